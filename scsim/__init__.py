@@ -1,0 +1,151 @@
+"""Supply chains under base-stock control (Zhao 2008): the object model and its simulation."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from scsim.errors import (
+        InfeasibleError,
+        InputError,
+        PolicyError,
+        ScsimError,
+        ScsimWarning,
+        UnsupportedError,
+    )
+    from scsim.model import (
+        Allocation,
+        Arc,
+        Backorder,
+        Constant,
+        DelayDistribution,
+        DemandResult,
+        DemandStream,
+        DerivedDemand,
+        Discrete,
+        Disruption,
+        Erlang,
+        Estimate,
+        Gamma,
+        Geometric,
+        Law,
+        Lognormal,
+        NegativeBinomial,
+        Network,
+        OrderHistory,
+        Poisson,
+        Policy,
+        RateProfile,
+        Result,
+        Stage,
+        StageResult,
+        StageView,
+        TransitModel,
+        Uniform,
+        fit_demand,
+        fit_time,
+        size_alone,
+    )
+    from scsim.policies import (
+        BaseStock,
+        Capacitated,
+        EchelonBaseStock,
+        FirstComeFirstServed,
+        HeldInLine,
+        Independent,
+        MinMax,
+        PeriodicReview,
+        Priority,
+        ReorderBatch,
+        ShipComplete,
+        register,
+    )
+    from scsim.engine import Event, EventKind, Simulation
+    from scsim.files import (
+        Conversion,
+        convert_willems,
+        example,
+        examples,
+        load,
+        load_orders,
+        save,
+        save_result,
+    )
+    from scsim.simulation import simulate
+
+__all__ = [
+    "Allocation",
+    "Arc",
+    "Backorder",
+    "BaseStock",
+    "Capacitated",
+    "Constant",
+    "Conversion",
+    "DelayDistribution",
+    "DemandResult",
+    "DemandStream",
+    "DerivedDemand",
+    "Discrete",
+    "Disruption",
+    "EchelonBaseStock",
+    "Erlang",
+    "Estimate",
+    "Event",
+    "EventKind",
+    "FirstComeFirstServed",
+    "Gamma",
+    "Geometric",
+    "HeldInLine",
+    "Independent",
+    "InfeasibleError",
+    "InputError",
+    "Law",
+    "Lognormal",
+    "MinMax",
+    "NegativeBinomial",
+    "Network",
+    "OrderHistory",
+    "PeriodicReview",
+    "Poisson",
+    "Policy",
+    "PolicyError",
+    "Priority",
+    "RateProfile",
+    "ReorderBatch",
+    "Result",
+    "ScsimError",
+    "ScsimWarning",
+    "ShipComplete",
+    "Simulation",
+    "Stage",
+    "StageResult",
+    "StageView",
+    "TransitModel",
+    "Uniform",
+    "UnsupportedError",
+    "convert_willems",
+    "example",
+    "examples",
+    "fit_demand",
+    "fit_time",
+    "load",
+    "load_orders",
+    "register",
+    "save",
+    "save_result",
+    "simulate",
+    "size_alone",
+]
+
+# Names load on first use, lightest part first, so that the command line starts at once.
+_PARTS = ("errors", "model", "policies", "engine", "files", "simulation")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name in __all__:
+            parts = (import_module(f"{__name__}.{part}") for part in _PARTS)
+            return next(getattr(part, name) for part in parts if name in part.__all__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return __all__

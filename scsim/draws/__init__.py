@@ -1,0 +1,1 @@
+"""The random inputs of a replication: orders and transit times. Both engines read the same."""

@@ -1,0 +1,59 @@
+"""The record of what happens in a simulation."""
+
+from collections.abc import Callable
+from enum import StrEnum
+
+from attrs import frozen
+
+
+class EventKind(StrEnum):
+    """What happened at a stage."""
+
+    STOCK = "stock"
+    """It starts the run with this stock."""
+    DEMAND = "demand"
+    """The partner asks it for units."""
+    SHIP = "ship"
+    """It ships units to the partner."""
+    LOST = "lost"
+    """It loses units of outside demand."""
+    ORDER = "order"
+    """It orders units."""
+    ARRIVE = "arrive"
+    """Components reach it from the partner."""
+    START = "start"
+    """It starts to process units."""
+    FINISH = "finish"
+    """Finished units enter its stock."""
+
+
+@frozen
+class Event:
+    """One line of the event log. Stock figures are the stage's, just after the event.
+
+    Attributes:
+        replication: Counted from 0.
+        time: Since the start of the replication, warm-up included.
+        kind: What happened.
+        stage: Where it happened.
+        quantity: The units involved.
+        partner: The customer or supplier stage; for outside demand, the stream's name or "outside".
+        request: Numbers each demand, and ties its shipments and losses to it.
+        on_hand: Finished stock.
+        backorders: Units owed.
+        on_order: Units ordered and not yet finished.
+    """
+
+    replication: int
+    time: float
+    kind: EventKind
+    stage: str
+    quantity: int
+    partner: str | None
+    request: int | None
+    on_hand: int
+    backorders: int
+    on_order: int
+
+
+Listener = Callable[[Event], object]

@@ -1,0 +1,72 @@
+"""What scsim raises and warns about. Each message is written to be shown to the user as it is."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "PolicyError",
+    "ScsimError",
+    "ScsimWarning",
+    "UnsupportedError",
+]
+
+
+class ScsimError(ValueError):
+    """The base of every error that scsim raises on purpose."""
+
+
+class InputError(ScsimError):
+    """A network, file or option is malformed."""
+
+
+class UnsupportedError(ScsimError):
+    """The input is sound, but the chosen method does not cover it."""
+
+
+class PolicyError(ScsimError):
+    """A plug-in rule failed during a simulation."""
+
+
+class InfeasibleError(ScsimError):
+    """No stock levels within the bounds meet a fill-rate target."""
+
+
+class ScsimWarning(UserWarning):
+    """Something to know before a result is ready, such as a very long run."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ScsimWarning, stacklevel=3)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place in front of the message of any scsim error raised inside."""
+    try:
+        yield
+    except ScsimError as error:
+        raise type(error)(f"{place}: {error}") from error.__cause__
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The mend for an unknown word: its nearest known one, or else the choices."""
+    known = list(known)
+    if close := difflib.get_close_matches(word, known, n=1):
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {listing(known, 16)}" if known else "there are none"
+
+
+def listing(names: Iterable[str], most: int = 5) -> str:
+    names = [repr(name) for name in names]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def require_choice(what: str, word: str, known: Iterable[str]) -> None:
+    known = list(known)
+    if word not in known:
+        raise InputError(f"unknown {what} {word!r}; {suggestion(str(word), known)}")

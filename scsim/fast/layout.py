@@ -1,0 +1,45 @@
+"""A network as plain arrays, for kernels."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from scsim.model import Network
+from scsim.model.arrays import Floats, Ints
+
+
+def ragged(rows: Sequence[Sequence[int] | Ints]) -> tuple[Ints, Ints]:
+    """Lists of unequal length, end to end: row i is `items[starts[i] : starts[i + 1]]`."""
+    starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+    return starts, np.fromiter(chain.from_iterable(rows), np.int64, starts[-1])
+
+
+class Layout(NamedTuple):
+    supplier: Ints
+    customer: Ints
+    quantity: Ints
+    inbound_start: Ints
+    inbound: Ints
+    outbound_start: Ints
+    outbound: Ints
+    order: Ints
+    usage: Ints
+    stream_stage: Ints
+    service_time: Floats
+
+    @classmethod
+    def of(cls, network: Network) -> "Layout":
+        graph = network.graph
+        return cls(
+            np.array(graph.supplier, dtype=np.int64),
+            np.array(graph.customer, dtype=np.int64),
+            np.array(graph.quantity, dtype=np.int64),
+            *ragged(graph.inbound),
+            *ragged(graph.outbound),
+            np.array(graph.order, dtype=np.int64),
+            graph.usage,
+            np.array(graph.stream_stage, dtype=np.int64),
+            np.array([demand.service_time for demand in network.demands]),
+        )

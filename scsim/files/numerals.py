@@ -1,0 +1,64 @@
+"""Numbers as people type them: decimal commas, thousands separators, currency and percent signs."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from scsim.errors import InputError
+
+_CURRENCY = re.compile(r"^[A-Z]{0,2}[$€£¥₹]|[$€£¥₹]$|^(?:USD|EUR|GBP|CHF)|(?:USD|EUR|GBP|CHF)$")
+_SPACED_GROUP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_SHAPES = {
+    # The mark is the decimal one; the other may group thousands, or lakhs.
+    mark: re.compile(
+        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+|[1-9]\d?(?:\{group}\d\d)+\{group}\d{{3}})"
+        rf"(?:\{mark}\d*)?(?:[eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The number under each decimal mark for which the text is one."""
+    text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
+    percent = text.endswith("%")
+    text = _CURRENCY.sub("", text.removesuffix("%").strip()).strip()
+    text = _SPACED_GROUP.sub("", text)
+    readings = {}
+    for mark, group in (".,", ",."):
+        if _SHAPES[mark].fullmatch(text) and re.match(r"[+-]?[.,]?\d", text):
+            number = float(text.replace(group, "").replace(mark, "."))
+            readings[mark] = float(f"{number / 100:.15g}") if percent else number
+    return readings
+
+
+def decimal_mark(cells: Iterable[Any], delimiter: str) -> str | None:
+    """The mark that a table's own numbers show, or else the one that its delimiter implies."""
+    texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
+    marks = {next(iter(found)) for found in map(_readings, texts) if len(found) == 1}
+    if not marks and delimiter == ",":
+        return "."
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse_number(cell: Any, mark: str | None, whole: bool = False) -> float:
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return float(cell)
+    if not isinstance(cell, str):
+        raise InputError(f"{cell} is not a number; format the cell as a number and retype it")
+    readings = _readings(cell)
+    if not readings:
+        raise InputError(f"{cell!r} is not a number; type digits only")
+    if mark in readings:
+        return readings[mark]
+    values = set(readings.values())
+    if whole and len(values) > 1:
+        values = {value for value in values if value.is_integer()}
+    if len(values) > 1:
+        low, high = sorted(values)
+        raise InputError(
+            f"{cell!r} could be {low:g} or {high:g}; remove the thousands separator, or add a "
+            "decimal place"
+        )
+    return values.pop()

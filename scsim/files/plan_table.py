@@ -1,0 +1,112 @@
+"""A network written as a stage table, if a table can hold it."""
+
+import math
+import warnings
+from typing import Any
+
+from attrs import fields
+
+from scsim.errors import InputError, UnsupportedError
+from scsim.files.sheets import Sheet, grid
+from scsim.files.stage_table import DEMAND_COLUMNS, STAGE_NUMBERS, network_from_sheets
+from scsim.model import Arc, Discrete, Gamma, Law, Network
+from scsim.model.fitting import MAX_SHAPE
+from scsim.model.frames import Rows
+
+_USUAL = ("holding_cost", "base_stock")
+
+
+def _tidy(value: float) -> float:
+    """Undo the rounding of a fit, so that a planner gets back the figure that was typed."""
+    short = float(f"{value:.9g}")
+    value = short if math.isclose(short, value, rel_tol=1e-10) else value
+    return int(value) if float(value).is_integer() else value
+
+
+def _moments(column: str, law: Law) -> dict[str, Any]:
+    return {column: _tidy(law.mean), f"{column}_sd": _tidy(law.sd) or None}
+
+
+def _tables(network: Network) -> dict[str, Rows]:
+    graph = network.graph
+    rare = [
+        key
+        for key in STAGE_NUMBERS
+        if key not in _USUAL
+        and any(getattr(s, key) != getattr(fields(type(s)), key).default for s in network.stages)
+    ]
+    stages = []
+    for k, stage in enumerate(network.stages):
+        row = {
+            "stage": stage.name,
+            "suppliers": "|".join(graph.names[i] for i in graph.suppliers(k)),
+        }
+        values: dict[str, Any] = {key: _tidy(getattr(stage, key)) for key in _USUAL}
+        values |= _moments("lead_time", stage.processing_time) | dict.fromkeys(DEMAND_COLUMNS)
+        for demand in (network.demands[j] for j in graph.streams[k][:1]):
+            steady = demand.interarrival_shape == MAX_SHAPE
+            figures = (demand.mean, 0 if steady else demand.variance**0.5, demand.service_time)
+            values |= zip(DEMAND_COLUMNS, (*map(_tidy, figures), demand.fill_rate), strict=True)
+        stages.append(row | values | {key: getattr(stage, key) for key in rare})
+    implied = [
+        Arc(graph.names[i], s.name)
+        for k, s in enumerate(network.stages)
+        for i in graph.suppliers(k)
+    ]
+    if list(network.arcs) == implied:
+        return {"stages": stages}
+    arcs = [
+        {"supplier": arc.supplier, "customer": arc.customer, "quantity": arc.quantity}
+        | _moments("transit_time", arc.transit_time)
+        for arc in network.arcs
+    ]
+    return {"stages": stages, "arcs": arcs}
+
+
+def stage_tables(network: Network) -> dict[str, Rows]:
+    """The tables, after checking that they read back as this network."""
+    tables = _tables(network)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            copy = network_from_sheets([Sheet(n, grid(rows)) for n, rows in tables.items()], "")
+        lost = _differences(network, copy)
+    except InputError:
+        lost = ["names that hold '|', or begin or end with a space"]
+    if lost:
+        more = f", and {len(lost) - 4} more things" if len(lost) > 4 else ""
+        raise UnsupportedError(
+            f"a stage table cannot hold {', '.join(lost[:4])}{more}; write .json or .yaml instead"
+        )
+    return tables
+
+
+def _differences(network: Network, copy: Network) -> list[str]:
+    if len(copy.stages) < len(network.stages) or len(copy.demands) < len(network.demands):
+        return ["several demand streams at one stage"]
+    demands = {demand.stage: demand for demand in copy.demands}
+    pairs: list[tuple[str, Any, Any]] = [
+        *((f"stage {s.name!r}", s, c) for s, c in zip(network.stages, copy.stages, strict=True)),
+        *((str(arc), arc, c) for arc, c in zip(network.arcs, copy.arcs, strict=False)),
+        *((f"the demand at {d.stage!r}", d, demands.get(d.stage)) for d in network.demands),
+    ]
+    lost = []
+    for place, original, read in pairs:
+        names = [field.name for field in fields(type(original))]
+        if keys := [k for k in names if not _same(getattr(original, k), getattr(read, k, None))]:
+            lost.append(f"the {' and '.join(keys)} of {place}")
+    return lost
+
+
+def _same(original: Any, read: Any) -> bool:
+    if isinstance(original, float) and isinstance(read, float):
+        return math.isclose(original, read, rel_tol=1e-8)
+    if isinstance(original, Discrete) and isinstance(read, Discrete):
+        return all(
+            _same(float(original.cdf(x)), float(read.cdf(x))) for x in original.values + read.values
+        )
+    if isinstance(original, Law) and isinstance(read, Law):
+        alike = type(original) is type(read) or (
+            isinstance(original, Gamma) and isinstance(read, Gamma)
+        )
+        return alike and _same(original.mean, read.mean) and _same(original.sd, read.sd)
+    return bool(original == read)

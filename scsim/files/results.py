@@ -1,0 +1,36 @@
+"""Results written as JSON, CSV or a workbook."""
+
+from typing import Any
+
+from scsim.files.disk import FilePath, check_output, write_text
+from scsim.files.documents import json_text
+from scsim.files.sheets import WRITTEN_SUFFIXES, write_tables
+from scsim.model import Result
+
+RESULT_SUFFIXES = (".json", *WRITTEN_SUFFIXES)
+
+
+def save_result(result: Result, path: FilePath) -> None:
+    """Write a result atomically.
+
+    JSON holds everything. A workbook has the sheets stages, demands and summary. CSV and TSV have
+    a row for each stage with its demand beside it, repeated if the stage has several streams.
+    """
+    path = check_output(path, RESULT_SUFFIXES)
+    data = result.to_dict()
+    stages, demands = result.rows("stages"), result.rows("demands")
+    if path.suffix.lower() == ".json":
+        write_text(path, json_text(data))
+    elif path.suffix.lower() == ".xlsx":
+        items = [
+            (k, v) for k, v in (data | data["settings"]).items() if not isinstance(v, list | dict)
+        ]
+        items += [("note", note) for note in result.notes]
+        summary = [{"item": item, "value": value} for item, value in items]
+        write_tables(path, {"stages": stages, "demands": demands, "summary": summary})
+    else:
+        streams: dict[str, list[dict[str, Any]]] = {}
+        for demand in demands:
+            streams.setdefault(demand["stage"], []).append(demand)
+        rows = [row | demand for row in stages for demand in streams.get(row["stage"], [{}])]
+        write_tables(path, {"stages": rows})

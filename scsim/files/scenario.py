@@ -1,0 +1,89 @@
+"""Networks from and to files of every kind."""
+
+from functools import cache
+from pathlib import Path
+
+from scsim.errors import InputError, located, require_choice
+from scsim.files.disk import FilePath, check_output, read_text, write_text
+from scsim.files.documents import json_text, parse_json, parse_yaml, yaml_text
+from scsim.files.order_log import load_orders
+from scsim.files.plan_table import stage_tables
+from scsim.files.schema import from_data, to_data
+from scsim.files.sheets import (
+    TEXT_SUFFIXES,
+    WORKBOOK_SUFFIXES,
+    WRITTEN_SUFFIXES,
+    is_workbook,
+    write_tables,
+)
+from scsim.files.stage_table import read_stage_table
+from scsim.model import Network, OrderHistory
+from scsim.model.frames import Rows
+
+DOCUMENT_SUFFIXES = (".json", ".yaml", ".yml")
+SAVED_SUFFIXES = DOCUMENT_SUFFIXES + WRITTEN_SUFFIXES
+
+
+def load(path: FilePath, *, encoding: str | None = None) -> Network:
+    """Read a scenario (JSON, YAML) or a stage table (CSV, TSV, .xlsx, .xls, .ods).
+
+    `encoding` is only needed for a text file in a code page that is misread.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    with located(str(path)):
+        if suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES or (path.is_file() and is_workbook(path)):
+            return read_stage_table(path, encoding)
+        text = read_text(path, encoding)
+        orders = cache(lambda name: load_orders(path.parent / name, encoding=encoding))
+
+        def history(name: str, stage: str) -> OrderHistory:
+            histories: dict[str, OrderHistory] = orders(name)
+            if "" not in histories:
+                require_choice(f"stage in {name}:", stage, histories)
+            return histories.get(stage) or histories[""]
+
+        return from_data(parse_json(text) if suffix == ".json" else parse_yaml(text), history)
+
+
+def save(network: Network, path: FilePath) -> None:
+    """Write a scenario (.json, .yaml) or a stage table (.csv, .tsv, .xlsx), atomically.
+
+    It reads back as the same network. If a table cannot hold the network, nothing is written and
+    the error says what would be lost.
+    """
+    path = check_output(path, SAVED_SUFFIXES)
+    content = saved_form(network, path)
+    if isinstance(content, str):
+        write_text(path, content)
+    else:
+        write_tables(path, content)
+
+
+def saved_form(network: Network, path: Path) -> str | dict[str, Rows]:
+    with located(str(path)):
+        if path.suffix.lower() in WRITTEN_SUFFIXES:
+            return stage_tables(network)
+        return (json_text if path.suffix.lower() == ".json" else yaml_text)(to_data(network))
+
+
+def example_files() -> dict[str, Path]:
+    # A wheel carries a copy of the folder that a checkout has at its top.
+    here = Path(__file__).parent
+    folder = (
+        here / "networks"
+        if (here / "networks").is_dir()
+        else here.parents[1] / "scenarios" / "networks"
+    )
+    return {path.stem: path for path in sorted(folder.iterdir()) if path.suffix in SAVED_SUFFIXES}
+
+
+def examples() -> list[str]:
+    """The names of the bundled scenarios."""
+    return list(example_files())
+
+
+def example(name: str) -> Network:
+    """A bundled scenario, such as "six-stage"."""
+    require_choice("example", name, examples())
+    return load(example_files()[name])

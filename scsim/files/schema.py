@@ -1,0 +1,191 @@
+"""Format 1: between a network and the plain data of a scenario file."""
+
+import inspect
+import reprlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from scsim import model
+from scsim.errors import InputError, ScsimError, UnsupportedError, located, require_choice
+from scsim.files.documents import MAX_DEPTH, Unquoted
+from scsim.model import Arc, DemandStream, Network, OrderHistory, Stage, checks
+from scsim.model.graph import check_limits
+from scsim.policies.registry import find_rule, rule_name
+
+FORMAT = 1
+LAWS: dict[str, type[Any]] = {
+    "uniform": model.Uniform,
+    "erlang": model.Erlang,
+    "gamma": model.Gamma,
+    "lognormal": model.Lognormal,
+    "discrete": model.Discrete,
+    "geometric": model.Geometric,
+    "poisson": model.Poisson,
+    "negative_binomial": model.NegativeBinomial,
+}
+_LAW_KEYS = ("processing_time", "transit_time", "size")
+_RULE_KEYS: dict[str, type[Any]] = {
+    "policy": model.Policy,
+    "allocation": model.Allocation,
+    "processing_model": model.TransitModel,
+    "transit_model": model.TransitModel,
+}
+_RECORD_KEYS = {
+    "disruption": model.Disruption,
+    "rate_profile": model.RateProfile,
+    "history": OrderHistory,
+}
+_TEXT_KEYS = ("name", "stage", "supplier", "customer", "customers")
+_ALWAYS_WRITTEN = ("holding_cost", "base_stock", "processing_time")
+
+HistoryReader = Callable[[str, str], OrderHistory]
+
+
+def from_data(data: Any, read_history: HistoryReader | None = None) -> Network:
+    """`read_history(file, stage)` resolves a history that is given as a file name."""
+    top = _keys(data, "a scenario")
+    version = checks.positive_count(_plain(top.pop("format", FORMAT)), "format")
+    if version > FORMAT:
+        raise InputError(f"it is in format {version}, and this scsim reads {FORMAT}; upgrade scsim")
+    for key in top:
+        require_choice("key", key, ("format", "name", "stages", "arcs", "demands"))
+    lists = {key: top.get(key, []) for key in ("stages", "arcs", "demands")}
+    for key, items in lists.items():
+        if not isinstance(items, list):
+            raise InputError(f"{key} must be a list, not {reprlib.repr(items)}")
+    check_limits(*map(len, lists.values()))
+    built = [
+        [_element(kind, number, item, read_history) for number, item in enumerate(items, 1)]
+        for kind, items in zip((Stage, Arc, DemandStream), lists.values(), strict=True)
+    ]
+    return Network(built[0], built[1], built[2], name=_plain(top.get("name"), text=True))
+
+
+def _element(kind: type[Any], number: int, item: Any, read_history: HistoryReader | None) -> Any:
+    word = "demand" if kind is DemandStream else kind.__name__.lower()
+    keys = ("name",) if kind is Stage else ("stage", "supplier", "customer")
+    names = [item[k] for k in keys if isinstance(item, dict) and isinstance(item.get(k), str)]
+    with located(f"{word} {number}" + (f" ({' -> '.join(map(repr, names))})" if names else "")):
+        values = _keys(item, f"each {word}")
+        if read_history and names and isinstance(values.get("history"), str):
+            values["history"] = read_history(values["history"], names[0])
+        return _build(kind, values)
+
+
+def _keys(data: Any, what: str) -> dict[str, Any]:
+    if not isinstance(data, dict):
+        raise InputError(f"{what} must be a set of keys and values, not {reprlib.repr(data)}")
+    return {key: value for key, value in data.items() if value is not None}
+
+
+@cache
+def _parameters(kind: type[Any]) -> dict[str, inspect.Parameter]:
+    found = inspect.signature(kind).parameters
+    return {n: p for n, p in found.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+
+
+def _build(kind: type[Any], values: dict[str, Any]) -> Any:
+    parameters = _parameters(kind)
+    for key in values:
+        require_choice("key", key, parameters)
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in values:
+            raise InputError(f"{key!r} is missing; add it")
+    own = kind in (Stage, Arc, DemandStream)
+    arguments = {
+        key: _nested(key, value)
+        if own and (isinstance(value, dict) or key in _RULE_KEYS)
+        else _plain(value, text=key in _TEXT_KEYS or parameters[key].annotation in (str, "str"))
+        for key, value in values.items()
+    }
+    try:
+        return kind(**arguments)
+    except ScsimError:
+        raise
+    except Exception as error:  # from a user's own rule
+        raise InputError(f"{kind.__name__} refused its values: {error}") from error
+
+
+def _nested(key: str, value: Any) -> Any:
+    with located(key):
+        values = {"type": value} if isinstance(value, str) else _keys(value, "it")
+        if key in _RECORD_KEYS:
+            return _build(_RECORD_KEYS[key], values)
+        if key not in _LAW_KEYS and key not in _RULE_KEYS:
+            raise InputError("it takes a single value, not keys and values")
+        if not isinstance(name := values.pop("type", None), str):
+            raise InputError("'type' is missing; add it")
+        if key in _RULE_KEYS:
+            return _build(find_rule(name, _RULE_KEYS[key]), values)
+        require_choice("type", name, LAWS)
+        return _build(LAWS[name], values)
+
+
+def _plain(value: Any, text: bool = False, depth: int = 0) -> Any:
+    """Unquoted text as a number or truth value where it is one, unless text is wanted."""
+    if depth > MAX_DEPTH:
+        raise InputError("a value is nested too deeply")
+    if isinstance(value, list):
+        return [_plain(item, text, depth + 1) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item, text, depth + 1) for key, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    if text:
+        return str(value)
+    # YAML writes .nan and .inf; a number in quotes is still a number.
+    word = value.strip().lower().replace(".nan", "nan").replace(".inf", "inf")
+    for number in (int, float, lambda percent: float(percent.removesuffix("%") + "e-2")):
+        try:
+            return number(word)  # type: ignore[no-untyped-call]
+        except ValueError:
+            continue
+    return (
+        word == "true" if isinstance(value, Unquoted) and word in ("true", "false") else str(value)
+    )
+
+
+def to_data(network: Network, name_rule: Callable[[object], str] = rule_name) -> dict[str, Any]:
+    def dump(value: Any) -> Any:
+        if isinstance(value, np.generic | np.ndarray):
+            value = value.tolist()
+        if isinstance(value, model.Constant):
+            value = value.value
+        if isinstance(value, float):
+            return int(value) if value.is_integer() else float(value)
+        if value is None or isinstance(value, str | int):
+            return value
+        if isinstance(value, tuple | list):
+            return [dump(item) for item in value]
+        if isinstance(value, dict):
+            return {key: dump(item) for key, item in value.items()}
+        head = {}
+        if isinstance(value, tuple(_RULE_KEYS.values())):
+            head = {"type": name_rule(value)}
+        elif type(value) in LAWS.values():
+            head = {"type": next(name for name, law in LAWS.items() if type(value) is law)}
+        elif type(value) not in (Stage, Arc, DemandStream, *_RECORD_KEYS.values()):
+            raise UnsupportedError(
+                f"a file cannot hold {reprlib.repr(value)}; use one of scsim's laws"
+            )
+        return head | {key: dump(item) for key, item in _arguments(value).items()}
+
+    top = {"format": FORMAT} | ({"name": network.name} if network.name else {})
+    return top | {key: dump(getattr(network, key)) for key in ("stages", "arcs", "demands")}
+
+
+def _arguments(value: Any) -> dict[str, Any]:
+    """What the value was made from, less the defaults."""
+    arguments = {}
+    for key, parameter in _parameters(type(value)).items():
+        if not hasattr(value, key):
+            raise UnsupportedError(
+                f"{type(value).__name__} cannot be saved; keep its argument {key!r} as an attribute"
+            )
+        item = getattr(value, key)
+        if key in _ALWAYS_WRITTEN or not np.array_equal(item, parameter.default):
+            arguments[key] = item
+    return arguments

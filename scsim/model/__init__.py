@@ -1,0 +1,46 @@
+"""The object model: frozen values that describe a supply chain and its performance."""
+
+from scsim.model.demand import DemandStream, OrderHistory, RateProfile
+from scsim.model.elements import Arc, Disruption, Stage
+from scsim.model.fitting import fit_demand, fit_time
+from scsim.model.laws import Constant, Discrete, Law
+from scsim.model.network import DerivedDemand, Network
+from scsim.model.results import DelayDistribution, DemandResult, Estimate, Result, StageResult
+from scsim.model.rules import Allocation, Backorder, Policy, StageView, TransitModel
+from scsim.model.size_laws import Geometric, NegativeBinomial, Poisson
+from scsim.model.sizing import size_alone
+from scsim.model.time_laws import Erlang, Gamma, Lognormal, Uniform
+
+__all__ = [
+    "Allocation",
+    "Arc",
+    "Backorder",
+    "Constant",
+    "DelayDistribution",
+    "DemandResult",
+    "DemandStream",
+    "DerivedDemand",
+    "Discrete",
+    "Disruption",
+    "Erlang",
+    "Estimate",
+    "Gamma",
+    "Geometric",
+    "Law",
+    "Lognormal",
+    "NegativeBinomial",
+    "Network",
+    "OrderHistory",
+    "Poisson",
+    "Policy",
+    "RateProfile",
+    "Result",
+    "Stage",
+    "StageResult",
+    "StageView",
+    "TransitModel",
+    "Uniform",
+    "fit_demand",
+    "fit_time",
+    "size_alone",
+]

@@ -1,0 +1,41 @@
+"""Numbers, laws and scipy.stats distributions, taken as a time or as a size."""
+
+from typing import Any
+
+from scsim.errors import InputError
+from scsim.model import checks
+from scsim.model.laws import Constant, Discrete, Law, SizeLaw
+from scsim.model.scipy_laws import from_scipy, is_scipy
+from scsim.model.time_laws import ContinuousLaw
+
+
+def _as_law(value: Any, name: str) -> Law:
+    if is_scipy(value):
+        value = from_scipy(value, name)
+    if not isinstance(value, Law):
+        return Constant(checks.non_negative(value, name))
+    return Constant(value.mean) if value.variance == 0 else value
+
+
+def as_time(value: Any, name: str) -> Law:
+    law = _as_law(value, name)
+    if not isinstance(law, Constant | Discrete | ContinuousLaw):
+        raise InputError(
+            f"{name} must be a number or a uniform, erlang, gamma, lognormal or discrete law, "
+            f"not {law!r}"
+        )
+    return law
+
+
+def as_size(value: Any, name: str) -> SizeLaw:
+    law = _as_law(value, name)
+    if not isinstance(law, SizeLaw):
+        raise InputError(
+            f"{name} must be a whole number or a discrete, geometric, poisson or "
+            f"negative_binomial law, not {law!r}"
+        )
+    if isinstance(law, Constant):
+        checks.positive_count(law.value, name)
+    if isinstance(law, Discrete):
+        checks.each(checks.count)(law.values, f"the values of {name}")
+    return law

@@ -1,0 +1,99 @@
+"""Stages and the arcs between them."""
+
+from typing import Any
+
+from attrs import field, frozen
+
+from scsim.errors import InputError, require_choice
+from scsim.model import checks
+from scsim.model.checks import checked, instance, optional
+from scsim.model.coercion import as_time
+from scsim.model.laws import Constant, Law
+from scsim.model.rules import Allocation, Policy, TransitModel
+
+
+def _unmet(value: Any, name: str) -> str:
+    require_choice(f"value of {name}", value, ("backorder", "lost"))
+    return str(value)
+
+
+def _optional(check: checks.Check[Any]) -> Any:
+    return field(default=None, converter=checked(optional(check)), kw_only=True)
+
+
+def _cost() -> Any:
+    return field(default=0.0, converter=checked(checks.non_negative), kw_only=True)
+
+
+@frozen
+class Disruption:
+    """Outages during which a stage finishes nothing. Up and down times are exponential."""
+
+    mean_uptime: float = field(converter=checked(checks.positive))
+    mean_downtime: float = field(converter=checked(checks.positive))
+
+
+@frozen
+class Stage:
+    """One item at one place.
+
+    Attributes:
+        name: Unique in its network.
+        holding_cost: The cost of one unit in stock for one time unit (h).
+        base_stock: The inventory position that the stage keeps (s), unless it has a `policy`.
+        processing_time: From the last component's arrival to the finished unit (L): a number,
+            a law or a frozen scipy.stats distribution.
+        min_stock: The least level that the optimizer may choose.
+        max_stock: The greatest level that the optimizer may choose.
+        policy: The ordering rule, if not base stock.
+        allocation: The rule that shares out stock, if not first come, first served.
+        processing_model: How the processing time is applied, if not sequentially.
+        disruption: Outages of the stage's supply.
+        unmet: What becomes of outside demand that finds no stock: "backorder" or "lost".
+        initial_stock: The stock at time zero, or a backlog if negative. By default, the policy's.
+        backorder_cost: The cost of one backordered unit for one time unit.
+        lost_sale_cost: The cost of one lost unit.
+        ordering_cost: The fixed cost of each order that the stage places.
+    """
+
+    name: str = field(converter=checked(checks.label))
+    holding_cost: float = field(default=0.0, converter=checked(checks.non_negative))
+    base_stock: int = field(default=0, converter=checked(checks.count))
+    processing_time: Law = field(default=Constant(0), converter=checked(as_time))
+    min_stock: int = field(default=0, converter=checked(checks.count), kw_only=True)
+    max_stock: int | None = _optional(checks.count)
+    policy: Policy | None = _optional(instance(Policy))
+    allocation: Allocation | None = _optional(instance(Allocation))
+    processing_model: TransitModel | None = _optional(instance(TransitModel))
+    disruption: Disruption | None = _optional(instance(Disruption))
+    unmet: str = field(default="backorder", converter=checked(_unmet), kw_only=True)
+    initial_stock: int | None = _optional(checks.integer)
+    backorder_cost: float = _cost()
+    lost_sale_cost: float = _cost()
+    ordering_cost: float = _cost()
+
+    def __attrs_post_init__(self) -> None:
+        if self.max_stock is not None and self.max_stock < self.min_stock:
+            raise InputError(f"max_stock ({self.max_stock}) is below min_stock ({self.min_stock})")
+
+
+@frozen
+class Arc:
+    """A stage's need for another stage's item.
+
+    Attributes:
+        supplier: The name of the stage that ships.
+        customer: The name of the stage that orders.
+        transit_time: From shipment to arrival (L_ik).
+        quantity: Units of the supplier's item in one unit of the customer's.
+        transit_model: How the transit time is applied, if not sequentially.
+    """
+
+    supplier: str = field(converter=checked(checks.label))
+    customer: str = field(converter=checked(checks.label))
+    transit_time: Law = field(default=Constant(0), converter=checked(as_time))
+    quantity: int = field(default=1, converter=checked(checks.positive_count))
+    transit_model: TransitModel | None = _optional(instance(TransitModel))
+
+    def __str__(self) -> str:
+        return f"arc {self.supplier!r} -> {self.customer!r}"

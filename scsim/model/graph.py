@@ -1,0 +1,145 @@
+"""A network's shape, by number: who supplies whom, and how far each customer order reaches."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from scsim.errors import InputError, suggestion
+from scsim.model.arrays import Floats, Ints
+from scsim.model.demand import DemandStream
+from scsim.model.elements import Arc, Stage
+
+MAX_STAGES = 20_000
+MAX_ARCS = 200_000
+MAX_STREAMS_TIMES_STAGES = 50_000_000
+MAX_UNITS_PER_ORDER = 1e12
+
+
+class Graph:
+    """Stages, arcs and streams are numbered as their network lists them.
+
+    Attributes:
+        index: Each stage's number, by name.
+        supplier, customer, quantity: Per arc.
+        inbound, outbound: Per stage, its arcs in the order listed.
+        streams: Per stage, its outside streams.
+        stream_stage: Per stream, its stage.
+        order: The stages, suppliers before their customers.
+        usage: [stream, stage], the units that the stage is asked for per unit of the stream.
+    """
+
+    def __init__(
+        self, stages: Sequence[Stage], arcs: Sequence[Arc], demands: Sequence[DemandStream]
+    ) -> None:
+        check_limits(len(stages), len(arcs), len(demands))
+        self.names = [stage.name for stage in stages]
+        self.index: dict[str, int] = {}
+        for number, name in enumerate(self.names):
+            if self.index.setdefault(name, number) != number:
+                raise InputError(f"two stages are named {name!r}; give each a name of its own")
+        self.supplier = [self.find(arc.supplier, arc) for arc in arcs]
+        self.customer = [self.find(arc.customer, arc) for arc in arcs]
+        self.quantity = [arc.quantity for arc in arcs]
+        self.stream_stage = [self.find(d.stage, f"demand {j + 1}") for j, d in enumerate(demands)]
+        self.inbound = self._by_stage(self.customer)
+        self.outbound = self._by_stage(self.supplier)
+        self.streams = self._by_stage(self.stream_stage)
+        seen: dict[tuple[int, int], int] = {}
+        for a, ends in enumerate(zip(self.supplier, self.customer, strict=True)):
+            if seen.setdefault(ends, a) != a:
+                raise InputError(f"{arcs[a]} is listed twice; list it once, with a quantity")
+        self.order = self._sort()
+        self.usage = self._usage(demands)
+
+    def find(self, name: str, asker: object = None) -> int:
+        if name not in self.index:
+            place = f"{asker}: " if asker else ""
+            raise InputError(f"{place}no stage is named {name!r}; {suggestion(name, self.names)}")
+        return self.index[name]
+
+    def suppliers(self, stage: int) -> list[int]:
+        return [self.supplier[arc] for arc in self.inbound[stage]]
+
+    def customers(self, stage: int) -> list[int]:
+        return [self.customer[arc] for arc in self.outbound[stage]]
+
+    def _by_stage(self, owners: list[int]) -> list[list[int]]:
+        groups: list[list[int]] = [[] for _ in self.names]
+        for item, owner in enumerate(owners):
+            groups[owner].append(item)
+        return groups
+
+    def _sort(self) -> list[int]:
+        sorter = TopologicalSorter({k: self.suppliers(k) for k in range(len(self.names))})
+        try:
+            return list(sorter.static_order())
+        except CycleError as error:
+            names = [repr(self.names[k]) for k in error.args[1]]
+            cycle = " -> ".join(names if len(names) < 12 else [*names[:8], "...", *names[-2:]])
+            raise InputError(f"the arcs form a cycle, {cycle}; remove one of them") from None
+
+    def _usage(self, demands: Sequence[DemandStream]) -> Ints:
+        usage = np.zeros((len(self.names), len(demands)))
+        usage[self.stream_stage, np.arange(len(demands))] = 1
+        sizes = np.array([max(d.order_size.mean, 1) for d in demands])
+        for k in reversed(self.order):
+            for arc in self.outbound[k]:
+                usage[k] += self.quantity[arc] * usage[self.customer[arc]]
+            if (usage[k] * sizes).max(initial=0) > MAX_UNITS_PER_ORDER:
+                raise InputError(
+                    f"one customer order asks stage {self.names[k]!r} for more than "
+                    f"{MAX_UNITS_PER_ORDER:g} units; count its item in a larger unit"
+                )
+        return np.ascontiguousarray(usage.T, dtype=np.int64)
+
+    def longest_path(self, stage_length: Floats, arc_length: Floats) -> Floats:
+        """Per stage, the longest way up to and through it. Lengths may have further axes."""
+        total = np.array(stage_length, dtype=float)
+        for k in self.order:
+            if self.inbound[k]:
+                total[k] += (total[self.suppliers(k)] + arc_length[self.inbound[k]]).max(axis=0)
+        return total
+
+    @cached_property
+    def echelon(self) -> list[int]:
+        """Per stage, the number of arcs on the longest way down from a stage with no supplier."""
+        depth = self.longest_path(np.zeros(len(self.names)), np.ones(len(self.supplier)))
+        return [int(value) for value in depth]
+
+    @cached_property
+    def double_path(self) -> tuple[str, str] | None:
+        """Two stages that more than one directed path joins, if there are any."""
+        reach = [0] * len(self.names)  # bit sets of each stage and all that lies upstream of it
+        for k in self.order:
+            for i in self.suppliers(k):
+                if shared := reach[k] & reach[i]:
+                    fork = next(j for j in reversed(self.order) if shared >> j & 1)
+                    return self.names[fork], self.names[k]
+                reach[k] |= reach[i]
+            reach[k] |= 1 << k
+        return None
+
+    @cached_property
+    def loop_arc(self) -> int | None:
+        """An arc that closes a loop when directions are ignored, if there is one."""
+        from scipy.cluster.hierarchy import DisjointSet
+
+        parts = DisjointSet(range(len(self.names)))
+        ends = zip(self.supplier, self.customer, strict=True)
+        return next((a for a, (i, k) in enumerate(ends) if not parts.merge(i, k)), None)
+
+
+def check_limits(stages: int, arcs: int, streams: int) -> None:
+    if not stages:
+        raise InputError("there are no stages; list at least one")
+    if not streams:
+        raise InputError("there is no demand; give at least one stage some")
+    for what, size, limit in (
+        ("stages", stages, MAX_STAGES),
+        ("arcs", arcs, MAX_ARCS),
+        ("stages times demand streams", stages * streams, MAX_STREAMS_TIMES_STAGES),
+    ):
+        if size > limit:
+            raise InputError(f"{size:,} {what} is over the limit of {limit:,}; split the network")

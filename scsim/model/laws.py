@@ -1,0 +1,138 @@
+"""Probability laws: what all have in common, and the two that serve for times and sizes alike."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from attrs import field, frozen
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from scsim.errors import InputError
+from scsim.model.arrays import Floats, Ints
+from scsim.model.checks import checked, each, non_negative, share
+
+# Printed probabilities are rounded: three thirds typed as 0.333 still pass.
+PROBABILITY_SLACK = 1.001e-3
+
+
+class Law(ABC):
+    """The law of a random time or order size."""
+
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def mean(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def variance(self) -> float: ...
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.variance)
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Floats:
+        """The probability of a value at or below `x`."""
+
+    @abstractmethod
+    def quantile(self, probability: ArrayLike) -> Floats:
+        """The least value whose `cdf` reaches the probability."""
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        """Independent draws."""
+        return self.quantile(rng.random(count))
+
+
+class SizeLaw(Law):
+    """A law that can describe the number of units in an order."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def sample_size_biased(self, rng: Generator, count: int) -> Ints:
+        """The sizes of the orders that randomly picked units belong to."""
+
+    def pmf(self, largest: int) -> Floats:
+        """The probabilities of 0, 1, ..., `largest`."""
+        return np.diff(self.cdf(np.arange(largest + 1)), prepend=0.0)
+
+
+@frozen
+class Constant(SizeLaw):
+    """A fixed time or size. A plain number stands for this wherever a law is expected."""
+
+    value: float = field(converter=checked(non_negative))
+
+    @property
+    def mean(self) -> float:
+        return self.value
+
+    @property
+    def variance(self) -> float:
+        return 0.0
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return (np.asarray(x) >= self.value).astype(float)
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        return np.full(np.shape(probability), self.value)
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return np.full(count, self.value)
+
+    def sample_size_biased(self, rng: Generator, count: int) -> Ints:
+        return self.sample(rng, count)
+
+
+@frozen
+class Discrete(SizeLaw):
+    """A time or size that takes listed values. Probabilities within 0.001 of one are rescaled."""
+
+    values: tuple[float, ...] = field(converter=checked(each(non_negative)))
+    probabilities: tuple[float, ...] = field(converter=checked(each(share)))
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.values) != len(self.probabilities):
+            raise InputError(
+                f"there are {len(self.values)} values but {len(self.probabilities)} "
+                "probabilities; give one probability for each value"
+            )
+        if abs(sum(self.probabilities) - 1) > PROBABILITY_SLACK:
+            raise InputError(f"probabilities add up to {sum(self.probabilities):g}, not to 1")
+
+    @cached_property
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The possible values in rising order, and their probabilities."""
+        values, position = np.unique(self.values, return_inverse=True)
+        weights = np.bincount(position, self.probabilities)
+        return values[weights > 0], weights[weights > 0] / weights.sum()
+
+    @property
+    def mean(self) -> float:
+        values, weights = self.atoms
+        return float(values @ weights)
+
+    @property
+    def variance(self) -> float:
+        values, weights = self.atoms
+        return float((values - self.mean) ** 2 @ weights)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        values, weights = self.atoms
+        steps = np.concatenate([[0.0], np.cumsum(weights)[:-1], [1.0]])
+        return np.asarray(steps[np.searchsorted(values, np.asarray(x), side="right")])
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        return _pick(*self.atoms, probability)
+
+    def sample_size_biased(self, rng: Generator, count: int) -> Ints:
+        values, weights = self.atoms
+        return _pick(values, values * weights / self.mean, rng.random(count))
+
+
+def _pick(values: Floats, weights: Floats, probability: ArrayLike) -> Floats:
+    return np.asarray(values[np.searchsorted(np.cumsum(weights)[:-1], np.asarray(probability))])

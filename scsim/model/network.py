@@ -1,0 +1,162 @@
+"""A supply chain: stages, arcs and outside demand, checked as a whole."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from scsim.errors import InputError, located
+from scsim.model import checks
+from scsim.model.arrays import Floats, Ints
+from scsim.model.checks import checked, each, instance
+from scsim.model.demand import DemandStream
+from scsim.model.elements import Arc, Stage
+from scsim.model.graph import Graph
+from scsim.model.laws import Law
+
+OUTSIDE = "outside"
+
+
+@frozen
+class DerivedDemand:
+    """All the demand that reaches a stage, from outside and through its customers.
+
+    Attributes:
+        order_rate: Orders per time unit (λ_k).
+        mean: Units per time unit.
+        variance: The variance of the units over a long time, per time unit.
+    """
+
+    order_rate: float
+    mean: float
+    variance: float
+
+
+def _title(value: Any, name: str) -> str:
+    return "" if value in ("", None) else checks.label(value, name)
+
+
+@frozen(slots=False)
+class Network:
+    """An acyclic supply chain. It never changes: the `with_` methods return altered copies."""
+
+    stages: tuple[Stage, ...] = field(converter=checked(each(instance(Stage))))
+    arcs: tuple[Arc, ...] = field(default=(), converter=checked(each(instance(Arc))))
+    demands: tuple[DemandStream, ...] = field(
+        default=(), converter=checked(each(instance(DemandStream)))
+    )
+    name: str = field(default="", converter=checked(_title))
+
+    def __attrs_post_init__(self) -> None:
+        graph = self.graph
+        for k, stage in enumerate(self.stages):
+            with located(f"stage {stage.name!r}"):
+                named = [name for j in graph.streams[k] if (name := self.demands[j].name)]
+                if len(set(named)) < len(named):
+                    raise InputError("two of its demand streams have the same name; rename one")
+                if stage.allocation is not None:
+                    outside = [self.demands[j].name or OUTSIDE for j in graph.streams[k]]
+                    stage.allocation.check([graph.names[c] for c in graph.customers(k)] + outside)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The cached arrays can be far larger than the definition that they come from.
+        return {key: vars(self)[key] for key in ("stages", "arcs", "demands", "name")}
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(self.stages, self.arcs, self.demands)
+
+    def stage(self, name: str) -> Stage:
+        """The stage of that name."""
+        return self.stages[self.graph.find(str(name))]
+
+    @property
+    def levels(self) -> dict[str, int]:
+        """Each stage's base-stock level, by name."""
+        return {stage.name: stage.base_stock for stage in self.stages}
+
+    @cached_property
+    def classes(self) -> tuple[str, ...]:
+        """Every class that the network belongs to, narrowest first.
+
+        From "serial", "assembly", "distribution", "tree", "two-level", "single-path" and
+        "general acyclic". Unconnected parts are each held to the definition.
+        """
+        graph = self.graph
+        one_customer = all(len(arcs) <= 1 for arcs in graph.outbound)
+        one_supplier = all(len(arcs) <= 1 for arcs in graph.inbound)
+        holds = {
+            "serial": one_customer and one_supplier,
+            "assembly": one_customer,
+            "distribution": one_supplier,
+            "tree": one_customer or one_supplier or graph.loop_arc is None,
+            "two-level": max(graph.echelon) <= 1,
+            "single-path": graph.double_path is None,
+            "general acyclic": True,
+        }
+        return tuple(name for name, true in holds.items() if true)
+
+    @property
+    def kind(self) -> str:
+        """The narrowest of `classes`."""
+        return self.classes[0]
+
+    def derived_demand(self, name: str) -> DerivedDemand:
+        """The demand that reaches the named stage under base stock."""
+        k = self.graph.find(str(name))
+        columns = (self.order_rates, self.demand_means, self.demand_variances)
+        return DerivedDemand(*(float(column[k]) for column in columns))
+
+    @cached_property
+    def order_rates(self) -> Floats:
+        return np.array([d.order_rate for d in self.demands]) @ (self.graph.usage > 0)
+
+    @cached_property
+    def demand_means(self) -> Floats:
+        return np.array([d.mean for d in self.demands]) @ self.graph.usage
+
+    @cached_property
+    def demand_variances(self) -> Floats:
+        return np.array([d.variance for d in self.demands]) @ self.graph.usage.astype(float) ** 2
+
+    @cached_property
+    def time_laws(self) -> tuple[Law, ...]:
+        """The processing times of the stages, then the transit times of the arcs."""
+        return (*(s.processing_time for s in self.stages), *(a.transit_time for a in self.arcs))
+
+    def longest_path(self, lengths: Floats) -> Floats:
+        """Per stage, the longest way through it, for lengths in the order of `time_laws`."""
+        return self.graph.longest_path(lengths[: len(self.stages)], lengths[len(self.stages) :])
+
+    @property
+    def level_array(self) -> Ints:
+        return np.array([stage.base_stock for stage in self.stages], dtype=np.int64)
+
+    def with_stage(self, name: str, /, **changes: Any) -> "Network":
+        """A copy in which one stage has other attributes: `with_stage("Shop", max_stock=0)`."""
+        return self._with_stages({name: changes})
+
+    def with_levels(self, levels: Mapping[str, int]) -> "Network":
+        """A copy with new base-stock levels at the named stages."""
+        return self._with_stages({name: {"base_stock": level} for name, level in levels.items()})
+
+    def with_targets(self, targets: float | Mapping[str, float | None]) -> "Network":
+        """A copy with a new fill-rate target for every stream, or for those of named stages."""
+        if not isinstance(targets, Mapping):
+            targets = {demand.stage: targets for demand in self.demands}
+        targets = {str(name): target for name, target in targets.items()}
+        for name in targets:
+            if not self.graph.streams[self.graph.find(name)]:
+                raise InputError(f"stage {name!r} has no outside demand, so it takes no target")
+        demands = [evolve(d, fill_rate=targets.get(d.stage, d.fill_rate)) for d in self.demands]
+        return evolve(self, demands=demands)
+
+    def _with_stages(self, changes: Mapping[str, Mapping[str, Any]]) -> "Network":
+        stages = list(self.stages)
+        for name, values in changes.items():
+            k = self.graph.find(str(name))
+            with located(f"stage {name!r}"):
+                stages[k] = evolve(stages[k], **values)
+        return evolve(self, stages=stages)

@@ -1,0 +1,255 @@
+"""What every engine, evaluator and optimizer returns."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from attrs import field, fields, frozen
+
+from scsim.errors import InputError
+from scsim.model.frames import data_frame, html_table
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Estimate(float):
+    """A number that knows how precise it is. It works as a float.
+
+    Attributes:
+        ci: The half-width of its 95% confidence interval. None for a computed value, and
+            infinite where the run was too small to tell.
+    """
+
+    __slots__ = ("ci",)
+    ci: float | None
+
+    def __new__(cls, value: float, ci: float | None = None) -> Self:
+        estimate = super().__new__(cls, value)
+        object.__setattr__(estimate, "ci", None if ci is None else float(ci))
+        return estimate
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("an Estimate cannot be changed")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Estimate, (float(self), self.ci)
+
+    @property
+    def low(self) -> float:
+        """The lower end of the interval."""
+        return float(self) - (self.ci or 0)
+
+    @property
+    def high(self) -> float:
+        """The upper end of the interval."""
+        return float(self) + (self.ci or 0)
+
+    def __repr__(self) -> str:
+        return f"Estimate({float(self)!r}, ci={self.ci!r})"
+
+    def __str__(self) -> str:
+        if math.isnan(self):
+            return "n/a"
+        value = float(self)
+        digits = max(0, 4 - math.floor(math.log10(abs(value)))) if value else 0
+        if self.ci is None or self.ci <= 1e-9 * abs(value) + 1e-12:
+            text = f"{value:,.{min(digits, 6)}f}"
+            return text.rstrip("0").rstrip(".") if "." in text else text
+        if math.isinf(self.ci):
+            return f"{value:,.{min(digits, 4)}f} ± ?"
+        digits = min(max(0, 1 - math.floor(math.log10(self.ci))), 5)
+        return f"{value:,.{digits}f} ± {self.ci:,.{digits}f}"
+
+
+def plain(name: str, value: Any) -> dict[str, Any]:
+    """A value as JSON entries, with `_ci` beside an estimate and null for what is unknown."""
+    if isinstance(value, Estimate):
+        entries = {name: float(value)} | ({} if value.ci is None else {f"{name}_ci": value.ci})
+        return {key: number if math.isfinite(number) else None for key, number in entries.items()}
+    if isinstance(value, tuple) and value and isinstance(value[0], Estimate):
+        items = [plain(name, item) for item in value]
+        return {key: [item[key] for item in items] for key in items[0]}
+    if hasattr(value, "to_dict"):
+        return {name: value.to_dict()}
+    return {name: list(value) if isinstance(value, tuple) else value}
+
+
+def plain_fields(record: Any, keep: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The JSON entries of an attrs value, without those that are None or empty."""
+    entries: dict[str, Any] = {}
+    for attribute in fields(type(record)):
+        value = getattr(record, attribute.name)
+        if attribute.name in keep or (value is not None and value != ()):
+            entries |= plain(attribute.name, value)
+    return entries
+
+
+@frozen
+class DelayDistribution:
+    """The stockout delay of a random unit: `probabilities[i]` is Pr{X <= delays[i]} (eq. 31)."""
+
+    delays: tuple[float, ...]
+    probabilities: tuple[Estimate, ...]
+
+    def cdf(self, delay: float) -> Estimate:
+        """Pr{X <= delay}, interpolated between the listed delays."""
+        if delay < 0:
+            return Estimate(0.0)
+        value = np.interp(delay, self.delays, self.probabilities)
+        if self.probabilities[0].ci is None:
+            return Estimate(float(value))
+        widths = [probability.ci or 0.0 for probability in self.probabilities]
+        return Estimate(float(value), float(np.interp(delay, self.delays, widths)))
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain_fields(self)
+
+
+@frozen
+class StageResult:
+    """One stage's long-run averages.
+
+    Attributes:
+        base_stock: The level that was evaluated.
+        on_hand: Finished units in stock (I_k).
+        backorders: Units owed to customers, inside and outside (B_k).
+        waiting_components: Components that wait here for the rest of their set (eq. 36).
+        pipeline: Units in process here, plus components on their way here.
+        mean_delay: How long a demanded unit waits (X_k).
+        holding_time: How long a unit lies in stock (W_k), by Little's law.
+        lead_time: From ordering a unit to finishing it, suppliers' delays included.
+        holding_cost: Of the finished stock and the waiting components (eq. 44).
+        order_rate: Orders placed per time unit.
+        lost_sales: Units lost per time unit, at a stage that loses sales.
+        delay_distribution: The law of the delay; the approximations give none.
+        delay_by_index: The mean delay of the first, second, ... unit of an order (X_k(n)).
+    """
+
+    base_stock: int
+    on_hand: Estimate
+    backorders: Estimate
+    waiting_components: Estimate
+    pipeline: Estimate
+    mean_delay: Estimate
+    holding_time: Estimate
+    lead_time: Estimate
+    holding_cost: Estimate
+    order_rate: Estimate
+    lost_sales: Estimate | None = None
+    delay_distribution: DelayDistribution | None = field(default=None, repr=False)
+    delay_by_index: tuple[Estimate, ...] = field(default=(), repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain_fields(self)
+
+
+@frozen
+class DemandResult:
+    """One stream's service: `fill_rate` is the share of units within `service_time` (eq. 35)."""
+
+    stage: str
+    service_time: float
+    target: float | None
+    fill_rate: Estimate
+    name: str | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.stage} ({self.name})" if self.name else self.stage
+
+    @property
+    def verdict(self) -> str:
+        """Whether the interval lies above the target ("met"), below ("missed") or across it."""
+        if self.target is None:
+            return ""
+        if self.fill_rate.low >= self.target - 1e-12:
+            return "met"
+        return "missed" if self.fill_rate.high < self.target else "too close to call"
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain_fields(self, keep=("target",))
+
+
+@frozen
+class Result:
+    """The performance of a network.
+
+    Attributes:
+        method: The engine or evaluator that was used.
+        holding_cost: Per time unit, of all finished stock and waiting components.
+        stages: By name, in the network's order.
+        demands: In the network's order.
+        total_cost: Holding, backorder, lost-sale and ordering cost, if any of the last three
+            has a price.
+        settings: What is needed to repeat the run, such as its seed and length.
+        notes: Assumptions made, and reasons for caution.
+    """
+
+    method: str
+    holding_cost: Estimate
+    stages: Mapping[str, StageResult]
+    demands: tuple[DemandResult, ...]
+    total_cost: Estimate | None = None
+    settings: Mapping[str, Any] = field(factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "method": self.method,
+            **plain("holding_cost", self.holding_cost),
+            **({} if self.total_cost is None else plain("total_cost", self.total_cost)),
+            "stages": {name: stage.to_dict() for name, stage in self.stages.items()},
+            "demands": [demand.to_dict() for demand in self.demands],
+            "settings": dict(self.settings),
+            "notes": list(self.notes),
+        }
+
+    def rows(self, table: str = "stages") -> list[dict[str, Any]]:
+        """The "stages" or the "demands" as flat rows of plain values."""
+        if table == "demands":
+            return [demand.to_dict() for demand in self.demands]
+        if table != "stages":
+            raise InputError(f"there is no table {table!r}; choose 'stages' or 'demands'")
+        return [
+            {"stage": name}
+            | {k: v for k, v in stage.to_dict().items() if not isinstance(v, list | dict)}
+            for name, stage in self.stages.items()
+        ]
+
+    def to_frame(self, table: str = "stages") -> "pandas.DataFrame":
+        """The "stages" or the "demands" as a pandas DataFrame."""
+        return data_frame(self.rows(table))
+
+    def summary(self) -> list[str]:
+        """The headline figures, a line each."""
+        lines = [f"Holding cost: {self.holding_cost} per time unit (method: {self.method})"]
+        if self.total_cost is not None:
+            lines.append(f"Total cost: {self.total_cost} per time unit")
+        return lines
+
+    def tables(self) -> list[list[dict[str, Any]]]:
+        """The main columns of the stages and of the demands, for people to read."""
+        shown = ["base_stock", "on_hand", "backorders", "mean_delay", "holding_cost"]
+        if any(stage.lost_sales is not None for stage in self.stages.values()):
+            shown.append("lost_sales")
+        stages = [
+            {"stage": name} | {key: getattr(stage, key) for key in shown}
+            for name, stage in self.stages.items()
+        ]
+        demands = [
+            {
+                "demand": demand.label,
+                "service_time": demand.service_time,
+                "target": demand.target,
+                "fill_rate": demand.fill_rate,
+                "verdict": demand.verdict,
+            }
+            for demand in self.demands
+        ]
+        return [stages, demands]
+
+    def _repr_html_(self) -> str:
+        return html_table(self.summary(), self.tables(), self.notes)

@@ -1,0 +1,27 @@
+"""Ordering rules, allocation rules and transit models, each a plug-in like a user's own."""
+
+from scsim.policies.allocation import FirstComeFirstServed, Priority, ShipComplete
+from scsim.policies.ordering import (
+    BaseStock,
+    EchelonBaseStock,
+    MinMax,
+    PeriodicReview,
+    ReorderBatch,
+)
+from scsim.policies.registry import register
+from scsim.policies.transit import Capacitated, HeldInLine, Independent
+
+__all__ = [
+    "BaseStock",
+    "Capacitated",
+    "EchelonBaseStock",
+    "FirstComeFirstServed",
+    "HeldInLine",
+    "Independent",
+    "MinMax",
+    "PeriodicReview",
+    "Priority",
+    "ReorderBatch",
+    "ShipComplete",
+    "register",
+]

@@ -1,0 +1,60 @@
+"""The built-in rules for sharing stock among waiting orders."""
+
+from collections.abc import Iterable, Sequence
+from typing import ClassVar
+
+from attrs import field, frozen
+
+from scsim.errors import require_choice
+from scsim.model import Allocation, Backorder, StageView, checks
+
+Shipments = list[tuple[Backorder, int]]
+
+
+def _in_turn(stock: int, orders: Iterable[Backorder]) -> Shipments:
+    shipments = []
+    for order in orders:
+        if order.remaining >= stock:
+            shipments.append((order, stock))
+            break
+        shipments.append((order, order.remaining))
+        stock -= order.remaining
+    return shipments
+
+
+@frozen
+class FirstComeFirstServed(Allocation):
+    """Serve the oldest order first, and split it if stock runs out. This is the default."""
+
+    _is_default: ClassVar[bool] = True
+
+    def allocate(self, view: StageView, backlog: Sequence[Backorder]) -> Shipments:
+        return _in_turn(view.on_hand, backlog)
+
+
+@frozen
+class Priority(Allocation):
+    """Serve the listed `customers` first, in that order, and then the rest by age.
+
+    A customer is a stage's name, a demand stream's name, or "outside" for streams with none.
+    """
+
+    customers: tuple[str, ...] = field(converter=checks.checked(checks.each(checks.label)))
+
+    def check(self, customers: Sequence[str]) -> None:
+        for name in self.customers:
+            require_choice("customer in the priority list:", name, customers)
+
+    def allocate(self, view: StageView, backlog: Sequence[Backorder]) -> Shipments:
+        rank = {name: place for place, name in enumerate(self.customers)}
+        ranked = sorted(backlog, key=lambda order: rank.get(order.customer, len(rank)))
+        return _in_turn(view.on_hand, ranked)
+
+
+@frozen
+class ShipComplete(Allocation):
+    """Serve the oldest order first, and only whole. Later orders wait behind it."""
+
+    def allocate(self, view: StageView, backlog: Sequence[Backorder]) -> Shipments:
+        shipments = _in_turn(view.on_hand, backlog)
+        return [(order, units) for order, units in shipments if units == order.remaining]

@@ -1,0 +1,1 @@
+"""What all methods share: run lengths, parallel work, progress, intervals and the result."""

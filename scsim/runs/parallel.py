@@ -1,0 +1,68 @@
+"""Independent tasks on all cores. Results come back in order, whatever the number of workers."""
+
+import signal
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+from scsim.model import checks
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is not None:
+        return checks.positive_count(workers, "workers")
+    import loky
+
+    return int(loky.cpu_count())
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[Executor]:
+    """Worker processes that take classes from a script or notebook, and die on Ctrl-C."""
+    import loky
+
+    # One BLAS thread each: the workers already fill the cores.
+    pool = loky.get_reusable_executor(
+        workers, timeout=30, initializer=_ignore_interrupts, env={"OPENBLAS_NUM_THREADS": "1"}
+    )
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+
+
+@contextmanager
+def thread_pool(workers: int) -> Iterator[Executor]:
+    """Threads, for compiled code that releases the interpreter lock."""
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def map_tasks(
+    work: Callable[[T], R], tasks: Iterable[T], workers: int, *, threads: bool = False
+) -> Iterator[R]:
+    if workers == 1:
+        yield from map(work, tasks)
+        return
+    with (thread_pool if threads else process_pool)(workers) as pool:
+        # A short queue, so that neither tasks nor unread results pile up in memory.
+        pending: deque[Future[R]] = deque()
+        for task in tasks:
+            pending.append(pool.submit(work, task))
+            if len(pending) > 2 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

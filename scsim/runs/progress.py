@@ -1,0 +1,63 @@
+"""Progress on standard error: a bar on a terminal, and a line now and then in a log."""
+
+import sys
+import time
+from types import TracebackType
+from typing import TYPE_CHECKING, Self
+
+from scsim.errors import UnsupportedError, warn
+
+if TYPE_CHECKING:
+    import rich.progress
+
+SECONDS_BETWEEN_LINES = 10
+LONG_RUN = 600
+ENDLESS_RUN = 365 * 86400
+
+
+def announce_duration(seconds: float, mend: str) -> None:
+    """Warn of a long run before it starts, and refuse one that would never end."""
+    if seconds > ENDLESS_RUN:
+        raise UnsupportedError(f"this run would take more than a year; {mend}")
+    if seconds > LONG_RUN:
+        span = f"{seconds / 3600:,.1f} hours" if seconds > 3600 else f"{seconds / 60:.0f} minutes"
+        warn(f"this run will take roughly {span}; to shorten it, {mend}")
+
+
+class Progress:
+    """Counts finished work towards a total. Label and total can change on the way."""
+
+    def __init__(self, label: str, total: float, show: bool) -> None:
+        self._label, self._total, self._done = label, total, 0.0
+        self._show = show
+        self._printed = time.monotonic()
+        self._bar: rich.progress.Progress | None = None
+
+    def __enter__(self) -> Self:
+        if self._show and sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import Progress as Bar
+
+            self._bar = Bar(console=Console(stderr=True), transient=True)
+            self._task = self._bar.add_task(self._label, total=self._total)
+            self._bar.start()
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def advance(
+        self, amount: float = 1, *, label: str | None = None, total: float | None = None
+    ) -> None:
+        self._label, self._total = label or self._label, total or self._total
+        self._done = min(self._done + amount, self._total)
+        if self._bar:
+            self._bar.update(
+                self._task, description=self._label, total=self._total, completed=self._done
+            )
+        elif self._show and time.monotonic() - self._printed > SECONDS_BETWEEN_LINES:
+            self._printed = time.monotonic()
+            print(f"{self._label}: {self._done / self._total:.0%}", file=sys.stderr, flush=True)

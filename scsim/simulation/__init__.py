@@ -1,0 +1,5 @@
+"""Replications of a network on either engine, pooled into one result."""
+
+from scsim.simulation.replications import simulate
+
+__all__ = ["simulate"]

@@ -1,0 +1,70 @@
+"""Batches of replications, on whichever of processes, threads or this core is quickest."""
+
+import threading
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import simpy
+
+from scsim.engine.events import Listener
+from scsim.engine.replication import Replication
+from scsim.model import Network
+from scsim.runs.length import RunLength
+from scsim.runs.parallel import map_tasks
+from scsim.runs.totals import Totals
+
+if TYPE_CHECKING:
+    from scsim.fast.engine import FastEngine
+
+# Shorter runs than these, in seconds, are over before worker processes would have started.
+WORTH_PROCESSES = {"simpy": 2, "fast": 6}
+
+
+def run_batches(
+    network: Network,
+    engine: str,
+    length: RunLength,
+    tasks: Iterator[range],
+    workers: int,
+    seconds: float,
+    listener: Listener | None,
+) -> Iterator[Totals]:
+    if workers > 1 and seconds > WORTH_PROCESSES[engine]:
+        yield from map_tasks(partial(_run_batch, network, engine, length), tasks, workers)
+    elif engine == "simpy":
+        yield from map(partial(_run_batch, network, engine, length, listener=listener), tasks)
+    else:
+        stopped = threading.Event()
+        fast = _fast_engine(network, length)
+        work = partial(_run_batch, network, engine, length, fast=fast, stopped=stopped)
+        try:
+            yield from map_tasks(work, tasks, workers, threads=True)
+        finally:
+            stopped.set()
+
+
+def _fast_engine(network: Network, length: RunLength) -> "FastEngine":
+    from scsim.fast.engine import FastEngine
+
+    return FastEngine(network, length)
+
+
+def _run_batch(
+    network: Network,
+    engine: str,
+    length: RunLength,
+    numbers: range,
+    listener: Listener | None = None,
+    fast: "FastEngine | None" = None,
+    stopped: threading.Event | None = None,
+) -> Totals:
+    totals = Totals.zeros(network)
+    if engine == "fast":
+        fast = fast or _fast_engine(network, length)
+    for number in numbers:
+        if fast:
+            totals.add(fast.replicate(number, stopped))
+        else:
+            totals.add(Replication(network, length, number, simpy.Environment(), listener).run())
+    return totals

@@ -1,0 +1,156 @@
+"""`simulate`: replications of a network on either engine, pooled into one result."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import simpy
+from attrs import frozen
+
+from scsim.draws.transit import is_frozen, leg_key
+from scsim.engine.events import Event, Listener
+from scsim.engine.replication import Replication
+from scsim.engine.settling import overloads, settling_time
+from scsim.errors import UnsupportedError, listing, require_choice, warn
+from scsim.files.event_log import event_log as open_event_log
+from scsim.model import Network, Result, checks
+from scsim.model.scope import is_base_stock, joint_law_matters, require_base_stock
+from scsim.runs.length import RunLength, choose_length
+from scsim.runs.measures import Measures
+from scsim.runs.parallel import map_tasks, worker_count
+from scsim.runs.precision import next_goal
+from scsim.runs.progress import Progress, announce_duration
+from scsim.runs.totals import Totals, to_measures
+from scsim.simulation.batches import run_batches
+from scsim.simulation.notes import run_notes
+
+
+ENGINES = ("auto", "simpy", "fast")
+MAX_BATCHES_KEPT = 64
+
+
+def simulate(
+    network: Network,
+    *,
+    engine: str = "auto",
+    horizon: float | None = None,
+    warmup: float | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    precision: float | None = None,
+    frozen_times: bool = False,
+    workers: int | None = None,
+    event_log: str | PathLike[str] | None = None,
+    on_event: Listener | None = None,
+    progress: bool = False,
+) -> Result:
+    """Simulate a network, and estimate its long-run performance with 95% intervals.
+
+    Args:
+        network: What to simulate.
+        engine: "simpy" runs anything. "fast" gives the same path for base stock. "auto" uses
+            the fast one wherever it applies.
+        horizon: The measured time of one replication. Chosen for you by default.
+        warmup: The time before that. By default, long enough to forget the start.
+        replications: How many runs. Chosen for you by default.
+        seed: Fixes every draw.
+        precision: Add replications until every fill rate's half-width is at most this.
+        frozen_times: Draw every random time once per replication, as the sampler does.
+        workers: How many cores to use; all by default. The answer does not depend on it.
+        event_log: A .csv or .jsonl file to stream every `Event` to.
+        on_event: Called with every `Event`. This and `event_log` use SimPy on one core.
+        progress: Show progress on standard error.
+    """
+    engine = choose_engine([network], engine, logged=event_log is not None or on_event is not None)
+    length = length_for(
+        network,
+        engine,
+        warmup=warmup,
+        horizon=horizon,
+        replications=replications,
+        seed=seed,
+        frozen_times=frozen_times,
+    )
+    with ExitStack() as stack:
+        listeners = [] if on_event is None else [on_event]
+        if event_log is not None:
+            listeners.append(stack.enter_context(open_event_log(event_log)))
+        listener = partial(_tell, listeners) if listeners else None
+        run = replicate(network, engine, length, precision, workers, listener, progress)
+    return run.result
+
+
+@frozen(eq=False)
+class Run:
+    """A result with the batches behind it, from which paired comparisons are made."""
+
+    result: Result
+    measures: Measures
+
+
+def _tell(listeners: list[Listener], event: Event) -> None:
+    for listener in listeners:
+        listener(event)
+
+
+def choose_engine(networks: list[Network], engine: str, logged: bool = False) -> str:
+    require_choice("engine", engine, ENGINES)
+    for network in networks:
+        checks.instance(Network)(network, "network")
+        if engine == "fast":
+            require_base_stock(network, "engine 'fast'")
+    if engine == "fast" and logged:
+        raise UnsupportedError("engine 'fast' has no events to log; use engine 'simpy'")
+    if engine != "auto":
+        return engine
+    return "fast" if all(map(is_base_stock, networks)) and not logged else "simpy"
+
+
+def length_for(network: Network, engine: str, **given: Any) -> RunLength:
+    settling = 0 if is_base_stock(network) else settling_time(network)
+    return choose_length(network, engine, settling_time=settling, **given)
+
+
+def replicate(
+    network: Network,
+    engine: str,
+    length: RunLength,
+    precision: float | None = None,
+    workers: int | None = None,
+    listener: Listener | None = None,
+    progress: bool = False,
+) -> Run:
+    precision = checks.optional(checks.positive)(precision, "precision")
+    workers = 1 if listener else worker_count(workers)
+    notes = overloads(network)
+    for note in notes:
+        warn(note)
+    each = length.seconds_each(network, engine) * (3 if listener else 1)
+    announce_duration(each * length.replications / workers, "lower the horizon or replications")
+    kept: list[Totals] = []
+    done = batches = 0
+    numbers = range(length.replications)
+    with Progress("Simulating", len(numbers), progress) as bar:
+        while numbers:
+            starts = range(0, len(numbers), length.strata)
+            tasks = (numbers[start : start + length.strata] for start in starts)
+            cores, seconds = min(workers, len(starts)), each * len(numbers)
+            for totals in run_batches(network, engine, length, tasks, cores, seconds, listener):
+                # Folding batches together keeps memory fixed, and the folds stay independent.
+                if batches < MAX_BATCHES_KEPT:
+                    kept.append(totals)
+                else:
+                    kept[batches % MAX_BATCHES_KEPT].add(totals)
+                batches += 1
+                bar.advance(length.strata, total=numbers.stop)
+            done += len(numbers)
+            measures = to_measures(kept, length.delay_steps)
+            goal = next_goal(measures, precision, batches, each * length.strata / workers)
+            numbers = range(batches * length.strata, goal * length.strata)
+    settings = {"seed": length.seed, "warmup": length.warmup, "horizon": length.horizon}
+    settings |= {"replications": done, "frozen_times": length.frozen_times}
+    notes += run_notes(network, length, kept, done, bool(notes))
+    return Run(measures.to_result(network, engine, settings, notes), measures)
