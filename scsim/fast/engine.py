@@ -12,6 +12,7 @@ from scsim.fast.kernel import Areas, Legs, Lots, Routes, Window, follow_orders, 
 from scsim.fast.layout import Layout, ragged
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
+from scsim.runs.intervals import denoised
 from scsim.runs.length import RunLength, rounding_slack
 from scsim.runs.totals import Totals
 
@@ -143,13 +144,11 @@ class FastEngine:
         totals.orders[:] = totals.order_sizes.sum(axis=1)
         totals.pipeline[:] += areas.until_finish - areas.until_start
         position = self._levels * self.length.horizon
-        totals.on_hand[:] = _difference(position + totals.backorders, areas.until_finish)
+        totals.on_hand[:] = denoised(
+            position + totals.backorders - areas.until_finish, areas.until_finish
+        )
         sets = self.layout.quantity * areas.until_start[self.layout.customer]
-        totals.waiting[:] = _difference(sets, areas.until_arrival)
-
-
-def _difference(larger: Floats, smaller: Floats) -> Floats:
-    return np.where(larger - smaller > 1e-11 * larger, larger - smaller, 0.0)
+        totals.waiting[:] = denoised(sets - areas.until_arrival, sets)
 
 
 def _routes(layout: Layout) -> Routes:

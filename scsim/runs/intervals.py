@@ -20,6 +20,17 @@ def pooled_ratio(numerator: Floats, denominator: Floats, empty: float = math.nan
     return np.where(scale > 0, ratio + (numerator - ratio * denominator) / divisor, empty)
 
 
+def pooled_cdf(counts: Floats, total: Floats) -> Floats:
+    """From a histogram along the last axis, whose first bin need not have been counted."""
+    beyond = np.cumsum(counts[..., :0:-1], axis=-1)[..., ::-1]
+    return 1 - pooled_ratio(beyond, total[..., None], empty=0)
+
+
+def denoised(difference: Floats, scale: Floats) -> Floats:
+    """A difference of sums of about this size, with what is only rounding set to zero."""
+    return np.where(difference > 1e-11 * scale, difference, 0.0)
+
+
 def half_width(batches: Floats) -> Floats:
     """Of Student's 95% interval for the mean."""
     count = len(batches)

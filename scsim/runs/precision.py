@@ -1,14 +1,32 @@
-"""Running on until the fill-rate intervals are narrow enough."""
+"""Running on, in fixed memory, until the fill-rate intervals are narrow enough."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
+from scsim.model.arrays import Floats
 from scsim.runs.measures import Measures
 from scsim.runs.progress import announce_duration
 
 # Intervals from few data are rough, so a run grows by no more than this before it looks again.
 MAX_GROWTH = 8
+MAX_BATCHES_KEPT = 64
+
+S = TypeVar("S", bound=tuple[Floats, ...])
+
+
+def add_into(total: S, more: S) -> None:
+    for mine, theirs in zip(total, more, strict=True):
+        mine += theirs
+
+
+def keep(kept: list[S], number: int, batch: S) -> None:
+    """Keep a batch's sums. Later ones are folded into earlier ones, which stay independent."""
+    if number < MAX_BATCHES_KEPT:
+        kept.append(batch)
+    else:
+        add_into(kept[number % MAX_BATCHES_KEPT], batch)
 
 
 def next_goal(measures: Measures, precision: float | None, done: int, seconds_each: float) -> int:

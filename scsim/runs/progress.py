@@ -25,11 +25,11 @@ def announce_duration(seconds: float, mend: str) -> None:
 
 
 class Progress:
-    """Counts finished work towards a total. Label and total can change on the way."""
+    """Shows how far the work is. It may come in phases, each a share of the whole."""
 
-    def __init__(self, label: str, total: float, show: bool) -> None:
-        self._label, self._total, self._done = label, total, 0.0
-        self._show = show
+    def __init__(self, label: str, show: bool) -> None:
+        self._label, self._show = label, show
+        self._start, self._end = 0.0, 1.0
         self._printed = time.monotonic()
         self._bar: rich.progress.Progress | None = None
 
@@ -39,7 +39,7 @@ class Progress:
             from rich.progress import Progress as Bar
 
             self._bar = Bar(console=Console(stderr=True), transient=True)
-            self._task = self._bar.add_task(self._label, total=self._total)
+            self._task = self._bar.add_task(self._label, total=1)
             self._bar.start()
         return self
 
@@ -49,15 +49,15 @@ class Progress:
         if self._bar:
             self._bar.stop()
 
-    def advance(
-        self, amount: float = 1, *, label: str | None = None, total: float | None = None
-    ) -> None:
-        self._label, self._total = label or self._label, total or self._total
-        self._done = min(self._done + amount, self._total)
+    def phase(self, label: str, start: float, end: float) -> None:
+        self._label, self._start, self._end = label, start, end
+        self.step(0, 1)
+
+    def step(self, done: float, total: float) -> None:
+        """This much of the present phase is done."""
+        share = self._start + (self._end - self._start) * min(done / total, 1)
         if self._bar:
-            self._bar.update(
-                self._task, description=self._label, total=self._total, completed=self._done
-            )
+            self._bar.update(self._task, description=self._label, completed=share)
         elif self._show and time.monotonic() - self._printed > SECONDS_BETWEEN_LINES:
             self._printed = time.monotonic()
-            print(f"{self._label}: {self._done / self._total:.0%}", file=sys.stderr, flush=True)
+            print(f"{self._label}: {share:.0%}", file=sys.stderr, flush=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from scsim.model import Network
 from scsim.model.arrays import Floats
-from scsim.runs.intervals import pooled_ratio
+from scsim.runs.intervals import pooled_cdf, pooled_ratio
 from scsim.runs.measures import DELAY_BINS, UNIT_INDICES, Measures
 
 
@@ -53,14 +53,9 @@ class Totals(NamedTuple):
         }
         return cls(*(np.zeros(shape) for shape in shapes.values()))
 
-    def add(self, other: "Totals") -> None:
-        for mine, theirs in zip(self, other, strict=True):
-            mine += theirs
-
 
 def to_measures(batches: Sequence[Totals], delay_steps: Floats) -> Measures:
     sums = Totals(*map(np.stack, zip(*batches, strict=True)))
-    later = np.cumsum(sums.delayed[..., :0:-1], axis=-1)[..., ::-1]
     with_index = np.cumsum(sums.order_sizes[..., :0:-1], axis=-1)[..., ::-1]
     return Measures(
         on_hand=pooled_ratio(sums.on_hand, sums.time),
@@ -75,6 +70,6 @@ def to_measures(batches: Sequence[Totals], delay_steps: Floats) -> Measures:
         fill_rate=pooled_ratio(sums.on_time, sums.asked),
         trials=sums.arrivals.sum(axis=0),
         delay_steps=delay_steps,
-        delay_cdf=1 - pooled_ratio(later, sums.units[..., None], empty=0),
+        delay_cdf=pooled_cdf(sums.delayed, sums.units),
         delay_by_index=pooled_ratio(np.cumsum(sums.index_delay, axis=-1)[..., :-1], with_index),
     )

@@ -12,6 +12,7 @@ from scsim.engine.replication import Replication
 from scsim.model import Network
 from scsim.runs.length import RunLength
 from scsim.runs.parallel import map_tasks
+from scsim.runs.precision import add_into
 from scsim.runs.totals import Totals
 
 if TYPE_CHECKING:
@@ -64,7 +65,9 @@ def _run_batch(
         fast = fast or _fast_engine(network, length)
     for number in numbers:
         if fast:
-            totals.add(fast.replicate(number, stopped))
+            add_into(totals, fast.replicate(number, stopped))
         else:
-            totals.add(Replication(network, length, number, simpy.Environment(), listener).run())
+            add_into(
+                totals, Replication(network, length, number, simpy.Environment(), listener).run()
+            )
     return totals

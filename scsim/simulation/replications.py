@@ -21,7 +21,7 @@ from scsim.model.scope import is_base_stock, joint_law_matters, require_base_sto
 from scsim.runs.length import RunLength, choose_length
 from scsim.runs.measures import Measures
 from scsim.runs.parallel import map_tasks, worker_count
-from scsim.runs.precision import next_goal
+from scsim.runs.precision import keep, next_goal
 from scsim.runs.progress import Progress, announce_duration
 from scsim.runs.totals import Totals, to_measures
 from scsim.simulation.batches import run_batches
@@ -29,7 +29,6 @@ from scsim.simulation.notes import run_notes
 
 
 ENGINES = ("auto", "simpy", "fast")
-MAX_BATCHES_KEPT = 64
 
 
 def simulate(
@@ -133,19 +132,15 @@ def replicate(
     kept: list[Totals] = []
     done = batches = 0
     numbers = range(length.replications)
-    with Progress("Simulating", len(numbers), progress) as bar:
+    with Progress("Simulating", progress) as bar:
         while numbers:
             starts = range(0, len(numbers), length.strata)
             tasks = (numbers[start : start + length.strata] for start in starts)
             cores, seconds = min(workers, len(starts)), each * len(numbers)
             for totals in run_batches(network, engine, length, tasks, cores, seconds, listener):
-                # Folding batches together keeps memory fixed, and the folds stay independent.
-                if batches < MAX_BATCHES_KEPT:
-                    kept.append(totals)
-                else:
-                    kept[batches % MAX_BATCHES_KEPT].add(totals)
+                keep(kept, batches, totals)
                 batches += 1
-                bar.advance(length.strata, total=numbers.stop)
+                bar.step(batches * length.strata, numbers.stop)
             done += len(numbers)
             measures = to_measures(kept, length.delay_steps)
             goal = next_goal(measures, precision, batches, each * length.strata / workers)

@@ -1,0 +1,1 @@
+"""Section 3 and the appendix: each stage by the first moments of its lead time."""

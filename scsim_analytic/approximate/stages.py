@@ -1,0 +1,129 @@
+"""One stage and one stream, as the approximations see them (eq. 41-55)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+from numpy.typing import ArrayLike
+from scipy import special
+
+from scsim.model import DemandStream, Network
+from scsim.model.arrays import Floats
+from scsim_analytic.approximate.moments import Moments, backorder_moments
+
+INDEX_BLOCKS = 48
+
+
+@frozen(eq=False)
+class Renewal:
+    """Demand as one renewal stream of batches: Whitt's asymptotic method (eq. 53-54)."""
+
+    rate: float
+    gap_variance: float
+    size_mean: float
+    size_variance: float
+
+    @classmethod
+    def at(cls, network: Network, stage: int) -> "Renewal":
+        usage = network.graph.usage[:, stage]
+        demands = [network.demands[j] for j in np.flatnonzero(usage)]
+        units = usage[usage > 0].astype(float)
+        rates = np.array([d.order_rate for d in demands])
+        rate = float(rates.sum())
+        if not rate:
+            return cls(0, 0, 0, 0)
+        means = units * [d.size.mean for d in demands]
+        mean = float(rates @ means / rate)
+        variance = (
+            rates @ (units**2 * [d.size.variance for d in demands] + (means - mean) ** 2) / rate
+        )
+        gap_variance = sum(d.order_rate / d.interarrival_shape for d in demands) / rate**3
+        return cls(rate, gap_variance, mean, float(variance))
+
+    @property
+    def mean(self) -> float:
+        return self.rate * self.size_mean
+
+    @property
+    def variance(self) -> float:
+        """Per time unit: what multiplies the mean lead time in eq. 51."""
+        return self.rate * self.size_variance + self.rate**3 * self.gap_variance * self.size_mean**2
+
+    def lead_time_demand(self, lead_time: Moments) -> Moments:
+        """Eq. 45-46 and 51."""
+        return self.mean * lead_time[0], self.variance * lead_time[0] + self.mean**2 * lead_time[1]
+
+    def stock(self, lead_time: Moments, level: ArrayLike) -> tuple[Floats, Moments]:
+        """The mean stock on hand (eq. 50) and the moments of the delay (eq. 48-49, 52)."""
+        mean, variance = self.lead_time_demand(lead_time)
+        backorders, spread = backorder_moments(mean, variance, level)
+        rate = self.mean or 1
+        delay = backorders / rate
+        on_hand = np.maximum(np.asarray(level) - mean + backorders, 0)
+        return on_hand, (delay, np.maximum(spread - self.variance * delay, 0) / rate**2)
+
+
+@frozen(eq=False)
+class Service:
+    """The normal formula for one stream's fill rate (eq. 41-43, 55)."""
+
+    demand: DemandStream
+    stage: Renewal
+    indices: Floats
+    shares: Floats
+
+    @classmethod
+    def of(cls, demand: DemandStream, stage: Renewal) -> "Service":
+        largest = int(demand.size.quantile(1 - 1e-9))
+        edges = (
+            np.arange(largest + 1.0) if largest <= 4 * INDEX_BLOCKS else _blocks(demand, largest)
+        )
+        # A block of unit indices is represented by its middle one.
+        middles = (edges[:-1] + 1 + edges[1:]) / 2
+        shares = np.diff(edges) * (1 - demand.size.cdf(np.floor(middles) - 1))
+        return cls(demand, stage, middles, shares / shares.sum())
+
+    def fill_rate(self, lead_time: Moments, level: ArrayLike) -> Floats:
+        stage = self.stage
+        spare = np.asarray(level)[..., None] - self.indices
+        orders = np.where(spare >= 0, 1 + spare / stage.size_mean, 0)
+        orders_variance = np.maximum(spare, 0) * stage.size_variance / stage.size_mean**3
+        margin = (
+            self.demand.service_time + orders / stage.rate - np.asarray(lead_time[0])[..., None]
+        )
+        variance = orders * stage.gap_variance + orders_variance / stage.rate**2
+        sd = np.sqrt(variance + np.asarray(lead_time[1])[..., None])
+        slack = 1e-12 * self.demand.service_time
+        on_time = np.where(sd > 0, special.ndtr(margin / np.where(sd > 0, sd, 1)), margin >= -slack)
+        return np.asarray(on_time @ self.shares)
+
+
+def _blocks(demand: DemandStream, largest: int) -> Floats:
+    steps = np.linspace(0, 1, INDEX_BLOCKS)
+    common = demand.size.quantile(1 - 1e-3) * steps
+    rare = np.maximum(common[-1], 1) * (largest / np.maximum(common[-1], 1)) ** steps[::4]
+    return np.unique(np.round(np.concatenate([common, rare, demand.size.quantile(steps[1:-1:4])])))
+
+
+def least_level(
+    services: Sequence[Service], targets: Sequence[float], lead_time: Moments
+) -> Floats:
+    """The least whole level at which each of a stage's streams meets its target."""
+    shape = np.broadcast(*lead_time).shape
+    if not services:
+        return np.zeros(shape)
+
+    def enough(level: Floats) -> Floats:
+        rates = (s.fill_rate(lead_time, level) >= t for s, t in zip(services, targets, strict=True))
+        return np.asarray(np.logical_and.reduce(list(rates)))
+
+    mean, variance = services[0].stage.lead_time_demand(lead_time)
+    low = np.full(shape, -1.0)
+    high = np.ceil(mean + 3 * np.sqrt(variance) + services[0].stage.size_mean) + np.zeros(shape)
+    while not (met := enough(high)).all():
+        low, high = np.where(met, low, high), np.where(met, high, 2 * high + 1)
+    while (high - low > 1).any():
+        middle = np.ceil((low + high) / 2)
+        met = enough(middle)
+        low, high = np.where(met, low, middle), np.where(met, middle, high)
+    return high

@@ -1,0 +1,70 @@
+"""`evaluate`: a network's performance without simulating it."""
+
+from attrs import evolve
+
+from scsim.errors import UnsupportedError, require_choice
+from scsim.model import Network, Result, checks
+from scsim.model.scope import require_base_stock
+from scsim.runs.parallel import worker_count
+from scsim.runs.progress import Progress
+from scsim_analytic.approximate.evaluator import Approximation
+from scsim_analytic.exact.analysis import ExactAnalysis
+from scsim_analytic.exact.scope import check_exact, estimate_seconds
+
+METHODS = ("auto", "exact", "sample", "two-moment", "one-moment")
+CHEAP_SECONDS = 3
+
+
+def evaluate(
+    network: Network,
+    *,
+    method: str = "auto",
+    samples: int | None = None,
+    seed: int = 0,
+    precision: float | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """The steady-state performance of a base-stock network, by the paper's methods.
+
+    Args:
+        network: What to evaluate.
+        method: "exact" (section 2), "sample" (its Monte Carlo method, for any network),
+            "two-moment" (section 3) or "one-moment". "auto" is exact where that is cheap, and
+            samples otherwise; `Result.method` says which.
+        samples: For "sample": how many units of each stream to draw. Chosen for you by default.
+        seed: For "sample": fixes every draw.
+        precision: For "sample": draw more until every fill rate's half-width is at most this.
+        workers: How many cores to use; all by default. The answer does not depend on it.
+        progress: Show progress on standard error.
+    """
+    require_choice("method", method, METHODS)
+    require_base_stock(checks.instance(Network)(network, "network"), f"method {method!r}")
+    samples = checks.optional(checks.positive_count)(samples, "samples")
+    precision = checks.optional(checks.positive)(precision, "precision")
+    seed, workers = checks.count(seed, "seed"), worker_count(workers)
+    if method.endswith("moment"):
+        return Approximation(network, 2 if method == "two-moment" else 1).result(network)
+    if method == "exact":
+        return ExactAnalysis(network).result
+    why = []
+    if method == "auto":
+        try:
+            return cheap_exact(network).result
+        except UnsupportedError as error:
+            why = [f"Sampled, because {str(error).removesuffix('; use method ' + repr('sample'))}."]
+    from scsim_analytic.sampling.batches import Sampler
+    from scsim_analytic.sampling.evaluator import SampleEvaluator
+
+    with Progress("Sampling", progress) as bar:
+        result = SampleEvaluator(Sampler(network)).evaluate(
+            network, samples, (seed,), workers, bar, precision
+        )
+    return evolve(result, notes=(*why, *result.notes))
+
+
+def cheap_exact(network: Network) -> ExactAnalysis:
+    check_exact(network)
+    if estimate_seconds(network) > CHEAP_SECONDS:
+        raise UnsupportedError("method 'exact' would be slow here")
+    return ExactAnalysis(network)

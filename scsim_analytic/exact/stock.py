@@ -1,0 +1,85 @@
+"""From a stage's lead time to its stockout delay (eq. 7) and holding time (eq. 8).
+
+Let H(x, r) be the probability that a unit with r units of stock to spare is served by time x. It
+is G(x, -r), the lead time's curve for unit -r, once r is negative. Looking further back finds one
+more order at the demand's rate, so -dH/dx = λ (Σ_d Pr{D = d} H(x, r - d) - H(x, r)). Then
+Pr{X(n) <= x} = H(x, s - n), and Pr{W(n) > w} = H(-w, s - n).
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import OdeSolution, solve_ivp
+
+from scsim.model.arrays import Floats
+from scsim_analytic.exact.curves import Curve, distinct, fit, trimmed
+from scsim_analytic.exact.orders import Orders, likely_count, poisson_weights
+
+
+class Stock:
+    def __init__(self, orders: Orders, level: int, lead_time: Curve) -> None:
+        self._orders, self._lead_time = orders, lead_time
+        top = float(lead_time.edges[-1])
+        self._level = level
+        self._always_ready = level > orders.largest * (likely_count(orders.rate * top) + 1)
+        if level == 0:
+            self.delay = lead_time
+        elif top == 0 or self._always_ready:
+            self.delay = Curve.zero(orders.largest)
+        else:
+            self._served = self._solve()
+            corners = distinct(np.append(lead_time.corners, 0))
+            guides = np.append(lead_time.edges[::4], [0, top])
+            self.delay = trimmed(fit(self._by_index, guides, corners))
+
+    def _solve(self) -> OdeSolution:
+        rate, sizes = self._orders.rate, self._orders.sizes[1:]
+
+        def slope(x: float, served: Floats, low: float, high: float) -> Floats:
+            late = self._lead_time.polynomials(min(max(x, low), high))[::-1]
+            return rate * (
+                served - np.convolve(np.concatenate([late, served[:-1]]), sizes, "valid")
+            )
+
+        edges = self._lead_time.edges
+        stops = distinct(
+            np.concatenate([[0], edges[[0, -1]], self._lead_time.corners.clip(0, edges[-1])])
+        )
+        served, times, pieces = np.ones(self._level), [stops[-1]], []
+        for high, low in pairwise(stops[::-1]):
+            inside = (low + 1e-12 * high, high * (1 - 1e-12))
+            run = solve_ivp(
+                slope,
+                (high, low),
+                served,
+                "DOP853",
+                args=inside,
+                dense_output=True,
+                rtol=1e-9,
+                atol=1e-10,
+            )
+            served = run.y[:, -1]
+            times += list(run.sol.ts[1:])
+            pieces += run.sol.interpolants
+        return OdeSolution(times, pieces)
+
+    def _by_index(self, times: Floats) -> Floats:
+        spare = self._served(times).T[:, ::-1][:, : self._orders.largest]
+        return np.hstack(
+            [spare, self._lead_time(times)[:, : self._orders.largest - spare.shape[1]]]
+        )
+
+    def holding_time_cdf(self, time: float) -> Floats:
+        """Pr{W(n) <= time} for n = 1..U."""
+        orders, level = self._orders, self._level
+        solved = level and self._lead_time.edges[-1] > 0 and not self._always_ready
+        if self._always_ready and self._lead_time.edges[-1] > 0:
+            self._served, solved = self._solve(), True
+        ready = self._served(0.0) if solved else np.ones(level)
+        held = np.zeros(orders.largest)
+        if level:
+            sums = orders.sums(level - 1, likely_count(orders.rate * time))
+            demand = poisson_weights(orders.rate * time, len(sums)) @ sums
+            longer = np.convolve(ready, demand)[:level][::-1][: orders.largest]
+            held[: len(longer)] = longer
+        return 1 - held

@@ -1,0 +1,93 @@
+"""Stochastic gradient descent (Adam) on the inner levels.
+
+A stage with a target is kept at the quantile of its shortfall, so the constraints disappear: what
+more stock upstream saves is what it lets those quantiles fall.
+"""
+
+import numpy as np
+
+from scsim.model.arrays import Floats
+from scsim_analytic.optimize.problem import Problem, required_levels
+from scsim_analytic.sampling.batches import Batch
+
+COST_EVERY = 2
+BANDWIDTH = 0.15  # of the spread: shortfalls this near the quantile give its gradient
+
+
+class Descent:
+    def __init__(self, problem: Problem, start: Floats) -> None:
+        self._problem = problem
+        bounds = problem.bounds
+        # Tiny offsets keep twin stages, and whole levels, off the kinks of the cost.
+        self._wanted = start + 1e-3 * (np.arange(len(start)) * 0.618 % 1)
+        self._needed: Floats | None = None
+        self._price = problem.holding * bounds.is_end
+        self._surcharge = np.zeros(len(start))
+        self._mean, self._square, self._steps = np.zeros(len(start)), np.zeros(len(start)), 0
+        self._free = bounds.free
+        self.average = start.astype(float)
+
+    def _floor(self) -> Floats:
+        problem = self._problem
+        return problem.bounds.low if self._needed is None else problem.by_stage(self._needed)
+
+    def _levels(self) -> Floats:
+        bounds, floor = self._problem.bounds, self._floor()
+        return np.minimum(
+            np.where(bounds.is_end, floor, np.maximum(self._wanted, floor)), bounds.high
+        )
+
+    def step(self, batch: Batch, rate: float) -> None:
+        """`rate` is the largest change of a level, as a share of its spread."""
+        problem, bounds = self._problem, self._problem.bounds
+        levels = self._levels()
+        shortfall = problem.shortfalls(batch, levels, problem.targeted)
+        sizes, weights = problem.tagged(batch)
+        needed = required_levels(shortfall, sizes, weights, problem.targets)
+        self._needed = needed if self._needed is None else 0.8 * self._needed + 0.2 * needed
+        ends = bounds.is_end
+        levels[ends] = self._levels()[ends]
+        gradient = np.zeros(len(levels))
+        on_order = problem.costs(batch, levels, problem.roots, COST_EVERY, gradient)[0]
+        gradient /= on_order.shape[1]
+        stage = problem.root_stage
+        self._price[stage] = problem.holding[stage] * (levels[stage, None] > on_order).mean(axis=1)
+        pull = self._pull(shortfall, sizes, needed, rate)
+        gradient += problem.shortfall_gradient(batch, levels, pull)
+        self._move(gradient, rate)
+
+    def _pull(self, shortfall: Floats, sizes: Floats, needed: Floats, rate: float) -> Floats:
+        """Weights under which the shortfalls' gradient is the cost of the quantiles' rise."""
+        problem, bounds = self._problem, self._problem.bounds
+        floor, stage = self._floor(), problem.target_stage
+        # At its upper bound a stage cannot rise, so a growing price pushes its suppliers instead.
+        excess = ((floor - bounds.high) / problem.spread).clip(-0.5, 0.5)
+        unit = problem.holding + problem.holding.mean() + 1e-12
+        self._surcharge = np.maximum(
+            self._surcharge + (self._surcharge + unit) * excess * min(4 * rate, 0.4), 0
+        )
+        binding = bounds.is_end | (self._wanted <= floor + 0.05 * problem.spread)
+        price = np.maximum(self._price, 0) * binding * (floor > bounds.low) + self._surcharge
+        assert self._needed is not None
+        width = BANDWIDTH * problem.spread[stage, None]
+        near = np.minimum(shortfall + sizes, needed[:, None] + width) - np.maximum(
+            shortfall, needed[:, None] - width
+        )
+        near = (
+            np.maximum(near, 0) / sizes * ((self._needed >= floor[stage]) & (needed > 0))[:, None]
+        )
+        return np.asarray(near * (price[stage] / np.maximum(near.sum(axis=1), 1e-300))[:, None])
+
+    def _move(self, gradient: Floats, rate: float) -> None:
+        problem, free = self._problem, self._free
+        self._steps += 1
+        self._mean += 0.2 * (gradient - self._mean)
+        self._square += 0.03 * (gradient**2 - self._square)
+        mean = self._mean / (1 - 0.8**self._steps)
+        size = np.sqrt(self._square / (1 - 0.97**self._steps))
+        inner = ~problem.bounds.is_end
+        self._price[inner] = mean[inner]
+        wanted = self._wanted - rate * problem.spread * mean / (size + 1e-300)
+        high = problem.bounds.high
+        self._wanted[free] = wanted.clip(np.minimum(self._floor(), high), high)[free]
+        self.average += max(0.08, 1 / self._steps) * (self._levels() - self.average)

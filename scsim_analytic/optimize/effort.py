@@ -1,0 +1,64 @@
+"""How much work each phase gets. It follows from the network's size, so that a seed fixes the plan."""
+
+import math
+import time
+
+import numpy as np
+
+from scsim_analytic.optimize.calibration import COST_EVERY, MOST_VALUES
+from scsim_analytic.optimize.problem import Problem
+from scsim_analytic.sampling.evaluator import SampleEvaluator
+
+# Rough seconds on one core, at these numbers of stages.
+BUDGETS = {6: 9, 20: 24, 160: 50, 2000: 900}
+
+
+class Effort:
+    """A time limit shrinks every phase, and also sets deadlines that the clock enforces."""
+
+    def __init__(
+        self, problem: Problem, evaluator: SampleEvaluator, time_limit: float | None, started: float
+    ) -> None:
+        self._problem, self._evaluator = problem, evaluator
+        sizes, budgets = np.log(list(BUDGETS)), np.log(list(BUDGETS.values()))
+        self.seconds = float(np.exp(np.interp(math.log(len(problem.holding)), sizes, budgets)))
+        self._started, self._limit = started, time_limit or math.inf
+        self.limited = self._limit < self.seconds
+        self.seconds = min(self.seconds, self._limit)
+
+    def deadline(self, share: float) -> float:
+        return self._started + share * self._limit
+
+    def out_of_time(self, share: float) -> bool:
+        late = time.monotonic() > self.deadline(share)
+        self.limited |= late
+        return late
+
+    def row_seconds(self, plans: float) -> float:
+        problem, rows = self._problem, self._problem.sampler.most_rows
+        probes = problem.seconds(problem.targeted, rows) + problem.seconds(
+            problem.roots, rows / COST_EVERY
+        )
+        return (problem.sampler.seconds(rows) + plans * probes) / rows
+
+    def calibration_rows(self, share: float, plans: int) -> int:
+        held = MOST_VALUES / (len(self._problem.targeted) * (6 + 1.5 * plans))
+        return int(
+            np.clip(
+                share * self.seconds / self.row_seconds(plans), 128, min(600_000, max(held, 128))
+            )
+        )
+
+    def verification_samples(self, share: float) -> int:
+        return int(np.clip(self._evaluator.affordable(share * self.seconds), 256, 1_500_000))
+
+    def descent(self, share: float, steps: int, starts: int) -> tuple[int, int]:
+        """The steps, and the rows in each, for several starts that share their batches."""
+        sampler, seconds = self._problem.sampler, share * self.seconds
+        fixed, each = sampler.seconds(0) + 4e-4 * starts, self.row_seconds(1.6 * starts)
+        # Enough rows to see the tail beyond the highest target, where the budget allows.
+        fewest = int(np.clip(2 / (1.001 - np.median(self._problem.targets)), 32, 128))
+        rows = int(np.clip((seconds / steps - fixed) / each, fewest, 1024))
+        return int(np.clip(seconds / (fixed + rows * each), 3, steps)), min(
+            rows, 4 * sampler.most_rows
+        )

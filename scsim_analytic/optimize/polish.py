@@ -1,0 +1,53 @@
+"""Local search on the approximation itself, which wins back what the program's grid loses."""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from scsim.model.arrays import Floats
+from scsim_analytic.optimize.dp import TreeProgram
+from scsim_analytic.optimize.tree_costs import TreeCosts
+
+STARTS = 4
+PAIRED_STAGES = 8  # up to this many free stages, every pair of them is moved together
+MOST_CASES = 4e7  # stages times plans, over all rounds
+
+
+def solve_tree(costs: TreeCosts, grid: int = 1, polish: bool = True) -> tuple[Floats, float]:
+    """The cheapest levels that the approximation allows, and their cost."""
+    program = TreeProgram(costs, grid)
+    small = len(costs.bounds.free) <= PAIRED_STAGES
+    plans, values = costs.settle(
+        np.column_stack([program.plan(rank) for rank in range(STARTS if small else 1)])
+    )
+    plan, value = plans[:, values.argmin()], float(values.min())
+    moves = _moves(costs, plan)
+    rounds = int(min(MOST_CASES / max(moves.size, 1), 12)) if polish and moves.size else 0
+    for _ in range(rounds):
+        plans, values = costs.settle(plan[:, None] + moves)
+        better = np.argsort(values)[: min(np.count_nonzero(values < value * (1 - 1e-7)), 256)]
+        if not len(better):
+            break
+        # Gains in different parts of a tree add up, so the best few are also tried together.
+        changed = moves[:, better] != 0
+        fresh = ~(changed & (np.cumsum(changed, axis=1) > 1)).any(axis=0)
+        plans, values = costs.settle(plan[:, None] + np.cumsum(moves[:, better[fresh]], axis=1))
+        plan, value = plans[:, values.argmin()], float(values.min())
+    return plan, value
+
+
+def _moves(costs: TreeCosts, plan: Floats) -> Floats:
+    free = costs.bounds.free
+    stages = costs.approximation.stages(plan)
+    variances = [
+        costs.approximation.demand[k].lead_time_demand(stages[k].lead_time)[1]
+        for k in range(len(plan))
+    ]
+    steps = np.diag(np.maximum(np.round(np.sqrt(variances) / 25), 1))
+    small = len(free) <= PAIRED_STAGES
+    sizes = (-8, -5, -3, -2, -1, 1, 2, 3, 5, 8) if len(free) < 50 else (-3, -1, 1, 3)
+    moves = [size * steps[k] for k in free for size in sizes]
+    if small:
+        pairs = product(combinations(free, 2), (-3, -2, -1, 1, 2, 3), (-3, -2, -1, 1, 2, 3))
+        moves += [a * steps[i] + b * steps[k] for (i, k), a, b in pairs]
+    return np.reshape(moves, (-1, len(plan))).T

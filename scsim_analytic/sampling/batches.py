@@ -1,0 +1,177 @@
+"""Batches of steady-state samples: a history, and rows of frozen times and tagged orders in it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scsim.draws.orders import arrival_times, stream_key
+from scsim.draws.seeds import generator
+from scsim.draws.transit import leg_key
+from scsim.errors import UnsupportedError
+from scsim.fast.compile import inlined, kernel
+from scsim.fast.kernel import longest_way
+from scsim.fast.layout import Layout
+from scsim.model import Network
+from scsim.model.arrays import Floats, Ints
+from scsim.runs.length import rounding_slack
+from scsim_analytic.sampling.history import History, Ledgers, orders_until
+
+# Rough costs in seconds, which decide how work is shared out; they never read a clock.
+SECONDS_PER_ENTRY = 5e-9
+SECONDS_PER_ORDER = 6e-8
+SECONDS_PER_NODE = 4e-8
+SECONDS_PER_GENERATOR = 4e-5
+BATCH_ENTRIES = 6e6
+MAX_ENTRIES = 1.5e8
+
+
+class Rows(NamedTuple):
+    """Each row is one sample: a draw of every time, and a tagged order of every stream."""
+
+    column: Ints  # per leg, its column in `times`
+    times: Floats  # [row, column]
+    longest: Floats  # [row, stage]: the lead time with no stock upstream
+    moment: Floats  # per row, a moment that is independent of the demand
+    arrival: Floats  # [stream, row], like the next three
+    cut: Ints  # the orders before the tagged one
+    size: Ints  # size-biased, as a random unit sees it
+    pick: Floats  # uniform: which unit of the order
+    weight: Floats  # per stream
+    slack: float
+
+
+class Batch(NamedTuple):
+    past: History
+    rows: Rows
+
+
+class Sampler:
+    """Draws independent batches for one network, whatever its stock levels."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.layout = network, Layout.of(network)
+        self._ledgers = Ledgers(network)
+        laws = network.time_laws
+        self._random = [leg for leg, law in enumerate(laws) if law.variance]
+        means = np.array([law.mean for law in laws])
+        self._constants, self._column = np.unique(
+            means * [not law.variance for law in laws], return_inverse=True
+        )
+        self._column[self._random] = len(self._constants) + np.arange(len(self._random))
+        self.lead_time = float(network.longest_path(means).max())
+        order_rate = sum(demand.order_rate for demand in network.demands)
+        self._per_time = (
+            SECONDS_PER_ENTRY * self._ledgers.entry_rate + SECONDS_PER_ORDER * order_rate
+        )
+        self._entry_rate = self._ledgers.entry_rate + 2 * order_rate
+        self.nodes = int(np.count_nonzero(network.graph.usage))
+        # Rows that lie closer than a lead time share demand, but a longer history costs more.
+        balance = 2 * SECONDS_PER_NODE * self.nodes / self._per_time
+        self._spacing = min(max(self.lead_time, 1 / order_rate), max(balance, self.lead_time / 100))
+        widest = len(network.stages) + len(self._random) + 4 * len(network.demands)
+        room = max(BATCH_ENTRIES / self._entry_rate, 4 * self.lead_time) / self._spacing
+        self.most_rows = int(max(min(room, BATCH_ENTRIES / widest, 16384), 8))
+
+    def seconds(self, rows: int) -> float:
+        """Roughly what it takes to draw a batch."""
+        generators = len(self._random) + 2 * len(self.network.demands)
+        draws = rows * (len(self._random) + 2 * len(self.network.demands) + len(self._column) / 8)
+        history = (rows * self._spacing + 1.5 * self.lead_time) * self._per_time
+        return SECONDS_PER_GENERATOR * generators + 3e-8 * draws + history + 2e-4
+
+    def draw(self, count: int, *key: object) -> Batch:
+        """A batch of `count` rows. Different keys give independent batches."""
+        network = self.network
+        times = np.empty((count, len(self._constants) + len(self._random)))
+        times[:, : len(self._constants)] = self._constants
+        for leg in self._random:
+            rng = generator(*key, *leg_key(network, leg))
+            times[:, self._column[leg]] = network.time_laws[leg].sample(rng, count)
+        longest = np.empty((count, len(network.stages)))
+        _fill_longest(self.layout, self._column, times, np.empty(len(self._column)), longest)
+        # Nothing older than the longest lead time matters, so no warm-up is needed before it.
+        start, window = float(longest.max()) * (1 + 1e-9), count * self._spacing
+        if (start + window) * self._entry_rate > MAX_ENTRIES:
+            raise UnsupportedError(
+                f"too many orders fall within one lead time ({start:.3g}) for the sampler to hold "
+                "them; merge them into fewer and larger orders, or use 'simulate'"
+            )
+        spots = (np.arange(count) + generator(*key, "rows").random()) / count
+        moment = start + window * spots
+        shape = (len(network.demands), count)
+        rows = Rows(
+            self._column, times, longest, moment, np.empty(shape), np.empty(shape, dtype=np.int64),
+            np.empty(shape, dtype=np.int64), np.empty(shape), np.ones(shape[0]),
+            slack=rounding_slack(network) * (start + window),
+        )  # fmt: skip
+        orders = [self._orders(j, rows, spots, start, window, key) for j in range(shape[0])]
+        past = self._ledgers.record(start + window, *map(list, zip(*orders, strict=True)))
+        _fill_cuts(past, rows)
+        return Batch(past, rows)
+
+    def _orders(
+        self,
+        j: int,
+        rows: Rows,
+        spots: Floats,
+        start: float,
+        window: float,
+        key: tuple[object, ...],
+    ) -> tuple[Floats, Ints]:
+        """Draw a stream's past orders, and fill in its tagged ones."""
+        demand = self.network.demands[j]
+        rng = generator(*key, "demand", *stream_key(self.network, j))
+        rows.size[j] = demand.size.sample_size_biased(rng, len(spots))
+        rows.pick[j] = rng.random(len(spots))
+        expected = demand.order_rate * (start + window)
+        count = int(expected + 4 * math.sqrt(expected / demand.interarrival_shape)) + 4
+        times = arrival_times(demand, rng, count, None)
+        while times[-1] < start + window:
+            times = np.concatenate([times, arrival_times(demand, rng, count, times[-1])])
+        first, last = times.searchsorted([start, start + window])
+        # Poisson arrivals see time averages. Those of a renewal stream do not, so the tagged
+        # order takes the place of a real one, and counts by how many there were.
+        rows.arrival[j] = rows.moment
+        if demand.interarrival_shape != 1:
+            rows.weight[j] = (last - first) / (demand.order_rate * window)
+            if last > first:
+                chosen = first + (spots * (last - first)).astype(np.int64)
+                rows.arrival[j] = times[chosen]
+                # Orders so bunched that they share a time still come one after the other.
+                rows.cut[j] = times.searchsorted(times[chosen], side="right") - chosen
+                return times[:last], demand.size.sample(rng, last).astype(np.int64)
+        rows.cut[j] = 0
+        return times[:last], demand.size.sample(rng, last).astype(np.int64)
+
+
+@kernel
+def _fill_longest(
+    net: Layout, column: Ints, times: Floats, lengths: Floats, longest: Floats
+) -> None:
+    for r in range(len(times)):
+        for leg in range(len(column)):
+            lengths[leg] = times[r, column[leg]]
+        longest_way(net, lengths, longest[r])
+
+
+@kernel
+def _fill_cuts(past: History, rows: Rows) -> None:
+    """On entry, `cut` counts the orders up to the arrival that the tagged one does not follow."""
+    for j in range(len(rows.cut)):
+        for r in range(len(rows.moment)):
+            rows.cut[j, r] = orders_until(past, rows.arrival[j, r]) - rows.cut[j, r]
+
+
+@inlined
+def units_ahead(net: Layout, stream: int, arc: int) -> int:
+    """Per unit of a customer order, what the supplier queues ahead of this arc's share."""
+    supplier = net.supplier[arc]
+    if net.usage[stream, supplier] == net.quantity[arc] * net.usage[stream, net.customer[arc]]:
+        return 0
+    ahead, slot = 0, net.outbound_start[supplier]
+    while net.outbound[slot] != arc:
+        other = net.outbound[slot]
+        ahead += net.quantity[other] * net.usage[stream, net.customer[other]]
+        slot += 1
+    return ahead

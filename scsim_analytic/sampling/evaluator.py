@@ -1,0 +1,153 @@
+"""Method "sample": batches of the backward recursion, pooled into a result."""
+
+import math
+import time
+from functools import partial
+
+import numpy as np
+
+from scsim.draws.seeds import generator
+from scsim.errors import UnsupportedError
+from scsim.fast.layout import ragged
+from scsim.model import Network, Result
+from scsim.model.scope import joint_law_matters
+from scsim.runs.intervals import pooled_cdf, pooled_ratio, denoised
+from scsim.runs.length import BATCHES
+from scsim.runs.measures import DELAY_BINS, UNIT_INDICES, Measures, delay_steps, longest_lead_times
+from scsim.runs.parallel import map_tasks
+from scsim.runs.precision import keep, next_goal
+from scsim.runs.progress import Progress, announce_duration
+from scsim_analytic.sampling.batches import SECONDS_PER_NODE, Sampler
+from scsim_analytic.sampling.recursion import (
+    MEMO_SLOTS,
+    Stack,
+    Stock,
+    Sums,
+    sample_stages,
+    sample_streams,
+)
+
+DEFAULT_SECONDS = 8
+DEFAULT_SAMPLES = (2_000, 400_000)
+FEWEST_BATCHES = 8
+
+
+class SampleEvaluator:
+    """Evaluates one network at any stock levels."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler = sampler
+        network, graph = sampler.network, sampler.network.graph
+        self._steps = delay_steps(longest_lead_times(network))
+        means = np.array([demand.mean for demand in network.demands])
+        streams = [np.flatnonzero(column) for column in graph.usage.T]
+        shares = [np.cumsum(means[js] * graph.usage[js, k]) for k, js in enumerate(streams)]
+        self._shares = (*ragged(streams), np.concatenate([s / s[-1:] for s in shares]))
+        traced = np.ones(len(network.stages))
+        for k in graph.order:
+            traced[k] = min(1 + traced[graph.suppliers(k)].sum(), 20 * len(traced))
+        # Costs average over all stages, so in a large network they need fewer samples.
+        self._stream_nodes = float(traced[graph.stream_stage].sum())
+        stage_nodes = 2 * float(traced.sum())
+        self._every = int(
+            np.clip(math.sqrt(len(traced)) / 4, 1, 16)
+            * max(stage_nodes / self._stream_nodes / 30, 1)
+        )
+        self._nodes = self._stream_nodes + stage_nodes / self._every
+
+    def seconds(self, rows: int) -> float:
+        return self.sampler.seconds(rows) + rows * self._nodes * SECONDS_PER_NODE / 2
+
+    def affordable(self, seconds: float) -> int:
+        rows = self.sampler.most_rows
+        return int(seconds / self.seconds(rows) * rows)
+
+    def evaluate(
+        self,
+        network: Network,
+        samples: int | None,
+        key: tuple[object, ...],
+        workers: int,
+        bar: Progress,
+        precision: float | None = None,
+        deadline: float = math.inf,
+    ) -> Result:
+        """`network` is the sampler's, at any levels. `key` starts with the seed."""
+        if samples is None:
+            samples = int(np.clip(self.affordable(DEFAULT_SECONDS), *DEFAULT_SAMPLES))
+            samples = samples // 4 if precision else samples
+        goal = max(min(BATCHES, samples), math.ceil(samples / self.sampler.most_rows))
+        rows = math.ceil(samples / goal)
+        each = self.seconds(rows) / workers
+        announce_duration(goal * each, "ask for fewer samples")
+        work = partial(
+            self._batch, Stock(network.level_array, self._steps, *self._shares), rows, key
+        )
+        kept: list[Sums] = []
+        done = 0
+        while done < goal:
+            for sums in map_tasks(work, range(done, goal), workers, threads=True):
+                keep(kept, done, sums)
+                done += 1
+                bar.step(done, goal)
+                if done >= FEWEST_BATCHES and time.monotonic() > deadline:
+                    break
+            measures = self._measures(network, kept)
+            goal = next_goal(measures, precision, done, each)
+        notes = []
+        if reason := joint_law_matters(network):
+            notes.append(
+                f"Since {reason}, the result depends on how the random times move. They are "
+                "taken as frozen: each keeps one value while a unit's story unfolds."
+            )
+        return measures.to_result(
+            network, "sample", {"seed": key[0], "samples": done * rows}, notes
+        )
+
+    def _batch(self, stock: Stock, count: int, key: tuple[object, ...], number: int) -> Sums:
+        network, layout = self.sampler.network, self.sampler.layout
+        past, rows = self.sampler.draw(count, *key, number)
+        stages, arcs, streams = len(network.stages), len(network.arcs), len(network.demands)
+        shapes = [stages] * 3 + [arcs, (stages, DELAY_BINS + 2)] + [(stages, UNIT_INDICES)] * 2
+        sums = Sums(*map(np.zeros, shapes + [streams] * 3))
+        stack = Stack(
+            np.zeros((arcs + 1, 3), dtype=np.int64),
+            np.zeros(arcs + 1),
+            np.zeros((MEMO_SLOTS, 3), dtype=np.int64),
+            np.zeros(MEMO_SLOTS),
+            np.zeros(1, dtype=np.int64),
+            network.graph.double_path is not None,
+        )
+        choices = generator(*key, number, "choices").random((count, 2))
+        if not (
+            sample_streams(layout, past, rows, stack, stock.levels, sums)
+            and sample_stages(layout, past, rows, stack, stock, sums, self._every, choices)
+        ):
+            raise UnsupportedError(
+                "millions of paths lead to one stage, too many for method 'sample' to trace; "
+                "use 'simulate' with frozen times"
+            )
+        return sums
+
+    def _measures(self, network: Network, batches: list[Sums]) -> Measures:
+        sums = Sums(*map(np.stack, zip(*batches, strict=True)))
+        rate, customer = network.demand_means, network.graph.customer
+        delay = pooled_ratio(sums.delay, sums.units, empty=0)
+        lead_time = pooled_ratio(sums.lead_time, sums.units)
+        waits = pooled_ratio(
+            denoised(sums.waiting, sums.lead_time[:, customer]), sums.units[:, customer], empty=0
+        )
+        # Stock less backorders is the level less what is on order.
+        on_hand = network.level_array - rate * (np.nan_to_num(lead_time) - delay)
+        return Measures.from_means(
+            network,
+            on_hand=on_hand * (network.level_array > 0),
+            mean_delay=delay,
+            lead_time=lead_time,
+            waiting=waits * rate[customer] * network.graph.quantity,
+            fill_rate=pooled_ratio(sums.on_time, sums.asked),
+            trials=sums.trials.sum(axis=0),
+            delay_steps=self._steps,
+            delay_cdf=pooled_cdf(sums.delayed, sums.units),
+            delay_by_index=pooled_ratio(sums.index_delay, sums.index_units),
+        )

@@ -1,0 +1,192 @@
+"""The backward recursion of eq. 1-8 and 18-19, compiled.
+
+Unit p of a stage's cumulative demand is served by what it ordered for unit p - s. That order's
+time, plus the times on the way down, bounds when the unit can ship; the latest bound over all
+paths upstream is when it does.
+"""
+
+import math
+from typing import NamedTuple
+
+from scsim.fast.compile import inlined, kernel
+from scsim.fast.layout import Layout
+from scsim.model.arrays import Floats, Ints
+from scsim.runs.measures import DELAY_BINS, UNIT_INDICES
+from scsim_analytic.sampling.batches import Rows, units_ahead
+from scsim_analytic.sampling.history import History, entry_after, entry_of
+
+MAX_STEPS = 3_000_000  # for one unit
+MEMO_SLOTS = 1 << 14
+
+
+class Sums(NamedTuple):
+    """Weighted sums over the sampled units."""
+
+    units: Floats
+    delay: Floats
+    lead_time: Floats
+    waiting: Floats  # by arc
+    delayed: Floats  # [stage, step], as in `Totals`
+    index_units: Floats  # [stage, n - 1]
+    index_delay: Floats
+    asked: Floats  # by stream, like the next two
+    on_time: Floats
+    trials: Floats
+
+
+class Stack(NamedTuple):
+    """Units still to trace, and, where paths meet, the ones already traced."""
+
+    item: Ints  # [depth, (stage, position, entry)]
+    lead: Floats
+    seen: Ints  # [slot, (stage, position, trace)]
+    seen_lead: Floats
+    traces: Ints
+    paths_meet: bool
+
+
+class Stock(NamedTuple):
+    levels: Ints
+    delay_steps: Floats
+    share_start: Ints  # per stage, its streams and their cumulative shares of its units
+    share_stream: Ints
+    share: Floats
+
+
+@inlined
+def _component(
+    net: Layout, past: History, arc: int, order: int, stream: int, size: int, index: int
+) -> tuple[int, int]:
+    """The supplier's position and entry for unit `index` of what an order asks along an arc."""
+    entry = entry_of(past, net.supplier[arc], order)
+    return past.before[entry] + size * units_ahead(net, stream, arc) + index, entry
+
+
+@inlined
+def _traced(stack: Stack, k: int, position: int, lead: float) -> bool:
+    slot = (position * 8191 + k * 131) & (MEMO_SLOTS - 1)
+    same = stack.seen[slot, 0] == k and stack.seen[slot, 1] == position
+    if same and stack.seen[slot, 2] == stack.traces[0] and stack.seen_lead[slot] >= lead:
+        return True
+    stack.seen[slot, 0], stack.seen[slot, 1], stack.seen[slot, 2] = k, position, stack.traces[0]
+    stack.seen_lead[slot] = lead
+    return False
+
+
+@kernel
+def _ship_time(
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
+    k: int, position: int, entry: int,
+) -> float:  # fmt: skip
+    """When stage k ships this unit of its demand, counted from the tagged order's arrival."""
+    now, cut, latest, depth = rows.arrival[j, r], rows.cut[j, r], 0.0, 1
+    stack.item[0, 0], stack.item[0, 1], stack.item[0, 2], stack.lead[0] = k, position, entry, 0.0
+    stack.traces[0] += 1
+    for _ in range(MAX_STEPS):
+        if depth == 0:
+            return latest
+        depth -= 1
+        k, lead = stack.item[depth, 0], stack.lead[depth]
+        position, entry = stack.item[depth, 1] - levels[k], stack.item[depth, 2]
+        if position <= 0 or (stack.paths_meet and _traced(stack, k, position, lead)):
+            continue
+        if position <= past.before[entry]:
+            entry = entry_after(past, k, position - 1, entry)
+        order = min(past.orders[entry], cut)
+        if order == cut:
+            placed, stream, size = 0.0, j, rows.size[j, r]
+        else:
+            placed, stream, size = past.times[order] - now, past.streams[order], past.sizes[order]
+        if placed + rows.longest[r, k] + lead <= latest:
+            continue
+        lead += rows.times[r, rows.column[k]]
+        latest = max(latest, placed + lead)
+        for slot in range(net.inbound_start[k], net.inbound_start[k + 1]):
+            arc = net.inbound[slot]
+            way = lead + rows.times[r, rows.column[len(levels) + arc]]
+            latest = max(latest, placed + way)
+            if placed + way + rows.longest[r, net.supplier[arc]] > latest:
+                last = (position - past.before[entry]) * net.quantity[arc]
+                unit = _component(net, past, arc, order, stream, size, last)
+                stack.item[depth, 0], stack.lead[depth] = net.supplier[arc], way
+                stack.item[depth, 1], stack.item[depth, 2] = unit
+                depth += 1
+    return math.nan
+
+
+@inlined
+def _delay(
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int, k: int, n: int
+) -> float:  # fmt: skip
+    """X_k(n) for the tagged order."""
+    entry = entry_of(past, k, rows.cut[j, r])
+    return _ship_time(net, past, rows, stack, levels, j, r, k, past.before[entry] + n, entry)
+
+
+@inlined
+def _arrival(
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int, arc: int, m: int
+) -> float:  # fmt: skip
+    """X_i(m) + L_ik for the tagged order."""
+    position, entry = _component(net, past, arc, rows.cut[j, r], j, rows.size[j, r], m)
+    delay = _ship_time(net, past, rows, stack, levels, j, r, net.supplier[arc], position, entry)
+    return float(delay + rows.times[r, rows.column[len(levels) + arc]])
+
+
+@kernel
+def sample_streams(
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, sums: Sums
+) -> bool:
+    """Whether a random unit of each stream is on time (eq. 35). False if paths are too many."""
+    for r in range(len(rows.moment)):
+        for j in range(len(rows.weight)):
+            n = int(rows.pick[j, r] * rows.size[j, r]) + 1
+            delay = _delay(net, past, rows, stack, levels, j, r, net.stream_stage[j], n)
+            if math.isnan(delay):
+                return False
+            sums.asked[j] += rows.weight[j]
+            sums.trials[j] += rows.weight[j] > 0
+            sums.on_time[j] += rows.weight[j] * (delay <= net.service_time[j] + rows.slack)
+    return True
+
+
+@kernel
+def sample_stages(
+    net: Layout, past: History, rows: Rows, stack: Stack, stock: Stock, sums: Sums,
+    every: int, choices: Floats,
+) -> bool:  # fmt: skip
+    """The delay, lead time and component waits of a random unit at each stage (eq. 31-37)."""
+    levels = stock.levels
+    for r in range(0, len(rows.moment), every):
+        for k in range(len(levels)):
+            slot = stock.share_start[k]
+            if slot == stock.share_start[k + 1]:
+                continue
+            while stock.share[slot] < choices[r, 0] and slot + 1 < stock.share_start[k + 1]:
+                slot += 1
+            j = stock.share_stream[slot]
+            weight = rows.weight[j]
+            n = int(rows.pick[j, r] * rows.size[j, r] * net.usage[j, k]) + 1
+            delay = _delay(net, past, rows, stack, levels, j, r, k, n)
+            start = 0.0
+            for arc in net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]:
+                quantity = net.quantity[arc]
+                arrival = _arrival(net, past, rows, stack, levels, j, r, arc, n * quantity)
+                start = max(start, arrival)
+                if quantity > 1:
+                    m = n * quantity - int(choices[r, 1] * quantity)
+                    arrival = _arrival(net, past, rows, stack, levels, j, r, arc, m)
+                if math.isnan(arrival + delay):
+                    return False
+                sums.waiting[arc] -= weight * arrival
+            for arc in net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]:
+                sums.waiting[arc] += weight * start
+            sums.units[k] += weight
+            sums.lead_time[k] += weight * (start + rows.times[r, rows.column[k]])
+            sums.delay[k] += weight * delay
+            step = min(max(delay - rows.slack, 0) / stock.delay_steps[k], DELAY_BINS + 1)
+            sums.delayed[k, math.ceil(step)] += weight
+            if n <= UNIT_INDICES:
+                sums.index_units[k, n - 1] += weight
+                sums.index_delay[k, n - 1] += weight * delay
+    return True

@@ -1,0 +1,140 @@
+"""What a validation found."""
+
+import math
+from typing import Any
+
+from attrs import asdict, frozen
+
+from scsim.model import Estimate, Result
+from scsim.model.frames import html_table
+from scsim.model.results import plain_fields
+
+
+@frozen
+class UnitStory:
+    """How one demanded unit was served. The first four are None if starting stock served it.
+
+    Attributes:
+        orders_back: How many demands earlier its item was ordered (J).
+        index_in_order: Which unit of that order the item was (M).
+        order_age: How long before the demand that order was placed (T).
+        lead_time: How long the item took.
+        stockout_delay: How long the unit waited (X).
+        holding_time: How long the item lay in stock (W).
+    """
+
+    orders_back: float | None
+    index_in_order: float | None
+    order_age: float | None
+    lead_time: float | None
+    stockout_delay: float | None
+    holding_time: float | None
+
+    def __str__(self) -> str:
+        if self.stockout_delay is None:
+            return "it was never served"
+        source = "starting stock serves it"
+        if self.orders_back is not None and None not in (self.order_age, self.lead_time):
+            source = (
+                f"it gets unit M={self.index_in_order:.0f} of the order placed J={self.orders_back:.0f} "
+                f"demands and T={self.order_age:.10g} earlier, whose lead time is {self.lead_time:.10g}"
+            )
+        return f"{source}; it waits X={self.stockout_delay:.10g}, and the item lay W={self.holding_time or 0:.10g}"
+
+    @classmethod
+    def of(cls, values: list[float]) -> "UnitStory":
+        return cls(*(value if math.isfinite(value) else None for value in values))
+
+
+@frozen
+class Mismatch:
+    """The first unit whose two stories differ: unit `index` of the demand at `time`."""
+
+    replication: int
+    stage: str
+    time: float
+    index: int
+    derived: UnitStory
+    observed: UnitStory
+
+    def lines(self) -> list[str]:
+        return [
+            f"First mismatch: stage {self.stage!r}, replication {self.replication}, unit "
+            f"n={self.index} of the demand at time {self.time:.10g}.",
+            f"By the equations, {self.derived}.",
+            f"In the engine, {self.observed}.",
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@frozen
+class Comparison:
+    """One measure by simulation and by another `method`. `agrees` is None for approximations."""
+
+    measure: str
+    method: str
+    simulated: Estimate
+    value: Estimate
+    agrees: bool | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain_fields(self, keep=("agrees",))
+
+
+@frozen
+class Validation:
+    """The outcome of `validate`.
+
+    Attributes:
+        units_checked: Demanded units, summed over the stages.
+        largest_difference: Between any derived and observed J, M, T, lead time, X or W.
+        mismatch: The first unit that differs by more than 1e-9, if any does.
+        simulated: The SimPy result, unless only units were checked.
+        comparisons: Its holding cost and fill rates beside each method that applies.
+        notes: Why other methods were left out.
+    """
+
+    units_checked: int
+    largest_difference: float
+    mismatch: Mismatch | None
+    simulated: Result | None = None
+    comparisons: tuple[Comparison, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        """Whether every unit matches and every unbiased method agrees with the simulation."""
+        return self.mismatch is None and all(c.agrees is not False for c in self.comparisons)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: the simulated result's keys, and the findings."""
+        difference = self.largest_difference
+        return (self.simulated.to_dict() if self.simulated else {}) | {
+            "ok": self.ok,
+            "units_checked": self.units_checked,
+            "largest_difference": difference if math.isfinite(difference) else None,
+            "mismatch": self.mismatch and self.mismatch.to_dict(),
+            "comparisons": [comparison.to_dict() for comparison in self.comparisons],
+            "notes": list(self.notes),
+        }
+
+    def summary(self) -> list[str]:
+        return [
+            "The engine and the analysis agree."
+            if self.ok
+            else "The engine and the analysis DISAGREE.",
+            f"Units checked: {self.units_checked:,}. Largest difference: {self.largest_difference:.2g}.",
+            *(self.mismatch.lines() if self.mismatch else []),
+        ]
+
+    def tables(self) -> list[list[dict[str, Any]]]:
+        rows: dict[str, dict[str, Any]] = {}
+        for c in self.comparisons:
+            row = rows.setdefault(c.measure, {"measure": c.measure, "simpy": c.simulated})
+            row[c.method] = f"{c.value} (disagrees)" if c.agrees is False else c.value
+        return [list(rows.values())] if rows else []
+
+    def _repr_html_(self) -> str:
+        return html_table(self.summary(), self.tables(), self.notes)

@@ -1,0 +1,150 @@
+"""`validate`: the unit-by-unit check, then the measures side by side."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import simpy
+from attrs import evolve
+from scipy import special
+
+from scsim.engine.replication import Replication
+from scsim.engine.trace import Trace
+from scsim.errors import InputError, UnsupportedError
+from scsim.model import Estimate, Network, Result, checks
+from scsim.model.scope import joint_law_matters, require_base_stock
+from scsim.runs.length import BATCHES, SPEEDS, RunLength, choose_length, rounding_slack
+from scsim.runs.progress import Progress, announce_duration
+from scsim.simulation import simulate
+from scsim_analytic.evaluation import evaluate
+from scsim_analytic.validation.report import Comparison, Mismatch, UnitStory, Validation
+from scsim_analytic.validation.stories import Derivation, Observation
+
+TOLERANCE = 1e-9
+FALSE_ALARM_RATE = 1e-4
+REPLICATIONS = 4
+MOST_VISITS_HELD = 3e5
+
+
+def validate(
+    network: Network,
+    *,
+    seed: int = 0,
+    units: int = 1_000_000,
+    actual: Network | None = None,
+    measures: bool = True,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Validation:
+    """Check a SimPy run against the paper, unit by unit, and then measure by measure.
+
+    Args:
+        network: A base-stock network.
+        seed: Fixes every draw.
+        units: At least this many demanded units are checked, summed over the stages.
+        actual: What the engine runs in place of `network`, to see that a fault is caught or that
+            your own rule behaves as base stock does. It has the same stages.
+        measures: Whether to set the simulated measures beside each analytic method too.
+        workers: How many cores to use; all by default.
+        progress: Show progress on standard error.
+    """
+    require_base_stock(checks.instance(Network)(network, "network"), "validation")
+    actual = actual or network
+    if actual.graph.names != network.graph.names or len(actual.demands) != len(network.demands):
+        raise InputError("actual must have the same stages and demand streams as the network")
+    found = _check_units(network, actual, checks.positive_count(units, "units"), seed, progress)
+    if not measures:
+        return found
+    frozen = joint_law_matters(network) is not None
+    simulated = simulate(
+        actual, engine="simpy", seed=seed, frozen_times=frozen, workers=workers, progress=progress
+    )
+    comparisons, notes = [], list(simulated.notes)
+    for method in ("exact", "sample", "two-moment", "one-moment"):
+        try:
+            result = evaluate(network, method=method, seed=seed, workers=workers, progress=progress)
+        except UnsupportedError as error:
+            notes.append(f"No {method!r} column: {str(error).split('; use')[0]}.")
+        else:
+            comparisons += _compare(simulated, result)
+    if frozen:
+        notes.append("Times were frozen in this comparison, as the sampler assumes.")
+    return evolve(found, simulated=simulated, comparisons=tuple(comparisons), notes=tuple(notes))
+
+
+def _check_units(
+    network: Network, actual: Network, units: int, seed: int, progress: bool
+) -> Validation:
+    length = choose_length(network, "simpy", warmup=0, horizon=1, replications=1, seed=seed)
+    unit_rate, visit_rate = network.demand_means.sum(), network.order_rates.sum()
+    # Long enough for stock to run out, and short enough for its events to be held.
+    wanted = max(units / unit_rate / REPLICATIONS, 3 * length.lead_time, 500 / visit_rate)
+    length = evolve(length, horizon=float(min(wanted, MOST_VISITS_HELD / visit_rate)))
+    announce_duration(
+        4 * units / unit_rate * SPEEDS["simpy"].per_time(network), "check fewer units"
+    )
+    checked, largest, first, number = 0, 0.0, None, 0
+    with Progress("Checking units", progress) as bar:
+        while checked < units or number < REPLICATIONS:
+            count, difference, mismatch = _check_replication(network, actual, length, number)
+            checked, largest, first = checked + count, max(largest, difference), first or mismatch
+            number += 1
+            bar.step(min(checked / units, number / REPLICATIONS), 1)
+    return Validation(checked, largest, first)
+
+
+def _check_replication(
+    network: Network, actual: Network, length: RunLength, number: int
+) -> tuple[int, float, Mismatch | None]:
+    trace = Trace()
+    Replication(actual, length, number, simpy.Environment(), trace).run()
+    derivation = Derivation(network, length.seeds(number), length.horizon, length.frozen_times)
+    tolerance = max(TOLERANCE, rounding_slack(network) * (length.horizon + length.lead_time))
+    largest, mismatches = 0.0, []
+    for k in network.graph.order:
+        asked, name = derivation.asked[k], network.graph.names[k]
+        observation = Observation(trace, name, asked)
+        ends = np.union1d(derivation.shipped[k].ends, observation.run_ends())
+        # Both ends of each run, since M rises along it.
+        units = np.union1d(ends + 1, np.append(ends, 1))
+        units = units[(units > 0) & (units <= asked.total)]
+        derived, observed = (
+            np.array(derivation.stories(k, units)),
+            np.array(observation.stories(units)),
+        )
+        gaps = np.where(np.isnan(derived) & np.isnan(observed), 0, np.abs(derived - observed))
+        gaps = np.where(np.isnan(gaps), math.inf, gaps).max(axis=0)
+        largest = max(largest, float(gaps.max(initial=0)))
+        for u in np.flatnonzero(gaps > tolerance)[:1]:
+            index = int(units[u] - asked.before[asked.lot(units[u])])
+            stories = (UnitStory.of(values[:, u].tolist()) for values in (derived, observed))
+            mismatches.append(Mismatch(number, name, float(asked.time(units[u])), index, *stories))
+    total = sum(asked.total for asked in derivation.asked.values())
+    return total, largest, min(mismatches, key=lambda mismatch: mismatch.time, default=None)
+
+
+def _measures(result: Result) -> Iterator[tuple[str, Estimate]]:
+    yield "holding cost", result.holding_cost
+    labels = [demand.label for demand in result.demands]
+    for number, (label, demand) in enumerate(zip(labels, result.demands, strict=True), 1):
+        yield (
+            f"fill rate at {label}" + (f", demand {number}" * (labels.count(label) > 1)),
+            demand.fill_rate,
+        )
+
+
+def _compare(simulated: Result, other: Result) -> Iterator[Comparison]:
+    # The 95% intervals are widened until a sound engine fails about one validation in 10,000.
+    freedom = min(simulated.settings["replications"], BATCHES) - 1
+    tail = FALSE_ALARM_RATE / (4 * (1 + len(simulated.demands)))
+    widening = special.stdtrit(freedom, 1 - tail) / special.stdtrit(freedom, 0.975)
+    for (measure, seen), (_, value) in zip(_measures(simulated), _measures(other), strict=True):
+        allowed = widening * math.hypot(seen.ci or 0, value.ci or 0) + 1e-5 * max(abs(value), 1)
+        judged = other.method in ("exact", "sample") and not math.isnan(seen - value)
+        yield Comparison(
+            measure,
+            other.method,
+            seen,
+            value,
+            bool(abs(seen - value) <= allowed) if judged else None,
+        )
