@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from scsim.engine import Event, EventKind, Simulation
     from scsim.errors import (
         InfeasibleError,
         InputError,
@@ -11,6 +12,26 @@ if TYPE_CHECKING:
         ScsimError,
         ScsimWarning,
         UnsupportedError,
+    )
+    from scsim.experiments import (
+        Comparison,
+        DemandFit,
+        Description,
+        Sweep,
+        compare,
+        describe,
+        fit_orders,
+        sweep,
+    )
+    from scsim.files import (
+        Conversion,
+        convert_willems,
+        example,
+        examples,
+        load,
+        load_orders,
+        save,
+        save_result,
     )
     from scsim.model import (
         Allocation,
@@ -59,17 +80,7 @@ if TYPE_CHECKING:
         ShipComplete,
         register,
     )
-    from scsim.engine import Event, EventKind, Simulation
-    from scsim.files import (
-        Conversion,
-        convert_willems,
-        example,
-        examples,
-        load,
-        load_orders,
-        save,
-        save_result,
-    )
+    from scsim.report import plot_delays, plot_network, plot_service_curve, plot_stock, plot_unit
     from scsim.simulation import simulate
 
 __all__ = [
@@ -78,12 +89,15 @@ __all__ = [
     "Backorder",
     "BaseStock",
     "Capacitated",
+    "Comparison",
     "Constant",
     "Conversion",
     "DelayDistribution",
+    "DemandFit",
     "DemandResult",
     "DemandStream",
     "DerivedDemand",
+    "Description",
     "Discrete",
     "Disruption",
     "EchelonBaseStock",
@@ -119,25 +133,35 @@ __all__ = [
     "Stage",
     "StageResult",
     "StageView",
+    "Sweep",
     "TransitModel",
     "Uniform",
     "UnsupportedError",
+    "compare",
     "convert_willems",
+    "describe",
     "example",
     "examples",
     "fit_demand",
+    "fit_orders",
     "fit_time",
     "load",
     "load_orders",
+    "plot_delays",
+    "plot_network",
+    "plot_service_curve",
+    "plot_stock",
+    "plot_unit",
     "register",
     "save",
     "save_result",
     "simulate",
     "size_alone",
+    "sweep",
 ]
 
 # Names load on first use, lightest part first, so that the command line starts at once.
-_PARTS = ("errors", "model", "policies", "engine", "files", "simulation")
+_PARTS = ("errors", "model", "policies", "engine", "files", "simulation", "experiments", "report")
 
 if not TYPE_CHECKING:
 

@@ -4,6 +4,7 @@ from scsim_analytic.evaluation import evaluate
 from scsim_analytic.exact.analysis import ExactAnalysis
 from scsim_analytic.exact.flow_units import coverage_probability, flow_unit_pmf, unit_index_pmf
 from scsim_analytic.optimize import Plan, optimize, service_curve
+from scsim_analytic.reporting import write_report
 from scsim_analytic.validation import Validation, validate
 
 __all__ = [
@@ -17,4 +18,5 @@ __all__ = [
     "service_curve",
     "unit_index_pmf",
     "validate",
+    "write_report",
 ]

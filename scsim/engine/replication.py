@@ -1,7 +1,6 @@
 """One replication of a network on a SimPy environment."""
 
 import itertools
-import math
 
 import numpy as np
 import simpy
@@ -12,12 +11,11 @@ from scsim.engine.events import Event, EventKind, Listener
 from scsim.engine.requests import Link, Source
 from scsim.engine.stock_point import StockPoint
 from scsim.engine.transit import Deliver, ModelledTransit, Transit
-from scsim.errors import InputError
-from scsim.model import Network, Result, StageView
+from scsim.model import Network
 from scsim.model.network import OUTSIDE
 from scsim.model.scope import is_base_stock
-from scsim.runs.length import RunLength, choose_length, rounding_slack
-from scsim.runs.totals import Totals, to_measures
+from scsim.runs.length import RunLength, rounding_slack
+from scsim.runs.totals import Totals
 
 _AREAS = ("on_hand", "backorders", "pipeline")
 _COUNTS = ("units", "delay", "ordered", "lead_time", "orders", "lost")

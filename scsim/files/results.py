@@ -1,6 +1,6 @@
 """Results written as JSON, CSV or a workbook."""
 
-from typing import Any
+from typing import Any, Protocol
 
 from scsim.files.disk import FilePath, check_output, write_text
 from scsim.files.documents import json_text
@@ -10,18 +10,27 @@ from scsim.model import Result
 RESULT_SUFFIXES = (".json", *WRITTEN_SUFFIXES)
 
 
-def save_result(result: Result, path: FilePath) -> None:
-    """Write a result atomically.
+class Tabular(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+    def rows(self) -> list[dict[str, Any]]: ...
 
-    JSON holds everything. A workbook has the sheets stages, demands and summary. CSV and TSV have
-    a row for each stage with its demand beside it, repeated if the stage has several streams.
+
+def save_result(result: Tabular, path: FilePath) -> None:
+    """Write a `Result`, `Comparison`, `Sweep` or `DemandFit` atomically.
+
+    JSON holds everything. For a `Result`, a workbook has the sheets stages, demands and summary;
+    CSV and TSV have a row for each stage with its demand beside it, one for each stream.
     """
     path = check_output(path, RESULT_SUFFIXES)
     data = result.to_dict()
-    stages, demands = result.rows("stages"), result.rows("demands")
     if path.suffix.lower() == ".json":
         write_text(path, json_text(data))
-    elif path.suffix.lower() == ".xlsx":
+        return
+    if not isinstance(result, Result):
+        write_tables(path, {"results": result.rows()})
+        return
+    stages, demands = result.rows("stages"), result.rows("demands")
+    if path.suffix.lower() == ".xlsx":
         items = [
             (k, v) for k, v in (data | data["settings"]).items() if not isinstance(v, list | dict)
         ]

@@ -1,7 +1,10 @@
 """Networks from and to files of every kind."""
 
+import warnings
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from scsim.errors import InputError, located, require_choice
 from scsim.files.disk import FilePath, check_output, read_text, write_text
@@ -43,7 +46,22 @@ def load(path: FilePath, *, encoding: str | None = None) -> Network:
                 require_choice(f"stage in {name}:", stage, histories)
             return histories.get(stage) or histories[""]
 
-        return from_data(parse_json(text) if suffix == ".json" else parse_yaml(text), history)
+        return from_data(_parse(text, path), history)
+
+
+def named_files(path: Path) -> list[Path]:
+    """The order logs that a readable scenario refers to. They are inputs as much as it is."""
+    if path.suffix.lower() not in DOCUMENT_SUFFIXES or not path.is_file():
+        return []
+    with warnings.catch_warnings(action="ignore"), suppress(InputError, AttributeError, TypeError):
+        if "history" in (text := read_text(path)):
+            names = [demand.get("history") for demand in _parse(text, path).get("demands")]
+            return [path.parent / name for name in names if isinstance(name, str)]
+    return []
+
+
+def _parse(text: str, path: Path) -> Any:
+    return parse_json(text) if path.suffix.lower() == ".json" else parse_yaml(text)
 
 
 def save(network: Network, path: FilePath) -> None:

@@ -47,7 +47,7 @@ HistoryReader = Callable[[str, str], OrderHistory]
 def from_data(data: Any, read_history: HistoryReader | None = None) -> Network:
     """`read_history(file, stage)` resolves a history that is given as a file name."""
     top = _keys(data, "a scenario")
-    version = checks.positive_count(_plain(top.pop("format", FORMAT)), "format")
+    version = checks.positive_count(plain_value(top.pop("format", FORMAT)), "format")
     if version > FORMAT:
         raise InputError(f"it is in format {version}, and this scsim reads {FORMAT}; upgrade scsim")
     for key in top:
@@ -61,7 +61,7 @@ def from_data(data: Any, read_history: HistoryReader | None = None) -> Network:
         [_element(kind, number, item, read_history) for number, item in enumerate(items, 1)]
         for kind, items in zip((Stage, Arc, DemandStream), lists.values(), strict=True)
     ]
-    return Network(built[0], built[1], built[2], name=_plain(top.get("name"), text=True))
+    return Network(built[0], built[1], built[2], name=plain_value(top.get("name"), text=True))
 
 
 def _element(kind: type[Any], number: int, item: Any, read_history: HistoryReader | None) -> Any:
@@ -82,13 +82,13 @@ def _keys(data: Any, what: str) -> dict[str, Any]:
 
 
 @cache
-def _parameters(kind: type[Any]) -> dict[str, inspect.Parameter]:
+def parameters_of(kind: Any) -> dict[str, inspect.Parameter]:
     found = inspect.signature(kind).parameters
     return {n: p for n, p in found.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
 
 
-def _build(kind: type[Any], values: dict[str, Any]) -> Any:
-    parameters = _parameters(kind)
+def _build(kind: Any, values: dict[str, Any]) -> Any:
+    parameters = parameters_of(kind)
     for key in values:
         require_choice("key", key, parameters)
     for key, parameter in parameters.items():
@@ -98,7 +98,9 @@ def _build(kind: type[Any], values: dict[str, Any]) -> Any:
     arguments = {
         key: _nested(key, value)
         if own and (isinstance(value, dict) or key in _RULE_KEYS)
-        else _plain(value, text=key in _TEXT_KEYS or parameters[key].annotation in (str, "str"))
+        else plain_value(
+            value, text=key in _TEXT_KEYS or parameters[key].annotation in (str, "str")
+        )
         for key, value in values.items()
     }
     try:
@@ -107,6 +109,13 @@ def _build(kind: type[Any], values: dict[str, Any]) -> Any:
         raise
     except Exception as error:  # from a user's own rule
         raise InputError(f"{kind.__name__} refused its values: {error}") from error
+
+
+def read_value(key: str, value: Any) -> Any:
+    """One key's value, which may be given as a file would give it or as the object itself."""
+    if isinstance(value, dict) or (isinstance(value, str) and key in _RULE_KEYS):
+        return _nested(key, value)
+    return plain_value(value, text=key in _TEXT_KEYS)
 
 
 def _nested(key: str, value: Any) -> Any:
@@ -124,14 +133,14 @@ def _nested(key: str, value: Any) -> Any:
         return _build(LAWS[name], values)
 
 
-def _plain(value: Any, text: bool = False, depth: int = 0) -> Any:
+def plain_value(value: Any, text: bool = False, depth: int = 0) -> Any:
     """Unquoted text as a number or truth value where it is one, unless text is wanted."""
     if depth > MAX_DEPTH:
         raise InputError("a value is nested too deeply")
     if isinstance(value, list):
-        return [_plain(item, text, depth + 1) for item in value]
+        return [plain_value(item, text, depth + 1) for item in value]
     if isinstance(value, dict):
-        return {key: _plain(item, text, depth + 1) for key, item in value.items()}
+        return {key: plain_value(item, text, depth + 1) for key, item in value.items()}
     if not isinstance(value, str):
         return value
     if text:
@@ -140,7 +149,7 @@ def _plain(value: Any, text: bool = False, depth: int = 0) -> Any:
     word = value.strip().lower().replace(".nan", "nan").replace(".inf", "inf")
     for number in (int, float, lambda percent: float(percent.removesuffix("%") + "e-2")):
         try:
-            return number(word)  # type: ignore[no-untyped-call]
+            return number(word)
         except ValueError:
             continue
     return (
@@ -149,38 +158,40 @@ def _plain(value: Any, text: bool = False, depth: int = 0) -> Any:
 
 
 def to_data(network: Network, name_rule: Callable[[object], str] = rule_name) -> dict[str, Any]:
-    def dump(value: Any) -> Any:
-        if isinstance(value, np.generic | np.ndarray):
-            value = value.tolist()
-        if isinstance(value, model.Constant):
-            value = value.value
-        if isinstance(value, float):
-            return int(value) if value.is_integer() else float(value)
-        if value is None or isinstance(value, str | int):
-            return value
-        if isinstance(value, tuple | list):
-            return [dump(item) for item in value]
-        if isinstance(value, dict):
-            return {key: dump(item) for key, item in value.items()}
-        head = {}
-        if isinstance(value, tuple(_RULE_KEYS.values())):
-            head = {"type": name_rule(value)}
-        elif type(value) in LAWS.values():
-            head = {"type": next(name for name, law in LAWS.items() if type(value) is law)}
-        elif type(value) not in (Stage, Arc, DemandStream, *_RECORD_KEYS.values()):
-            raise UnsupportedError(
-                f"a file cannot hold {reprlib.repr(value)}; use one of scsim's laws"
-            )
-        return head | {key: dump(item) for key, item in _arguments(value).items()}
-
     top = {"format": FORMAT} | ({"name": network.name} if network.name else {})
-    return top | {key: dump(getattr(network, key)) for key in ("stages", "arcs", "demands")}
+    return top | {
+        key: dump(getattr(network, key), name_rule) for key in ("stages", "arcs", "demands")
+    }
 
 
-def _arguments(value: Any) -> dict[str, Any]:
+def dump(value: Any, name_rule: Callable[[object], str] = rule_name) -> Any:
+    """Any part of a network as plain data."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, model.Constant):
+        value = value.value
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else float(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, tuple | list):
+        return [dump(item, name_rule) for item in value]
+    if isinstance(value, dict):
+        return {key: dump(item, name_rule) for key, item in value.items()}
+    head = {}
+    if isinstance(value, tuple(_RULE_KEYS.values())):
+        head = {"type": name_rule(value)}
+    elif type(value) in LAWS.values():
+        head = {"type": next(name for name, law in LAWS.items() if type(value) is law)}
+    elif type(value) not in (Stage, Arc, DemandStream, *_RECORD_KEYS.values()):
+        raise UnsupportedError(f"a file cannot hold a {type(value).__name__}; use scsim's own laws")
+    return head | dump(arguments_of(value), name_rule)
+
+
+def arguments_of(value: Any) -> dict[str, Any]:
     """What the value was made from, less the defaults."""
     arguments = {}
-    for key, parameter in _parameters(type(value)).items():
+    for key, parameter in parameters_of(value.__class__).items():
         if not hasattr(value, key):
             raise UnsupportedError(
                 f"{type(value).__name__} cannot be saved; keep its argument {key!r} as an attribute"

@@ -115,7 +115,7 @@ def _stage(name: str, row: Row) -> Stage:
     stage = Stage(name, processing_time=_time(row, "lead_time"))
     numbers = {column: row.number(column, check) for column, check in STAGE_NUMBERS.items()}
     with row.at("max_stock"):
-        stage = evolve(stage, **{key: value for key, value in numbers.items() if value is not None})
+        return evolve(stage, **{key: value for key, value in numbers.items() if value is not None})
     return stage
 
 

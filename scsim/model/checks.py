@@ -4,7 +4,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
@@ -99,10 +99,16 @@ def instance(kind: type[Any]) -> Check[Any]:
     return check
 
 
-def checked(check: Check[T]) -> Callable[[Any], T]:
-    """An attrs converter that applies a check under the field's name."""
+def by(check: Check[Any]) -> dict[str, Any]:
+    """For `field(converter=clean, metadata=by(check))`, which checks under the field's name."""
+    return {"check": check}
 
-    def convert(value: Any, field: "attrs.Attribute[Any]") -> T:
-        return check(value, field.name)
 
-    return attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload,no-any-return]
+if TYPE_CHECKING:  # which only understands a plain function as a converter
+
+    def clean(value: Any) -> Any: ...
+
+else:
+    clean = attrs.Converter(
+        lambda value, field: field.metadata["check"](value, field.name), takes_field=True
+    )

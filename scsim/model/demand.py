@@ -7,7 +7,7 @@ from attrs import field, frozen
 
 from scsim.errors import InputError
 from scsim.model import checks
-from scsim.model.checks import checked, each, instance, optional
+from scsim.model.checks import by, clean, each, instance, optional
 from scsim.model.coercion import as_size
 from scsim.model.laws import Constant, Discrete, SizeLaw
 
@@ -21,8 +21,8 @@ class RateProfile:
         factors: What the stream's rate is multiplied by, step after step.
     """
 
-    step: float = field(converter=checked(checks.positive))
-    factors: tuple[float, ...] = field(converter=checked(each(checks.non_negative)))
+    step: float = field(converter=clean, metadata=by(checks.positive))
+    factors: tuple[float, ...] = field(converter=clean, metadata=by(each(checks.non_negative)))
 
     def __attrs_post_init__(self) -> None:
         if not any(self.factors):
@@ -42,8 +42,8 @@ class OrderHistory:
         quantities: The units of each order.
     """
 
-    times: tuple[float, ...] = field(converter=checked(each(checks.non_negative)))
-    quantities: tuple[int, ...] = field(converter=checked(each(checks.count)))
+    times: tuple[float, ...] = field(converter=clean, metadata=by(each(checks.non_negative)))
+    quantities: tuple[int, ...] = field(converter=clean, metadata=by(each(checks.count)))
 
     def __attrs_post_init__(self) -> None:
         if len(self.times) != len(self.quantities) or not any(self.quantities):
@@ -74,20 +74,28 @@ class DemandStream:
         history: Recorded orders to replay, in place of `rate` and `size`.
     """
 
-    stage: str = field(converter=checked(checks.label))
-    rate: float | None = field(default=None, converter=checked(optional(checks.positive)))
-    size: SizeLaw = field(default=Constant(1), converter=checked(as_size))
-    interarrival_shape: float = field(default=1.0, converter=checked(checks.positive), kw_only=True)
-    service_time: float = field(default=0.0, converter=checked(checks.non_negative), kw_only=True)
-    fill_rate: float | None = field(
-        default=None, converter=checked(optional(checks.share)), kw_only=True
+    stage: str = field(converter=clean, metadata=by(checks.label))
+    rate: float | None = field(
+        default=None, converter=clean, metadata=by(optional(checks.positive))
     )
-    name: str | None = field(default=None, converter=checked(optional(checks.label)), kw_only=True)
+    size: SizeLaw = field(default=Constant(1), converter=clean, metadata=by(as_size))
+    interarrival_shape: float = field(
+        default=1.0, converter=clean, metadata=by(checks.positive), kw_only=True
+    )
+    service_time: float = field(
+        default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
+    )
+    fill_rate: float | None = field(
+        default=None, converter=clean, metadata=by(optional(checks.share)), kw_only=True
+    )
+    name: str | None = field(
+        default=None, converter=clean, metadata=by(optional(checks.label)), kw_only=True
+    )
     rate_profile: RateProfile | None = field(
-        default=None, converter=checked(optional(instance(RateProfile))), kw_only=True
+        default=None, converter=clean, metadata=by(optional(instance(RateProfile))), kw_only=True
     )
     history: OrderHistory | None = field(
-        default=None, converter=checked(optional(instance(OrderHistory))), kw_only=True
+        default=None, converter=clean, metadata=by(optional(instance(OrderHistory))), kw_only=True
     )
 
     def __attrs_post_init__(self) -> None:

@@ -6,7 +6,7 @@ from attrs import field, frozen
 
 from scsim.errors import InputError, require_choice
 from scsim.model import checks
-from scsim.model.checks import checked, instance, optional
+from scsim.model.checks import by, clean, instance, optional
 from scsim.model.coercion import as_time
 from scsim.model.laws import Constant, Law
 from scsim.model.rules import Allocation, Policy, TransitModel
@@ -17,20 +17,12 @@ def _unmet(value: Any, name: str) -> str:
     return str(value)
 
 
-def _optional(check: checks.Check[Any]) -> Any:
-    return field(default=None, converter=checked(optional(check)), kw_only=True)
-
-
-def _cost() -> Any:
-    return field(default=0.0, converter=checked(checks.non_negative), kw_only=True)
-
-
 @frozen
 class Disruption:
     """Outages during which a stage finishes nothing. Up and down times are exponential."""
 
-    mean_uptime: float = field(converter=checked(checks.positive))
-    mean_downtime: float = field(converter=checked(checks.positive))
+    mean_uptime: float = field(converter=clean, metadata=by(checks.positive))
+    mean_downtime: float = field(converter=clean, metadata=by(checks.positive))
 
 
 @frozen
@@ -56,21 +48,39 @@ class Stage:
         ordering_cost: The fixed cost of each order that the stage places.
     """
 
-    name: str = field(converter=checked(checks.label))
-    holding_cost: float = field(default=0.0, converter=checked(checks.non_negative))
-    base_stock: int = field(default=0, converter=checked(checks.count))
-    processing_time: Law = field(default=Constant(0), converter=checked(as_time))
-    min_stock: int = field(default=0, converter=checked(checks.count), kw_only=True)
-    max_stock: int | None = _optional(checks.count)
-    policy: Policy | None = _optional(instance(Policy))
-    allocation: Allocation | None = _optional(instance(Allocation))
-    processing_model: TransitModel | None = _optional(instance(TransitModel))
-    disruption: Disruption | None = _optional(instance(Disruption))
-    unmet: str = field(default="backorder", converter=checked(_unmet), kw_only=True)
-    initial_stock: int | None = _optional(checks.integer)
-    backorder_cost: float = _cost()
-    lost_sale_cost: float = _cost()
-    ordering_cost: float = _cost()
+    name: str = field(converter=clean, metadata=by(checks.label))
+    holding_cost: float = field(default=0.0, converter=clean, metadata=by(checks.non_negative))
+    base_stock: int = field(default=0, converter=clean, metadata=by(checks.count))
+    processing_time: Law = field(default=Constant(0), converter=clean, metadata=by(as_time))
+    min_stock: int = field(default=0, converter=clean, metadata=by(checks.count), kw_only=True)
+    max_stock: int | None = field(
+        default=None, converter=clean, metadata=by(optional(checks.count)), kw_only=True
+    )
+    policy: Policy | None = field(
+        default=None, converter=clean, metadata=by(optional(instance(Policy))), kw_only=True
+    )
+    allocation: Allocation | None = field(
+        default=None, converter=clean, metadata=by(optional(instance(Allocation))), kw_only=True
+    )
+    processing_model: TransitModel | None = field(
+        default=None, converter=clean, metadata=by(optional(instance(TransitModel))), kw_only=True
+    )
+    disruption: Disruption | None = field(
+        default=None, converter=clean, metadata=by(optional(instance(Disruption))), kw_only=True
+    )
+    unmet: str = field(default="backorder", converter=clean, metadata=by(_unmet), kw_only=True)
+    initial_stock: int | None = field(
+        default=None, converter=clean, metadata=by(optional(checks.integer)), kw_only=True
+    )
+    backorder_cost: float = field(
+        default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
+    )
+    lost_sale_cost: float = field(
+        default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
+    )
+    ordering_cost: float = field(
+        default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.max_stock is not None and self.max_stock < self.min_stock:
@@ -89,11 +99,13 @@ class Arc:
         transit_model: How the transit time is applied, if not sequentially.
     """
 
-    supplier: str = field(converter=checked(checks.label))
-    customer: str = field(converter=checked(checks.label))
-    transit_time: Law = field(default=Constant(0), converter=checked(as_time))
-    quantity: int = field(default=1, converter=checked(checks.positive_count))
-    transit_model: TransitModel | None = _optional(instance(TransitModel))
+    supplier: str = field(converter=clean, metadata=by(checks.label))
+    customer: str = field(converter=clean, metadata=by(checks.label))
+    transit_time: Law = field(default=Constant(0), converter=clean, metadata=by(as_time))
+    quantity: int = field(default=1, converter=clean, metadata=by(checks.positive_count))
+    transit_model: TransitModel | None = field(
+        default=None, converter=clean, metadata=by(optional(instance(TransitModel))), kw_only=True
+    )
 
     def __str__(self) -> str:
         return f"arc {self.supplier!r} -> {self.customer!r}"

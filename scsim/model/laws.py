@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from scsim.errors import InputError
 from scsim.model.arrays import Floats, Ints
-from scsim.model.checks import checked, each, non_negative, share
+from scsim.model.checks import by, clean, each, non_negative, share
 
 # Printed probabilities are rounded: three thirds typed as 0.333 still pass.
 PROBABILITY_SLACK = 1.001e-3
@@ -65,7 +65,7 @@ class SizeLaw(Law):
 class Constant(SizeLaw):
     """A fixed time or size. A plain number stands for this wherever a law is expected."""
 
-    value: float = field(converter=checked(non_negative))
+    value: float = field(converter=clean, metadata=by(non_negative))
 
     @property
     def mean(self) -> float:
@@ -92,8 +92,8 @@ class Constant(SizeLaw):
 class Discrete(SizeLaw):
     """A time or size that takes listed values. Probabilities within 0.001 of one are rescaled."""
 
-    values: tuple[float, ...] = field(converter=checked(each(non_negative)))
-    probabilities: tuple[float, ...] = field(converter=checked(each(share)))
+    values: tuple[float, ...] = field(converter=clean, metadata=by(each(non_negative)))
+    probabilities: tuple[float, ...] = field(converter=clean, metadata=by(each(share)))
 
     def __attrs_post_init__(self) -> None:
         if len(self.values) != len(self.probabilities):

@@ -10,7 +10,7 @@ from attrs import evolve, field, frozen
 from scsim.errors import InputError, located
 from scsim.model import checks
 from scsim.model.arrays import Floats, Ints
-from scsim.model.checks import checked, each, instance
+from scsim.model.checks import by, clean, each, instance
 from scsim.model.demand import DemandStream
 from scsim.model.elements import Arc, Stage
 from scsim.model.graph import Graph
@@ -42,12 +42,12 @@ def _title(value: Any, name: str) -> str:
 class Network:
     """An acyclic supply chain. It never changes: the `with_` methods return altered copies."""
 
-    stages: tuple[Stage, ...] = field(converter=checked(each(instance(Stage))))
-    arcs: tuple[Arc, ...] = field(default=(), converter=checked(each(instance(Arc))))
+    stages: tuple[Stage, ...] = field(converter=clean, metadata=by(each(instance(Stage))))
+    arcs: tuple[Arc, ...] = field(default=(), converter=clean, metadata=by(each(instance(Arc))))
     demands: tuple[DemandStream, ...] = field(
-        default=(), converter=checked(each(instance(DemandStream)))
+        default=(), converter=clean, metadata=by(each(instance(DemandStream)))
     )
-    name: str = field(default="", converter=checked(_title))
+    name: str = field(default="", converter=clean, metadata=by(_title))
 
     def __attrs_post_init__(self) -> None:
         graph = self.graph
@@ -111,15 +111,17 @@ class Network:
 
     @cached_property
     def order_rates(self) -> Floats:
-        return np.array([d.order_rate for d in self.demands]) @ (self.graph.usage > 0)
+        return np.asarray(np.array([d.order_rate for d in self.demands]) @ (self.graph.usage > 0))
 
     @cached_property
     def demand_means(self) -> Floats:
-        return np.array([d.mean for d in self.demands]) @ self.graph.usage
+        return np.asarray(np.array([d.mean for d in self.demands]) @ self.graph.usage)
 
     @cached_property
     def demand_variances(self) -> Floats:
-        return np.array([d.variance for d in self.demands]) @ self.graph.usage.astype(float) ** 2
+        return np.asarray(
+            np.array([d.variance for d in self.demands]) @ self.graph.usage.astype(float) ** 2
+        )
 
     @cached_property
     def time_laws(self) -> tuple[Law, ...]:

@@ -1,6 +1,7 @@
 """What every engine, evaluator and optimizer returns."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -123,7 +124,7 @@ class StageResult:
         holding_cost: Of the finished stock and the waiting components (eq. 44).
         order_rate: Orders placed per time unit.
         lost_sales: Units lost per time unit, at a stage that loses sales.
-        delay_distribution: The law of the delay; the approximations give none.
+        delay_distribution: The law of the delay.
         delay_by_index: The mean delay of the first, second, ... unit of an order (X_k(n)).
     """
 
@@ -222,6 +223,15 @@ class Result:
     def to_frame(self, table: str = "stages") -> "pandas.DataFrame":
         """The "stages" or the "demands" as a pandas DataFrame."""
         return data_frame(self.rows(table))
+
+    def demand_labels(self) -> list[str]:
+        """A name for each stream, numbered where a stage has several without names."""
+        labels = [demand.label for demand in self.demands]
+        repeats = Counter(labels)
+        return [
+            f"{label} (demand {n})" if repeats[label] > 1 else label
+            for n, label in enumerate(labels, 1)
+        ]
 
     def summary(self) -> list[str]:
         """The headline figures, a line each."""

@@ -8,7 +8,7 @@ from scipy import special
 
 from scsim.errors import InputError
 from scsim.model.arrays import Floats, Ints
-from scsim.model.checks import checked, positive
+from scsim.model.checks import by, clean, positive
 from scsim.model.laws import SizeLaw
 
 
@@ -30,7 +30,7 @@ class _UnboundedSize(SizeLaw):
 class Geometric(_UnboundedSize):
     """A geometric size on 1, 2, 3, ..."""
 
-    mean: float = field(converter=checked(positive))
+    mean: float = field(converter=clean, metadata=by(positive))
 
     def __attrs_post_init__(self) -> None:
         if self.mean < 1:
@@ -54,7 +54,7 @@ class Geometric(_UnboundedSize):
 class Poisson(_UnboundedSize):
     """A Poisson size on 0, 1, 2, ..."""
 
-    mean: float = field(converter=checked(positive))
+    mean: float = field(converter=clean, metadata=by(positive))
 
     @property
     def variance(self) -> float:
@@ -74,8 +74,8 @@ class Poisson(_UnboundedSize):
 class NegativeBinomial(_UnboundedSize):
     """A negative binomial size on 0, 1, 2, ..., whose variance exceeds its mean."""
 
-    mean: float = field(converter=checked(positive))
-    variance: float = field(converter=checked(positive))
+    mean: float = field(converter=clean, metadata=by(positive))
+    variance: float = field(converter=clean, metadata=by(positive))
 
     def __attrs_post_init__(self) -> None:
         if self.variance <= self.mean:

@@ -11,7 +11,7 @@ from scipy import special
 
 from scsim.errors import InputError
 from scsim.model.arrays import Floats
-from scsim.model.checks import checked, non_negative, positive, positive_count
+from scsim.model.checks import by, clean, non_negative, positive, positive_count
 from scsim.model.laws import Law
 
 
@@ -41,8 +41,8 @@ class ContinuousLaw(Law):
 class Uniform(ContinuousLaw):
     """A time spread evenly between `low` and `high`."""
 
-    low: float = field(converter=checked(non_negative))
-    high: float = field(converter=checked(non_negative))
+    low: float = field(converter=clean, metadata=by(non_negative))
+    high: float = field(converter=clean, metadata=by(non_negative))
 
     def __attrs_post_init__(self) -> None:
         if self.high < self.low:
@@ -78,8 +78,8 @@ class Uniform(ContinuousLaw):
 class Gamma(ContinuousLaw):
     """A gamma time. Its coefficient of variation is 1 / sqrt(shape); shape 1 is exponential."""
 
-    mean: float = field(converter=checked(non_negative))
-    shape: float = field(converter=checked(positive))
+    mean: float = field(converter=clean, metadata=by(non_negative))
+    shape: float = field(converter=clean, metadata=by(positive))
 
     @property
     def scale(self) -> float:
@@ -130,16 +130,16 @@ class Gamma(ContinuousLaw):
 class Erlang(Gamma):
     """A gamma time of whole shape: the sum of `shape` exponential phases."""
 
-    mean: float = field(converter=checked(non_negative))
-    shape: int = field(converter=checked(positive_count))
+    mean: float = field(converter=clean, metadata=by(non_negative))
+    shape: int = field(converter=clean, metadata=by(positive_count))
 
 
 @frozen
 class Lognormal(ContinuousLaw):
     """A lognormal time, given by its own mean and standard deviation."""
 
-    mean: float = field(converter=checked(positive))
-    sd: float = field(converter=checked(non_negative))
+    mean: float = field(converter=clean, metadata=by(positive))
+    sd: float = field(converter=clean, metadata=by(non_negative))
 
     @property
     def variance(self) -> float:

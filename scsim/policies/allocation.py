@@ -39,7 +39,9 @@ class Priority(Allocation):
     A customer is a stage's name, a demand stream's name, or "outside" for streams with none.
     """
 
-    customers: tuple[str, ...] = field(converter=checks.checked(checks.each(checks.label)))
+    customers: tuple[str, ...] = field(
+        converter=checks.clean, metadata=checks.by(checks.each(checks.label))
+    )
 
     def check(self, customers: Sequence[str]) -> None:
         for name in self.customers:

@@ -6,7 +6,7 @@ from attrs import field, frozen
 
 from scsim.errors import InputError
 from scsim.model import Policy, StageView, checks
-from scsim.model.checks import checked
+from scsim.model.checks import by, clean
 
 
 @frozen
@@ -24,7 +24,7 @@ class BaseStock(Policy):
 class EchelonBaseStock(Policy):
     """Keep the echelon inventory position at `level`."""
 
-    level: int = field(converter=checked(checks.count))
+    level: int = field(converter=clean, metadata=by(checks.count))
     watches_echelon: ClassVar[bool] = True
 
     def initial_stock(self, view: StageView) -> int:
@@ -36,10 +36,10 @@ class EchelonBaseStock(Policy):
 
 @frozen
 class ReorderBatch(Policy):
-    """(r, nQ): at or below `reorder_point`, order the fewest batches that lift the position above."""
+    """(r, nQ): at or below `reorder_point`, order the fewest batches that get above it."""
 
-    reorder_point: int = field(converter=checked(checks.integer))
-    batch: int = field(converter=checked(checks.positive_count))
+    reorder_point: int = field(converter=clean, metadata=by(checks.integer))
+    batch: int = field(converter=clean, metadata=by(checks.positive_count))
 
     def initial_stock(self, view: StageView) -> int:
         return max(self.reorder_point + self.batch, 0)
@@ -52,8 +52,8 @@ class ReorderBatch(Policy):
 class MinMax(Policy):
     """(s, S): at or below `reorder_point`, order up to `order_up_to`."""
 
-    reorder_point: int = field(converter=checked(checks.integer))
-    order_up_to: int = field(converter=checked(checks.integer))
+    reorder_point: int = field(converter=clean, metadata=by(checks.integer))
+    order_up_to: int = field(converter=clean, metadata=by(checks.integer))
 
     def __attrs_post_init__(self) -> None:
         if self.order_up_to <= self.reorder_point:
@@ -72,9 +72,9 @@ class MinMax(Policy):
 class PeriodicReview(Policy):
     """(R, S): every `review_period`, first at time `offset`, order up to `order_up_to`."""
 
-    review_period: float = field(converter=checked(checks.positive))
-    order_up_to: int = field(converter=checked(checks.count))
-    offset: float = field(default=0.0, converter=checked(checks.non_negative))
+    review_period: float = field(converter=clean, metadata=by(checks.positive))
+    order_up_to: int = field(converter=clean, metadata=by(checks.count))
+    offset: float = field(default=0.0, converter=clean, metadata=by(checks.non_negative))
 
     def initial_stock(self, view: StageView) -> int:
         return self.order_up_to

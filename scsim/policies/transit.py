@@ -44,7 +44,9 @@ class HeldInLine(TransitModel):
 class Capacitated(TransitModel):
     """Units queue for `servers` machines, and each unit takes its own draw of the time."""
 
-    servers: int = field(default=1, converter=checks.checked(checks.positive_count))
+    servers: int = field(
+        default=1, converter=checks.clean, metadata=checks.by(checks.positive_count)
+    )
 
     def max_throughput(self, law: Law) -> float:
         return self.servers / law.mean if law.mean else float("inf")

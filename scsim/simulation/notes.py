@@ -1,5 +1,7 @@
 """What a reader should know about a simulated result."""
 
+import numpy as np
+
 from scsim.draws.transit import is_frozen, leg_key
 from scsim.errors import listing, warn
 from scsim.model import Network
@@ -51,9 +53,10 @@ def _drifting(network: Network, batches: list[Totals]) -> str | None:
     if any(demand.history for demand in network.demands):
         return None
     rates = network.demand_means * sum(float(batch.time[0]) for batch in batches)
+    drifts = np.array([batch.drift for batch in batches])
     for sign, what in ((1, "stock"), (-1, "backorders")):
-        growth = sign * sum(batch.drift for batch in batches)
-        steady = sum(sign * batch.drift > 0 for batch in batches) > 0.9 * len(batches)
+        growth = sign * drifts.sum(axis=0)
+        steady = (sign * drifts > 0).mean(axis=0) > 0.9
         names = [
             stage.name
             for k, stage in enumerate(network.stages)

@@ -1,32 +1,26 @@
 """`simulate`: replications of a network on either engine, pooled into one result."""
 
-import threading
-from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import simpy
 from attrs import frozen
 
-from scsim.draws.transit import is_frozen, leg_key
 from scsim.engine.events import Event, Listener
-from scsim.engine.replication import Replication
 from scsim.engine.settling import overloads, settling_time
-from scsim.errors import UnsupportedError, listing, require_choice, warn
+from scsim.errors import UnsupportedError, require_choice, warn
 from scsim.files.event_log import event_log as open_event_log
 from scsim.model import Network, Result, checks
-from scsim.model.scope import is_base_stock, joint_law_matters, require_base_stock
+from scsim.model.scope import is_base_stock, require_base_stock
 from scsim.runs.length import RunLength, choose_length
 from scsim.runs.measures import Measures
-from scsim.runs.parallel import map_tasks, worker_count
+from scsim.runs.parallel import worker_count
 from scsim.runs.precision import keep, next_goal
 from scsim.runs.progress import Progress, announce_duration
 from scsim.runs.totals import Totals, to_measures
 from scsim.simulation.batches import run_batches
 from scsim.simulation.notes import run_notes
-
 
 ENGINES = ("auto", "simpy", "fast")
 
@@ -111,6 +105,19 @@ def choose_engine(networks: list[Network], engine: str, logged: bool = False) ->
 def length_for(network: Network, engine: str, **given: Any) -> RunLength:
     settling = 0 if is_base_stock(network) else settling_time(network)
     return choose_length(network, engine, settling_time=settling, **given)
+
+
+def common_length(networks: list[Network], engine: str, **given: Any) -> list[RunLength]:
+    """For each network, the one warm-up, horizon and count that suit them all."""
+    own = [length_for(network, engine, **given) for network in networks]
+    given["warmup"] = max(length.warmup for length in own)
+    # Frozen times ask for many short runs, so the network that wants most runs sets both.
+    leader = max(own, key=lambda length: (length.replications, -length.horizon))
+    stretch = (
+        0 if given["horizon"] or not given["warmup"] else 2 * (given["warmup"] - leader.warmup)
+    )
+    given |= {"replications": leader.replications, "horizon": max(leader.horizon, stretch)}
+    return [length_for(network, engine, **given) for network in networks]
 
 
 def replicate(

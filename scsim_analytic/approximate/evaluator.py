@@ -10,7 +10,7 @@ from scsim.errors import listing
 from scsim.model import Law, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.scope import beyond_single_path
-from scsim.runs.measures import Measures
+from scsim.runs.measures import DELAY_BINS, Measures, delay_steps, longest_lead_times
 from scsim_analytic.approximate.moments import Moments, clark_maximum
 from scsim_analytic.approximate.stages import Renewal, Service
 
@@ -53,7 +53,8 @@ class Approximation:
 
     def stages(self, levels: Floats) -> dict[int, StageMoments]:
         """`levels` is [stage, ...]: further axes hold plans that are evaluated side by side."""
-        stages, delays = {}, {}
+        stages = {}
+        delays: dict[int, Moments] = {}
         for k in self.network.graph.order:
             lead_time, waiting = self.supply(k, delays)
             on_hand, delays[k] = self.demand[k].stock(lead_time, levels[k])
@@ -69,18 +70,34 @@ class Approximation:
         for k, stage in enumerate(stages):
             waiting[graph.inbound[k]] = stage.waiting
         pairs = zip(self.services, graph.stream_stage, strict=True)
+        steps = delay_steps(longest_lead_times(network))
         measures = Measures.from_means(
             network,
             on_hand=np.array([[stage.on_hand for stage in stages]]),
             mean_delay=np.array([[stage.delay[0] for stage in stages]]),
             lead_time=np.array([[stage.lead_time[0] for stage in stages]]),
             waiting=waiting[None],
+            delay_steps=steps,
+            delay_cdf=np.array(
+                [[self._delay_cdf(k, s, levels[k], steps[k]) for k, s in enumerate(stages)]]
+            ),
             fill_rate=np.array([[s.fill_rate(stages[k].lead_time, levels[k]) for s, k in pairs]]),
         )
         method = "two-moment" if self._moments == 2 else "one-moment"
         return measures.to_result(
             network, method, notes=self._cautions(network, stages, measures.fill_rate[0])
         )
+
+    def _delay_cdf(self, k: int, stage: StageMoments, level: int, step: float) -> Floats:
+        """Eq. 41 for a row of service times."""
+        usage = self.network.graph.usage[:, k]
+        if not usage.any():
+            return np.ones(DELAY_BINS + 1)
+        service = Service.mixed(
+            self.demand[k], [(self.services[j], usage[j]) for j in np.flatnonzero(usage)]
+        )
+        mean, variance = stage.lead_time
+        return service.fill_rate((mean - step * np.arange(DELAY_BINS + 1), variance), level)
 
     def _cautions(
         self, network: Network, stages: list[StageMoments], fill_rates: Floats

@@ -67,10 +67,11 @@ class Renewal:
 class Service:
     """The normal formula for one stream's fill rate (eq. 41-43, 55)."""
 
-    demand: DemandStream
+    service_time: float
     stage: Renewal
     indices: Floats
     shares: Floats
+    units: float  # per time unit
 
     @classmethod
     def of(cls, demand: DemandStream, stage: Renewal) -> "Service":
@@ -81,19 +82,30 @@ class Service:
         # A block of unit indices is represented by its middle one.
         middles = (edges[:-1] + 1 + edges[1:]) / 2
         shares = np.diff(edges) * (1 - demand.size.cdf(np.floor(middles) - 1))
-        return cls(demand, stage, middles, shares / shares.sum())
+        return cls(demand.service_time, stage, middles, shares / shares.sum(), demand.mean)
+
+    @classmethod
+    def mixed(cls, stage: Renewal, parts: Sequence[tuple["Service", int]]) -> "Service":
+        """For a random unit of all that reaches a stage: each stream's service, and its usage."""
+        indices = np.concatenate([part.indices * usage for part, usage in parts])
+        shares = np.concatenate([part.shares * part.units * usage for part, usage in parts])
+        order = np.argsort(indices)
+        indices, shares = indices[order], shares[order] / shares.sum()
+        if len(indices) > 4 * INDEX_BLOCKS:
+            block = ((np.cumsum(shares) - shares / 2) * INDEX_BLOCKS).astype(int)
+            sums, shares = np.bincount(block, indices * shares), np.bincount(block, shares)
+            indices, shares = sums[shares > 0] / shares[shares > 0], shares[shares > 0]
+        return cls(0, stage, indices, shares, stage.mean)
 
     def fill_rate(self, lead_time: Moments, level: ArrayLike) -> Floats:
         stage = self.stage
         spare = np.asarray(level)[..., None] - self.indices
         orders = np.where(spare >= 0, 1 + spare / stage.size_mean, 0)
         orders_variance = np.maximum(spare, 0) * stage.size_variance / stage.size_mean**3
-        margin = (
-            self.demand.service_time + orders / stage.rate - np.asarray(lead_time[0])[..., None]
-        )
+        margin = self.service_time + orders / stage.rate - np.asarray(lead_time[0])[..., None]
         variance = orders * stage.gap_variance + orders_variance / stage.rate**2
         sd = np.sqrt(variance + np.asarray(lead_time[1])[..., None])
-        slack = 1e-12 * self.demand.service_time
+        slack = 1e-12 * self.service_time
         on_time = np.where(sd > 0, special.ndtr(margin / np.where(sd > 0, sd, 1)), margin >= -slack)
         return np.asarray(on_time @ self.shares)
 
@@ -126,4 +138,4 @@ def least_level(
         middle = np.ceil((low + high) / 2)
         met = enough(middle)
         low, high = np.where(met, low, middle), np.where(met, middle, high)
-    return high
+    return np.asarray(high)

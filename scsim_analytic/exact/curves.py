@@ -70,7 +70,7 @@ class Curve:
 
     def __call__(self, x: ArrayLike) -> Floats:
         # The nudge puts a time that equals a jump, but for rounding, on the jump's upper side.
-        return np.asarray(self.polynomials(np.asarray(x) + 1e-12 * self.edges[-1]))
+        return np.asarray(self.polynomials(np.asarray(x) * (1 + 1e-12)))
 
     def first(self, columns: int) -> "Curve":
         coefficients = np.ascontiguousarray(self.polynomials.c[..., :columns])
@@ -96,6 +96,7 @@ def fit(
         )
     edges = np.asarray(edges)
     edges = distinct(np.concatenate([edges, corners.clip(edges.min(), edges.max())]))
+    edges = edges[np.diff(edges, prepend=-np.inf) > 1e-15 * edges[-1]]
     if len(edges) == 1:
         return Curve.through(edges, np.zeros((0, _DEGREE + 1, function(edges).shape[1])), corners)
     starts, widths = edges[:-1], np.diff(edges)

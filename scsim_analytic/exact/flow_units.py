@@ -31,7 +31,7 @@ def _stage(network: Network, stage: str) -> int:
 
 
 def unit_index_pmf(network: Network, stage: str) -> Floats:
-    """p_{k,n} (eq. 29): element n - 1 is the share of a stage's units that are nth in their order."""
+    """p_{k,n} (eq. 29): element n - 1 is the share of units that are the nth of their order."""
     return Orders.at(network, _stage(network, stage)).index_shares
 
 

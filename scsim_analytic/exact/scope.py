@@ -31,7 +31,8 @@ def check_exact(network: Network) -> None:
     require_poisson(network, "method 'exact'")
     if reason := beyond_single_path(network):
         raise UnsupportedError(
-            f"{reason}: method 'exact' needs single paths and quantities of one; use method 'sample'"
+            f"{reason}: method 'exact' needs single paths and quantities of one; use method "
+            "'sample'"
         )
     graph = network.graph
     for k, stage in enumerate(network.stages):

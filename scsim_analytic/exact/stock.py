@@ -37,9 +37,8 @@ class Stock:
 
         def slope(x: float, served: Floats, low: float, high: float) -> Floats:
             late = self._lead_time.polynomials(min(max(x, low), high))[::-1]
-            return rate * (
-                served - np.convolve(np.concatenate([late, served[:-1]]), sizes, "valid")
-            )
+            earlier = np.convolve(np.concatenate([late, served[:-1]]), sizes, "valid")
+            return np.asarray(rate * (served - earlier))
 
         edges = self._lead_time.edges
         stops = distinct(

@@ -157,7 +157,7 @@ class NestedWindows:
         pieces = np.minimum(2 * self._all_rate * np.diff(edges), mass / 1e-7) + 40 * mass
         pieces = np.ceil(pieces.clip(1, 4000)).astype(int)
         coarse, fine = (self._sweep(_subdivide(edges, pieces * n), times, columns) for n in (1, 2))
-        return (4 * fine - coarse) / 3
+        return np.asarray((4 * fine - coarse) / 3)
 
     def _prepare(self) -> None:
         self._totals = np.indices(self._shape).reshape(len(self._shape), -1)
@@ -255,10 +255,8 @@ class NestedWindows:
         values[:, 0] = math.prod(w[0][-1] for i, w in enumerate(within) if i not in self._open)
         result = np.ones((len(times), columns))
         reading, now = len(times), points[-1]
-        changed = (
-            sum(np.abs(np.diff(w, axis=0, prepend=0)).max(axis=1) for ws in within for w in ws)
-            > 1e-9
-        )
+        steps = [np.abs(np.diff(w, axis=0, prepend=0)).max(axis=1) for ws in within for w in ws]
+        changed = np.sum(steps, axis=0) > 1e-9
         for p in range(len(points) - 1, -1, -1):
             if active[p] == reading and not changed[p]:
                 continue
@@ -301,7 +299,9 @@ class NestedWindows:
     def _read(self, values: Floats, still_open: list[float], columns: int) -> Floats:
         """Unit m starts every total at m. Suppliers that are still open have no window at all."""
         starts = [np.minimum(np.arange(1, columns + 1), axis.top) for axis in self._axes]
-        weights = reduce(np.kron, ([chance, 1.0] for chance in reversed(still_open)), np.ones(1))
+        weights: Floats = np.ones(1)
+        for chance in still_open:
+            weights = np.concatenate([chance * weights, weights])
         return np.asarray(values[np.ravel_multi_index(tuple(starts), self._shape)] @ weights)
 
 

@@ -45,8 +45,10 @@ def check_reached(predicted: Result) -> None:
     for demand in predicted.demands:
         if demand.target and demand.fill_rate < demand.target - 1e-8:
             raise InfeasibleError(
-                f"the target of {demand.target:g} at {demand.stage!r} cannot be met within the bounds on "
-                f"stock: the approximation reaches {demand.fill_rate:.3f}. Raise max_stock or lower the target"
+                f"the target of {demand.target:g} at {demand.stage!r} cannot be met within the "
+                "bounds on "
+                f"stock: the approximation reaches {demand.fill_rate:.3f}. Raise max_stock or "
+                "lower the target"
             )
 
 

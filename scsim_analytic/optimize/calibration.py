@@ -14,7 +14,7 @@ from scsim_analytic.optimize.problem import Problem, required_levels, served_sha
 
 COST_EVERY = 4
 FEWEST_BATCHES = 8
-MOST_VALUES = 1.5e8  # held at once, over all plans
+MOST_VALUES = 1.2e8  # held at once, over all plans
 
 
 @frozen(eq=False)
@@ -24,18 +24,22 @@ class Calibrated:
     Attributes:
         levels: Within the bounds, so short of an aim where `excess` is above zero.
         cost: At those levels.
+        relaxed: The cost if end stages could hold fractions of a unit.
         excess: Per stage, how far its targets would take it over its upper bound.
         aims: Per targeted stream: the target, and a margin for the sample's error.
         needed: Per targeted stream: the level, as a fraction, that reaches the aim.
         fill_rates: Per targeted stream.
+        sample: What it was set from, which can set it again for other targets.
     """
 
     levels: Floats
     cost: float
+    relaxed: float
     excess: Floats
     aims: Floats
     needed: Floats
     fill_rates: Floats
+    sample: "Sample"
 
 
 def margin(error: Floats) -> Floats:
@@ -43,73 +47,88 @@ def margin(error: Floats) -> Floats:
     return np.asarray(np.maximum(error / 2, 4 * error - 0.004))
 
 
+@frozen(eq=False)
+class Sample:
+    """What probes saw at one plan's inner levels. Arrays are [stream or root, row]."""
+
+    problem: Problem
+    plan: Floats
+    batches: int
+    sizes: Floats
+    weights: Floats
+    shortfall: Floats
+    on_order: Floats
+    upstream_cost: float
+
+    def settle(self, targets: Floats, cautious: bool = True) -> Calibrated:
+        """Unless `cautious`, the targets are taken as they are, with no margin."""
+        problem, bounds = self.problem, self.problem.bounds
+        probes = (self.shortfall, self.sizes, self.weights)
+        aims = targets
+        if cautious:
+            error = half_width(self._fill_rates(required_levels(*probes, targets))) / 2
+            aims = np.minimum(targets + margin(error), (3 + targets) / 4)
+        needed = required_levels(*probes, aims)
+        floor = np.ceil(problem.by_stage(needed) - 1e-9)
+        # Raising an inner stage only helps the stages below it, so their levels stay enough.
+        wanted = np.where(bounds.is_end, floor, np.maximum(self.plan, floor))
+        levels = np.minimum(wanted, bounds.high)
+        upstream = self.upstream_cost + problem.holding @ ((levels - self.plan) * ~bounds.is_end)
+        ends = np.array([levels, np.minimum(problem.by_stage(needed), bounds.high)])
+        cost, relaxed = upstream + problem.end_costs(ends, self.on_order).sum(axis=1)
+        rates = self._fill_rates(levels[problem.target_stage]).mean(axis=0)
+        return Calibrated(levels, cost, relaxed, wanted - levels, aims, needed, rates, self)
+
+    def _fill_rates(self, levels: Floats) -> Floats:
+        parts = (self.weights * served_shares(self.shortfall, self.sizes, levels), self.weights)
+        served, asked = (p.reshape(len(levels), self.batches, -1).sum(axis=2).T for p in parts)
+        return pooled_ratio(served, asked, empty=1)
+
+
 class Calibration:
     """Batches are drawn again from their keys at each use, since they can be too large to keep."""
 
     def __init__(self, problem: Problem, rows: int, key: tuple[object, ...], workers: int) -> None:
         self._problem, self._key, self._workers = problem, key, workers
-        self._batches = max(2 * FEWEST_BATCHES, math.ceil(rows / problem.sampler.most_rows))
+        self._batches = max(3 * FEWEST_BATCHES, math.ceil(rows / problem.sampler.most_rows))
         self._rows = math.ceil(rows / self._batches)
 
     def __call__(
-        self, plans: list[Floats], targets: Floats, bar: Progress, deadline: float = math.inf
-    ) -> list[Calibrated]:
+        self, plans: list[Floats], bar: Progress, deadline: float = math.inf
+    ) -> list[Sample]:
         problem = self._problem
 
-        def work(number: int) -> tuple[tuple[Floats, Floats], list[tuple[Floats, ...]]]:
+        def work(number: int) -> list[tuple[Floats, ...]]:
             batch = problem.sampler.draw(self._rows, *self._key, number)
-            return problem.tagged(batch), [
+            probes = [
                 (
                     problem.shortfalls(batch, plan, problem.targeted),
                     *problem.costs(batch, plan, problem.roots, COST_EVERY),
                 )
                 for plan in plans
             ]
+            return [problem.tagged(batch), *probes]
 
-        tagged, probed = [], []
-        for orders, by_plan in map_tasks(work, range(self._batches), self._workers, threads=True):
-            tagged.append(orders)
-            probed.append(by_plan)
-            bar.step(len(tagged), self._batches)
-            if len(tagged) >= FEWEST_BATCHES and time.monotonic() > deadline:
+        drawn = []
+        for arrays in map_tasks(work, range(self._batches), self._workers, threads=True):
+            drawn.append(arrays)
+            bar.step(len(drawn), self._batches)
+            if len(drawn) >= FEWEST_BATCHES and time.monotonic() > deadline:
                 break
-        sizes, weights = map(np.hstack, zip(*tagged, strict=True))
+        (sizes, weights), *probed = (
+            [np.hstack(array) for array in zip(*batches, strict=True)]
+            for batches in zip(*drawn, strict=True)
+        )
         return [
-            self._settle(plan, targets, sizes, weights, [by_plan[number] for by_plan in probed])
-            for number, plan in enumerate(plans)
-        ]
-
-    def _settle(
-        self,
-        plan: Floats,
-        targets: Floats,
-        sizes: Floats,
-        weights: Floats,
-        probed: list[tuple[Floats, ...]],
-    ) -> Calibrated:
-        problem, bounds = self._problem, self._problem.bounds
-        shortfall = np.hstack([part[0] for part in probed])
-
-        def fill_rates(levels: Floats) -> Floats:
-            parts = (weights * served_shares(shortfall, sizes, levels), weights)
-            served, asked = (
-                part.reshape(len(targets), len(probed), -1).sum(axis=2).T for part in parts
+            Sample(
+                problem,
+                plan,
+                len(drawn),
+                sizes,
+                weights,
+                shortfall,
+                on_order,
+                cost.sum() / len(drawn),
             )
-            return pooled_ratio(served, asked, empty=1)
-
-        error = half_width(fill_rates(required_levels(shortfall, sizes, weights, targets))) / 2
-        aims = np.minimum(targets + margin(error), (3 + targets) / 4)
-        needed = required_levels(shortfall, sizes, weights, aims)
-        floor = np.ceil(problem.by_stage(needed) - 1e-9)
-        # Raising an inner stage only helps the stages below it, so their levels stay enough.
-        wanted = np.where(bounds.is_end, floor, np.maximum(plan, floor))
-        levels = np.minimum(wanted, bounds.high)
-        stage = problem.root_stage
-        costs = [
-            upstream.sum()
-            + problem.holding[stage] @ np.maximum(levels[stage, None] - on_order, 0).mean(axis=1)
-            for _, on_order, upstream in probed
+            for plan, (shortfall, on_order, cost) in zip(plans, probed, strict=True)
         ]
-        cost = np.mean(costs) + problem.holding @ ((levels - plan) * ~bounds.is_end)
-        rates = fill_rates(levels[problem.target_stage]).mean(axis=0)
-        return Calibrated(levels, float(cost), wanted - levels, aims, needed, rates)

@@ -7,7 +7,7 @@ more stock upstream saves is what it lets those quantiles fall.
 import numpy as np
 
 from scsim.model.arrays import Floats
-from scsim_analytic.optimize.problem import Problem, required_levels
+from scsim_analytic.optimize.problem import Problem, required_levels, served_shares
 from scsim_analytic.sampling.batches import Batch
 
 COST_EVERY = 2
@@ -22,7 +22,7 @@ class Descent:
         self._wanted = start + 1e-3 * (np.arange(len(start)) * 0.618 % 1)
         self._needed: Floats | None = None
         self._price = problem.holding * bounds.is_end
-        self._surcharge = np.zeros(len(start))
+        self._surcharge = np.zeros(len(problem.targeted))
         self._mean, self._square, self._steps = np.zeros(len(start)), np.zeros(len(start)), 0
         self._free = bounds.free
         self.average = start.astype(float)
@@ -60,23 +60,24 @@ class Descent:
         """Weights under which the shortfalls' gradient is the cost of the quantiles' rise."""
         problem, bounds = self._problem, self._problem.bounds
         floor, stage = self._floor(), problem.target_stage
-        # At its upper bound a stage cannot rise, so a growing price pushes its suppliers instead.
-        excess = ((floor - bounds.high) / problem.spread).clip(-0.5, 0.5)
-        unit = problem.holding + problem.holding.mean() + 1e-12
-        self._surcharge = np.maximum(
-            self._surcharge + (self._surcharge + unit) * excess * min(4 * rate, 0.4), 0
-        )
-        binding = bounds.is_end | (self._wanted <= floor + 0.05 * problem.spread)
-        price = np.maximum(self._price, 0) * binding * (floor > bounds.low) + self._surcharge
         assert self._needed is not None
+        binding = bounds.is_end | (self._wanted <= floor + 0.05 * problem.spread)
+        decisive = (self._needed >= floor[stage]) & (floor > bounds.low)[stage] & (needed > 0)
+        price = (np.maximum(self._price, 0) * binding)[stage] * decisive
+        # At its upper bound a stage cannot rise. A surcharge then pushes its suppliers instead,
+        # growing while the target is missed and shrinking while it is passed.
+        missed = problem.targets - served_shares(shortfall, sizes, bounds.high[stage]).mean(axis=1)
+        missed = (missed / (1.001 - problem.targets)).clip(-1, 1)
+        unit = 0.1 * (problem.holding[stage] + problem.holding.mean()) + 1e-12
+        growth = (self._surcharge + unit) * missed * min(3 * rate, 0.5)
+        self._surcharge = np.maximum(self._surcharge + growth, 0)
+        price = np.where(self._surcharge > 0, self._surcharge, price)
+        level = np.minimum(needed, bounds.high[stage])[:, None]
         width = BANDWIDTH * problem.spread[stage, None]
-        near = np.minimum(shortfall + sizes, needed[:, None] + width) - np.maximum(
-            shortfall, needed[:, None] - width
-        )
-        near = (
-            np.maximum(near, 0) / sizes * ((self._needed >= floor[stage]) & (needed > 0))[:, None]
-        )
-        return np.asarray(near * (price[stage] / np.maximum(near.sum(axis=1), 1e-300))[:, None])
+        near = np.minimum(shortfall + sizes, level + width) - np.maximum(shortfall, level - width)
+        # An order that its own replenishment serves in full gains nothing from more stock.
+        near = np.maximum(near, 0) / sizes * (shortfall > -sizes)
+        return np.asarray(near * (price / np.maximum(near.sum(axis=1), 1e-300))[:, None])
 
     def _move(self, gradient: Floats, rate: float) -> None:
         problem, free = self._problem, self._free

@@ -2,7 +2,7 @@
 
 The tree is hung from one of its last stages. A stage whose parent is its customer sends up
 *labels*: the delays that its part of the tree can deliver, each with its least cost. A stage whose
-parent is its supplier sends up a *cost-to-go*: its part's least cost for any delay of that supplier.
+parent is its supplier sends up a *cost-to-go*: its least cost for any delay of that supplier.
 A stage with several suppliers and several customers does both with its children.
 """
 
@@ -88,7 +88,7 @@ class TreeProgram:
     def _prune(
         self, k: int, moments: Moments, cost: Floats, choices: Ints, slope: float = 0
     ) -> Labels:
-        """The cheapest label in each cell. `slope` is a cost per unit of mean that is still to come."""
+        """The cheapest label in each cell. `slope` is what a longer mean will cost later."""
         (mean, variance), (longest, widest) = moments, self._reach[k]
         row = np.ceil(np.sqrt(mean / longest) * 2 * MEAN_CELLS * self._grid - 0.5)
         column = np.minimum(np.sqrt(variance) / widest, 1) * SD_CELLS * self._grid // 1
@@ -164,7 +164,7 @@ class TreeProgram:
     def _tabulate(self, start: Moments, reach: tuple[float, float], function: CostToGo) -> CostToGo:
         """A function of two moments, interpolated on a grid that is finest near their least."""
         rows, columns = MEAN_CELLS * self._grid, SD_CELLS * self._grid
-        spans = max(reach[0] - start[0], 1e-9), max(reach[1] ** 2 - start[1], 1e-18)
+        spans = np.maximum([reach[0] - start[0], reach[1] ** 2 - start[1]], [1e-9, 1e-18])
         axes = [
             start[n] + spans[n] * np.linspace(0, 1, size + 1) ** 2
             for n, size in enumerate((rows, columns))

@@ -1,27 +1,35 @@
-"""How much work each phase gets. It follows from the network's size, so that a seed fixes the plan."""
+"""How much work each phase gets. It follows from sizes alone, so a seed fixes the plan."""
 
 import math
 import time
 
 import numpy as np
 
+from scsim.model.arrays import Ints
 from scsim_analytic.optimize.calibration import COST_EVERY, MOST_VALUES
 from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 
 # Rough seconds on one core, at these numbers of stages.
-BUDGETS = {6: 9, 20: 24, 160: 50, 2000: 900}
+BUDGETS = {6: 9, 20: 26, 160: 46, 2000: 760}
 
 
 class Effort:
     """A time limit shrinks every phase, and also sets deadlines that the clock enforces."""
 
     def __init__(
-        self, problem: Problem, evaluator: SampleEvaluator, time_limit: float | None, started: float
+        self,
+        problem: Problem,
+        evaluator: SampleEvaluator,
+        factor: float,
+        time_limit: float | None,
+        started: float,
     ) -> None:
         self._problem, self._evaluator = problem, evaluator
         sizes, budgets = np.log(list(BUDGETS)), np.log(list(BUDGETS.values()))
-        self.seconds = float(np.exp(np.interp(math.log(len(problem.holding)), sizes, budgets)))
+        self.seconds = factor * float(
+            np.exp(np.interp(math.log(len(problem.holding)), sizes, budgets))
+        )
         self._started, self._limit = started, time_limit or math.inf
         self.limited = self._limit < self.seconds
         self.seconds = min(self.seconds, self._limit)
@@ -49,16 +57,21 @@ class Effort:
             )
         )
 
-    def verification_samples(self, share: float) -> int:
-        return int(np.clip(self._evaluator.affordable(share * self.seconds), 256, 1_500_000))
+    def verification_samples(self, share: float, streams: Ints | None = None) -> int:
+        return int(np.clip(self._evaluator.affordable(share * self.seconds, streams), 256, 1e6))
 
-    def descent(self, share: float, steps: int, starts: int) -> tuple[int, int]:
+    def search_seconds(self) -> float:
+        """Rounding matters most in the smallest networks, and their descents leave time over."""
+        return self.seconds * (0.3 if len(self._problem.holding) <= 12 else 0.16)
+
+    def descent(self, share: float, starts: int) -> tuple[int, int]:
         """The steps, and the rows in each, for several starts that share their batches."""
         sampler, seconds = self._problem.sampler, share * self.seconds
+        steps = min(40 + 8 * len(self._problem.bounds.free), 150)
         fixed, each = sampler.seconds(0) + 4e-4 * starts, self.row_seconds(1.6 * starts)
         # Enough rows to see the tail beyond the highest target, where the budget allows.
         fewest = int(np.clip(2 / (1.001 - np.median(self._problem.targets)), 32, 128))
-        rows = int(np.clip((seconds / steps - fixed) / each, fewest, 1024))
+        rows = int(np.clip((seconds / steps - fixed) / each, fewest, 768))
         return int(np.clip(seconds / (fixed + rows * each), 3, steps)), min(
             rows, 4 * sampler.most_rows
         )

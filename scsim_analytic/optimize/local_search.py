@@ -18,7 +18,7 @@ from scsim_analytic.optimize.calibration import COST_EVERY, Calibrated
 from scsim_analytic.optimize.problem import Problem, required_levels
 from scsim_analytic.sampling.batches import Batch
 
-SECONDS_PER_TRIAL = 2e-4
+SECONDS_PER_TRIAL = 3e-4
 Move = dict[int, float]
 
 
@@ -43,7 +43,7 @@ class LocalSearch:
         rows = self._sizes.shape[1]
         # Where the sample cannot place a level to within a unit, its rounding is only noise.
         self._rounded = problem.spread * 6 < rows**0.5
-        self._penalty = 100 * (start.cost + 1e-9) / problem.spread
+        self._penalty = 100 * problem.cost_scale / problem.spread
         # The larger sample knows the start better, so this one only supplies the differences.
         self._offset = start.needed - self._try(start.levels, None, settle=False).needed
         self._offset *= start.needed > 0
@@ -80,12 +80,11 @@ class LocalSearch:
         if settle and (raised != levels).any():
             return self._try(raised, base, settle=False)
         ends = np.minimum([np.where(self._rounded, whole, fraction), fraction], bounds.high)
-        stage = problem.root_stage[roots]
         root_costs[roots] = 0
         for batch in self._batches:
             on_order, upstream = problem.costs(batch, levels, problem.roots[roots], COST_EVERY)
-            stock = np.maximum(ends[:, stage, None] - on_order, 0).mean(axis=2)
-            root_costs[roots] += (upstream + problem.holding[stage] * stock).T / len(self._batches)
+            own = problem.end_costs(ends, on_order, roots)
+            root_costs[roots] += (upstream + own).T / len(self._batches)
         self._spent += problem.seconds(problem.roots[roots], rows / COST_EVERY)
         costs = root_costs.sum(axis=0) + self._penalty @ np.maximum(fraction - bounds.high, 0)
         return Trial(levels, needed, root_costs, *costs)
@@ -120,7 +119,7 @@ class LocalSearch:
         problem = self._problem
         free = problem.bounds.free
         stages = free[np.argsort(-(problem.holding * problem.spread)[free], kind="stable")]
-        for scale in (0.3, 0.1, 0.3, 0.1, 0.04, 0.04):
+        for scale in (0.08, 0.3, 0.08, 0.04, 0.3, 0.04):
             for k in stages:
                 for move in self._moves(k, scale):
                     while not self._tired(bar) and self._moved(self.best, move) is self.best:
@@ -129,7 +128,7 @@ class LocalSearch:
                     return
 
     def _explore(self, bar: Progress) -> None:
-        """Best first through the flat valley. A plan's relaxed cost bounds what rounding can give."""
+        """Best first through the flat valley. The relaxed cost bounds what rounding can give."""
         free = self._problem.bounds.free
         ties = itertools.count()
         queue = [(t.cost + t.relaxed, next(ties), t) for t in self._trials.values()]

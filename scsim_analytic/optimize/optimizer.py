@@ -1,9 +1,7 @@
 """`optimize`: the least holding cost at which every stream meets its target, verified."""
 
-import math
 import time
 from collections.abc import Iterable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,19 +12,12 @@ from scsim.model import Network, Result, checks
 from scsim.model.scope import require_base_stock
 from scsim.runs.parallel import worker_count
 from scsim.runs.progress import Progress
-from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.optimize.adjusting import (
-    ROUNDS,
-    adjust_targets,
-    check_reached,
     check_tree,
-    tree_plan,
 )
-from scsim_analytic.optimize.bounds import with_level_array
-from scsim_analytic.optimize.plan import TOLERANCE, Plan, is_confirmed, is_short
+from scsim_analytic.optimize.plan import TOLERANCE, Plan, is_confirmed
 
 METHODS = ("auto", "dp")
-REPAIRS = 2
 Bound = int | tuple[int | None, int | None]
 
 
@@ -36,6 +27,7 @@ def optimize(
     method: str = "auto",
     bounds: Mapping[str, Bound] | None = None,
     time_limit: float | None = None,
+    effort: float = 1,
     adjust: bool = True,
     seed: int = 0,
     workers: int | None = None,
@@ -52,6 +44,7 @@ def optimize(
         bounds: By stage, a fixed level or a (least, most) pair with None for no limit. They
             replace the stage's own `min_stock` and `max_stock`.
         time_limit: About how many seconds to take at most; the best plan so far is verified.
+        effort: Do this many times the usual work. Unlike a time limit, it is repeatable.
         adjust: For "dp": move the input targets until the real ones are met (section 4.2).
         seed: Fixes the plan, unless the time limit cuts in.
         workers: How many cores to use; all by default. The plan does not depend on it.
@@ -62,13 +55,15 @@ def optimize(
     bounded = _bounded(checks.instance(Network)(network, "network"), bounds or {})
     _check(bounded, method)
     time_limit = checks.optional(checks.positive)(time_limit, "time_limit")
+    budget = (checks.positive(effort, "effort"), time_limit, started)
+    # Imported here, so that numba loads only when there is work for it.
+    from scsim_analytic.optimize.job import Job
+
     with Progress("Optimizing", progress) as bar:
-        job = _Job(
-            bounded, checks.count(seed, "seed"), worker_count(workers), time_limit, started, bar
-        )
+        job = Job(bounded, checks.count(seed, "seed"), worker_count(workers), budget, bar)
         result, parts = job.by_program(adjust) if method == "dp" else job.by_search()
         bar.phase("Evaluating the current levels", 0.97, 1)
-        current = job.rough(network)
+        current = job.verifier.glance(network)
     notes = [*job.notes, *result.notes]
     if free := [demand.stage for demand in network.demands if demand.fill_rate is None]:
         notes.append(f"The demand at {listing(free)} has no target, so no stock is held for it.")
@@ -83,7 +78,7 @@ def optimize(
     result = evolve(
         result,
         method=method,
-        settings={**result.settings, "seed": seed} | job.settings,
+        settings={**result.settings, **job.settings},
         notes=tuple(notes),
     )
     levels = {name: stage.base_stock for name, stage in result.stages.items()}
@@ -94,7 +89,10 @@ def optimize(
 def service_curve(
     network: Network, targets: Iterable[float] = (0.8, 0.9, 0.95, 0.98, 0.99), **options: Any
 ) -> dict[float, Plan]:
-    """Cost against service: a plan for each target, set on every stream. `options` go to `optimize`."""
+    """Cost against service: a plan for each target, set on every stream.
+
+    `options` go to `optimize`.
+    """
     return {
         target: optimize(network.with_targets(target), **options)
         for target in sorted(checks.each(checks.share)(targets, "targets"))
@@ -131,98 +129,7 @@ def _check(network: Network, method: str) -> None:
         for demand, k in zip(network.demands, network.graph.stream_stage, strict=True):
             if demand.fill_rate == 1 and longest[k] > demand.service_time * (1 + 1e-12):
                 raise InfeasibleError(
-                    f"the target of 1 at {demand.stage!r} cannot be met: random demand now and then "
+                    f"the target of 1 at {demand.stage!r} cannot be met: random demand now and "
+                    "then "
                     "exceeds any stock. Lower it to 0.999 or so"
                 )
-
-
-class _Job:
-    def __init__(
-        self,
-        network: Network,
-        seed: int,
-        workers: int,
-        time_limit: float | None,
-        started: float,
-        bar: Progress,
-    ) -> None:
-        # Imported here, so that numba loads only when there is work for it.
-        from scsim_analytic.optimize.effort import Effort
-        from scsim_analytic.optimize.problem import Problem
-        from scsim_analytic.optimize.verification import Verifier
-        from scsim_analytic.sampling.batches import Sampler
-        from scsim_analytic.sampling.evaluator import SampleEvaluator
-
-        self._network, self._seed, self._workers, self._bar = network, seed, workers, bar
-        self._problem = Problem(Sampler(network))
-        evaluator = SampleEvaluator(self._problem.sampler)
-        self.effort = Effort(self._problem, evaluator, time_limit, started)
-        self._verify = Verifier(evaluator, seed, workers, bar)
-        self.notes: list[str] = []
-        self.settings: dict[str, Any] = {}
-
-    def rough(self, network: Network) -> Result:
-        return self._verify(
-            network, self.effort.verification_samples(0.03), self.effort.deadline(1)
-        )
-
-    def verified(self, network: Network) -> Result:
-        self._bar.phase("Verifying on fresh random numbers", 0.75, 0.95)
-        return self._verify(
-            network, self.effort.verification_samples(0.22), self.effort.deadline(0.95)
-        )
-
-    def by_search(self) -> tuple[Result, dict[str, Any]]:
-        from scsim_analytic.optimize.search import Search
-
-        problem = self._problem
-        if not len(problem.targeted):
-            return self.verified(with_level_array(self._network, problem.bounds.low)), {}
-        search = Search(problem, self.effort, self._seed, self._workers, self._bar)
-        plan, alone = search.run()
-        result, targets = (
-            self.verified(with_level_array(self._network, plan.levels)),
-            problem.targets,
-        )
-        for _ in range(REPAIRS):
-            demands = [result.demands[j] for j in problem.targeted]
-            short = np.array([is_short(demand) for demand in demands])
-            if not short.any() or self.effort.out_of_time(0.8):
-                break
-            # Aim above what the plan gave in the search's sample, by what the check found missing.
-            missing = problem.targets - [demand.fill_rate for demand in demands]
-            raised = np.minimum(plan.fill_rates + missing, (1 + plan.fill_rates) / 2)
-            targets = np.where(short, np.maximum(targets, raised), targets)
-            self._bar.phase("Repairing", 0.7, 0.75)
-            plan = search.repair(plan, targets)
-            result = self.verified(with_level_array(self._network, plan.levels))
-        if problem.merges_paths:
-            self.notes.append(
-                "The search merged paths of nearly equal length, as there are so many; the check did not."
-            )
-        self._bar.phase("Evaluating each stage sized alone", 0.95, 0.97)
-        return result, {"sized_alone": self.rough(with_level_array(self._network, alone.levels))}
-
-    def by_program(self, adjust: bool) -> tuple[Result, dict[str, Any]]:
-        approximation = Approximation(self._network)
-        inputs = np.array([demand.fill_rate for demand in self._network.demands], dtype=float)
-        plan = tree_plan(approximation, inputs)
-        check_reached(approximation.result(plan))
-        if adjust:
-            self._bar.phase("Adjusting the targets", 0, 0.75)
-            samples = self.effort.verification_samples(0.05)
-            rounds = ROUNDS if len(self._network.stages) <= 100 else 4
-            measure = partial(self._verify, samples=samples, common=True)
-            plan, inputs = adjust_targets(approximation, measure, self.effort.deadline(0.6), rounds)
-        result = self.verified(plan)
-        for _ in range(3 * REPAIRS * adjust):
-            short = np.array([is_short(demand) for demand in result.demands])
-            if not short.any() or self.effort.out_of_time(0.8):
-                break
-            previous = plan
-            while plan == previous and inputs[short].min() < 1 - 1e-9:
-                inputs = np.where(short, inputs + (1 - inputs) / 12, inputs)
-                plan = tree_plan(approximation, inputs)
-            result = self.verified(plan)
-        self.settings["input_targets"] = inputs.tolist()
-        return result, {"predicted": approximation.result(plan)}

@@ -23,6 +23,12 @@ def is_short(demand: DemandResult) -> bool:
     return demand.fill_rate.high < demand.target or not is_confirmed(demand)
 
 
+def shortfall(demand: DemandResult) -> float:
+    """How much higher the fill rate should be for a check like this one to confirm it."""
+    doubt = max(1.5 * (demand.fill_rate.ci or 0) - TOLERANCE, 0)
+    return (demand.target or 0) + min(doubt, TOLERANCE) - demand.fill_rate
+
+
 @frozen(kw_only=True)
 class Plan(Result):
     """A `Result` on random numbers that the search never saw, and more.
@@ -61,7 +67,7 @@ class Plan(Result):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        data = super().to_dict() | {"confirmed": self.confirmed}
+        data: dict[str, Any] = super().to_dict() | {"confirmed": self.confirmed}
         for entry, demand in zip(data["demands"], self.demands, strict=True):
             entry["confirmed"] = is_confirmed(demand)
         for name, other in self._baselines().items():

@@ -8,7 +8,6 @@ from scsim.model.arrays import Floats
 from scsim_analytic.optimize.dp import TreeProgram
 from scsim_analytic.optimize.tree_costs import TreeCosts
 
-STARTS = 4
 PAIRED_STAGES = 8  # up to this many free stages, every pair of them is moved together
 MOST_CASES = 4e7  # stages times plans, over all rounds
 
@@ -16,13 +15,22 @@ MOST_CASES = 4e7  # stages times plans, over all rounds
 def solve_tree(costs: TreeCosts, grid: int = 1, polish: bool = True) -> tuple[Floats, float]:
     """The cheapest levels that the approximation allows, and their cost."""
     program = TreeProgram(costs, grid)
-    small = len(costs.bounds.free) <= PAIRED_STAGES
-    plans, values = costs.settle(
-        np.column_stack([program.plan(rank) for rank in range(STARTS if small else 1)])
+    starts = [program.plan()]
+    if polish and len(costs.bounds.free) <= PAIRED_STAGES:
+        # In a small tree one unit weighs much, so runners-up and a finer grid get their chance.
+        starts += [program.plan(1), program.plan(2), TreeProgram(costs, 2 * grid).plan()]
+    plans, values = costs.settle(np.unique(starts, axis=0).T)
+    found = [(plans[:, n], float(values[n])) for n in np.argsort(values)]
+    return (
+        min((_polish(costs, *start) for start in found), key=lambda end: end[1])
+        if polish
+        else found[0]
     )
-    plan, value = plans[:, values.argmin()], float(values.min())
+
+
+def _polish(costs: TreeCosts, plan: Floats, value: float) -> tuple[Floats, float]:
     moves = _moves(costs, plan)
-    rounds = int(min(MOST_CASES / max(moves.size, 1), 12)) if polish and moves.size else 0
+    rounds = int(min(MOST_CASES / max(moves.size, 1), 12)) if moves.size else 0
     for _ in range(rounds):
         plans, values = costs.settle(plan[:, None] + moves)
         better = np.argsort(values)[: min(np.count_nonzero(values < value * (1 - 1e-7)), 256)]

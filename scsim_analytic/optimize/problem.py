@@ -10,7 +10,7 @@ from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand, own_lead_time
 from scsim_analytic.optimize.bounds import Bounds
 from scsim_analytic.optimize.shortfall import Nodes, Probes, least_levels, probe
-from scsim_analytic.sampling.batches import SECONDS_PER_NODE, Batch, Sampler
+from scsim_analytic.sampling.batches import Batch, Sampler
 
 # With more paths than this many for each stage, those of nearly equal length are merged.
 MOST_PATHS_PER_STAGE = 48
@@ -41,6 +41,7 @@ class Problem:
         )
         self.root_stage = stream_stage[self.roots]
         self.spread = _spread(network)
+        self.cost_scale = float(self.holding @ self.spread) + 1e-9
         paths = np.zeros(graph.usage.shape[::-1])
         paths[stream_stage, np.arange(len(stream_stage))] = 1
         for k in reversed(graph.order):
@@ -65,7 +66,7 @@ class Problem:
 
     def seconds(self, streams: Ints, rows: float) -> float:
         """Roughly what it takes to probe these streams."""
-        return float(SECONDS_PER_NODE * rows * (self.nodes[streams].sum() + len(streams)) + 2e-5)
+        return float(self.sampler.node_seconds * rows * self.nodes[streams].sum() + 2e-5)
 
     def _probe(
         self,
@@ -78,7 +79,7 @@ class Problem:
     ) -> tuple[Floats, Floats]:
         if not hasattr(self._scratch, "nodes"):
             sizes = dict.fromkeys(Nodes._fields, self._room[0])
-            sizes |= dict.fromkeys(("head", "count"), len(levels)) | dict.fromkeys(
+            sizes |= dict.fromkeys(("head", "copies"), len(levels)) | dict.fromkeys(
                 ("child", "slope"), self._room[1]
             )
             floats = ("lag", "supply", "sent", "adjoint", "slope")
@@ -106,6 +107,14 @@ class Problem:
     ) -> tuple[Floats, Floats]:
         """Per root, its units on order [root, row], and its share of the cost upstream."""
         return self._probe(batch, levels, roots, every, _NO_PULL, gradient)
+
+    def end_costs(
+        self, levels: Floats, on_order: Floats, roots: Ints | slice = slice(None)
+    ) -> Floats:
+        """[plan, root]: the cost of the end stages' own stock, for levels [plan, stage]."""
+        stage = self.root_stage[roots]
+        stock = [np.maximum(plan[stage, None] - on_order, 0).mean(axis=1) for plan in levels]
+        return np.asarray(self.holding[stage] * stock)
 
     def tagged(self, batch: Batch) -> tuple[Floats, Floats]:
         """[targeted stream, row]: the tagged orders' sizes and weights."""

@@ -17,139 +17,135 @@ from scsim_analytic.optimize.local_search import LocalSearch
 from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.optimize.starts import starting_plans
 
-SEARCH_ROWS = 16384
+SEARCH_ROWS = 12288
 TRIALS_PER_STAGE = 16
 
 
 class Search:
+    """The numbers passed to `effort` are shares: of the work, or of the time limit."""
+
     def __init__(
         self, problem: Problem, effort: Effort, seed: int, workers: int, bar: Progress
     ) -> None:
         self._problem, self._effort, self._bar = problem, effort, bar
         self._seed, self._workers = seed, workers
         # Many finalists only pay where rounding decides, which is in small networks.
-        self._finalists = int(np.clip(60 // len(problem.holding), 1, 6))
-        self._fine = self._calibration("fine", 0.3, self._finalists + 1)
+        self._finalists = int(np.clip(30 // len(problem.holding), 1, 5))
+        self._fine = self._calibration("fine", 0.33, self._finalists)
 
     def _calibration(self, name: str, share: float, plans: int) -> Calibration:
         rows = self._effort.calibration_rows(share, plans)
         return Calibration(self._problem, rows, (self._seed, name), self._workers)
 
-    def run(self) -> tuple[Calibrated, Calibrated]:
-        """The best plan, and the one that sizes each stage alone, both set to meet the targets."""
+    def run(self) -> tuple[Calibrated, Floats]:
+        """The best plan, and the levels that size each stage alone for the same targets."""
         problem, effort, bar = self._problem, self._effort, self._bar
         self._check_bounds()
         starts = starting_plans(problem)
         plans = [starts[0]]
         if len(problem.bounds.free):
-            bar.phase("Descending from several starts", 0, 0.2)
-            ends = self._descend(starts, "wide", 0.2, 150, (0.4, 0.08))
-            bar.phase("Comparing", 0.2, 0.25)
-            ranked = self._ranked(self._calibration("wide", 0.04, len(ends)), ends, 0.35)
-            bar.phase("Refining", 0.25, 0.35)
-            ends = self._descend(
-                [plan.levels for plan in ranked[:2]], "narrow", 0.12, 120, (0.12, 0.015)
-            )
-            bar.phase("Comparing", 0.35, 0.4)
-            best = self._ranked(self._calibration("narrow", 0.05, len(ends)), ends, 0.5)[0]
+            bar.phase("Descending from several starts", 0, 0.25)
+            ranked = self._ranked(self._descend(starts, 0.18, (0.4, 0.08), 0.25), 0.03, 0.3)
+            bar.phase("Refining", 0.25, 0.4)
+            leaders = [
+                plan.levels for plan in ranked[:2] if plan.relaxed <= 1.02 * ranked[0].relaxed
+            ]
+            best = self._ranked(self._descend(leaders, 0.13, (0.15, 0.015), 0.42), 0.06, 0.48)[0]
             bar.phase("Searching whole levels", 0.4, 0.55)
-            plans += self._search(best)
-        bar.phase("Setting the end stages", 0.55, 0.75)
-        alone, *found = self._fine(plans, problem.targets, bar, effort.deadline(0.72))
-        best = min([alone, *found], key=self._rank)
-        return self.lift(best, problem.targets), self.lift(alone, problem.targets)
-
-    def _rank(self, plan: Calibrated) -> float:
-        return (
-            plan.cost * (1 + 20 * float((plan.excess / self._problem.spread).sum()))
-            + 1e-9 * plan.excess.sum()
+            plans = self._search(best)
+        bar.phase("Setting the end stages", 0.55, 0.72)
+        found = (
+            sample.settle(problem.targets)
+            for sample in self._fine(plans, bar, effort.deadline(0.7))
         )
+        best = self._lift(min(found, key=lambda plan: self._rank(plan, plan.cost)), self._fine)
+        if not len(problem.bounds.free):
+            return best, best.levels
+        bar.phase("Sizing each stage alone", 0.72, 0.75)
+        rough = self._calibration("alone", 0.04, 1)
+        alone = rough([starts[0]], bar, effort.deadline(0.75))[0].settle(best.aims, cautious=False)
+        return best, self._lift(alone, rough).levels
 
-    def _ranked(
-        self, calibration: Calibration, plans: list[Floats], share: float
-    ) -> list[Calibrated]:
-        settled = calibration(plans, self._problem.targets, self._bar, self._effort.deadline(share))
-        return sorted(settled, key=self._rank)
+    def repair(self, plan: Calibrated, aims: Floats) -> Calibrated:
+        """The same plan, set to reach higher aims."""
+        return self._lift(plan.sample.settle(aims, cautious=False), self._fine)
+
+    def _rank(self, plan: Calibrated, cost: float) -> float:
+        """The cost, and well over what it would take to make up for aims missed at a bound."""
+        missed = np.maximum(plan.aims - plan.fill_rates, 0) / (1.001 - plan.aims)
+        return cost + self._problem.cost_scale * float(missed.sum())
+
+    def _ranked(self, plans: list[Floats], work: float, until: float) -> list[Calibrated]:
+        calibration = self._calibration(f"rank {until}", work, len(plans))
+        samples = calibration(plans, self._bar, self._effort.deadline(until))
+        settled = [sample.settle(self._problem.targets, cautious=False) for sample in samples]
+        return sorted(settled, key=lambda plan: self._rank(plan, plan.relaxed))
 
     def _descend(
-        self, starts: list[Floats], name: str, share: float, steps: int, rates: tuple[float, float]
+        self, starts: list[Floats], work: float, rates: tuple[float, float], until: float
     ) -> list[Floats]:
         problem = self._problem
-        steps, rows = self._effort.descent(share, steps, len(starts))
+        steps, rows = self._effort.descent(work, len(starts))
         descents = [Descent(problem, start) for start in starts]
-        draw = partial(problem.sampler.draw, rows, self._seed, "descent", name)
+        draw = partial(problem.sampler.draw, rows, self._seed, "descent", until)
         batches = map_tasks(draw, range(steps), min(self._workers, 2), threads=True)
         for step, (batch, rate) in enumerate(
             zip(batches, np.geomspace(*rates, steps), strict=True)
         ):
-            work = partial(Descent.step, batch=batch, rate=rate)
-            list(map_tasks(work, descents, min(self._workers, len(descents)), threads=True))
+            advance = partial(Descent.step, batch=batch, rate=rate)
+            list(map_tasks(advance, descents, min(self._workers, len(descents)), threads=True))
             self._bar.step(step + 1, steps)
-            if self._effort.out_of_time(0.3 if name == "wide" else 0.45):
+            if self._effort.out_of_time(until):
                 break
-        return [
-            descent.average.round().clip(problem.bounds.low, problem.bounds.high)
-            for descent in descents
-        ]
+        return [d.average.round().clip(problem.bounds.low, problem.bounds.high) for d in descents]
 
     def _search(self, start: Calibrated) -> list[Floats]:
         problem, sampler = self._problem, self._problem.sampler
-        seconds = 0.22 * self._effort.seconds
+        seconds = self._effort.search_seconds()
         reached = problem.network.graph.usage[:, problem.bounds.free] > 0
-        trials = TRIALS_PER_STAGE * sum(
-            problem.seconds(np.flatnonzero(streams), 1e4) for streams in reached.T
-        )
-        rows = int(min(1e4 * seconds / trials, SEARCH_ROWS, 8 * sampler.most_rows))
+        sweep = TRIALS_PER_STAGE * sum(problem.seconds(np.flatnonzero(js), 1e4) for js in reached.T)
+        rows = int(min(1e4 * seconds / sweep, SEARCH_ROWS, 4 * sampler.most_rows))
         # With fewer rows than this, the search would follow the sample's noise.
-        if rows < 30 / (1.001 - np.median(problem.targets)) or self._effort.out_of_time(0.52):
+        if rows < 50 / (1.001 - np.median(problem.targets)) or self._effort.out_of_time(0.5):
             return [start.levels]
         count = math.ceil(rows / sampler.most_rows)
-        batches = [
-            sampler.draw(rows // count, self._seed, "search", number) for number in range(count)
-        ]
+        batches = [sampler.draw(rows // count, self._seed, "search", n) for n in range(count)]
         search = LocalSearch(problem, batches, start)
-        return [
-            start.levels,
-            *search.run(seconds, self._effort.deadline(0.58), self._bar, self._finalists),
-        ]
+        return search.run(seconds, self._effort.deadline(0.58), self._bar, self._finalists)
 
     def _check_bounds(self) -> None:
         """Refuse a target that is missed even with every stage at its upper bound."""
         problem, bounds = self._problem, self._problem.bounds
         if (bounds.high[problem.target_stage] == UNLIMITED).all():
             return
-        fullest = self._calibration("fullest", 0.05, 1)([bounds.high], problem.targets, self._bar)[
-            0
-        ]
-        for j, k, target, rate in zip(
-            problem.targeted, problem.target_stage, problem.targets, fullest.fill_rates, strict=True
+        fullest = self._ranked([bounds.high], 0.05, 0.05)[0]
+        for k, target, rate in zip(
+            problem.target_stage, problem.targets, fullest.fill_rates, strict=True
         ):
-            if bounds.high[k] < UNLIMITED and rate < target:
-                demand = problem.network.demands[j]
+            if fullest.excess[k] and rate < target:
                 raise InfeasibleError(
-                    f"the target of {target:g} at {demand.stage!r} cannot be met: with its max_stock of "
-                    f"{bounds.high[k]:.0f} and all the stock allowed upstream, the fill rate is about "
-                    f"{rate:.3f}. Raise max_stock to {math.ceil(problem.by_stage(fullest.needed)[k])}, "
-                    "lengthen the service time, or lower the target"
+                    f"the target of {target:g} at {problem.network.graph.names[k]!r} cannot be "
+                    f"met: with its max_stock of {bounds.high[k]:.0f} and all the stock allowed "
+                    f"upstream, the fill rate is about {rate:.3f}. Raise max_stock to "
+                    f"{bounds.high[k] + fullest.excess[k]:.0f}, lengthen the service time, or "
+                    "lower the target"
                 )
 
-    def lift(self, plan: Calibrated, targets: Floats) -> Calibrated:
-        """Raise the stock upstream of any stage whose upper bound keeps it from its target."""
+    def _lift(self, plan: Calibrated, calibration: Calibration) -> Calibrated:
+        """Raise the stock upstream of any stage whose upper bound keeps it from its aim."""
         problem, bounds = self._problem, self._problem.bounds
-        for step in 0.01 * 2.0 ** np.arange(0, 15, 3):
-            if not plan.excess.any() or self._effort.out_of_time(0.9):
+        for size in (0.02, 0.16, 1.3, 10):
+            # Where not even the most stock reaches an aim, the target itself may have to do.
+            reachable = plan.aims if size < 1 else np.minimum(plan.aims, problem.targets)
+            short = (plan.excess[problem.target_stage] > 0) & (plan.fill_rates < reachable)
+            upstream = problem.network.graph.usage[problem.targeted[short]].any(axis=0)
+            upstream &= ~bounds.is_end & (plan.levels < bounds.high)
+            if not upstream.any() or self._effort.out_of_time(0.85):
                 break
-            streams = problem.targeted[plan.excess[problem.target_stage] > 0]
-            upstream = problem.network.graph.usage[streams].any(axis=0) & ~bounds.is_end
-            steps = [np.ceil(size * step * problem.spread) * upstream for size in (1, 2, 4)]
-            lifted = self._fine(
-                [np.minimum(plan.levels + up, bounds.high) for up in steps], targets, self._bar
+            steps = [np.ceil(n * size * problem.spread) * upstream for n in (1, 2, 4)]
+            samples = calibration(
+                [np.minimum(plan.levels + up, bounds.high) for up in steps], self._bar
             )
+            lifted = [sample.settle(plan.aims, cautious=False) for sample in samples]
             plan = next((option for option in lifted if not option.excess.any()), lifted[-1])
         return plan
-
-    def repair(self, plan: Calibrated, targets: Floats) -> Calibrated:
-        """The same plan, set to meet higher targets."""
-        return self.lift(
-            self._fine([plan.levels], targets, self._bar, self._effort.deadline(0.9))[0], targets
-        )

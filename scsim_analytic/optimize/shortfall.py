@@ -28,7 +28,7 @@ class Nodes(NamedTuple):
     """A node is a stage at a time; an edge is one of its inbound arcs."""
 
     head: Ints  # per stage, its latest node; `next` links to the one before
-    count: Ints
+    copies: Ints
     next: Ints
     lag: Floats
     ordered: Ints  # the customer orders so far, at the node's time
@@ -73,8 +73,8 @@ def _demand(net: Layout, past: History, tag: Tag, k: int, orders: int) -> tuple[
 def _unroll(net: Layout, past: History, rows: Rows, probes: Probes, nodes: Nodes, tag: Tag) -> None:
     route = probes.route[probes.route_start[tag.stream] : probes.route_start[tag.stream + 1]]
     for k in route:
-        nodes.head[k], nodes.count[k] = -1, 0
-    nodes.head[route[0]], nodes.count[route[0]] = 0, 1
+        nodes.head[k], nodes.copies[k] = -1, 0
+    nodes.head[route[0]], nodes.copies[route[0]] = 0, 1
     nodes.next[0], nodes.lag[0], nodes.ordered[0] = -1, 0.0, tag.cut + 1
     used, edges, stages = 1, 0, len(net.order)
     for k in route:
@@ -83,7 +83,8 @@ def _unroll(net: Layout, past: History, rows: Rows, probes: Probes, nodes: Nodes
             lag = nodes.lag[node] + rows.times[tag.row, rows.column[k]]
             nodes.started_by[node] = _orders_by(past, rows, tag, lag)
             nodes.edge_start[node], nodes.adjoint[node] = edges, 0.0
-            for arc in net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]:
+            for inlet in range(net.inbound_start[k], net.inbound_start[k + 1]):
+                arc = net.inbound[inlet]
                 i, transit = net.supplier[arc], rows.times[tag.row, rows.column[stages + arc]]
                 child = nodes.head[i]
                 near = probes.grain[tag.stream] * rows.longest[tag.row, route[0]]
@@ -92,7 +93,7 @@ def _unroll(net: Layout, past: History, rows: Rows, probes: Probes, nodes: Nodes
                 if child < 0:
                     child, used = used, used + 1
                     nodes.next[child], nodes.head[i] = nodes.head[i], child
-                    nodes.count[i] += 1
+                    nodes.copies[i] += 1
                     nodes.lag[child], nodes.ordered[child] = lag + transit, nodes.started_by[node]
                     if transit:
                         nodes.ordered[child] = _orders_by(past, rows, tag, lag + transit)
@@ -129,12 +130,13 @@ def _forward(
     cost, first = 0.0, probes.route_start[tag.stream]
     for visit in range(probes.route_start[tag.stream + 1] - 1, first - 1, -1):
         k = probes.route[visit]
-        node, weight = nodes.head[k], probes.weight[k] / nodes.count[k]
+        node, weight = nodes.head[k], probes.weight[k] / nodes.copies[k]
         while node >= 0:
             placed = started = _demand(net, past, tag, k, nodes.started_by[node])[0]
             edge, value, rate = nodes.edge_start[node], 0.0, 0.0
             nodes.critical[node] = -1
-            for arc in net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]:
+            for inlet in range(net.inbound_start[k], net.inbound_start[k + 1]):
+                arc = net.inbound[inlet]
                 child, quantity = nodes.child[edge], net.quantity[arc]
                 come, nodes.slope[edge] = quantity * placed, 0.0
                 if nodes.short[child] >= 0:
@@ -169,9 +171,9 @@ def _forward(
 def _backward(
     net: Layout, probes: Probes, nodes: Nodes, tag: Tag, cost_weight: float, gradient: Floats
 ) -> None:
-    """Add the gradient of `adjoint[0]` times the probed supply, and `cost_weight` times the cost."""
+    """Add the gradient of `adjoint[0]` times the probed supply, plus the weighted cost."""
     for k in probes.route[probes.route_start[tag.stream] : probes.route_start[tag.stream + 1]]:
-        node, weight = nodes.head[k], cost_weight * probes.weight[k] / nodes.count[k]
+        node, weight = nodes.head[k], cost_weight * probes.weight[k] / nodes.copies[k]
         arcs = net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]
         while node >= 0:
             started = nodes.adjoint[node]
@@ -239,7 +241,7 @@ def _fill_rate(shortfall: Floats, sizes: Floats, weights: Floats, level: float) 
 def least_levels(
     shortfall: Floats, sizes: Floats, weights: Floats, targets: Floats, levels: Floats
 ) -> None:
-    """Per stream, the least level, as a fraction, at which the sampled fill rate meets its target."""
+    """Per stream, the least level, as a fraction, at which the sample meets its target."""
     for j in range(len(targets)):
         low, high, wanted = 0.0, 1.0, 0.0
         for r in range(shortfall.shape[1]):

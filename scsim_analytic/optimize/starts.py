@@ -1,4 +1,4 @@
-"""Plans to start from. The cost has many local minima, one for each choice of where to hold stock."""
+"""Plans to start from. The cost has many local minima, one for each choice of stocking stages."""
 
 import numpy as np
 from scipy import sparse

@@ -31,7 +31,7 @@ class TreeCosts:
         return needed.clip(low, high), self._penalty * np.maximum(needed - high, 0)
 
     def settle(self, plans: Floats) -> tuple[Floats, Floats]:
-        """Plans [stage, plan] with each level raised or lowered to meet its targets, and their costs."""
+        """Plans [stage, plan] with their levels set to meet the targets, and their costs."""
         graph, approximation = self.network.graph, self.approximation
         plans, costs = plans.copy(), np.zeros(plans.shape[1])
         delays: dict[int, Moments] = {}

@@ -14,13 +14,14 @@ from scsim.fast.kernel import longest_way
 from scsim.fast.layout import Layout
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
+from scsim.model.sizing import own_lead_time
 from scsim.runs.length import rounding_slack
 from scsim_analytic.sampling.history import History, Ledgers, orders_until
 
 # Rough costs in seconds, which decide how work is shared out; they never read a clock.
-SECONDS_PER_ENTRY = 5e-9
-SECONDS_PER_ORDER = 6e-8
-SECONDS_PER_NODE = 4e-8
+SECONDS_PER_ENTRY = 7e-9
+SECONDS_PER_ORDER = 9e-8
+SECONDS_PER_NODE = 8e-8
 SECONDS_PER_GENERATOR = 4e-5
 BATCH_ENTRIES = 6e6
 MAX_ENTRIES = 1.5e8
@@ -65,13 +66,18 @@ class Sampler:
             SECONDS_PER_ENTRY * self._ledgers.entry_rate + SECONDS_PER_ORDER * order_rate
         )
         self._entry_rate = self._ledgers.entry_rate + 2 * order_rate
-        self.nodes = int(np.count_nonzero(network.graph.usage))
-        # Rows that lie closer than a lead time share demand, but a longer history costs more.
-        balance = 2 * SECONDS_PER_NODE * self.nodes / self._per_time
-        self._spacing = min(max(self.lead_time, 1 / order_rate), max(balance, self.lead_time / 100))
+        nodes = np.count_nonzero(network.graph.usage)
+        # Tracing a stage mostly waits for memory, and longer the less of it fits the cache.
+        self.node_seconds = SECONDS_PER_NODE * float(np.clip(np.log10(nodes), 1, 2.8))
+        # Rows closer than the time that a fill rate remembers are correlated, but a longer history
+        # costs more. The best spacing is the geometric mean of that time and the break-even one.
+        own = own_lead_time(network)[0][network.graph.stream_stage].mean()
+        memory = max(2 * own + 0.05 * self.lead_time, 1 / order_rate)
+        break_even = self.node_seconds * nodes / self._per_time
+        self._spacing = min(math.sqrt(memory * break_even), 2 * memory)
         widest = len(network.stages) + len(self._random) + 4 * len(network.demands)
         room = max(BATCH_ENTRIES / self._entry_rate, 4 * self.lead_time) / self._spacing
-        self.most_rows = int(max(min(room, BATCH_ENTRIES / widest, 16384), 8))
+        self.most_rows = int(max(min(room, BATCH_ENTRIES / widest, 16384), 16))
 
     def seconds(self, rows: int) -> float:
         """Roughly what it takes to draw a batch."""

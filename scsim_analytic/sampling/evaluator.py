@@ -3,6 +3,7 @@
 import math
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,15 @@ from scsim.draws.seeds import generator
 from scsim.errors import UnsupportedError
 from scsim.fast.layout import ragged
 from scsim.model import Network, Result
+from scsim.model.arrays import Ints
 from scsim.model.scope import joint_law_matters
-from scsim.runs.intervals import pooled_cdf, pooled_ratio, denoised
+from scsim.runs.intervals import denoised, pooled_cdf, pooled_ratio
 from scsim.runs.length import BATCHES
 from scsim.runs.measures import DELAY_BINS, UNIT_INDICES, Measures, delay_steps, longest_lead_times
 from scsim.runs.parallel import map_tasks
 from scsim.runs.precision import keep, next_goal
 from scsim.runs.progress import Progress, announce_duration
-from scsim_analytic.sampling.batches import SECONDS_PER_NODE, Sampler
+from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.recursion import (
     MEMO_SLOTS,
     Stack,
@@ -47,20 +49,21 @@ class SampleEvaluator:
         for k in graph.order:
             traced[k] = min(1 + traced[graph.suppliers(k)].sum(), 20 * len(traced))
         # Costs average over all stages, so in a large network they need fewer samples.
-        self._stream_nodes = float(traced[graph.stream_stage].sum())
-        stage_nodes = 2 * float(traced.sum())
-        self._every = int(
-            np.clip(math.sqrt(len(traced)) / 4, 1, 16)
-            * max(stage_nodes / self._stream_nodes / 30, 1)
-        )
-        self._nodes = self._stream_nodes + stage_nodes / self._every
+        self._stream_nodes = traced[graph.stream_stage]
+        thinning = np.clip(math.sqrt(len(traced)) / 4, 1, 16)
+        self._every = int(thinning * max(traced.sum() / self._stream_nodes.sum() / 15, 1))
+        self._stage_nodes = 2 * float(traced.sum()) / self._every
+        self.all_streams = np.arange(len(network.demands))
 
-    def seconds(self, rows: int) -> float:
-        return self.sampler.seconds(rows) + rows * self._nodes * SECONDS_PER_NODE / 2
+    def seconds(self, rows: int, streams: Ints) -> float:
+        nodes = self._stream_nodes[streams].sum() + self._stage_nodes
+        return float(self.sampler.seconds(rows) + rows * nodes * 0.6 * self.sampler.node_seconds)
 
-    def affordable(self, seconds: float) -> int:
+    def affordable(self, seconds: float, streams: Ints | None = None) -> int:
         rows = self.sampler.most_rows
-        return int(seconds / self.seconds(rows) * rows)
+        return int(
+            seconds / self.seconds(rows, self.all_streams if streams is None else streams) * rows
+        )
 
     def evaluate(
         self,
@@ -71,21 +74,24 @@ class SampleEvaluator:
         bar: Progress,
         precision: float | None = None,
         deadline: float = math.inf,
+        streams: Ints | None = None,
     ) -> Result:
-        """`network` is the sampler's, at any levels. `key` starts with the seed."""
+        """`network` is the sampler's, at any levels. `key` starts with the seed.
+
+        Only `streams` get a fill rate, if any are given.
+        """
+        streams = self.all_streams if streams is None else streams
         if samples is None:
             samples = int(np.clip(self.affordable(DEFAULT_SECONDS), *DEFAULT_SAMPLES))
-            samples = samples // 4 if precision else samples
+            samples = samples // 8 if precision else samples
         goal = max(min(BATCHES, samples), math.ceil(samples / self.sampler.most_rows))
         rows = math.ceil(samples / goal)
-        each = self.seconds(rows) / workers
-        announce_duration(goal * each, "ask for fewer samples")
-        work = partial(
-            self._batch, Stock(network.level_array, self._steps, *self._shares), rows, key
-        )
+        announce_duration(goal * self.seconds(rows, streams) / workers, "ask for fewer samples")
+        stock = Stock(network.level_array, self._steps, *self._shares)
         kept: list[Sums] = []
         done = 0
         while done < goal:
+            work = partial(self._batch, stock, streams, rows, key)
             for sums in map_tasks(work, range(done, goal), workers, threads=True):
                 keep(kept, done, sums)
                 done += 1
@@ -93,7 +99,9 @@ class SampleEvaluator:
                 if done >= FEWEST_BATCHES and time.monotonic() > deadline:
                     break
             measures = self._measures(network, kept)
-            goal = next_goal(measures, precision, done, each)
+            if precision:  # further batches leave out the streams that are precise enough
+                streams = np.flatnonzero(~(measures.fill_rate_ci() <= 0.9 * precision))
+            goal = next_goal(measures, precision, done, self.seconds(rows, streams) / workers)
         notes = []
         if reason := joint_law_matters(network):
             notes.append(
@@ -104,12 +112,16 @@ class SampleEvaluator:
             network, "sample", {"seed": key[0], "samples": done * rows}, notes
         )
 
-    def _batch(self, stock: Stock, count: int, key: tuple[object, ...], number: int) -> Sums:
+    def _batch(
+        self, stock: Stock, streams: Ints, count: int, key: tuple[object, ...], number: int
+    ) -> Sums:
         network, layout = self.sampler.network, self.sampler.layout
         past, rows = self.sampler.draw(count, *key, number)
-        stages, arcs, streams = len(network.stages), len(network.arcs), len(network.demands)
-        shapes = [stages] * 3 + [arcs, (stages, DELAY_BINS + 2)] + [(stages, UNIT_INDICES)] * 2
-        sums = Sums(*map(np.zeros, shapes + [streams] * 3))
+        stages, arcs = len(network.stages), len(network.arcs)
+        shapes: list[Any] = (
+            [stages] * 3 + [arcs, (stages, DELAY_BINS + 2)] + [(stages, UNIT_INDICES)] * 2
+        )
+        sums = Sums(*map(np.zeros, shapes + [len(network.demands)] * 3))
         stack = Stack(
             np.zeros((arcs + 1, 3), dtype=np.int64),
             np.zeros(arcs + 1),
@@ -120,7 +132,7 @@ class SampleEvaluator:
         )
         choices = generator(*key, number, "choices").random((count, 2))
         if not (
-            sample_streams(layout, past, rows, stack, stock.levels, sums)
+            sample_streams(layout, past, rows, stack, stock.levels, streams, sums)
             and sample_stages(layout, past, rows, stack, stock, sums, self._every, choices)
         ):
             raise UnsupportedError(

@@ -26,7 +26,7 @@ class History(NamedTuple):
     before: Ints
     shift: Ints  # per ledger: its index has a slot for every 2**shift orders
     index_start: Ints
-    index: Ints
+    order_index: Ints
 
 
 class Ledgers:
@@ -63,7 +63,7 @@ class Ledgers:
             before=np.empty(entries.sum(), dtype=np.int64),
             shift=shift,
             index_start=np.cumsum(slots) - slots,
-            index=np.zeros(slots.sum(), dtype=np.int32),
+            order_index=np.zeros(slots.sum(), dtype=np.int32),
         )
         streams = np.repeat(np.arange(len(counts)), counts)
         _merge(history, np.concatenate(times), streams, np.concatenate(sizes))
@@ -111,10 +111,10 @@ def _write_ledgers(
         last_slot = total >> shift
         for entry in range(first, next_entry[ledger]):
             if past.orders[entry] >> shift < last_slot:
-                past.index[base + (past.orders[entry] >> shift) + 1] += 1
-        past.index[base] = first
+                past.order_index[base + (past.orders[entry] >> shift) + 1] += 1
+        past.order_index[base] = first
         for slot in range(base + 1, base + last_slot + 1):
-            past.index[slot] += past.index[slot - 1]
+            past.order_index[slot] += past.order_index[slot - 1]
 
 
 @inlined
@@ -124,18 +124,18 @@ def orders_until(past: History, time: float) -> int:
     o += past.times[o] <= time
     while past.times[o] <= time:
         o += 1
-    return o
+    return int(o)
 
 
 @inlined
 def entry_of(past: History, k: int, order: int) -> int:
     """The first entry in the stage's ledger from this order on."""
     ledger = past.ledger[k]
-    entry = int(past.index[past.index_start[ledger] + (order >> past.shift[ledger])])
+    entry = int(past.order_index[past.index_start[ledger] + (order >> past.shift[ledger])])
     entry += past.orders[entry] < order
     while past.orders[entry] < order:
         entry += 1
-    return entry
+    return int(entry)
 
 
 @inlined

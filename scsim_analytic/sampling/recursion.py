@@ -73,7 +73,7 @@ def _traced(stack: Stack, k: int, position: int, lead: float) -> bool:
     return False
 
 
-@kernel
+@inlined
 def _ship_time(
     net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
     k: int, position: int, entry: int,
@@ -116,7 +116,8 @@ def _ship_time(
 
 @inlined
 def _delay(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int, k: int, n: int
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
+    k: int, n: int,
 ) -> float:  # fmt: skip
     """X_k(n) for the tagged order."""
     entry = entry_of(past, k, rows.cut[j, r])
@@ -125,7 +126,8 @@ def _delay(
 
 @inlined
 def _arrival(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int, arc: int, m: int
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
+    arc: int, m: int,
 ) -> float:  # fmt: skip
     """X_i(m) + L_ik for the tagged order."""
     position, entry = _component(net, past, arc, rows.cut[j, r], j, rows.size[j, r], m)
@@ -135,11 +137,11 @@ def _arrival(
 
 @kernel
 def sample_streams(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, sums: Sums
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, streams: Ints, sums: Sums
 ) -> bool:
-    """Whether a random unit of each stream is on time (eq. 35). False if paths are too many."""
+    """Whether a random unit of these streams is on time (eq. 35). False if paths are too many."""
     for r in range(len(rows.moment)):
-        for j in range(len(rows.weight)):
+        for j in streams:
             n = int(rows.pick[j, r] * rows.size[j, r]) + 1
             delay = _delay(net, past, rows, stack, levels, j, r, net.stream_stage[j], n)
             if math.isnan(delay):
@@ -169,7 +171,8 @@ def sample_stages(
             n = int(rows.pick[j, r] * rows.size[j, r] * net.usage[j, k]) + 1
             delay = _delay(net, past, rows, stack, levels, j, r, k, n)
             start = 0.0
-            for arc in net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]:
+            for inlet in range(net.inbound_start[k], net.inbound_start[k + 1]):
+                arc = net.inbound[inlet]
                 quantity = net.quantity[arc]
                 arrival = _arrival(net, past, rows, stack, levels, j, r, arc, n * quantity)
                 start = max(start, arrival)
@@ -179,7 +182,8 @@ def sample_stages(
                 if math.isnan(arrival + delay):
                     return False
                 sums.waiting[arc] -= weight * arrival
-            for arc in net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]:
+            for inlet in range(net.inbound_start[k], net.inbound_start[k + 1]):
+                arc = net.inbound[inlet]
                 sums.waiting[arc] += weight * start
             sums.units[k] += weight
             sums.lead_time[k] += weight * (start + rows.times[r, rows.column[k]])

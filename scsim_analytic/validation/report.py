@@ -36,10 +36,13 @@ class UnitStory:
         source = "starting stock serves it"
         if self.orders_back is not None and None not in (self.order_age, self.lead_time):
             source = (
-                f"it gets unit M={self.index_in_order:.0f} of the order placed J={self.orders_back:.0f} "
-                f"demands and T={self.order_age:.10g} earlier, whose lead time is {self.lead_time:.10g}"
+                f"it gets unit M={self.index_in_order:.0f} of the order placed "
+                f"J={self.orders_back:.0f} "
+                f"demands and T={self.order_age:.10g} earlier, whose lead time is "
+                f"{self.lead_time:.10g}"
             )
-        return f"{source}; it waits X={self.stockout_delay:.10g}, and the item lay W={self.holding_time or 0:.10g}"
+        delay, held = self.stockout_delay, self.holding_time or 0
+        return f"{source}; it waits X={delay:.10g}, and the item lay in stock for W={held:.10g}"
 
     @classmethod
     def of(cls, values: list[float]) -> "UnitStory":
@@ -70,7 +73,7 @@ class Mismatch:
 
 
 @frozen
-class Comparison:
+class Agreement:
     """One measure by simulation and by another `method`. `agrees` is None for approximations."""
 
     measure: str
@@ -100,7 +103,7 @@ class Validation:
     largest_difference: float
     mismatch: Mismatch | None
     simulated: Result | None = None
-    comparisons: tuple[Comparison, ...] = ()
+    comparisons: tuple[Agreement, ...] = ()
     notes: tuple[str, ...] = ()
 
     @property
@@ -125,7 +128,8 @@ class Validation:
             "The engine and the analysis agree."
             if self.ok
             else "The engine and the analysis DISAGREE.",
-            f"Units checked: {self.units_checked:,}. Largest difference: {self.largest_difference:.2g}.",
+            f"Units checked: {self.units_checked:,}. Largest difference: "
+            f"{self.largest_difference:.2g}.",
             *(self.mismatch.lines() if self.mismatch else []),
         ]
 

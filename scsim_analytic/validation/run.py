@@ -17,7 +17,7 @@ from scsim.runs.length import BATCHES, SPEEDS, RunLength, choose_length, roundin
 from scsim.runs.progress import Progress, announce_duration
 from scsim.simulation import simulate
 from scsim_analytic.evaluation import evaluate
-from scsim_analytic.validation.report import Comparison, Mismatch, UnitStory, Validation
+from scsim_analytic.validation.report import Agreement, Mismatch, UnitStory, Validation
 from scsim_analytic.validation.stories import Derivation, Observation
 
 TOLERANCE = 1e-9
@@ -59,7 +59,8 @@ def validate(
     simulated = simulate(
         actual, engine="simpy", seed=seed, frozen_times=frozen, workers=workers, progress=progress
     )
-    comparisons, notes = [], list(simulated.notes)
+    comparisons: list[Agreement] = []
+    notes = list(simulated.notes)
     for method in ("exact", "sample", "two-moment", "one-moment"):
         try:
             result = evaluate(network, method=method, seed=seed, workers=workers, progress=progress)
@@ -124,16 +125,12 @@ def _check_replication(
 
 
 def _measures(result: Result) -> Iterator[tuple[str, Estimate]]:
-    yield "holding cost", result.holding_cost
-    labels = [demand.label for demand in result.demands]
-    for number, (label, demand) in enumerate(zip(labels, result.demands, strict=True), 1):
-        yield (
-            f"fill rate at {label}" + (f", demand {number}" * (labels.count(label) > 1)),
-            demand.fill_rate,
-        )
+    yield "holding_cost", result.holding_cost
+    for label, demand in zip(result.demand_labels(), result.demands, strict=True):
+        yield f"fill_rate at {label}", demand.fill_rate
 
 
-def _compare(simulated: Result, other: Result) -> Iterator[Comparison]:
+def _compare(simulated: Result, other: Result) -> Iterator[Agreement]:
     # The 95% intervals are widened until a sound engine fails about one validation in 10,000.
     freedom = min(simulated.settings["replications"], BATCHES) - 1
     tail = FALSE_ALARM_RATE / (4 * (1 + len(simulated.demands)))
@@ -141,7 +138,7 @@ def _compare(simulated: Result, other: Result) -> Iterator[Comparison]:
     for (measure, seen), (_, value) in zip(_measures(simulated), _measures(other), strict=True):
         allowed = widening * math.hypot(seen.ci or 0, value.ci or 0) + 1e-5 * max(abs(value), 1)
         judged = other.method in ("exact", "sample") and not math.isnan(seen - value)
-        yield Comparison(
+        yield Agreement(
             measure,
             other.method,
             seen,

@@ -1,0 +1,5 @@
+"""`python -m scsim` is the command line."""
+
+from scsim.cli import main
+
+main()

@@ -1,0 +1,88 @@
+"""The command line. Commands import what they need when they run, so that --help is instant."""
+
+import functools
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from scsim.cli import analysing, experimenting, filing
+from scsim.cli.terminal import show_warning, tell
+from scsim.errors import ScsimError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"scsim {version('scsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _scsim(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Where to hold how much stock in a supply chain, and proof that it is enough.
+
+    FILE is a scenario (.json, .yaml), a stage table (.csv, .tsv, .xlsx, .xls, .ods) or the name of
+    an example. To start, try: scsim simulate six-stage
+    """
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """One message and no traceback for bad input or Ctrl-C."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = show_warning
+                command(**arguments)
+        except ScsimError as error:
+            tell(f"error: {error}")
+            raise typer.Exit(2) from None
+        except MemoryError:
+            tell("error: there is not enough memory for this; try a smaller network or run")
+            raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            tell("Stopped.")
+            raise typer.Exit(130) from None
+
+    return run
+
+
+for _command in (
+    analysing.simulate,
+    analysing.evaluate,
+    analysing.optimize,
+    analysing.validate,
+    analysing.report,
+    experimenting.compare,
+    experimenting.sweep,
+    filing.check,
+    filing.example,
+    filing.convert,
+    filing.fit,
+):
+    app.command()(_guarded(_command))
+
+
+def main() -> None:
+    os.environ.setdefault("MPLBACKEND", "agg")
+    # A name that the terminal's encoding lacks must not lose a finished result.
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    app(prog_name="scsim")

@@ -1,0 +1,243 @@
+"""The commands that work out one network's performance or plan."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import scsim
+from scsim.cli import options as o
+from scsim.cli.inputs import assignments, destination, read, values
+from scsim.cli.terminal import print_json, print_table, show, tell
+from scsim.errors import InputError, located
+
+
+def _finish(result: "scsim.Result", as_json: bool, output: Path | None) -> None:
+    show(result, as_json)
+    if output:
+        scsim.save_result(result, output)
+        tell(f"Wrote {output}")
+
+
+def simulate(
+    file: o.File,
+    engine: o.Engine = "auto",
+    horizon: o.Horizon = None,
+    warmup: o.Warmup = None,
+    replications: o.Replications = None,
+    seed: o.Seed = 0,
+    precision: o.Precision = None,
+    frozen_times: o.FrozenTimes = False,
+    event_log: Annotated[
+        Path | None, Option(metavar="FILE", help="Stream every event to .csv or .jsonl.")
+    ] = None,
+    workers: o.Workers = None,
+    encoding: o.Encoding = None,
+    output: o.ResultOutput = None,
+    as_json: o.Json = False,
+) -> None:
+    """Simulate a network, with 95% intervals."""
+    network = read(file, encoding)
+    destination(output, "result", file)
+    destination(event_log, "log", file)
+    if output and event_log and output.resolve() == event_log.resolve():
+        raise InputError(f"{output}: the result and the event log need a file each")
+    with located(str(file)):
+        result = scsim.simulate(
+            network,
+            engine=engine,
+            horizon=horizon,
+            warmup=warmup,
+            replications=replications,
+            seed=seed,
+            precision=precision,
+            frozen_times=frozen_times,
+            workers=workers,
+            event_log=event_log,
+            progress=True,
+        )
+    _finish(result, as_json, output)
+
+
+def evaluate(
+    file: o.File,
+    method: Annotated[
+        str,
+        Option(
+            metavar="auto|exact|sample|two-moment|one-moment",
+            help="auto is exact where that is cheap, and else samples.",
+        ),
+    ] = "auto",
+    samples: Annotated[
+        int | None, Option(metavar="N", help="Units to draw of each stream. [default: automatic]")
+    ] = None,
+    seed: o.Seed = 0,
+    precision: o.Precision = None,
+    workers: o.Workers = None,
+    encoding: o.Encoding = None,
+    output: o.ResultOutput = None,
+    as_json: o.Json = False,
+) -> None:
+    """Evaluate a network by the paper's methods."""
+    import scsim_analytic
+
+    network = read(file, encoding)
+    destination(output, "result", file)
+    with located(str(file)):
+        result = scsim_analytic.evaluate(
+            network,
+            method=method,
+            samples=samples,
+            seed=seed,
+            precision=precision,
+            workers=workers,
+            progress=True,
+        )
+    _finish(result, as_json, output)
+
+
+def _level_option(flag: str, purpose: str) -> Any:
+    return Option(flag, metavar="STAGE=N", help=f"{purpose} Can be repeated.")
+
+
+def optimize(
+    file: o.File,
+    method: Annotated[
+        str, Option(metavar="auto|dp", help="dp is the paper's program, for trees.")
+    ] = "auto",
+    target: o.Target = None,
+    fixed: Annotated[
+        list[str] | None, _level_option("--fix", "Hold a stage at this level.")
+    ] = None,
+    least: Annotated[
+        list[str] | None, _level_option("--min", "The least level for a stage.")
+    ] = None,
+    most: Annotated[
+        list[str] | None, _level_option("--max", "The greatest level for a stage.")
+    ] = None,
+    curve: Annotated[
+        str | None,
+        Option(metavar="RATES", help="Also give the cost at these targets: 0.9,0.95,0.99"),
+    ] = None,
+    adjust: Annotated[
+        bool, Option(help="For dp: move the input targets until the real ones are met.")
+    ] = True,
+    time_limit: o.TimeLimit = None,
+    effort: o.Effort = 1,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    encoding: o.Encoding = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            metavar="PLAN",
+            help="Write the network with its new levels, as a scenario or a stage table.",
+        ),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find and verify the cheapest stock that meets the targets."""
+    import scsim_analytic
+    from scsim.files.scenario import saved_form
+    from scsim.files.schema import plain_value
+
+    network = read(file, encoding, target)
+    destination(output, "network", file)
+    if output:
+        saved_form(network, output)
+    options: dict[str, Any] = {
+        "method": method,
+        "adjust": adjust,
+        "time_limit": time_limit,
+        "effort": effort,
+    }
+    options |= {"seed": seed, "workers": workers, "progress": True, "bounds": {}}
+    with located(str(file)):
+        for flag, words, ends in (
+            ("--min", least, (0,)),
+            ("--max", most, (1,)),
+            ("--fix", fixed, (0, 1)),
+        ):
+            for name, level in assignments(flag, words).items():
+                stage = network.stage(name)
+                pair = options["bounds"].setdefault(name, [stage.min_stock, stage.max_stock])
+                for end in ends:
+                    pair[end] = plain_value(level)
+        plans = scsim_analytic.service_curve(network, values(curve), **options) if curve else {}  # type: ignore[arg-type]
+        plan = scsim_analytic.optimize(network, **options)
+    if output:
+        scsim.save(plan.network, output)
+    if as_json and plans:
+        points = [{"target": rate} | point.to_dict() for rate, point in plans.items()]
+        print_json(plan.to_dict() | {"curve": points})
+    else:
+        if plans:
+            print_table(
+                [
+                    {"target": rate, "holding_cost": p.holding_cost, "confirmed": p.confirmed}
+                    for rate, p in plans.items()
+                ]
+            )
+        show(plan, as_json)
+    if output:
+        tell(f"Wrote {output}")
+
+
+def validate(
+    file: o.File,
+    seed: o.Seed = 0,
+    units: Annotated[
+        int, Option(metavar="N", help="Check at least this many demanded units.")
+    ] = 1_000_000,
+    workers: o.Workers = None,
+    encoding: o.Encoding = None,
+    as_json: o.Json = False,
+) -> None:
+    """Check the engine against the paper, unit by unit.
+
+    Exits 1 on a disagreement.
+    """
+    import scsim_analytic
+
+    network = read(file, encoding)
+    with located(str(file)):
+        validation = scsim_analytic.validate(
+            network, seed=seed, units=units, workers=workers, progress=True
+        )
+    show(validation, as_json)
+    raise typer.Exit(0 if validation.ok else 1)
+
+
+def report(
+    file: o.File,
+    target: o.Target = None,
+    time_limit: o.TimeLimit = None,
+    effort: o.Effort = 1,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    encoding: o.Encoding = None,
+    output: Annotated[
+        Path | None,
+        Option(metavar="PAGE", help="The page to write. [default: FILE's name with .html, here]"),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Optimize, and write one HTML page on the finding."""
+    import scsim_analytic
+
+    network = read(file, encoding, target)
+    output = output or Path(f"{file.stem}.html")
+    destination(output, "page", file)
+    with located(str(file)):
+        result = scsim_analytic.write_report(
+            network,
+            output,
+            time_limit=time_limit,
+            effort=effort,
+            seed=seed,
+            workers=workers,
+            progress=True,
+        )
+    show(result, as_json, tables=False)
+    tell(f"Wrote {output}")

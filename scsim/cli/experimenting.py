@@ -1,0 +1,111 @@
+"""The commands that run several scenarios."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import scsim
+from scsim.cli import options as o
+from scsim.cli.inputs import assignments, destination, read, values
+from scsim.cli.terminal import show, tell
+from scsim.errors import InputError, located
+
+
+def compare(
+    files: Annotated[
+        list[Path], Argument(metavar="FILE FILE...", help="The baseline, then the others.")
+    ],
+    engine: o.Engine = "auto",
+    horizon: o.Horizon = None,
+    warmup: o.Warmup = None,
+    replications: o.Replications = None,
+    seed: o.Seed = 0,
+    frozen_times: o.FrozenTimes = False,
+    workers: o.Workers = None,
+    encoding: o.Encoding = None,
+    output: o.ResultOutput = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compare scenarios on common random numbers."""
+    names = [
+        str(file) + (f" ({n + 1})" if file in files[:n] else "") for n, file in enumerate(files)
+    ]
+    scenarios = {name: read(file, encoding) for name, file in zip(names, files, strict=True)}
+    destination(output, "result", *files)
+    comparison = scsim.compare(
+        scenarios,
+        engine=engine,
+        horizon=horizon,
+        warmup=warmup,
+        replications=replications,
+        seed=seed,
+        frozen_times=frozen_times,
+        workers=workers,
+        progress=True,
+    )
+    show(comparison, as_json)
+    if output:
+        scsim.save_result(comparison, output)
+        tell(f"Wrote {output}")
+
+
+def sweep(
+    file: o.File,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="PARAMETER=VALUES",
+            help="Such as Shop.base_stock=10:30:5 or Shop.policy.batch=4,8,16. Can be repeated.",
+        ),
+    ] = None,
+    engine: o.Engine = "auto",
+    horizon: o.Horizon = None,
+    warmup: o.Warmup = None,
+    replications: o.Replications = None,
+    seed: o.Seed = 0,
+    frozen_times: o.FrozenTimes = False,
+    workers: o.Workers = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run the cells on this Dask cluster.")
+    ] = None,
+    encoding: o.Encoding = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="The table (.csv, .tsv, .xlsx). Run the command again to resume."
+        ),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Simulate a grid of parameters into a table.
+
+    Exits 1 if a cell failed; the other cells are kept.
+    """
+    network = read(file, encoding)
+    destination(output, "table", file)
+    with located(str(file)):
+        if not vary:
+            raise InputError(
+                f"say what to vary, such as --vary '{network.stages[0].name}.base_stock=0:20:5'"
+            )
+        grid = {name: values(text) for name, text in assignments("--vary", vary).items()}
+        table = scsim.sweep(
+            network,
+            grid,
+            output=output,
+            engine=engine,
+            horizon=horizon,
+            warmup=warmup,
+            replications=replications,
+            seed=seed,
+            frozen_times=frozen_times,
+            workers=workers,
+            scheduler=scheduler,
+            progress=True,
+        )
+    show(table, as_json)
+    if output:
+        tell(f"Wrote {output}")
+    raise typer.Exit(1 if table.failed else 0)

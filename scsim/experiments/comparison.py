@@ -1,0 +1,150 @@
+"""`compare`: scenarios on common random numbers, with paired intervals on their differences."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import frozen
+
+from scsim.draws.orders import stream_key
+from scsim.errors import InputError, located
+from scsim.model import Estimate, Network, Result
+from scsim.model.arrays import Floats
+from scsim.model.frames import data_frame, html_table
+from scsim.model.results import plain_fields
+from scsim.runs.intervals import half_width
+from scsim.simulation.replications import Run, choose_engine, common_length, replicate
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@frozen
+class Difference:
+    """One measure in one scenario, and how much higher it is than in the first scenario."""
+
+    scenario: str
+    measure: str
+    baseline: Estimate
+    value: Estimate
+    difference: Estimate
+
+    @property
+    def verdict(self) -> str:
+        """Whether the interval lies "higher" or "lower" than zero, or across it."""
+        if self.difference.low > 0 or self.difference.high < 0:
+            return "higher" if self.difference > 0 else "lower"
+        return "no clear difference"
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain_fields(self) | {"verdict": self.verdict}
+
+
+@frozen
+class Comparison:
+    """Each scenario's own result, and the `differences` from the first one."""
+
+    results: Mapping[str, Result]
+    differences: tuple[Difference, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(
+            f"{name}: {note}" for name, result in self.results.items() for note in result.notes
+        )
+
+    def difference(self, scenario: str, measure: str = "total_cost") -> Estimate:
+        """`measure` is "total_cost", "holding_cost" or "fill_rate at STAGE"."""
+        for found in self.differences:
+            if (found.scenario, found.measure) == (scenario, measure):
+                return found.difference
+        raise InputError(f"there is no difference in {measure!r} for a scenario {scenario!r}")
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [difference.to_dict() for difference in self.differences]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        scenarios = {name: result.to_dict() for name, result in self.results.items()}
+        return {
+            "baseline": next(iter(scenarios)),
+            "scenarios": scenarios,
+            "differences": self.rows(),
+        }
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The differences as a pandas DataFrame."""
+        return data_frame(self.rows())
+
+    def summary(self) -> list[str]:
+        return [f"Against {next(iter(self.results))}, on common random numbers:"]
+
+    def tables(self) -> list[list[dict[str, Any]]]:
+        keys = ("scenario", "measure", "baseline", "value", "difference", "verdict")
+        priced = any(result.total_cost is not None for result in self.results.values())
+        shown = [d for d in self.differences if priced or d.measure != "total_cost"]
+        return [[{key: getattr(difference, key) for key in keys} for difference in shown]]
+
+    def _repr_html_(self) -> str:
+        return html_table(self.summary(), self.tables(), self.notes)
+
+
+def compare(
+    scenarios: Mapping[str, Network] | Iterable[Network],
+    *,
+    engine: str = "auto",
+    horizon: float | None = None,
+    warmup: float | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    frozen_times: bool = False,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Simulate each scenario on the same demand and times, and set it against the first.
+
+    Streams, stages and arcs of the same names get the same draws, so most of the noise cancels
+    in a difference. The options are those of `simulate`, and hold for every scenario.
+    """
+    if not isinstance(scenarios, Mapping):
+        scenarios = {f"scenario {number}": network for number, network in enumerate(scenarios, 1)}
+    if len(scenarios) < 2:
+        raise InputError("a comparison needs at least two scenarios")
+    engine = choose_engine(list(scenarios.values()), engine)
+    given = {"horizon": horizon, "warmup": warmup, "replications": replications}
+    lengths = common_length(
+        list(scenarios.values()), engine, seed=seed, frozen_times=frozen_times, **given
+    )
+    runs = {}
+    for (name, network), length in zip(scenarios.items(), lengths, strict=True):
+        with located(name):
+            runs[name] = replicate(network, engine, length, workers=workers, progress=progress)
+    measures = {name: _measures(scenarios[name], run) for name, run in runs.items()}
+    (_, first), *others = measures.items()
+    differences = [
+        Difference(
+            name,
+            label,
+            _estimate(first[key][1]),
+            _estimate(batches),
+            _estimate(batches - first[key][1]),
+        )
+        for name, own in others
+        for key, (label, batches) in own.items()
+        if key in first
+    ]
+    return Comparison({name: run.result for name, run in runs.items()}, tuple(differences))
+
+
+def _measures(network: Network, run: Run) -> dict[object, tuple[str, Floats]]:
+    measures: dict[object, tuple[str, Floats]] = {
+        "total": ("total_cost", run.measures.total_cost(network)),
+        "holding": ("holding_cost", run.measures.stage_costs(network).sum(axis=1)),
+    }
+    for j, label in enumerate(run.result.demand_labels()):
+        measures[stream_key(network, j)] = f"fill_rate at {label}", run.measures.fill_rate[:, j]
+    return measures
+
+
+def _estimate(batches: Floats) -> Estimate:
+    return Estimate(float(np.mean(batches)), float(half_width(batches)))

@@ -1,0 +1,208 @@
+"""`sweep`: a grid of parameters into a tidy table."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import frozen
+
+from scsim.errors import InputError, ScsimError, warn
+from scsim.experiments.journal import Journal, fingerprint
+from scsim.experiments.parameters import with_parameters
+from scsim.experiments.workers import Row, run_locally, run_on_dask
+from scsim.files.disk import FilePath, check_output
+from scsim.files.sheets import WRITTEN_SUFFIXES, write_tables
+from scsim.model import Network, checks
+from scsim.model.frames import columns, data_frame, html_table
+from scsim.model.results import Estimate, plain
+from scsim.runs.parallel import worker_count
+from scsim.runs.progress import Progress, announce_duration
+from scsim.simulation import simulate
+from scsim.simulation.replications import choose_engine, length_for
+
+if TYPE_CHECKING:
+    import pandas
+
+MAX_CELLS = 100_000
+
+
+@frozen
+class Sweep:
+    """A row for each cell of the grid: its parameters, its measures with `_ci`, and any `error`.
+
+    Attributes:
+        cells: The rows, in the grid's order.
+        reused: How many came from an earlier, interrupted or smaller sweep.
+    """
+
+    cells: tuple[Row, ...]
+    reused: int = 0
+
+    @property
+    def failed(self) -> int:
+        return sum(bool(row["error"]) for row in self.cells)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(row["notes"] for row in self.cells if row.get("notes")))
+
+    def rows(self) -> list[Row]:
+        keys = sorted(columns(self.cells), key=lambda key: key in ("notes", "error"))
+        return [{key: row.get(key) for key in keys} for row in self.cells]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {"cells": self.rows(), "reused": self.reused, "failed": self.failed}
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The rows as a pandas DataFrame."""
+        return data_frame(self.rows())
+
+    def summary(self) -> list[str]:
+        return [f"{len(self.cells):,} cells: {self.reused:,} reused, {self.failed:,} failed."]
+
+    def tables(self) -> list[list[Row]]:
+        hidden = ("method", "notes", *(() if self.failed else ("error",)))
+        return [[_readable(row, hidden) for row in self.rows()]]
+
+    def _repr_html_(self) -> str:
+        return html_table(self.summary(), self.tables(), self.notes)
+
+
+def _readable(row: Row, hidden: tuple[str, ...]) -> Row:
+    return {
+        key: Estimate(value, row[f"{key}_ci"] if row[f"{key}_ci"] is not None else math.inf)
+        if f"{key}_ci" in row and value is not None
+        else value
+        for key, value in row.items()
+        if key not in hidden and not key.endswith("_ci")
+    }
+
+
+def sweep(
+    network: Network,
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    output: FilePath | None = None,
+    engine: str = "auto",
+    horizon: float | None = None,
+    warmup: float | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    frozen_times: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """Simulate every combination of some parameters, all with the same seed.
+
+    A cell that fails gets an `error`, and the rest go on. The other options are `simulate`'s.
+
+    Args:
+        network: The scenario to vary.
+        grid: The values of each parameter. A parameter is a stage, a named stream,
+            "SUPPLIER->CUSTOMER" or "*", then its keys: "Shop.base_stock", "Shop.policy.batch".
+        output: A .csv, .tsv or .xlsx file for the table. Each finished cell is then saved at once
+            in the folder OUTPUT.cells, and is not run again unless the scenario has changed.
+        workers: How many local processes to use; all cores by default.
+        scheduler: The address of a Dask scheduler, to run the cells there instead.
+        progress: Show progress on standard error.
+    """
+    options: dict[str, Any] = {"horizon": horizon, "warmup": warmup, "replications": replications}
+    options |= {"seed": seed, "frozen_times": frozen_times}
+    chosen = choose_engine([network], engine)
+    each = length_for(network, chosen, **options)
+    options["engine"] = engine
+    path = None if output is None else check_output(output, WRITTEN_SUFFIXES)
+    points = _points(grid)
+    networks = [_build(network, point) for point in points]
+    if all(isinstance(cell, ScsimError) for cell in networks):
+        raise InputError(str(networks[0]))
+    keys = [
+        fingerprint(cell, options) if isinstance(cell, Network) else str(cell) for cell in networks
+    ]
+    cells = {
+        key: cell for key, cell in zip(keys, networks, strict=True) if isinstance(cell, Network)
+    }
+    journal = path and Journal(path)
+    found = _resume(journal, cells) if journal else {}
+    reused = sum(key in found for key in keys)
+    todo = {key: cell for key, cell in cells.items() if key not in found}
+    cores = min(worker_count(workers), max(len(todo), 1))
+    if not scheduler:
+        seconds = each.seconds_each(network, chosen) * each.replications
+        announce_duration(seconds * len(todo) / cores, "use fewer cells or a shorter horizon")
+
+    def table() -> Sweep:
+        rows = [
+            {name: _shown(value) for name, value in point.items()} | found.get(key, {"error": key})
+            for point, key in zip(points, keys, strict=True)
+            if key in found or key not in cells
+        ]
+        return Sweep(tuple(rows), reused)
+
+    work = partial(_run_cell, options)
+    try:
+        with Progress("Sweeping", progress) as bar:
+            for key, row in (
+                run_on_dask(work, todo, scheduler) if scheduler else run_locally(work, todo, cores)
+            ):
+                found[key] = row
+                if journal and not row["error"]:
+                    journal.write(key, row)
+                bar.step(len(found), len(cells))
+    finally:
+        if path and found:
+            write_tables(path, {"sweep": table().rows()})
+    return table()
+
+
+def _points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    axes = {
+        name: checks.each(lambda value, _: value)(values, name) for name, values in grid.items()
+    }
+    count = math.prod(map(len, axes.values()))
+    if not axes or not 0 < count <= MAX_CELLS:
+        raise InputError(f"the grid must have 1 to {MAX_CELLS:,} cells, and some parameter to vary")
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _build(network: Network, point: dict[str, Any]) -> Network | ScsimError:
+    try:
+        return with_parameters(network, point)
+    except ScsimError as error:
+        return error
+
+
+def _shown(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    finite = not isinstance(value, float) or math.isfinite(value)
+    return value if finite and isinstance(value, str | int | float | None) else str(value)
+
+
+def _resume(journal: Journal, cells: Mapping[str, Network]) -> dict[str, Row]:
+    saved = journal.keys()
+    if saved - set(cells):
+        warn(
+            f"the scenario, grid or options have changed: {len(saved - set(cells)):,} cells saved "
+            f"in {journal.folder} do not belong to this sweep, and are left out of its table"
+        )
+    return {key: row for key in saved & set(cells) if (row := journal.read(key))}
+
+
+def _run_cell(options: dict[str, Any], network: Network) -> Row:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the notes carry them
+            result = simulate(network, workers=1, **options)
+    except Exception as error:
+        return {"error": str(error) if isinstance(error, ScsimError) else repr(error)}
+    row = {"method": result.method} | plain("holding_cost", result.holding_cost)
+    if result.total_cost is not None:
+        row |= plain("total_cost", result.total_cost)
+    for label, demand in zip(result.demand_labels(), result.demands, strict=True):
+        row |= plain(f"fill_rate at {label}", demand.fill_rate)
+    return row | {"notes": " ".join(result.notes) or None, "error": None}

@@ -1,0 +1,224 @@
+"""`write_report`: what to compute for a network's page, and what the page then says."""
+
+from contextlib import suppress
+from functools import partial
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from scsim.errors import InfeasibleError, UnsupportedError
+from scsim.files.disk import FilePath, check_output
+from scsim.model import Estimate, Network, Result
+from scsim.model.scope import is_base_stock
+from scsim.simulation import simulate
+from scsim_analytic.evaluation import cheap_exact, evaluate
+from scsim_analytic.optimize import Plan, optimize, service_curve
+from scsim_analytic.optimize.plan import TOLERANCE, is_confirmed
+
+if TYPE_CHECKING:
+    from scsim.report.page import Picture
+
+BIGGEST_CHANGES = 6
+CURVE_TARGETS = (0.8, 0.9, 0.95, 0.99)
+CURVE_EFFORT = 0.15
+Row = dict[str, Any]
+
+
+def write_report(
+    network: Network,
+    path: FilePath,
+    *,
+    time_limit: float | None = None,
+    effort: float = 1,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Optimize a network, and write one self-contained HTML page on the finding.
+
+    It returns the `Plan`. A network that cannot be optimized is simulated as it is; the page says
+    why, and the simulated `Result` is returned. The options are those of `optimize`.
+    """
+    from scsim.report.page import Page
+
+    path = check_output(path, (".html", ".htm"))
+    common: dict[str, Any] = {"seed": seed, "workers": workers, "progress": progress}
+    curve: dict[float, Plan] = {}
+    try:
+        plan = optimize(
+            network, time_limit=time_limit and 0.6 * time_limit, effort=effort, **common
+        )
+    except (UnsupportedError, InfeasibleError) as reason:
+        result, shown = simulate(network, **common), network
+        finding = f"No plan was made, because {reason}. This is the network as it stands."
+        figures, changes = [_figure("Holding cost", result)], []
+        if result.total_cost is not None:
+            figures.append(
+                ("Total cost", str(result.total_cost), "with shortage and ordering costs")
+            )
+        stages, demands = result.tables()
+    else:
+        result, shown, finding, figures = plan, plan.network, _finding(plan), _figures(plan)
+        stages, demands = _tables(plan)
+        moved = [row for row in stages if row["level_now"] != row["level_planned"]]
+        moved.sort(key=lambda row: -abs(row["cost_planned"] - row["cost_now"]))
+        changes = [{key: row[key] for key in list(row)[:5]} for row in moved[:BIGGEST_CHANGES]]
+        limit = time_limit and 0.3 * time_limit / len(CURVE_TARGETS)
+        for target in CURVE_TARGETS:
+            with suppress(InfeasibleError):
+                curve |= service_curve(
+                    network, [target], effort=effort * CURVE_EFFORT, time_limit=limit, **common
+                )
+    Page(
+        title=f"Stock plan for {network.name}" if network.name else "Stock plan",
+        finding=finding,
+        figures=figures,
+        changes=changes,
+        pictures=_pictures(shown, result, curve, common),
+        tables=[("Service", demands), ("Stages", stages)],
+        assumptions=_assumptions(network, result, seed),
+    ).write(path)
+    return result
+
+
+def _service(result: Result) -> str:
+    targeted = [demand for demand in result.demands if demand.target is not None]
+    missed = sum(demand.verdict == "missed" for demand in targeted)
+    if missed:
+        return f"misses {missed} of {len(targeted)} targets"
+    return "misses no target" if targeted else "has no targets"
+
+
+def _figure(label: str, result: Result) -> tuple[str, str, str]:
+    return label, str(result.holding_cost), f"per time unit; {_service(result)}"
+
+
+def _finding(plan: Plan) -> str:
+    now, saving = plan.current.holding_cost, plan.saving(plan.current)
+    doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
+    service = (
+        f"leaves {doubtful} targets unconfirmed" if doubtful else "meets every fill-rate target"
+    )
+    if not any(stage.base_stock for stage in plan.current.stages.values()):
+        return f"The plan {service}, at a holding cost of {plan.holding_cost} per time unit."
+    if saving.low <= 0 <= saving.high:
+        cost = "costs about what the current stock does"
+    elif -saving > now:
+        cost = f"raises the holding cost by {Estimate(-saving, saving.ci)}"
+    else:
+        cost = f"costs {abs(saving) / now:.0%} {'less' if saving > 0 else 'more'} to hold"
+    return f"The plan {service} and {cost}. The current stock {_service(plan.current)}."
+
+
+def _figures(plan: Plan) -> list[tuple[str, str, str]]:
+    confirmed = sum(is_confirmed(demand) for demand in plan.demands if demand.target is not None)
+    figures = [
+        _figure("Holding cost now", plan.current),
+        (
+            "Holding cost under the plan",
+            str(plan.holding_cost),
+            f"per time unit; confirms {confirmed} targets",
+        ),
+    ]
+    if plan.sized_alone:
+        remark = "per time unit, for the same targets"
+        figures.append(("Sizing each stage alone", str(plan.sized_alone.holding_cost), remark))
+    return figures
+
+
+def _tables(plan: Plan) -> tuple[list[Row], list[Row]]:
+    stages = [
+        {
+            "stage": name,
+            "level_now": plan.current.stages[name].base_stock,
+            "level_planned": stage.base_stock,
+            "cost_now": plan.current.stages[name].holding_cost,
+            "cost_planned": stage.holding_cost,
+            "on_hand_planned": stage.on_hand,
+            "backorders_planned": stage.backorders,
+        }
+        for name, stage in plan.stages.items()
+    ]
+    demands = [
+        {key: row[key] for key in ("demand", "service_time", "target")}
+        | {"fill_rate_now": now.fill_rate, "verdict": now.verdict}
+        | {"fill_rate_planned": row["fill_rate"], "planned_verdict": row["verdict"]}
+        for row, now in zip(plan.tables()[1], plan.current.demands, strict=True)
+    ]
+    return stages, demands
+
+
+def _pictures(
+    network: Network, result: Result, curve: dict[float, Plan], common: dict[str, Any]
+) -> "list[Picture]":
+    from scsim import report
+    from scsim.report.page import Picture
+
+    stage = max(
+        (demand.stage for demand in network.demands),
+        key=lambda name: result.stages[name].holding_cost,
+    )
+    delays = [result]
+    if is_base_stock(network):
+        delays = [result if result.method != "auto" else simulate(network, **common)]
+        delays.append(evaluate(network, method="two-moment"))
+        with suppress(UnsupportedError):
+            delays.append(cheap_exact(network).result)
+    under = " under the plan" if isinstance(result, Plan) else ""
+    seed = common["seed"]
+    pictures = [
+        Picture(
+            partial(report.plot_network, network, result),
+            f"Each stage with its stock level{under}. Darker stages hold more money.",
+            True,
+        ),
+        Picture(
+            partial(report.plot_stock, network, stage, seed=seed),
+            f"One simulated stretch{under}, at the costliest stage with outside demand.",
+        ),
+        Picture(
+            partial(report.plot_delays, delays, stage),
+            f"The share of that stage's units that are served within a delay{under}.",
+        ),
+        Picture(
+            partial(report.plot_unit, network, stage, seed=seed),
+            "One unit, traced back through the components that came last.",
+        ),
+    ]
+    if len(curve) > 1:
+        caption = (
+            "The least cost found for one target everywhere, by a quicker search than the plan's."
+        )
+        pictures.insert(1, Picture(partial(report.plot_service_curve, curve), caption))
+    return pictures
+
+
+def _assumptions(network: Network, result: Result, seed: int) -> list[str]:
+    lines = [
+        f"The network has {len(network.stages):,} stages and {len(network.arcs):,} arcs. Times and "
+        "costs are in the units of its file.",
+        "Holding cost is charged on finished stock, and on components that wait for assembly at "
+        "their supplier's rate. Stock in transit or in process is not charged.",
+        "A fill rate is the share of demanded units that are served within the service time. "
+        "Figures after ± are half-widths of 95% confidence intervals.",
+    ]
+    if is_base_stock(network):
+        lines.insert(
+            1,
+            "Each stage reorders every unit that it is asked for at once, and serves first come, "
+            "first served. Unmet demand waits, and nothing overtakes.",
+        )
+    if isinstance(result, Plan):
+        lines.append(
+            "The plan was checked on random numbers that the search never saw. A target counts as "
+            f"met when the fill rate's whole interval is no more than {TOLERANCE:g} under it."
+        )
+    settings = ", ".join(
+        f"{key.replace('_', ' ')} {value:,g}"
+        for key, value in result.settings.items()
+        if key != "seed" and value
+    )
+    return [
+        *lines,
+        *result.notes,
+        f"Made by scsim {version('scsim')} with seed {seed} ({settings}).",
+    ]

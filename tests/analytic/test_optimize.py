@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+from attrs import evolve
+from scipy import stats
+
+import scsim
+from scsim import Arc, DemandStream, InfeasibleError, Network, Stage, UnsupportedError
+from scsim_analytic import evaluate, optimize, service_curve
+from scsim_analytic.optimize import job, search
+from scsim_analytic.optimize.problem import Problem, served_shares
+from scsim_analytic.sampling.batches import Sampler
+from tests.exhaustive import best_exact_cost
+from tests.helpers import assert_close, ladder, one_stage, random_network
+
+QUICK = {"effort": 0.1}
+
+
+def assert_meets_targets(plan, slack=0.005):
+    """By the engine, which shares nothing with the search or its check."""
+    result = scsim.simulate(
+        plan.network, frozen_times=True, seed=77, horizon=300, replications=640, workers=1
+    )
+    for demand in result.demands:
+        assert demand.fill_rate + 2.25 * demand.fill_rate.ci >= (demand.target or 0) - slack
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_probes_see_what_the_sampler_sees(seed):
+    network = random_network(seed, targets=True)
+    problem, levels = Problem(Sampler(network)), network.level_array.astype(float)
+    costs, rates = [], []
+    for number in range(32):
+        batch = problem.sampler.draw(1500, "test", number)
+        on_order, upstream = problem.costs(batch, levels, problem.roots, 1)
+        costs.append(upstream.sum() + problem.end_costs(levels[None], on_order).sum())
+        sizes, weights = problem.tagged(batch)
+        shortfall = problem.shortfalls(batch, levels, problem.targeted)
+        rates.append(
+            (weights * served_shares(shortfall, sizes, levels[problem.target_stage])).mean(axis=1)
+        )
+    truth = evaluate(network, method="sample", samples=50_000)
+    assert_close(truth.holding_cost, np.mean(costs), stats.sem(costs))
+    for demand, rate in zip(truth.demands, np.transpose(rates), strict=True):
+        assert_close(demand.fill_rate, rate.mean(), stats.sem(rate))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_gradients_equal_finite_differences(seed):
+    network, rng = random_network(seed, count=6, targets=True), np.random.default_rng(seed)
+    problem = Problem(Sampler(network))
+    batch, levels = problem.sampler.draw(200, seed), network.level_array + rng.uniform(0.1, 0.9, 6)
+    pull = rng.random((len(problem.targeted), 200))
+
+    def values(at):
+        on_order, upstream = problem.costs(batch, at, problem.roots, 1)
+        cost = upstream.sum() + problem.end_costs(at[None], on_order).sum()
+        return np.array(
+            [200 * cost, (pull * problem.shortfalls(batch, at, problem.targeted)).sum()]
+        )
+
+    gradients = np.array([np.zeros(6), problem.shortfall_gradient(batch, levels, pull)])
+    problem.costs(batch, levels, problem.roots, 1, gradients[0])
+    for k in problem.bounds.free:
+        step = 1e-6 * np.eye(6)[k]
+        assert (values(levels + step) - values(levels)) / 1e-6 == pytest.approx(
+            gradients[:, k], abs=0.02
+        )
+
+
+def test_one_stage_gets_its_quantile():
+    plan = optimize(one_stage(time=10).with_targets(0.9), **QUICK)
+    assert plan.levels == {"shop": stats.poisson.ppf(0.9, 10) + 1}
+
+
+@pytest.mark.parametrize(("targets", "best"), [((0.9, 0.96), 155.3), ((0.98, 0.95), 192.9)])
+def test_within_one_percent_of_the_best_known_plans(targets, best):
+    plan = optimize(scsim.example("six-stage").with_targets(dict(zip("12", targets, strict=True))))
+    assert plan.confirmed and plan.holding_cost <= 1.01 * best
+    assert all(d.fill_rate.high >= d.target - 0.002 for d in scsim.simulate(plan.network).demands)
+    assert plan.saving(plan.sized_alone).low > 0
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_within_one_percent_of_exhaustive_search(seed):
+    network = random_network(seed, "distribution", count=2, times="cu", targets=True)
+    result = evaluate(optimize(network, effort=0.4).network, method="exact")
+    assert result.holding_cost <= 1.01 * best_exact_cost(network)
+    assert all(demand.fill_rate >= demand.target - 0.002 for demand in result.demands)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_network_gets_a_plan_that_meets_its_targets(seed):
+    network = random_network(seed, targets=True)
+    if seed % 3 == 0:
+        network = network.with_stage("s0", holding_cost=0)
+    plan = optimize(network, seed=seed, **QUICK)
+    assert_meets_targets(plan)
+    assert plan.saving(plan.sized_alone).high >= -0.02 * plan.holding_cost
+
+
+def test_thousands_of_paths():
+    plan = optimize(ladder(11, scsim.Erlang(1, 4)), effort=0.03)
+    assert_meets_targets(plan)
+    assert "merged paths" in " ".join(plan.notes)
+
+
+def test_bounds_move_the_stock_elsewhere():
+    plan = optimize(
+        scsim.example("six-stage"), bounds={"6": 0, "4": (5, None), "1": (None, 25)}, effort=0.3
+    )
+    assert plan.levels["6"] == 0 and plan.levels["4"] >= 5 and plan.levels["1"] <= 25
+    assert_meets_targets(plan)
+
+
+def test_a_shop_that_may_hold_nothing_is_served_from_upstream():
+    stages = [Stage("plant", 1, 0, 10), Stage("shop", 2, 0, 1, max_stock=0)]
+    network = Network(
+        stages, [Arc("plant", "shop")], [DemandStream("shop", 1, service_time=1, fill_rate=0.9)]
+    )
+    assert optimize(network, **QUICK).levels == {"plant": stats.poisson.ppf(0.9, 10) + 1, "shop": 0}
+
+
+def test_a_target_that_cannot_be_met_is_explained():
+    network = one_stage(time=4, max_stock=3).with_targets(0.9)
+    with pytest.raises(InfeasibleError, match=r"about 0\.2[34].*Raise max_stock to 8"):
+        optimize(network, **QUICK)
+    with pytest.raises(InfeasibleError, match="exceeds any stock"):
+        optimize(one_stage().with_targets(1))
+    assert optimize(one_stage(service_time=2).with_targets(1), **QUICK).levels == {"shop": 0}
+
+
+def test_what_it_does_not_model_is_refused():
+    with pytest.raises(UnsupportedError, match="no demand has a target"):
+        optimize(one_stage())
+    with pytest.raises(UnsupportedError, match="backorder_cost"):
+        optimize(one_stage(backorder_cost=1).with_targets(0.9))
+
+
+def test_a_plan_that_falls_short_is_repaired(monkeypatch):
+    honest = search.Search.run
+
+    def stingy(self):
+        best, alone = honest(self)
+        return evolve(best, levels=best.levels - 4 * self._problem.bounds.is_end), alone
+
+    monkeypatch.setattr(search.Search, "run", stingy)
+    assert_meets_targets(optimize(scsim.example("six-stage"), **QUICK))
+    monkeypatch.setattr(job, "REPAIRS", 0)
+    unrepaired = optimize(scsim.example("six-stage"), **QUICK)
+    assert not unrepaired.confirmed and "NOT be confirmed" in unrepaired.summary()[-1]
+
+
+def test_a_seed_fixes_the_plan_for_any_workers_and_a_loose_limit():
+    network = scsim.example("planner")
+    first = optimize(network, workers=1, **QUICK)
+    assert optimize(network, workers=2, time_limit=1000, **QUICK).to_dict() == first.to_dict()
+
+
+def test_a_tight_time_limit_still_gives_a_verified_plan():
+    plan = optimize(scsim.example("battery"), time_limit=0.5)
+    assert "time limit" in " ".join(plan.notes)
+    assert_meets_targets(plan, slack=0.02)
+
+
+def test_service_costs_more_and_more():
+    curve = service_curve(scsim.example("planner"), [0.99, 0.8, 0.9], effort=0.05)
+    costs = [plan.holding_cost for plan in curve.values()]
+    assert list(curve) == [0.8, 0.9, 0.99] and costs == sorted(costs)

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import scsim
+from scsim import DemandStream, Network, Stage
+from scsim_analytic import evaluate
+from tests.helpers import (
+    REFERENCE_NAMES,
+    assert_close,
+    assert_matches_reference,
+    assert_same_measures,
+    ladder,
+    one_stage,
+    random_network,
+    reference_network,
+    serial_chain,
+)
+
+
+@pytest.mark.parametrize("name", REFERENCE_NAMES)
+def test_it_matches_the_reference(name):
+    assert_matches_reference(
+        name, evaluate(reference_network(name), method="sample", samples=100_000)
+    )
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_against_the_engine_with_frozen_times_on_any_network(seed):
+    network = random_network(seed)
+    simulated = scsim.simulate(network, frozen_times=True, horizon=300, replications=640, workers=1)
+    assert_same_measures(evaluate(network, method="sample", samples=60_000), simulated)
+
+
+@pytest.mark.parametrize("shape", [0.02, 0.5, 5])
+def test_a_renewal_order_looks_back_over_whole_gaps(shape):
+    network = Network([Stage("a", 1, 3, 2.5)], [], [DemandStream("a", 1, interarrival_shape=shape)])
+    assert_close(
+        evaluate(network).demands[0].fill_rate, stats.gamma.sf(2.5, 3 * shape, scale=1 / shape)
+    )
+
+
+def test_a_million_paths():
+    network = ladder(20)
+    assert_close(
+        evaluate(network, method="sample", samples=4000).demands[0].fill_rate,
+        scsim.simulate(network, horizon=2000).demands[0].fill_rate,
+    )
+
+
+def test_a_deep_chain():
+    result = evaluate(serial_chain(1500, 0, 0.01), method="sample", samples=32)
+    assert result.stages["1499"].mean_delay == pytest.approx(15)
+
+
+def test_intervals_cover_the_truth_95_times_in_100():
+    truth = stats.nbinom.cdf(5, 2, 1 / 3)
+    network = one_stage(6, scsim.Erlang(4, 2))
+    rates = [
+        evaluate(network, method="sample", samples=2000, seed=s, workers=1).demands[0].fill_rate
+        for s in range(200)
+    ]
+    low, high = stats.binom.interval(0.999, 200, 0.95)
+    assert low <= np.sum([rate.low <= truth <= rate.high for rate in rates]) <= high
+
+
+def test_precision_and_any_number_of_workers():
+    one, two = (
+        evaluate(scsim.example("six-stage"), samples=500, precision=0.004, workers=n)
+        for n in (1, 2)
+    )
+    assert one.to_dict() == two.to_dict()
+    assert max(demand.fill_rate.ci for demand in one.demands) <= 0.004
+
+
+def test_it_says_when_it_assumes_frozen_times():
+    network = reference_network("diamond")
+    assert not evaluate(network, method="sample", samples=100).notes
+    random = network.with_stage("chip", processing_time=scsim.Erlang(4, 2))
+    assert "frozen" in evaluate(random, method="sample", samples=100).notes[0]

@@ -1,0 +1,61 @@
+import json
+
+import pytest
+
+import scsim
+from scsim_analytic import validate
+from tests.helpers import REFERENCE_NAMES, one_stage, random_network, reference_network
+
+
+@pytest.mark.parametrize("units", [10_000, pytest.param(1_000_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", [*REFERENCE_NAMES, "planner"])
+def test_no_unit_differs_in_the_bundled_scenarios(name, units):
+    found = validate(reference_network(name), units=units, measures=False)
+    assert found.ok and found.units_checked >= units and found.largest_difference < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_unit_differs_on_random_networks(seed):
+    found = validate(random_network(seed), units=2000, seed=seed, measures=False)
+    assert found.ok and found.largest_difference < 1e-9
+
+
+class LastInFirstOut(scsim.Allocation):
+    def allocate(self, view, backlog):
+        return scsim.FirstComeFirstServed().allocate(view, list(reversed(backlog)))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"allocation": LastInFirstOut()},
+        {"base_stock": 22},
+        {"processing_model": scsim.Independent()},
+    ],
+)
+def test_planted_faults_are_caught_where_they_are(fault):
+    network = scsim.example("six-stage")
+    found = validate(network, actual=network.with_stage("6", **fault), units=5000, measures=False)
+    assert not found.ok
+    assert found.mismatch.stage == "6" and found.mismatch.derived != found.mismatch.observed
+    assert "By the equations" in "\n".join(found.summary())
+    json.dumps(found.to_dict(), allow_nan=False)
+
+
+def test_an_extra_unit_of_stock_is_told_as_such():
+    mismatch = validate(one_stage(2), actual=one_stage(3), units=100, measures=False).mismatch
+    assert (mismatch.derived.orders_back, mismatch.observed.orders_back) == (2, None)
+
+
+@pytest.mark.parametrize("fault", [0, 1])
+def test_measures_are_set_beside_every_method(fault, monkeypatch):
+    speeds = scsim.runs.length.SPEEDS
+    monkeypatch.setitem(speeds, "simpy", scsim.runs.length.Speed(2.5e-6, 2e-6, 3e-5, 0.5, 2e4))
+    found = validate(one_stage(3), actual=one_stage(3 + fault), units=100)
+    verdicts = {comparison.method: comparison.agrees for comparison in found.comparisons}
+    assert verdicts == {
+        "exact": not fault,
+        "sample": not fault,
+        "two-moment": None,
+        "one-moment": None,
+    }

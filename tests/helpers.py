@@ -1,0 +1,192 @@
+"""Random networks, and how estimates are held against the truth."""
+
+import csv
+import math
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import scsim
+from scsim import Arc, DemandStream, Network, Stage
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = Path(__file__).parent / "reference"
+
+# A 95% half-width is about two standard errors. Four and a half standard errors let each of a
+# few thousand comparisons pass, with Student's heavier tails allowed for.
+STANDARD_ERRORS = 4.5
+
+
+def assert_close(estimate, truth, truth_error=0.0, extra=1e-9):
+    error = math.hypot((estimate.ci or 0) / 2, (getattr(truth, "ci", None) or 0) / 2, truth_error)
+    assert math.isfinite(error), "an estimate without an interval proves nothing"
+    assert abs(estimate - truth) <= STANDARD_ERRORS * error + extra, f"{estimate} against {truth}"
+
+
+def assert_same_measures(result, truth, extra=1e-5):
+    assert_close(result.holding_cost, truth.holding_cost, extra=extra * 10)
+    for ours, theirs in zip(result.demands, truth.demands, strict=True):
+        assert_close(ours.fill_rate, theirs.fill_rate, extra=extra)
+    for name, stage in result.stages.items():
+        for key in ("on_hand", "backorders", "waiting_components", "pipeline"):
+            # Rare stockouts leave too few events for an interval, hence the floor.
+            assert_close(getattr(stage, key), getattr(truth.stages[name], key), extra=2e-3)
+
+
+def reference_network(name):
+    return (
+        scsim.example(name) if name in scsim.examples() else scsim.load(REFERENCE / f"{name}.json")
+    )
+
+
+def expected_rows():
+    with (REFERENCE / "expected.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+REFERENCE_NAMES = list(dict.fromkeys(row["scenario"] for row in expected_rows()))
+
+
+def assert_matches_reference(name, result):
+    for row in expected_rows():
+        if row["scenario"] != name:
+            continue
+        if row["measure"] == "holding_cost":
+            estimate = result.holding_cost
+        elif row["measure"] == "fill_rate":
+            estimate = next(d.fill_rate for d in result.demands if d.stage == row["stage"])
+        else:
+            estimate = getattr(result.stages[row["stage"]], row["measure"])
+        assert_close(estimate, float(row["value"]), float(row["standard_error"]))
+
+
+def one_stage(level=0, time=2, rate=1, size=1, service_time=0, **options):
+    return Network(
+        [Stage("shop", 1, level, time, **options)],
+        demands=[DemandStream("shop", rate, size, service_time=service_time)],
+    )
+
+
+def poisson_stock(positions, mean):
+    """On hand, backorders and fill rate, for equally likely positions and unit Poisson demand."""
+    positions, demand = np.array(positions)[:, None], np.arange(400)
+    pmf = stats.poisson.pmf(demand, mean)
+    net = positions - demand
+    return [float((part @ pmf).mean()) for part in (net.clip(0), (-net).clip(0), net > 0)]
+
+
+def random_time(rng, kinds="zcuegld"):
+    mean = round(rng.uniform(0.5, 3), 2)
+    return {
+        "z": 0,
+        "c": mean,
+        "u": scsim.Uniform(mean / 2, 1.5 * mean),
+        "e": scsim.Erlang(mean, int(rng.integers(1, 6))),
+        "g": scsim.Gamma(mean, rng.uniform(0.5, 4)),
+        "l": scsim.Lognormal(mean, mean * rng.uniform(0.2, 0.7)),
+        "d": scsim.Discrete([mean / 2, mean, 2 * mean], [0.3, 0.5, 0.2]),
+    }[rng.choice(list(kinds))]
+
+
+def random_size(rng):
+    sizes = [1, 2, scsim.Discrete([1, 2, 4], [0.5, 0.3, 0.2]), scsim.Geometric(1.6)]
+    return [*sizes, scsim.Poisson(1.5), scsim.NegativeBinomial(1.5, 2.5)][rng.integers(6)]
+
+
+def random_links(rng, shape, count):
+    """(supplier, customer) pairs. "general" may have several paths."""
+    if shape == "general":
+        return [(i, k) for k in range(count) for i in range(k) if rng.random() < 0.45]
+    if shape == "two-level":
+        half = (count + 1) // 2
+        return [(i, k) for k in range(half, count) for i in range(half) if rng.random() < 0.75]
+    links = [(int(rng.integers(k)), k) for k in range(1, count)]
+    flip = {"distribution": 0, "assembly": 1, "tree": 0.5}[shape]
+    return [(k, i) if rng.random() < flip else (i, k) for i, k in links]
+
+
+def random_network(seed, shape="general", count=None, times="zcuegld", targets=False):
+    rng = np.random.default_rng(seed)
+    count = count or int(rng.integers(2, 7))
+    general = shape == "general"
+    links = random_links(rng, shape, count)
+    arcs = [
+        Arc(
+            f"s{i}",
+            f"s{k}",
+            random_time(rng, times) if rng.random() < 0.4 else 0,
+            int(rng.integers(1, 4)) if general and rng.random() < 0.3 else 1,
+        )
+        for i, k in rng.permutation(links).reshape(-1, 2)
+    ]
+    suppliers = {i for i, _ in links}
+    demands = [
+        DemandStream(
+            f"s{k}",
+            round(rng.uniform(0.3, 1.2), 2),
+            random_size(rng),
+            interarrival_shape=rng.choice([1, 1, 0.6, 4]) if general else 1,
+            service_time=rng.choice([0, 0, 0.5, 2]),
+            fill_rate=rng.choice([0.85, 0.9, 0.95]) if targets else None,
+        )
+        for k in range(count)
+        for _ in range((k not in suppliers) + (rng.random() < 0.15))
+    ]
+    stages = [
+        Stage(f"s{k}", round(rng.uniform(0.2, 1), 2), 0, random_time(rng, times))
+        for k in range(count)
+    ]
+    network = Network(stages, arcs, demands)
+    for k in network.graph.order:  # value is added on the way down
+        added = sum(network.stages[i].holding_cost for i in network.graph.suppliers(k))
+        level = int(rng.uniform(0, 4) * network.demand_means[k] * (rng.random() < 0.8))
+        network = network.with_stage(
+            f"s{k}", holding_cost=stages[k].holding_cost + added, base_stock=level
+        )
+    return network
+
+
+def serial_chain(count, level=1, time=0.01):
+    stages = [Stage(k, 1, level, time) for k in range(count)]
+    arcs = [Arc(k, k + 1) for k in range(count - 1)]
+    return Network(stages, arcs, [DemandStream(count - 1, 1, fill_rate=0.9)])
+
+
+def ladder(diamonds, time=1):
+    """2 ** diamonds paths lead from the first stage to the last."""
+    stages, arcs = [Stage("j0", 1, 0, time)], []
+    for n in range(diamonds):
+        stages += [Stage(f"{side}{n + 1}", 2 ** (n + 1 + (side == "j")), 0, time) for side in "abj"]
+        for side in "ab":
+            arcs += [Arc(f"j{n}", f"{side}{n + 1}"), Arc(f"{side}{n + 1}", f"j{n + 1}")]
+    return scsim.size_alone(Network(stages, arcs, [DemandStream(f"j{diamonds}", 1, fill_rate=0.9)]))
+
+
+def check_conservation(network, seed):
+    """Rebuild every stock figure from the flows alone, and compare after every event."""
+    flows = Counter()
+    events = []
+    scsim.simulate(network, horizon=60, warmup=5, replications=1, seed=seed, on_event=events.append)
+    for event in events:
+        name = event.stage
+        flows[name, event.kind] += event.quantity
+        flows[name, event.kind, event.partner] += event.quantity
+        assert (
+            event.on_hand == flows[name, "stock"] + flows[name, "finish"] - flows[name, "ship"] >= 0
+        )
+        assert (
+            event.backorders
+            == flows[name, "demand"] - flows[name, "ship"] - flows[name, "lost"]
+            >= 0
+        )
+        assert event.on_order == flows[name, "order"] - flows[name, "finish"]
+        assert flows[name, "order"] >= flows[name, "start"] >= flows[name, "finish"]
+        for arc in (arc for arc in network.arcs if arc.customer == name):
+            asked, sent = (flows[arc.supplier, kind, name] for kind in ("demand", "ship"))
+            assert flows[name, "order"] * arc.quantity >= asked >= sent
+            assert (
+                sent >= flows[name, "arrive", arc.supplier] >= flows[name, "start"] * arc.quantity
+            )
+    return events
