@@ -76,7 +76,7 @@ def convert(
     encoding: o.Encoding = None,
     as_json: o.Json = False,
 ) -> None:
-    """Write a chain of the Willems workbook, or change a file's format."""
+    """Convert a Willems chain, or a file to another format."""
     from scsim.files.willems import has_chains
 
     destination(output, "network", source)

@@ -151,9 +151,10 @@ def _test_arrivals(times: Any, span: float) -> tuple[float, str]:
                 f"interarrival_shape near {1 / max(dispersions[-1], 0.01):.2g}, or replay the "
                 "history"
             )
-    # Laplace's test: without a trend, the times centre on the middle of the span.
+    # Laplace's test: without a trend, the times centre on the middle of the span. Bursts
+    # make the centre wander, which the dispersion allows for.
     middle = (span - (times == times.round()).all()) / 2
-    drift = (times.mean() - middle) / span * math.sqrt(12 * len(times))
+    drift = (times.mean() - middle) / span * math.sqrt(12 * len(times) / max(dispersions[:2]))
     if special.ndtr(-abs(drift)) < SIGNIFICANCE / 6:
         trend = f"their rate {'rises' if drift > 0 else 'falls'} over time"
         fault = f"{trend}; fit a recent stretch, or replay the history"

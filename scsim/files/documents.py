@@ -118,6 +118,8 @@ def parse_yaml(text: str) -> Any:
         documents = [document for document in reader.documents() if document is not None]
     except yaml.YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        if "nesting" in str(problem):
+            raise _too_deep() from None
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
         raise InputError(
             f"{place}this is not valid YAML ({problem}); indent with spaces, and quote names "

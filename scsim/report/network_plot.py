@@ -117,7 +117,8 @@ def _boxes(
     for k in reversed(graph.order):
         to_end[k] = max((to_end[c] + 1 for c in graph.customers(k)), default=0)
     depth = max(to_end) + 1
-    summarized = len(to_end) > MOST_STAGES or depth > MOST_COLUMNS
+    summarized = len(to_end) > MOST_STAGES
+    # In a very deep network, neighbouring echelons share a column.
     columns = [(depth - 1 - steps) * min(depth, MOST_COLUMNS) // depth for steps in to_end]
     costs = [float(result.stages[name].holding_cost) if result else 0.0 for name in graph.names]
     members: dict[int, list[int]] = defaultdict(list)
@@ -145,7 +146,11 @@ def _boxes(
             rest, _Box(f"{len(rest):,} other stages", sum(costs[k] for k in rest), column)
         )
     pairs = ((box_of[i], box_of[k]) for i, k in zip(graph.supplier, graph.customer, strict=True))
-    arcs = list({(id(a), id(b)): (a, b) for a, b in pairs if a.column != b.column}.values())
+    arcs = list(
+        {
+            (id(a), id(b)): (a, b) for a, b in pairs if a.column != b.column or not summarized
+        }.values()
+    )
     for a, b in arcs:
         a.neighbours.append(b)
         b.neighbours.append(a)

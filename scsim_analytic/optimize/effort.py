@@ -11,7 +11,10 @@ from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 
 # Rough seconds on one core, at these numbers of stages.
-BUDGETS = {6: 9, 20: 26, 160: 46, 2000: 760}
+BUDGETS = {6: 9, 20: 28, 160: 56}
+# Larger networks get the time for this many rows, up to a limit.
+LARGE_ROWS = 50_000
+MOST_SECONDS = 760
 
 
 class Effort:
@@ -27,9 +30,11 @@ class Effort:
     ) -> None:
         self._problem, self._evaluator = problem, evaluator
         sizes, budgets = np.log(list(BUDGETS)), np.log(list(BUDGETS.values()))
-        self.seconds = factor * float(
-            np.exp(np.interp(math.log(len(problem.holding)), sizes, budgets))
-        )
+        stages = len(problem.holding)
+        seconds = float(np.exp(np.interp(math.log(stages), sizes, budgets)))
+        if stages > max(BUDGETS):
+            seconds = float(np.clip(LARGE_ROWS * self.row_seconds(1), 1.5 * seconds, MOST_SECONDS))
+        self.seconds = factor * seconds
         self._started, self._limit = started, time_limit or math.inf
         self.limited = self._limit < self.seconds
         self.seconds = min(self.seconds, self._limit)
@@ -62,7 +67,7 @@ class Effort:
 
     def search_seconds(self) -> float:
         """Rounding matters most in the smallest networks, and their descents leave time over."""
-        return self.seconds * (0.3 if len(self._problem.holding) <= 12 else 0.16)
+        return self.seconds * float(np.interp(len(self._problem.holding), [12, 80], [0.3, 0.06]))
 
     def descent(self, share: float, starts: int) -> tuple[int, int]:
         """The steps, and the rows in each, for several starts that share their batches."""

@@ -1,0 +1,1 @@
+"""Short scripts, each of which answers one question."""

@@ -1,0 +1,91 @@
+"""Optimize the real chains: python -m tests.benchmarks.chains [NUMBER ...]
+
+The plans are kept in build/plans. With --cross-check, some are simulated by SimPy instead.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import scsim
+from scsim.runs.progress import Progress
+from scsim_analytic import optimize
+from scsim_analytic.sampling.batches import Sampler
+from scsim_analytic.sampling.evaluator import SampleEvaluator
+from tests.benchmarks.measuring import chain, header, in_new_process, peak_megabytes, row, timed
+
+PLANS = Path("build/plans")
+AUDITED = 6
+
+
+def gap(demand):
+    return f"{demand.fill_rate - demand.target:+.4f} ± {demand.fill_rate.ci:.4f}"
+
+
+def worst(demands):
+    return min(demands, key=lambda demand: demand.fill_rate - demand.target)
+
+
+def audit(plan, seconds):
+    """The streams that looked worst, on yet other random numbers, so with no selection bias."""
+    streams = np.argsort([demand.fill_rate - demand.target for demand in plan.demands])[:AUDITED]
+    evaluator = SampleEvaluator(Sampler(plan.network))
+    samples = evaluator.affordable(seconds, streams)
+    result = evaluator.evaluate(
+        plan.network, samples, (0, "audit"), 2, Progress("", False), streams=streams
+    )
+    return worst(result.demands[j] for j in streams)
+
+
+def measure(number):
+    network = chain(number)
+    plan, seconds = timed(lambda: optimize(network, workers=2))
+    megabytes = peak_megabytes()
+    scsim.save(plan.network, PLANS / f"{number:02}.json")
+    scsim.save_result(plan, PLANS / f"{number:02}-result.json")
+    saving = plan.saving(plan.sized_alone) / plan.sized_alone.holding_cost
+    confirmed = sum(entry["confirmed"] for entry in plan.to_dict()["demands"])
+    return [
+        f"{number:02}",
+        f"{len(network.stages):,}",
+        f"{seconds:.0f}",
+        f"{megabytes:,.0f}",
+        plan.holding_cost,
+        f"{saving:.0%}",
+        f"{confirmed} of {len(plan.demands)}",
+        gap(worst(plan.demands)),
+        gap(audit(plan, seconds / 4)),
+    ]
+
+
+def cross_check(numbers):
+    header("chain", "cost by SimPy", "worst fill rate less target")
+    for number in numbers:
+        network = scsim.load(PLANS / f"{number:02}.json")
+        result = scsim.simulate(
+            network, engine="simpy", frozen_times=True, horizon=250, replications=512
+        )
+        row(f"{number:02}", result.holding_cost, gap(worst(result.demands)))
+
+
+if __name__ == "__main__":
+    numbers = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    if "--cross-check" in sys.argv:
+        cross_check(numbers or [2, 3, 7, 8, 13])
+    else:
+        PLANS.mkdir(parents=True, exist_ok=True)
+        optimize(scsim.example("planner"), effort=0.01)  # compile first
+        header(
+            "chain",
+            "stages",
+            "seconds",
+            "MB",
+            "verified cost",
+            "saving",
+            "confirmed",
+            "worst fill rate less target",
+            "audit",
+        )
+        for number in numbers or range(1, 39):
+            row(*in_new_process(measure, number))

@@ -1,0 +1,116 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from attrs import frozen
+
+import scsim
+from scsim import InputError, ScsimWarning
+from tests.helpers import one_stage
+
+QUICK = {"horizon": 60, "warmup": 10, "replications": 4}
+GRID = {"shop.base_stock": [1, 2, 3], "shop.rate": [0.5, 1]}
+
+
+def test_each_cell_is_what_simulate_gives():
+    frame = scsim.sweep(one_stage(), GRID, **QUICK).to_frame()
+    assert list(frame["shop.base_stock"]) == [1, 1, 2, 2, 3, 3]
+    alone = scsim.simulate(one_stage(3, rate=0.5), **QUICK)
+    assert (frame["holding_cost"][4], frame["holding_cost_ci"][4]) == (
+        alone.holding_cost,
+        alone.holding_cost.ci,
+    )
+
+
+def test_parameters_of_a_rule_change_together():
+    network = one_stage(policy=scsim.MinMax(1, 3))
+    table = scsim.sweep(
+        network,
+        {"shop.policy.reorder_point": [5], "*.policy.order_up_to": [4, 9]},
+        workers=1,
+        **QUICK,
+    )
+    assert "must exceed" in table.cells[0]["error"] and table.cells[1]["holding_cost"] > 3
+    with pytest.raises(InputError, match="did you mean 'base_stock'"):
+        scsim.sweep(network, {"shop.base_stok": [1]})
+
+
+def test_it_resumes_and_notices_a_changed_scenario(tmp_path):
+    options = {"output": tmp_path / "t.csv", "workers": 1, **QUICK}
+    scsim.sweep(one_stage(), GRID | {"shop.base_stock": [1, 2]}, **options)
+    next((tmp_path / "t.csv.cells").iterdir()).write_text("{damaged")
+    resumed = scsim.sweep(one_stage(), GRID, **options)
+    assert (
+        resumed.reused == 3
+        and resumed.rows() == scsim.sweep(one_stage(), GRID, workers=1, **QUICK).rows()
+    )
+    with pytest.warns(ScsimWarning, match="changed"):
+        assert scsim.sweep(one_stage(time=3), GRID, **options).reused == 0
+
+
+def fragile(fault):
+    @frozen
+    class Fragile(scsim.Policy):
+        level: int = 0
+
+        def order(self, view):
+            if self.level == 2:
+                fault()
+            return max(self.level - view.position, 0)
+
+    return one_stage(policy=Fragile())
+
+
+@pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: os._exit(1)])
+def test_a_failing_or_crashing_cell_does_not_lose_the_rest(fault):
+    table = scsim.sweep(fragile(fault), {"shop.policy.level": range(1, 7)}, workers=2, **QUICK)
+    assert [bool(row["error"]) for row in table.cells] == [False, True, False, False, False, False]
+
+
+def test_a_killed_sweep_resumes_without_loss_or_repeats(tmp_path):
+    output = tmp_path / "t.csv"
+    command = [sys.executable, "-m", "scsim", "sweep", "six-stage", "--vary", "1.base_stock=20:35"]
+    command += [
+        "--engine",
+        "simpy",
+        "--horizon",
+        "300",
+        "--replications",
+        "4",
+        "--workers",
+        "1",
+        "--output",
+        output,
+    ]
+    process = subprocess.Popen(command)
+    while process.poll() is None and len(list(tmp_path.glob("*.cells/*.json"))) < 2:
+        time.sleep(0.01)
+    process.send_signal(signal.SIGKILL)
+    process.wait()
+    saved = len(list(tmp_path.glob("*.cells/*.json")))
+    finished = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert 2 <= saved < 16 and f"{saved} reused" in finished.stdout
+    with output.open() as file:
+        assert [int(row["1.base_stock"]) for row in csv.DictReader(file)] == list(range(20, 36))
+
+
+def test_dask_gives_the_same_numbers_though_a_worker_is_killed(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    marker, home = tmp_path / "killed", os.getpid()
+
+    def die_once():
+        if os.getpid() != home and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    network, grid = fragile(die_once), {"shop.policy.level": range(1, 7)}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        remote = scsim.sweep(network, grid, scheduler=cluster.scheduler_address, **QUICK)
+    assert marker.exists() and not remote.failed
+    assert remote.rows() == scsim.sweep(network, grid, workers=1, **QUICK).rows()
