@@ -55,8 +55,9 @@ def located(place: str) -> Iterator[None]:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The mend for an unknown word: its nearest known one, or else the choices."""
     known = list(known)
-    if close := difflib.get_close_matches(word, known, n=1):
-        return f"did you mean {close[0]!r}?"
+    folded = {name.casefold(): name for name in known}
+    if close := difflib.get_close_matches(word.casefold(), folded, n=1):
+        return f"did you mean {folded[close[0]]!r}?"
     return f"choose from {listing(known, 16)}" if known else "there are none"
 
 

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from functools import partial
 from importlib.metadata import version
+from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from scsim.errors import InfeasibleError, UnsupportedError
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 BIGGEST_CHANGES = 6
 CURVE_TARGETS = (0.8, 0.9, 0.95, 0.99)
-CURVE_EFFORT = 0.15
+CURVE_EFFORT = 0.2
 Row = dict[str, Any]
 
 
@@ -66,7 +67,7 @@ def write_report(
         for target in CURVE_TARGETS:
             with suppress(InfeasibleError):
                 curve |= service_curve(
-                    network, [target], effort=effort * CURVE_EFFORT, time_limit=limit, **common
+                    plan.network, [target], effort=effort * CURVE_EFFORT, time_limit=limit, **common
                 )
     Page(
         title=f"Stock plan for {network.name}" if network.name else "Stock plan",
@@ -96,7 +97,9 @@ def _finding(plan: Plan) -> str:
     now, saving = plan.current.holding_cost, plan.saving(plan.current)
     doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
     service = (
-        f"leaves {doubtful} targets unconfirmed" if doubtful else "meets every fill-rate target"
+        f"leaves {doubtful} of the targets unconfirmed"
+        if doubtful
+        else "meets every fill-rate target"
     )
     if not any(stage.base_stock for stage in plan.current.stages.values()):
         return f"The plan {service}, at a holding cost of {plan.holding_cost} per time unit."
@@ -111,12 +114,13 @@ def _finding(plan: Plan) -> str:
 
 def _figures(plan: Plan) -> list[tuple[str, str, str]]:
     confirmed = sum(is_confirmed(demand) for demand in plan.demands if demand.target is not None)
+    targets = sum(demand.target is not None for demand in plan.demands)
     figures = [
         _figure("Holding cost now", plan.current),
         (
             "Holding cost under the plan",
             str(plan.holding_cost),
-            f"per time unit; confirms {confirmed} targets",
+            f"per time unit; {confirmed} of {targets} targets confirmed",
         ),
     ]
     if plan.sized_alone:
@@ -153,10 +157,10 @@ def _pictures(
     from scsim import report
     from scsim.report.page import Picture
 
-    stage = max(
-        (demand.stage for demand in network.demands),
-        key=lambda name: result.stages[name].holding_cost,
-    )
+    # A stage that seldom gets an order makes a slow and empty picture.
+    usual = median(demand.order_rate for demand in network.demands)
+    busy = (demand.stage for demand in network.demands if demand.order_rate >= usual / 3)
+    stage = max(busy, key=lambda name: result.stages[name].holding_cost)
     delays = [result]
     if is_base_stock(network):
         delays = [result if result.method != "auto" else simulate(network, **common)]
@@ -168,12 +172,13 @@ def _pictures(
     pictures = [
         Picture(
             partial(report.plot_network, network, result),
-            f"Each stage with its stock level{under}. Darker stages hold more money.",
+            f"Each stage with its stock level{under}. Darker stages hold more money, in finished "
+            "stock or in waiting components.",
             True,
         ),
         Picture(
             partial(report.plot_stock, network, stage, seed=seed),
-            f"One simulated stretch{under}, at the costliest stage with outside demand.",
+            f"One simulated stretch{under}, at a costly stage with outside demand.",
         ),
         Picture(
             partial(report.plot_delays, delays, stage),
@@ -184,11 +189,14 @@ def _pictures(
             "One unit, traced back through the components that came last.",
         ),
     ]
-    if len(curve) > 1:
+    if len(curve) > 1 and isinstance(result, Plan):
+        marked = {"now": result.current, "the plan": result}
         caption = (
-            "The least cost found for one target everywhere, by a quicker search than the plan's."
+            "The line comes from a quicker search than the plan's, so it may lie a little high."
         )
-        pictures.insert(1, Picture(partial(report.plot_service_curve, curve), caption))
+        pictures.insert(
+            1, Picture(partial(report.plot_service_curve, curve, marked=marked), caption)
+        )
     return pictures
 
 

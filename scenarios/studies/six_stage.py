@@ -1,6 +1,6 @@
 """Tables 1, 2, 4 and 5: the approximation's errors in the six-stage system."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -68,7 +68,7 @@ def run(small: bool) -> str:
         return [beside(*pair) for pair in zip(ours, printed, strict=True)]
 
     def by_target(
-        name: str, base: Network, printed: dict[float, tuple[float, ...]]
+        name: str, base: Network, printed: Mapping[float, Sequence[float]]
     ) -> list[list[str]]:
         return [
             [str(t), *row(f"{name}, target {t}", second_study(base, t), printed[t])]

@@ -72,7 +72,13 @@ def _decode(data: bytes, path: Path) -> str:
             return data.decode(encoding)
     try:
         return data.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        lenient = data.decode("utf-8", "replace")
+        if len(re.findall("[^\x00-\x7f]", lenient)) > 3 * lenient.count("\ufffd"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"line {line} has a broken character in UTF-8 text; retype it"
+            ) from None
         encoding = _code_page(data)
     text = data.decode(encoding)
     if "\x00" not in text:

@@ -11,6 +11,8 @@ from scsim.files.sheets import read_sheets
 from scsim.files.tables import Columns, Faults, find_table
 from scsim.model import OrderHistory, checks
 
+# A spreadsheet's own numbers for the dates from 1954 to 2119.
+SERIAL_DAYS = range(20_000, 80_000)
 ORDERS = Columns(
     texts=("stage",),
     numbers=("date", "quantity"),
@@ -60,7 +62,9 @@ def load_orders(path: FilePath, *, encoding: str | None = None) -> dict[str, Ord
         faults.report()
         if not orders:
             raise InputError("it holds no orders")
-    origin = math.floor(min(time for rows in orders.values() for time, _ in rows)) if dated else 0
+    first = min(time for rows in orders.values() for time, _ in rows)
+    serials = int(first) in SERIAL_DAYS and "date" in table.titles["date"].casefold()
+    origin = math.floor(first) if dated or serials else 0
     ordered = {stage: sorted(rows, key=lambda order: order[0]) for stage, rows in orders.items()}
     return {
         stage: OrderHistory([time - origin for time, _ in rows], [units for _, units in rows])

@@ -16,10 +16,10 @@ from scsim.files.sheets import (
     TEXT_SUFFIXES,
     WORKBOOK_SUFFIXES,
     WRITTEN_SUFFIXES,
-    is_workbook,
     write_tables,
 )
 from scsim.files.stage_table import read_stage_table
+from scsim.files.workbooks import is_workbook
 from scsim.model import Network, OrderHistory
 from scsim.model.frames import Rows
 

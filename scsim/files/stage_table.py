@@ -5,7 +5,7 @@ from typing import Any
 
 from attrs import evolve
 
-from scsim.errors import InputError, suggestion, warn
+from scsim.errors import InputError, listing, suggestion, warn
 from scsim.files.sheets import Sheet, read_sheets
 from scsim.files.tables import Columns, Faults, Row, cell_name, find_table
 from scsim.model import Arc, DemandStream, Law, Network, Stage, checks, fit_demand, fit_time
@@ -54,9 +54,14 @@ def network_from_sheets(sheets: list[Sheet], name: str) -> Network:
             "no row is a header with the column 'stage' and others such as 'lead_time'; "
             "'scsim example --output template.csv' writes a table to start from"
         )
-    if "lead_time" not in table.titles:
-        warn("the table has no column 'lead_time', so every lead time is zero")
     rows = _named_rows(table.rows)
+    for column in ("lead_time", "holding_cost"):
+        if blank := [
+            name for name, row in rows.items() if not any(map(str.isdigit, row.text(column)))
+        ]:
+            faults.cautions.append(
+                f"there is no {column} for {listing(blank)}, so it is taken as 0"
+            )
     stages = [_stage(name, row) for name, row in rows.items()]
     demands = [_demand(name, row) for name, row in rows.items()]
     arcs: dict[tuple[str, str], Arc] = {}

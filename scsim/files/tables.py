@@ -14,12 +14,14 @@ from scsim.files.numerals import decimal_mark, parse_number
 from scsim.files.sheets import Sheet
 from scsim.model import checks
 
-MAX_FAULTS_SHOWN = 40
+MAX_FAULTS_SHOWN = 200
+_TOTALS = {"total", "totals", "total:", "grand total", "sum"}
 _INVISIBLE = re.compile("[\u200b\ufeff\u200e\u200f\u2060]")
 
 
 def cell_name(cell: Any) -> str:
     """A cell as text. A workbook stores the name 7 as the number 7.0."""
+    cell = getattr(cell, "shown", cell)
     text = f"{cell:.15g}" if isinstance(cell, float) else str("" if cell is None else cell)
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " ").strip())
 
@@ -64,6 +66,7 @@ class Faults:
 
     def __init__(self) -> None:
         self.messages: list[str] = []
+        self.cautions: list[str] = []  # only worth telling if there is no fault
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
@@ -80,6 +83,8 @@ class Faults:
             if hidden := len(self.messages) - len(lines):
                 lines.append(f"and {hidden:,} more")
             raise InputError(f"{len(self.messages):,} faults:\n  " + "\n  ".join(lines))
+        for caution in self.cautions:
+            warn(caution)
 
 
 @frozen
@@ -151,8 +156,23 @@ class Table:
                 )
                 continue
             self.rows.append(Row(f"{where}row {number}", values, self))
+        self._drop_trimmings(columns)
         numbers = (row.cells.get(name) for row in self.rows for name in columns.numbers)
         self.mark = decimal_mark(numbers, sheet.delimiter)
+
+    def _drop_trimmings(self, columns: Columns) -> None:
+        """A row of units under the header, and a row of totals at the foot."""
+        for row in self.rows[:1]:
+            figures = re.search(r"\d", "".join(map(cell_name, row.cells.values())))
+            if not figures and not row.text(columns.required[0]):
+                del self.rows[0]
+        if self.rows:
+            words = [
+                self.rows[-1].text(column).casefold()
+                for column in (*columns.texts, columns.required[0])
+            ]
+            if len(labels := set(words) - {""}) == 1 and labels <= _TOTALS:
+                warn(f"{self.rows.pop().place} is taken for totals, and left out")
 
     def _warn_of_extras(
         self, head: Sequence[Any], names: list[str | None], columns: Columns

@@ -7,8 +7,8 @@ from attrs import evolve, frozen
 
 from scsim.errors import InputError, located
 from scsim.files.disk import FilePath
-from scsim.files.sheets import is_workbook, open_workbook
 from scsim.files.tables import cell_name
+from scsim.files.workbooks import chains_of, is_workbook, open_workbook
 from scsim.model import Arc, Discrete, Law, Network, Stage, checks, fit_demand, fit_time, size_alone
 from scsim.model.fitting import MAX_ORDER_RATE, MAX_SHAPE
 
@@ -26,8 +26,7 @@ class Conversion:
 
 def chains_in(path: FilePath) -> list[str]:
     with located(str(path)), open_workbook(Path(path)) as book:
-        names = book.sheet_names
-    return [name[:-3] for name in names if name.endswith("_SD") and f"{name[:-3]}_LL" in names]
+        return chains_of(book)
 
 
 def has_chains(path: Path) -> bool:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import reprlib
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -72,7 +73,8 @@ def label(value: Any, name: str) -> str:
         raise InputError(f"{name} must be some text, not {reprlib.repr(value)}")
     if any("\ud800" <= letter <= "\udfff" for letter in value):
         raise InputError(f"{name} {value!r} holds half of a Unicode character; retype it")
-    return str(value)
+    # An accent can be typed as part of its letter or after it, and both must be one name.
+    return unicodedata.normalize("NFC", str(value))
 
 
 def optional(check: Check[T]) -> Check[T | None]:

@@ -39,10 +39,10 @@ def plot_network(network: Network, result: Result | None = None, ax: Axes | None
     columns: dict[int, list[_Box]] = defaultdict(list)
     for box in boxes:
         columns[box.column].append(box)
-    rows = max(map(len, columns.values()))
+    rows = max(4, *map(len, columns.values()))
     _arrange(columns, rows)
     letters = max(len(box.label) for box in boxes)
-    width = max(len(columns) * (0.35 + 0.085 * letters) + 1.2, 6)
+    width = max(len(columns) * (0.45 + 0.09 * letters) + 1.2, 6)
     ax = axes(ax, width, max(1.1 + rows * (0.42 if rows < 16 else 0.19), 2.6))
     palette = ListedColormap(colormaps["YlOrBr"](np.linspace(0, 0.9, 256)))
     dearest = max(box.cost for box in boxes) or 1
@@ -87,18 +87,18 @@ def plot_network(network: Network, result: Result | None = None, ax: Axes | None
         )
     ax.set(xlim=(-0.45, len(columns) - 0.55), ylim=(rows - 0.4, -0.6))
     ax.set_axis_off()
-    title = "Stages and stock levels, from suppliers to customers"
+    title = "Stage · stock level, from suppliers to customers"
     if summarized:
         title = (
             f"{len(network.stages):,} stages: the costliest of each echelon, and the rest together"
         )
     ax.set_title(title, loc="left", fontsize=11, color=INK)
     if result is not None and any(box.cost for box in boxes):
-        size = min(1, 14 / rows)
+        size = min(1, 2.6 / ax.figure.bbox.height * ax.figure.dpi)
         bar = ax.figure.colorbar(
             scale,
             ax=ax,
-            shrink=0.85 * size,
+            shrink=size,
             anchor=(0, 1),
             pad=0.02,
             aspect=16,

@@ -1,5 +1,7 @@
 """Pictures of one simulated path: a stage's stock over time, and one unit's way."""
 
+from collections import Counter
+
 import numpy as np
 from attrs import evolve, frozen
 from matplotlib.axes import Axes
@@ -8,22 +10,50 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scsim.engine import Event, EventKind, Simulation
 from scsim.engine.trace import Trace
 from scsim.errors import UnsupportedError
-from scsim.model import Network, checks
+from scsim.model import Arc, Network, Stage, checks
 from scsim.model.scope import is_base_stock, require_base_stock
 from scsim.report.style import BLUE, GREEN, INK, MUTED, ORANGE, amount, axes, finish, short
 from scsim.runs.measures import longest_lead_times
 
 MOST_ROWS = 14
+WHOLE_NETWORK = 40  # stages; in a larger one only what supplies the drawn stage is simulated
+MOST_VISITS = 5e4
 _PHASES = {"waits for supply": ORANGE, "in process": BLUE, "in stock": GREEN, "in transit": MUTED}
 
 
-def _timescale(network: Network, stage: str) -> tuple[float, float]:
-    """A warm-up for the stage, and a stretch of time in which enough happens there."""
+def _scene(network: Network, stage: str) -> tuple[Network, float, float]:
+    """What to simulate for one stage, a warm-up, and a stretch in which enough happens there."""
     k = network.graph.find(stage)
-    if not network.order_rates[k]:
+    rate = float(network.order_rates[k])
+    if not rate:
         raise UnsupportedError(f"no demand reaches stage {stage!r}, so there is nothing to draw")
     lead = float(longest_lead_times(network)[k])
-    return lead, max(2 * lead, 60 / network.order_rates[k])
+    if len(network.stages) > WHOLE_NETWORK and is_base_stock(network):
+        network = _supply_of(network, k)
+    affordable = MOST_VISITS / float(network.order_rates.sum())
+    return network, lead, min(max(2 * lead, 60 / rate), max(affordable, 2 / rate))
+
+
+def _supply_of(network: Network, stage: int) -> Network:
+    """The stage and all upstream of it. Each stream elsewhere orders through one stand-in stage."""
+    graph, kept = network.graph, {stage}
+    for k in reversed(graph.order):
+        kept.update(graph.suppliers(k) if k in kept else ())
+    stages = [network.stages[k] for k in sorted(kept)]
+    arcs = [arc for arc, k in zip(network.arcs, graph.customer, strict=True) if k in kept]
+    exits = [a for k in sorted(kept) for a in graph.outbound[k] if graph.customer[a] not in kept]
+    demands = []
+    for j, demand in enumerate(network.demands):
+        needs: Counter[str] = Counter()
+        for a in exits:
+            needs[network.arcs[a].supplier] += graph.quantity[a] * graph.usage[j, graph.customer[a]]
+        if +needs:
+            stages.append(Stage(f"\0{j}"))
+            arcs += [Arc(name, stages[-1].name, quantity=units) for name, units in (+needs).items()]
+            demands.append(evolve(demand, stage=stages[-1].name))
+        elif graph.stream_stage[j] in kept:
+            demands.append(demand)
+    return Network(stages, arcs, demands)
 
 
 def plot_stock(
@@ -36,7 +66,7 @@ def plot_stock(
 ) -> Axes:
     """Simulate, and draw a stage's stock above the axis and its backorders below, after warm-up."""
     stage = str(stage)
-    warmup, stretch = _timescale(network, stage)
+    network, warmup, stretch = _scene(network, stage)
     horizon = checks.optional(checks.positive)(horizon, "horizon") or stretch
     states: dict[float, tuple[int, int]] = {}
 
@@ -44,7 +74,7 @@ def plot_stock(
         if event.stage == stage:
             states[max(event.time - warmup, 0)] = event.on_hand, -event.backorders
 
-    Simulation(_upstream_of(network, stage), seed=seed, on_event=record).env.run(warmup + horizon)
+    Simulation(network, seed=seed, on_event=record).env.run(warmup + horizon)
     states[horizon] = states[max(states)]
     ax = axes(ax)
     for series, colour, label in zip(
@@ -57,17 +87,7 @@ def plot_stock(
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda units, _: amount(abs(units))))
     legend = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "ncols": 2}
-    return finish(ax, f"Stock at {short(stage)}", "time", "units", **legend)
-
-
-def _upstream_of(network: Network, stage: str) -> Network:
-    """The network without the streams that share no stage with this one's supply, for speed."""
-    graph = network.graph
-    if not is_base_stock(network):
-        return network
-    supply = graph.usage[graph.usage[:, graph.find(stage)] > 0].any(axis=0)
-    felt = np.flatnonzero(graph.usage[:, supply].any(axis=1))
-    return evolve(network, demands=[network.demands[j] for j in felt])
+    return finish(ax, f"Stock at stage {short(stage)}", "time", "units", **legend)
 
 
 @frozen
@@ -86,13 +106,11 @@ def plot_unit(network: Network, stage: str, ax: Axes | None = None, *, seed: int
     """
     require_base_stock(network, "the picture of a unit's way")
     stage = str(stage)
-    warmup, stretch = _timescale(network, stage)
+    network, warmup, stretch = _scene(network, stage)
     trace = Trace()
-    Simulation(_upstream_of(network, stage), seed=seed, on_event=trace).env.run(
-        2 * warmup + 2 * stretch
-    )
+    Simulation(network, seed=seed, on_event=trace).env.run(warmup + 1.5 * stretch)
     asked, shipped = trace.lots(stage, EventKind.DEMAND), trace.lots(stage, EventKind.SHIP)
-    units = asked.ends[(asked.times[:-1] > warmup + stretch / 2) & (asked.ends <= shipped.total)]
+    units = asked.ends[(asked.times[:-1] > warmup) & (asked.ends <= shipped.total)]
     if not len(units):
         raise UnsupportedError(f"no unit was served at {stage!r} in this run; try another seed")
     delays = shipped.time(units) - asked.time(units)
@@ -109,7 +127,7 @@ def plot_unit(network: Network, stage: str, ax: Axes | None = None, *, seed: int
     ax.invert_yaxis()
     ax.use_sticky_edges = False
     delay = times[-1, 3]
-    title = f"One unit's way to {short(stage)}: " + (
+    title = f"One unit's way to stage {short(stage)}: " + (
         f"it waits {delay:.3g}" if delay > 1e-9 else "it is in stock"
     )
     return finish(

@@ -1,6 +1,7 @@
 """Pictures of results: delay distributions, and cost against service."""
 
 from collections.abc import Iterable, Mapping
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -46,31 +47,39 @@ def plot_delays(results: Iterable[Result], stage: str, ax: Axes | None = None) -
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     return finish(
         ax,
-        f"How long units wait at {short(stage)}",
+        f"How long units wait at stage {short(stage)}",
         "delay",
         "units served by then",
         loc="lower right",
     )
 
 
-def plot_service_curve(curve: Mapping[float, Result], ax: Axes | None = None) -> Axes:
-    """Draw the holding cost at each fill-rate target, as `service_curve` returns them."""
-    ax, targets = axes(ax), sorted(curve)
-    costs = [curve[target].holding_cost for target in targets]
-    ax.errorbar(targets, costs, [cost.ci or 0 for cost in costs], color=BLUE, marker="o", capsize=3)
-    for target, cost in zip(targets, costs, strict=True):
-        ax.annotate(
-            amount(cost),
-            (target, cost),
-            (-5, 6),
-            textcoords="offset points",
-            ha="right",
-            fontsize=9,
-        )
-    ax.set_ylim(0, 1.15 * max(costs) or 1)
-    ax.margins(x=0.1)
+def plot_service_curve(
+    curve: Mapping[float, Result],
+    ax: Axes | None = None,
+    *,
+    marked: Mapping[str, Result] | None = None,
+) -> Axes:
+    """Draw holding cost against the mean fill rate reached, for the plans of `service_curve`.
+
+    `marked` results, such as today's, are added as labelled points.
+    """
+
+    def point(result: Result) -> tuple[float, float]:
+        return float(np.mean([demand.fill_rate for demand in result.demands])), result.holding_cost
+
+    ax, plans = axes(ax), [curve[target] for target in sorted(curve)]
+    rates, costs = zip(*map(point, plans), strict=True)
+    widths = [plan.holding_cost.ci or 0 for plan in plans]
+    ax.errorbar(
+        rates, costs, widths, color=BLUE, marker="o", capsize=3, label="one target everywhere"
+    )
+    looks = cycle([(ORANGE, "s"), (GREEN, "D"), (PURPLE, "^")])
+    for (name, result), (colour, marker) in zip((marked or {}).items(), looks, strict=False):
+        ax.plot(*point(result), marker, color=colour, markersize=8, zorder=3, label=short(name))
+    ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
     ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
     ax.yaxis.set_major_formatter(FuncFormatter(amount))
     return finish(
-        ax, "What service costs", "fill-rate target of every stream", "holding cost per time unit"
+        ax, "What service costs", "mean fill rate of the streams", "holding cost per time unit"
     )

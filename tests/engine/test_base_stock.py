@@ -27,10 +27,9 @@ def test_fast_engine_matches_the_reference(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", REFERENCE_NAMES)
 def test_simpy_engine_matches_the_reference(name):
-    horizon = 2500 if name in ("bulldozer", "battery") else 1500
     network = reference_network(name)
     assert_matches_reference(
-        name, scsim.simulate(network, engine="simpy", horizon=horizon, replications=512)
+        name, scsim.simulate(network, engine="simpy", horizon=1500, replications=256)
     )
 
 

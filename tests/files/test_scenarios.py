@@ -75,6 +75,10 @@ def test_yaml_as_people_type_it(tmp_path):
     assert (network.stages[1].holding_cost, network.demands[0].fill_rate) == (0.001, 0.95)
 
 
+def test_an_accent_is_one_name_however_it_is_typed():
+    assert Stage("Cafe\u0301") == Stage("Caf\u00e9")
+
+
 def test_a_history_can_be_a_file_beside_the_scenario(tmp_path):
     (tmp_path / "log.csv").write_text("date,stage,quantity\n2026-03-02,a,4\n2026-03-01,b,1\n")
     (tmp_path / "a.yaml").write_text("stages: [{name: a}]\ndemands: [{stage: a, history: log.csv}]")

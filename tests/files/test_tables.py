@@ -42,6 +42,8 @@ FORMS = {
     "titles and gaps": "Our chain, 2026\n\n"
     + CLEAN.replace("\n", "\n,,,\n")
     + "Source: planning\n",
+    "units and totals": CLEAN.replace("\n007", "\n,,EUR,units,days\n007")
+    + "Total,,1.65,1418,,6.5\n",
     "spaces": CLEAN.replace(",", " , ").replace("|", " | "),
     "kept zeros": CLEAN.replace("\n007", '\n"=""007"""'),
 }
@@ -180,6 +182,7 @@ def test_what_a_table_cannot_hold_is_named(tmp_path):
         ("2 Mar 2026", "March 13 2026 12:00"),
         ("20260302", "2026/03/13 12:00"),
         ("0", "11,5"),
+        ("46083", "46094,5"),
     ],
 )
 def test_order_logs_with_any_dates(dates, tmp_path):
@@ -203,3 +206,36 @@ def test_an_ambiguous_date_is_not_guessed(tmp_path):
     (tmp_path / "log.csv").write_text("date,stage,quantity\n03/04/2026,a,1\n")
     with pytest.raises(InputError, match=r"row 2, column 'date'.*day/month or month/day"):
         scsim.load_orders(tmp_path / "log.csv")
+
+
+def test_what_a_workbook_shows_is_what_is_read(tmp_path):
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.append(HEADER.strip().split(","))
+    for row in (
+        [7, None, 0.4, 1300, 12],
+        [1.1, None, 0.15, 80, 7.5],
+        ["Köln", "007|1.10", 1.1, 38, 2, 6.5, 5.2, 0.95],
+    ):
+        sheet.append(row)
+    sheet["A2"].number_format, sheet["A3"].number_format, sheet["C3"].number_format = (
+        "000",
+        "0.00",
+        "0.0",
+    )
+    book.save(tmp_path / "t.xlsx")
+    assert scsim.load(tmp_path / "t.xlsx") == load(tmp_path, CLEAN)
+    sheet["C2"], sheet["D2"] = "#DIV/0!", "=1+1"
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(InputError, match=r"(?s)#DIV/0!.*uncomputed formula =1\+1"):
+        scsim.load(tmp_path / "t.xlsx")
+
+
+def test_an_empty_cost_or_time_is_pointed_out(tmp_path):
+    with pytest.warns(ScsimWarning, match="no holding_cost for '007'"):
+        load(tmp_path, CLEAN.replace("0.4", "n/a"))
+
+
+def test_one_broken_byte_does_not_garble_every_name(tmp_path):
+    with pytest.raises(InputError, match="line 5 has a broken character"):
+        load(tmp_path, CLEAN.replace("Köln", "Köln Süd Café").encode() + b"\xe9,\xc3\xa9")

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from attrs import astuple
 from matplotlib import pyplot
 
 import scsim
+from scsim.report.path_plots import _supply_of
 from scsim_analytic import evaluate
 from tests.helpers import one_stage, random_network, serial_chain
 
@@ -51,3 +53,13 @@ def test_a_units_way_adds_up():
         pytest.approx((x, 2)) for x in (0, 2, 4)
     ]
     assert "it waits 6" in ax.get_title("left")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stages_supply_alone_sees_the_same_demand(seed):
+    network = random_network(seed, count=9)
+    part = _supply_of(network, 4)
+    for stage in part.stages:
+        if stage.name in network.levels:
+            whole, own = (astuple(n.derived_demand(stage.name)) for n in (network, part))
+            assert own == pytest.approx(whole)

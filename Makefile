@@ -1,0 +1,57 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint docs studies benchmarks peers wheel-check
+
+demo: $(VENV)/installed
+	$(BIN)/scsim simulate six-stage
+	$(BIN)/scsim optimize planner
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -q -m slow
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/installed-dev
+	$(BIN)/mkdocs build --strict
+
+studies: $(VENV)/installed
+	$(BIN)/python -m scenarios.studies
+
+benchmarks: peers
+	$(BIN)/python -m tests.benchmarks.engines
+	$(BIN)/python -m tests.benchmarks.plans
+	$(BIN)/python -m tests.benchmarks.methods
+
+peers: $(VENV)/installed
+	$(BIN)/pip install --quiet -e ".[peers]"
+	$(BIN)/pip install --quiet --no-deps stockpyl
+
+# A built wheel must run the main job away from the checkout, with its own examples.
+wheel-check: $(VENV)/installed
+	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir "$$folder" .; \
+	$(PYTHON) -m venv "$$folder/venv"; \
+	"$$folder/venv/bin/pip" install --quiet "$$folder"/scsim-*.whl; \
+	cd "$$folder"; \
+	venv/bin/scsim example --output chain.xlsx; \
+	venv/bin/scsim report chain.xlsx --effort 0.1
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet -e ".[pandas,dask,test,docs,lint]"
+	touch $@ $(VENV)/installed
