@@ -3,17 +3,12 @@
 import json
 import sys
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scsim.model.frames import Finding
 
 _told: set[str] = set()
-
-
-class Showable(Protocol):
-    @property
-    def notes(self) -> Sequence[str]: ...
-    def to_dict(self) -> dict[str, Any]: ...
-    def summary(self) -> list[str]: ...
-    def tables(self) -> list[list[dict[str, Any]]]: ...
 
 
 def tell(message: str) -> None:
@@ -62,7 +57,7 @@ def print_table(rows: Sequence[dict[str, Any]]) -> None:
     print("\n".join("  ".join(line).rstrip() for line in zip(*blocks, strict=True)), end="\n\n")
 
 
-def show(result: Showable, as_json: bool, tables: bool = True) -> None:
+def show(result: "Finding", as_json: bool, tables: bool = True) -> None:
     from scsim.model.frames import printable
 
     if as_json:

@@ -1,7 +1,7 @@
 """`compare`: scenarios on common random numbers, with paired intervals on their differences."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -10,13 +10,10 @@ from scsim.draws.orders import stream_key
 from scsim.errors import InputError, located
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats
-from scsim.model.frames import data_frame, html_table
-from scsim.model.results import plain_fields
+from scsim.model.estimate import plain_fields
+from scsim.model.frames import Finding
 from scsim.runs.intervals import half_width
 from scsim.simulation.replications import Run, choose_engine, common_length, replicate
-
-if TYPE_CHECKING:
-    import pandas
 
 
 @frozen
@@ -41,7 +38,7 @@ class Difference:
 
 
 @frozen
-class Comparison:
+class Comparison(Finding):
     """Each scenario's own result, and the `differences` from the first one."""
 
     results: Mapping[str, Result]
@@ -72,10 +69,6 @@ class Comparison:
             "differences": self.rows(),
         }
 
-    def to_frame(self) -> "pandas.DataFrame":
-        """The differences as a pandas DataFrame."""
-        return data_frame(self.rows())
-
     def summary(self) -> list[str]:
         return [f"Against {next(iter(self.results))}, on common random numbers:"]
 
@@ -84,9 +77,6 @@ class Comparison:
         priced = any(result.total_cost is not None for result in self.results.values())
         shown = [d for d in self.differences if priced or d.measure != "total_cost"]
         return [[{key: getattr(difference, key) for key in keys} for difference in shown]]
-
-    def _repr_html_(self) -> str:
-        return html_table(self.summary(), self.tables(), self.notes)
 
 
 def compare(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
@@ -11,12 +11,9 @@ from scipy import special
 from scsim.errors import InputError, listing
 from scsim.files.schema import dump
 from scsim.model import DemandStream, Estimate, Network, OrderHistory
-from scsim.model.frames import data_frame, html_table
-from scsim.model.results import plain
+from scsim.model.estimate import plain
+from scsim.model.frames import Finding
 from scsim.runs.intervals import half_width
-
-if TYPE_CHECKING:
-    import pandas
 
 SIGNIFICANCE = 0.01
 FEWEST_ORDERS = 30
@@ -48,7 +45,7 @@ class StreamFit:
 
 
 @frozen
-class DemandFit:
+class DemandFit(Finding):
     """The fitted `streams` by stage, and `notes` on those that Poisson arrivals fit badly."""
 
     streams: Mapping[str, StreamFit]
@@ -88,18 +85,11 @@ class DemandFit:
         demands = [row | {"size": size} for row, size in zip(self.rows(), sizes, strict=True)]
         return {"span": self.span, "demands": demands, "notes": list(self.notes)}
 
-    def to_frame(self) -> "pandas.DataFrame":
-        """A row for each stream, as a pandas DataFrame."""
-        return data_frame(self.rows())
-
     def summary(self) -> list[str]:
         return [f"Fitted over {self.span:g} time units, which are days if the log has dates."]
 
     def tables(self) -> list[list[dict[str, Any]]]:
         return [[fit.row() for fit in self.streams.values()]]
-
-    def _repr_html_(self) -> str:
-        return html_table(self.summary(), self.tables(), self.notes)
 
 
 def fit_orders(histories: Mapping[str, OrderHistory]) -> DemandFit:

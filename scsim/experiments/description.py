@@ -8,12 +8,12 @@ from attrs import asdict, frozen
 from scsim.engine.settling import overloads
 from scsim.errors import listing
 from scsim.model import Network
-from scsim.model.frames import html_table
+from scsim.model.frames import Finding
 from scsim.model.scope import extensions
 
 
 @frozen
-class Description:
+class Description(Finding):
     """A network's size and class, each stage's derived demand, and `notes` on what looks odd."""
 
     network: Network
@@ -42,25 +42,23 @@ class Description:
         ]
 
     def tables(self) -> list[list[dict[str, Any]]]:
+        return [self.rows()]
+
+    def rows(self) -> list[dict[str, Any]]:
         network = self.network
         longest = network.longest_path(np.array([law.mean for law in network.time_laws]))
         return [
-            [
-                {
-                    "stage": stage.name,
-                    "base_stock": stage.base_stock,
-                    "processing_time": stage.processing_time.mean,
-                    "time_from_source": float(longest[k]),
-                    "orders": float(network.order_rates[k]),
-                    "demand_mean": float(network.demand_means[k]),
-                    "demand_sd": float(network.demand_variances[k] ** 0.5),
-                }
-                for k, stage in enumerate(network.stages)
-            ]
+            {
+                "stage": stage.name,
+                "base_stock": stage.base_stock,
+                "processing_time": stage.processing_time.mean,
+                "time_from_source": float(longest[k]),
+                "orders": float(network.order_rates[k]),
+                "demand_mean": float(network.demand_means[k]),
+                "demand_sd": float(network.demand_variances[k] ** 0.5),
+            }
+            for k, stage in enumerate(network.stages)
         ]
-
-    def _repr_html_(self) -> str:
-        return html_table(self.summary(), self.tables(), self.notes)
 
 
 def describe(network: Network) -> Description:

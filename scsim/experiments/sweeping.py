@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -17,21 +17,18 @@ from scsim.experiments.workers import Row, run_locally, run_on_dask
 from scsim.files.disk import FilePath, check_output
 from scsim.files.sheets import WRITTEN_SUFFIXES, write_tables
 from scsim.model import Network, checks
-from scsim.model.frames import columns, data_frame, html_table
-from scsim.model.results import Estimate, plain
+from scsim.model.estimate import Estimate, plain
+from scsim.model.frames import Finding, columns
 from scsim.runs.parallel import worker_count
 from scsim.runs.progress import Progress, announce_duration
 from scsim.simulation import simulate
 from scsim.simulation.replications import choose_engine, length_for
 
-if TYPE_CHECKING:
-    import pandas
-
 MAX_CELLS = 100_000
 
 
 @frozen
-class Sweep:
+class Sweep(Finding):
     """A row for each cell of the grid: its parameters, its measures with `_ci`, and any `error`.
 
     Attributes:
@@ -58,19 +55,12 @@ class Sweep:
         """What `--json` prints."""
         return {"cells": self.rows(), "reused": self.reused, "failed": self.failed}
 
-    def to_frame(self) -> "pandas.DataFrame":
-        """The rows as a pandas DataFrame."""
-        return data_frame(self.rows())
-
     def summary(self) -> list[str]:
         return [f"{len(self.cells):,} cells: {self.reused:,} reused, {self.failed:,} failed."]
 
     def tables(self) -> list[list[Row]]:
         hidden = ("method", "notes", *(() if self.failed else ("error",)))
         return [[_readable(row, hidden) for row in self.rows()]]
-
-    def _repr_html_(self) -> str:
-        return html_table(self.summary(), self.tables(), self.notes)
 
 
 def _readable(row: Row, hidden: tuple[str, ...]) -> Row:

@@ -1,22 +1,18 @@
 """Results written as JSON, CSV or a workbook."""
 
-from typing import Any, Protocol
+from typing import Any
 
 from scsim.files.disk import FilePath, check_output, write_text
 from scsim.files.documents import json_text
 from scsim.files.sheets import WRITTEN_SUFFIXES, write_tables
 from scsim.model import Result
+from scsim.model.frames import Finding
 
 RESULT_SUFFIXES = (".json", *WRITTEN_SUFFIXES)
 
 
-class Tabular(Protocol):
-    def to_dict(self) -> dict[str, Any]: ...
-    def rows(self) -> list[dict[str, Any]]: ...
-
-
-def save_result(result: Tabular, path: FilePath) -> None:
-    """Write a `Result`, `Comparison`, `Sweep` or `DemandFit` atomically.
+def save_result(result: Finding, path: FilePath) -> None:
+    """Write a `Result`, a `Comparison` or any other finding, atomically.
 
     JSON holds everything. For a `Result`, a workbook has the sheets stages, demands and summary;
     CSV and TSV have a row for each stage with its demand beside it, one for each stream.

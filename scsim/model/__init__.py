@@ -2,10 +2,11 @@
 
 from scsim.model.demand import DemandStream, OrderHistory, RateProfile
 from scsim.model.elements import Arc, Disruption, Stage
+from scsim.model.estimate import Estimate
 from scsim.model.fitting import fit_demand, fit_time
 from scsim.model.laws import Constant, Discrete, Law
 from scsim.model.network import DerivedDemand, Network
-from scsim.model.results import DelayDistribution, DemandResult, Estimate, Result, StageResult
+from scsim.model.results import DelayDistribution, DemandResult, Result, StageResult
 from scsim.model.rules import Allocation, Backorder, Policy, StageView, TransitModel
 from scsim.model.size_laws import Geometric, NegativeBinomial, Poisson
 from scsim.model.sizing import size_alone

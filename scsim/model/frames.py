@@ -1,6 +1,7 @@
 """Rows of results as DataFrames and as notebook tables."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -40,14 +41,46 @@ def data_frame(rows: Rows) -> "pandas.DataFrame":
     return pandas.DataFrame(list(rows))
 
 
-def html_table(summary: Sequence[str], tables: Sequence[Rows], notes: Sequence[str]) -> str:
-    parts = [f"<p><b>{escape(line)}</b></p>" for line in summary]
-    for rows in tables:
-        keys = columns(rows)
-        head = "".join(f"<th>{escape(key)}</th>" for key in keys)
-        body = "".join(
-            "<tr>" + "".join(f"<td>{escape(cell_text(row.get(k)))}</td>" for k in keys) + "</tr>"
-            for row in rows
-        )
-        parts.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
-    return "".join(parts + [f"<p>{escape(note)}</p>" for note in notes])
+class Finding(ABC):
+    """What a command returns. It shows itself as JSON, text, a DataFrame or a web table."""
+
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def notes(self) -> Sequence[str]:
+        """Assumptions made, and reasons for caution."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+
+    @abstractmethod
+    def rows(self) -> list[dict[str, Any]]:
+        """The main table, as flat rows of plain values."""
+
+    @abstractmethod
+    def summary(self) -> list[str]:
+        """The headline, a line each."""
+
+    @abstractmethod
+    def tables(self) -> list[list[dict[str, Any]]]:
+        """The tables for people to read."""
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The main table as a pandas DataFrame."""
+        return data_frame(self.rows())
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><b>{escape(line)}</b></p>" for line in self.summary()]
+        for rows in self.tables():
+            keys = columns(rows)
+            head = "".join(f"<th>{escape(key)}</th>" for key in keys)
+            cells = (
+                [f"<td>{escape(cell_text(row.get(key)))}</td>" for key in keys] for row in rows
+            )
+            body = "".join(f"<tr>{''.join(row)}</tr>" for row in cells)
+            parts.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
+        parts += [f"<p>{escape(note)}</p>" for note in self.notes]
+        # The classes keep a notebook from reading dollar signs in names as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

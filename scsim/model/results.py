@@ -1,90 +1,18 @@
 """What every engine, evaluator and optimizer returns."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from attrs import field, fields, frozen
+from attrs import field, frozen
 
 from scsim.errors import InputError
-from scsim.model.frames import data_frame, html_table
+from scsim.model.estimate import Estimate, plain, plain_fields
+from scsim.model.frames import Finding, data_frame
 
 if TYPE_CHECKING:
     import pandas
-
-
-class Estimate(float):
-    """A number that knows how precise it is. It works as a float.
-
-    Attributes:
-        ci: The half-width of its 95% confidence interval. None for a computed value, and
-            infinite where the run was too small to tell.
-    """
-
-    __slots__ = ("ci",)
-    ci: float | None
-
-    def __new__(cls, value: float, ci: float | None = None) -> Self:
-        estimate = super().__new__(cls, value)
-        object.__setattr__(estimate, "ci", None if ci is None else float(ci))
-        return estimate
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("an Estimate cannot be changed")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Estimate, (float(self), self.ci)
-
-    @property
-    def low(self) -> float:
-        """The lower end of the interval."""
-        return float(self) - (self.ci or 0)
-
-    @property
-    def high(self) -> float:
-        """The upper end of the interval."""
-        return float(self) + (self.ci or 0)
-
-    def __repr__(self) -> str:
-        return f"Estimate({float(self)!r}, ci={self.ci!r})"
-
-    def __str__(self) -> str:
-        if math.isnan(self):
-            return "n/a"
-        value = float(self)
-        digits = max(0, 4 - math.floor(math.log10(abs(value)))) if value else 0
-        if self.ci is None or self.ci <= 1e-9 * abs(value) + 1e-12:
-            text = f"{value:,.{min(digits, 6)}f}"
-            return text.rstrip("0").rstrip(".") if "." in text else text
-        if math.isinf(self.ci):
-            return f"{value:,.{min(digits, 4)}f} ± ?"
-        digits = min(max(0, 1 - math.floor(math.log10(self.ci))), 5)
-        return f"{value:,.{digits}f} ± {self.ci:,.{digits}f}"
-
-
-def plain(name: str, value: Any) -> dict[str, Any]:
-    """A value as JSON entries, with `_ci` beside an estimate and null for what is unknown."""
-    if isinstance(value, Estimate):
-        entries = {name: float(value)} | ({} if value.ci is None else {f"{name}_ci": value.ci})
-        return {key: number if math.isfinite(number) else None for key, number in entries.items()}
-    if isinstance(value, tuple) and value and isinstance(value[0], Estimate):
-        items = [plain(name, item) for item in value]
-        return {key: [item[key] for item in items] for key in items[0]}
-    if hasattr(value, "to_dict"):
-        return {name: value.to_dict()}
-    return {name: list(value) if isinstance(value, tuple) else value}
-
-
-def plain_fields(record: Any, keep: tuple[str, ...] = ()) -> dict[str, Any]:
-    """The JSON entries of an attrs value, without those that are None or empty."""
-    entries: dict[str, Any] = {}
-    for attribute in fields(type(record)):
-        value = getattr(record, attribute.name)
-        if attribute.name in keep or (value is not None and value != ()):
-            entries |= plain(attribute.name, value)
-    return entries
 
 
 @frozen
@@ -174,7 +102,7 @@ class DemandResult:
 
 
 @frozen
-class Result:
+class Result(Finding):
     """The performance of a network.
 
     Attributes:
@@ -260,6 +188,3 @@ class Result:
             for demand in self.demands
         ]
         return [stages, demands]
-
-    def _repr_html_(self) -> str:
-        return html_table(self.summary(), self.tables(), self.notes)

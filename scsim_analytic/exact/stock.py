@@ -6,6 +6,7 @@ more order at the demand's rate, so -dH/dx = λ (Σ_d Pr{D = d} H(x, r - d) - H(
 Pr{X(n) <= x} = H(x, s - n), and Pr{W(n) > w} = H(-w, s - n).
 """
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -21,18 +22,21 @@ class Stock:
         self._orders, self._lead_time = orders, lead_time
         top = float(lead_time.edges[-1])
         self._level = level
-        self._always_ready = level > orders.largest * (likely_count(orders.rate * top) + 1)
+        # With more units to spare than this, no lead time's demand can make a unit wait.
+        reach = orders.largest * likely_count(orders.rate * top) if top else 0
+        self._tracked = min(level, reach + orders.largest)
         if level == 0:
             self.delay = lead_time
-        elif top == 0 or self._always_ready:
+        elif top == 0 or self._tracked < level:
             self.delay = Curve.zero(orders.largest)
         else:
-            self._served = self._solve()
             corners = distinct(np.append(lead_time.corners, 0))
             guides = np.append(lead_time.edges[::4], [0, top])
             self.delay = trimmed(fit(self._by_index, guides, corners))
 
-    def _solve(self) -> OdeSolution:
+    @cached_property
+    def _served(self) -> OdeSolution:
+        """H(x, r) for r = 0, 1, ..."""
         rate, sizes = self._orders.rate, self._orders.sizes[1:]
 
         def slope(x: float, served: Floats, low: float, high: float) -> Floats:
@@ -44,7 +48,7 @@ class Stock:
         stops = distinct(
             np.concatenate([[0], edges[[0, -1]], self._lead_time.corners.clip(0, edges[-1])])
         )
-        served, times, pieces = np.ones(self._level), [stops[-1]], []
+        served, times, pieces = np.ones(self._tracked), [stops[-1]], []
         for high, low in pairwise(stops[::-1]):
             inside = (low + 1e-12 * high, high * (1 - 1e-12))
             run = solve_ivp(
@@ -71,14 +75,12 @@ class Stock:
     def holding_time_cdf(self, time: float) -> Floats:
         """Pr{W(n) <= time} for n = 1..U."""
         orders, level = self._orders, self._level
-        solved = level and self._lead_time.edges[-1] > 0 and not self._always_ready
-        if self._always_ready and self._lead_time.edges[-1] > 0:
-            self._served, solved = self._solve(), True
-        ready = self._served(0.0) if solved else np.ones(level)
-        held = np.zeros(orders.largest)
-        if level:
-            sums = orders.sums(level - 1, likely_count(orders.rate * time))
-            demand = poisson_weights(orders.rate * time, len(sums)) @ sums
-            longer = np.convolve(ready, demand)[:level][::-1][: orders.largest]
-            held[: len(longer)] = longer
-        return 1 - held
+        if level == 0:
+            return np.ones(orders.largest)
+        count = likely_count(orders.rate * time)
+        sums = orders.sums(min(level - 1, count * orders.largest), count)
+        demand = poisson_weights(orders.rate * time, len(sums)) @ sums
+        spare = level - np.arange(1, orders.largest + 1)[:, None] - np.arange(len(demand))
+        ready = self._served(0.0) if self._lead_time.edges[-1] else np.ones(0)
+        ready = np.concatenate([[0], ready, [1]])
+        return np.asarray(1 - ready[(spare + 1).clip(0, len(ready) - 1)] @ demand)

@@ -6,7 +6,7 @@ from typing import Any
 from attrs import frozen
 
 from scsim.model import DemandResult, Estimate, Network, Result
-from scsim.model.results import plain
+from scsim.model.estimate import plain
 
 # A fill rate counts as confirmed when its whole interval is at most this far under its target.
 TOLERANCE = 0.005

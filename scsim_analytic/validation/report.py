@@ -6,8 +6,8 @@ from typing import Any
 from attrs import asdict, frozen
 
 from scsim.model import Estimate, Result
-from scsim.model.frames import html_table
-from scsim.model.results import plain_fields
+from scsim.model.estimate import plain_fields
+from scsim.model.frames import Finding
 
 
 @frozen
@@ -87,7 +87,7 @@ class Agreement:
 
 
 @frozen
-class Validation:
+class Validation(Finding):
     """The outcome of `validate`.
 
     Attributes:
@@ -119,9 +119,12 @@ class Validation:
             "units_checked": self.units_checked,
             "largest_difference": difference if math.isfinite(difference) else None,
             "mismatch": self.mismatch and self.mismatch.to_dict(),
-            "comparisons": [comparison.to_dict() for comparison in self.comparisons],
+            "comparisons": self.rows(),
             "notes": list(self.notes),
         }
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [comparison.to_dict() for comparison in self.comparisons]
 
     def summary(self) -> list[str]:
         return [
@@ -139,6 +142,3 @@ class Validation:
             row = rows.setdefault(c.measure, {"measure": c.measure, "simpy": c.simulated})
             row[c.method] = f"{c.value} (disagrees)" if c.agrees is False else c.value
         return [list(rows.values())] if rows else []
-
-    def _repr_html_(self) -> str:
-        return html_table(self.summary(), self.tables(), self.notes)
