@@ -23,10 +23,11 @@ MAX_STEPS_IN_AN_INSTANT = 2_000_000
 class _Appointment(simpy.Event):
     """Like `simpy.Timeout`, but with a priority."""
 
+    _ok = True
+
     def __init__(self, clock: Clock, details: tuple[float, Callable[[Any], None], Any]) -> None:
         self.env = clock.env
         self.callbacks = [clock.keep]
-        self._ok = True
         self._value = details
 
 
@@ -50,14 +51,15 @@ class Clock:
     ) -> None:
         env = self.env
         delay = self.origin + time - env.now
-        env.schedule(_Appointment(self, (time, action, value)), priority, max(delay, 0))
+        env.schedule(_Appointment(self, (time, action, value)), priority, delay if delay > 0 else 0)
 
     def keep(self, appointment: simpy.Event) -> None:
         time, action, value = appointment._value
         if time > self.now:
             self.now, self._steps = time, 0
         action(value)
-        self.settle()
+        if self.asked or self.instant:
+            self.settle()
 
     def catch_up(self) -> None:
         """Move to the environment's time, for a call from outside the simulation."""

@@ -40,14 +40,22 @@ class Link:
     ) -> None:
         self.number, self.supplier, self.customer = number, supplier, customer
         self.name = customer.stage.name
-        self.quantity = run.network.arcs[number].quantity
+        arc = run.network.arcs[number]
+        self.quantity = arc.quantity
+        # A sole component that takes no time waits for nothing, and only a log would notice it.
+        sole = len(run.network.graph.inbound[customer.number]) == 1 and arc.quantity == 1
+        instant = arc.transit_time.mean == 0 and arc.transit_model is None
+        self._direct = sole and instant and run.listener is None
         self.waiting = 0
         self.waiting_area = self._since = 0.0
         self._transit = run.transit(len(run.network.stages) + number, self._arrive)
 
     def receive(self, request: Request, units: int, delay: float) -> None:
-        self.customer.add_to_pipeline(units)
-        self._transit.enter(units)
+        if self._direct:
+            self.customer.process(units)
+        else:
+            self.customer.add_to_pipeline(units)
+            self._transit.enter(units)
 
     def _arrive(self, units: int) -> None:
         self.customer.take_components(self, units)
@@ -70,6 +78,7 @@ class Source:
         self.asked = self.on_time = self.arrivals = 0
         self.watchers: list[StockPoint] = []
         self._point, self._clock, self._slack = point, run.clock, run.slack
+        self._run = run
         self._orders = self._draw(run, number)
 
     @staticmethod
@@ -90,8 +99,7 @@ class Source:
             self._point.ask(-1, request)
             for watcher in self.watchers:
                 watcher.ask(0, None)
-            self._clock.settle()
-            self.arrivals += request.measured
+            self.arrivals += self._run.warmup <= request._came < self._run.end
         self.schedule_next()
 
     def receive(self, request: Request, units: int, delay: float) -> None:

@@ -16,7 +16,8 @@ from scsim.engine.requests import Link, Request, Source
 from scsim.engine.tally import Tally
 from scsim.engine.transit import Outages
 from scsim.engine.view import View
-from scsim.policies import BaseStock, FirstComeFirstServed
+from scsim.model import Allocation
+from scsim.policies import BaseStock
 from scsim.runs.measures import UNIT_INDICES
 
 if TYPE_CHECKING:
@@ -37,11 +38,12 @@ class StockPoint:
         self.initial_echelon_stock = self.ordered = 0
         self._run, self._clock = run, run.clock
         self._turn = (rank, self)
-        self._allocation = copy.deepcopy(stage.allocation) or FirstComeFirstServed()
+        self._allocation = copy.deepcopy(stage.allocation)
         self._new: list[tuple[int, Request | None]] = []
         self._open_orders: deque[list[Any]] = deque()  # [time, units, measured]
         self._incomplete = len(run.network.graph.inbound[number])  # arcs short of one set
         self._since = 0.0
+        self._loses_sales = stage.unmet == "lost"
         finish: Callable[[int], None] = self._finish
         if stage.disruption:
             rng = run.seeds.generator("disruption", stage.name)
@@ -99,11 +101,10 @@ class StockPoint:
                 self._enqueue(request)
         if self.on_hand:
             self._serve()
-        outside = new[0][1]
-        if self.stage.unmet == "lost" and outside and isinstance(outside._source, Source):
+        if self._loses_sales and (outside := new[0][1]) and isinstance(outside._source, Source):
             total -= self._lose(outside, outside._source)
         if measured:
-            self.tally.order_sizes[min(total, UNIT_INDICES)] += 1
+            self.tally.order_sizes[total if total < UNIT_INDICES else UNIT_INDICES] += 1
         self._order(self._consult(self.policy.on_demand, total))
 
     def _enqueue(self, request: Request) -> None:
@@ -125,38 +126,43 @@ class StockPoint:
 
     def _serve(self) -> None:
         backlog = self.backlog
-        if self.stage.allocation is None:
-            shipments: Any = self._allocation.allocate(self.view, backlog)
+        if self._allocation is None:
+            # First come, first served is most of most runs, so it does not go through a rule.
+            while backlog and self.on_hand:
+                owed = backlog[0]._owed
+                self._ship(backlog[0], owed if owed < self.on_hand else self.on_hand)
         else:
-            shipments = self._checked_shipments()
-        now, run = self._clock.now, self._run
-        for request, units in shipments:
-            delay = now - request._came
-            if request.measured:
-                self.tally.units += units
-                if delay > run.slack * now:
-                    index = request.first_index + request.size - request._owed
-                    self.tally.add_delay(index, units, delay, run.slack * now)
-            self.on_hand -= units
-            self.backorders -= units
-            request._owed -= units
-            if not request._owed:
-                backlog.remove(request)
-            if run.listener:
-                run.log(self, EventKind.SHIP, units, request.customer, request.number)
-            request._source.receive(request, units, delay)
+            for request, units in self._checked_shipments(self._allocation):
+                self._ship(request, units)
 
-    def _checked_shipments(self) -> list[tuple[Any, int]]:
+    def _ship(self, request: Request, units: int) -> None:
+        now, run = self._clock.now, self._run
+        delay = now - request._came
+        if request.measured:
+            self.tally.units += units
+            if delay > run.slack * now:
+                index = request.first_index + request.size - request._owed
+                self.tally.add_delay(index, units, delay, run.slack * now)
+        self.on_hand -= units
+        self.backorders -= units
+        request._owed -= units
+        if not request._owed:
+            self.backlog.remove(request)
+        if run.listener:
+            run.log(self, EventKind.SHIP, units, request.customer, request.number)
+        request._source.receive(request, units, delay)
+
+    def _checked_shipments(self, rule: Allocation) -> list[tuple[Any, int]]:
         try:
             shipments: dict[Any, int] = {}
-            for order, units in self._allocation.allocate(self.view, self.backlog):
+            for order, units in rule.allocate(self.view, self.backlog):
                 shipments[order] = shipments.get(order, 0) + whole_units(units, "shipped")
                 if order not in self.backlog or shipments[order] > order.remaining:
                     raise ValueError("it shipped more than an order in the backlog is owed")
             if sum(shipments.values()) > self.on_hand:
                 raise ValueError(f"it shipped more than the {self.on_hand} units on hand")
         except Exception as error:
-            raise failure(self._place, self._clock.now, self._allocation, error) from error
+            raise failure(self._place, self._clock.now, rule, error) from error
         return [(order, units) for order, units in shipments.items() if units]
 
     # Supply
@@ -193,7 +199,7 @@ class StockPoint:
         for link in self.inbound:
             link.supplier.ask(link.number, Request(link, now, units * link.quantity))
         if not self.inbound:
-            self._process(units)
+            self.process(units)
 
     def add_to_pipeline(self, units: int) -> None:
         self.update_areas()
@@ -211,16 +217,19 @@ class StockPoint:
             for arc in self.inbound:
                 arc.add_waiting(now, -sets * arc.quantity)
                 self._incomplete += arc.waiting < arc.quantity
-            self._process(sets)
+            self.process(sets)
 
-    def _process(self, units: int) -> None:
-        self.add_to_pipeline(units)
+    def process(self, units: int) -> None:
+        if self._since != self._clock.now:
+            self.update_areas()
+        self.pipeline += units
         if self._run.listener:
             self._run.log(self, EventKind.START, units)
         self._processing.enter(units)
 
     def _finish(self, units: int) -> None:
-        self.add_to_pipeline(-units)
+        self.update_areas()
+        self.pipeline -= units
         self.on_hand += units
         self.on_order -= units
         self._close_orders(units)
@@ -228,7 +237,7 @@ class StockPoint:
             self._run.log(self, EventKind.FINISH, units)
         if self.backlog:
             self._serve()
-        if more := self._consult(self.policy.on_receipt, units):
+        if self.policy.watches_receipts and (more := self._consult(self.policy.on_receipt, units)):
             self._clock.count_step(self.stage.name)
             self._order(more)
 

@@ -19,7 +19,9 @@ class Tally:
 
     def add_delay(self, first_index: int, units: int, delay: float, slack: float) -> None:
         self.delay += units * delay
-        self.delayed[min(math.ceil((delay - slack) / self._step), DELAY_BINS + 1)] += units
+        # Conditions, since min() is a call, and this runs for every late lot.
+        step, end = math.ceil((delay - slack) / self._step), first_index + units
+        self.delayed[step if step <= DELAY_BINS else DELAY_BINS + 1] += units
         if first_index < UNIT_INDICES:
             self.index_delay[first_index] += delay
-            self.index_delay[min(first_index + units, UNIT_INDICES)] -= delay
+            self.index_delay[end if end < UNIT_INDICES else UNIT_INDICES] -= delay

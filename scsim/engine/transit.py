@@ -22,11 +22,10 @@ class Transit:
         self._exit_time = process.exit_time if isinstance(process, Sawtooth) else process.__add__
         self._last: list[Any] = [-1.0, 0]
 
-    def enter(self, units: int) -> None:
-        self._send(self._exit_time(self._clock.now), units)
-
-    def _send(self, exit_time: float, units: int) -> None:
+    def enter(self, units: int, exit_time: float | None = None) -> None:
         clock = self._clock
+        if exit_time is None:
+            exit_time = self._exit_time(clock.now)
         if exit_time == self._last[0]:
             self._last[1] += units
         elif exit_time <= clock.now:
@@ -59,7 +58,7 @@ class ModelledTransit(Transit):
         except Exception as error:
             raise failure(place, 0, model, error) from error
 
-    def enter(self, units: int) -> None:
+    def enter(self, units: int, exit_time: float | None = None) -> None:
         now = self._clock.now
         try:
             parts = [(float(time), whole_units(n, "moved")) for time, n in self._route(now, units)]
@@ -71,7 +70,7 @@ class ModelledTransit(Transit):
             raise failure(self._place, now, self._model, error) from error
         for time, part in parts:
             if part:
-                self._send(time, part)
+                super().enter(part, time)
 
 
 class Outages:

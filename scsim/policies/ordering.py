@@ -9,8 +9,13 @@ from scsim.model import Policy, StageView, checks
 from scsim.model.checks import by, clean
 
 
+class _PositionRule(Policy):
+    __slots__ = ()
+    watches_receipts: ClassVar[bool] = False
+
+
 @frozen
-class BaseStock(Policy):
+class BaseStock(_PositionRule):
     """Keep the inventory position at the stage's `base_stock`. This is the default."""
 
     _is_default: ClassVar[bool] = True
@@ -21,7 +26,7 @@ class BaseStock(Policy):
 
 
 @frozen
-class EchelonBaseStock(Policy):
+class EchelonBaseStock(_PositionRule):
     """Keep the echelon inventory position at `level`."""
 
     level: int = field(converter=clean, metadata=by(checks.count))
@@ -35,7 +40,7 @@ class EchelonBaseStock(Policy):
 
 
 @frozen
-class ReorderBatch(Policy):
+class ReorderBatch(_PositionRule):
     """(r, nQ): at or below `reorder_point`, order the fewest batches that get above it."""
 
     reorder_point: int = field(converter=clean, metadata=by(checks.integer))
@@ -49,7 +54,7 @@ class ReorderBatch(Policy):
 
 
 @frozen
-class MinMax(Policy):
+class MinMax(_PositionRule):
     """(s, S): at or below `reorder_point`, order up to `order_up_to`."""
 
     reorder_point: int = field(converter=clean, metadata=by(checks.integer))
@@ -69,7 +74,7 @@ class MinMax(Policy):
 
 
 @frozen
-class PeriodicReview(Policy):
+class PeriodicReview(_PositionRule):
     """(R, S): every `review_period`, first at time `offset`, order up to `order_up_to`."""
 
     review_period: float = field(converter=clean, metadata=by(checks.positive))

@@ -38,5 +38,8 @@ def next_goal(measures: Measures, precision: float | None, done: int, seconds_ea
         return done
     needed = done * (widest / precision) ** 2 * 1.1
     if widest < 1:
-        announce_duration((needed - done) * seconds_each, "ask for less precision")
+        announce_duration(
+            (needed - done) * seconds_each,
+            "ask for less precision; for rare orders, method 'sample' is far quicker",
+        )
     return math.ceil(min(needed, done * MAX_GROWTH))

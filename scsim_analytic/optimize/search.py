@@ -19,6 +19,7 @@ from scsim_analytic.optimize.starts import starting_plans
 
 SEARCH_ROWS = 12288
 TRIALS_PER_STAGE = 16
+FEWEST_STEPS = 4
 
 
 class Search:
@@ -41,7 +42,7 @@ class Search:
         """The best plan, and the levels that size each stage alone for the same targets."""
         problem, effort, bar = self._problem, self._effort, self._bar
         self._check_bounds()
-        starts = starting_plans(problem)
+        starts = starting_plans(problem, lambda: effort.out_of_time(0.1))
         plans = [starts[0]]
         if len(problem.bounds.free):
             bar.phase("Descending from several starts", 0, 0.25)
@@ -86,6 +87,8 @@ class Search:
     ) -> list[Floats]:
         problem = self._problem
         steps, rows = self._effort.descent(work, len(starts))
+        if steps < FEWEST_STEPS or self._effort.out_of_time(until):
+            return starts
         descents = [Descent(problem, start) for start in starts]
         draw = partial(problem.sampler.draw, rows, self._seed, "descent", until)
         batches = map_tasks(draw, range(steps), min(self._workers, 2), threads=True)

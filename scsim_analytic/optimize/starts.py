@@ -1,5 +1,7 @@
 """Plans to start from. The cost has many local minima, one for each choice of stocking stages."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -17,12 +19,12 @@ SAFETY_FACTOR = 1.3
 LINEARISATIONS = 8
 
 
-def starting_plans(problem: Problem) -> list[Floats]:
+def starting_plans(problem: Problem, out_of_time: Callable[[], bool]) -> list[Floats]:
     """Each stage sized alone comes first."""
     network, bounds = problem.network, problem.bounds
     plans = [
         size_alone(network).level_array,
-        _guaranteed_service(problem),
+        _guaranteed_service(problem, out_of_time),
         np.zeros(len(bounds.low)),
     ]
     if "tree" in network.classes and len(network.stages) <= LARGEST_TREE:
@@ -35,7 +37,7 @@ def starting_plans(problem: Problem) -> list[Floats]:
     return [plans[number] for number in sorted(distinct)]
 
 
-def _guaranteed_service(problem: Problem) -> Floats:
+def _guaranteed_service(problem: Problem, out_of_time: Callable[[], bool]) -> Floats:
     """Plan a fixed delay at each stage, and hold stock for the rest of its lead time.
 
     Safety stock is concave in the time covered, so the best delays lie at a corner of their
@@ -71,6 +73,8 @@ def _guaranteed_service(problem: Problem) -> Floats:
     for time in (np.maximum(own, 0.02 * longest), longest):
         time = np.maximum(time, 1e-6)
         for _ in range(LINEARISATIONS):
+            if best_cost < np.inf and out_of_time():
+                break
             slopes = problem.holding * safety(time) / time
             costs = waiting_cost + (slopes + 1e3 * slopes.max() * empty) @ covered
             solution = linprog(

@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from attrs import evolve
 
 import scsim
 from scsim_analytic import validate
@@ -59,3 +60,10 @@ def test_measures_are_set_beside_every_method(fault, monkeypatch):
         "two-moment": None,
         "one-moment": None,
     }
+
+
+def test_the_default_rules_as_plug_ins_give_the_engines_own_path():
+    network = random_network(3)
+    rules = {"allocation": scsim.FirstComeFirstServed(), "policy": scsim.BaseStock()}
+    explicit = evolve(network, stages=[evolve(stage, **rules) for stage in network.stages])
+    assert validate(network, actual=explicit, units=2000, measures=False).ok
