@@ -96,11 +96,11 @@ def _figure(label: str, result: Result) -> tuple[str, str, str]:
 def _finding(plan: Plan) -> str:
     now, saving = plan.current.holding_cost, plan.saving(plan.current)
     doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
-    service = (
-        f"leaves {doubtful} of the targets unconfirmed"
-        if doubtful
-        else "meets every fill-rate target"
-    )
+    service = "meets every fill-rate target"
+    if doubtful:
+        service = f"leaves {doubtful} of the targets unconfirmed"
+    elif any(demand.verdict not in ("met", "") for demand in plan.demands):
+        service += f" (to within {TOLERANCE:g})"
     if not any(stage.base_stock for stage in plan.current.stages.values()):
         return f"The plan {service}, at a holding cost of {plan.holding_cost} per time unit."
     if saving.low <= 0 <= saving.high:

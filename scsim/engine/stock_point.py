@@ -16,7 +16,7 @@ from scsim.engine.requests import Link, Request, Source
 from scsim.engine.tally import Tally
 from scsim.engine.transit import Outages
 from scsim.engine.view import View
-from scsim.model import Allocation
+from scsim.model import Allocation, Policy
 from scsim.policies import BaseStock
 from scsim.runs.measures import UNIT_INDICES
 
@@ -43,6 +43,8 @@ class StockPoint:
         self._open_orders: deque[list[Any]] = deque()  # [time, units, measured]
         self._incomplete = len(run.network.graph.inbound[number])  # arcs short of one set
         self._since = 0.0
+        own_hook = type(self.policy).on_receipt is not Policy.on_receipt
+        self._tell_receipts = self.policy.watches_receipts or own_hook
         self._loses_sales = stage.unmet == "lost"
         finish: Callable[[int], None] = self._finish
         if stage.disruption:
@@ -237,7 +239,7 @@ class StockPoint:
             self._run.log(self, EventKind.FINISH, units)
         if self.backlog:
             self._serve()
-        if self.policy.watches_receipts and (more := self._consult(self.policy.on_receipt, units)):
+        if self._tell_receipts and (more := self._consult(self.policy.on_receipt, units)):
             self._clock.count_step(self.stage.name)
             self._order(more)
 

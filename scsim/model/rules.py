@@ -76,7 +76,7 @@ class Policy:
     """If true, outside demand anywhere downstream wakes the rule, even if no order arrives."""
 
     watches_receipts: ClassVar[bool] = True
-    """If false, `on_receipt` is never called, which saves time. Receipts leave positions alone."""
+    """If false, receipts do not call `order`, which saves time. They leave positions alone."""
 
     def initial_stock(self, view: StageView) -> int:
         """The stock at time zero, unless the stage sets one. Customers are stocked first."""
