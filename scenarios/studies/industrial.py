@@ -47,7 +47,7 @@ def instance(name: str, shape: int | None, target: float) -> Network:
 
 
 def run(small: bool) -> str:
-    samples, count = (5_000, 1) if small else (200_000, None)
+    samples, count = (5_000, 1) if small else (100_000, None)
     cases = list(product(TABLE_6, range(len(TARGETS))))[:count]
     networks = [instance("bulldozer", shape, TARGETS[n]) for shape, n in cases]
     bulldozer = [

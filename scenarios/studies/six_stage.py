@@ -63,7 +63,7 @@ def second_study(base: Network, target: float) -> list[Network]:
 
 def run(small: bool) -> str:
     def row(label: str, networks: list[Network], printed: Sequence[float]) -> list[str]:
-        found = errors(label, networks[:: 67 if small else 1], 5_000 if small else 100_000)[:, 0]
+        found = errors(label, networks[:: 67 if small else 1], 5_000 if small else 40_000)[:, 0]
         ours = np.column_stack([found.mean(axis=0), found.max(axis=0)]).ravel()
         return [beside(*pair) for pair in zip(ours, printed, strict=True)]
 

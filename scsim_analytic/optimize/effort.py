@@ -77,6 +77,7 @@ class Effort:
         # Enough rows to see the tail beyond the highest target, where the budget allows.
         fewest = int(np.clip(2 / (1.001 - np.median(self._problem.targets)), 32, 128))
         rows = int(np.clip((seconds / steps - fixed) / each, fewest, 768))
-        return int(np.clip(seconds / (fixed + rows * each), 0, steps)), min(
-            rows, 4 * sampler.most_rows
-        )
+        if seconds / (fixed + rows * each) < 10:  # a few precise steps get nowhere
+            rows = 16
+        steps = int(min(seconds / (fixed + rows * each), steps))
+        return steps, min(rows, 4 * sampler.most_rows)

@@ -21,17 +21,19 @@ def solve_tree(costs: TreeCosts, grid: int = 1, polish: bool = True) -> tuple[Fl
         starts += [program.plan(1), program.plan(2), TreeProgram(costs, 2 * grid).plan()]
     plans, values = costs.settle(np.unique(starts, axis=0).T)
     found = [(plans[:, n], float(values[n])) for n in np.argsort(values)]
-    return (
-        min((_polish(costs, *start) for start in found), key=lambda end: end[1])
-        if polish
-        else found[0]
-    )
+    if polish:
+        seen: set[bytes] = set()
+        found = [_polish(costs, plan, value, seen) for plan, value in found]
+    return min(found, key=lambda end: end[1])
 
 
-def _polish(costs: TreeCosts, plan: Floats, value: float) -> tuple[Floats, float]:
+def _polish(costs: TreeCosts, plan: Floats, value: float, seen: set[bytes]) -> tuple[Floats, float]:
     moves = _moves(costs, plan)
     rounds = int(min(MOST_CASES / max(moves.size, 1), 12)) if moves.size else 0
     for _ in range(rounds):
+        if plan.tobytes() in seen:  # another start has gone on from here
+            break
+        seen.add(plan.tobytes())
         plans, values = costs.settle(plan[:, None] + moves)
         better = np.argsort(values)[: min(np.count_nonzero(values < value * (1 - 1e-7)), 256)]
         if not len(better):

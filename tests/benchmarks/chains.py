@@ -55,7 +55,7 @@ def measure(number):
         f"{saving:.0%}",
         f"{confirmed} of {len(plan.demands)}",
         gap(worst(plan.demands)),
-        gap(audit(plan, seconds / 4)),
+        gap(audit(plan, seconds / 8)),
     ]
 
 
