@@ -9,6 +9,7 @@ from scenarios.studies.accuracy import beside, table
 from scsim import Network
 from scsim.model.arrays import Floats
 from scsim.model.sizing import lead_time_demand
+from scsim.runs.parallel import map_tasks, worker_count
 from scsim.runs.progress import Progress
 from scsim_analytic import evaluate, optimize
 from scsim_analytic.optimize.bounds import with_level_array
@@ -40,15 +41,18 @@ def grid_search(network: Network, cases: list[tuple[float, float]], small: bool)
     plans = np.zeros((len(tenths) ** 4, 6))
     plans[:, 2:] = np.floor(np.array(list(product(tenths, repeat=4))) * (mean + 3 * sd)[2:])
     batch = problem.sampler.draw(5000, "table 3")
-    tagged, costs = problem.tagged(batch), np.zeros((len(plans), len(cases)))
+    tagged = problem.tagged(batch)
+
+    def costs_at(plan: Floats) -> Floats:
+        shortfall = problem.shortfalls(batch, plan, problem.targeted)
+        on_order, upstream = problem.costs(batch, plan, problem.roots, 4)
+        ends = [problem.by_stage(required_levels(shortfall, *tagged, np.array(c))) for c in cases]
+        return np.asarray(upstream.sum() + problem.end_costs(np.array(ends), on_order).sum(axis=1))
+
+    costs = np.zeros((len(plans), len(cases)))
     with Progress("Table 3, search", True) as bar:
-        for number, plan in enumerate(plans):
-            shortfall = problem.shortfalls(batch, plan, problem.targeted)
-            on_order, upstream = problem.costs(batch, plan, problem.roots, 4)
-            ends = [
-                problem.by_stage(required_levels(shortfall, *tagged, np.array(c))) for c in cases
-            ]
-            costs[number] = upstream.sum() + problem.end_costs(np.array(ends), on_order).sum(axis=1)
+        for number, row in enumerate(map_tasks(costs_at, plans, worker_count(None), threads=True)):
+            costs[number] = row
             bar.step(number, len(plans))
         calibration, best = Calibration(problem, 10_000 if small else 300_000, ("table 3",), 2), []
         for case, column in zip(cases, costs.T, strict=True):

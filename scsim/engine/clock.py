@@ -21,14 +21,10 @@ MAX_STEPS_IN_AN_INSTANT = 2_000_000
 
 
 class _Appointment(simpy.Event):
-    """Like `simpy.Timeout`, but with a priority."""
+    """Like `simpy.Timeout`, but with a priority. `Clock.at` fills it in, which saves a call."""
 
+    __init__ = object.__init__
     _ok = True
-
-    def __init__(self, clock: Clock, details: tuple[float, Callable[[Any], None], Any]) -> None:
-        self.env = clock.env
-        self.callbacks = [clock.keep]
-        self._value = details
 
 
 class Clock:
@@ -51,7 +47,9 @@ class Clock:
     ) -> None:
         env = self.env
         delay = self.origin + time - env.now
-        env.schedule(_Appointment(self, (time, action, value)), priority, delay if delay > 0 else 0)
+        event = _Appointment()
+        event.env, event.callbacks, event._value = env, [self.keep], (time, action, value)
+        env.schedule(event, priority, delay if delay > 0 else 0)
 
     def keep(self, appointment: simpy.Event) -> None:
         time, action, value = appointment._value

@@ -43,6 +43,9 @@ class StockPoint:
         self._open_orders: deque[list[Any]] = deque()  # [time, units, measured]
         self._incomplete = len(run.network.graph.inbound[number])  # arcs short of one set
         self._since = 0.0
+        self._on_demand = self.policy.on_demand
+        # An order that stock covers need not queue, unless a rule or a log would see it there.
+        self._skips_queue = stage.allocation is None and run.listener is None
         own_hook = type(self.policy).on_receipt is not Policy.on_receipt
         self._tell_receipts = self.policy.watches_receipts or own_hook
         self._loses_sales = stage.unmet == "lost"
@@ -100,14 +103,20 @@ class StockPoint:
             if request is not None:
                 request.first_index, request.measured = total, measured
                 total += request.size
-                self._enqueue(request)
-        if self.on_hand:
+                if self._skips_queue and request.size <= self.on_hand and not self.backlog:
+                    self.on_hand -= request.size
+                    self.tally.units += request.size * measured
+                    request._owed = 0
+                    request._source.receive(request, request.size, 0.0)
+                else:
+                    self._enqueue(request)
+        if self.on_hand and self.backlog:
             self._serve()
         if self._loses_sales and (outside := new[0][1]) and isinstance(outside._source, Source):
             total -= self._lose(outside, outside._source)
         if measured:
             self.tally.order_sizes[total if total < UNIT_INDICES else UNIT_INDICES] += 1
-        self._order(self._consult(self.policy.on_demand, total))
+        self._order(self._consult(self._on_demand, total))
 
     def _enqueue(self, request: Request) -> None:
         self.backlog.append(request)
@@ -169,9 +178,9 @@ class StockPoint:
 
     # Supply
 
-    def _consult(self, hook: Callable[..., int], *details: int) -> int:
+    def _consult(self, hook: Callable[..., int], quantity: int | None = None) -> int:
         try:
-            units = hook(self.view, *details)
+            units = hook(self.view) if quantity is None else hook(self.view, quantity)
             return units if type(units) is int and units >= 0 else whole_units(units, "ordered")
         except Exception as error:
             raise failure(self._place, self._clock.now, self.policy, error) from error

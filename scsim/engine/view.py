@@ -21,7 +21,8 @@ class View:
     _point: StockPoint
 
     def __init__(self, run: Replication, point: StockPoint) -> None:
-        vars(self).update(_run=run, _point=point)
+        object.__setattr__(self, "_run", run)
+        object.__setattr__(self, "_point", point)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a view is read-only, so {name!r} cannot be set")

@@ -41,7 +41,8 @@ def _polish(costs: TreeCosts, plan: Floats, value: float, seen: set[bytes]) -> t
         # Gains in different parts of a tree add up, so the best few are also tried together.
         changed = moves[:, better] != 0
         fresh = ~(changed & (np.cumsum(changed, axis=1) > 1)).any(axis=0)
-        plans, values = costs.settle(plan[:, None] + np.cumsum(moves[:, better[fresh]], axis=1))
+        if fresh.sum() > 1:
+            plans, values = costs.settle(plan[:, None] + np.cumsum(moves[:, better[fresh]], axis=1))
         plan, value = plans[:, values.argmin()], float(values.min())
     return plan, value
 

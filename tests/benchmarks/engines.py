@@ -75,13 +75,13 @@ def ours(engine):
 
 if __name__ == "__main__":
     runs = {
-        "scsim, SimPy engine": (ours("simpy"), 100_000),
-        "scsim, fast engine": (ours("fast"), 20_000_000),
+        "scsim, SimPy engine": (ours("simpy"), 50_000),
+        "scsim, fast engine": (ours("fast"), 8_000_000),
     }
-    peers = {"stockpyl": (stockpyl, 2_000), "SupplyNetPy": (supplynetpy, 10_000)}
+    peers = {"stockpyl": (stockpyl, 500), "SupplyNetPy": (supplynetpy, 4_000)}
     peers = {name: run for name, run in peers.items() if importlib.util.find_spec(name)}
     speeds = {
-        name: horizon / best_time(lambda run=run, horizon=horizon: run(horizon))
+        name: horizon / best_time(lambda run=run, horizon=horizon: run(horizon), 5)
         for name, (run, horizon) in (peers | runs).items()
     }
     fastest = max((speeds[name] for name in peers), default=None)

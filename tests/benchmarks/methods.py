@@ -53,7 +53,7 @@ def single_tasks():
     }
     header("task", "seconds")
     for name, task in tasks.items():
-        row(name, f"{best_time(task, 1):.2f}")
+        row(name, f"{best_time(task, 1 if '500' in name or 'fast' in name else 5):.2f}")
 
 
 def grid_accuracy():
