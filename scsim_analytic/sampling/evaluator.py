@@ -83,7 +83,7 @@ class SampleEvaluator:
         streams = self.all_streams if streams is None else streams
         if samples is None:
             samples = int(np.clip(self.affordable(DEFAULT_SECONDS), *DEFAULT_SAMPLES))
-            samples = samples // 8 if precision else samples
+            samples = max(samples // 8, 16 * BATCHES) if precision else samples
         goal = max(min(BATCHES, samples), math.ceil(samples / self.sampler.most_rows))
         rows = math.ceil(samples / goal)
         announce_duration(goal * self.seconds(rows, streams) / workers, "ask for fewer samples")
