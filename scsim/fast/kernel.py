@@ -193,10 +193,10 @@ def follow_orders(
 
 @kernel
 def longest_way(net: Layout, lengths: Floats, total: Floats) -> None:
-    """Fill `total` as `Network.longest_path` would."""
+    """Fill `total` as `Network.longest_path` would, but never below zero."""
     for k in net.order:
         longest = 0.0
         for slot in range(net.inbound_start[k], net.inbound_start[k + 1]):
             arc = net.inbound[slot]
             longest = max(longest, total[net.supplier[arc]] + lengths[len(total) + arc])
-        total[k] = longest + lengths[k]
+        total[k] = max(longest + lengths[k], 0.0)

@@ -6,7 +6,6 @@ from typing import TypeVar
 import numpy as np
 
 from scsim.model.arrays import Floats
-from scsim.runs.measures import Measures
 from scsim.runs.progress import announce_duration
 
 # Intervals from few data are rough, so a run grows by no more than this before it looks again.
@@ -29,11 +28,11 @@ def keep(kept: list[S], number: int, batch: S) -> None:
         add_into(kept[number % MAX_BATCHES_KEPT], batch)
 
 
-def next_goal(measures: Measures, precision: float | None, done: int, seconds_each: float) -> int:
-    """The number of batches to reach next; `done` itself once the precision holds."""
+def next_goal(widths: Floats, precision: float | None, done: int, seconds_each: float) -> int:
+    """The count to reach next, given the half-widths; `done` itself once the precision holds."""
     if precision is None:
         return done
-    widest = min(float(np.nan_to_num(measures.fill_rate_ci(), nan=1).max()), 1)
+    widest = min(float(np.nan_to_num(widths, nan=1).max()), 1)
     if widest <= precision:
         return done
     needed = done * (widest / precision) ** 2 * 1.1

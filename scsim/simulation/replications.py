@@ -150,7 +150,8 @@ def replicate(
                 bar.step(batches * length.strata, numbers.stop)
             done += len(numbers)
             measures = to_measures(kept, length.delay_steps)
-            goal = next_goal(measures, precision, batches, each * length.strata / workers)
+            seconds = each * length.strata / workers
+            goal = next_goal(measures.fill_rate_ci(), precision, batches, seconds)
             numbers = range(batches * length.strata, goal * length.strata)
     settings = {"seed": length.seed, "warmup": length.warmup, "horizon": length.horizon}
     settings |= {"replications": done, "frozen_times": length.frozen_times}

@@ -89,6 +89,8 @@ class Problem:
         count = len(range(0, len(batch.rows.moment), max(every, 1)))
         shortfall, cost = np.zeros((len(streams), count)), np.zeros(len(streams))
         whole = bool((levels == levels.round()).all())
+        if not every:
+            batch = self.sampler.at_levels(batch, levels, streams)
         state = (self.sampler.layout, *batch, self._probes, self._scratch.nodes)
         probe(*state, levels, whole, streams, every, pull, shortfall, cost, gradient)
         return shortfall, cost / count

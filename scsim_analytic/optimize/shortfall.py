@@ -13,7 +13,7 @@ from scsim.fast.compile import inlined, kernel
 from scsim.fast.layout import Layout
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.sampling.batches import Rows, units_ahead
-from scsim_analytic.sampling.history import History, entry_after, entry_of, orders_until
+from scsim_analytic.sampling.history import History, order_after, orders_until, units_before
 
 
 class Probes(NamedTuple):
@@ -63,14 +63,16 @@ def _orders_by(past: History, rows: Rows, tag: Tag, lag: float) -> int:
 
 @inlined
 def _demand(net: Layout, past: History, tag: Tag, k: int, orders: int) -> tuple[float, int]:
-    """The units that the first so many orders ask of a stage, and its entry for the next order."""
-    entry = entry_of(past, k, min(orders, tag.cut))
+    """The units that the first so many orders ask of a stage, and the bookmark after them."""
+    before, bookmark = units_before(past, k, min(orders, tag.cut))
     tagged = tag.size * net.usage[tag.stream, k] if orders > tag.cut else 0
-    return float(past.before[entry] + tagged), entry
+    return float(before + tagged), bookmark
 
 
 @inlined
-def _unroll(net: Layout, past: History, rows: Rows, probes: Probes, nodes: Nodes, tag: Tag) -> None:
+def _unroll(
+    net: Layout, past: History, rows: Rows, probes: Probes, nodes: Nodes, tag: Tag, costed: bool
+) -> None:
     route = probes.route[probes.route_start[tag.stream] : probes.route_start[tag.stream + 1]]
     for k in route:
         nodes.head[k], nodes.copies[k] = -1, 0
@@ -79,6 +81,11 @@ def _unroll(net: Layout, past: History, rows: Rows, probes: Probes, nodes: Nodes
     used, edges, stages = 1, 0, len(net.order)
     for k in route:
         node = nodes.head[k]
+        if rows.worst_delay[tag.row, k] == 0 and node > 0 and not costed:
+            # Nothing at or above a stage that is never short bears on the shortfall.
+            while node >= 0:
+                nodes.short[node], node = -1, nodes.next[node]
+            nodes.head[k] = -1
         while node >= 0:
             lag = nodes.lag[node] + rows.times[tag.row, rows.column[k]]
             nodes.started_by[node] = _orders_by(past, rows, tag, lag)
@@ -108,13 +115,12 @@ def _delivered(
 ) -> tuple[float, float]:
     """The units that a short supplier has sent along an arc, and their slope in its supply."""
     k, order = net.customer[arc], nodes.short[child]
-    entry = entry_of(past, k, order)
-    before = float(net.quantity[arc] * past.before[entry])
+    before = float(net.quantity[arc] * units_before(past, k, order)[0])
     if order == tag.cut:
         stream, size = tag.stream, tag.size
-    elif past.orders[entry] == order:
-        stream, size = past.streams[order], past.sizes[order]
     else:
+        stream, size = past.streams[order], past.sizes[order]
+    if net.usage[stream, k] == 0:
         return before, 0.0
     part = nodes.sent[child] - size * units_ahead(net, stream, arc)
     whole = float(size * net.usage[stream, k] * net.quantity[arc])
@@ -155,12 +161,11 @@ def _forward(
             cost += weight * (value + rate * (placed - started))
             nodes.supply[node], nodes.short[node] = started, -1
             if visit > first:
-                demand, entry = _demand(net, past, tag, k, nodes.ordered[node])
+                demand, bookmark = _demand(net, past, tag, k, nodes.ordered[node])
                 supply = started + levels[k]
                 if supply < demand:
-                    entry = entry_after(past, k, supply, entry)
-                    nodes.short[node] = min(past.orders[entry], tag.cut)
-                    nodes.sent[node] = supply - past.before[entry]
+                    order, before = order_after(past, k, supply, bookmark)
+                    nodes.short[node], nodes.sent[node] = min(order, tag.cut), supply - before
                 else:
                     cost += weight * probes.holding[k] * (supply - demand)
             node = nodes.next[node]
@@ -218,7 +223,7 @@ def probe(
                     r, j, rows.arrival[j, r], rows.cut[j, r], rows.size[j, r], net.service_time[j]
                 )
             k = net.stream_stage[j]
-            _unroll(net, past, rows, probes, nodes, tag)
+            _unroll(net, past, rows, probes, nodes, tag, costed)
             cost[place] += _forward(net, past, probes, nodes, tag, levels, whole, costed)
             lacking = _demand(net, past, tag, k, tag.cut)[0] - nodes.supply[0]
             shortfall[place, r // max(every, 1)] = lacking

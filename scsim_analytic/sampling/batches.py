@@ -1,5 +1,6 @@
 """Batches of steady-state samples: a history, and rows of frozen times and tagged orders in it."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -16,15 +17,19 @@ from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import own_lead_time
 from scsim.runs.length import rounding_slack
-from scsim_analytic.sampling.history import History, Ledgers, orders_until
+from scsim_analytic.sampling.history import History, Ledgers, least_cover, orders_until
 
 # Rough costs in seconds, which decide how work is shared out; they never read a clock.
 SECONDS_PER_ENTRY = 7e-9
+SECONDS_PER_TALLY = 1e-9
 SECONDS_PER_ORDER = 9e-8
 SECONDS_PER_NODE = 8e-8
 SECONDS_PER_GENERATOR = 4e-5
 BATCH_ENTRIES = 6e6
 MAX_ENTRIES = 1.5e8
+# A stage that this many streams trace is worth a check of its cover for every so many visits.
+WIDELY_SHARED = 8
+VISITS_PER_CHECK = 24
 
 
 class Rows(NamedTuple):
@@ -33,6 +38,7 @@ class Rows(NamedTuple):
     column: Ints  # per leg, its column in `times`
     times: Floats  # [row, column]
     longest: Floats  # [row, stage]: the lead time with no stock upstream
+    worst_delay: Floats  # [row, stage]: no unit waits longer, so a trace can stop there
     moment: Floats  # per row, a moment that is independent of the demand
     arrival: Floats  # [stream, row], like the next three
     cut: Ints  # the orders before the tagged one
@@ -63,21 +69,34 @@ class Sampler:
         self.lead_time = float(network.longest_path(means).max())
         order_rate = sum(demand.order_rate for demand in network.demands)
         self._per_time = (
-            SECONDS_PER_ENTRY * self._ledgers.entry_rate + SECONDS_PER_ORDER * order_rate
+            SECONDS_PER_ENTRY * self._ledgers.entry_rate
+            + SECONDS_PER_TALLY * self._ledgers.tally_rate
+            + SECONDS_PER_ORDER * order_rate
         )
         self._entry_rate = self._ledgers.entry_rate + 2 * order_rate
         nodes = np.count_nonzero(network.graph.usage)
         # Tracing a stage mostly waits for memory, and longer the less of it fits the cache.
         self.node_seconds = SECONDS_PER_NODE * float(np.clip(np.log10(nodes), 1, 2.8))
+        own = own_lead_time(network)[0][network.graph.stream_stage].mean()
+        self._memory = max(2 * own + 0.05 * self.lead_time, 1 / order_rate)
+        self._spacing, self.most_rows = self._shape(nodes)
+
+    def _shape(self, nodes: int) -> tuple[float, int]:
+        """The time between rows, and the rows that a batch can hold, if each traces these nodes."""
         # Rows closer than the time that a fill rate remembers are correlated, but a longer history
         # costs more. The best spacing is the geometric mean of that time and the break-even one.
-        own = own_lead_time(network)[0][network.graph.stream_stage].mean()
-        memory = max(2 * own + 0.05 * self.lead_time, 1 / order_rate)
         break_even = self.node_seconds * nodes / self._per_time
-        self._spacing = min(math.sqrt(memory * break_even), 2 * memory)
-        widest = len(network.stages) + len(self._random) + 4 * len(network.demands)
-        room = max(BATCH_ENTRIES / self._entry_rate, 4 * self.lead_time) / self._spacing
-        self.most_rows = int(max(min(room, BATCH_ENTRIES / widest, 16384), 16))
+        spacing = min(math.sqrt(self._memory * break_even), 2 * self._memory)
+        widest = len(self.network.stages) + len(self._random) + 4 * len(self.network.demands)
+        room = max(BATCH_ENTRIES / self._entry_rate, 4 * self.lead_time) / spacing
+        return spacing, int(max(min(room, BATCH_ENTRIES / widest, 16384), 16))
+
+    def focused_on(self, streams: Ints) -> "Sampler":
+        """With fewer streams to trace, rows are cheaper, and so lie closer."""
+        sampler = copy.copy(self)
+        nodes = np.count_nonzero(self.layout.usage[streams])
+        sampler._spacing, sampler.most_rows = self._shape(nodes)
+        return sampler
 
     def seconds(self, rows: int) -> float:
         """Roughly what it takes to draw a batch."""
@@ -94,8 +113,7 @@ class Sampler:
         for leg in self._random:
             rng = generator(*key, *leg_key(network, leg))
             times[:, self._column[leg]] = network.time_laws[leg].sample(rng, count)
-        longest = np.empty((count, len(network.stages)))
-        _fill_longest(self.layout, self._column, times, np.empty(len(self._column)), longest)
+        longest = self._delays(times, np.zeros(len(network.stages)))
         # Nothing older than the longest lead time matters, so no warm-up is needed before it.
         start, window = float(longest.max()) * (1 + 1e-9), count * self._spacing
         if (start + window) * self._entry_rate > MAX_ENTRIES:
@@ -107,14 +125,36 @@ class Sampler:
         moment = start + window * spots
         shape = (len(network.demands), count)
         rows = Rows(
-            self._column, times, longest, moment, np.empty(shape), np.empty(shape, dtype=np.int64),
-            np.empty(shape, dtype=np.int64), np.empty(shape), np.ones(shape[0]),
+            self._column, times, longest, longest, moment, np.empty(shape),
+            np.empty(shape, dtype=np.int64), np.empty(shape, dtype=np.int64), np.empty(shape),
+            np.ones(shape[0]),
             slack=rounding_slack(network) * (start + window),
         )  # fmt: skip
         orders = [self._orders(j, rows, spots, start, window, key) for j in range(shape[0])]
         past = self._ledgers.record(start + window, *map(list, zip(*orders, strict=True)))
         _fill_cuts(past, rows)
         return Batch(past, rows)
+
+    def at_levels(self, batch: Batch, levels: Floats | Ints, streams: Ints) -> Batch:
+        """The same batch for these levels alone, which knows where stock cannot run out."""
+        if len(streams) < WIDELY_SHARED:
+            return batch
+        past, rows = batch
+        usage = self.layout.usage[streams]
+        reach = np.count_nonzero(usage, axis=0)
+        spare = np.floor(levels) - (rows.size[streams].max(axis=1)[:, None] * usage).max(axis=0)
+        checks = reach * len(rows.moment) // VISITS_PER_CHECK
+        cover = np.zeros(len(levels))
+        _fill_cover(past, spare, checks * (reach >= WIDELY_SHARED) * (spare > 0), cover)
+        if not cover.any():
+            return batch
+        return Batch(past, rows._replace(worst_delay=self._delays(rows.times, cover)))
+
+    def _delays(self, times: Floats, cover: Floats) -> Floats:
+        """[row, stage]: the longest delays, if each stage's stock lasts at least this long."""
+        delays = np.empty((len(times), len(cover)))
+        _fill_delays(self.layout, self._column, times, cover, np.empty(len(self._column)), delays)
+        return delays
 
     def _orders(
         self,
@@ -152,13 +192,22 @@ class Sampler:
 
 
 @kernel
-def _fill_longest(
-    net: Layout, column: Ints, times: Floats, lengths: Floats, longest: Floats
+def _fill_cover(past: History, spare: Floats, checks: Ints, cover: Floats) -> None:
+    for k in range(len(cover)):
+        if checks[k]:
+            cover[k] = least_cover(past, k, spare[k], checks[k])
+
+
+@kernel
+def _fill_delays(
+    net: Layout, column: Ints, times: Floats, cover: Floats, lengths: Floats, delays: Floats
 ) -> None:
     for r in range(len(times)):
         for leg in range(len(column)):
             lengths[leg] = times[r, column[leg]]
-        longest_way(net, lengths, longest[r])
+        for k in range(len(cover)):
+            lengths[k] -= cover[k]
+        longest_way(net, lengths, delays[r])
 
 
 @kernel

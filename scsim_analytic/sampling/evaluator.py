@@ -1,5 +1,6 @@
 """Method "sample": batches of the backward recursion, pooled into a result."""
 
+import copy
 import math
 import time
 from functools import partial
@@ -11,9 +12,9 @@ from scsim.draws.seeds import generator
 from scsim.errors import UnsupportedError
 from scsim.fast.layout import ragged
 from scsim.model import Network, Result
-from scsim.model.arrays import Ints
+from scsim.model.arrays import Floats, Ints
 from scsim.model.scope import joint_law_matters
-from scsim.runs.intervals import denoised, pooled_cdf, pooled_ratio
+from scsim.runs.intervals import denoised, pooled_cdf, pooled_ratio, share_half_width
 from scsim.runs.length import BATCHES
 from scsim.runs.measures import DELAY_BINS, UNIT_INDICES, Measures, delay_steps, longest_lead_times
 from scsim.runs.parallel import map_tasks
@@ -89,34 +90,50 @@ class SampleEvaluator:
         announce_duration(goal * self.seconds(rows, streams) / workers, "ask for fewer samples")
         stock = Stock(network.level_array, self._steps, *self._shares)
         kept: list[Sums] = []
-        done = 0
-        while done < goal:
-            work = partial(self._batch, stock, streams, rows, key)
+        evaluator, done, drawn = self, 0, 0
+        while True:
+            work = partial(evaluator._batch, stock, streams, rows, key)
             for sums in map_tasks(work, range(done, goal), workers, threads=True):
                 keep(kept, done, sums)
-                done += 1
+                done, drawn = done + 1, drawn + rows
                 bar.step(done, goal)
                 if done >= FEWEST_BATCHES and time.monotonic() > deadline:
                     break
-            measures = self._measures(network, kept)
-            if precision:  # further batches leave out the streams that are precise enough
-                streams = np.flatnonzero(~(measures.fill_rate_ci() <= 0.9 * precision))
-            goal = next_goal(measures, precision, done, self.seconds(rows, streams) / workers)
+            if precision is None or ((widths := _fill_rate_widths(kept)) <= precision).all():
+                break
+            # Further batches leave out the streams that are precise enough, so look again once
+            # half of the rest should be.
+            streams = np.flatnonzero(widths > 0.95 * precision)
+            evaluator = self._focused_on(streams)
+            each = 1 / max(evaluator.affordable(workers, streams), 1)
+            halfway = drawn * max(1.2 * (np.median(widths[streams]) / precision) ** 2, 1.25)
+            more = math.ceil(min(next_goal(widths, precision, drawn, each), halfway)) - drawn
+            # No batch outweighs the rest, or the intervals would rest on few of them.
+            rows = min(evaluator.sampler.most_rows, math.ceil((drawn + more) / BATCHES))
+            goal = done + math.ceil(more / rows)
         notes = []
         if reason := joint_law_matters(network):
             notes.append(
                 f"Since {reason}, the result depends on how the random times move. They are "
                 "taken as frozen: each keeps one value while a unit's story unfolds."
             )
-        return measures.to_result(
-            network, "sample", {"seed": key[0], "samples": done * rows}, notes
-        )
+        settings = {"seed": key[0], "samples": drawn}
+        return self._measures(network, kept).to_result(network, "sample", settings, notes)
+
+    def _focused_on(self, streams: Ints) -> "SampleEvaluator":
+        """For these streams' fill rates. The stages' measures keep their share of the work."""
+        evaluator = copy.copy(self)
+        evaluator.sampler = self.sampler.focused_on(streams)
+        fewer = int(self._stream_nodes.sum() / self._stream_nodes[streams].sum())
+        evaluator._every, evaluator._stage_nodes = self._every * fewer, self._stage_nodes / fewer
+        return evaluator
 
     def _batch(
         self, stock: Stock, streams: Ints, count: int, key: tuple[object, ...], number: int
     ) -> Sums:
         network, layout = self.sampler.network, self.sampler.layout
-        past, rows = self.sampler.draw(count, *key, number)
+        batch = self.sampler.draw(count, *key, number)
+        past, rows = self.sampler.at_levels(batch, stock.levels, self.all_streams)
         stages, arcs = len(network.stages), len(network.arcs)
         shapes: list[Any] = (
             [stages] * 3 + [arcs, (stages, DELAY_BINS + 2)] + [(stages, UNIT_INDICES)] * 2
@@ -163,3 +180,8 @@ class SampleEvaluator:
             delay_cdf=pooled_cdf(sums.delayed, sums.units),
             delay_by_index=pooled_ratio(sums.index_delay, sums.index_units),
         )
+
+
+def _fill_rate_widths(batches: list[Sums]) -> Floats:
+    on_time, asked, trials = np.swapaxes([(b.on_time, b.asked, b.trials) for b in batches], 0, 1)
+    return share_half_width(pooled_ratio(on_time, asked, empty=0), trials.sum(axis=0))

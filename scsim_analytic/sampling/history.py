@@ -1,9 +1,12 @@
 """A stretch of past orders, indexed so that any stage's cumulative demand is found at once.
 
-Stages that see the same demand share one ledger: the numbers of the orders that reach them, and
-the units asked before each.
+Stages that see the same demand share one ledger of the units asked so far. An itemized ledger has
+an entry for each order that reaches it. Where every order reaches many busy stages, that would
+fill the memory, so theirs are summaries: an entry for each page of orders, from which a lookup
+reads on. Both give the same answers.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,12 @@ from scsim.fast.layout import ragged
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 
+PAGE_BITS = 5
+PAGE = 1 << PAGE_BITS
+# Summaries pay once an average order reaches this many busy ledgers.
+WORTH_SUMMARIES = 8.0
+BUCKETS_AT_ONCE = 8192
+
 
 class History(NamedTuple):
     times: Floats  # of all orders, rising, and closed by infinity
@@ -20,101 +29,148 @@ class History(NamedTuple):
     sizes: Ints
     time_scale: float
     time_index: Ints  # the first order of each even slice of time
-    ledger: Ints  # per stage
-    first: Ints  # per ledger, its first entry
-    orders: Ints  # per entry; each ledger is closed by a number past all orders
-    before: Ints
-    shift: Ints  # per ledger: its index has a slot for every 2**shift orders
+    ledger: Ints  # per stage; the itemized ones come first
+    itemized: int
+    first: Ints  # per ledger, its first entry; closed by the number of entries
+    before: Ints  # per entry, the units asked before it
+    orders: Ints  # per itemized entry; each ledger is closed by a number past all orders
+    shift: Ints  # per itemized ledger: its index has a slot for every 2**shift orders
     index_start: Ints
     order_index: Ints
+    kinds: Ints  # per order; streams of a kind ask the same of every summary
+    kind_usage: Ints  # [summary, kind]
 
 
 class Ledgers:
-    """Which streams write into which ledgers."""
+    """Which streams write into which ledgers.
+
+    Attributes:
+        entry_rate: The entries that all ledgers gain per time unit.
+        tally_rate: The additions per time unit that keep the summaries.
+    """
 
     def __init__(self, network: Network) -> None:
         known: dict[bytes, int] = {}
         columns = np.ascontiguousarray(network.graph.usage.T)
-        self.of_stage = np.array([known.setdefault(c.tobytes(), len(known)) for c in columns])
-        stages = np.unique(self.of_stage, return_index=True)[1]
-        self._usage = np.ascontiguousarray(columns[stages].T)
-        self._starts, self._reached = ragged([np.flatnonzero(row) for row in self._usage])
-        self.entry_rate = float(network.order_rates[stages].sum())
+        of_stage = np.array([known.setdefault(c.tobytes(), len(known)) for c in columns])
+        stages = np.unique(of_stage, return_index=True)[1]
+        rates, order_rate = network.order_rates[stages], sum(d.order_rate for d in network.demands)
+        busy = rates > order_rate / PAGE
+        busy &= rates[busy].sum() > WORTH_SUMMARIES * order_rate
+        self._of_stage = np.argsort(np.argsort(busy, kind="stable"))[of_stage]
+        self._itemized, self._written = int((~busy).sum()), _sparse(columns[stages[~busy]].T)
+        by_kind, self._kinds = np.unique(columns[stages[busy]].T, axis=0, return_inverse=True)
+        self._kind_usage, self._tallied = np.ascontiguousarray(by_kind.T), _sparse(by_kind)
+        self.entry_rate = float(rates[~busy].sum() + busy.sum() * order_rate / PAGE)
+        self.tally_rate = float(rates[busy].sum())
 
     def record(self, span: float, times: list[Floats], sizes: list[Ints]) -> History:
         """The history of each stream's order `times`, all within `span`, and `sizes`."""
         counts = np.array([len(stream) for stream in times])
-        total = int(counts.sum())
-        entries = np.bincount(
-            self._reached, np.repeat(counts, np.diff(self._starts)), self._usage.shape[1]
-        )
+        total, summaries = int(counts.sum()), len(self._kind_usage)
+        starts, reached, _ = self._written
+        entries = np.bincount(reached, np.repeat(counts, np.diff(starts)), self._itemized)
         entries = entries.astype(np.int64) + 1
+        first = np.cumsum([0, *entries, *[total // PAGE + 1] * summaries])
         shift = np.log2(np.maximum((total + 1) / entries, 1)).astype(np.int64)
-        slots = (total >> shift) + 1
+        slots = (total >> shift) + 2
         history = History(
             times=np.full(total + 1, np.inf),
             streams=np.zeros(total + 1, dtype=np.int32),
             sizes=np.zeros(total + 1, dtype=np.int64),
             time_scale=(total + 1) / span,
             time_index=np.zeros(total + 4, dtype=np.int32),
-            ledger=self.of_stage,
-            first=np.cumsum(entries) - entries,
+            ledger=self._of_stage,
+            itemized=self._itemized,
+            first=first,
+            before=np.empty(first[-1], dtype=np.int64),
             orders=np.empty(entries.sum(), dtype=np.int32),
-            before=np.empty(entries.sum(), dtype=np.int64),
             shift=shift,
             index_start=np.cumsum(slots) - slots,
             order_index=np.zeros(slots.sum(), dtype=np.int32),
+            kinds=np.empty(total + 1 if summaries else 0, dtype=np.int32),
+            kind_usage=self._kind_usage,
         )
-        streams = np.repeat(np.arange(len(counts)), counts)
-        _merge(history, np.concatenate(times), streams, np.concatenate(sizes))
-        _write_ledgers(history, self._starts, self._reached, self._usage, history.first.copy())
+        ends = np.cumsum(counts)
+        _merge(history, np.concatenate(times), np.concatenate(sizes), ends - counts, ends)
+        _itemize(history, *self._written, first[: self._itemized].copy())
+        if summaries:
+            history.kinds[:] = self._kinds[history.streams]
+            _summarize(history, *self._tallied, np.zeros(summaries, dtype=np.int64))
         return history
 
 
-@kernel
-def _merge(past: History, times: Floats, streams: Ints, sizes: Ints) -> None:
-    """A bucket sort by time, whose buckets stay as the index."""
-    index = past.time_index
-    for time in times:
-        index[int(time * past.time_scale) + 2] += 1
-    for slot in range(1, len(index)):
-        index[slot] += index[slot - 1]
-    for o in range(len(times)):
-        slot = int(times[o] * past.time_scale) + 1
-        place = index[slot]
-        index[slot] += 1
-        # Free places hold infinity, which also stops this at the start of the bucket.
-        while place > 0 and times[o] < past.times[place - 1] < np.inf:
-            past.times[place] = past.times[place - 1]
-            past.streams[place], past.sizes[place] = past.streams[place - 1], past.sizes[place - 1]
-            place -= 1
-        past.times[place], past.streams[place], past.sizes[place] = times[o], streams[o], sizes[o]
+def _sparse(usage: Ints) -> tuple[Ints, Ints, Ints]:
+    """Row by row, the columns that are not zero, and their values."""
+    return *ragged([np.flatnonzero(row) for row in usage]), usage[usage > 0]
 
 
 @kernel
-def _write_ledgers(
-    past: History, starts: Ints, reached: Ints, usage: Ints, next_entry: Ints
-) -> None:
+def _merge(past: History, times: Floats, sizes: Ints, unread: Ints, ends: Ints) -> None:
+    """A bucket sort by time, whose buckets stay as the index. It works a cache-full at a time."""
+    index, width = past.time_index, max(BUCKETS_AT_ONCE, 8 * len(ends))
+    for low in range(0, len(index) - 2, width):
+        high, earlier = min(low + width, len(index) - 2), index[low]
+        for j in range(len(ends)):
+            for o in range(unread[j], ends[j]):
+                bucket = int(times[o] * past.time_scale)
+                if bucket >= high:
+                    break
+                index[bucket + 1] += 1
+        for bucket in range(low, high):
+            index[bucket + 1], earlier = earlier, earlier + index[bucket + 1]
+        for j in range(len(ends)):
+            for o in range(unread[j], ends[j]):
+                bucket = int(times[o] * past.time_scale)
+                if bucket >= high:
+                    break
+                _insert(past, index[bucket + 1], times[o], j, sizes[o])
+                index[bucket + 1] += 1
+                unread[j] = o + 1
+
+
+@inlined
+def _insert(past: History, place: int, time: float, stream: int, size: int) -> None:
+    # Free places hold infinity, which also stops this at the start of the bucket.
+    while place > 0 and time < past.times[place - 1] < np.inf:
+        past.times[place] = past.times[place - 1]
+        past.streams[place], past.sizes[place] = past.streams[place - 1], past.sizes[place - 1]
+        place -= 1
+    past.times[place], past.streams[place], past.sizes[place] = time, stream, size
+
+
+@kernel
+def _itemize(past: History, starts: Ints, reached: Ints, usage: Ints, next_entry: Ints) -> None:
     total = len(past.times) - 1
-    for entry in past.first:
+    for entry in next_entry:
         past.before[entry] = 0
     for o in range(total):
-        j = past.streams[o]
-        for ledger in reached[starts[j] : starts[j + 1]]:
-            entry = next_entry[ledger]
-            next_entry[ledger] = entry + 1
+        j, size = past.streams[o], past.sizes[o]
+        for slot in range(starts[j], starts[j + 1]):
+            entry = next_entry[reached[slot]]
+            next_entry[reached[slot]] = entry + 1
             past.orders[entry] = o
-            past.before[entry + 1] = past.before[entry] + past.sizes[o] * usage[j, ledger]
-    for ledger in range(len(past.first)):
+            past.before[entry + 1] = past.before[entry] + size * usage[slot]
+    for ledger in range(past.itemized):
         first, shift, base = past.first[ledger], past.shift[ledger], past.index_start[ledger]
         past.orders[next_entry[ledger]] = total + 1
-        last_slot = total >> shift
         for entry in range(first, next_entry[ledger]):
-            if past.orders[entry] >> shift < last_slot:
-                past.order_index[base + (past.orders[entry] >> shift) + 1] += 1
-        past.order_index[base] = first
-        for slot in range(base + 1, base + last_slot + 1):
-            past.order_index[slot] += past.order_index[slot - 1]
+            past.order_index[base + (past.orders[entry] >> shift) + 1] = entry + 1
+        # A slot that follows no order starts where the one before it does.
+        for slot in range(base, base + (total >> shift) + 1):
+            first = max(first, past.order_index[slot])
+            past.order_index[slot] = first
+
+
+@kernel
+def _summarize(past: History, starts: Ints, reached: Ints, usage: Ints, units: Ints) -> None:
+    for o in range(len(past.times)):
+        if o % PAGE == 0:
+            for summary in range(len(units)):
+                past.before[past.first[past.itemized + summary] + o // PAGE] = units[summary]
+        kind, size = past.kinds[o], past.sizes[o]
+        for slot in range(starts[kind], starts[kind + 1]):
+            units[reached[slot]] += size * usage[slot]
 
 
 @inlined
@@ -128,26 +184,79 @@ def orders_until(past: History, time: float) -> int:
 
 
 @inlined
-def entry_of(past: History, k: int, order: int) -> int:
-    """The first entry in the stage's ledger from this order on."""
+def units_before(past: History, k: int, order: int) -> tuple[int, int]:
+    """What the orders before this one asked of a stage, and a bookmark for `order_after`."""
     ledger = past.ledger[k]
+    if ledger >= past.itemized:
+        page = order >> PAGE_BITS
+        units = past.before[past.first[ledger] + page]
+        for o in range(page << PAGE_BITS, order):
+            units += past.sizes[o] * past.kind_usage[ledger - past.itemized, past.kinds[o]]
+        return units, order
     entry = int(past.order_index[past.index_start[ledger] + (order >> past.shift[ledger])])
     entry += past.orders[entry] < order
     while past.orders[entry] < order:
         entry += 1
-    return int(entry)
+    return past.before[entry], entry
 
 
 @inlined
-def entry_after(past: History, k: int, units: float, latest: int) -> int:
-    """The last entry, up to `latest`, with at most this many units before it."""
-    first, step = past.first[past.ledger[k]], 4
-    while latest - step > first and past.before[latest - step] > units:
-        step *= 4
-    low = max(latest - step, first)
-    count = latest - low + 1
+def order_after(past: History, k: int, units: float, bookmark: int) -> tuple[int, int]:
+    """The order that takes a stage's demand past so many units, and the units before it.
+
+    If none before the bookmark does, it is the bookmark's order, or a later one if that does not
+    reach the stage.
+    """
+    ledger = past.ledger[k]
+    first = past.first[ledger]
+    if ledger < past.itemized:
+        entry = _last_within(past.before, units, first, bookmark)
+        return past.orders[entry], past.before[entry]
+    entry = _last_within(past.before, units, first, first + (bookmark >> PAGE_BITS))
+    before = past.before[entry]
+    for o in range((entry - first) << PAGE_BITS, bookmark):
+        after = before + past.sizes[o] * past.kind_usage[ledger - past.itemized, past.kinds[o]]
+        if after > units:
+            return o, before
+        before = after
+    return bookmark, before
+
+
+@inlined
+def least_cover(past: History, k: int, units: float, checks: int) -> float:
+    """A time within which the stage is never asked for more units; the more checks, the longer."""
+    total, least = len(past.times) - 1, math.inf
+    stride = total // checks + 1
+    for begin in range(0, total, stride):
+        asked, bookmark = units_before(past, k, min(begin + stride, total))
+        if asked > units:
+            order = order_after(past, k, asked - units - 1, bookmark)[0]
+            least = min(least, past.times[begin] - past.times[order])
+            if least <= 0:
+                return 0.0
+    return least
+
+
+@inlined
+def _last_within(before: Ints, units: float, first: int, latest: int) -> int:
+    """The last entry from `first` to `latest` with at most this many units before it."""
+    if before[latest] <= units:
+        return latest
+    # Each entry read far from the last is a cache miss, so aim by the mean units of an entry.
+    low, per_unit = latest, (latest - first) / before[latest]
+    for _ in range(4):
+        jump = math.floor((units - before[low]) * per_unit)
+        low = min(max(low + jump, first), latest - 1)
+        if abs(jump) < 16:
+            break
+    high, step = low + 1, 2
+    while low > first and before[low] > units:
+        low, high, step = max(low - step, first), low, 4 * step
+    while before[high] <= units:
+        low, high, step = high, min(high + step, latest), 4 * step
+    count = high - low
     while count > 1:
         half = count >> 1
-        low += half * (past.before[low + half] <= units)
+        low += half * (before[low + half] <= units)
         count -= half
     return int(low)

@@ -13,7 +13,7 @@ from scsim.fast.layout import Layout
 from scsim.model.arrays import Floats, Ints
 from scsim.runs.measures import DELAY_BINS, UNIT_INDICES
 from scsim_analytic.sampling.batches import Rows, units_ahead
-from scsim_analytic.sampling.history import History, entry_after, entry_of
+from scsim_analytic.sampling.history import History, order_after, units_before
 
 MAX_STEPS = 3_000_000  # for one unit
 MEMO_SLOTS = 1 << 14
@@ -37,7 +37,7 @@ class Sums(NamedTuple):
 class Stack(NamedTuple):
     """Units still to trace, and, where paths meet, the ones already traced."""
 
-    item: Ints  # [depth, (stage, position, entry)]
+    item: Ints  # [depth, (stage, position, bookmark)]
     lead: Floats
     seen: Ints  # [slot, (stage, position, trace)]
     seen_lead: Floats
@@ -57,9 +57,9 @@ class Stock(NamedTuple):
 def _component(
     net: Layout, past: History, arc: int, order: int, stream: int, size: int, index: int
 ) -> tuple[int, int]:
-    """The supplier's position and entry for unit `index` of what an order asks along an arc."""
-    entry = entry_of(past, net.supplier[arc], order)
-    return past.before[entry] + size * units_ahead(net, stream, arc) + index, entry
+    """The supplier's position and bookmark for unit `index` of what an order asks along an arc."""
+    before, bookmark = units_before(past, net.supplier[arc], order)
+    return before + size * units_ahead(net, stream, arc) + index, bookmark
 
 
 @inlined
@@ -76,25 +76,28 @@ def _traced(stack: Stack, k: int, position: int, lead: float) -> bool:
 @inlined
 def _ship_time(
     net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
-    k: int, position: int, entry: int,
+    k: int, position: int, bookmark: int, due: float,
 ) -> float:  # fmt: skip
-    """When stage k ships this unit of its demand, counted from the tagged order's arrival."""
-    now, cut, latest, depth = rows.arrival[j, r], rows.cut[j, r], 0.0, 1
-    stack.item[0, 0], stack.item[0, 1], stack.item[0, 2], stack.lead[0] = k, position, entry, 0.0
+    """When stage k ships this unit of its demand, counted from the tagged order's arrival.
+
+    With a finite `due`, the result only tells whether that is later, which takes far fewer steps.
+    """
+    now, cut, depth = rows.arrival[j, r], rows.cut[j, r], 1
+    latest = due if due < math.inf else 0.0
+    stack.item[0, 0], stack.item[0, 1], stack.item[0, 2] = k, position, bookmark
+    stack.lead[0] = 0.0
     stack.traces[0] += 1
     for _ in range(MAX_STEPS):
-        if depth == 0:
+        if depth == 0 or latest > due:
             return latest
         depth -= 1
         k, lead = stack.item[depth, 0], stack.lead[depth]
-        position, entry = stack.item[depth, 1] - levels[k], stack.item[depth, 2]
+        position, bookmark = stack.item[depth, 1] - levels[k], stack.item[depth, 2]
         if position <= 0 or (stack.paths_meet and _traced(stack, k, position, lead)):
             continue
-        if position <= past.before[entry]:
-            entry = entry_after(past, k, position - 1, entry)
-        order = min(past.orders[entry], cut)
-        if order == cut:
-            placed, stream, size = 0.0, j, rows.size[j, r]
+        order, before = order_after(past, k, position - 1, bookmark)
+        if order >= cut:
+            order, placed, stream, size = cut, 0.0, j, rows.size[j, r]
         else:
             placed, stream, size = past.times[order] - now, past.streams[order], past.sizes[order]
         if placed + rows.longest[r, k] + lead <= latest:
@@ -105,8 +108,8 @@ def _ship_time(
             arc = net.inbound[slot]
             way = lead + rows.times[r, rows.column[len(levels) + arc]]
             latest = max(latest, placed + way)
-            if placed + way + rows.longest[r, net.supplier[arc]] > latest:
-                last = (position - past.before[entry]) * net.quantity[arc]
+            if placed + way + rows.worst_delay[r, net.supplier[arc]] > latest:
+                last = (position - before) * net.quantity[arc]
                 unit = _component(net, past, arc, order, stream, size, last)
                 stack.item[depth, 0], stack.lead[depth] = net.supplier[arc], way
                 stack.item[depth, 1], stack.item[depth, 2] = unit
@@ -117,11 +120,11 @@ def _ship_time(
 @inlined
 def _delay(
     net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
-    k: int, n: int,
+    k: int, n: int, due: float,
 ) -> float:  # fmt: skip
     """X_k(n) for the tagged order."""
-    entry = entry_of(past, k, rows.cut[j, r])
-    return _ship_time(net, past, rows, stack, levels, j, r, k, past.before[entry] + n, entry)
+    before, bookmark = units_before(past, k, rows.cut[j, r])
+    return _ship_time(net, past, rows, stack, levels, j, r, k, before + n, bookmark, due)
 
 
 @inlined
@@ -130,8 +133,9 @@ def _arrival(
     arc: int, m: int,
 ) -> float:  # fmt: skip
     """X_i(m) + L_ik for the tagged order."""
-    position, entry = _component(net, past, arc, rows.cut[j, r], j, rows.size[j, r], m)
-    delay = _ship_time(net, past, rows, stack, levels, j, r, net.supplier[arc], position, entry)
+    position, mark = _component(net, past, arc, rows.cut[j, r], j, rows.size[j, r], m)
+    supplier = net.supplier[arc]
+    delay = _ship_time(net, past, rows, stack, levels, j, r, supplier, position, mark, math.inf)
     return float(delay + rows.times[r, rows.column[len(levels) + arc]])
 
 
@@ -143,12 +147,13 @@ def sample_streams(
     for r in range(len(rows.moment)):
         for j in streams:
             n = int(rows.pick[j, r] * rows.size[j, r]) + 1
-            delay = _delay(net, past, rows, stack, levels, j, r, net.stream_stage[j], n)
+            due = net.service_time[j] + rows.slack
+            delay = _delay(net, past, rows, stack, levels, j, r, net.stream_stage[j], n, due)
             if math.isnan(delay):
                 return False
             sums.asked[j] += rows.weight[j]
             sums.trials[j] += rows.weight[j] > 0
-            sums.on_time[j] += rows.weight[j] * (delay <= net.service_time[j] + rows.slack)
+            sums.on_time[j] += rows.weight[j] * (delay <= due)
     return True
 
 
@@ -169,7 +174,7 @@ def sample_stages(
             j = stock.share_stream[slot]
             weight = rows.weight[j]
             n = int(rows.pick[j, r] * rows.size[j, r] * net.usage[j, k]) + 1
-            delay = _delay(net, past, rows, stack, levels, j, r, k, n)
+            delay = _delay(net, past, rows, stack, levels, j, r, k, n, math.inf)
             start = 0.0
             for inlet in range(net.inbound_start[k], net.inbound_start[k + 1]):
                 arc = net.inbound[inlet]
