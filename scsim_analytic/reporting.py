@@ -7,7 +7,7 @@ from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from scsim.errors import InfeasibleError, UnsupportedError
-from scsim.files.disk import FilePath, check_output
+from scsim.files.disk import PAGE_SUFFIXES, FilePath, check_output
 from scsim.model import Estimate, Network, Result
 from scsim.model.scope import is_base_stock
 from scsim.simulation import simulate
@@ -41,7 +41,7 @@ def write_report(
     """
     from scsim.report.page import Page
 
-    path = check_output(path, (".html", ".htm"))
+    path = check_output(path, PAGE_SUFFIXES)
     common: dict[str, Any] = {"seed": seed, "workers": workers, "progress": progress}
     curve: dict[float, Plan] = {}
     try:

@@ -154,6 +154,33 @@ def serial_chain(count, level=1, time=0.01):
     return Network(stages, arcs, [DemandStream(count - 1, 1, fill_rate=0.9)])
 
 
+def wide_network(seed, stock=2.0):
+    """Twelve shops, on three plants that share their parts: every part sees many streams."""
+    rng = np.random.default_rng(seed)
+    names = [f"part{n}" for n in range(5)] + [f"plant{n}" for n in range(3)]
+    names += [f"shop{n}" for n in range(12)]
+    links = [(i, k) for i in range(5) for k in range(5, 8) if i == k - 5 or rng.random() < 0.8]
+    links += [(0, 1), *((5 + n % 3, 8 + n) for n in range(12))]
+    arcs = [
+        Arc(names[i], names[k], random_time(rng, "zzcu"), int(rng.choice([1, 1, 2])))
+        for i, k in links
+    ]
+    demands = [
+        DemandStream(
+            name,
+            round(rng.uniform(0.5, 3), 2),
+            random_size(rng),
+            interarrival_shape=rng.choice([1, 1, 0.3, 4]),
+            service_time=rng.choice([0, 0, 1]),
+            fill_rate=0.9,
+        )
+        for name in [*names[8:], "part1"]
+    ]
+    network = Network([Stage(name, 1, 0, random_time(rng)) for name in names], arcs, demands)
+    levels = scsim.size_alone(network).level_array * rng.uniform(0, stock, len(names))
+    return network.with_levels(dict(zip(names, map(int, levels), strict=True)))
+
+
 def ladder(diamonds, time=1):
     """2 ** diamonds paths lead from the first stage to the last."""
     stages, arcs = [Stage("j0", 1, 0, time)], []

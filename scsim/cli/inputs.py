@@ -20,7 +20,7 @@ def read(file: Path, encoding: str | None, target: float | None = None) -> "Netw
 
 def destination(output: Path | None, kind: str, *inputs: Path) -> None:
     """Refuse a bad destination before the work, not after it."""
-    from scsim.files.disk import check_output
+    from scsim.files.disk import PAGE_SUFFIXES, check_output
     from scsim.files.event_log import LOG_SUFFIXES
     from scsim.files.results import RESULT_SUFFIXES
     from scsim.files.scenario import SAVED_SUFFIXES, named_files
@@ -31,7 +31,7 @@ def destination(output: Path | None, kind: str, *inputs: Path) -> None:
         "result": RESULT_SUFFIXES,
         "table": WRITTEN_SUFFIXES,
         "log": LOG_SUFFIXES,
-        "page": (".html", ".htm"),
+        "page": PAGE_SUFFIXES,
     }
     if output is not None:
         check_output(

@@ -67,7 +67,7 @@ class Replication:
         for source in self.sources:
             source.schedule_next()
 
-    def transit(self, leg: int, deliver: Deliver) -> Transit:
+    def transit(self, leg: int, deliver: Deliver) -> Transit | ModelledTransit:
         network = self.network
         if leg < len(network.stages):
             model, place = (

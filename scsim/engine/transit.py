@@ -39,7 +39,7 @@ class Transit:
         self._deliver(lot[1])
 
 
-class ModelledTransit(Transit):
+class ModelledTransit:
     """Carries lots as a plug-in transit model says."""
 
     def __init__(
@@ -51,14 +51,14 @@ class ModelledTransit(Transit):
         place: str,
         deliver: Deliver,
     ) -> None:
-        super().__init__(clock, 0.0, deliver)
+        self._clock, self._carrier = clock, Transit(clock, 0.0, deliver)
         self._model, self._place = model, place
         try:
             self._route = copy.deepcopy(model).start(law, rng)
         except Exception as error:
             raise failure(place, 0, model, error) from error
 
-    def enter(self, units: int, exit_time: float | None = None) -> None:
+    def enter(self, units: int) -> None:
         now = self._clock.now
         try:
             parts = [(float(time), whole_units(n, "moved")) for time, n in self._route(now, units)]
@@ -70,7 +70,7 @@ class ModelledTransit(Transit):
             raise failure(self._place, now, self._model, error) from error
         for time, part in parts:
             if part:
-                super().enter(part, time)
+                self._carrier.enter(part, time)
 
 
 class Outages:

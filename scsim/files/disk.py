@@ -13,6 +13,7 @@ from scsim.errors import InputError, warn
 
 FilePath = str | PathLike[str]
 MAX_BYTES = 32 * 2**20
+PAGE_SUFFIXES = (".html", ".htm")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -12,7 +12,6 @@ from scsim.runs.parallel import map_tasks
 from scsim.runs.progress import Progress
 from scsim_analytic.optimize.problem import Problem, required_levels, served_shares
 
-COST_EVERY = 4
 FEWEST_BATCHES = 8
 MOST_VALUES = 1.2e8  # held at once, over all plans
 
@@ -103,7 +102,7 @@ class Calibration:
             probes = [
                 (
                     problem.shortfalls(batch, plan, problem.targeted),
-                    *problem.costs(batch, plan, problem.roots, COST_EVERY),
+                    *problem.costs(batch, plan, problem.roots, problem.cost_every),
                 )
                 for plan in plans
             ]

@@ -10,7 +10,6 @@ from scsim.model.arrays import Floats
 from scsim_analytic.optimize.problem import Problem, required_levels, served_shares
 from scsim_analytic.sampling.batches import Batch
 
-COST_EVERY = 2
 BANDWIDTH = 0.15  # of the spread: shortfalls this near the quantile give its gradient
 
 
@@ -48,7 +47,7 @@ class Descent:
         ends = bounds.is_end
         levels[ends] = self._levels()[ends]
         gradient = np.zeros(len(levels))
-        on_order = problem.costs(batch, levels, problem.roots, COST_EVERY, gradient)[0]
+        on_order = problem.costs(batch, levels, problem.roots, problem.cost_every // 2, gradient)[0]
         gradient /= on_order.shape[1]
         stage = problem.root_stage
         self._price[stage] = problem.holding[stage] * (levels[stage, None] > on_order).mean(axis=1)

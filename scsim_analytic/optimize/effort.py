@@ -6,12 +6,12 @@ import time
 import numpy as np
 
 from scsim.model.arrays import Ints
-from scsim_analytic.optimize.calibration import COST_EVERY, MOST_VALUES
+from scsim_analytic.optimize.calibration import MOST_VALUES
 from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 
 # Rough seconds on one core, at these numbers of stages.
-BUDGETS = {6: 9, 20: 28, 160: 56}
+BUDGETS = {6: 9, 20: 24, 160: 44}
 # Larger networks get the time for this many rows, up to a limit.
 LARGE_ROWS = 50_000
 MOST_SECONDS = 760
@@ -33,7 +33,7 @@ class Effort:
         stages = len(problem.holding)
         seconds = float(np.exp(np.interp(math.log(stages), sizes, budgets)))
         if stages > max(BUDGETS):
-            seconds = float(np.clip(LARGE_ROWS * self.row_seconds(1), 1.5 * seconds, MOST_SECONDS))
+            seconds = float(np.clip(LARGE_ROWS * self.row_seconds(1), 2 * seconds, MOST_SECONDS))
         self.seconds = factor * seconds
         self._started, self._limit = started, time_limit or math.inf
         self.limited = self._limit < self.seconds
@@ -50,7 +50,7 @@ class Effort:
     def row_seconds(self, plans: float) -> float:
         problem, rows = self._problem, self._problem.sampler.most_rows
         probes = problem.seconds(problem.targeted, rows) + problem.seconds(
-            problem.roots, rows / COST_EVERY
+            problem.roots, rows / problem.cost_every
         )
         return (problem.sampler.seconds(rows) + plans * probes) / rows
 

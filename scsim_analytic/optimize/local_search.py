@@ -14,7 +14,7 @@ from attrs import frozen
 
 from scsim.model.arrays import Floats, Ints
 from scsim.runs.progress import Progress
-from scsim_analytic.optimize.calibration import COST_EVERY, Calibrated
+from scsim_analytic.optimize.calibration import Calibrated
 from scsim_analytic.optimize.problem import Problem, required_levels
 from scsim_analytic.sampling.batches import Batch
 
@@ -82,10 +82,12 @@ class LocalSearch:
         ends = np.minimum([np.where(self._rounded, whole, fraction), fraction], bounds.high)
         root_costs[roots] = 0
         for batch in self._batches:
-            on_order, upstream = problem.costs(batch, levels, problem.roots[roots], COST_EVERY)
+            on_order, upstream = problem.costs(
+                batch, levels, problem.roots[roots], problem.cost_every
+            )
             own = problem.end_costs(ends, on_order, roots)
             root_costs[roots] += (upstream + own).T / len(self._batches)
-        self._spent += problem.seconds(problem.roots[roots], rows / COST_EVERY)
+        self._spent += problem.seconds(problem.roots[roots], rows / problem.cost_every)
         costs = root_costs.sum(axis=0) + self._penalty @ np.maximum(fraction - bounds.high, 0)
         return Trial(levels, needed, root_costs, *costs)
 

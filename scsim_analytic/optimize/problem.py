@@ -24,6 +24,7 @@ class Problem:
     targeted: The streams that have a target; `targets` and `target_stage` follow its order.
     roots: One stream of each end stage. Their probes together see all of the cost.
     spread: Per stage, the size of a change of level that matters.
+    cost_every: The cost is an average, so one row in this many is enough to probe it.
     """
 
     def __init__(self, sampler: Sampler) -> None:
@@ -51,6 +52,8 @@ class Problem:
         self.merges_paths = bool(merged.any())
         paths[:, merged] = np.minimum(paths[:, merged], 2 * MOST_PATHS_PER_STAGE + 2)
         self.nodes = paths.sum(axis=0)  # per stream, at most
+        # The more roots see each stage, the more one row tells of the cost.
+        self.cost_every = 4 * int(np.clip(reached[self.roots].sum() / len(paths) / 12, 1, 4))
         self._room = (
             int(self.nodes.max()),
             int((np.diff(sampler.layout.inbound_start) @ paths).max()),

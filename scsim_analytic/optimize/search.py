@@ -7,7 +7,7 @@ import numpy as np
 
 from scsim.errors import InfeasibleError
 from scsim.model.arrays import Floats
-from scsim.runs.parallel import map_tasks
+from scsim.runs.parallel import map_tasks, thread_pool
 from scsim.runs.progress import Progress
 from scsim_analytic.optimize.bounds import UNLIMITED
 from scsim_analytic.optimize.calibration import Calibrated, Calibration
@@ -92,14 +92,12 @@ class Search:
         descents = [Descent(problem, start) for start in starts]
         draw = partial(problem.sampler.draw, rows, self._seed, "descent", until)
         batches = map_tasks(draw, range(steps), min(self._workers, 2), threads=True)
-        for step, (batch, rate) in enumerate(
-            zip(batches, np.geomspace(*rates, steps), strict=True)
-        ):
-            advance = partial(Descent.step, batch=batch, rate=rate)
-            list(map_tasks(advance, descents, min(self._workers, len(descents)), threads=True))
-            self._bar.step(step + 1, steps)
-            if self._effort.out_of_time(until):
-                break
+        with thread_pool(self._workers) as pool:
+            for step, rate in enumerate(np.geomspace(*rates, steps)):
+                list(pool.map(partial(Descent.step, batch=next(batches), rate=rate), descents))
+                self._bar.step(step + 1, steps)
+                if self._effort.out_of_time(until):
+                    break
         return [d.average.round().clip(problem.bounds.low, problem.bounds.high) for d in descents]
 
     def _search(self, start: Calibrated) -> list[Floats]:

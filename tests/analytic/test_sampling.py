@@ -15,6 +15,7 @@ from tests.helpers import (
     random_network,
     reference_network,
     serial_chain,
+    wide_network,
 )
 
 
@@ -71,6 +72,30 @@ def test_precision_and_any_number_of_workers():
     )
     assert one.to_dict() == two.to_dict()
     assert max(demand.fill_rate.ci for demand in one.demands) <= 0.004
+
+
+def test_only_the_hard_streams_are_sampled_on_and_all_stay_right():
+    levels = {f"s{n}": level for n, level in enumerate([4, 6, 8, 10, 14])}
+    network = Network(
+        [Stage(name, 1, level, 4) for name, level in levels.items()],
+        [],
+        [DemandStream(name, 1) for name in levels],
+    )
+    result = evaluate(network, method="sample", samples=512, precision=0.004)
+    for demand, level in zip(result.demands, levels.values(), strict=True):
+        assert demand.fill_rate.ci <= 0.004
+        assert_close(demand.fill_rate, stats.poisson.cdf(level - 1, 4))
+    # An easy stream's width is the rule of three's, which tells how often it was sampled.
+    assert 3 / result.demands[-1].fill_rate.ci < result.settings["samples"] / 10
+    held = sum(stats.poisson.cdf(np.arange(level), 4).sum() for level in levels.values())
+    assert_close(result.holding_cost, held)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_wide_network_against_the_engine(seed):
+    network = wide_network(seed)
+    simulated = scsim.simulate(network, frozen_times=True, horizon=60, replications=320, workers=1)
+    assert_same_measures(evaluate(network, method="sample", samples=12_000), simulated)
 
 
 def test_it_says_when_it_assumes_frozen_times():
