@@ -7,7 +7,9 @@ cheapest plan is then the one whose inner levels let the end stages just meet th
 import heapq
 import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import TypeVar
 
 import numpy as np
 from attrs import frozen
@@ -20,6 +22,7 @@ from scsim_analytic.sampling.batches import Batch
 
 SECONDS_PER_TRIAL = 3e-4
 Move = dict[int, float]
+T = TypeVar("T")
 
 
 @frozen(eq=False)
@@ -34,8 +37,10 @@ class Trial:
 
 
 class LocalSearch:
-    def __init__(self, problem: Problem, batches: list[Batch], start: Calibrated) -> None:
-        self._problem, self._batches = problem, batches
+    def __init__(
+        self, problem: Problem, batches: list[Batch], start: Calibrated, pool: Executor
+    ) -> None:
+        self._problem, self._batches, self._pool = problem, batches, pool
         self._sizes, self._weights = map(np.hstack, zip(*map(problem.tagged, batches), strict=True))
         self._aims, self._offset = start.aims, np.zeros(len(start.aims))
         self._reached = problem.network.graph.usage.T > 0
@@ -49,6 +54,9 @@ class LocalSearch:
         self._offset *= start.needed > 0
         self.best = self._try(start.levels, None)
         self._trials = {self._key(self.best.levels): self.best}
+
+    def _probed(self, probe: Callable[[Batch], T]) -> list[T]:
+        return list(self._pool.map(probe, self._batches))
 
     def _key(self, levels: Floats) -> bytes:
         return (levels[self._problem.bounds.free] + 0.0).tobytes()
@@ -66,7 +74,7 @@ class LocalSearch:
             np.flatnonzero(streams[problem.roots]),
         )
         shortfall = np.hstack(
-            [problem.shortfalls(b, levels, problem.targeted[mine]) for b in self._batches]
+            self._probed(lambda batch: problem.shortfalls(batch, levels, problem.targeted[mine]))
         )
         found = required_levels(shortfall, self._sizes[mine], self._weights[mine], self._aims[mine])
         needed[mine] = np.maximum(found + self._offset[mine] * (found > 0), 0)
@@ -81,10 +89,9 @@ class LocalSearch:
             return self._try(raised, base, settle=False)
         ends = np.minimum([np.where(self._rounded, whole, fraction), fraction], bounds.high)
         root_costs[roots] = 0
-        for batch in self._batches:
-            on_order, upstream = problem.costs(
-                batch, levels, problem.roots[roots], problem.cost_every
-            )
+        for on_order, upstream in self._probed(
+            lambda batch: problem.costs(batch, levels, problem.roots[roots], problem.cost_every)
+        ):
             own = problem.end_costs(ends, on_order, roots)
             root_costs[roots] += (upstream + own).T / len(self._batches)
         self._spent += problem.seconds(problem.roots[roots], rows / problem.cost_every)

@@ -109,10 +109,11 @@ class Search:
         # With fewer rows than this, the search would follow the sample's noise.
         if rows < 50 / (1.001 - np.median(problem.targets)) or self._effort.out_of_time(0.5):
             return [start.levels]
-        count = math.ceil(rows / sampler.most_rows)
+        count = 2 * math.ceil(rows / sampler.most_rows / 2)  # two cores then finish together
         batches = [sampler.draw(rows // count, self._seed, "search", n) for n in range(count)]
-        search = LocalSearch(problem, batches, start)
-        return search.run(seconds, self._effort.deadline(0.58), self._bar, self._finalists)
+        with thread_pool(self._workers) as pool:
+            search = LocalSearch(problem, batches, start, pool)
+            return search.run(seconds, self._effort.deadline(0.58), self._bar, self._finalists)
 
     def _check_bounds(self) -> None:
         """Refuse a target that is missed even with every stage at its upper bound."""

@@ -24,6 +24,7 @@ SECONDS_PER_ENTRY = 7e-9
 SECONDS_PER_TALLY = 1e-9
 SECONDS_PER_ORDER = 9e-8
 SECONDS_PER_NODE = 8e-8
+SECONDS_PER_COLD_NODE = 2.4e-7
 SECONDS_PER_GENERATOR = 4e-5
 BATCH_ENTRIES = 6e6
 MAX_ENTRIES = 1.5e8
@@ -80,6 +81,9 @@ class Sampler:
         own = own_lead_time(network)[0][network.graph.stream_stage].mean()
         self._memory = max(2 * own + 0.05 * self.lead_time, 1 / order_rate)
         self._spacing, self.most_rows = self._shape(nodes)
+        # Where rows lie many entries apart, each finds nothing of its history in the cache.
+        apart = self._spacing * self._entry_rate / nodes
+        self.node_seconds += SECONDS_PER_COLD_NODE * float(np.interp(apart, [10, 30], [0, 1]))
 
     def _shape(self, nodes: int) -> tuple[float, int]:
         """The time between rows, and the rows that a batch can hold, if each traces these nodes."""
