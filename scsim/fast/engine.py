@@ -9,7 +9,7 @@ from scsim.draws.orders import order_blocks
 from scsim.draws.seeds import Seeds
 from scsim.draws.transit import Sawtooth, transit_process
 from scsim.fast.kernel import Areas, Legs, Lots, Routes, Window, follow_orders, longest_way
-from scsim.fast.layout import Layout, ragged
+from scsim.fast.layout import Layout, indices, ragged
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.runs.intervals import denoised
@@ -43,7 +43,7 @@ class _Orders:
         order = np.argsort(times, kind="stable")
         if not sizes.all():
             order = order[sizes[order] > 0]
-        return times[order], np.repeat(np.arange(len(counts)), counts)[order], sizes[order]
+        return times[order], np.repeat(indices(range(len(counts))), counts)[order], sizes[order]
 
 
 class _Transits:
@@ -80,7 +80,7 @@ class _Transits:
             ends.append(process.ends)
             bases.append(process.bases)
             count += len(process.ends)
-        return Legs(cycle, drift, np.concatenate(ends), np.concatenate(bases))
+        return Legs(indices(cycle), drift, np.concatenate(ends), np.concatenate(bases))
 
 
 class FastEngine:
@@ -132,10 +132,10 @@ class FastEngine:
         ready, units = np.zeros(sizes.sum()), np.zeros(sizes.sum(), dtype=np.int64)
         units[starts] = self._levels
         head, tail = np.zeros_like(sizes), (self._levels > 0).astype(np.int64)
-        first = np.zeros(len(self.network.arcs), dtype=np.int64)
+        first = indices(np.zeros(len(self.network.arcs)))
         scratch = room * (8 * len(first) + 256)
         in_hand = (np.zeros(scratch), np.zeros(scratch, dtype=np.int64))
-        return Lots(starts, sizes - 1, head, tail, ready, units, first, *in_hand)
+        return Lots(indices(starts), indices(sizes - 1), head, tail, ready, units, first, *in_hand)
 
     def _complete(self, totals: Totals, areas: Areas) -> None:
         """The rest follows from the position being `s` at all times."""
@@ -159,4 +159,5 @@ def _routes(layout: Layout) -> Routes:
         visits.append(layout.order[usage[layout.order] > 0])
         arcs.append(by_supplier[usage[layout.customer[by_supplier]] > 0])
         counts.append(np.bincount(layout.supplier[arcs[-1]], minlength=len(rank))[visits[-1]])
-    return Routes(*ragged(visits), np.cumsum(np.concatenate(counts)), np.concatenate(arcs))
+    arc_start = np.cumsum(np.concatenate(counts))
+    return Routes(*ragged(visits), indices(arc_start), indices(np.concatenate(arcs)))

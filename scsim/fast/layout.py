@@ -5,15 +5,21 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 
 
+def indices(values: ArrayLike) -> Ints:
+    """Places in other arrays. Being unsigned, they spare a kernel the test for a negative index."""
+    return np.asarray(values).astype(np.uint32)
+
+
 def ragged(rows: Sequence[Sequence[int] | Ints]) -> tuple[Ints, Ints]:
     """Lists of unequal length, end to end: row i is `items[starts[i] : starts[i + 1]]`."""
     starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
-    return starts, np.fromiter(chain.from_iterable(rows), np.int64, starts[-1])
+    return indices(starts), indices(np.fromiter(chain.from_iterable(rows), np.int64, starts[-1]))
 
 
 class Layout(NamedTuple):
@@ -33,13 +39,13 @@ class Layout(NamedTuple):
     def of(cls, network: Network) -> "Layout":
         graph = network.graph
         return cls(
-            np.array(graph.supplier, dtype=np.int64),
-            np.array(graph.customer, dtype=np.int64),
+            indices(graph.supplier),
+            indices(graph.customer),
             np.array(graph.quantity, dtype=np.int64),
             *ragged(graph.inbound),
             *ragged(graph.outbound),
-            np.array(graph.order, dtype=np.int64),
+            indices(graph.order),
             graph.usage,
-            np.array(graph.stream_stage, dtype=np.int64),
+            indices(graph.stream_stage),
             np.array([demand.service_time for demand in network.demands]),
         )

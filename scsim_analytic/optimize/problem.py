@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from scsim.fast.layout import ragged
+from scsim.fast.layout import indices, ragged
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand, own_lead_time
@@ -85,9 +85,10 @@ class Problem:
             sizes |= dict.fromkeys(("head", "copies"), len(levels)) | dict.fromkeys(
                 ("child", "slope"), self._room[1]
             )
-            floats = ("lag", "supply", "sent", "adjoint", "slope")
+            types = dict.fromkeys(("lag", "supply", "sent", "adjoint", "slope"), "float64")
+            types |= dict.fromkeys(("ordered", "started_by", "edge_start", "child"), "uint32")
             self._scratch.nodes = Nodes(
-                *(np.zeros(n, float if key in floats else np.int64) for key, n in sizes.items())
+                *(np.zeros(n, types.get(key, "int64")) for key, n in sizes.items())
             )
         count = len(range(0, len(batch.rows.moment), max(every, 1)))
         shortfall, cost = np.zeros((len(streams), count)), np.zeros(len(streams))
@@ -95,7 +96,7 @@ class Problem:
         if not every:
             batch = self.sampler.at_levels(batch, levels, streams)
         state = (self.sampler.layout, *batch, self._probes, self._scratch.nodes)
-        probe(*state, levels, whole, streams, every, pull, shortfall, cost, gradient)
+        probe(*state, levels, whole, indices(streams), every, pull, shortfall, cost, gradient)
         return shortfall, cost / count
 
     def shortfalls(self, batch: Batch, levels: Floats, streams: Ints) -> Floats:

@@ -12,7 +12,7 @@ from scsim.draws.transit import leg_key
 from scsim.errors import UnsupportedError
 from scsim.fast.compile import inlined, kernel
 from scsim.fast.kernel import longest_way
-from scsim.fast.layout import Layout
+from scsim.fast.layout import Layout, indices
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import own_lead_time
@@ -63,10 +63,11 @@ class Sampler:
         laws = network.time_laws
         self._random = [leg for leg, law in enumerate(laws) if law.variance]
         means = np.array([law.mean for law in laws])
-        self._constants, self._column = np.unique(
+        self._constants, column = np.unique(
             means * [not law.variance for law in laws], return_inverse=True
         )
-        self._column[self._random] = len(self._constants) + np.arange(len(self._random))
+        column[self._random] = len(self._constants) + np.arange(len(self._random))
+        self._column = indices(column)
         self.lead_time = float(network.longest_path(means).max())
         order_rate = sum(demand.order_rate for demand in network.demands)
         self._per_time = (
@@ -75,7 +76,7 @@ class Sampler:
             + SECONDS_PER_ORDER * order_rate
         )
         self._entry_rate = self._ledgers.entry_rate + 2 * order_rate
-        nodes = np.count_nonzero(network.graph.usage)
+        nodes = int(np.count_nonzero(network.graph.usage))
         # Tracing a stage mostly waits for memory, and longer the less of it fits the cache.
         self.node_seconds = SECONDS_PER_NODE * float(np.clip(np.log10(nodes), 1, 2.8))
         own = own_lead_time(network)[0][network.graph.stream_stage].mean()
@@ -98,7 +99,7 @@ class Sampler:
     def focused_on(self, streams: Ints) -> "Sampler":
         """With fewer streams to trace, rows are cheaper, and so lie closer."""
         sampler = copy.copy(self)
-        nodes = np.count_nonzero(self.layout.usage[streams])
+        nodes = int(np.count_nonzero(self.layout.usage[streams]))
         sampler._spacing, sampler.most_rows = self._shape(nodes)
         return sampler
 

@@ -7,12 +7,13 @@ reads on. Both give the same answers.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from scsim.fast.compile import inlined, kernel
-from scsim.fast.layout import ragged
+from scsim.fast.layout import indices, ragged
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 
@@ -21,6 +22,8 @@ PAGE = 1 << PAGE_BITS
 # Summaries pay once an average order reaches this many busy ledgers.
 WORTH_SUMMARIES = 8.0
 BUCKETS_AT_ONCE = 8192
+# Indices are stored unsigned, and numba would turn a mix of both kinds into floats.
+_signed = cast(Callable[[int], int], np.int64)
 
 
 class History(NamedTuple):
@@ -76,26 +79,26 @@ class Ledgers:
         slots = (total >> shift) + 2
         history = History(
             times=np.full(total + 1, np.inf),
-            streams=np.zeros(total + 1, dtype=np.int32),
+            streams=np.zeros(total + 1, dtype=np.uint32),
             sizes=np.zeros(total + 1, dtype=np.int64),
             time_scale=(total + 1) / span,
-            time_index=np.zeros(total + 4, dtype=np.int32),
-            ledger=self._of_stage,
+            time_index=np.zeros(total + 4, dtype=np.uint32),
+            ledger=indices(self._of_stage),
             itemized=self._itemized,
-            first=first,
+            first=indices(first),
             before=np.empty(first[-1], dtype=np.int64),
-            orders=np.empty(entries.sum(), dtype=np.int32),
+            orders=np.empty(entries.sum(), dtype=np.uint32),
             shift=shift,
-            index_start=np.cumsum(slots) - slots,
-            order_index=np.zeros(slots.sum(), dtype=np.int32),
-            kinds=np.empty(total + 1 if summaries else 0, dtype=np.int32),
+            index_start=indices(np.cumsum(slots) - slots),
+            order_index=np.zeros(slots.sum(), dtype=np.uint32),
+            kinds=np.empty(total + 1 if summaries else 0, dtype=np.uint32),
             kind_usage=self._kind_usage,
         )
         ends = np.cumsum(counts)
         _merge(history, np.concatenate(times), np.concatenate(sizes), ends - counts, ends)
-        _itemize(history, *self._written, first[: self._itemized].copy())
+        _itemize(history, *self._written, indices(first[: self._itemized]))
         if summaries:
-            history.kinds[:] = self._kinds[history.streams]
+            history.kinds[:] = self._kinds.ravel()[history.streams]
             _summarize(history, *self._tallied, np.zeros(summaries, dtype=np.int64))
         return history
 
@@ -110,7 +113,7 @@ def _merge(past: History, times: Floats, sizes: Ints, unread: Ints, ends: Ints) 
     """A bucket sort by time, whose buckets stay as the index. It works a cache-full at a time."""
     index, width = past.time_index, max(BUCKETS_AT_ONCE, 8 * len(ends))
     for low in range(0, len(index) - 2, width):
-        high, earlier = min(low + width, len(index) - 2), index[low]
+        high, earlier = min(low + width, len(index) - 2), _signed(index[low])
         for j in range(len(ends)):
             for o in range(unread[j], ends[j]):
                 bucket = int(times[o] * past.time_scale)
@@ -176,7 +179,7 @@ def _summarize(past: History, starts: Ints, reached: Ints, usage: Ints, units: I
 @inlined
 def orders_until(past: History, time: float) -> int:
     """How many orders have come by this time."""
-    o = int(past.time_index[max(int(time * past.time_scale), 0)])
+    o = _signed(past.time_index[max(int(time * past.time_scale), 0)])
     o += past.times[o] <= time
     while past.times[o] <= time:
         o += 1
@@ -193,7 +196,7 @@ def units_before(past: History, k: int, order: int) -> tuple[int, int]:
         for o in range(page << PAGE_BITS, order):
             units += past.sizes[o] * past.kind_usage[ledger - past.itemized, past.kinds[o]]
         return units, order
-    entry = int(past.order_index[past.index_start[ledger] + (order >> past.shift[ledger])])
+    entry = _signed(past.order_index[past.index_start[ledger] + (order >> past.shift[ledger])])
     entry += past.orders[entry] < order
     while past.orders[entry] < order:
         entry += 1
@@ -208,10 +211,10 @@ def order_after(past: History, k: int, units: float, bookmark: int) -> tuple[int
     reach the stage.
     """
     ledger = past.ledger[k]
-    first = past.first[ledger]
+    first = _signed(past.first[ledger])
     if ledger < past.itemized:
         entry = _last_within(past.before, units, first, bookmark)
-        return past.orders[entry], past.before[entry]
+        return _signed(past.orders[entry]), past.before[entry]
     entry = _last_within(past.before, units, first, first + (bookmark >> PAGE_BITS))
     before = past.before[entry]
     for o in range((entry - first) << PAGE_BITS, bookmark):
