@@ -3,6 +3,7 @@
 The plans are kept in build/plans. With --cross-check, some are simulated by SimPy instead.
 """
 
+import json
 import sys
 from pathlib import Path
 
@@ -60,19 +61,37 @@ def measure(number):
 
 
 def cross_check(numbers):
-    header("chain", "cost by SimPy", "worst fill rate less target")
+    header(
+        "chain",
+        "verified cost",
+        "cost by SimPy",
+        "worst fill rate less target",
+        "fill rates that agree",
+    )
     for number in numbers:
         network = scsim.load(PLANS / f"{number:02}.json")
         result = scsim.simulate(
             network, engine="simpy", frozen_times=True, horizon=250, replications=512
         )
-        row(f"{number:02}", result.holding_cost, gap(worst(result.demands)))
+        plan = json.loads((PLANS / f"{number:02}-result.json").read_text())
+        agree = sum(
+            abs(demand.fill_rate - claim["fill_rate"])
+            <= np.hypot(demand.fill_rate.ci, claim["fill_rate_ci"])
+            for demand, claim in zip(result.demands, plan["demands"], strict=True)
+        )
+        row(
+            f"{number:02}",
+            scsim.Estimate(plan["holding_cost"], plan["holding_cost_ci"]),
+            result.holding_cost,
+            gap(worst(result.demands)),
+            f"{agree} of {len(result.demands)}",
+        )
 
 
 if __name__ == "__main__":
     numbers = [int(word) for word in sys.argv[1:] if word.isdigit()]
     if "--cross-check" in sys.argv:
-        cross_check(numbers or [2, 3, 7, 8, 13])
+        cross_check(numbers or [1, 2, 3, 7, 8, 13, 20])
     else:
         PLANS.mkdir(parents=True, exist_ok=True)
         optimize(scsim.example("planner"), effort=0.01)  # compile first

@@ -53,7 +53,7 @@ def single_tasks():
     }
     header("task", "seconds")
     for name, task in tasks.items():
-        row(name, f"{best_time(task, 1 if '500' in name or 'fast' in name else 5):.2f}")
+        row(name, f"{best_time(task, 1 if '500' in name else 5):.2f}")
 
 
 def grid_accuracy():
@@ -81,7 +81,8 @@ def scaled(engine, stages, horizon):
     network = serial_chain(stages, 3, scsim.Erlang(1, 4))
     scsim.simulate(network, engine=engine, horizon=1, warmup=0, replications=1)
     options = {"engine": engine, "horizon": horizon, "warmup": 0, "replications": 1}
-    return f"{timed(lambda: scsim.simulate(network, **options))[1]:.2f}", f"{peak_megabytes():.0f}"
+    seconds = min(timed(lambda: scsim.simulate(network, **options))[1] for _ in range(3))
+    return f"{seconds:.2f}", f"{peak_megabytes():.0f}"
 
 
 def scaling():
