@@ -15,6 +15,8 @@ BUDGETS = {6: 9, 20: 24, 160: 44}
 # Larger networks get the time for this many rows, up to a limit.
 LARGE_ROWS = 50_000
 MOST_SECONDS = 760
+# Their descents run short of steps first, and may take up to this many times their share.
+LONGER_DESCENT = 2.5
 
 
 class Effort:
@@ -32,8 +34,11 @@ class Effort:
         sizes, budgets = np.log(list(BUDGETS)), np.log(list(BUDGETS.values()))
         stages = len(problem.holding)
         seconds = float(np.exp(np.interp(math.log(stages), sizes, budgets)))
+        self._longer = 1.0
         if stages > max(BUDGETS):
             seconds = float(np.clip(LARGE_ROWS * self.row_seconds(1), 2 * seconds, MOST_SECONDS))
+            # The descents are a third of the work.
+            self._longer = min(3 * MOST_SECONDS / seconds - 2, LONGER_DESCENT)
         self.seconds = factor * seconds
         self._started, self._limit = started, time_limit or math.inf
         self.limited = self._limit < self.seconds
@@ -79,5 +84,9 @@ class Effort:
         rows = int(np.clip((seconds / steps - fixed) / each, fewest, 768))
         if seconds / (fixed + rows * each) < 10:  # a few precise steps get nowhere
             rows = 16
-        steps = int(min(seconds / (fixed + rows * each), steps))
-        return steps, min(rows, 4 * sampler.most_rows)
+        affordable = seconds / (fixed + rows * each)
+        if self._limit >= self._longer * self.seconds:
+            affordable *= self._longer
+        else:
+            self.limited |= affordable < steps
+        return int(min(affordable, steps)), min(rows, 4 * sampler.most_rows)

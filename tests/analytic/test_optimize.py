@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 from attrs import evolve
@@ -7,8 +9,10 @@ import scsim
 from scsim import Arc, DemandStream, InfeasibleError, Network, Stage, UnsupportedError
 from scsim_analytic import evaluate, optimize, service_curve
 from scsim_analytic.optimize import job, search
+from scsim_analytic.optimize.effort import Effort
 from scsim_analytic.optimize.problem import Problem, served_shares
 from scsim_analytic.sampling.batches import Sampler
+from scsim_analytic.sampling.evaluator import SampleEvaluator
 from tests.exhaustive import best_exact_cost
 from tests.helpers import assert_close, ladder, one_stage, random_network
 
@@ -160,6 +164,17 @@ def test_a_tight_time_limit_still_gives_a_verified_plan():
     plan = optimize(scsim.example("battery"), time_limit=0.5)
     assert "time limit" in " ".join(plan.notes)
     assert_meets_targets(plan, slack=0.02)
+
+
+def test_a_large_network_descends_longer_unless_a_limit_says_that_it_cut_in():
+    problem = Problem(Sampler(random_network(0, "distribution", 200, targets=True)))
+    evaluator = SampleEvaluator(problem.sampler)
+    free = Effort(problem, evaluator, 0.05, None, time.monotonic())
+    tight, loose = (
+        Effort(problem, evaluator, 0.05, times * free.seconds, time.monotonic()) for times in (1, 3)
+    )
+    assert tight.descent(0.18, 3)[0] < free.descent(0.18, 3)[0] == loose.descent(0.18, 3)[0]
+    assert tight.limited and not loose.limited
 
 
 def test_service_costs_more_and_more():
