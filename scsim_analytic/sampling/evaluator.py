@@ -110,7 +110,7 @@ class SampleEvaluator:
             more = math.ceil(min(next_goal(widths, precision, drawn, each), halfway)) - drawn
             # No batch outweighs the rest, or the intervals would rest on few of them.
             rows = min(evaluator.sampler.most_rows, math.ceil((drawn + more) / BATCHES))
-            goal = done + math.ceil(more / rows)
+            goal = done + max(math.ceil(more / rows), 1)
         notes = []
         if reason := joint_law_matters(network):
             notes.append(

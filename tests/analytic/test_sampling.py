@@ -74,6 +74,12 @@ def test_precision_and_any_number_of_workers():
     assert max(demand.fill_rate.ci for demand in one.demands) <= 0.004
 
 
+@pytest.mark.parametrize("precision", [0.05, 1])
+def test_a_precision_is_reached_from_a_single_sample(precision):
+    result = evaluate(one_stage(6, 4), method="sample", samples=1, precision=precision)
+    assert result.demands[0].fill_rate.ci <= precision
+
+
 def test_only_the_hard_streams_are_sampled_on_and_all_stay_right():
     levels = {f"s{n}": level for n, level in enumerate([4, 6, 8, 10, 14])}
     network = Network(
