@@ -84,7 +84,8 @@ class SampleEvaluator:
         streams = self.all_streams if streams is None else streams
         if samples is None:
             samples = int(np.clip(self.affordable(DEFAULT_SECONDS), *DEFAULT_SAMPLES))
-            samples = max(samples // 8, 16 * BATCHES) if precision else samples
+            if precision:  # enough that a stream does not stop on the luck of a few misses
+                samples = max(samples // 8, 16 * BATCHES, math.ceil(10 / precision))
         goal = max(min(BATCHES, samples), math.ceil(samples / self.sampler.most_rows))
         rows = math.ceil(samples / goal)
         announce_duration(goal * self.seconds(rows, streams) / workers, "ask for fewer samples")
