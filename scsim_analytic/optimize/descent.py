@@ -11,6 +11,8 @@ from scsim_analytic.optimize.problem import Problem, required_levels, served_sha
 from scsim_analytic.sampling.batches import Batch
 
 BANDWIDTH = 0.15  # of the spread: shortfalls this near the quantile give its gradient
+# Of more components than this, one is so seldom the last to come that Adam forgets it can be.
+WIDE_ASSEMBLY = 32
 
 
 class Descent:
@@ -25,6 +27,12 @@ class Descent:
         self._mean, self._square, self._steps = np.zeros(len(start)), np.zeros(len(start)), 0
         self._free = bounds.free
         self.average = start.astype(float)
+        # So their steps are scaled for the rare large gradient, or their levels would sink without
+        # end; and all steps are shorter, since the assembly waits for the worst of their errors.
+        layout, rivals = problem.sampler.layout, np.zeros(len(start))
+        np.maximum.at(rivals, layout.supplier, np.diff(layout.inbound_start)[layout.customer])
+        self._least_size = problem.holding * np.sqrt(np.maximum(rivals - WIDE_ASSEMBLY, 0)) / 2
+        self._pace = float(np.clip((WIDE_ASSEMBLY / max(rivals.max(), 1)) ** 3, 0.2, 1))
 
     def _floor(self) -> Floats:
         problem = self._problem
@@ -53,7 +61,7 @@ class Descent:
         self._price[stage] = problem.holding[stage] * (levels[stage, None] > on_order).mean(axis=1)
         pull = self._pull(shortfall, sizes, needed, rate)
         gradient += problem.shortfall_gradient(batch, levels, pull)
-        self._move(gradient, rate)
+        self._move(gradient, rate * self._pace)
 
     def _pull(self, shortfall: Floats, sizes: Floats, needed: Floats, rate: float) -> Floats:
         """Weights under which the shortfalls' gradient is the cost of the quantiles' rise."""
@@ -84,7 +92,7 @@ class Descent:
         self._mean += 0.2 * (gradient - self._mean)
         self._square += 0.03 * (gradient**2 - self._square)
         mean = self._mean / (1 - 0.8**self._steps)
-        size = np.sqrt(self._square / (1 - 0.97**self._steps))
+        size = np.maximum(np.sqrt(self._square / (1 - 0.97**self._steps)), self._least_size)
         inner = ~problem.bounds.is_end
         self._price[inner] = mean[inner]
         wanted = self._wanted - rate * problem.spread * mean / (size + 1e-300)

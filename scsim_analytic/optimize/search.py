@@ -46,12 +46,14 @@ class Search:
         plans = [starts[0]]
         if len(problem.bounds.free):
             bar.phase("Descending from several starts", 0, 0.25)
-            ranked = self._ranked(self._descend(starts, 0.18, (0.4, 0.08), 0.25), 0.03, 0.3)
+            descended = self._descend(starts, 0.18, (0.4, 0.08), 0.25)
+            ranked, unbeaten = self._ranked(descended, starts, 0.03, 0.3)
             bar.phase("Refining", 0.25, 0.4)
             leaders = [
                 plan.levels for plan in ranked[:2] if plan.relaxed <= 1.02 * ranked[0].relaxed
             ]
-            best = self._ranked(self._descend(leaders, 0.13, (0.15, 0.015), 0.42), 0.06, 0.48)[0]
+            refined = self._descend(leaders, 0.13, (0.15, 0.015), 0.42)
+            best = self._ranked(refined, unbeaten, 0.06, 0.48)[0][0]
             bar.phase("Searching whole levels", 0.4, 0.55)
             plans = self._search(best)
         bar.phase("Setting the end stages", 0.55, 0.72)
@@ -76,11 +78,20 @@ class Search:
         missed = np.maximum(plan.aims - plan.fill_rates, 0) / (1.001 - plan.aims)
         return cost + self._problem.cost_scale * float(missed.sum())
 
-    def _ranked(self, plans: list[Floats], work: float, until: float) -> list[Calibrated]:
+    def _ranked(
+        self, plans: list[Floats], starts: list[Floats], work: float, until: float
+    ) -> tuple[list[Calibrated], list[Floats]]:
+        """The plans, best first, behind any start that beats them all; and those starts.
+
+        A start can lie in a valley too narrow for a descent to stay in.
+        """
         calibration = self._calibration(f"rank {until}", work, len(plans))
-        samples = calibration(plans, self._bar, self._effort.deadline(until))
+        samples = calibration([*plans, *starts], self._bar, self._effort.deadline(until))
         settled = [sample.settle(self._problem.targets, cautious=False) for sample in samples]
-        return sorted(settled, key=lambda plan: self._rank(plan, plan.relaxed))
+        ranks = np.array([self._rank(plan, plan.relaxed) for plan in settled])
+        unbeaten = np.flatnonzero(ranks < ranks[: len(plans)].min())
+        order = sorted([*range(len(plans)), *unbeaten], key=lambda n: ranks[n])
+        return [settled[n] for n in order], [settled[n].levels for n in unbeaten]
 
     def _descend(
         self, starts: list[Floats], work: float, rates: tuple[float, float], until: float
@@ -120,7 +131,7 @@ class Search:
         problem, bounds = self._problem, self._problem.bounds
         if (bounds.high[problem.target_stage] == UNLIMITED).all():
             return
-        fullest = self._ranked([bounds.high], 0.05, 0.05)[0]
+        fullest = self._ranked([bounds.high], [], 0.05, 0.05)[0][0]
         for k, target, rate in zip(
             problem.target_stage, problem.targets, fullest.fill_rates, strict=True
         ):

@@ -7,8 +7,11 @@ from scipy import stats
 
 import scsim
 from scsim import Arc, DemandStream, InfeasibleError, Network, Stage, UnsupportedError
+from scsim.runs.progress import Progress
 from scsim_analytic import evaluate, optimize, service_curve
 from scsim_analytic.optimize import job, search
+from scsim_analytic.optimize.calibration import Calibration
+from scsim_analytic.optimize.descent import Descent
 from scsim_analytic.optimize.effort import Effort
 from scsim_analytic.optimize.problem import Problem, served_shares
 from scsim_analytic.sampling.batches import Sampler
@@ -175,6 +178,34 @@ def test_a_large_network_descends_longer_unless_a_limit_says_that_it_cut_in():
     )
     assert tight.descent(0.18, 3)[0] < free.descent(0.18, 3)[0] == loose.descent(0.18, 3)[0]
     assert tight.limited and not loose.limited
+
+
+def wide_assembly():
+    parts = [Stage(n, 0.01, 0, 20 + n % 40) for n in range(120)]
+    stages = [*parts, Stage("product", 1.3, 0, 1)]
+    arcs = [Arc(part.name, "product") for part in parts]
+    own = [DemandStream(part.name, 0.5, 10) for part in parts[::6]]
+    return Network(stages, arcs, [DemandStream("product", 2, 10, fill_rate=0.95), *own])
+
+
+def test_the_parts_of_a_wide_assembly_do_not_sink_in_a_descent():
+    problem = Problem(Sampler(wide_assembly()))
+    start = scsim.size_alone(problem.network).level_array
+    descent = Descent(problem, start)
+    for step, rate in enumerate(np.geomspace(0.4, 0.08, 100)):
+        descent.step(problem.sampler.draw(40, step), rate)
+    samples = Calibration(problem, 6000, (1,), 1)(
+        [start * 1.0, descent.average], Progress("", False)
+    )
+    before, after = (sample.settle(problem.targets).relaxed for sample in samples)
+    assert after < before
+
+
+def test_a_start_that_no_descent_beats_is_kept(monkeypatch):
+    monkeypatch.setattr(search.Search, "_descend", lambda self, starts, *_: [starts[0] * 5])
+    monkeypatch.setattr(search.Search, "_search", lambda self, start: [start.levels])
+    plan = optimize(scsim.example("planner"), **QUICK)
+    assert plan.saving(plan.sized_alone).high > 0
 
 
 def test_service_costs_more_and_more():
