@@ -12,7 +12,7 @@ from scsim_analytic.sampling.batches import Batch
 
 BANDWIDTH = 0.15  # of the spread: shortfalls this near the quantile give its gradient
 # Of more components than this, one is so seldom the last to come that Adam forgets it can be.
-WIDE_ASSEMBLY = 32
+WIDE_ASSEMBLY = 16
 
 
 class Descent:
