@@ -102,7 +102,7 @@ def largest_chain(method):
     run = (
         (lambda: evaluate(network, precision=0.01))
         if method == "sample"
-        else lambda: scsim.simulate(network, horizon=1500, replications=32)
+        else lambda: scsim.simulate(network)
     )
     result, seconds = timed(run)
     widths = np.array([demand.fill_rate.ci for demand in result.demands])
