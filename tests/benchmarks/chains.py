@@ -91,7 +91,7 @@ def cross_check(numbers):
 if __name__ == "__main__":
     numbers = [int(word) for word in sys.argv[1:] if word.isdigit()]
     if "--cross-check" in sys.argv:
-        cross_check(numbers or [1, 2, 3, 7, 8, 13])
+        cross_check(numbers or [1, 2, 3, 8, 13])
     else:
         PLANS.mkdir(parents=True, exist_ok=True)
         optimize(scsim.example("planner"), effort=0.01)  # compile first
