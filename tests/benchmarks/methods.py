@@ -109,7 +109,7 @@ def largest_chain(method):
     return (
         method,
         f"{seconds:.0f}",
-        f"{peak_megabytes():.0f}",
+        f"{peak_megabytes():,.0f}" if method == "sample" else "not measured",  # it uses processes
         f"{(widths <= 0.01).sum()} of {len(widths)}",
         f"{np.median(widths):.4f}",
     )
