@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from scsim.engine import Event, EventKind, Simulation
     from scsim.errors import (
         InfeasibleError,
         InputError,
@@ -46,6 +45,8 @@ if TYPE_CHECKING:
         Disruption,
         Erlang,
         Estimate,
+        Event,
+        EventKind,
         Gamma,
         Geometric,
         Law,
@@ -81,7 +82,7 @@ if TYPE_CHECKING:
         register,
     )
     from scsim.report import plot_delays, plot_network, plot_service_curve, plot_stock, plot_unit
-    from scsim.simulation import simulate
+    from scsim.simulation import Simulation, simulate
 
 __all__ = [
     "Allocation",
@@ -161,7 +162,7 @@ __all__ = [
 ]
 
 # Names load on first use, lightest part first, so that the command line starts at once.
-_PARTS = ("errors", "model", "policies", "engine", "files", "simulation", "experiments", "report")
+_PARTS = ("errors", "model", "policies", "files", "simulation", "experiments", "report")
 
 if not TYPE_CHECKING:
 

@@ -2,11 +2,11 @@
 
 from attrs import evolve
 
+from scsim.compute.parallel import worker_count
+from scsim.compute.progress import Progress
 from scsim.errors import UnsupportedError, require_choice
 from scsim.model import Network, Result, checks
 from scsim.model.scope import require_base_stock
-from scsim.runs.parallel import worker_count
-from scsim.runs.progress import Progress
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.exact.analysis import ExactAnalysis
 from scsim_analytic.exact.scope import check_exact, estimate_seconds

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import scsim
 import scsim_analytic
 from scsim.cli import app
-from scsim.runs import length
+from scsim.simulation import length
 from scsim_analytic.optimize import effort
 from tests.helpers import ROOT
 

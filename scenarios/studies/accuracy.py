@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from scsim import Network
+from scsim.compute.parallel import map_tasks, worker_count
+from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats
-from scsim.runs.parallel import map_tasks, worker_count
-from scsim.runs.progress import Progress
 from scsim_analytic import evaluate
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.optimize.adjusting import tree_plan

@@ -7,10 +7,10 @@ import numpy as np
 import scsim
 from scenarios.studies.accuracy import beside, table
 from scsim import Network
+from scsim.compute.parallel import map_tasks, worker_count
+from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats
 from scsim.model.sizing import lead_time_demand
-from scsim.runs.parallel import map_tasks, worker_count
-from scsim.runs.progress import Progress
 from scsim_analytic import evaluate, optimize
 from scsim_analytic.optimize.bounds import with_level_array
 from scsim_analytic.optimize.calibration import Calibration

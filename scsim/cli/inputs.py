@@ -24,7 +24,7 @@ def destination(output: Path | None, kind: str, *inputs: Path) -> None:
     from scsim.files.event_log import LOG_SUFFIXES
     from scsim.files.results import RESULT_SUFFIXES
     from scsim.files.scenario import SAVED_SUFFIXES, named_files
-    from scsim.files.sheets import WRITTEN_SUFFIXES
+    from scsim.files.sheets.grids import WRITTEN_SUFFIXES
 
     suffixes = {
         "network": SAVED_SUFFIXES,

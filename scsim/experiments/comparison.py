@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from scsim.draws.orders import stream_key
 from scsim.errors import InputError, located
+from scsim.estimates.intervals import half_width
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.estimate import plain_fields
 from scsim.model.frames import Finding
-from scsim.runs.intervals import half_width
+from scsim.simulation.draws.orders import stream_key
 from scsim.simulation.replications import Run, choose_engine, common_length, replicate
 
 

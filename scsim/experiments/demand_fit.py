@@ -9,11 +9,11 @@ from attrs import evolve, frozen
 from scipy import special
 
 from scsim.errors import InputError, listing
+from scsim.estimates.intervals import half_width
 from scsim.files.schema import dump
 from scsim.model import DemandStream, Estimate, Network, OrderHistory
 from scsim.model.estimate import plain
 from scsim.model.frames import Finding
-from scsim.runs.intervals import half_width
 
 SIGNIFICANCE = 0.01
 FEWEST_ORDERS = 30

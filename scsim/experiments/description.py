@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from attrs import asdict, frozen
 
-from scsim.engine.settling import overloads
 from scsim.errors import listing
 from scsim.model import Network
 from scsim.model.frames import Finding
 from scsim.model.scope import extensions
+from scsim.simulation.settling import overloads
 
 
 @frozen

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from scsim.compute.cluster import Row, run_locally, run_on_dask
+from scsim.compute.parallel import worker_count
+from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import InputError, ScsimError, warn
 from scsim.experiments.journal import Journal, fingerprint
 from scsim.experiments.parameters import with_parameters
-from scsim.experiments.workers import Row, run_locally, run_on_dask
 from scsim.files.disk import FilePath, check_output
-from scsim.files.sheets import WRITTEN_SUFFIXES, write_tables
+from scsim.files.sheets.grids import WRITTEN_SUFFIXES, write_tables
 from scsim.model import Network, checks
 from scsim.model.estimate import Estimate, plain
 from scsim.model.frames import Finding, columns
-from scsim.runs.parallel import worker_count
-from scsim.runs.progress import Progress, announce_duration
 from scsim.simulation import simulate
 from scsim.simulation.replications import choose_engine, length_for
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 from pathlib import Path
 
 from scsim.errors import InputError, located
-from scsim.files.dates import day_comes_first, is_date, parse_day
 from scsim.files.disk import FilePath
-from scsim.files.sheets import read_sheets
-from scsim.files.tables import Columns, Faults, find_table
+from scsim.files.sheets.dates import day_comes_first, is_date, parse_day
+from scsim.files.sheets.grids import read_sheets
+from scsim.files.sheets.tables import Columns, Faults, find_table
 from scsim.model import OrderHistory, checks
 
 # A spreadsheet's own numbers for the dates from 1954 to 2119.

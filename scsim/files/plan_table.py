@@ -7,7 +7,7 @@ from typing import Any
 from attrs import fields
 
 from scsim.errors import InputError, UnsupportedError
-from scsim.files.sheets import Sheet, grid
+from scsim.files.sheets.grids import Sheet, grid
 from scsim.files.stage_table import DEMAND_COLUMNS, STAGE_NUMBERS, network_from_sheets
 from scsim.model import Arc, Discrete, Gamma, Law, Network
 from scsim.model.fitting import MAX_SHAPE

@@ -12,14 +12,14 @@ from scsim.files.documents import json_text, parse_json, parse_yaml, yaml_text
 from scsim.files.order_log import load_orders
 from scsim.files.plan_table import stage_tables
 from scsim.files.schema import from_data, to_data
-from scsim.files.sheets import (
+from scsim.files.sheets.grids import (
     TEXT_SUFFIXES,
     WORKBOOK_SUFFIXES,
     WRITTEN_SUFFIXES,
     write_tables,
 )
+from scsim.files.sheets.workbooks import is_workbook
 from scsim.files.stage_table import read_stage_table
-from scsim.files.workbooks import is_workbook
 from scsim.model import Network, OrderHistory
 from scsim.model.frames import Rows
 

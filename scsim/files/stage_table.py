@@ -6,8 +6,8 @@ from typing import Any
 from attrs import evolve
 
 from scsim.errors import InputError, listing, suggestion, warn
-from scsim.files.sheets import Sheet, read_sheets
-from scsim.files.tables import Columns, Faults, Row, cell_name, find_table
+from scsim.files.sheets.grids import Sheet, read_sheets
+from scsim.files.sheets.tables import Columns, Faults, Row, cell_name, find_table
 from scsim.model import Arc, DemandStream, Law, Network, Stage, checks, fit_demand, fit_time
 
 STAGE_NUMBERS: dict[str, checks.Check[Any]] = {

@@ -7,8 +7,8 @@ from attrs import evolve, frozen
 
 from scsim.errors import InputError, located
 from scsim.files.disk import FilePath
-from scsim.files.tables import cell_name
-from scsim.files.workbooks import chains_of, is_workbook, open_workbook
+from scsim.files.sheets.tables import cell_name
+from scsim.files.sheets.workbooks import chains_of, is_workbook, open_workbook
 from scsim.model import Arc, Discrete, Law, Network, Stage, checks, fit_demand, fit_time, size_alone
 from scsim.model.fitting import MAX_ORDER_RATE, MAX_SHAPE
 

@@ -3,6 +3,7 @@
 from scsim.model.demand import DemandStream, OrderHistory, RateProfile
 from scsim.model.elements import Arc, Disruption, Stage
 from scsim.model.estimate import Estimate
+from scsim.model.events import Event, EventKind
 from scsim.model.fitting import fit_demand, fit_time
 from scsim.model.laws import Constant, Discrete, Law
 from scsim.model.network import DerivedDemand, Network
@@ -25,6 +26,8 @@ __all__ = [
     "Disruption",
     "Erlang",
     "Estimate",
+    "Event",
+    "EventKind",
     "Gamma",
     "Geometric",
     "Law",

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,13 @@ from scsim.model.checks import by, clean, each, non_negative, share
 
 # Printed probabilities are rounded: three thirds typed as 0.333 still pass.
 PROBABILITY_SLACK = 1.001e-3
+
+
+def block_sizes() -> Iterator[int]:
+    """Small blocks first, for short runs. The schedule is fixed, so a longer run extends a path."""
+    yield from (128, 512, 2048)
+    while True:
+        yield 4096
 
 
 class Law(ABC):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from attrs import field, frozen
 from numpy.random import Generator
 
-from scsim.draws.seeds import block_sizes
 from scsim.model import Law, TransitModel, checks
+from scsim.model.laws import block_sizes
 from scsim.model.rules import Route
 
 

@@ -7,13 +7,13 @@ from attrs import evolve, frozen
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from scsim.engine import Event, EventKind, Simulation
-from scsim.engine.trace import Trace
 from scsim.errors import UnsupportedError
-from scsim.model import Arc, Network, Stage, checks
+from scsim.estimates.measures import longest_lead_times
+from scsim.model import Arc, Event, EventKind, Network, Stage, checks
 from scsim.model.scope import is_base_stock, require_base_stock
 from scsim.report.style import BLUE, GREEN, INK, MUTED, ORANGE, amount, axes, finish, short
-from scsim.runs.measures import longest_lead_times
+from scsim.simulation import Simulation
+from scsim.simulation.engine.trace import Trace
 
 MOST_ROWS = 14
 WHOLE_NETWORK = 40  # stages; in a larger one only what supplies the drawn stage is simulated

@@ -1,5 +1,6 @@
 """Replications of a network on either engine, pooled into one result."""
 
+from scsim.simulation.engine.simulation import Simulation
 from scsim.simulation.replications import simulate
 
-__all__ = ["simulate"]
+__all__ = ["Simulation", "simulate"]

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import simpy
 
-from scsim.engine.events import Listener
-from scsim.engine.replication import Replication
+from scsim.compute.parallel import map_tasks
+from scsim.estimates.precision import add_into
+from scsim.estimates.totals import Totals
 from scsim.model import Network
-from scsim.runs.length import RunLength
-from scsim.runs.parallel import map_tasks
-from scsim.runs.precision import add_into
-from scsim.runs.totals import Totals
+from scsim.model.events import Listener
+from scsim.simulation.engine.replication import Replication
+from scsim.simulation.length import RunLength
 
 if TYPE_CHECKING:
-    from scsim.fast.engine import FastEngine
+    from scsim.simulation.fast.engine import FastEngine
 
 # Shorter runs than these, in seconds, are over before worker processes would have started.
 WORTH_PROCESSES = {"simpy": 2, "fast": 6}
@@ -46,7 +46,7 @@ def run_batches(
 
 
 def _fast_engine(network: Network, length: RunLength) -> "FastEngine":
-    from scsim.fast.engine import FastEngine
+    from scsim.simulation.fast.engine import FastEngine
 
     return FastEngine(network, length)
 

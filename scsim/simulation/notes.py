@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from scsim.draws.transit import is_frozen, leg_key
 from scsim.errors import listing, warn
+from scsim.estimates.totals import Totals
 from scsim.model import Network
 from scsim.model.scope import is_base_stock, joint_law_matters
-from scsim.runs.length import RunLength
-from scsim.runs.totals import Totals
+from scsim.simulation.draws.transit import is_frozen, leg_key
+from scsim.simulation.length import RunLength
 
 
 def run_notes(

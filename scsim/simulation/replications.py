@@ -7,20 +7,20 @@ from typing import Any
 
 from attrs import frozen
 
-from scsim.engine.events import Event, Listener
-from scsim.engine.settling import overloads, settling_time
+from scsim.compute.parallel import worker_count
+from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import UnsupportedError, require_choice, warn
+from scsim.estimates.measures import Measures
+from scsim.estimates.precision import keep, next_goal
+from scsim.estimates.totals import Totals, to_measures
 from scsim.files.event_log import event_log as open_event_log
 from scsim.model import Network, Result, checks
+from scsim.model.events import Event, Listener
 from scsim.model.scope import is_base_stock, require_base_stock
-from scsim.runs.length import RunLength, choose_length
-from scsim.runs.measures import Measures
-from scsim.runs.parallel import worker_count
-from scsim.runs.precision import keep, next_goal
-from scsim.runs.progress import Progress, announce_duration
-from scsim.runs.totals import Totals, to_measures
 from scsim.simulation.batches import run_batches
+from scsim.simulation.length import RunLength, choose_length
 from scsim.simulation.notes import run_notes
+from scsim.simulation.settling import overloads, settling_time
 
 ENGINES = ("auto", "simpy", "fast")
 

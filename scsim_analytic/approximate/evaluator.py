@@ -7,10 +7,10 @@ import numpy as np
 from attrs import frozen
 
 from scsim.errors import listing
+from scsim.estimates.measures import DELAY_BINS, Measures, delay_steps, longest_lead_times
 from scsim.model import Law, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.scope import beyond_single_path
-from scsim.runs.measures import DELAY_BINS, Measures, delay_steps, longest_lead_times
 from scsim_analytic.approximate.moments import Moments, clark_maximum
 from scsim_analytic.approximate.stages import Renewal, Service
 

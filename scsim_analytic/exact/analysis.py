@@ -9,10 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scsim.errors import InputError, UnsupportedError, require_choice
+from scsim.estimates.measures import (
+    DELAY_BINS,
+    UNIT_INDICES,
+    Measures,
+    delay_steps,
+    longest_lead_times,
+)
 from scsim.model import Law, Network, Result, checks
 from scsim.model.arrays import Floats
 from scsim.model.coercion import as_time
-from scsim.runs.measures import DELAY_BINS, UNIT_INDICES, Measures, delay_steps, longest_lead_times
 from scsim_analytic.exact.curves import Curve, distinct, fit, panel_nodes, plus
 from scsim_analytic.exact.orders import Orders
 from scsim_analytic.exact.scope import check_exact, check_size, suppliers_of

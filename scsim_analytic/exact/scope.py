@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from scsim.errors import UnsupportedError
+from scsim.estimates.measures import longest_lead_times
 from scsim.model import Law, Network
 from scsim.model.scope import beyond_single_path, require_base_stock
 from scsim.model.time_laws import ContinuousLaw
-from scsim.runs.measures import longest_lead_times
 from scsim_analytic.exact.orders import largest_order, likely_count
 from scsim_analytic.exact.windows import NestedWindows, Supplier
 

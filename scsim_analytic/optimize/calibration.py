@@ -6,10 +6,10 @@ import time
 import numpy as np
 from attrs import frozen
 
+from scsim.compute.parallel import map_tasks
+from scsim.compute.progress import Progress
+from scsim.estimates.intervals import half_width, pooled_ratio
 from scsim.model.arrays import Floats
-from scsim.runs.intervals import half_width, pooled_ratio
-from scsim.runs.parallel import map_tasks
-from scsim.runs.progress import Progress
 from scsim_analytic.optimize.problem import Problem, required_levels, served_shares
 
 FEWEST_BATCHES = 8

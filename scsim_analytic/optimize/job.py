@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from scsim.compute.progress import Progress
 from scsim.model import Network, Result
-from scsim.runs.progress import Progress
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.optimize.adjusting import ROUNDS, adjust_targets, check_reached, tree_plan
 from scsim_analytic.optimize.bounds import with_level_array

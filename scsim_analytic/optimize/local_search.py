@@ -14,8 +14,8 @@ from typing import TypeVar
 import numpy as np
 from attrs import frozen
 
+from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats, Ints
-from scsim.runs.progress import Progress
 from scsim_analytic.optimize.calibration import Calibrated
 from scsim_analytic.optimize.problem import Problem, required_levels
 from scsim_analytic.sampling.batches import Batch

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from attrs import evolve, fields
 
+from scsim.compute.parallel import worker_count
+from scsim.compute.progress import Progress
 from scsim.errors import InfeasibleError, InputError, UnsupportedError, listing, require_choice
 from scsim.model import Network, Result, checks
 from scsim.model.scope import require_base_stock
-from scsim.runs.parallel import worker_count
-from scsim.runs.progress import Progress
 from scsim_analytic.optimize.adjusting import (
     check_tree,
 )

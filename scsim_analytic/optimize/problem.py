@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from scsim.fast.layout import indices, ragged
+from scsim.compute.layout import indices, ragged
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand, own_lead_time

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from scsim.compute.parallel import map_tasks, thread_pool
+from scsim.compute.progress import Progress
 from scsim.errors import InfeasibleError
 from scsim.model.arrays import Floats
-from scsim.runs.parallel import map_tasks, thread_pool
-from scsim.runs.progress import Progress
 from scsim_analytic.optimize.bounds import UNLIMITED
 from scsim_analytic.optimize.calibration import Calibrated, Calibration
 from scsim_analytic.optimize.descent import Descent

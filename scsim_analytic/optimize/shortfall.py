@@ -9,8 +9,8 @@ fluid, everything is piecewise linear in the levels, and one pass back gives the
 import math
 from typing import NamedTuple
 
-from scsim.fast.compile import inlined, kernel
-from scsim.fast.layout import Layout
+from scsim.compute.compile import inlined, kernel
+from scsim.compute.layout import Layout
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.sampling.batches import Rows, units_ahead
 from scsim_analytic.sampling.history import History, order_after, orders_until, units_before

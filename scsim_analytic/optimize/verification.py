@@ -5,10 +5,10 @@ import math
 import numpy as np
 from attrs import evolve
 
+from scsim.compute.progress import Progress
 from scsim.errors import UnsupportedError
 from scsim.model import Network, Result
 from scsim.model.arrays import Ints
-from scsim.runs.progress import Progress
 from scsim.simulation import simulate
 from scsim_analytic.optimize.bounds import Bounds
 from scsim_analytic.optimize.effort import Effort

@@ -6,17 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.draws.orders import arrival_times, stream_key
-from scsim.draws.seeds import generator
-from scsim.draws.transit import leg_key
+from scsim.compute.compile import inlined, kernel
+from scsim.compute.layout import Layout, indices, longest_way
 from scsim.errors import UnsupportedError
-from scsim.fast.compile import inlined, kernel
-from scsim.fast.kernel import longest_way
-from scsim.fast.layout import Layout, indices
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import own_lead_time
-from scsim.runs.length import rounding_slack
+from scsim.simulation.draws.orders import arrival_times, stream_key
+from scsim.simulation.draws.seeds import generator
+from scsim.simulation.draws.transit import leg_key
+from scsim.simulation.length import rounding_slack
 from scsim_analytic.sampling.history import History, Ledgers, least_cover, orders_until
 
 # Rough costs in seconds, which decide how work is shared out; they never read a clock.

@@ -8,18 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from scsim.draws.seeds import generator
+from scsim.compute.layout import ragged
+from scsim.compute.parallel import map_tasks
+from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import UnsupportedError
-from scsim.fast.layout import ragged
+from scsim.estimates.intervals import denoised, pooled_cdf, pooled_ratio, share_half_width
+from scsim.estimates.measures import (
+    DELAY_BINS,
+    UNIT_INDICES,
+    Measures,
+    delay_steps,
+    longest_lead_times,
+)
+from scsim.estimates.precision import keep, next_goal
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats, Ints
 from scsim.model.scope import joint_law_matters
-from scsim.runs.intervals import denoised, pooled_cdf, pooled_ratio, share_half_width
-from scsim.runs.length import BATCHES
-from scsim.runs.measures import DELAY_BINS, UNIT_INDICES, Measures, delay_steps, longest_lead_times
-from scsim.runs.parallel import map_tasks
-from scsim.runs.precision import keep, next_goal
-from scsim.runs.progress import Progress, announce_duration
+from scsim.simulation.draws.seeds import generator
+from scsim.simulation.length import BATCHES
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.recursion import (
     MEMO_SLOTS,

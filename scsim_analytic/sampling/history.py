@@ -12,8 +12,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from scsim.fast.compile import inlined, kernel
-from scsim.fast.layout import indices, ragged
+from scsim.compute.compile import inlined, kernel
+from scsim.compute.layout import indices, ragged
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 

@@ -8,10 +8,10 @@ paths upstream is when it does.
 import math
 from typing import NamedTuple
 
-from scsim.fast.compile import inlined, kernel
-from scsim.fast.layout import Layout
+from scsim.compute.compile import inlined, kernel
+from scsim.compute.layout import Layout
+from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
 from scsim.model.arrays import Floats, Ints
-from scsim.runs.measures import DELAY_BINS, UNIT_INDICES
 from scsim_analytic.sampling.batches import Rows, units_ahead
 from scsim_analytic.sampling.history import History, order_after, units_before
 

@@ -8,14 +8,14 @@ import simpy
 from attrs import evolve
 from scipy import special
 
-from scsim.engine.replication import Replication
-from scsim.engine.trace import Trace
+from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import InputError, UnsupportedError
 from scsim.model import Estimate, Network, Result, checks
 from scsim.model.scope import joint_law_matters, require_base_stock
-from scsim.runs.length import BATCHES, SPEEDS, RunLength, choose_length, rounding_slack
-from scsim.runs.progress import Progress, announce_duration
 from scsim.simulation import simulate
+from scsim.simulation.engine.replication import Replication
+from scsim.simulation.engine.trace import Trace
+from scsim.simulation.length import BATCHES, SPEEDS, RunLength, choose_length, rounding_slack
 from scsim_analytic.evaluation import evaluate
 from scsim_analytic.validation.report import Agreement, Mismatch, UnitStory, Validation
 from scsim_analytic.validation.stories import Derivation, Observation

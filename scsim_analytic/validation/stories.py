@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.draws.orders import order_blocks
-from scsim.draws.seeds import Seeds
-from scsim.draws.transit import Sawtooth, transit_process
-from scsim.engine.events import EventKind
-from scsim.engine.trace import Lots, Trace
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
+from scsim.model.events import EventKind
+from scsim.simulation.draws.orders import order_blocks
+from scsim.simulation.draws.seeds import Seeds
+from scsim.simulation.draws.transit import Sawtooth, transit_process
+from scsim.simulation.engine.trace import Lots, Trace
 
 
 class Stories(NamedTuple):

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from scsim.runs.progress import Progress
+from scsim.compute.progress import Progress
 from scsim_analytic.optimize.bounds import with_level_array
 from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.sampling import batches, history

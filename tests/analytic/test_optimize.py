@@ -7,7 +7,7 @@ from scipy import stats
 
 import scsim
 from scsim import Arc, DemandStream, InfeasibleError, Network, Stage, UnsupportedError
-from scsim.runs.progress import Progress
+from scsim.compute.progress import Progress
 from scsim_analytic import evaluate, optimize, service_curve
 from scsim_analytic.optimize import job, search
 from scsim_analytic.optimize.calibration import Calibration

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import scsim
-from scsim.runs.progress import Progress
+from scsim.compute.progress import Progress
 from scsim_analytic import optimize
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator

@@ -8,7 +8,7 @@ from attrs import evolve
 
 import scsim
 from scsim import Arc, InputError, OrderHistory, ScsimWarning
-from scsim.files.numerals import parse_number
+from scsim.files.sheets.numerals import parse_number
 from tests.helpers import REFERENCE
 
 HEADER = "stage,suppliers,holding_cost,base_stock,lead_time,demand_mean,demand_sd,fill_rate\n"

@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 import scsim
+from scsim.files.sheets.workbooks import open_workbook
 from scsim.files.willems import _records
-from scsim.files.workbooks import open_workbook
 
 WORKBOOK = os.environ.get("SCSIM_WILLEMS")
 needs_workbook = pytest.mark.skipif(not WORKBOOK, reason="SCSIM_WILLEMS does not name the workbook")

@@ -53,7 +53,7 @@ def test_a_faulty_policy_is_reported_with_stage_and_time(hook, message):
 
 
 def test_a_policy_that_never_lets_time_pass_is_stopped(monkeypatch):
-    monkeypatch.setattr("scsim.engine.clock.MAX_STEPS_IN_AN_INSTANT", 100)
+    monkeypatch.setattr("scsim.simulation.engine.clock.MAX_STEPS_IN_AN_INSTANT", 100)
     with pytest.raises(PolicyError, match="no time passes"):
         run(time=0, policy=policy(order=lambda self, view: 1))
 

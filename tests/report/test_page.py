@@ -79,7 +79,9 @@ def test_results_show_as_text_in_a_notebook(report):
 
 def test_a_network_that_cannot_be_optimized_still_gets_a_page(tmp_path, monkeypatch):
     monkeypatch.setitem(
-        scsim.runs.length.SPEEDS, "simpy", scsim.runs.length.Speed(2.5e-6, 2e-6, 3e-5, 0.5, 1e4)
+        scsim.simulation.length.SPEEDS,
+        "simpy",
+        scsim.simulation.length.Speed(2.5e-6, 2e-6, 3e-5, 0.5, 1e4),
     )
     write_report(one_stage(policy=scsim.MinMax(1, 5)), tmp_path / "page.html")
     assert "No plan was made, because" in (tmp_path / "page.html").read_text()

@@ -1,0 +1,1 @@
+"""How work gets done: compiled kernels and their arrays, workers, and progress."""

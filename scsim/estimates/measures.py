@@ -1,0 +1,181 @@
+"""From a method's arrays to the one Result type."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from scsim.errors import listing
+from scsim.estimates.intervals import half_width, share_half_width
+from scsim.model import DelayDistribution, DemandResult, Estimate, Network, Result, StageResult
+from scsim.model.arrays import Floats
+
+DELAY_BINS = 128
+UNIT_INDICES = 32
+
+
+def longest_lead_times(network: Network) -> Floats:
+    """Per stage, a time that its lead time with no stock upstream all but never exceeds."""
+    laws = network.time_laws
+    mean, sd = np.array([(law.mean, law.sd) for law in laws]).T
+    high = np.array([float(law.quantile(1 - 1e-4)) if law.variance else law.mean for law in laws])
+    # Along a long path the times are not all high at once, so their excesses add in squares.
+    spread = np.sqrt(network.longest_path(np.maximum(high - mean, 4 * sd) ** 2))
+    return np.asarray(np.minimum(network.longest_path(high), network.longest_path(mean) + spread))
+
+
+def delay_steps(longest: Floats) -> Floats:
+    """Per stage, the spacing of its delay distribution: a power of two, to hit round delays."""
+    return np.asarray(2.0 ** np.ceil(np.log2(np.where(longest > 0, longest, 1) / DELAY_BINS)))
+
+
+@frozen(eq=False)
+class Measures:
+    """Arrays of [batch, stage], or [batch, arc] and [batch, stream] where noted.
+
+    A computed result has one batch and no `trials`.
+    """
+
+    on_hand: Floats
+    backorders: Floats
+    pipeline: Floats
+    mean_delay: Floats
+    holding_time: Floats
+    lead_time: Floats
+    order_rate: Floats
+    lost_sales: Floats
+    waiting: Floats  # by arc
+    fill_rate: Floats  # by stream
+    trials: Floats | None = None  # per stream, the orders behind its fill rate
+    delay_steps: Floats | None = None
+    delay_cdf: Floats | None = None  # [batch, stage, step]
+    delay_by_index: Floats | None = None  # [batch, stage, n - 1]; NaN past the largest order
+
+    @classmethod
+    def from_means(
+        cls, network: Network, *, on_hand: Floats, mean_delay: Floats, **rest: Any
+    ) -> "Measures":
+        """Complete an evaluator's measures by Little's law (eq. 33, 34)."""
+        rate, graph = network.demand_means, network.graph
+        transit = [arc.quantity * arc.transit_time.mean for arc in network.arcs]
+        under_way = np.bincount(graph.customer, transit, len(rate)) if transit else 0
+        pipeline = rate * (under_way + np.array([s.processing_time.mean for s in network.stages]))
+        ones = np.ones_like(on_hand)
+        return cls(
+            on_hand=on_hand,
+            backorders=rate * mean_delay,
+            pipeline=pipeline * ones,
+            mean_delay=mean_delay,
+            holding_time=on_hand / np.where(rate > 0, rate, math.nan),
+            order_rate=_placed_orders(network) * ones,
+            lost_sales=0 * ones,
+            **rest,
+        )
+
+    def fill_rate_ci(self) -> Floats:
+        assert self.trials is not None
+        if len(self.fill_rate) < 2:
+            return half_width(self.fill_rate)
+        return np.where(self.trials > 0, share_half_width(self.fill_rate, self.trials), math.inf)
+
+    def stage_costs(self, network: Network) -> Floats:
+        """Eq. 44: finished stock at its own rate, waiting components at their supplier's."""
+        rates = np.array([stage.holding_cost for stage in network.stages])
+        waiting = _at_customers(network, self.waiting * rates[network.graph.supplier])
+        return np.asarray(self.on_hand * rates + waiting)
+
+    def total_cost(self, network: Network) -> Floats:
+        prices = _other_prices(network)
+        other = self.backorders @ prices[0] + self.lost_sales @ prices[1]
+        return np.asarray(
+            self.stage_costs(network).sum(axis=1) + other + self.order_rate @ prices[2]
+        )
+
+    def to_result(
+        self,
+        network: Network,
+        method: str,
+        settings: Mapping[str, Any] | None = None,
+        notes: Sequence[str] = (),
+    ) -> Result:
+        costs = self.stage_costs(network)
+        demands = self._demands(network)
+        if unseen := [demand.label for demand in demands if math.isnan(demand.fill_rate)]:
+            notes = [*notes, f"No orders came for {listing(unseen)}; lengthen the run."]
+        priced = _other_prices(network).any()
+        return Result(
+            method=method,
+            holding_cost=self._estimates(costs.sum(axis=1, keepdims=True))[0],
+            total_cost=self._estimates(self.total_cost(network)[:, None])[0] if priced else None,
+            stages=self._stages(network, costs),
+            demands=demands,
+            settings=dict(settings or {}),
+            notes=tuple(notes),
+        )
+
+    def _estimates(self, batches: Floats) -> list[Estimate]:
+        # No measure is negative, though rounding or a noisy difference can make it so.
+        means = np.maximum(batches.mean(axis=0), 0).tolist()
+        if self.trials is None:
+            return [Estimate(mean) for mean in means]
+        return [Estimate(*pair) for pair in zip(means, half_width(batches).tolist(), strict=True)]
+
+    def _demands(self, network: Network) -> tuple[DemandResult, ...]:
+        rates = np.clip(self.fill_rate.mean(axis=0), 0, 1)
+        widths = [None] * len(rates) if self.trials is None else self.fill_rate_ci()
+        return tuple(
+            DemandResult(d.stage, d.service_time, d.fill_rate, Estimate(rate, width), d.name)
+            for d, rate, width in zip(network.demands, rates, widths, strict=True)
+        )
+
+    def _stages(self, network: Network, costs: Floats) -> dict[str, StageResult]:
+        arrays = {"holding_cost": costs, "waiting_components": _at_customers(network, self.waiting)}
+        for name in ("on_hand", "backorders", "pipeline", "mean_delay", "holding_time"):
+            arrays[name] = getattr(self, name)
+        arrays |= {"lead_time": self.lead_time, "order_rate": self.order_rate}
+        columns = {name: self._estimates(batches) for name, batches in arrays.items()}
+        lost = self._estimates(self.lost_sales)
+        return {
+            stage.name: StageResult(
+                base_stock=stage.base_stock,
+                lost_sales=lost[k] if stage.unmet == "lost" else None,
+                delay_distribution=self._distribution(k),
+                delay_by_index=self._by_index(k),
+                **{name: column[k] for name, column in columns.items()},
+            )
+            for k, stage in enumerate(network.stages)
+        }
+
+    def _distribution(self, k: int) -> DelayDistribution | None:
+        if self.delay_cdf is None or self.delay_steps is None:
+            return None
+        cdf = self.delay_cdf[:, k]
+        cdf = cdf[:, : np.count_nonzero(cdf.mean(axis=0) < 1 - 1e-9) + 1]
+        delays = self.delay_steps[k] * np.arange(cdf.shape[1])
+        return DelayDistribution(tuple(delays.tolist()), tuple(self._estimates(cdf)))
+
+    def _by_index(self, k: int) -> tuple[Estimate, ...]:
+        if self.delay_by_index is None:
+            return ()
+        delays = self.delay_by_index[:, k]
+        seen = np.logical_and.accumulate(~np.isnan(delays[0]))
+        return tuple(self._estimates(delays[:, seen]))
+
+
+def _at_customers(network: Network, by_arc: Floats) -> Floats:
+    total = np.zeros((len(network.stages), len(by_arc)))
+    np.add.at(total, np.array(network.graph.customer, dtype=int), by_arc.T)
+    return total.T
+
+
+def _other_prices(network: Network) -> Floats:
+    return np.array(
+        [(s.backorder_cost, s.lost_sale_cost, s.ordering_cost) for s in network.stages]
+    ).T
+
+
+def _placed_orders(network: Network) -> Floats:
+    rates = [d.order_rate * (1 - float(d.size.cdf(0))) for d in network.demands]
+    return np.asarray(np.array(rates) @ (network.graph.usage > 0))

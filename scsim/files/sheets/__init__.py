@@ -1,0 +1,1 @@
+"""Cells, numbers and dates as people save them. Nothing here knows about inventory."""

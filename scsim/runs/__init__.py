@@ -1,1 +1,0 @@
-"""What all methods share: run lengths, parallel work, progress, intervals and the result."""

@@ -1,0 +1,1 @@
+"""The SimPy simulation: one small class for each moving part."""

@@ -1,0 +1,163 @@
+"""How long to simulate, and how often. The choice depends on the network, never on the machine."""
+
+import math
+
+from attrs import field, frozen
+
+from scsim.estimates.measures import delay_steps, longest_lead_times
+from scsim.model import Network, Uniform, checks
+from scsim.model.arrays import Floats
+from scsim.simulation.draws.seeds import Seeds
+from scsim.simulation.draws.transit import is_frozen
+
+BATCHES = 32
+FEWEST_REPLICATIONS = 10
+MAX_STRATA = 256
+
+
+@frozen
+class Speed:
+    """An engine's rough costs in seconds on one core, and its default effort."""
+
+    per_visit: float  # for each stage and arc that an order reaches
+    per_order: float
+    per_leg: float  # to set up a stage or arc, once per replication
+    budget: float
+    enough_orders: float
+
+    def per_time(self, network: Network) -> float:
+        rates = network.order_rates
+        visits = rates.sum() + rates[network.graph.customer].sum()
+        cycles = sum(
+            min(0.4 / law.sd, 16 * rates[k])
+            for law, k in zip(network.time_laws, _leg_stages(network), strict=True)
+            if law.variance
+        )
+        return float(
+            self.per_visit * visits + self.per_order * _order_rate(network) + 1e-7 * cycles
+        )
+
+    def per_replication(self, network: Network) -> float:
+        drawn = sum(law.variance > 0 for law in network.time_laws) + len(network.demands)
+        return 1.5e-4 * (drawn + 2) + self.per_leg * len(network.time_laws)
+
+
+SPEEDS = {
+    "simpy": Speed(per_visit=2.5e-6, per_order=2e-6, per_leg=3e-5, budget=10, enough_orders=3e5),
+    "fast": Speed(per_visit=1.5e-8, per_order=6e-8, per_leg=1e-6, budget=4, enough_orders=4e6),
+}
+
+
+@frozen(eq=False)
+class RunLength:
+    """Everything that a replication needs besides the network."""
+
+    warmup: float
+    horizon: float
+    replications: int
+    seed: int
+    frozen_times: bool
+    delay_steps: Floats = field(repr=False)
+    lead_time: float  # the network's longest
+
+    @property
+    def strata(self) -> int:
+        """The replications in a batch. Batches are independent, so intervals go across them."""
+        return min(max(self.replications // BATCHES, 1), MAX_STRATA)
+
+    @property
+    def end(self) -> float:
+        return self.warmup + self.horizon
+
+    def seeds(self, replication: int) -> Seeds:
+        return Seeds(self.seed, replication, self.strata)
+
+    def seconds_each(self, network: Network, engine: str) -> float:
+        speed = SPEEDS[engine]
+        return speed.per_replication(network) + self.end * speed.per_time(network)
+
+
+def rounding_slack(network: Network) -> float:
+    """Times the clock, a bound on rounding errors: a delay equal to a service time is on time."""
+    return 4e-16 * (max(network.graph.echelon) + 8)
+
+
+def choose_length(
+    network: Network,
+    engine: str,
+    *,
+    warmup: float | None = None,
+    horizon: float | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    frozen_times: bool = False,
+    settling_time: float = 0,
+) -> RunLength:
+    """Check what was given, and choose the rest.
+
+    Under base stock the state depends only on the demand of the last lead time, so a warm-up of
+    the longest lead time forgets the start altogether. Other rules pass a `settling_time`.
+    """
+    warmup = checks.optional(checks.non_negative)(warmup, "warmup")
+    horizon = checks.optional(checks.positive)(horizon, "horizon")
+    replications = checks.optional(checks.positive_count)(replications, "replications")
+    leads = longest_lead_times(network)
+    memory = max(float(leads.max()), settling_time)
+    if spans := [demand.history.span for demand in network.demands if demand.history]:
+        warmup = warmup or 0.0
+        horizon = horizon or checks.positive(max(spans) - warmup, "the history after the warm-up")
+    if warmup is None:
+        warmup = _round_up(network, memory)
+    # A frozen time, or the phase between two uniform ones, varies only across replications.
+    many = any(is_frozen(law, frozen_times) for law in network.time_laws)
+    many |= sum(isinstance(law, Uniform) for law in network.time_laws) > 1
+    if horizon is None:
+        horizon, replications = _fill_budget(network, engine, memory, warmup, replications, many)
+    elif replications is None:
+        # Judged by one engine's costs for both, so that a seed and a horizon fix the path.
+        speed = SPEEDS["simpy"]
+        each = speed.per_replication(network) + (warmup + horizon) * speed.per_time(network)
+        replications = _whole_batches(speed.budget / each, many, most=256 if many else BATCHES)
+    return RunLength(
+        warmup=warmup,
+        horizon=horizon,
+        replications=replications,
+        seed=checks.count(seed, "seed"),
+        frozen_times=frozen_times,
+        delay_steps=delay_steps(leads + min(settling_time / 10, 4 * leads.max() or math.inf)),
+        lead_time=float(leads.max()),
+    )
+
+
+def _fill_budget(
+    network: Network, engine: str, memory: float, warmup: float, count: int | None, many: bool
+) -> tuple[float, int]:
+    speed, rate = SPEEDS[engine], _order_rate(network)
+    per_time, setup = speed.per_time(network), speed.per_replication(network)
+    total = min(speed.budget / per_time, speed.enough_orders / rate)
+    shortest = max(2 * memory, 50 / rate, setup / per_time)
+    if count is None:
+        count = _whole_batches(total / (warmup + shortest), many, most=4096 if many else BATCHES)
+    return _round_up(network, max(total / count - warmup, shortest)), count
+
+
+def _whole_batches(affordable: float, many: bool, most: int) -> int:
+    count = int(min(max(affordable, BATCHES if many else FEWEST_REPLICATIONS), most))
+    return count - count % BATCHES if count > BATCHES else count
+
+
+def _round_up(network: Network, time: float) -> float:
+    """To two digits, or to whole seasons where the rate has any."""
+    if time == 0:
+        return 0.0
+    periods = [demand.rate_profile.period for demand in network.demands if demand.rate_profile]
+    unit = max(periods, default=10.0 ** (math.floor(math.log10(time)) - 1))
+    return float(f"{math.ceil(time / unit) * unit:.14g}")
+
+
+def _order_rate(network: Network) -> float:
+    return sum(demand.order_rate for demand in network.demands)
+
+
+def _leg_stages(network: Network) -> list[int]:
+    return [*range(len(network.stages)), *network.graph.customer]

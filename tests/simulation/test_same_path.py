@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import scsim
+from scsim import Arc, DemandStream, Network, Stage
+from scsim.simulation.fast import engine
+from tests.helpers import ladder, one_stage, random_network
+
+
+def numbers(data):
+    if isinstance(data, dict | list):
+        return [
+            x for item in (data.values() if isinstance(data, dict) else data) for x in numbers(item)
+        ]
+    return [data] if isinstance(data, int | float) else [np.nan] * (data is None)
+
+
+def assert_same_path(network, **options):
+    fast, slow = (
+        scsim.simulate(network, engine=name, workers=1, **options) for name in ("fast", "simpy")
+    )
+    assert numbers(fast.to_dict()) == pytest.approx(
+        numbers(slow.to_dict()), rel=1e-8, abs=1e-8, nan_ok=True
+    )
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_same_seed_same_path_on_random_networks(seed):
+    assert_same_path(
+        random_network(seed), horizon=150, replications=3, seed=seed, frozen_times=seed % 4 == 0
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_path_does_not_depend_on_the_stretches(seed, monkeypatch):
+    monkeypatch.setattr(engine, "DRAWS_PER_STRETCH", 7)
+    monkeypatch.setattr(engine, "DRAWS_PER_PROCESS", 1)
+    assert_same_path(random_network(seed), horizon=400, replications=2)
+
+
+def test_one_order_may_draw_on_thousands_of_lots():
+    stages = [Stage("part", 1, 5000, 3000), Stage("kit", 2, 0, 1)]
+    demands = [DemandStream("part", 1), DemandStream("kit", 0.002, 4000)]
+    assert_same_path(Network(stages, [Arc("part", "kit")], demands), horizon=4000, replications=2)
+
+
+def test_many_paths():
+    assert_same_path(ladder(12, scsim.Erlang(1, 3)), horizon=40, replications=2)
+
+
+def test_auto_uses_it_wherever_it_applies():
+    batched = one_stage(policy=scsim.ReorderBatch(1, 3))
+    assert scsim.simulate(one_stage(policy=scsim.BaseStock()), horizon=10).method == "fast"
+    assert scsim.simulate(batched, horizon=10, replications=2).method == "simpy"
