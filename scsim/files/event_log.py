@@ -9,7 +9,7 @@ from operator import attrgetter
 from attrs import fields
 
 from scsim.files.disk import FilePath, check_output, replacing
-from scsim.files.sheets.grids import as_text_cell
+from scsim.files.sheets.writing import as_text_cell
 from scsim.model.events import Event, Listener
 
 LOG_SUFFIXES = (".csv", ".jsonl", ".ndjson")

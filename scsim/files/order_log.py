@@ -7,7 +7,7 @@ from pathlib import Path
 from scsim.errors import InputError, located
 from scsim.files.disk import FilePath
 from scsim.files.sheets.dates import day_comes_first, is_date, parse_day
-from scsim.files.sheets.grids import read_sheets
+from scsim.files.sheets.reading import read_sheets
 from scsim.files.sheets.tables import Columns, Faults, find_table
 from scsim.model import OrderHistory, checks
 

@@ -7,7 +7,8 @@ from typing import Any
 from attrs import fields
 
 from scsim.errors import InputError, UnsupportedError
-from scsim.files.sheets.grids import Sheet, grid
+from scsim.files.sheets.cells import Sheet
+from scsim.files.sheets.writing import grid
 from scsim.files.stage_table import DEMAND_COLUMNS, STAGE_NUMBERS, network_from_sheets
 from scsim.model import Arc, Discrete, Gamma, Law, Network
 from scsim.model.fitting import MAX_SHAPE
@@ -68,10 +69,11 @@ def stage_tables(network: Network) -> dict[str, Rows]:
     tables = _tables(network)
     try:
         with warnings.catch_warnings(action="ignore"):
-            copy = network_from_sheets([Sheet(n, grid(rows)) for n, rows in tables.items()], "")
+            sheets = [Sheet(name, dict(enumerate(grid(rows), 1))) for name, rows in tables.items()]
+            copy = network_from_sheets(sheets, "")
         lost = _differences(network, copy)
     except InputError:
-        lost = ["names that hold '|', or begin or end with a space"]
+        lost = ["names that hold '|', look like an error, or begin or end with a space"]
     if lost:
         more = f", and {len(lost) - 4} more things" if len(lost) > 4 else ""
         raise UnsupportedError(

@@ -4,7 +4,7 @@ from typing import Any
 
 from scsim.files.disk import FilePath, check_output, write_text
 from scsim.files.documents import json_text
-from scsim.files.sheets.grids import WRITTEN_SUFFIXES, write_tables
+from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
 from scsim.model import Result
 from scsim.model.frames import Finding
 

@@ -1,24 +1,20 @@
 """Networks from and to files of every kind."""
 
 import warnings
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from scsim.errors import InputError, located, require_choice
-from scsim.files.disk import FilePath, check_output, read_text, write_text
+from scsim.errors import located, require_choice
+from scsim.files.disk import FilePath, check_output, is_file, write_text
 from scsim.files.documents import json_text, parse_json, parse_yaml, yaml_text
 from scsim.files.order_log import load_orders
 from scsim.files.plan_table import stage_tables
 from scsim.files.schema import from_data, to_data
-from scsim.files.sheets.grids import (
-    TEXT_SUFFIXES,
-    WORKBOOK_SUFFIXES,
-    WRITTEN_SUFFIXES,
-    write_tables,
-)
-from scsim.files.sheets.workbooks import is_workbook
+from scsim.files.sheets.delimited import TEXT_SUFFIXES
+from scsim.files.sheets.encodings import read_text
+from scsim.files.sheets.workbooks import WORKBOOK_SUFFIXES, is_workbook
+from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
 from scsim.files.stage_table import read_stage_table
 from scsim.model import Network, OrderHistory
 from scsim.model.frames import Rows
@@ -35,7 +31,7 @@ def load(path: FilePath, *, encoding: str | None = None) -> Network:
     path = Path(path)
     suffix = path.suffix.lower()
     with located(str(path)):
-        if suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES or (path.is_file() and is_workbook(path)):
+        if suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES or is_workbook(path):
             return read_stage_table(path, encoding)
         text = read_text(path, encoding)
         orders = cache(lambda name: load_orders(path.parent / name, encoding=encoding))
@@ -49,15 +45,18 @@ def load(path: FilePath, *, encoding: str | None = None) -> Network:
         return from_data(_parse(text, path), history)
 
 
-def named_files(path: Path) -> list[Path]:
-    """The order logs that a readable scenario refers to. They are inputs as much as it is."""
-    if path.suffix.lower() not in DOCUMENT_SUFFIXES or not path.is_file():
+def named_files(path: Path, encoding: str | None = None) -> list[Path]:
+    """The order logs that a scenario refers to. They are inputs as much as it is."""
+    if path.suffix.lower() not in DOCUMENT_SUFFIXES or not is_file(path) or is_workbook(path):
         return []
-    with warnings.catch_warnings(action="ignore"), suppress(InputError, AttributeError, TypeError):
-        if "history" in (text := read_text(path)):
-            names = [demand.get("history") for demand in _parse(text, path).get("demands")]
-            return [path.parent / name for name in names if isinstance(name, str)]
-    return []
+    with located(str(path)), warnings.catch_warnings(action="ignore"):  # `load` gives them
+        text = read_text(path, encoding)
+        data = _parse(text, path) if "history" in text else None
+    demands = data.get("demands") if isinstance(data, dict) else None
+    if not isinstance(demands, list):
+        return []
+    names = [demand.get("history") for demand in demands if isinstance(demand, dict)]
+    return [path.parent / name for name in names if isinstance(name, str)]
 
 
 def _parse(text: str, path: Path) -> Any:

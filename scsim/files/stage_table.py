@@ -6,8 +6,11 @@ from typing import Any
 from attrs import evolve
 
 from scsim.errors import InputError, listing, suggestion, warn
-from scsim.files.sheets.grids import Sheet, read_sheets
-from scsim.files.sheets.tables import Columns, Faults, Row, cell_name, find_table
+from scsim.files.sheets.cells import Sheet, cell_name
+from scsim.files.sheets.delimited import read_delimited
+from scsim.files.sheets.tables import Columns, Faults, Row, find_table
+from scsim.files.sheets.workbooks import is_workbook, open_workbook, visible_sheets
+from scsim.files.willems import chains_of
 from scsim.model import Arc, DemandStream, Law, Network, Stage, checks, fit_demand, fit_time
 
 STAGE_NUMBERS: dict[str, checks.Check[Any]] = {
@@ -42,8 +45,12 @@ ARCS = Columns(
 
 
 def read_stage_table(path: Path, encoding: str | None = None) -> Network:
-    sheets = read_sheets(path, STAGES.score, encoding)
-    return network_from_sheets(sheets, path.stem)
+    if not is_workbook(path):
+        return network_from_sheets([read_delimited(path, STAGES.score, encoding)], path.stem)
+    tabs = open_workbook(path)
+    if chains_of(tabs):
+        raise InputError("it holds the Willems chains; take one out with 'scsim convert'")
+    return network_from_sheets(visible_sheets(tabs), path.stem)
 
 
 def network_from_sheets(sheets: list[Sheet], name: str) -> Network:
@@ -135,7 +142,8 @@ def _demand(name: str, row: Row) -> DemandStream | None:
             if sd:
                 raise InputError("there is a deviation of demand but no mean; give both or neither")
         if target and mean is None:
-            warn(f"{row.place} has a fill rate but no demand, so the target is not used")
+            caution = f"{row.place} has a fill rate but no demand, so the target is not used"
+            row.table.faults.cautions.append(caution)
         return None
     if sd is None:
         warn(f"{row.place} has no demand_sd, so its demand is taken as Poisson")

@@ -6,9 +6,9 @@ from typing import Any
 from attrs import evolve, frozen
 
 from scsim.errors import InputError, located
-from scsim.files.disk import FilePath
-from scsim.files.sheets.tables import cell_name
-from scsim.files.sheets.workbooks import chains_of, is_workbook, open_workbook
+from scsim.files.disk import FilePath, is_file
+from scsim.files.sheets.cells import Tab, cell_name
+from scsim.files.sheets.workbooks import is_workbook, open_workbook
 from scsim.model import Arc, Discrete, Law, Network, Stage, checks, fit_demand, fit_time, size_alone
 from scsim.model.fitting import MAX_ORDER_RATE, MAX_SHAPE
 
@@ -24,15 +24,15 @@ class Conversion:
     assumptions: tuple[str, ...]
 
 
-def chains_in(path: FilePath) -> list[str]:
-    with located(str(path)), open_workbook(Path(path)) as book:
-        return chains_of(book)
+def chains_of(tabs: list[Tab]) -> list[str]:
+    """The chains of a workbook, each of which has two sheets."""
+    names = [tab.name for tab in tabs]
+    return [name[:-3] for name in names if name.endswith("_SD") and f"{name[:-3]}_LL" in names]
 
 
 def has_chains(path: Path) -> bool:
     with located(str(path)):
-        workbook = path.is_file() and is_workbook(path)
-    return workbook and bool(chains_in(path))
+        return is_file(path) and is_workbook(path) and bool(chains_of(open_workbook(path)))
 
 
 def convert_willems(
@@ -46,15 +46,16 @@ def convert_willems(
         holding_rate: The yearly cost of holding stock, as a share of its cumulative cost.
     """
     rate = checks.non_negative(holding_rate, "holding_rate")
-    chains, name = chains_in(path), str(chain).strip().zfill(2)
+    name = str(chain).strip().zfill(2)
     with located(str(path)):
+        tabs = open_workbook(Path(path))
+        chains = chains_of(tabs)
         if not chains:
             raise InputError("it has no sheets such as 01_SD and 01_LL, so it holds no chains")
         if name not in chains:
             fault = "it holds several chains" if chain is None else f"it has no chain {chain}"
             raise InputError(f"{fault}; give a chain (--chain) from {chains[0]} to {chains[-1]}")
-        with open_workbook(Path(path)) as book:
-            stages, links = (_records(book, f"{name}_{part}") for part in ("SD", "LL"))
+        stages, links = (_records(tabs, f"{name}_{part}") for part in ("SD", "LL"))
         try:
             network = _network(stages, links, rate, f"Willems chain {name}")
         except KeyError as error:
@@ -62,8 +63,9 @@ def convert_willems(
     return Conversion(size_alone(network), _assumptions(network, stages, rate))
 
 
-def _records(book: Any, sheet: str) -> list[Record]:
-    header, *rows = book.get_sheet_by_name(sheet).to_python() or [[]]
+def _records(tabs: list[Tab], name: str) -> list[Record]:
+    sheet = next(tab for tab in tabs if tab.name == name).read()
+    header, *rows = sheet.rows.values() or [[]]
     return [dict(zip(map(cell_name, header), row, strict=True)) for row in rows if any(row)]
 
 

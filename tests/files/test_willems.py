@@ -1,12 +1,10 @@
 import os
-from pathlib import Path
 
 import openpyxl
 import pytest
+from python_calamine import CalamineWorkbook
 
 import scsim
-from scsim.files.sheets.workbooks import open_workbook
-from scsim.files.willems import _records
 
 WORKBOOK = os.environ.get("SCSIM_WILLEMS")
 needs_workbook = pytest.mark.skipif(not WORKBOOK, reason="SCSIM_WILLEMS does not name the workbook")
@@ -56,8 +54,11 @@ def test_a_small_workbook_in_that_layout(tmp_path):
 @pytest.mark.parametrize("chain", range(1, 39))
 def test_every_chain_converts_and_simulates(chain):
     network = scsim.convert_willems(WORKBOOK, chain).network
-    with open_workbook(Path(WORKBOOK)) as book:
-        records = {record["Stage Name"]: record for record in _records(book, f"{chain:02}_SD")}
+    # Read by another library, which checks scsim's own reader too.
+    header, *rows = (
+        CalamineWorkbook.from_path(WORKBOOK).get_sheet_by_name(f"{chain:02}_SD").to_python()
+    )
+    records = {row[header.index("Stage Name")]: dict(zip(header, row, strict=True)) for row in rows}
     for demand in network.demands:
         record = records[demand.stage]
         assert demand.mean == pytest.approx(record["avgDemand"])

@@ -1,0 +1,83 @@
+"""Reading Excel's binary workbooks: the older .xls, and .xlsb."""
+
+import io
+from functools import partial
+from typing import Any
+
+from scsim.errors import InputError, warn
+from scsim.files.sheets.cells import Broken, Cells, Merge, Sheet, Tab, as_date, as_shown, sheet_of
+
+
+def xls_tabs(data: bytes) -> list[Tab]:
+    import xlrd
+
+    try:
+        # Without the formats, xlrd does not look for merged cells.
+        book = xlrd.open_workbook(
+            file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+        )
+    except Exception as error:  # a damaged file can make it raise nearly anything
+        raise unreadable(error) from error
+    return [
+        Tab(sheet.name, bool(sheet.visibility), partial(_xls_sheet, book, sheet))
+        for sheet in book.sheets()
+    ]
+
+
+def unreadable(error: Exception) -> InputError:
+    return InputError(
+        f"the workbook cannot be read ({type(error).__name__}: {error}); save it again as .xlsx, "
+        "without a password"
+    )
+
+
+def _xls_sheet(book: Any, sheet: Any) -> Sheet:
+    cells: Cells = {
+        row + 1: {
+            column + 1: _xls_value(book, cell)
+            for column, cell in enumerate(sheet.row(row))
+            if cell.value != ""
+        }
+        for row in range(sheet.nrows)
+    }
+    merges = [
+        Merge(top + 1, left + 1, bottom, right) for top, bottom, left, right in sheet.merged_cells
+    ]
+    return sheet_of(sheet.name, cells, merges)
+
+
+def _xls_value(book: Any, cell: Any) -> Any:
+    import xlrd
+
+    match cell.ctype:
+        case xlrd.XL_CELL_NUMBER:
+            number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return as_shown(cell.value, getattr(number_format, "format_str", None) or "")
+        case xlrd.XL_CELL_DATE:
+            return as_date(xlrd.xldate_as_datetime(cell.value, book.datemode))
+        case xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        case xlrd.XL_CELL_ERROR:
+            return Broken(xlrd.error_text_from_code.get(cell.value, "an error"))
+    return cell.value
+
+
+def xlsb_tabs(data: bytes) -> list[Tab]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    def read(name: str) -> Sheet:
+        try:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        except CalamineError as error:
+            raise unreadable(error) from error
+        return Sheet(name, dict(enumerate(rows, 1)))
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except CalamineError as error:
+        raise unreadable(error) from error
+    warn("errors and merged cells cannot be seen in .xlsb, and read as empty; save it as .xlsx")
+    return [
+        Tab(sheet.name, sheet.visible != SheetVisibleEnum.Visible, partial(read, sheet.name))
+        for sheet in book.sheets_metadata
+    ]

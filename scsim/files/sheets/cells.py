@@ -1,0 +1,134 @@
+"""A sheet of cells, whichever kind of file it came from."""
+
+import re
+import unicodedata
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import datetime, time
+from typing import Any, NamedTuple
+
+from attrs import frozen
+
+from scsim.errors import InputError
+
+MAX_CELLS = 20_000_000
+
+_INVISIBLE = re.compile("[\u200b\ufeff\u200e\u200f\u2060]")
+# How spreadsheets print a failed formula, which is all that is left of it in a text file.
+_ERROR_TEXT = re.compile(
+    r"#(?:REF!|DIV/0!|VALUE!|NUM!|NULL!|SPILL!|CALC!|NAME\?|N/A|NV|BEZUG!|WERT!|ZAHL!)|Err:\d{3}"
+)
+_PADDED_FORMAT = re.compile(r"00+|0+\.0+")
+
+Cells = dict[int, dict[int, Any]]
+"""The cells that hold something, by row and then by column, both counted from 1."""
+
+
+class Padded(float):
+    """A number that its cell shows with extra zeros, as the name 007 or 1.10 would be."""
+
+    shown: str
+
+
+class Broken(str):
+    """A cell without a value: an error such as #REF!, or a formula that was never computed."""
+
+    __slots__ = ()
+
+
+class Merge(NamedTuple):
+    """A block of cells that shows the value of its first one. Both ends belong to it."""
+
+    first_row: int
+    first_column: int
+    last_row: int
+    last_column: int
+
+
+@frozen
+class Sheet:
+    """Rows by their number. `name` is empty and `delimiter` is set for a text file."""
+
+    name: str
+    rows: Mapping[int, Sequence[Any]]
+    delimiter: str = ""
+
+
+@frozen
+class Tab:
+    """A sheet of a workbook, whose cells are only read when they are asked for."""
+
+    name: str
+    hidden: bool
+    read: Callable[[], Sheet]
+
+
+def cell_name(cell: Any) -> str:
+    """A cell as text. A workbook stores the name 7 as the number 7.0."""
+    cell = getattr(cell, "shown", cell)
+    text = f"{cell:.15g}" if isinstance(cell, float) else str("" if cell is None else cell)
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " ").strip())
+
+
+def is_blank(cell: Any) -> bool:
+    return not cell_name(cell)
+
+
+def is_broken(cell: Any) -> bool:
+    return isinstance(cell, Broken) or (
+        isinstance(cell, str) and bool(_ERROR_TEXT.fullmatch(cell.strip()))
+    )
+
+
+def uncomputed(formula: str) -> Broken:
+    return Broken(f"the uncomputed formula {formula}")
+
+
+def as_shown(number: float, number_format: str) -> float:
+    """The number, which remembers its zeros if its format pads it with some."""
+    if not _PADDED_FORMAT.fullmatch(number_format):
+        return number
+    padded, decimals = Padded(number), len(number_format.partition(".")[2])
+    padded.shown = f"{number:0{len(number_format)}.{decimals}f}"
+    return padded
+
+
+def as_date(moment: Any) -> Any:
+    """A date alone, if there is no time of day."""
+    return moment.date() if isinstance(moment, datetime) and moment.time() == time() else moment
+
+
+def check_cell_count(count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"a sheet spreads over more than {MAX_CELLS:,} cells; split it")
+
+
+def sheet_of(name: str, cells: Cells, merges: Iterable[Merge]) -> Sheet:
+    """Empty rows and columns are left out, so that one far cell costs no more than a near one."""
+    rows = sorted(number for number, row in cells.items() if row)
+    columns = sorted({column for row in cells.values() for column in row})
+    place = {column: index for index, column in enumerate(columns)}
+    check_cell_count(len(rows) * len(columns))
+    for merge in merges:
+        _spread(merge, cells, rows, columns)
+    lines = {}
+    for number in rows:
+        lines[number] = line = [""] * len(columns)
+        for column, value in cells[number].items():
+            line[place[column]] = value
+    return Sheet(name, lines)
+
+
+def _spread(merge: Merge, cells: Cells, rows: list[int], columns: list[int]) -> None:
+    """A merged value holds for all of its rows. Text across columns is one label, not several."""
+    value = cells.get(merge.first_row, {}).get(merge.first_column)
+    if value is None:
+        return
+    last_column = merge.first_column if type(value) is str else merge.last_column
+    for row in _between(rows, merge.first_row, merge.last_row):
+        for column in _between(columns, merge.first_column, last_column):
+            cells[row][column] = value
+
+
+def _between(numbers: list[int], first: int, last: int) -> list[int]:
+    return numbers[bisect_left(numbers, first) : bisect_right(numbers, last)]

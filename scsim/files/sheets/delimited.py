@@ -1,0 +1,72 @@
+"""Reading CSV, TSV and their like."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from scsim.errors import InputError
+from scsim.files.sheets.cells import Sheet
+from scsim.files.sheets.encodings import read_text
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
+DELIMITERS = ",;\t|"
+# The header stands within so many characters of the start.
+HEAD_LENGTH = 20_000
+# A spreadsheet would run such a cell as a formula; an apostrophe in front keeps it text.
+FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")
+
+HeaderScore = Callable[[Sequence[Any]], int]
+
+
+def read_delimited(path: Path, score: HeaderScore, encoding: str | None) -> Sheet:
+    """The delimiter is the one under which some row scores best as a header."""
+    text = read_text(path, encoding)
+
+    def best_score(delimiter: str) -> int:
+        head = io.StringIO(text[:HEAD_LENGTH], newline="")
+        return max(map(score, _reader(head, delimiter)), default=0)
+
+    delimiter = max(DELIMITERS, key=best_score)
+    return Sheet("", dict(enumerate(_rows(text, delimiter), 1)), delimiter)
+
+
+def _reader(lines: Any, delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
+    # An open quote in the last line shows by swallowing the line that is added here.
+    lines = [*io.StringIO(text, newline=""), ""]
+    reader, first, width = _reader(lines, delimiter), 0, 0
+    try:
+        for row in reader:
+            width = max(width, len(row))
+            if reader.line_num > first + 1:
+                _check_quotes(lines[first : reader.line_num], first + 1, delimiter, width)
+            first = reader.line_num
+            yield [_unescape(cell) for cell in row]
+    except csv.Error as error:
+        raise InputError(
+            f"line {first + 1}: it cannot be read as a table ({error}); look for a stray quote"
+        ) from None
+
+
+def _check_quotes(lines: list[str], number: int, delimiter: str, width: int) -> None:
+    """A quoted cell may hold line breaks, but not the rest of the file, nor whole rows."""
+    never_closed = lines[-1] == ""
+    like_rows = sum(line.count(delimiter) >= max(width - 1, 1) for line in lines)
+    if never_closed or like_rows > 1:
+        raise InputError(
+            f"line {number}: a quote opens here and is not closed in its row, so it would swallow "
+            "the rows below; close it, or remove it"
+        )
+
+
+def _unescape(cell: str) -> str:
+    # ="007" is how exports keep a spreadsheet from dropping the zeros.
+    if kept := re.fullmatch(r'="([^"]*)"', cell):
+        return kept[1]
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
