@@ -12,6 +12,7 @@ import scsim
 from scsim import Arc, DemandStream, Network, Stage
 
 ROOT = Path(__file__).parents[1]
+CASES = Path(__file__).parent / "cases"
 REFERENCE = Path(__file__).parent / "reference"
 
 # A 95% half-width is about two standard errors. Four and a half standard errors let each of a

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import sys
 import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -10,8 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from scsim.cli import analysing, experimenting, filing
-from scsim.cli.terminal import show_warning, tell
+from scsim.cli.terminal import abandon_output, prepare_streams, show_warning, tell
 from scsim.errors import ScsimError
+
+CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
 app = typer.Typer(
     add_completion=False,
@@ -44,7 +45,7 @@ def _scsim(
 
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """One message and no traceback for bad input or Ctrl-C."""
+    """One message and no traceback for bad input, a failed write or Ctrl-C."""
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
@@ -52,6 +53,14 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             with warnings.catch_warnings():
                 warnings.showwarning = show_warning
                 command(**arguments)
+                print(end="", flush=True)
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            abandon_output()
+            raise typer.Exit(CLOSED_PIPE) from None
+        except OSError as error:
+            abandon_output()
+            tell(f"error: {error.filename or 'the output'}: {error.strerror or error}")
+            raise typer.Exit(2) from None
         except ScsimError as error:
             tell(f"error: {error}")
             raise typer.Exit(2) from None
@@ -83,6 +92,5 @@ for _command in (
 
 def main() -> None:
     os.environ.setdefault("MPLBACKEND", "agg")
-    # A name that the terminal's encoding lacks must not lose a finished result.
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    prepare_streams()
     app(prog_name="scsim")

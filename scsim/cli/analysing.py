@@ -1,7 +1,8 @@
 """The commands that work out one network's performance or plan."""
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
@@ -9,15 +10,11 @@ from typer import Option
 import scsim
 from scsim.cli import options as o
 from scsim.cli.inputs import assignments, destination, read, values
-from scsim.cli.terminal import print_json, print_table, show, tell
+from scsim.cli.terminal import print_json, print_table, save_and_show, saving_first, show, tell
 from scsim.errors import InputError, located
 
-
-def _finish(result: "scsim.Result", as_json: bool, output: Path | None) -> None:
-    show(result, as_json)
-    if output:
-        scsim.save_result(result, output)
-        tell(f"Wrote {output}")
+if TYPE_CHECKING:
+    from scsim_analytic import Plan
 
 
 def simulate(
@@ -39,8 +36,8 @@ def simulate(
 ) -> None:
     """Simulate a network, with 95% intervals."""
     network = read(file, encoding)
-    destination(output, "result", file)
-    destination(event_log, "log", file)
+    destination(output, "result", file, encoding=encoding)
+    destination(event_log, "log", file, encoding=encoding)
     if output and event_log and output.resolve() == event_log.resolve():
         raise InputError(f"{output}: the result and the event log need a file each")
     with located(str(file)):
@@ -57,7 +54,7 @@ def simulate(
             event_log=event_log,
             progress=True,
         )
-    _finish(result, as_json, output)
+    save_and_show(result, as_json, output)
 
 
 def evaluate(
@@ -83,7 +80,7 @@ def evaluate(
     import scsim_analytic
 
     network = read(file, encoding)
-    destination(output, "result", file)
+    destination(output, "result", file, encoding=encoding)
     with located(str(file)):
         result = scsim_analytic.evaluate(
             network,
@@ -94,7 +91,7 @@ def evaluate(
             workers=workers,
             progress=True,
         )
-    _finish(result, as_json, output)
+    save_and_show(result, as_json, output)
 
 
 def _level_option(flag: str, purpose: str) -> Any:
@@ -143,7 +140,7 @@ def optimize(
     from scsim.files.schema import plain_value
 
     network = read(file, encoding, target)
-    destination(output, "network", file)
+    destination(output, "network", file, encoding=encoding)
     if output:
         saved_form(network, output)
     options: dict[str, Any] = {
@@ -166,22 +163,23 @@ def optimize(
                     pair[end] = plain_value(level)
         plans = scsim_analytic.service_curve(network, values(curve), **options) if curve else {}  # type: ignore[arg-type]
         plan = scsim_analytic.optimize(network, **options)
-    if output:
-        scsim.save(plan.network, output)
-    if as_json and plans:
-        points = [{"target": rate} | point.to_dict() for rate, point in plans.items()]
+    with saving_first(output, partial(scsim.save, plan.network)):
+        _show_plan(plan, plans, as_json)
+
+
+def _show_plan(plan: "Plan", curve: "dict[float, Plan]", as_json: bool) -> None:
+    if as_json and curve:
+        points = [{"target": rate} | point.to_dict() for rate, point in curve.items()]
         print_json(plan.to_dict() | {"curve": points})
-    else:
-        if plans:
-            print_table(
-                [
-                    {"target": rate, "holding_cost": p.holding_cost, "confirmed": p.confirmed}
-                    for rate, p in plans.items()
-                ]
-            )
-        show(plan, as_json)
-    if output:
-        tell(f"Wrote {output}")
+        return
+    if curve:
+        print_table(
+            [
+                {"target": rate, "holding_cost": point.holding_cost, "confirmed": point.confirmed}
+                for rate, point in curve.items()
+            ]
+        )
+    show(plan, as_json)
 
 
 def validate(
@@ -228,7 +226,7 @@ def report(
 
     network = read(file, encoding, target)
     output = output or Path(f"{file.stem}.html")
-    destination(output, "page", file)
+    destination(output, "page", file, encoding=encoding)
     with located(str(file)):
         result = scsim_analytic.write_report(
             network,

@@ -9,7 +9,7 @@ from typer import Argument, Option
 import scsim
 from scsim.cli import options as o
 from scsim.cli.inputs import assignments, destination, read, values
-from scsim.cli.terminal import show, tell
+from scsim.cli.terminal import save_and_show, show, tell
 from scsim.errors import InputError, located
 
 
@@ -33,7 +33,7 @@ def compare(
         str(file) + (f" ({n + 1})" if file in files[:n] else "") for n, file in enumerate(files)
     ]
     scenarios = {name: read(file, encoding) for name, file in zip(names, files, strict=True)}
-    destination(output, "result", *files)
+    destination(output, "result", *files, encoding=encoding)
     comparison = scsim.compare(
         scenarios,
         engine=engine,
@@ -45,10 +45,7 @@ def compare(
         workers=workers,
         progress=True,
     )
-    show(comparison, as_json)
-    if output:
-        scsim.save_result(comparison, output)
-        tell(f"Wrote {output}")
+    save_and_show(comparison, as_json, output)
 
 
 def sweep(
@@ -84,7 +81,7 @@ def sweep(
     Exits 1 if a cell failed; the other cells are kept.
     """
     network = read(file, encoding)
-    destination(output, "table", file)
+    destination(output, "table", file, encoding=encoding)
     with located(str(file)):
         if not vary:
             raise InputError(

@@ -34,10 +34,11 @@ def example(
     as_json: o.Json = False,
 ) -> None:
     """List, print or write a bundled example or a template."""
+    from scsim.files.disk import is_file
     from scsim.files.scenario import saved_form
 
     if output:
-        if output.exists():
+        if is_file(output):
             raise InputError(
                 f"{output}: it already exists, and may hold your work; choose another name"
             )
@@ -79,7 +80,7 @@ def convert(
     """Convert a Willems chain, or a file to another format."""
     from scsim.files.willems import has_chains
 
-    destination(output, "network", source)
+    destination(output, "network", source, encoding=encoding)
     if chain is not None or has_chains(source):
         conversion = scsim.convert_willems(source, chain, holding_rate=holding_rate)
     else:
@@ -111,7 +112,7 @@ def fit(
     with located(str(log)):
         fitted = scsim.fit_orders(histories)
     if network and output:
-        destination(output, "network", log, network)
+        destination(output, "network", log, network, encoding=encoding)
         original = read(network, encoding)
         with located(str(network)):
             updated = fitted.apply(original)

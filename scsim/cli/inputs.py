@@ -12,19 +12,21 @@ if TYPE_CHECKING:
 
 
 def read(file: Path, encoding: str | None, target: float | None = None) -> "Network":
-    is_example = not file.is_file() and str(file) in scsim.examples()
+    from scsim.files.disk import is_file
+
+    is_example = not is_file(file) and str(file) in scsim.examples()
     network = scsim.example(str(file)) if is_example else scsim.load(file, encoding=encoding)
     with located("--target"):
         return network if target is None else network.with_targets(target)
 
 
-def destination(output: Path | None, kind: str, *inputs: Path) -> None:
+def destination(output: Path | None, kind: str, *inputs: Path, encoding: str | None = None) -> None:
     """Refuse a bad destination before the work, not after it."""
     from scsim.files.disk import PAGE_SUFFIXES, check_output
     from scsim.files.event_log import LOG_SUFFIXES
     from scsim.files.results import RESULT_SUFFIXES
     from scsim.files.scenario import SAVED_SUFFIXES, named_files
-    from scsim.files.sheets.grids import WRITTEN_SUFFIXES
+    from scsim.files.sheets.writing import WRITTEN_SUFFIXES
 
     suffixes = {
         "network": SAVED_SUFFIXES,
@@ -34,9 +36,8 @@ def destination(output: Path | None, kind: str, *inputs: Path) -> None:
         "page": PAGE_SUFFIXES,
     }
     if output is not None:
-        check_output(
-            output, suffixes[kind], [*inputs, *(p for file in inputs for p in named_files(file))]
-        )
+        named = [path for file in inputs for path in named_files(file, encoding)]
+        check_output(output, suffixes[kind], [*inputs, *named])
 
 
 def assignments(option: str, words: Iterable[str] | None) -> dict[str, str]:

@@ -1,14 +1,57 @@
 """What the commands print: results on standard output, and the rest on standard error."""
 
+import codecs
+import io
 import json
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from scsim.errors import ScsimError
 
 if TYPE_CHECKING:
     from scsim.model.frames import Finding
 
 _told: set[str] = set()
+
+
+def prepare_streams() -> None:
+    """Nothing that the terminal's encoding lacks may cost a finished result."""
+    codecs.register_error("scsim", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="scsim")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end].replace("±", "+/-")
+    return lacking.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def abandon_output() -> None:
+    """Send what is still buffered nowhere, or Python would fail on it again as it exits."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def saving_first(output: Path | None, save: Callable[[Path], None]) -> Iterator[None]:
+    """Save before what is printed inside, and print even if saving fails: one is enough."""
+    try:
+        if output:
+            save(output)
+    except ScsimError:
+        with suppress(OSError):
+            yield
+        raise
+    yield
+    if output:
+        tell(f"Wrote {output}")
 
 
 def tell(message: str) -> None:
@@ -32,6 +75,8 @@ def print_table(rows: Sequence[dict[str, Any]]) -> None:
 
     from scsim.model.frames import cell_text, columns, printable
 
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    plus_or_minus = " ± " if "±".encode(encoding, "ignore") else " +/- "
     blocks = []
     for key in columns(rows):
         values = [row.get(key) for row in rows]
@@ -42,6 +87,7 @@ def print_table(rows: Sequence[dict[str, Any]]) -> None:
             else (cell_text(value), "", "")
             for value in values
         ]
+        parts = [(head, sign and plus_or_minus, width) for head, sign, width in parts]
         tail = max(len(sign + width) for _, sign, width in parts)
         cells = [
             printable(key),
@@ -63,11 +109,22 @@ def show(result: "Finding", as_json: bool, tables: bool = True) -> None:
     if as_json:
         print_json(result.to_dict())
     else:
+        summary = "\n".join(map(printable, result.summary()))
+        if result.summary_leads:
+            print(summary, end="\n\n")
         for rows in filter(None, result.tables() if tables else ()):
             print_table(rows)
-        print("\n".join(map(printable, result.summary())))
-    sys.stdout.flush()
+        if not result.summary_leads:
+            print(summary)
+    print(end="", flush=True)
     for note in result.notes:
         if note not in _told:
             tell(f"note: {note}")
     _told.clear()
+
+
+def save_and_show(result: "Finding", as_json: bool, output: Path | None) -> None:
+    from scsim.files import save_result
+
+    with saving_first(output, partial(save_result, result)):
+        show(result, as_json)

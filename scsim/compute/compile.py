@@ -1,21 +1,66 @@
-"""How kernels are compiled: cached on disk, and free of the interpreter lock."""
+"""How kernels are compiled: cached on disk, and free of the interpreter lock.
 
+`_nrt` and the cache's fields are numba's private names, which is why its version is capped.
+"""
+
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from scsim.compute import sources
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting is off: it would cost more than their work.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
+
+
+class _SourceCache(FunctionCache):  # type: ignore[misc]
+    """A cache that holds for one state of all the source, and whose failure only costs time.
+
+    numba's own watches the kernel's file alone, not the steps and constants that it imports.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        fingerprint = sources.source_fingerprint()
+        self._kernel = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-"
+        self._current = f"{self._kernel}{fingerprint}"
+        python = self._impl.filename_base.rpartition(".")[2]
+        self._cache_file = IndexDataCacheFile(
+            self.cache_path, f"{self._current}.{python}", fingerprint
+        )
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except _CACHE_FAULTS:
+            self._remove(keep_current=False)
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._remove(keep_current=True)
+        with suppress(*_CACHE_FAULTS):
+            super().save_overload(signature, compiled)
+
+    def _remove(self, keep_current: bool) -> None:
+        with suppress(OSError):
+            for path in Path(self.cache_path).glob(f"{self._kernel}*.nb[ic]"):
+                if not (keep_current and path.name.startswith(self._current)):
+                    path.unlink()
 
 
 def kernel(function: F) -> F:
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder that the cache could be written to
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # no folder that the cache could be written to
+        compiled._cache = _SourceCache(function)
+    return cast(F, compiled)
 
 
 def inlined(function: F) -> F:

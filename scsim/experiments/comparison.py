@@ -1,7 +1,7 @@
 """`compare`: scenarios on common random numbers, with paired intervals on their differences."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from attrs import frozen
@@ -43,6 +43,7 @@ class Comparison(Finding):
 
     results: Mapping[str, Result]
     differences: tuple[Difference, ...]
+    summary_leads: ClassVar[bool] = True
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -14,10 +14,11 @@ from scsim.compute.cluster import Row, run_locally, run_on_dask
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import InputError, ScsimError, warn
-from scsim.experiments.journal import Journal, fingerprint
+from scsim.experiments.identity import fingerprint
+from scsim.experiments.journal import Journal
 from scsim.experiments.parameters import with_parameters
 from scsim.files.disk import FilePath, check_output
-from scsim.files.sheets.grids import WRITTEN_SUFFIXES, write_tables
+from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
 from scsim.model import Network, checks
 from scsim.model.estimate import Estimate, plain
 from scsim.model.frames import Finding, columns
@@ -178,10 +179,16 @@ def _resume(journal: Journal, cells: Mapping[str, Network]) -> dict[str, Row]:
     saved = journal.keys()
     if saved - set(cells):
         warn(
-            f"the scenario, grid or options have changed: {len(saved - set(cells)):,} cells saved "
-            f"in {journal.folder} do not belong to this sweep, and are left out of its table"
+            f"the scenario, grid, options or scsim have changed: {len(saved - set(cells)):,} "
+            f"cells saved in {journal.folder} do not belong to this sweep, and are left out"
         )
-    return {key: row for key in saved & set(cells) if (row := journal.read(key))}
+    found = {key: row for key in saved & set(cells) if (row := journal.read(key))}
+    if stale := len(saved & set(cells)) - len(found):
+        warn(
+            f"{stale:,} cells saved in {journal.folder} are damaged or come from another version "
+            "of scsim, and are run again"
+        )
+    return found
 
 
 def _run_cell(options: dict[str, Any], network: Network) -> Row:

@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from scsim.errors import UnsupportedError
 
@@ -45,6 +45,9 @@ class Finding(ABC):
     """What a command returns. It shows itself as JSON, text, a DataFrame or a web table."""
 
     __slots__ = ()
+
+    summary_leads: ClassVar[bool] = False
+    """Whether a terminal shows the summary above the tables, as their heading."""
 
     @property
     @abstractmethod

@@ -15,6 +15,7 @@ from scsim.model.demand import DemandStream
 from scsim.model.elements import Arc, Stage
 from scsim.model.graph import Graph
 from scsim.model.laws import Law
+from scsim.model.rules import TransitModel
 
 OUTSIDE = "outside"
 
@@ -127,6 +128,11 @@ class Network:
     def time_laws(self) -> tuple[Law, ...]:
         """The processing times of the stages, then the transit times of the arcs."""
         return (*(s.processing_time for s in self.stages), *(a.transit_time for a in self.arcs))
+
+    @cached_property
+    def transit_models(self) -> tuple[TransitModel | None, ...]:
+        """How each of `time_laws` is applied; None where it is sequential."""
+        return (*(s.processing_model for s in self.stages), *(a.transit_model for a in self.arcs))
 
     def longest_path(self, lengths: Floats) -> Floats:
         """Per stage, the longest way through it, for lengths in the order of `time_laws`."""

@@ -133,7 +133,8 @@ def test_help_loads_no_heavy_library():
 
 @pytest.mark.parametrize("engine", ["simpy", "fast"])
 def test_ctrl_c_stops_cleanly(engine, tmp_path):
-    code = "from scsim.compute import progress; progress.SECONDS_BETWEEN_LINES = 0; import scsim.__main__"
+    code = "from scsim.compute import progress; progress.SECONDS_BETWEEN_LINES = 0; "
+    code += "import scsim.__main__"
     options = [
         "--engine",
         engine,

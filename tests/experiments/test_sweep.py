@@ -10,7 +10,8 @@ from attrs import frozen
 
 import scsim
 from scsim import InputError, ScsimWarning
-from tests.helpers import one_stage
+from scsim.experiments import journal
+from tests.helpers import ROOT, one_stage
 
 QUICK = {"horizon": 60, "warmup": 10, "replications": 4}
 GRID = {"shop.base_stock": [1, 2, 3], "shop.rate": [0.5, 1]}
@@ -43,7 +44,8 @@ def test_it_resumes_and_notices_a_changed_scenario(tmp_path):
     options = {"output": tmp_path / "t.csv", "workers": 1, **QUICK}
     scsim.sweep(one_stage(), GRID | {"shop.base_stock": [1, 2]}, **options)
     next((tmp_path / "t.csv.cells").iterdir()).write_text("{damaged")
-    resumed = scsim.sweep(one_stage(), GRID, **options)
+    with pytest.warns(ScsimWarning, match="damaged"):
+        resumed = scsim.sweep(one_stage(), GRID, **options)
     assert (
         resumed.reused == 3
         and resumed.rows() == scsim.sweep(one_stage(), GRID, workers=1, **QUICK).rows()
@@ -114,3 +116,66 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(tmp_path):
         remote = scsim.sweep(network, grid, scheduler=cluster.scheduler_address, **QUICK)
     assert marker.exists() and not remote.failed
     assert remote.rows() == scsim.sweep(network, grid, workers=1, **QUICK).rows()
+
+
+RULE = """
+import scsim
+SPARE = {spare}
+
+def helper():
+    return {helper}
+
+class Rule(scsim.Policy):
+    STEPS = ({step}, 1)
+    TABLE = {{"a": [{entry}]}}
+
+    @staticmethod
+    def fixed():
+        return {static}
+
+    @classmethod
+    def shared(cls):
+        return {shared}
+
+    def order(self, view, extra={default}, *, more={keyword}):
+        level = self.STEPS[0] + self.TABLE["a"][0] + self.fixed() + self.shared() + extra + more
+        return max(level + SPARE + helper() + self.later - view.position, 0)
+
+rule = Rule()
+rule.later = {attribute}
+"""
+EDITS = ["spare", "helper", "step", "entry", "static", "shared", "default", "keyword", "attribute"]
+
+
+@pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
+@pytest.mark.parametrize("edit", EDITS)
+def test_no_saved_cell_outlives_an_edit_to_a_rule(edit, tmp_path):
+    def swept(**edits):
+        script = {"__name__": "script"}
+        exec(RULE.format(**dict.fromkeys(EDITS, 0) | edits), script)
+        network = one_stage(policy=script["rule"])
+        return scsim.sweep(network, {"shop.rate": [1]}, output=tmp_path / "t.csv", **QUICK)
+
+    assert (swept().reused, swept().reused) == (0, 1)
+    edited = swept(**{edit: 30})
+    assert edited.reused == 0 and edited.cells[0]["holding_cost"] > 25
+
+
+def test_no_saved_cell_outlives_a_change_of_scsim(tmp_path, monkeypatch):
+    options = {"output": tmp_path / "t.csv", "workers": 1, **QUICK}
+    scsim.sweep(one_stage(), GRID, **options)
+    monkeypatch.setattr(journal, "source_fingerprint", lambda: "another")
+    with pytest.warns(ScsimWarning, match="another version"):
+        assert scsim.sweep(one_stage(), GRID, **options).reused == 0
+    assert scsim.sweep(one_stage(), GRID, **options).reused == 6
+
+
+def test_a_rule_is_known_again_in_another_process():
+    code = """
+from scenarios.examples.custom_policy import FollowDemand
+from scsim.experiments.identity import fingerprint
+from tests.helpers import one_stage
+print(fingerprint(one_stage(policy=FollowDemand(3, 2, 1)), {}))
+"""
+    first, second = (subprocess.check_output([sys.executable, "-c", code], cwd=ROOT) for _ in "ab")
+    assert first == second
