@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from scsim.demand import fit_demand
     from scsim.errors import (
         InfeasibleError,
         InputError,
@@ -63,7 +64,6 @@ if TYPE_CHECKING:
         StageView,
         TransitModel,
         Uniform,
-        fit_demand,
         fit_time,
         size_alone,
     )
@@ -162,7 +162,7 @@ __all__ = [
 ]
 
 # Names load on first use, lightest part first, so that the command line starts at once.
-_PARTS = ("errors", "model", "policies", "files", "simulation", "experiments", "report")
+_PARTS = ("errors", "model", "demand", "policies", "files", "simulation", "experiments", "report")
 
 if not TYPE_CHECKING:
 

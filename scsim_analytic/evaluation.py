@@ -22,6 +22,7 @@ def evaluate(
     samples: int | None = None,
     seed: int = 0,
     precision: float | None = None,
+    frozen_times: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Result:
@@ -35,6 +36,8 @@ def evaluate(
         samples: For "sample": how many units of each stream to draw. Chosen for you by default.
         seed: For "sample": fixes every draw.
         precision: For "sample": draw more until every fill rate's half-width is at most this.
+        frozen_times: For "sample": keep each random time at one value while a unit's story
+            unfolds, as section 5 of the paper does. By default they move as in `simulate`.
         workers: How many cores to use; all by default. The answer does not depend on it.
         progress: Show progress on standard error.
     """
@@ -57,7 +60,7 @@ def evaluate(
     from scsim_analytic.sampling.evaluator import SampleEvaluator
 
     with Progress("Sampling", progress) as bar:
-        result = SampleEvaluator(Sampler(network)).evaluate(
+        result = SampleEvaluator(Sampler(network, frozen_times)).evaluate(
             network, samples, (seed,), workers, bar, precision
         )
     return evolve(result, notes=(*why, *result.notes))

@@ -31,6 +31,7 @@ def write_report(
     time_limit: float | None = None,
     effort: float = 1,
     seed: int = 0,
+    frozen_times: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Result:
@@ -42,7 +43,8 @@ def write_report(
     from scsim.report.page import Page
 
     path = check_output(path, PAGE_SUFFIXES)
-    common: dict[str, Any] = {"seed": seed, "workers": workers, "progress": progress}
+    common: dict[str, Any] = {"seed": seed, "frozen_times": frozen_times}
+    common |= {"workers": workers, "progress": progress}
     curve: dict[float, Plan] = {}
     try:
         plan = optimize(
@@ -221,7 +223,7 @@ def _assumptions(network: Network, result: Result, seed: int) -> list[str]:
             f"met when the fill rate's whole interval is no more than {TOLERANCE:g} under it."
         )
     settings = ", ".join(
-        f"{key.replace('_', ' ')} {value:,g}"
+        key.replace("_", " ") + ("" if value is True else f" {value:,g}")
         for key, value in result.settings.items()
         if key != "seed" and value
     )

@@ -63,6 +63,14 @@ def assert_matches_reference(name, result):
         assert_close(estimate, float(row["value"]), float(row["standard_error"]))
 
 
+def case(name):
+    return scsim.load(CASES / "numbers" / name)
+
+
+def two_paths():
+    return case("two-paths.yaml")
+
+
 def one_stage(level=0, time=2, rate=1, size=1, service_time=0, **options):
     return Network(
         [Stage("shop", 1, level, time, **options)],
@@ -72,7 +80,7 @@ def one_stage(level=0, time=2, rate=1, size=1, service_time=0, **options):
 
 def poisson_stock(positions, mean):
     """On hand, backorders and fill rate, for equally likely positions and unit Poisson demand."""
-    positions, demand = np.array(positions)[:, None], np.arange(400)
+    positions, demand = np.array(positions)[:, None], np.arange(600)
     pmf = stats.poisson.pmf(demand, mean)
     net = positions - demand
     return [float((part @ pmf).mean()) for part in (net.clip(0), (-net).clip(0), net > 0)]

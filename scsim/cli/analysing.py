@@ -71,6 +71,7 @@ def evaluate(
     ] = None,
     seed: o.Seed = 0,
     precision: o.Precision = None,
+    frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
     encoding: o.Encoding = None,
     output: o.ResultOutput = None,
@@ -88,6 +89,7 @@ def evaluate(
             samples=samples,
             seed=seed,
             precision=precision,
+            frozen_times=frozen_times,
             workers=workers,
             progress=True,
         )
@@ -123,6 +125,7 @@ def optimize(
     time_limit: o.TimeLimit = None,
     effort: o.Effort = 1,
     seed: o.Seed = 0,
+    frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
     encoding: o.Encoding = None,
     output: Annotated[
@@ -148,6 +151,7 @@ def optimize(
         "adjust": adjust,
         "time_limit": time_limit,
         "effort": effort,
+        "frozen_times": frozen_times,
     }
     options |= {"seed": seed, "workers": workers, "progress": True, "bounds": {}}
     with located(str(file)):
@@ -213,6 +217,7 @@ def report(
     time_limit: o.TimeLimit = None,
     effort: o.Effort = 1,
     seed: o.Seed = 0,
+    frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
     encoding: o.Encoding = None,
     output: Annotated[
@@ -234,6 +239,7 @@ def report(
             time_limit=time_limit,
             effort=effort,
             seed=seed,
+            frozen_times=frozen_times,
             workers=workers,
             progress=True,
         )

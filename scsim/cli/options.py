@@ -32,7 +32,7 @@ Precision = Annotated[
     float | None, Option(metavar="P", help="Go on until every fill rate is within ±P.")
 ]
 FrozenTimes = Annotated[
-    bool, Option("--frozen-times", help="Draw each random time once per replication.")
+    bool, Option("--frozen-times", help="Keep each random time at one value for a whole run.")
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="Cores to use. [default: all]")]
 TimeLimit = Annotated[

@@ -31,15 +31,29 @@ def denoised(difference: Floats, scale: Floats) -> Floats:
     return np.where(difference > 1e-11 * scale, difference, 0.0)
 
 
-def half_width(batches: Floats) -> Floats:
-    """Of Student's 95% interval for the mean."""
+def half_width(batches: Floats, cluster: Floats | float = 0.0) -> Floats:
+    """Of a 95% interval for the mean, which is Student's where the batches are many or normal.
+
+    Misses and delays come in clusters. A run that happens to see few of them gets both a low mean
+    and a low variance, so Student's interval falls short. This one is a score interval: it reaches
+    to the mean that would be 95% likely at *its own* variance, which grows by one cluster's weight
+    for each unit that the mean grows. That weight, the amount that one cluster adds to the mean, is
+    read from the skew of the batches, and is at least `cluster`.
+    """
     count = len(batches)
     if count < 2:
         return np.full(batches.shape[1:], math.inf)
-    width = special.stdtrit(count - 1, 0.975) * batches.std(axis=0, ddof=1) / math.sqrt(count)
-    return np.where(width < 1e-13 * np.abs(batches.mean(axis=0)), 0.0, width)
+    mean = batches.mean(axis=0)
+    deviations = batches - mean
+    squares = (deviations**2).sum(axis=0)
+    squares = np.where(squares < (1e-13 * mean) ** 2 * count**2, 0.0, squares)  # only rounding
+    skew = np.abs((deviations**3).sum(axis=0)) / np.where(squares > 0, squares * count, math.inf)
+    student = special.stdtrit(count - 1, 0.975) ** 2 * squares / (count * (count - 1))
+    shift = special.ndtri(0.975) ** 2 / 2 * np.maximum(skew, cluster)
+    return np.asarray(shift + np.sqrt(student + shift**2))
 
 
 def share_half_width(batches: Floats, trials: Floats) -> Floats:
-    """For a share. With few or no misses seen, the spread says little: use the rule of three."""
-    return np.asarray(np.maximum(half_width(batches), np.minimum(3 / np.maximum(trials, 1), 1)))
+    """For a share, of which so many independent trials were seen. Infinite for none."""
+    width = half_width(batches, 1 / np.maximum(trials, 1))
+    return np.where((trials > 0) & (len(batches) > 1), np.minimum(width, 1), math.inf)

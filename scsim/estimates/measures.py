@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from scsim.errors import listing
+from scsim.estimates.clusters import Clusters, Evidence, cluster_weights
 from scsim.estimates.intervals import half_width, share_half_width
 from scsim.model import DelayDistribution, DemandResult, Estimate, Network, Result, StageResult
 from scsim.model.arrays import Floats
@@ -35,7 +36,7 @@ def delay_steps(longest: Floats) -> Floats:
 class Measures:
     """Arrays of [batch, stage], or [batch, arc] and [batch, stream] where noted.
 
-    A computed result has one batch and no `trials`.
+    A computed result has one batch and no `evidence`.
     """
 
     on_hand: Floats
@@ -48,7 +49,7 @@ class Measures:
     lost_sales: Floats
     waiting: Floats  # by arc
     fill_rate: Floats  # by stream
-    trials: Floats | None = None  # per stream, the orders behind its fill rate
+    evidence: Evidence | None = None
     delay_steps: Floats | None = None
     delay_cdf: Floats | None = None  # [batch, stage, step]
     delay_by_index: Floats | None = None  # [batch, stage, n - 1]; NaN past the largest order
@@ -75,10 +76,8 @@ class Measures:
         )
 
     def fill_rate_ci(self) -> Floats:
-        assert self.trials is not None
-        if len(self.fill_rate) < 2:
-            return half_width(self.fill_rate)
-        return np.where(self.trials > 0, share_half_width(self.fill_rate, self.trials), math.inf)
+        assert self.evidence is not None
+        return share_half_width(self.fill_rate, self.evidence.streams)
 
     def stage_costs(self, network: Network) -> Floats:
         """Eq. 44: finished stock at its own rate, waiting components at their supplier's."""
@@ -100,68 +99,82 @@ class Measures:
         settings: Mapping[str, Any] | None = None,
         notes: Sequence[str] = (),
     ) -> Result:
-        costs = self.stage_costs(network)
+        costs, clusters = self.stage_costs(network), self._clusters(network)
         demands = self._demands(network)
         if unseen := [demand.label for demand in demands if math.isnan(demand.fill_rate)]:
             notes = [*notes, f"No orders came for {listing(unseen)}; lengthen the run."]
-        priced = _other_prices(network).any()
+        prices = _other_prices(network)
+        holding = clusters.holding_cost.max()
+        others = prices * [clusters.backorders, clusters.lost_sales, clusters.order_rate]
+        total = self._estimates(self.total_cost(network)[:, None], max(holding, others.max()))[0]
         return Result(
             method=method,
-            holding_cost=self._estimates(costs.sum(axis=1, keepdims=True))[0],
-            total_cost=self._estimates(self.total_cost(network)[:, None])[0] if priced else None,
-            stages=self._stages(network, costs),
+            holding_cost=self._estimates(costs.sum(axis=1, keepdims=True), holding)[0],
+            total_cost=total if prices.any() else None,
+            stages=self._stages(network, costs, clusters),
             demands=demands,
             settings=dict(settings or {}),
             notes=tuple(notes),
         )
 
-    def _estimates(self, batches: Floats) -> list[Estimate]:
+    def _clusters(self, network: Network) -> Clusters:
+        if self.evidence is None:
+            return Clusters(*np.zeros((len(Clusters._fields), len(network.stages))))
+        return cluster_weights(network, self.lead_time.mean(axis=0), self.evidence)
+
+    def _estimates(self, batches: Floats, cluster: Floats | float) -> list[Estimate]:
         # No measure is negative, though rounding or a noisy difference can make it so.
         means = np.maximum(batches.mean(axis=0), 0).tolist()
-        if self.trials is None:
+        if self.evidence is None:
             return [Estimate(mean) for mean in means]
-        return [Estimate(*pair) for pair in zip(means, half_width(batches).tolist(), strict=True)]
+        widths = half_width(batches, cluster).tolist()
+        return [Estimate(*pair) for pair in zip(means, widths, strict=True)]
 
     def _demands(self, network: Network) -> tuple[DemandResult, ...]:
         rates = np.clip(self.fill_rate.mean(axis=0), 0, 1)
-        widths = [None] * len(rates) if self.trials is None else self.fill_rate_ci()
+        widths = [None] * len(rates) if self.evidence is None else self.fill_rate_ci()
         return tuple(
             DemandResult(d.stage, d.service_time, d.fill_rate, Estimate(rate, width), d.name)
             for d, rate, width in zip(network.demands, rates, widths, strict=True)
         )
 
-    def _stages(self, network: Network, costs: Floats) -> dict[str, StageResult]:
+    def _stages(
+        self, network: Network, costs: Floats, clusters: Clusters
+    ) -> dict[str, StageResult]:
         arrays = {"holding_cost": costs, "waiting_components": _at_customers(network, self.waiting)}
         for name in ("on_hand", "backorders", "pipeline", "mean_delay", "holding_time"):
             arrays[name] = getattr(self, name)
         arrays |= {"lead_time": self.lead_time, "order_rate": self.order_rate}
-        columns = {name: self._estimates(batches) for name, batches in arrays.items()}
-        lost = self._estimates(self.lost_sales)
+        columns = {
+            name: self._estimates(values, getattr(clusters, name))
+            for name, values in arrays.items()
+        }
+        lost = self._estimates(self.lost_sales, clusters.lost_sales)
         return {
             stage.name: StageResult(
                 base_stock=stage.base_stock,
                 lost_sales=lost[k] if stage.unmet == "lost" else None,
-                delay_distribution=self._distribution(k),
-                delay_by_index=self._by_index(k),
+                delay_distribution=self._distribution(k, clusters.delay_distribution[k]),
+                delay_by_index=self._by_index(k, clusters.mean_delay[k]),
                 **{name: column[k] for name, column in columns.items()},
             )
             for k, stage in enumerate(network.stages)
         }
 
-    def _distribution(self, k: int) -> DelayDistribution | None:
+    def _distribution(self, k: int, cluster: float) -> DelayDistribution | None:
         if self.delay_cdf is None or self.delay_steps is None:
             return None
         cdf = self.delay_cdf[:, k]
         cdf = cdf[:, : np.count_nonzero(cdf.mean(axis=0) < 1 - 1e-9) + 1]
         delays = self.delay_steps[k] * np.arange(cdf.shape[1])
-        return DelayDistribution(tuple(delays.tolist()), tuple(self._estimates(cdf)))
+        return DelayDistribution(tuple(delays.tolist()), tuple(self._estimates(cdf, cluster)))
 
-    def _by_index(self, k: int) -> tuple[Estimate, ...]:
+    def _by_index(self, k: int, cluster: float) -> tuple[Estimate, ...]:
         if self.delay_by_index is None:
             return ()
         delays = self.delay_by_index[:, k]
         seen = np.logical_and.accumulate(~np.isnan(delays[0]))
-        return tuple(self._estimates(delays[:, seen]))
+        return tuple(self._estimates(delays[:, seen], cluster))
 
 
 def _at_customers(network: Network, by_arc: Floats) -> Floats:

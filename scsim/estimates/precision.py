@@ -11,6 +11,7 @@ from scsim.model.arrays import Floats
 # Intervals from few data are rough, so a run grows by no more than this before it looks again.
 MAX_GROWTH = 8
 MAX_BATCHES_KEPT = 64
+NO_MISS_MARGIN = 10
 
 S = TypeVar("S", bound=tuple[Floats, ...])
 
@@ -26,6 +27,14 @@ def keep(kept: list[S], number: int, batch: S) -> None:
         kept.append(batch)
     else:
         add_into(kept[number % MAX_BATCHES_KEPT], batch)
+
+
+def doubt(fill_rates: Floats, widths: Floats) -> Floats:
+    """What must fall to the precision: the half-width, and more where no miss has been seen.
+
+    Such a run goes on until it sees one, or until any that remain cannot matter.
+    """
+    return np.where(fill_rates < 1, widths, NO_MISS_MARGIN * widths)
 
 
 def next_goal(widths: Floats, precision: float | None, done: int, seconds_each: float) -> int:

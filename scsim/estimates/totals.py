@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scsim.estimates.clusters import Evidence
 from scsim.estimates.intervals import pooled_cdf, pooled_ratio
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES, Measures
 from scsim.model import Network
@@ -54,7 +55,7 @@ class Totals(NamedTuple):
         return cls(*(np.zeros(shape) for shape in shapes.values()))
 
 
-def to_measures(batches: Sequence[Totals], delay_steps: Floats) -> Measures:
+def to_measures(batches: Sequence[Totals], delay_steps: Floats, evidence: Evidence) -> Measures:
     sums = Totals(*map(np.stack, zip(*batches, strict=True)))
     with_index = np.cumsum(sums.order_sizes[..., :0:-1], axis=-1)[..., ::-1]
     return Measures(
@@ -68,7 +69,7 @@ def to_measures(batches: Sequence[Totals], delay_steps: Floats) -> Measures:
         lost_sales=pooled_ratio(sums.lost, sums.time),
         waiting=pooled_ratio(sums.waiting, sums.time),
         fill_rate=pooled_ratio(sums.on_time, sums.asked),
-        trials=sums.arrivals.sum(axis=0),
+        evidence=evidence,
         delay_steps=delay_steps,
         delay_cdf=pooled_cdf(sums.delayed, sums.units),
         delay_by_index=pooled_ratio(np.cumsum(sums.index_delay, axis=-1)[..., :-1], with_index),

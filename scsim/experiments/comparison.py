@@ -1,7 +1,7 @@
 """`compare`: scenarios on common random numbers, with paired intervals on their differences."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -112,30 +112,41 @@ def compare(
             runs[name] = replicate(network, engine, length, workers=workers, progress=progress)
     measures = {name: _measures(scenarios[name], run) for name, run in runs.items()}
     (_, first), *others = measures.items()
-    differences = [
-        Difference(
-            name,
-            label,
-            _estimate(first[key][1]),
-            _estimate(batches),
-            _estimate(batches - first[key][1]),
-        )
-        for name, own in others
-        for key, (label, batches) in own.items()
-        if key in first
-    ]
+    differences = [found for name, own in others for found in _differences(name, own, first)]
     return Comparison({name: run.result for name, run in runs.items()}, tuple(differences))
 
 
-def _measures(network: Network, run: Run) -> dict[object, tuple[str, Floats]]:
-    measures: dict[object, tuple[str, Floats]] = {
-        "total": ("total_cost", run.measures.total_cost(network)),
-        "holding": ("holding_cost", run.measures.stage_costs(network).sum(axis=1)),
+class _Measured(NamedTuple):
+    label: str
+    estimate: Estimate
+    batches: Floats
+
+
+def _measures(network: Network, run: Run) -> dict[object, _Measured]:
+    result, batches = run.result, run.measures
+    total = result.holding_cost if result.total_cost is None else result.total_cost
+    holding = batches.stage_costs(network).sum(axis=1)
+    measures: dict[object, _Measured] = {
+        "total": _Measured("total_cost", total, batches.total_cost(network)),
+        "holding": _Measured("holding_cost", result.holding_cost, holding),
     }
-    for j, label in enumerate(run.result.demand_labels()):
-        measures[stream_key(network, j)] = f"fill_rate at {label}", run.measures.fill_rate[:, j]
+    for j, label in enumerate(result.demand_labels()):
+        measures[stream_key(network, j)] = _Measured(
+            f"fill_rate at {label}", result.demands[j].fill_rate, batches.fill_rate[:, j]
+        )
     return measures
 
 
-def _estimate(batches: Floats) -> Estimate:
-    return Estimate(float(np.mean(batches)), float(half_width(batches)))
+def _differences(
+    scenario: str, own: dict[object, _Measured], first: dict[object, _Measured]
+) -> Iterator[Difference]:
+    pairs = [(measured, first[key]) for key, measured in own.items() if key in first]
+    same_path = all(np.array_equal(ours.batches, theirs.batches) for ours, theirs in pairs)
+    for ours, theirs in pairs:
+        gaps = ours.batches - theirs.batches
+        width = float(half_width(gaps))
+        if not (same_path or np.ptp(ours.batches) or np.ptp(theirs.batches)):
+            # Pairing cancels the noise that both runs saw, but not the misses that neither saw.
+            width = max(ours.estimate.ci or 0, theirs.estimate.ci or 0)
+        difference = Estimate(float(np.mean(gaps)), width)
+        yield Difference(scenario, ours.label, theirs.estimate, ours.estimate, difference)

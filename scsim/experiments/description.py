@@ -9,7 +9,7 @@ from scsim.errors import listing
 from scsim.model import Network
 from scsim.model.frames import Finding
 from scsim.model.scope import extensions
-from scsim.simulation.settling import overloads
+from scsim.simulation.stability import overloads
 
 
 @frozen

@@ -6,12 +6,12 @@ from typing import Any
 
 from attrs import fields
 
+from scsim.demand.moments import moments_of
 from scsim.errors import InputError, UnsupportedError
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.writing import grid
 from scsim.files.stage_table import DEMAND_COLUMNS, STAGE_NUMBERS, network_from_sheets
 from scsim.model import Arc, Discrete, Gamma, Law, Network
-from scsim.model.fitting import MAX_SHAPE
 from scsim.model.frames import Rows
 
 _USUAL = ("holding_cost", "base_stock")
@@ -28,7 +28,7 @@ def _moments(column: str, law: Law) -> dict[str, Any]:
     return {column: _tidy(law.mean), f"{column}_sd": _tidy(law.sd) or None}
 
 
-def _tables(network: Network) -> dict[str, Rows]:
+def _tables(network: Network, with_grain: bool) -> dict[str, Rows]:
     graph = network.graph
     rare = [
         key
@@ -45,9 +45,10 @@ def _tables(network: Network) -> dict[str, Rows]:
         values: dict[str, Any] = {key: _tidy(getattr(stage, key)) for key in _USUAL}
         values |= _moments("lead_time", stage.processing_time) | dict.fromkeys(DEMAND_COLUMNS)
         for demand in (network.demands[j] for j in graph.streams[k][:1]):
-            steady = demand.interarrival_shape == MAX_SHAPE
-            figures = (demand.mean, 0 if steady else demand.variance**0.5, demand.service_time)
+            mean, sd, grain = moments_of(demand)
+            figures = (mean, sd, demand.service_time)
             values |= zip(DEMAND_COLUMNS, (*map(_tidy, figures), demand.fill_rate), strict=True)
+            values |= {"demand_grain": grain} if with_grain else {}
         stages.append(row | values | {key: getattr(stage, key) for key in rare})
     implied = [
         Arc(graph.names[i], s.name)
@@ -66,20 +67,23 @@ def _tables(network: Network) -> dict[str, Rows]:
 
 def stage_tables(network: Network) -> dict[str, Rows]:
     """The tables, after checking that they read back as this network."""
-    tables = _tables(network)
+    for with_grain in (False, True):
+        tables = _tables(network, with_grain)
+        if not (lost := _lost(network, tables)):
+            return tables
+    more = f", and {len(lost) - 4} more things" if len(lost) > 4 else ""
+    raise UnsupportedError(
+        f"a stage table cannot hold {', '.join(lost[:4])}{more}; write .json or .yaml instead"
+    )
+
+
+def _lost(network: Network, tables: dict[str, Rows]) -> list[str]:
+    sheets = [Sheet(name, dict(enumerate(grid(rows), 1))) for name, rows in tables.items()]
     try:
         with warnings.catch_warnings(action="ignore"):
-            sheets = [Sheet(name, dict(enumerate(grid(rows), 1))) for name, rows in tables.items()]
-            copy = network_from_sheets(sheets, "")
-        lost = _differences(network, copy)
+            return _differences(network, network_from_sheets(sheets, ""))
     except InputError:
-        lost = ["names that hold '|', look like an error, or begin or end with a space"]
-    if lost:
-        more = f", and {len(lost) - 4} more things" if len(lost) > 4 else ""
-        raise UnsupportedError(
-            f"a stage table cannot hold {', '.join(lost[:4])}{more}; write .json or .yaml instead"
-        )
-    return tables
+        return ["names that hold '|', look like an error, or begin or end with a space"]
 
 
 def _differences(network: Network, copy: Network) -> list[str]:

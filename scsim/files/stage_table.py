@@ -5,13 +5,15 @@ from typing import Any
 
 from attrs import evolve
 
+from scsim.demand.grain import coarsened
+from scsim.demand.moments import fit_demand
 from scsim.errors import InputError, listing, suggestion, warn
 from scsim.files.sheets.cells import Sheet, cell_name
 from scsim.files.sheets.delimited import read_delimited
 from scsim.files.sheets.tables import Columns, Faults, Row, find_table
 from scsim.files.sheets.workbooks import is_workbook, open_workbook, visible_sheets
 from scsim.files.willems import chains_of
-from scsim.model import Arc, DemandStream, Law, Network, Stage, checks, fit_demand, fit_time
+from scsim.model import Arc, DemandStream, Law, Network, Stage, checks, fit_time
 
 STAGE_NUMBERS: dict[str, checks.Check[Any]] = {
     "holding_cost": checks.non_negative,
@@ -24,7 +26,7 @@ STAGE_NUMBERS: dict[str, checks.Check[Any]] = {
 DEMAND_COLUMNS = ("demand_mean", "demand_sd", "service_time", "fill_rate")
 STAGES = Columns(
     texts=("stage", "suppliers"),
-    numbers=(*STAGE_NUMBERS, "lead_time", "lead_time_sd", *DEMAND_COLUMNS),
+    numbers=(*STAGE_NUMBERS, "lead_time", "lead_time_sd", *DEMAND_COLUMNS, "demand_grain"),
     required=("stage",),
     aliases={
         "name": "stage",
@@ -86,7 +88,12 @@ def network_from_sheets(sheets: list[Sheet], name: str) -> Network:
         listed = _arcs(details.rows, rows)
         arcs = listed | {ends: arc for ends, arc in arcs.items() if ends not in listed}
     faults.report()
-    return Network(stages, arcs.values(), filter(None, demands), name=name.strip())
+    network = Network(stages, arcs.values(), filter(None, demands), name=name.strip())
+    free = [j for j, d in enumerate(network.demands) if not rows[d.stage].number("demand_grain")]
+    network, cautions = coarsened(network, free)
+    for caution in cautions:
+        warn(caution)
+    return network
 
 
 def _named_rows(rows: list[Row]) -> dict[str, Row]:
@@ -135,6 +142,7 @@ def _demand(name: str, row: Row) -> DemandStream | None:
     faults = len(row.table.faults.messages)
     mean, sd, service_time = map(row.number, DEMAND_COLUMNS[:3])
     target = row.number("fill_rate", checks.share)
+    grain = row.number("demand_grain", checks.positive_count) or 1
     if len(row.table.faults.messages) > faults:
         return None
     if not mean:
@@ -149,7 +157,9 @@ def _demand(name: str, row: Row) -> DemandStream | None:
         warn(f"{row.place} has no demand_sd, so its demand is taken as Poisson")
         sd = mean**0.5
     with row.at("demand_mean"):
-        return fit_demand(name, mean, sd, service_time=service_time or 0, fill_rate=target)
+        return fit_demand(
+            name, mean, sd, grain=grain, service_time=service_time or 0, fill_rate=target
+        )
     return None
 
 

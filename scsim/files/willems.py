@@ -5,12 +5,13 @@ from typing import Any
 
 from attrs import evolve, frozen
 
+from scsim.demand.grain import coarsened
+from scsim.demand.moments import MAX_SHAPE, fit_demand
 from scsim.errors import InputError, located
 from scsim.files.disk import FilePath, is_file
 from scsim.files.sheets.cells import Tab, cell_name
 from scsim.files.sheets.workbooks import is_workbook, open_workbook
-from scsim.model import Arc, Discrete, Law, Network, Stage, checks, fit_demand, fit_time, size_alone
-from scsim.model.fitting import MAX_ORDER_RATE, MAX_SHAPE
+from scsim.model import Arc, Discrete, Law, Network, Stage, checks, fit_time, size_alone
 
 DAYS_IN_YEAR = 365
 Record = dict[str, Any]
@@ -60,7 +61,8 @@ def convert_willems(
             network = _network(stages, links, rate, f"Willems chain {name}")
         except KeyError as error:
             raise InputError(f"the sheets of chain {name} lack the column {error}") from None
-    return Conversion(size_alone(network), _assumptions(network, stages, rate))
+    network, cautions = coarsened(network, range(len(network.demands)))
+    return Conversion(size_alone(network), (*_assumptions(network, stages, rate), *cautions))
 
 
 def _records(tabs: list[Tab], name: str) -> list[Record]:
@@ -116,7 +118,7 @@ def _assumptions(network: Network, records: list[Record], rate: float) -> tuple[
         "one, else constant, gamma, or lognormal where the deviation exceeds the mean.",
         f"Demand keeps its daily mean and variance in the long run: {shapes.count(1)} streams are "
         f"compound Poisson with the fewest orders that allow it, and {renewal}, too steady for "
-        f"that, are renewal streams of at most {MAX_ORDER_RATE} equal orders a day.",
+        "that or very busy, are renewal streams of equal orders.",
         steady and f"{steady} demands with next to no deviation get gaps that vary by 0.1%.",
         idle and f"{idle} demands of zero are left out.",
         "The service level is read as a fill-rate target within the maximum service time.",

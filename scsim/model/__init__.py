@@ -4,7 +4,7 @@ from scsim.model.demand import DemandStream, OrderHistory, RateProfile
 from scsim.model.elements import Arc, Disruption, Stage
 from scsim.model.estimate import Estimate
 from scsim.model.events import Event, EventKind
-from scsim.model.fitting import fit_demand, fit_time
+from scsim.model.fitting import fit_time
 from scsim.model.laws import Constant, Discrete, Law
 from scsim.model.network import DerivedDemand, Network
 from scsim.model.results import DelayDistribution, DemandResult, Result, StageResult
@@ -44,7 +44,6 @@ __all__ = [
     "StageView",
     "TransitModel",
     "Uniform",
-    "fit_demand",
     "fit_time",
     "size_alone",
 ]

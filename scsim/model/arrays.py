@@ -7,3 +7,4 @@ from numpy.typing import NDArray
 # The names document the content; numpy's stubs lose the element type in most arithmetic.
 Floats = NDArray[Any]
 Ints = NDArray[Any]
+Flags = NDArray[Any]

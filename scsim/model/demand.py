@@ -1,5 +1,6 @@
 """Outside demand: compound Poisson and renewal streams, seasons, and recorded orders."""
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,9 @@ from scsim.model import checks
 from scsim.model.checks import by, clean, each, instance, optional
 from scsim.model.coercion import as_size
 from scsim.model.laws import Constant, Discrete, SizeLaw
+
+# The share of a history's span that may come from rounding its end up to a whole time unit.
+LONGEST_OVERHANG = 0.05
 
 
 @frozen
@@ -51,10 +55,18 @@ class OrderHistory:
         if any(later < earlier for earlier, later in pairwise(self.times)):
             raise InputError("times must be in rising order")
 
-    @property
+    @cached_property
     def span(self) -> float:
-        """The time covered: up to the end of the time unit of the last order."""
-        return float(int(self.times[-1]) + 1)
+        """The time covered: up to the end of the time unit of the last order.
+
+        Where that unit is long against the record, as a year can be, it is one short gap instead.
+        """
+        last = self.times[-1]
+        whole = float(int(last) + 1)
+        if whole - last <= LONGEST_OVERHANG * whole:
+            return whole
+        gaps = (later - earlier for earlier, later in pairwise(self.times) if later > earlier)
+        return min(whole, last + min(gaps, default=1))
 
 
 @frozen

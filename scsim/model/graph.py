@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from scsim.errors import InputError, suggestion
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import Flags, Floats, Ints
 from scsim.model.demand import DemandStream
 from scsim.model.elements import Arc, Stage
 
@@ -120,6 +120,33 @@ class Graph:
                 reach[k] |= reach[i]
             reach[k] |= 1 << k
         return None
+
+    @cached_property
+    def forks(self) -> Flags:
+        """Per stage, whether two directed paths lead from it to some other stage."""
+        forks = np.zeros(len(self.names), dtype=bool)
+        reach = [0] * len(self.names)  # bit sets of each stage and all that lies downstream of it
+        for k in reversed(self.order):
+            for customer in self.customers(k):
+                forks[k] |= forks[customer] or bool(reach[k] & reach[customer])
+                reach[k] |= reach[customer]
+            reach[k] |= 1 << k
+        return forks
+
+    def with_upstream(self, stages: Flags) -> Flags:
+        """These stages, and all that supply them however indirectly."""
+        reached = np.array(stages, dtype=bool)
+        for k in reversed(self.order):
+            if reached[k]:
+                reached[self.suppliers(k)] = True
+        return reached
+
+    def greatest_upstream(self, values: Floats) -> Floats:
+        """Per stage, the greatest of its own value and those of all that supply it."""
+        greatest = np.array(values, dtype=float)
+        for k in self.order:
+            greatest[k] = greatest[[k, *self.suppliers(k)]].max()
+        return greatest
 
     @cached_property
     def loop_arc(self) -> int | None:

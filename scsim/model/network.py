@@ -15,6 +15,7 @@ from scsim.model.demand import DemandStream
 from scsim.model.elements import Arc, Stage
 from scsim.model.graph import Graph
 from scsim.model.laws import Law
+from scsim.model.lots import LotRule, lot_rule
 from scsim.model.rules import TransitModel
 
 OUTSIDE = "outside"
@@ -133,6 +134,16 @@ class Network:
     def transit_models(self) -> tuple[TransitModel | None, ...]:
         """How each of `time_laws` is applied; None where it is sequential."""
         return (*(s.processing_model for s in self.stages), *(a.transit_model for a in self.arcs))
+
+    @cached_property
+    def lot_rules(self) -> tuple[LotRule | None, ...]:
+        """How each stage orders; None where it is by echelon or by a user's own policy."""
+        return tuple(map(lot_rule, self.stages))
+
+    @cached_property
+    def leg_stages(self) -> Ints:
+        """A *leg* is one of `time_laws`. This is each one's stage, or its arc's customer."""
+        return np.array([*range(len(self.stages)), *self.graph.customer], dtype=np.int64)
 
     def longest_path(self, lengths: Floats) -> Floats:
         """Per stage, the longest way through it, for lengths in the order of `time_laws`."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from scsim.errors import UnsupportedError
+from scsim.model.lots import is_built_in
 from scsim.model.network import Network
 
 
@@ -12,7 +13,7 @@ def extensions(network: Network) -> Iterator[str]:
         place = f"stage {stage.name!r}"
         for key in ("policy", "allocation", "processing_model"):
             rule = getattr(stage, key)
-            if rule is not None and not _is_default(rule):
+            if rule is not None and not is_default(rule):
                 yield f"{place} has the {key} {type(rule).__name__}"
         if stage.disruption:
             yield f"{place} has a disruption"
@@ -29,7 +30,7 @@ def extensions(network: Network) -> Iterator[str]:
                 yield f"the demand at {demand.stage!r} has a {key}"
 
 
-def _is_default(rule: object) -> bool:
+def is_default(rule: object) -> bool:
     # Read from the class itself: a subclass of a default rule is a different rule.
     return bool(vars(type(rule)).get("_is_default"))
 
@@ -46,7 +47,7 @@ def require_base_stock(network: Network, method: str) -> None:
 
 
 def beyond_single_path(network: Network) -> str | None:
-    """Why the joint law of the times matters here (section 5 of the paper), if it does."""
+    """Why the network is outside the paper's class (its section 5), if it is."""
     if ends := network.graph.double_path:
         return f"two paths lead from {ends[0]!r} to {ends[1]!r}"
     if arc := next((arc for arc in network.arcs if arc.quantity > 1), None):
@@ -54,6 +55,6 @@ def beyond_single_path(network: Network) -> str | None:
     return None
 
 
-def joint_law_matters(network: Network) -> str | None:
-    random = any(law.variance > 0 for law in network.time_laws)
-    return beyond_single_path(network) if random else None
+def has_users_rules(network: Network) -> bool:
+    rules = [rule for stage in network.stages for rule in (stage.policy, stage.allocation)]
+    return not all(map(is_built_in, (*rules, *network.transit_models)))

@@ -5,20 +5,19 @@ from typing import ClassVar
 from attrs import field, frozen
 
 from scsim.errors import InputError
-from scsim.model import Policy, StageView, checks
+from scsim.model import Policy, Stage, StageView, checks
 from scsim.model.checks import by, clean
-
-
-class _PositionRule(Policy):
-    __slots__ = ()
-    watches_receipts: ClassVar[bool] = False
+from scsim.model.lots import LotPolicy, LotRule
 
 
 @frozen
-class BaseStock(_PositionRule):
+class BaseStock(LotPolicy):
     """Keep the inventory position at the stage's `base_stock`. This is the default."""
 
     _is_default: ClassVar[bool] = True
+
+    def rule(self, stage: Stage) -> LotRule:
+        return LotRule(stage.base_stock - 1)
 
     def order(self, view: StageView) -> int:
         shortfall = view.stage.base_stock - view.position
@@ -26,11 +25,12 @@ class BaseStock(_PositionRule):
 
 
 @frozen
-class EchelonBaseStock(_PositionRule):
+class EchelonBaseStock(Policy):
     """Keep the echelon inventory position at `level`."""
 
     level: int = field(converter=clean, metadata=by(checks.count))
     watches_echelon: ClassVar[bool] = True
+    watches_receipts: ClassVar[bool] = False
 
     def initial_stock(self, view: StageView) -> int:
         return self.order(view)
@@ -40,11 +40,14 @@ class EchelonBaseStock(_PositionRule):
 
 
 @frozen
-class ReorderBatch(_PositionRule):
+class ReorderBatch(LotPolicy):
     """(r, nQ): at or below `reorder_point`, order the fewest batches that get above it."""
 
     reorder_point: int = field(converter=clean, metadata=by(checks.integer))
     batch: int = field(converter=clean, metadata=by(checks.positive_count))
+
+    def rule(self, stage: Stage) -> LotRule:
+        return LotRule(self.reorder_point, multiple=self.batch, first_headroom=self.batch)
 
     def initial_stock(self, view: StageView) -> int:
         return max(self.reorder_point + self.batch, 0)
@@ -54,7 +57,7 @@ class ReorderBatch(_PositionRule):
 
 
 @frozen
-class MinMax(_PositionRule):
+class MinMax(LotPolicy):
     """(s, S): at or below `reorder_point`, order up to `order_up_to`."""
 
     reorder_point: int = field(converter=clean, metadata=by(checks.integer))
@@ -66,6 +69,10 @@ class MinMax(_PositionRule):
                 f"order_up_to ({self.order_up_to}) must exceed reorder_point ({self.reorder_point})"
             )
 
+    def rule(self, stage: Stage) -> LotRule:
+        gap = self.order_up_to - self.reorder_point
+        return LotRule(self.reorder_point, gap, first_headroom=gap)
+
     def initial_stock(self, view: StageView) -> int:
         return max(self.order_up_to, 0)
 
@@ -74,12 +81,15 @@ class MinMax(_PositionRule):
 
 
 @frozen
-class PeriodicReview(_PositionRule):
+class PeriodicReview(LotPolicy):
     """(R, S): every `review_period`, first at time `offset`, order up to `order_up_to`."""
 
     review_period: float = field(converter=clean, metadata=by(checks.positive))
     order_up_to: int = field(converter=clean, metadata=by(checks.count))
     offset: float = field(default=0.0, converter=clean, metadata=by(checks.non_negative))
+
+    def rule(self, stage: Stage) -> LotRule:
+        return LotRule(self.order_up_to - 1, review_period=self.review_period, offset=self.offset)
 
     def initial_stock(self, view: StageView) -> int:
         return self.order_up_to

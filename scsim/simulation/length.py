@@ -7,12 +7,15 @@ from attrs import field, frozen
 from scsim.estimates.measures import delay_steps, longest_lead_times
 from scsim.model import Network, Uniform, checks
 from scsim.model.arrays import Floats
+from scsim.simulation.calendar import Calendar
+from scsim.simulation.draws.motion import Motion, leg_motions
 from scsim.simulation.draws.seeds import Seeds
-from scsim.simulation.draws.transit import is_frozen
 
 BATCHES = 32
 FEWEST_REPLICATIONS = 10
 MAX_STRATA = 256
+# A default run may take this many times its budget in order to span the slowest ordering cycle.
+OVERRUN_FOR_A_CYCLE = 3
 
 
 @frozen
@@ -30,7 +33,7 @@ class Speed:
         visits = rates.sum() + rates[network.graph.customer].sum()
         cycles = sum(
             min(0.4 / law.sd, 16 * rates[k])
-            for law, k in zip(network.time_laws, _leg_stages(network), strict=True)
+            for law, k in zip(network.time_laws, network.leg_stages, strict=True)
             if law.variance
         )
         return float(
@@ -50,7 +53,16 @@ SPEEDS = {
 
 @frozen(eq=False)
 class RunLength:
-    """Everything that a replication needs besides the network."""
+    """Everything that a replication needs besides the network.
+
+    Attributes:
+        motions: How the time of each leg moves.
+        lead_time: The network's longest.
+        settling_time: What other rules than base stock need to forget their start.
+        stagger: Each replication warms up for a random part of this time more, so that it is
+            measured from a random point of the reviews and seasons.
+        random_start: Whether stages start at a random point of their ordering cycles.
+    """
 
     warmup: float
     horizon: float
@@ -58,7 +70,11 @@ class RunLength:
     seed: int
     frozen_times: bool
     delay_steps: Floats = field(repr=False)
-    lead_time: float  # the network's longest
+    motions: tuple[Motion, ...] = field(repr=False)
+    lead_time: float
+    settling_time: float
+    stagger: float
+    random_start: bool
 
     @property
     def strata(self) -> int:
@@ -72,9 +88,19 @@ class RunLength:
     def seeds(self, replication: int) -> Seeds:
         return Seeds(self.seed, replication, self.strata)
 
+    def window(self, replication: int) -> tuple[float, float]:
+        """When a replication's measured time starts and ends."""
+        start = self.warmup
+        if self.stagger:
+            seeds = self.seeds(replication)
+            start += self.stagger * seeds.stratified(seeds.generator("stagger"), "stagger")
+        return start, start + self.horizon
+
     def seconds_each(self, network: Network, engine: str) -> float:
         speed = SPEEDS[engine]
-        return speed.per_replication(network) + self.end * speed.per_time(network)
+        return speed.per_replication(network) + (self.end + self.stagger / 2) * speed.per_time(
+            network
+        )
 
 
 def rounding_slack(network: Network) -> float:
@@ -92,11 +118,13 @@ def choose_length(
     seed: int = 0,
     frozen_times: bool = False,
     settling_time: float = 0,
+    calendar: Calendar | None = None,
 ) -> RunLength:
     """Check what was given, and choose the rest.
 
     Under base stock the state depends only on the demand of the last lead time, so a warm-up of
     the longest lead time forgets the start altogether. Other rules pass a `settling_time`.
+    A warm-up that is given is kept exactly, so that a part of a season can be looked at.
     """
     warmup = checks.optional(checks.non_negative)(warmup, "warmup")
     horizon = checks.optional(checks.positive)(horizon, "horizon")
@@ -106,13 +134,20 @@ def choose_length(
     if spans := [demand.history.span for demand in network.demands if demand.history]:
         warmup = warmup or 0.0
         horizon = horizon or checks.positive(max(spans) - warmup, "the history after the warm-up")
+    calendar, stagger = calendar or Calendar.of(network), 0.0
     if warmup is None:
-        warmup = _round_up(network, memory)
+        warmup, stagger = memory, calendar.stagger
+    motions = leg_motions(network, frozen_times)
     # A frozen time, or the phase between two uniform ones, varies only across replications.
-    many = any(is_frozen(law, frozen_times) for law in network.time_laws)
-    many |= sum(isinstance(law, Uniform) for law in network.time_laws) > 1
+    many = (
+        Motion.FROZEN in motions or sum(isinstance(law, Uniform) for law in network.time_laws) > 1
+    )
     if horizon is None:
-        horizon, replications = _fill_budget(network, engine, memory, warmup, replications, many)
+        unmeasured = warmup + stagger / 2
+        horizon, replications = _fill_budget(
+            network, engine, memory, unmeasured, replications, many
+        )
+        horizon = calendar.round_up(horizon)
     elif replications is None:
         # Judged by one engine's costs for both, so that a seed and a horizon fix the path.
         speed = SPEEDS["simpy"]
@@ -125,7 +160,11 @@ def choose_length(
         seed=checks.count(seed, "seed"),
         frozen_times=frozen_times,
         delay_steps=delay_steps(leads + min(settling_time / 10, 4 * leads.max() or math.inf)),
+        motions=motions,
         lead_time=float(leads.max()),
+        settling_time=settling_time,
+        stagger=stagger,
+        random_start=warmup > 0 and not spans and not _shuffles_cycles(network, warmup),
     )
 
 
@@ -136,9 +175,31 @@ def _fill_budget(
     per_time, setup = speed.per_time(network), speed.per_replication(network)
     total = min(speed.budget / per_time, speed.enough_orders / rate)
     shortest = max(2 * memory, 50 / rate, setup / per_time)
+    # Over whole cycles it hardly matters where in its cycle a replication starts.
+    cycle = _slowest_cycle(network)
+    affordable = cycle * (count or FEWEST_REPLICATIONS) <= OVERRUN_FOR_A_CYCLE * total
+    if affordable:
+        shortest = max(shortest, cycle)
     if count is None:
         count = _whole_batches(total / (warmup + shortest), many, most=4096 if many else BATCHES)
-    return _round_up(network, max(total / count - warmup, shortest)), count
+    horizon = max(total / count - warmup, shortest)
+    return (cycle * round(horizon / cycle) if cycle and affordable else horizon), count
+
+
+def _shuffles_cycles(network: Network, warmup: float) -> bool:
+    """Whether the demand in the warm-up is by itself random enough for every lot at once."""
+    lots = {k: rule.lot for k, rule in enumerate(network.lot_rules) if rule and rule.lot > 1}
+    joint_cycle = min(math.lcm(*lots.values()), checks.MAX_NUMBER)
+    return bool((network.demand_variances[list(lots)] * warmup >= joint_cycle**2).all())
+
+
+def _slowest_cycle(network: Network) -> float:
+    """The longest mean time between the orders of a stage that orders in lots."""
+    pairs = zip(network.lot_rules, network.demand_means, strict=True)
+    return max(
+        (float(rule.lot / rate) for rule, rate in pairs if rule and rate and rule.lot > 1),
+        default=0,
+    )
 
 
 def _whole_batches(affordable: float, many: bool, most: int) -> int:
@@ -146,18 +207,5 @@ def _whole_batches(affordable: float, many: bool, most: int) -> int:
     return count - count % BATCHES if count > BATCHES else count
 
 
-def _round_up(network: Network, time: float) -> float:
-    """To two digits, or to whole seasons where the rate has any."""
-    if time == 0:
-        return 0.0
-    periods = [demand.rate_profile.period for demand in network.demands if demand.rate_profile]
-    unit = max(periods, default=10.0 ** (math.floor(math.log10(time)) - 1))
-    return float(f"{math.ceil(time / unit) * unit:.14g}")
-
-
 def _order_rate(network: Network) -> float:
     return sum(demand.order_rate for demand in network.demands)
-
-
-def _leg_stages(network: Network) -> list[int]:
-    return [*range(len(network.stages)), *network.graph.customer]

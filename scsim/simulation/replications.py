@@ -5,22 +5,25 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import UnsupportedError, require_choice, warn
 from scsim.estimates.measures import Measures
-from scsim.estimates.precision import keep, next_goal
-from scsim.estimates.totals import Totals, to_measures
+from scsim.estimates.precision import doubt, keep, next_goal
+from scsim.estimates.totals import Totals
 from scsim.files.event_log import event_log as open_event_log
 from scsim.model import Network, Result, checks
 from scsim.model.events import Event, Listener
 from scsim.model.scope import is_base_stock, require_base_stock
 from scsim.simulation.batches import run_batches
+from scsim.simulation.calendar import Calendar
 from scsim.simulation.length import RunLength, choose_length
 from scsim.simulation.notes import run_notes
-from scsim.simulation.settling import overloads, settling_time
+from scsim.simulation.pooling import pool
+from scsim.simulation.settling import settling_time
+from scsim.simulation.stability import overloads
 
 ENGINES = ("auto", "simpy", "fast")
 
@@ -51,7 +54,7 @@ def simulate(
         replications: How many runs. Chosen for you by default.
         seed: Fixes every draw.
         precision: Add replications until every fill rate's half-width is at most this.
-        frozen_times: Draw every random time once per replication, as the sampler does.
+        frozen_times: Draw every random time once per replication, as section 5 of the paper does.
         workers: How many cores to use; all by default. The answer does not depend on it.
         event_log: A .csv or .jsonl file to stream every `Event` to.
         on_event: Called with every `Event`. This and `event_log` use SimPy on one core.
@@ -103,12 +106,12 @@ def choose_engine(networks: list[Network], engine: str, logged: bool = False) ->
 
 
 def length_for(network: Network, engine: str, **given: Any) -> RunLength:
-    settling = 0 if is_base_stock(network) else settling_time(network)
-    return choose_length(network, engine, settling_time=settling, **given)
+    return choose_length(network, engine, settling_time=settling_time(network), **given)
 
 
 def common_length(networks: list[Network], engine: str, **given: Any) -> list[RunLength]:
     """For each network, the one warm-up, horizon and count that suit them all."""
+    calendar = given["calendar"] = Calendar.of(*networks)
     own = [length_for(network, engine, **given) for network in networks]
     given["warmup"] = max(length.warmup for length in own)
     # Frozen times ask for many short runs, so the network that wants most runs sets both.
@@ -116,8 +119,10 @@ def common_length(networks: list[Network], engine: str, **given: Any) -> list[Ru
     stretch = (
         0 if given["horizon"] or not given["warmup"] else 2 * (given["warmup"] - leader.warmup)
     )
-    given |= {"replications": leader.replications, "horizon": max(leader.horizon, stretch)}
-    return [length_for(network, engine, **given) for network in networks]
+    horizon = max(leader.horizon, calendar.round_up(stretch))
+    given |= {"replications": leader.replications, "horizon": horizon}
+    stagger = max(length.stagger for length in own)
+    return [evolve(length_for(network, engine, **given), stagger=stagger) for network in networks]
 
 
 def replicate(
@@ -149,9 +154,10 @@ def replicate(
                 batches += 1
                 bar.step(batches * length.strata, numbers.stop)
             done += len(numbers)
-            measures = to_measures(kept, length.delay_steps)
+            measures = pool(network, length, kept, done)
             seconds = each * length.strata / workers
-            goal = next_goal(measures.fill_rate_ci(), precision, batches, seconds)
+            doubts = doubt(measures.fill_rate.mean(axis=0), measures.fill_rate_ci())
+            goal = next_goal(doubts, precision, batches, seconds)
             numbers = range(batches * length.strata, goal * length.strata)
     settings = {"seed": length.seed, "warmup": length.warmup, "horizon": length.horizon}
     settings |= {"replications": done, "frozen_times": length.frozen_times}

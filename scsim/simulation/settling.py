@@ -1,61 +1,62 @@
-"""Whether a system with other rules than base stock settles, and how long that takes."""
+"""How long a system with other rules than base stock takes to forget its start."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import simpy
 
 from scsim.model import Network
-from scsim.policies import PeriodicReview
+from scsim.model.scope import is_base_stock
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.length import choose_length
+from scsim.simulation.stability import loads
+
+CYCLES_TO_SETTLE = 10
+# In customer orders. A stock that stands for "unlimited" must not ask for an endless warm-up.
+SHORTEST_CYCLE, LONGEST_CYCLE, LONGEST_RELAXATION = 20, 1000, 5000
 
 
-def _loads(network: Network) -> Iterator[tuple[str, int, float]]:
-    """Each place with a transit model, its stage's number, and its demand over its capacity."""
-    for k, stage in enumerate(network.stages):
-        if stage.processing_model is not None:
-            capacity = stage.processing_model.max_throughput(stage.processing_time)
-            yield f"stage {stage.name!r}", k, network.demand_means[k] / capacity
-    for arc, k in zip(network.arcs, network.graph.customer, strict=True):
-        if arc.transit_model is not None:
-            capacity = arc.transit_model.max_throughput(arc.transit_time)
-            yield str(arc), k, arc.quantity * network.demand_means[k] / capacity
+class Transient(NamedTuple):
+    """Something that takes a known `time` to fade, and the most that the warm-up counts of it."""
+
+    cause: str
+    time: float
+    most_orders: float
 
 
-def overloads(network: Network) -> list[str]:
-    """A warning for each place whose backordered demand reaches its capacity."""
-    kept = [
-        demand.mean * (network.stages[k].unmet != "lost")
-        for demand, k in zip(network.demands, network.graph.stream_stage, strict=True)
-    ] @ network.graph.usage
-    return [
-        f"The system is unstable: demand at {place} is {load:.0%} of its capacity, so backorders "
-        "grow without end and the averages depend on the horizon."
-        for place, k, load in _loads(network)
-        if load and load * kept[k] / network.demand_means[k] >= 1 - 1e-12
-    ]
+def transients(network: Network) -> Iterator[Transient]:
+    rates = network.demand_means
+    for stage, rule, rate in zip(network.stages, network.lot_rules, rates, strict=True):
+        if rule and rate and stage.initial_stock is not None:
+            surplus = stage.initial_stock - rule.reorder_point - rule.lot
+            yield Transient(f"the starting stock at {stage.name!r}", surplus / rate, LONGEST_CYCLE)
+    for place, k, load in loads(network):
+        if 0 < load < 1:
+            # Half the relaxation time of a queue with this load and this variable a demand.
+            lumpiness = max(network.demand_variances[k] / rates[k], 1)
+            relaxation = load * lumpiness / rates[k] / (1 - math.sqrt(load)) ** 2
+            yield Transient(f"the empty queue at {place}", relaxation / 2, LONGEST_RELAXATION)
 
 
 def settling_time(network: Network) -> float:
     """A generous multiple of the slowest cycle that can be seen in the definition."""
+    if is_base_stock(network):
+        return 0.0
     length = choose_length(network, "simpy", horizon=1, warmup=0, replications=1)
     start = Replication(network, length, 0, simpy.Environment())
-    total_rate = sum(demand.order_rate for demand in network.demands)
-    cycles = [length.lead_time, 20 / total_rate]
-    for point, rate in zip(start.points, network.demand_means, strict=True):
+    gap = 1 / sum(demand.order_rate for demand in network.demands)
+    cycles = [length.lead_time, SHORTEST_CYCLE * gap]
+    cycles += [min(slow.time, slow.most_orders * gap) for slow in transients(network)]
+    for point, rule, rate in zip(
+        start.points, network.lot_rules, network.demand_means, strict=True
+    ):
         stage = point.stage
         if rate and (stage.policy is not None or stage.initial_stock is not None):
-            # The cap keeps a stock that stands for "unlimited" from asking for an endless run.
-            cycles.append(min((point.on_hand + point.backorders) / rate, 1000 / total_rate))
-        if isinstance(stage.policy, PeriodicReview):
-            cycles.append(stage.policy.review_period + stage.policy.offset)
+            units = max(point.on_hand + point.backorders, rule.lot if rule else 0)
+            cycles.append(min(units / rate, LONGEST_CYCLE * gap))
+        if rule and rule.review_period:
+            cycles.append(rule.review_period + rule.offset)
         if stage.disruption:
             cycles.append(stage.disruption.mean_downtime)
-    for _, k, load in _loads(network):
-        if 0 < load < 1:
-            # The relaxation time of a queue with this load and this variable a demand.
-            lumpiness = max(network.demand_variances[k] / network.demand_means[k], 1)
-            relaxation = load * lumpiness / network.demand_means[k] / (1 - math.sqrt(load)) ** 2
-            cycles.append(min(relaxation / 2, 5000 / total_rate))
-    return 10 * float(max(cycles))
+    return CYCLES_TO_SETTLE * float(max(cycles))

@@ -1,11 +1,11 @@
 """Method "dp": the tree program, with section 4.2's loop around it."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
+from scsim.compute.deadlines import Deadline
 from scsim.errors import InfeasibleError, UnsupportedError
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats
@@ -55,7 +55,7 @@ def check_reached(predicted: Result) -> None:
 def adjust_targets(
     approximation: Approximation,
     measure: Callable[[Network], Result],
-    deadline: float,
+    deadline: Deadline,
     rounds: int = ROUNDS,
 ) -> tuple[Network, Floats]:
     """The cheapest plan seen whose measured fill rates meet the real targets, and its inputs.
@@ -86,7 +86,7 @@ def adjust_targets(
                 rates,
             )
         best = min(seen.values(), key=lambda entry: entry[0])
-        if (number + 1 >= rounds and best[0][0] == 0) or time.monotonic() > deadline:
+        if (number + 1 >= rounds and best[0][0] == 0) or deadline.passed():
             break
         error = quantiles(real) - quantiles(seen[key][3])
         if number + 1 < rounds - 2 or best[0][0] == 0:

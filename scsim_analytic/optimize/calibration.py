@@ -1,11 +1,11 @@
 """The last word on a few plans: a large common sample sets their targeted levels and ranks them."""
 
 import math
-import time
 
 import numpy as np
 from attrs import frozen
 
+from scsim.compute.deadlines import NEVER, Deadline
 from scsim.compute.parallel import map_tasks
 from scsim.compute.progress import Progress
 from scsim.estimates.intervals import half_width, pooled_ratio
@@ -93,7 +93,7 @@ class Calibration:
         self._rows = math.ceil(rows / self._batches)
 
     def __call__(
-        self, plans: list[Floats], bar: Progress, deadline: float = math.inf
+        self, plans: list[Floats], bar: Progress, deadline: Deadline = NEVER
     ) -> list[Sample]:
         problem = self._problem
 
@@ -112,7 +112,7 @@ class Calibration:
         for arrays in map_tasks(work, range(self._batches), self._workers, threads=True):
             drawn.append(arrays)
             bar.step(len(drawn), self._batches)
-            if len(drawn) >= FEWEST_BATCHES and time.monotonic() > deadline:
+            if len(drawn) >= FEWEST_BATCHES and deadline.passed():
                 break
         (sizes, weights), *probed = (
             [np.hstack(array) for array in zip(*batches, strict=True)]

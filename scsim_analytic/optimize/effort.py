@@ -1,10 +1,10 @@
 """How much work each phase gets. It follows from sizes alone, so a seed fixes the plan."""
 
 import math
-import time
 
 import numpy as np
 
+from scsim.compute.deadlines import Deadline
 from scsim.model.arrays import Ints
 from scsim_analytic.optimize.calibration import MOST_VALUES
 from scsim_analytic.optimize.problem import Problem
@@ -44,11 +44,11 @@ class Effort:
         self.limited = self._limit < self.seconds
         self.seconds = min(self.seconds, self._limit)
 
-    def deadline(self, share: float) -> float:
-        return self._started + share * self._limit
+    def deadline(self, share: float) -> Deadline:
+        return Deadline(self._started + share * self._limit)
 
     def out_of_time(self, share: float) -> bool:
-        late = time.monotonic() > self.deadline(share)
+        late = self.deadline(share).passed()
         self.limited |= late
         return late
 

@@ -29,10 +29,11 @@ class Job:
         workers: int,
         budget: tuple[float, float | None, float],
         bar: Progress,
+        frozen_times: bool,
     ) -> None:
         """`budget` is the effort, the time limit, and when its clock started."""
         self._network, self._seed, self._workers, self._bar = network, seed, workers, bar
-        self._problem = Problem(Sampler(network))
+        self._problem = Problem(Sampler(network, frozen_times))
         evaluator = SampleEvaluator(self._problem.sampler)
         self.effort = Effort(self._problem, evaluator, *budget)
         self.verifier = Verifier(evaluator, self.effort, seed, workers, bar)

@@ -6,7 +6,6 @@ cheapest plan is then the one whose inner levels let the end stages just meet th
 
 import heapq
 import itertools
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from typing import TypeVar
@@ -14,6 +13,7 @@ from typing import TypeVar
 import numpy as np
 from attrs import frozen
 
+from scsim.compute.deadlines import NEVER, Deadline
 from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.optimize.calibration import Calibrated
@@ -44,7 +44,7 @@ class LocalSearch:
         self._sizes, self._weights = map(np.hstack, zip(*map(problem.tagged, batches), strict=True))
         self._aims, self._offset = start.aims, np.zeros(len(start.aims))
         self._reached = problem.network.graph.usage.T > 0
-        self._spent, self._budget, self._deadline = 0.0, 0.0, 0.0
+        self._spent, self._budget, self._deadline = 0.0, 0.0, NEVER
         rows = self._sizes.shape[1]
         # Where the sample cannot place a level to within a unit, its rounding is only noise.
         self._rounded = problem.spread * 6 < rows**0.5
@@ -113,9 +113,9 @@ class LocalSearch:
 
     def _tired(self, bar: Progress, share: float = 1) -> bool:
         bar.step(self._spent, self._budget)
-        return self._spent > share * self._budget or time.monotonic() > self._deadline
+        return self._spent > share * self._budget or self._deadline.passed()
 
-    def run(self, seconds: float, deadline: float, bar: Progress, count: int) -> list[Floats]:
+    def run(self, seconds: float, deadline: Deadline, bar: Progress, count: int) -> list[Floats]:
         """The `count` cheapest plans found in about this much work."""
         self._budget, self._deadline = self._spent + seconds, deadline
         self._descend(bar)

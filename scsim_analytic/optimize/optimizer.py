@@ -1,12 +1,12 @@
 """`optimize`: the least holding cost at which every stream meets its target, verified."""
 
-import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from attrs import evolve, fields
 
+from scsim.compute import deadlines
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress
 from scsim.errors import InfeasibleError, InputError, UnsupportedError, listing, require_choice
@@ -30,6 +30,7 @@ def optimize(
     effort: float = 1,
     adjust: bool = True,
     seed: int = 0,
+    frozen_times: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Plan:
@@ -47,10 +48,12 @@ def optimize(
         effort: Do this many times the usual work. Unlike a time limit, it is repeatable.
         adjust: For "dp": move the input targets until the real ones are met (section 4.2).
         seed: Fixes the plan, unless the time limit cuts in.
+        frozen_times: Plan for random times that each keep one value, as section 5 of the paper
+            does. By default they move as in `simulate`.
         workers: How many cores to use; all by default. The plan does not depend on it.
         progress: Show progress on standard error.
     """
-    started = time.monotonic()
+    started = deadlines.now()
     require_choice("method", method, METHODS)
     bounded = _bounded(checks.instance(Network)(network, "network"), bounds or {})
     _check(bounded, method)
@@ -60,7 +63,9 @@ def optimize(
     from scsim_analytic.optimize.job import Job
 
     with Progress("Optimizing", progress) as bar:
-        job = Job(bounded, checks.count(seed, "seed"), worker_count(workers), budget, bar)
+        job = Job(
+            bounded, checks.count(seed, "seed"), worker_count(workers), budget, bar, frozen_times
+        )
         result, parts = job.by_program(adjust) if method == "dp" else job.by_search()
         bar.phase("Evaluating the current levels", 0.97, 1)
         current = job.verifier.glance(network)

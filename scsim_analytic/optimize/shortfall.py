@@ -12,7 +12,7 @@ from typing import NamedTuple
 from scsim.compute.compile import inlined, kernel
 from scsim.compute.layout import Layout
 from scsim.model.arrays import Floats, Ints
-from scsim_analytic.sampling.batches import Rows, units_ahead
+from scsim_analytic.sampling.batches import Rows, leg_lag, units_ahead
 from scsim_analytic.sampling.history import History, order_after, orders_until, units_before
 
 
@@ -87,12 +87,12 @@ def _unroll(
                 nodes.short[node], node = -1, nodes.next[node]
             nodes.head[k] = -1
         while node >= 0:
-            lag = nodes.lag[node] + rows.times[tag.row, rows.column[k]]
+            lag = nodes.lag[node] + leg_lag(rows, tag.row, k, tag.lead - nodes.lag[node])
             nodes.started_by[node] = _orders_by(past, rows, tag, lag)
             nodes.edge_start[node], nodes.adjoint[node] = edges, 0.0
             for inlet in range(net.inbound_start[k], net.inbound_start[k + 1]):
                 arc = net.inbound[inlet]
-                i, transit = net.supplier[arc], rows.times[tag.row, rows.column[stages + arc]]
+                i, transit = net.supplier[arc], leg_lag(rows, tag.row, stages + arc, tag.lead - lag)
                 child = nodes.head[i]
                 near = probes.grain[tag.stream] * rows.longest[tag.row, route[0]]
                 while child >= 0 and abs(nodes.lag[child] - lag - transit) > near:

@@ -1,10 +1,9 @@
 """Plans put to the test by an unbiased evaluator that shares no random number with the search."""
 
-import math
-
 import numpy as np
 from attrs import evolve
 
+from scsim.compute.deadlines import NEVER, Deadline
 from scsim.compute.progress import Progress
 from scsim.errors import UnsupportedError
 from scsim.model import Network, Result
@@ -51,16 +50,16 @@ class Verifier:
 
     def screen(self, network: Network) -> Result:
         """For choosing among plans: always the same sample, which no check ever uses."""
-        return self._evaluate(network, 0.05, 0, math.inf, None)
+        return self._evaluate(network, 0.05, 0, NEVER, None)
 
     def _fresh(
-        self, network: Network, share: float, deadline: float, streams: Ints | None = None
+        self, network: Network, share: float, deadline: Deadline, streams: Ints | None = None
     ) -> Result:
         self._draws += 1
         return self._evaluate(network, share, self._draws, deadline, streams)
 
     def _evaluate(
-        self, network: Network, share: float, draw: int, deadline: float, streams: Ints | None
+        self, network: Network, share: float, draw: int, deadline: Deadline, streams: Ints | None
     ) -> Result:
         samples = self._effort.verification_samples(share, streams)
         key = (self._seed, "verify", draw)
@@ -70,4 +69,9 @@ class Verifier:
             )
         except UnsupportedError:  # too many paths to trace, which the engine does not mind
             seed = (self._seed * 1009 + draw + 1) % 10**15
-            return simulate(network, seed=seed, frozen_times=True, workers=self._workers)
+            return simulate(
+                network,
+                seed=seed,
+                frozen_times=self._evaluator.sampler.frozen_times,
+                workers=self._workers,
+            )

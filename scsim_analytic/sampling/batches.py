@@ -1,4 +1,4 @@
-"""Batches of steady-state samples: a history, and rows of frozen times and tagged orders in it."""
+"""Batches of steady-state samples: a history, and rows of times and tagged orders in it."""
 
 import copy
 import math
@@ -12,11 +12,12 @@ from scsim.errors import UnsupportedError
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import own_lead_time
+from scsim.simulation.draws.motion import leg_key
 from scsim.simulation.draws.orders import arrival_times, stream_key
 from scsim.simulation.draws.seeds import generator
-from scsim.simulation.draws.transit import leg_key
 from scsim.simulation.length import rounding_slack
 from scsim_analytic.sampling.history import History, Ledgers, least_cover, orders_until
+from scsim_analytic.sampling.moving import MovingTimes, Rings, time_back, time_forward
 
 # Rough costs in seconds, which decide how work is shared out; they never read a clock.
 SECONDS_PER_ENTRY = 7e-9
@@ -36,7 +37,8 @@ class Rows(NamedTuple):
     """Each row is one sample: a draw of every time, and a tagged order of every stream."""
 
     column: Ints  # per leg, its column in `times`
-    times: Floats  # [row, column]
+    times: Floats  # [row, column]; for a leg that moves, the longest that it can take
+    rings: Rings
     longest: Floats  # [row, stage]: the lead time with no stock upstream
     worst_delay: Floats  # [row, stage]: no unit waits longer, so a trace can stop there
     moment: Floats  # per row, a moment that is independent of the demand
@@ -56,8 +58,9 @@ class Batch(NamedTuple):
 class Sampler:
     """Draws independent batches for one network, whatever its stock levels."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, frozen_times: bool = False) -> None:
         self.network, self.layout = network, Layout.of(network)
+        self.frozen_times, self._moving = frozen_times, MovingTimes(network, frozen_times)
         self._ledgers = Ledgers(network)
         laws = network.time_laws
         self._random = [leg for leg, law in enumerate(laws) if law.variance]
@@ -80,9 +83,9 @@ class Sampler:
         self.node_seconds = SECONDS_PER_NODE * float(np.clip(np.log10(nodes), 1, 2.8))
         own = own_lead_time(network)[0][network.graph.stream_stage].mean()
         self._memory = max(2 * own + 0.05 * self.lead_time, 1 / order_rate)
-        self._spacing, self.most_rows = self._shape(nodes)
+        self.spacing, self.most_rows = self._shape(nodes)
         # Where rows lie many entries apart, each finds nothing of its history in the cache.
-        apart = self._spacing * self._entry_rate / nodes
+        apart = self.spacing * self._entry_rate / nodes
         self.node_seconds += SECONDS_PER_COLD_NODE * float(np.interp(apart, [10, 30], [0, 1]))
 
     def _shape(self, nodes: int) -> tuple[float, int]:
@@ -99,14 +102,14 @@ class Sampler:
         """With fewer streams to trace, rows are cheaper, and so lie closer."""
         sampler = copy.copy(self)
         nodes = int(np.count_nonzero(self.layout.usage[streams]))
-        sampler._spacing, sampler.most_rows = self._shape(nodes)
+        sampler.spacing, sampler.most_rows = self._shape(nodes)
         return sampler
 
     def seconds(self, rows: int) -> float:
         """Roughly what it takes to draw a batch."""
         generators = len(self._random) + 2 * len(self.network.demands)
         draws = rows * (len(self._random) + 2 * len(self.network.demands) + len(self._column) / 8)
-        history = (rows * self._spacing + 1.5 * self.lead_time) * self._per_time
+        history = (rows * self.spacing + 1.5 * self.lead_time) * self._per_time
         return SECONDS_PER_GENERATOR * generators + 3e-8 * draws + history + 2e-4
 
     def draw(self, count: int, *key: object) -> Batch:
@@ -114,12 +117,15 @@ class Sampler:
         network = self.network
         times = np.empty((count, len(self._constants) + len(self._random)))
         times[:, : len(self._constants)] = self._constants
+        rings = self._moving.draw(count, *key)
+        times[:, self._column[self._moving.legs]] = rings.longest
         for leg in self._random:
-            rng = generator(*key, *leg_key(network, leg))
-            times[:, self._column[leg]] = network.time_laws[leg].sample(rng, count)
+            if rings.of_leg[leg] < 0:
+                rng = generator(*key, *leg_key(network, leg))
+                times[:, self._column[leg]] = network.time_laws[leg].sample(rng, count)
         longest = self._delays(times, np.zeros(len(network.stages)))
         # Nothing older than the longest lead time matters, so no warm-up is needed before it.
-        start, window = float(longest.max()) * (1 + 1e-9), count * self._spacing
+        start, window = float(longest.max()) * (1 + 1e-9), count * self.spacing
         if (start + window) * self._entry_rate > MAX_ENTRIES:
             raise UnsupportedError(
                 f"too many orders fall within one lead time ({start:.3g}) for the sampler to hold "
@@ -129,10 +135,10 @@ class Sampler:
         moment = start + window * spots
         shape = (len(network.demands), count)
         rows = Rows(
-            self._column, times, longest, longest, moment, np.empty(shape),
+            self._column, times, rings, longest, longest, moment, np.empty(shape),
             np.empty(shape, dtype=np.int64), np.empty(shape, dtype=np.int64), np.empty(shape),
             np.ones(shape[0]),
-            slack=rounding_slack(network) * (start + window),
+            slack=rounding_slack(network) * (start + window + rings.ends.max(initial=0)),
         )  # fmt: skip
         orders = [self._orders(j, rows, spots, start, window, key) for j in range(shape[0])]
         past = self._ledgers.record(start + window, *map(list, zip(*orders, strict=True)))
@@ -220,6 +226,28 @@ def _fill_cuts(past: History, rows: Rows) -> None:
     for j in range(len(rows.cut)):
         for r in range(len(rows.moment)):
             rows.cut[j, r] = orders_until(past, rows.arrival[j, r]) - rows.cut[j, r]
+
+
+@inlined
+def leg_time(rows: Rows, r: int, leg: int, entry: float) -> float:
+    """How long a leg takes for what enters at this time, counted from the tagged order."""
+    ring = rows.rings.of_leg[leg]
+    return (
+        float(rows.times[r, rows.column[leg]])
+        if ring < 0
+        else time_forward(rows.rings, ring, r, entry)
+    )
+
+
+@inlined
+def leg_lag(rows: Rows, r: int, leg: int, moment: float) -> float:
+    """How long before this time a lot must have entered a leg, to have left it by then."""
+    ring = rows.rings.of_leg[leg]
+    return (
+        float(rows.times[r, rows.column[leg]])
+        if ring < 0
+        else time_back(rows.rings, ring, r, moment)
+    )
 
 
 @inlined

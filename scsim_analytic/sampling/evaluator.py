@@ -2,16 +2,18 @@
 
 import copy
 import math
-import time
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from scsim.compute.deadlines import NEVER, Deadline
 from scsim.compute.layout import ragged
 from scsim.compute.parallel import map_tasks
 from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import UnsupportedError
+from scsim.estimates import clusters
+from scsim.estimates.clusters import Evidence
 from scsim.estimates.intervals import denoised, pooled_cdf, pooled_ratio, share_half_width
 from scsim.estimates.measures import (
     DELAY_BINS,
@@ -20,10 +22,10 @@ from scsim.estimates.measures import (
     delay_steps,
     longest_lead_times,
 )
-from scsim.estimates.precision import keep, next_goal
+from scsim.estimates.precision import doubt, keep, next_goal
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats, Ints
-from scsim.model.scope import joint_law_matters
+from scsim.simulation.draws.motion import motion_notes
 from scsim.simulation.draws.seeds import generator
 from scsim.simulation.length import BATCHES
 from scsim_analytic.sampling.batches import Sampler
@@ -80,7 +82,7 @@ class SampleEvaluator:
         workers: int,
         bar: Progress,
         precision: float | None = None,
-        deadline: float = math.inf,
+        deadline: Deadline = NEVER,
         streams: Ints | None = None,
     ) -> Result:
         """`network` is the sampler's, at any levels. `key` starts with the seed.
@@ -104,9 +106,9 @@ class SampleEvaluator:
                 keep(kept, done, sums)
                 done, drawn = done + 1, drawn + rows
                 bar.step(done, goal)
-                if done >= FEWEST_BATCHES and time.monotonic() > deadline:
+                if done >= FEWEST_BATCHES and deadline.passed():
                     break
-            if precision is None or ((widths := _fill_rate_widths(kept)) <= precision).all():
+            if precision is None or ((widths := self._doubts(kept)) <= precision).all():
                 break
             # Further batches leave out the streams that are precise enough, so look again once
             # half of the rest should be.
@@ -118,13 +120,8 @@ class SampleEvaluator:
             # No batch outweighs the rest, or the intervals would rest on few of them.
             rows = min(evaluator.sampler.most_rows, math.ceil((drawn + more) / BATCHES))
             goal = done + max(math.ceil(more / rows), 1)
-        notes = []
-        if reason := joint_law_matters(network):
-            notes.append(
-                f"Since {reason}, the result depends on how the random times move. They are "
-                "taken as frozen: each keeps one value while a unit's story unfolds."
-            )
-        settings = {"seed": key[0], "samples": drawn}
+        notes = motion_notes(network, self.sampler.frozen_times)
+        settings = {"seed": key[0], "samples": drawn, "frozen_times": self.sampler.frozen_times}
         return self._measures(network, kept).to_result(network, "sample", settings, notes)
 
     def _focused_on(self, streams: Ints) -> "SampleEvaluator":
@@ -145,9 +142,11 @@ class SampleEvaluator:
         shapes: list[Any] = (
             [stages] * 3 + [arcs, (stages, DELAY_BINS + 2)] + [(stages, UNIT_INDICES)] * 2
         )
-        sums = Sums(*map(np.zeros, shapes + [len(network.demands)] * 3))
+        sums = Sums(*map(np.zeros, shapes + [len(network.demands)] * 4))
+        sums.span[streams] = count * self.sampler.spacing
         stack = Stack(
-            np.zeros((arcs + 1, 3), dtype=np.int64),
+            np.zeros((arcs + 1, 5), dtype=np.int64),
+            np.zeros(stages + 1, dtype=np.int64),
             np.zeros(arcs + 1),
             np.zeros((MEMO_SLOTS, 3), dtype=np.int64),
             np.zeros(MEMO_SLOTS),
@@ -161,7 +160,7 @@ class SampleEvaluator:
         ):
             raise UnsupportedError(
                 "millions of paths lead to one stage, too many for method 'sample' to trace; "
-                "use 'simulate' with frozen times"
+                "use 'simulate'"
             )
         return sums
 
@@ -182,13 +181,36 @@ class SampleEvaluator:
             lead_time=lead_time,
             waiting=waits * rate[customer] * network.graph.quantity,
             fill_rate=pooled_ratio(sums.on_time, sums.asked),
-            trials=sums.trials.sum(axis=0),
+            evidence=self._evidence(batches),
             delay_steps=self._steps,
             delay_cdf=pooled_cdf(sums.delayed, sums.units),
             delay_by_index=pooled_ratio(sums.index_delay, sums.index_units),
         )
 
+    def _evidence(self, batches: list[Sums]) -> Evidence:
+        """Samples that lie within one spell of shortage of their history count as one trial."""
+        network, stream_stage = self.sampler.network, self.sampler.network.graph.stream_stage
+        units, lead_time, trials, span = (
+            np.sum([getattr(batch, name) for batch in batches], axis=0)
+            for name in ("units", "lead_time", "trials", "span")
+        )
+        spells = clusters.burst_spells(network, lead_time / np.maximum(units, 1e-9))
+        # The samples of a renewal stream stand in for its real orders, and may share one.
+        renewal = np.array([demand.interarrival_shape != 1 for demand in network.demands])
+        stream_spells = spells[stream_stage] + renewal * clusters.stream_gaps(network)
 
-def _fill_rate_widths(batches: list[Sums]) -> Floats:
-    on_time, asked, trials = np.swapaxes([(b.on_time, b.asked, b.trials) for b in batches], 0, 1)
-    return share_half_width(pooled_ratio(on_time, asked, empty=0), trials.sum(axis=0))
+        def independent(samples: Floats, span: Floats, spells: Floats) -> Floats:
+            crowd = np.divide(samples * spells, span, out=np.ones(len(spells)), where=span > 0)
+            return np.asarray(
+                np.minimum(samples, np.maximum(samples / np.maximum(crowd, 1), len(batches)))
+            )
+
+        return Evidence(
+            independent(trials, span, stream_spells), independent(units, np.max(span), spells)
+        )
+
+    def _doubts(self, batches: list[Sums]) -> Floats:
+        on_time, asked = np.swapaxes([(batch.on_time, batch.asked) for batch in batches], 0, 1)
+        rates = pooled_ratio(on_time, asked, empty=0)
+        widths = share_half_width(rates, self._evidence(batches).streams)
+        return doubt(rates.mean(axis=0), widths)

@@ -12,7 +12,7 @@ from scsim.compute.compile import inlined, kernel
 from scsim.compute.layout import Layout
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
 from scsim.model.arrays import Floats, Ints
-from scsim_analytic.sampling.batches import Rows, units_ahead
+from scsim_analytic.sampling.batches import Rows, leg_lag, leg_time, units_ahead
 from scsim_analytic.sampling.history import History, order_after, units_before
 
 MAX_STEPS = 3_000_000  # for one unit
@@ -29,15 +29,17 @@ class Sums(NamedTuple):
     delayed: Floats  # [stage, step], as in `Totals`
     index_units: Floats  # [stage, n - 1]
     index_delay: Floats
-    asked: Floats  # by stream, like the next two
+    asked: Floats  # by stream, like the next three
     on_time: Floats
     trials: Floats
+    span: Floats  # of the history in which the samples lie
 
 
 class Stack(NamedTuple):
     """Units still to trace, and, where paths meet, the ones already traced."""
 
-    item: Ints  # [depth, (stage, position, bookmark)]
+    item: Ints  # [depth, (stage, position, bookmark, the arc that it is needed along, level)]
+    path: Ints  # per level, the arc by which the unit in hand is needed
     lead: Floats
     seen: Ints  # [slot, (stage, position, trace)]
     seen_lead: Floats
@@ -74,24 +76,44 @@ def _traced(stack: Stack, k: int, position: int, lead: float) -> bool:
 
 
 @inlined
-def _ship_time(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
-    k: int, position: int, bookmark: int, due: float,
-) -> float:  # fmt: skip
-    """When stage k ships this unit of its demand, counted from the tagged order's arrival.
+def _way_down(
+    net: Layout, rows: Rows, stack: Stack, r: int, level: int, k: int, time: float
+) -> float:
+    """When what stage k starts at this time reaches the top of the trace, if it never waits."""
+    while True:
+        time += leg_time(rows, r, k, time)
+        if level == 0:
+            return time
+        arc = stack.path[level]
+        time += leg_time(rows, r, len(net.order) + arc, time)
+        k, level = net.customer[arc], level - 1
 
-    With a finite `due`, the result only tells whether that is later, which takes far fewer steps.
+
+@inlined
+def _trace(
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
+    k: int, position: int, bookmark: int, deadline: float, any_later: bool,
+) -> float:  # fmt: skip
+    """A time after the deadline before which stage k cannot ship this unit, or else the deadline.
+
+    Each `lead` is how long before the deadline a unit upstream must be on its way. If no time
+    moves, the leads hold for any deadline, and the result is the very time of shipping.
     """
     now, cut, depth = rows.arrival[j, r], rows.cut[j, r], 1
-    latest = due if due < math.inf else 0.0
-    stack.item[0, 0], stack.item[0, 1], stack.item[0, 2] = k, position, bookmark
+    moves, latest, ships = len(rows.rings.drift) > 0, deadline, deadline
+    stack.item[0, 0], stack.item[0, 1], stack.item[0, 2], stack.item[0, 4] = (
+        k,
+        position,
+        bookmark,
+        0,
+    )
     stack.lead[0] = 0.0
     stack.traces[0] += 1
     for _ in range(MAX_STEPS):
-        if depth == 0 or latest > due:
-            return latest
+        if depth == 0 or (any_later and latest > deadline):
+            return ships if moves and not any_later else latest
         depth -= 1
-        k, lead = stack.item[depth, 0], stack.lead[depth]
+        k, lead, level = stack.item[depth, 0], stack.lead[depth], stack.item[depth, 4]
         position, bookmark = stack.item[depth, 1] - levels[k], stack.item[depth, 2]
         if position <= 0 or (stack.paths_meet and _traced(stack, k, position, lead)):
             continue
@@ -102,19 +124,49 @@ def _ship_time(
             placed, stream, size = past.times[order] - now, past.streams[order], past.sizes[order]
         if placed + rows.longest[r, k] + lead <= latest:
             continue
-        lead += rows.times[r, rows.column[k]]
+        stack.path[level] = stack.item[depth, 3]
+        lead += leg_lag(rows, r, k, deadline - lead)
+        earlier, start = latest, placed
         latest = max(latest, placed + lead)
         for slot in range(net.inbound_start[k], net.inbound_start[k + 1]):
             arc = net.inbound[slot]
-            way = lead + rows.times[r, rows.column[len(levels) + arc]]
-            latest = max(latest, placed + way)
+            way = lead + leg_lag(rows, r, len(levels) + arc, deadline - lead)
+            if placed + way > latest:
+                latest = placed + way
+                start = max(start, placed + leg_time(rows, r, len(levels) + arc, placed))
             if placed + way + rows.worst_delay[r, net.supplier[arc]] > latest:
                 last = (position - before) * net.quantity[arc]
                 unit = _component(net, past, arc, order, stream, size, last)
                 stack.item[depth, 0], stack.lead[depth] = net.supplier[arc], way
                 stack.item[depth, 1], stack.item[depth, 2] = unit
+                stack.item[depth, 3], stack.item[depth, 4] = arc, level + 1
                 depth += 1
+        if moves and latest > earlier:
+            ships = max(ships, _way_down(net, rows, stack, r, level, k, start))
     return math.nan
+
+
+@inlined
+def _ship_time(
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
+    k: int, position: int, bookmark: int, due: float,
+) -> float:  # fmt: skip
+    """When stage k ships this unit of its demand, counted from the tagged order's arrival.
+
+    With a finite `due`, the result only tells whether that is later, which takes far fewer steps.
+    Where times move, the deadline is pushed back until the unit meets it.
+    """
+    any_later = due < math.inf
+    ships, deadline = 0.0, due if any_later else 0.0
+    while True:
+        later = _trace(
+            net, past, rows, stack, levels, j, r, k, position, bookmark, deadline, any_later
+        )
+        if any_later or len(rows.rings.drift) == 0 or math.isnan(later):
+            return later
+        if later <= deadline:
+            return ships
+        ships, deadline = later, later + rows.slack
 
 
 @inlined
@@ -136,7 +188,7 @@ def _arrival(
     position, mark = _component(net, past, arc, rows.cut[j, r], j, rows.size[j, r], m)
     supplier = net.supplier[arc]
     delay = _ship_time(net, past, rows, stack, levels, j, r, supplier, position, mark, math.inf)
-    return float(delay + rows.times[r, rows.column[len(levels) + arc]])
+    return float(delay + leg_time(rows, r, len(levels) + arc, delay))
 
 
 @kernel
@@ -191,7 +243,7 @@ def sample_stages(
                 arc = net.inbound[inlet]
                 sums.waiting[arc] += weight * start
             sums.units[k] += weight
-            sums.lead_time[k] += weight * (start + rows.times[r, rows.column[k]])
+            sums.lead_time[k] += weight * (start + leg_time(rows, r, k, start))
             sums.delay[k] += weight * delay
             step = min(max(delay - rows.slack, 0) / stock.delay_steps[k], DELAY_BINS + 1)
             sums.delayed[k, math.ceil(step)] += weight

@@ -11,7 +11,7 @@ from scipy import special
 from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import InputError, UnsupportedError
 from scsim.model import Estimate, Network, Result, checks
-from scsim.model.scope import joint_law_matters, require_base_stock
+from scsim.model.scope import require_base_stock
 from scsim.simulation import simulate
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.engine.trace import Trace
@@ -55,10 +55,7 @@ def validate(
     found = _check_units(network, actual, checks.positive_count(units, "units"), seed, progress)
     if not measures:
         return found
-    frozen = joint_law_matters(network) is not None
-    simulated = simulate(
-        actual, engine="simpy", seed=seed, frozen_times=frozen, workers=workers, progress=progress
-    )
+    simulated = simulate(actual, engine="simpy", seed=seed, workers=workers, progress=progress)
     comparisons: list[Agreement] = []
     notes = list(simulated.notes)
     for method in ("exact", "sample", "two-moment", "one-moment"):
@@ -68,8 +65,6 @@ def validate(
             notes.append(f"No {method!r} column: {str(error).split('; use')[0]}.")
         else:
             comparisons += _compare(simulated, result)
-    if frozen:
-        notes.append("Times were frozen in this comparison, as the sampler assumes.")
     return evolve(found, simulated=simulated, comparisons=tuple(comparisons), notes=tuple(notes))
 
 
@@ -99,7 +94,7 @@ def _check_replication(
 ) -> tuple[int, float, Mismatch | None]:
     trace = Trace()
     Replication(actual, length, number, simpy.Environment(), trace).run()
-    derivation = Derivation(network, length.seeds(number), length.horizon, length.frozen_times)
+    derivation = Derivation(network, length, number)
     tolerance = max(TOLERANCE, rounding_slack(network) * (length.horizon + length.lead_time))
     largest, mismatches = 0.0, []
     for k in network.graph.order:

@@ -15,6 +15,7 @@ from scsim.simulation.draws.orders import order_blocks
 from scsim.simulation.draws.seeds import Seeds
 from scsim.simulation.draws.transit import Sawtooth, transit_process
 from scsim.simulation.engine.trace import Lots, Trace
+from scsim.simulation.length import RunLength
 
 
 class Stories(NamedTuple):
@@ -49,10 +50,10 @@ def _stories(
 class Derivation:
     """Eq. 1-8 and 18-19 on one replication's demand and transit processes. It sees no event."""
 
-    def __init__(self, network: Network, seeds: Seeds, horizon: float, frozen_times: bool) -> None:
-        self._network, self._seeds, self._frozen = network, seeds, frozen_times
+    def __init__(self, network: Network, length: RunLength, number: int) -> None:
+        self._network, self._seeds, self._motions = network, length.seeds(number), length.motions
         graph = network.graph
-        times, self._streams, self._sizes = _customer_orders(network, seeds, horizon)
+        times, self._streams, self._sizes = _customer_orders(network, self._seeds, length.end)
         self._orders: dict[int, Ints] = {}
         self.asked: dict[int, Lots] = {}
         self._finished: dict[int, Lots] = {}
@@ -104,7 +105,7 @@ class Derivation:
         return np.asarray(before + self._sizes[orders] * ahead[self._streams[orders]])
 
     def _through(self, leg: int, entries: Floats) -> Floats:
-        process = transit_process(self._network, leg, self._seeds, self._frozen)
+        process = transit_process(self._network, leg, self._seeds, self._motions[leg])
         if not isinstance(process, Sawtooth):
             return entries + process
         process.cover(0, entries.max(initial=0))

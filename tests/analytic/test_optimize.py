@@ -24,9 +24,7 @@ QUICK = {"effort": 0.1}
 
 def assert_meets_targets(plan, slack=0.005):
     """By the engine, which shares nothing with the search or its check."""
-    result = scsim.simulate(
-        plan.network, frozen_times=True, seed=77, horizon=300, replications=640, workers=1
-    )
+    result = scsim.simulate(plan.network, seed=77, horizon=300, replications=640, workers=1)
     for demand in result.demands:
         assert demand.fill_rate + 2.25 * demand.fill_rate.ci >= (demand.target or 0) - slack
 

@@ -15,6 +15,7 @@ from tests.helpers import (
     random_network,
     reference_network,
     serial_chain,
+    two_paths,
     wide_network,
 )
 
@@ -27,10 +28,32 @@ def test_it_matches_the_reference(name):
 
 
 @pytest.mark.parametrize("seed", range(16))
-def test_against_the_engine_with_frozen_times_on_any_network(seed):
-    network = random_network(seed)
-    simulated = scsim.simulate(network, frozen_times=True, horizon=300, replications=640, workers=1)
-    assert_same_measures(evaluate(network, method="sample", samples=60_000), simulated)
+def test_against_the_engine_on_any_network(seed):
+    network, options = random_network(seed), {"frozen_times": seed % 2 == 1}
+    simulated = scsim.simulate(network, horizon=300, replications=640, workers=1, **options)
+    assert_same_measures(evaluate(network, method="sample", samples=60_000, **options), simulated)
+
+
+MOVING_LAWS = [scsim.Erlang(10, 16), scsim.Uniform(5, 15), scsim.Lognormal(10, 6)]
+
+
+@pytest.mark.parametrize("law", MOVING_LAWS)
+def test_a_time_that_two_paths_share_moves_as_in_the_engine(law):
+    network = two_paths().with_stage("c", processing_time=law)
+    network = network.with_levels({"c": 120, "a": 10, "b": 36, "p": 4})
+    moving = evaluate(network, samples=60_000)
+    assert_same_measures(moving, scsim.simulate(network, horizon=1500))
+    frozen = evaluate(network, samples=60_000, frozen_times=True).demands[0].fill_rate
+    assert frozen.low > moving.demands[0].fill_rate.high
+
+
+def test_a_moving_time_with_a_gentle_slope_and_one_on_an_arc():
+    network = two_paths().with_stage("c", processing_time=scsim.Gamma(10, 400))
+    stages = [Stage("mine", 1, 0, scsim.Erlang(3, 2)), *network.stages]
+    arcs = [scsim.Arc("mine", "c", scsim.Uniform(0, 0.2), 2), *network.arcs]
+    network = Network(stages, arcs, [DemandStream("p", 0.02, 3, service_time=17)])
+    simulated = scsim.simulate(network, horizon=40_000)
+    assert_same_measures(evaluate(network, samples=60_000), simulated)
 
 
 @pytest.mark.parametrize("shape", [0.02, 0.5, 5])
@@ -91,8 +114,9 @@ def test_only_the_hard_streams_are_sampled_on_and_all_stay_right():
     for demand, level in zip(result.demands, levels.values(), strict=True):
         assert demand.fill_rate.ci <= 0.004
         assert_close(demand.fill_rate, stats.poisson.cdf(level - 1, 4))
-    # An easy stream's width is the rule of three's, which tells how often it was sampled.
-    assert 3 / result.demands[-1].fill_rate.ci < result.settings["samples"] / 10
+    # Had the easiest stream been sampled as often as the hardest, it would be far more precise.
+    throughout = evaluate(network, method="sample", samples=result.settings["samples"])
+    assert result.demands[-1].fill_rate.ci > 4 * throughout.demands[-1].fill_rate.ci
     held = sum(stats.poisson.cdf(np.arange(level), 4).sum() for level in levels.values())
     assert_close(result.holding_cost, held)
 
@@ -100,12 +124,17 @@ def test_only_the_hard_streams_are_sampled_on_and_all_stay_right():
 @pytest.mark.parametrize("seed", range(2))
 def test_a_wide_network_against_the_engine(seed):
     network = wide_network(seed)
-    simulated = scsim.simulate(network, frozen_times=True, horizon=60, replications=320, workers=1)
+    simulated = scsim.simulate(network, horizon=60, replications=320, workers=1)
     assert_same_measures(evaluate(network, method="sample", samples=12_000), simulated)
 
 
-def test_it_says_when_it_assumes_frozen_times():
-    network = reference_network("diamond")
-    assert not evaluate(network, method="sample", samples=100).notes
-    random = network.with_stage("chip", processing_time=scsim.Erlang(4, 2))
-    assert "frozen" in evaluate(random, method="sample", samples=100).notes[0]
+def test_it_says_when_the_way_that_times_move_matters():
+    diamond = reference_network("diamond")
+
+    def notes(stage, **options):
+        network = diamond.with_stage(stage, processing_time=scsim.Erlang(4, 2))
+        return evaluate(network, method="sample", samples=100, **options).notes
+
+    assert "'chip' drift and jump" in notes("chip")[0]
+    assert "'chip' are frozen" in notes("chip", frozen_times=True)[0]
+    assert not notes("left")  # a time on one path alone is read once

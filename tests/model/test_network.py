@@ -85,7 +85,7 @@ def test_fitted_demand_keeps_both_moments_with_few_orders(mean, cv):
     stream = scsim.fit_demand("a", mean, cv * mean)
     assert stream.mean == pytest.approx(mean)
     assert stream.variance == pytest.approx((cv * mean) ** 2) or stream.interarrival_shape == 1e6
-    assert stream.rate <= 4.5
+    assert stream.rate <= 1.125 * min(mean, 1 / cv**2) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from scipy import stats
 
 import scsim
 from scsim import DemandStream, Network, Stage
+from scsim.simulation.draws.motion import Motion
 from scsim.simulation.draws.orders import order_blocks
 from scsim.simulation.draws.seeds import Seeds
 from scsim.simulation.draws.transit import transit_process
@@ -25,7 +26,7 @@ def test_the_process_has_its_law_at_the_start_and_later(law):
     network = one_stage(time=law)
     law, entries, times = network.time_laws[0], np.array([0, 1.3, 700]), []
     for replication in range(1500):
-        process = transit_process(network, 0, Seeds(0, replication), False)
+        process = transit_process(network, 0, Seeds(0, replication), Motion.MOVING)
         process.cover(0, 700)
         times.append(process.exit_times(entries) - entries)
     for sample in np.transpose(times):
@@ -52,7 +53,9 @@ def test_holding_draws_in_line_is_what_inflates_a_time():
 
 def test_frozen_times_are_stratified_within_a_batch():
     network = one_stage(time=scsim.Discrete([1, 2, 3], [0.4, 0.4, 0.2]))
-    times = [transit_process(network, 0, Seeds(3, n, strata=10), False) for n in range(10, 20)]
+    times = [
+        transit_process(network, 0, Seeds(3, n, strata=10), Motion.FROZEN) for n in range(10, 20)
+    ]
     assert sorted(times) == [1] * 4 + [2] * 4 + [3] * 2
 
 

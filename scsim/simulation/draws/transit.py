@@ -2,7 +2,7 @@
 
 Each stage and arc has a stationary process L(t), read on entry. For a bounded unimodal density,
 L saws down through one level set of the density after another, so the time that it spends at x is
-proportional to the density there. Any other law is drawn once per replication ("frozen").
+proportional to the density there. `motion` says what becomes of any other law.
 """
 
 import math
@@ -11,27 +11,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from scsim.model import Law, Network
+from scsim.model import Network
 from scsim.model.arrays import Floats
 from scsim.model.laws import block_sizes
 from scsim.model.time_laws import ContinuousLaw
+from scsim.simulation.draws.motion import Motion, leg_key
 from scsim.simulation.draws.seeds import Seeds
 
 # Beyond this many cycles for each order, a gentler slope saves drawing cycles that nobody reads.
 MAX_CYCLES_PER_ORDER = 16
-
-
-def is_frozen(law: Law, frozen_times: bool) -> bool:
-    sawtooth = isinstance(law, ContinuousLaw) and not frozen_times and law.is_unimodal
-    return law.variance > 0 and not sawtooth
-
-
-def leg_key(network: Network, leg: int) -> tuple[str, ...]:
-    """The name of a stage's or an arc's time. Legs are numbered as in `Network.time_laws`."""
-    if leg < len(network.stages):
-        return "stage", network.stages[leg].name
-    arc = network.arcs[leg - len(network.stages)]
-    return "arc", arc.supplier, arc.customer
 
 
 class Sawtooth:
@@ -45,6 +33,7 @@ class Sawtooth:
         self._stretch = 2.0 ** max(0, math.ceil(math.log2(excess)))
         self.drift = 1 - 1 / self._stretch
         self.cycle_rate = cycle_rate / self._stretch
+        self._age = 0.0  # of the cycle that is under way at time zero
         self._blocks = self._draw(float(law.quantile(start)))
         self.ends, self.bases = next(self._blocks)
         self._end, self._base = -math.inf, 0.0
@@ -58,10 +47,20 @@ class Sawtooth:
                 drop[0] += max(self._peak - float(self._law.log_density(start)), 0)
             low, high = self._law.level_set(drop)
             if clock is None:
-                clock, high[0] = 0.0, max(start, low[0])
+                start = max(start, low[0])
+                self._age = max(high[0] - start, 0) * self._stretch
+                clock, high[0] = 0.0, start
             edges = np.cumsum(np.concatenate([[clock], (high - low) * self._stretch]))
             clock = edges[-1]
             yield edges[1:], edges[:-1] / self._stretch + high
+
+    def whole_cycles(self, count: int) -> tuple[Floats, Floats]:
+        """The `ends` and `bases` of the first cycles, with time zero moved to where they begin."""
+        parts = [(self.ends, self.bases)]
+        while sum(len(ends) for ends, _ in parts) < count:
+            parts.append(next(self._blocks))
+        ends, bases = (np.concatenate(arrays)[:count] for arrays in zip(*parts, strict=True))
+        return ends + self._age, bases + self._age / self._stretch
 
     def cover(self, start: float, stop: float) -> None:
         """Make `ends` and `bases` span these entry times, and forget the cycles before them."""
@@ -95,17 +94,21 @@ class Sawtooth:
         return np.asarray(np.maximum(self.bases[cycles] + self.drift * entries, entries))
 
 
-def transit_process(
-    network: Network, leg: int, seeds: Seeds, frozen_times: bool
-) -> Sawtooth | float:
-    """A leg's process in one replication. A constant or frozen time is just its number."""
+def sawtooth(network: Network, leg: int, rng: Generator, start: float) -> Sawtooth:
+    """A moving leg's process, which begins at the quantile `start` of its law."""
     law = network.time_laws[leg]
-    if law.variance == 0:
+    assert isinstance(law, ContinuousLaw)
+    return Sawtooth(law, rng, start, float(network.order_rates[network.leg_stages[leg]]))
+
+
+def transit_process(network: Network, leg: int, seeds: Seeds, motion: Motion) -> Sawtooth | float:
+    """A sequential leg's process in one replication. A constant or frozen time is its number."""
+    law = network.time_laws[leg]
+    if motion is Motion.CONSTANT:
         return law.mean
     key = leg_key(network, leg)
     rng = seeds.generator(*key)
     start = seeds.stratified(rng, *key)
-    if is_frozen(law, frozen_times):
+    if motion is Motion.FROZEN:
         return float(law.quantile(start))
-    assert isinstance(law, ContinuousLaw)
-    return Sawtooth(law, rng, start, float(network.order_rates[network.graph.index[key[-1]]]))
+    return sawtooth(network, leg, rng, start)

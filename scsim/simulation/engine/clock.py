@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import simpy
 from simpy.events import EventPriority
@@ -17,14 +18,29 @@ if TYPE_CHECKING:
 
 # At one instant, goods arrive before demand does, and a review sees both.
 RECEIPT, DEMAND, REVIEW = map(EventPriority, range(3))
+# Times that differ by rounding alone, as 3 * 0.1 and 0.3 do, are one instant. So by its priority
+# an appointment is kept this much later than its time.
+ONE_INSTANT = 1e-13
+_LATENESS = tuple(1 + priority * ONE_INSTANT for priority in (RECEIPT, DEMAND, REVIEW))
 MAX_STEPS_IN_AN_INSTANT = 2_000_000
 
 
 class _Appointment(simpy.Event):
-    """Like `simpy.Timeout`, but with a priority. `Clock.at` fills it in, which saves a call."""
+    """Like `simpy.Timeout`, but with a priority. `Clock.at` fills it in, which saves a call.
+
+    SimPy has no public way to make one, so its version is capped for `_ok` and `_value`.
+    """
 
     __init__ = object.__init__
     _ok = True
+
+
+class _Turn(NamedTuple):
+    """A timer's place among those of one instant: by its stage's rank, then by age."""
+
+    rank: int
+    number: int
+    wake: Callable[[], None]
 
 
 class Clock:
@@ -41,12 +57,15 @@ class Clock:
         self.instant: deque[tuple[Callable[[int], None], int]] = deque()
         self.asked: list[tuple[int, StockPoint]] = []
         self._steps = 0
+        self._timer_numbers = itertools.count()
+        self._timers: list[tuple[float, _Turn]] = []
+        self._due: list[_Turn] = []
 
     def at(
         self, time: float, priority: EventPriority, action: Callable[[Any], None], value: Any = None
     ) -> None:
         env = self.env
-        delay = self.origin + time - env.now
+        delay = self.origin + time * _LATENESS[priority] - env.now
         event = _Appointment()
         event.env, event.callbacks, event._value = env, [self.keep], (time, action, value)
         env.schedule(event, priority, delay if delay > 0 else 0)
@@ -58,6 +77,16 @@ class Clock:
         action(value)
         if self.asked or self.instant:
             self.settle()
+
+    def set_timer(self, time: float, rank: int, wake: Callable[[], None]) -> None:
+        """Timers of one instant run by rank, so that a supplier's review sees its customers'."""
+        heapq.heappush(self._timers, (time, _Turn(rank, next(self._timer_numbers), wake)))
+        self.at(time, REVIEW, self._run_next_timer)
+
+    def _run_next_timer(self, _: None) -> None:
+        while self._timers and self._timers[0][0] <= self.now * (1 + ONE_INSTANT):
+            heapq.heappush(self._due, heapq.heappop(self._timers)[1])
+        heapq.heappop(self._due).wake()
 
     def catch_up(self) -> None:
         """Move to the environment's time, for a call from outside the simulation."""

@@ -10,7 +10,10 @@ from scsim.model import Network
 from scsim.model.events import Event, EventKind, Listener
 from scsim.model.network import OUTSIDE
 from scsim.model.scope import is_base_stock
-from scsim.simulation.draws.transit import leg_key, transit_process
+from scsim.policies import Independent
+from scsim.simulation.draws.motion import Motion, leg_key
+from scsim.simulation.draws.starts import starting_headroom
+from scsim.simulation.draws.transit import transit_process
 from scsim.simulation.engine.clock import RECEIPT, Clock
 from scsim.simulation.engine.requests import Link, Source
 from scsim.simulation.engine.stock_point import StockPoint
@@ -35,7 +38,7 @@ class Replication:
     ) -> None:
         self.network, self.length, self.listener = network, length, listener
         self.seeds = length.seeds(number)
-        self.warmup, self.end = length.warmup, length.end
+        self.warmup, self.end = length.window(number)
         self.slack = rounding_slack(network)
         self.clock = Clock(env)
         self.request_numbers = itertools.count()
@@ -59,8 +62,12 @@ class Replication:
                 for j in np.flatnonzero(graph.usage[:, point.number]):
                     self.sources[j].watchers.append(point)
         self.clock.at(self.warmup, RECEIPT, self._reset_areas)
+        headroom = starting_headroom(network, self.seeds) if length.random_start else {}
         for k in downstream_first:
-            self.points[k].stock_up()
+            rule = network.lot_rules[k]
+            self.points[k].stock_up(
+                rule.reorder_point + headroom[k] if rule and k in headroom else None
+            )
         for k in downstream_first:
             self.points[k].start()
         self.clock.settle()
@@ -68,19 +75,13 @@ class Replication:
             source.schedule_next()
 
     def transit(self, leg: int, deliver: Deliver) -> Transit | ModelledTransit:
-        network = self.network
-        if leg < len(network.stages):
-            model, place = (
-                network.stages[leg].processing_model,
-                f"stage {network.stages[leg].name!r}",
-            )
-        else:
-            arc = network.arcs[leg - len(network.stages)]
-            model, place = arc.transit_model, str(arc)
-        if model is None:
-            process = transit_process(network, leg, self.seeds, self.length.frozen_times)
-            return Transit(self.clock, process, deliver)
-        rng = self.seeds.generator(*leg_key(network, leg))
+        """What carries lots through a stage's processing time or an arc's transit time."""
+        network, motion = self.network, self.length.motions[leg]
+        if motion not in (Motion.MODELLED, Motion.PER_LOT):
+            return Transit(self.clock, transit_process(network, leg, self.seeds, motion), deliver)
+        model, key = network.transit_models[leg] or Independent(), leg_key(network, leg)
+        place = f"{key[0]} {' -> '.join(map(repr, key[1:]))}"
+        rng = self.seeds.generator(*key)
         return ModelledTransit(self.clock, model, network.time_laws[leg], rng, place, deliver)
 
     def log(
@@ -110,11 +111,15 @@ class Replication:
         for link in self.links:
             link.waiting_area = 0.0
 
+    def run_measured_time(self) -> Totals:
+        """The stock figures alone, which need no run beyond the measured time."""
+        self.clock.env.run(until=self.end)
+        return self.stock_totals(self.end)
+
     def run(self) -> Totals:
         """Run to the end of the measured time, then on until all that it asked for is served."""
         env = self.clock.env
-        env.run(until=self.end)
-        totals = self.stock_totals(self.end)
+        totals = self.run_measured_time()
         if is_base_stock(self.network):
             # Later demand cannot change what happens to earlier demand.
             for source in self.sources:

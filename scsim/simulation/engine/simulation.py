@@ -5,11 +5,11 @@ import math
 import simpy
 
 from scsim.errors import InputError
-from scsim.estimates.totals import to_measures
 from scsim.model import Network, Result, StageView
 from scsim.model.events import Listener
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.length import choose_length
+from scsim.simulation.pooling import pool
 
 
 class Simulation:
@@ -21,7 +21,7 @@ class Simulation:
     Args:
         network: What to simulate.
         env: The environment. A new one by default, which is then `self.env`.
-        seed: Gives the same path as the first replication of `simulate` with this seed.
+        seed: Gives the same path as the first replication of `simulate` with this seed and warm-up.
         warmup: The time at the start that `result` leaves out.
         frozen_times: Draw every random time once, and keep it.
         on_event: Called with each `Event`.
@@ -63,5 +63,5 @@ class Simulation:
         totals = run.stock_totals(elapsed)
         run.add_unit_totals(totals)
         settings = {"seed": run.length.seed, "warmup": run.warmup, "horizon": elapsed - run.warmup}
-        measures = to_measures([totals], run.length.delay_steps)
+        measures = pool(run.network, run.length, [totals], 1)
         return measures.to_result(run.network, "simpy", settings)

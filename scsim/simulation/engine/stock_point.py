@@ -13,7 +13,6 @@ from scsim.estimates.measures import UNIT_INDICES
 from scsim.model import Allocation, Policy
 from scsim.model.events import EventKind
 from scsim.policies import BaseStock
-from scsim.simulation.engine.clock import REVIEW
 from scsim.simulation.engine.plugins import failure, whole_units
 from scsim.simulation.engine.requests import Link, Request, Source
 from scsim.simulation.engine.tally import Tally
@@ -37,7 +36,7 @@ class StockPoint:
         self.on_hand = self.backorders = self.on_order = self.pipeline = 0
         self.initial_echelon_stock = self.ordered = 0
         self._run, self._clock = run, run.clock
-        self._turn = (rank, self)
+        self._rank, self._turn = rank, (rank, self)
         self._allocation = copy.deepcopy(stage.allocation)
         self._new: list[tuple[int, Request | None]] = []
         self._open_orders: deque[list[Any]] = deque()  # [time, units, measured]
@@ -55,12 +54,12 @@ class StockPoint:
             finish = Outages(run.clock, stage.disruption, rng, finish).deliver
         self._processing = run.transit(number, finish)
 
-    def stock_up(self) -> None:
-        """Set the starting stock. The stage's customers already have theirs."""
+    def stock_up(self, position: int | None) -> None:
+        """Start from this position, or else from its own. Its customers already have theirs."""
         self.initial_echelon_stock = sum(
             link.quantity * link.customer.initial_echelon_stock for link in self.outbound
         )
-        stock = self.stage.initial_stock
+        stock = self.stage.initial_stock if position is None else position
         if stock is None:
             stock = self._consult(self.policy.initial_stock)
         self.initial_echelon_stock += stock
@@ -190,9 +189,9 @@ class StockPoint:
         return f"stage {self.stage.name!r}"
 
     def set_timer(self, time: float) -> None:
-        self._clock.at(time, REVIEW, self._wake)
+        self._clock.set_timer(time, self._rank, self._wake)
 
-    def _wake(self, _: None) -> None:
+    def _wake(self) -> None:
         self._clock.count_step(self.stage.name)
         self._order(self._consult(self.policy.on_timer))
 

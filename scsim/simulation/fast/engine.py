@@ -54,7 +54,7 @@ class _Transits:
         self._fixed = engine.mean_times.copy()
         self._sawteeth: dict[int, Sawtooth] = {}
         for leg in engine.random_legs:
-            process = transit_process(engine.network, leg, seeds, engine.length.frozen_times)
+            process = transit_process(engine.network, leg, seeds, engine.length.motions[leg])
             if isinstance(process, Sawtooth):
                 self._sawteeth[leg] = process
             else:

@@ -1,0 +1,63 @@
+"""The cycles that run by the clock: periodic reviews and seasons."""
+
+import math
+from fractions import Fraction
+
+from attrs import frozen
+
+from scsim.model import Network
+from scsim.model.lots import LotPolicy
+
+# A stagger of this many short periods leaves any part of one with under 2% too much weight.
+PERIODS_IN_STAGGER = 50
+
+
+@frozen
+class Calendar:
+    """The periods of some networks' reviews and seasons, longest first."""
+
+    periods: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, *networks: Network) -> "Calendar":
+        periods = set()
+        for network in networks:
+            periods |= {d.rate_profile.period for d in network.demands if d.rate_profile}
+            periods |= {
+                period
+                for stage in network.stages
+                if isinstance(stage.policy, LotPolicy)
+                and (period := stage.policy.rule(stage).review_period)
+            }
+        return cls(tuple(sorted(periods, reverse=True)))
+
+    @property
+    def common_period(self) -> float:
+        """After this time every cycle is back at its start."""
+        longest = self.periods[0]
+        shares = (Fraction(period / longest).limit_denominator(10_000) for period in self.periods)
+        return longest * min(math.lcm(*(share.numerator or 1 for share in shares)), 10**12)
+
+    def broken_by(self, time: float) -> float | None:
+        """The longest period of which the time is no whole number."""
+        for period in self.periods:
+            if not math.isclose(time / period, round(time / period), rel_tol=1e-9):
+                return period
+        return None
+
+    def round_up(self, time: float) -> float:
+        """To whole periods of every cycle; or of the longest alone, if that would double it."""
+        if not self.periods:
+            return time
+        unit = self.common_period if self.common_period <= time else self.periods[0]
+        return unit * math.ceil(time / unit - 1e-9)
+
+    @property
+    def stagger(self) -> float:
+        """A moment drawn evenly from a span this long falls evenly within every cycle."""
+        if not self.periods:
+            return 0.0
+        enough = PERIODS_IN_STAGGER * (self.broken_by(self.periods[0]) or 0)
+        return min(
+            self.common_period, self.periods[0] * max(math.ceil(enough / self.periods[0]), 1)
+        )

@@ -1,0 +1,99 @@
+"""A random point of every stage's ordering cycle, to start a replication from.
+
+Large lots make nearly regular cycles, which no affordable warm-up would shuffle. Nor will any
+random positions do: a stage that is only ever asked for tens stays on its own lattice of
+positions, and its supplier's cycle is locked to its own. So each stream is taken to have asked for
+a huge random number of units already, and those are passed up through the rules by arithmetic.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scsim.model import Constant, Discrete, Network
+from scsim.model.lots import LotRule, is_built_in
+from scsim.simulation.draws.orders import stream_key
+from scsim.simulation.draws.seeds import Seeds
+
+# So many steps of a lattice that their number is uniform modulo any lot.
+LONG_PAST = 2**62
+
+
+class Flow(NamedTuple):
+    """Orders so far: their `total`, the `step` that divides each, and the `largest` possible."""
+
+    total: int
+    step: int
+    largest: float
+
+    def times(self, quantity: int) -> "Flow":
+        return Flow(self.total * quantity, self.step * quantity, self.largest * quantity)
+
+
+NO_FLOW = Flow(0, 0, 0)
+
+
+def starting_headroom(network: Network, seeds: Seeds) -> dict[int, int]:
+    """By stage, the position less the reorder point, wherever the rule has a cycle."""
+    if all(rule is None or rule.lot == 1 for rule in network.lot_rules):
+        return {}
+    graph = network.graph
+    outside = [_past_demand(network, j, seeds) for j in range(len(network.demands))]
+    headroom: dict[int, int] = {}
+    ordered: dict[int, Flow] = {}
+    for k in reversed(graph.order):
+        stage, rule = network.stages[k], network.lot_rules[k]
+        asked = _merged(
+            [outside[j] for j in graph.streams[k]],
+            [ordered[graph.customer[arc]].times(graph.quantity[arc]) for arc in graph.outbound[k]],
+        )
+        if stage.initial_stock is not None or not (is_built_in(stage.policy) and asked.step):
+            ordered[k] = NO_FLOW  # it starts as it was told to, so it has no past
+        elif rule is None:  # echelon stock is ordered as outside demand comes
+            usage = graph.usage[:, k]
+            ordered[k] = _merged(
+                [outside[j].times(int(usage[j])) for j in np.flatnonzero(usage)], []
+            )
+        elif rule.lot == 1:
+            ordered[k] = asked._replace(largest=math.inf) if rule.review_period else asked
+        else:
+            chance = float(seeds.generator("start", stage.name).random())
+            headroom[k], ordered[k] = _through(rule, asked, chance)
+    return headroom
+
+
+def _past_demand(network: Network, stream: int, seeds: Seeds) -> Flow:
+    size, step, largest = network.demands[stream].order_size, 1, math.inf
+    if isinstance(size, Constant | Discrete):
+        values = [size.value] if isinstance(size, Constant) else size.atoms[0]
+        step, largest = math.gcd(*map(int, values)), max(values)
+    rng = seeds.generator("past", *stream_key(network, stream))
+    return Flow(step * int(rng.integers(LONG_PAST)), step, largest)
+
+
+def _merged(streams: list[Flow], customers: list[Flow]) -> Flow:
+    """Streams order one at a time, but one order can reach a stage through all of its customers."""
+    flows = streams + customers
+    largest = max([sum(flow.largest for flow in customers), *(flow.largest for flow in streams)])
+    return Flow(sum(flow.total for flow in flows), math.gcd(*(f.step for f in flows)), largest)
+
+
+def _through(rule: LotRule, asked: Flow, chance: float) -> tuple[int, Flow]:
+    """The headroom after all that was asked, and what the rule has ordered by then."""
+    first = rule.first_headroom
+    lot = rule.order(-(-first % asked.step))
+    largest = math.inf
+    if asked.largest < math.inf and rule.review_period is None:
+        step = math.gcd(asked.step, lot)
+        lowest = first - (first + int(asked.largest) - 1) // step * step
+        largest = rule.order(lowest)
+    if rule.lot == rule.multiple and rule.gap == 1:
+        lot = step = rule.multiple
+    elif largest == lot == rule.order(-(-first % math.gcd(asked.step, lot))):
+        step = lot
+    else:
+        # Orders vary in size, which in time shuffles all but their common divisor.
+        step = rule.multiple if asked.step % rule.multiple else math.gcd(asked.step, lot)
+    headroom = (first - asked.total - 1) % step + 1 + step * int(chance * -(-lot // step))
+    return headroom, Flow(asked.total + headroom - first, step, largest)
