@@ -1,4 +1,7 @@
-"""`evaluate`: a network's performance without simulating it."""
+"""`evaluate`: a network's long-run performance, by the method that suits it."""
+
+from statistics import fmean
+from typing import Any
 
 from attrs import evolve
 
@@ -6,7 +9,11 @@ from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress
 from scsim.errors import UnsupportedError, require_choice
 from scsim.model import Network, Result, checks
-from scsim.model.scope import require_base_stock
+from scsim.model.scope import is_base_stock, require_base_stock, require_fixed_orders
+from scsim.simulation import simulate
+from scsim.simulation.calendar import Calendar
+from scsim.simulation.length import BATCHES
+from scsim.simulation.replications import length_for
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.exact.analysis import ExactAnalysis
 from scsim_analytic.exact.scope import check_exact, estimate_seconds
@@ -26,13 +33,14 @@ def evaluate(
     workers: int | None = None,
     progress: bool = False,
 ) -> Result:
-    """The steady-state performance of a base-stock network, by the paper's methods.
+    """The steady-state performance of a network of base stock, lots and reviews.
 
     Args:
         network: What to evaluate.
         method: "exact" (section 2), "sample" (its Monte Carlo method, for any network),
             "two-moment" (section 3) or "one-moment". "auto" is exact where that is cheap, and
-            samples otherwise; `Result.method` says which.
+            samples otherwise; `Result.method` says which. With lots or reviews, "exact" takes a
+            single stage, the approximations refuse, and the fast engine does the sampling.
         samples: For "sample": how many units of each stream to draw. Chosen for you by default.
         seed: For "sample": fixes every draw.
         precision: For "sample": draw more until every fill rate's half-width is at most this.
@@ -42,20 +50,32 @@ def evaluate(
         progress: Show progress on standard error.
     """
     require_choice("method", method, METHODS)
-    require_base_stock(checks.instance(Network)(network, "network"), f"method {method!r}")
+    require_fixed_orders(checks.instance(Network)(network, "network"), f"method {method!r}")
     samples = checks.optional(checks.positive_count)(samples, "samples")
     precision = checks.optional(checks.positive)(precision, "precision")
     seed, workers = checks.count(seed, "seed"), worker_count(workers)
     if method.endswith("moment"):
+        require_base_stock(network, f"method {method!r}")
         return Approximation(network, 2 if method == "two-moment" else 1).result(network)
     if method == "exact":
-        return ExactAnalysis(network).result
+        return ExactAnalysis(network).result if is_base_stock(network) else _single_stage(network)
     why = []
     if method == "auto":
         try:
-            return cheap_exact(network).result
+            return cheap_exact(network)
         except UnsupportedError as error:
-            why = [f"Sampled, because {str(error).removesuffix('; use method ' + repr('sample'))}."]
+            why = [f"Sampled, because {str(error).partition('; use method')[0]}."]
+    if not is_base_stock(network):
+        result = simulate(
+            network,
+            **({} if samples is None else _length_of(network, samples)),
+            seed=seed,
+            precision=precision,
+            frozen_times=frozen_times,
+            workers=workers,
+            progress=progress,
+        )
+        return evolve(result, notes=(*why, *result.notes))
     from scsim_analytic.sampling.batches import Sampler
     from scsim_analytic.sampling.evaluator import SampleEvaluator
 
@@ -66,8 +86,27 @@ def evaluate(
     return evolve(result, notes=(*why, *result.notes))
 
 
-def cheap_exact(network: Network) -> ExactAnalysis:
+def cheap_exact(network: Network) -> Result:
+    if not is_base_stock(network):
+        return _single_stage(network)
     check_exact(network)
     if estimate_seconds(network) > CHEAP_SECONDS:
         raise UnsupportedError("method 'exact' would be slow here")
-    return ExactAnalysis(network)
+    return ExactAnalysis(network).result
+
+
+def _single_stage(network: Network) -> Result:
+    from scsim_analytic.exact.single_stage import SingleStage  # scipy.stats is slow to load
+
+    return SingleStage(network).result
+
+
+def _length_of(network: Network, samples: int) -> dict[str, Any]:
+    """A run in which the average stream has so many orders."""
+    length = length_for(network, "fast")
+    time = samples / fmean(demand.order_rate for demand in network.demands)
+    replications = min(max(int(time / length.horizon), BATCHES), length.replications)
+    return {
+        "replications": replications,
+        "horizon": Calendar.of(network).round_up(time / replications),
+    }

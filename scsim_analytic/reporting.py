@@ -168,7 +168,7 @@ def _pictures(
         delays = [result if result.method != "auto" else simulate(network, **common)]
         delays.append(evaluate(network, method="two-moment"))
         with suppress(UnsupportedError):
-            delays.append(cheap_exact(network).result)
+            delays.append(cheap_exact(network))
     under = " under the plan" if isinstance(result, Plan) else ""
     seed = common["seed"]
     pictures = [

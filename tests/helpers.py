@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from attrs import evolve
 from scipy import stats
 
 import scsim
@@ -155,6 +156,31 @@ def random_network(seed, shape="general", count=None, times="zcuegld", targets=F
             f"s{k}", holding_cost=stages[k].holding_cost + added, base_stock=level
         )
     return network
+
+
+def random_policy(rng, level, rate):
+    """Any case of the one ordering rule, at about this level, for about this demand."""
+    lot, other = (int(n) for n in rng.integers(2, 4 + 3 * rate, 2))
+    sizes = [{}, {"multiple": lot}, {"min_order": lot}, {"min_order": other, "multiple": lot}]
+    reviews = {"review_period": rng.choice([0.7, 1, 2, 2.1]), "offset": rng.choice([0, 0, 0.35])}
+    sizes, maybe_reviews = sizes[rng.integers(4)], reviews if rng.random() < 0.4 else {}
+    return [
+        scsim.BaseStock(**sizes),
+        scsim.ReorderBatch(level - lot // 2, lot, **maybe_reviews),
+        scsim.MinMax(level - other // 2, level + other - other // 2, **maybe_reviews, **sizes),
+        scsim.PeriodicReview(order_up_to=level + 2, **reviews, **sizes),
+    ][rng.integers(4)]
+
+
+def with_random_rules(network, seed):
+    rng = np.random.default_rng([seed, 1])
+    stages = [
+        evolve(
+            stage, policy=random_policy(rng, stage.base_stock, rate) if rng.random() < 0.8 else None
+        )
+        for stage, rate in zip(network.stages, network.demand_means, strict=True)
+    ]
+    return evolve(network, stages=stages)
 
 
 def serial_chain(count, level=1, time=0.01):

@@ -12,7 +12,6 @@ from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats
 from scsim.model.sizing import lead_time_demand
 from scsim_analytic import evaluate, optimize
-from scsim_analytic.optimize.bounds import with_level_array
 from scsim_analytic.optimize.calibration import Calibration
 from scsim_analytic.optimize.problem import Problem, required_levels
 from scsim_analytic.sampling.batches import Sampler
@@ -67,7 +66,7 @@ def run(small: bool) -> str:
     cases = list(PRINTED)[: 1 if small else None]
     for case, levels in zip(cases, grid_search(base, cases, small), strict=True):
         network = base.with_targets(dict(zip("12", case, strict=True)))
-        searched = evaluate(with_level_array(network, levels), samples=10_000 if small else None)
+        searched = evaluate(network.with_level_array(levels), samples=10_000 if small else None)
         plan = optimize(network, method="dp", effort=0.05 if small else 1, progress=True)
         row = [f"{case[0]}, {case[1]}"]
         for result, printed in zip((searched, plan), PRINTED[case], strict=True):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scsim.compute.compile import kernel
+from scsim.compute.compile import inlined, kernel
 from scsim.model import Network
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import Flags, Floats, Ints
 
 
 def indices(values: ArrayLike) -> Ints:
@@ -61,3 +61,33 @@ def longest_way(net: Layout, lengths: Floats, total: Floats) -> None:
             arc = net.inbound[slot]
             longest = max(longest, total[net.supplier[arc]] + lengths[len(total) + arc])
         total[k] = max(longest + lengths[k], 0.0)
+
+
+class Rules(NamedTuple):
+    """The fields of each stage's `LotRule` that decide how much it orders."""
+
+    gap: Ints
+    min_order: Ints
+    multiple: Ints
+    periodic: Flags
+
+    @classmethod
+    def of(cls, network: Network) -> "Rules":
+        rules = network.fixed_rules
+        sizes = np.array(
+            [(rule.gap, rule.min_order, rule.multiple) for rule in rules], dtype=np.int64
+        )
+        gap, min_order, multiple = np.ascontiguousarray(sizes.T)
+        return cls(gap, min_order, multiple, np.array([bool(rule.review_period) for rule in rules]))
+
+
+@inlined
+def review(rules: Rules, headroom: Ints, k: int) -> int:
+    """What stage k orders on looking at its headroom, which then rises by as much."""
+    if headroom[k] > 0:
+        return 0
+    units, multiple = max(rules.gap[k] - headroom[k], rules.min_order[k]), rules.multiple[k]
+    if multiple > 1:
+        units = (units + multiple - 1) // multiple * multiple
+    headroom[k] += units
+    return int(units)

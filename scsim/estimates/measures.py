@@ -10,8 +10,17 @@ from attrs import frozen
 from scsim.errors import listing
 from scsim.estimates.clusters import Clusters, Evidence, cluster_weights
 from scsim.estimates.intervals import half_width, share_half_width
-from scsim.model import DelayDistribution, DemandResult, Estimate, Network, Result, StageResult
+from scsim.model import (
+    DelayDistribution,
+    DemandResult,
+    Estimate,
+    Network,
+    Result,
+    Stage,
+    StageResult,
+)
 from scsim.model.arrays import Floats
+from scsim.model.lots import LotPolicy, lot_rule
 
 DELAY_BINS = 128
 UNIT_INDICES = 32
@@ -47,7 +56,8 @@ class Measures:
     lead_time: Floats
     order_rate: Floats
     lost_sales: Floats
-    waiting: Floats  # by arc
+    waiting: Floats  # by arc, like the next
+    in_transit: Floats
     fill_rate: Floats  # by stream
     evidence: Evidence | None = None
     delay_steps: Floats | None = None
@@ -60,17 +70,19 @@ class Measures:
     ) -> "Measures":
         """Complete an evaluator's measures by Little's law (eq. 33, 34)."""
         rate, graph = network.demand_means, network.graph
-        transit = [arc.quantity * arc.transit_time.mean for arc in network.arcs]
-        under_way = np.bincount(graph.customer, transit, len(rate)) if transit else 0
-        pipeline = rate * (under_way + np.array([s.processing_time.mean for s in network.stages]))
+        times = np.array([law.mean for law in network.time_laws])
+        in_transit = (
+            rate[graph.customer] * graph.quantity * times[len(rate) :] * np.ones((len(on_hand), 1))
+        )
         ones = np.ones_like(on_hand)
+        rest.setdefault("order_rate", _placed_orders(network) * ones)
         return cls(
             on_hand=on_hand,
             backorders=rate * mean_delay,
-            pipeline=pipeline * ones,
+            pipeline=rate * times[: len(rate)] + _at_customers(network, in_transit),
+            in_transit=in_transit,
             mean_delay=mean_delay,
             holding_time=on_hand / np.where(rate > 0, rate, math.nan),
-            order_rate=_placed_orders(network) * ones,
             lost_sales=0 * ones,
             **rest,
         )
@@ -84,6 +96,15 @@ class Measures:
         rates = np.array([stage.holding_cost for stage in network.stages])
         waiting = _at_customers(network, self.waiting * rates[network.graph.supplier])
         return np.asarray(self.on_hand * rates + waiting)
+
+    def in_transit_cost(self, network: Network) -> Floats:
+        """Components at their suppliers' rates, from being shipped until their unit is finished."""
+        graph = network.graph
+        in_process = self.pipeline - _at_customers(network, self.in_transit)
+        components = self.in_transit + in_process[:, graph.customer] * graph.quantity
+        return np.asarray(
+            components @ np.array([network.stages[i].holding_cost for i in graph.supplier])
+        )
 
     def total_cost(self, network: Network) -> Floats:
         prices = _other_prices(network)
@@ -115,6 +136,7 @@ class Measures:
             demands=demands,
             settings=dict(settings or {}),
             notes=tuple(notes),
+            in_transit_cost=self._estimates(self.in_transit_cost(network)[:, None], 0)[0],
         )
 
     def _clusters(self, network: Network) -> Clusters:
@@ -145,7 +167,7 @@ class Measures:
         for name in ("on_hand", "backorders", "pipeline", "mean_delay", "holding_time"):
             arrays[name] = getattr(self, name)
         arrays |= {"lead_time": self.lead_time, "order_rate": self.order_rate}
-        columns = {
+        columns: dict[str, Any] = {
             name: self._estimates(values, getattr(clusters, name))
             for name, values in arrays.items()
         }
@@ -156,6 +178,7 @@ class Measures:
                 lost_sales=lost[k] if stage.unmet == "lost" else None,
                 delay_distribution=self._distribution(k, clusters.delay_distribution[k]),
                 delay_by_index=self._by_index(k, clusters.mean_delay[k]),
+                **_rule_figures(stage, columns["lead_time"][k], network.demand_means[k]),
                 **{name: column[k] for name, column in columns.items()},
             )
             for k, stage in enumerate(network.stages)
@@ -175,6 +198,20 @@ class Measures:
         delays = self.delay_by_index[:, k]
         seen = np.logical_and.accumulate(~np.isnan(delays[0]))
         return tuple(self._estimates(delays[:, seen], cluster))
+
+
+def _rule_figures(stage: Stage, lead_time: Estimate, demand: float) -> dict[str, Any]:
+    if (rule := lot_rule(stage)) is None:
+        return {}
+    by_point = isinstance(stage.policy, LotPolicy) and stage.policy.names_reorder_point
+    exposed = demand and demand * (lead_time + (rule.review_period or 0))
+    width = lead_time.ci if lead_time.ci is None else demand and demand * lead_time.ci
+    safety_stock = Estimate((rule.reorder_point if by_point else rule.level) - exposed, width)
+    return {
+        "reorder_point": rule.reorder_point,
+        "order_up_to": rule.level,
+        "safety_stock": safety_stock,
+    }
 
 
 def _at_customers(network: Network, by_arc: Floats) -> Floats:

@@ -30,7 +30,8 @@ class Totals(NamedTuple):
     orders: Floats
     lost: Floats
     drift: Floats  # the change in stock less backorders, for spotting instability
-    waiting: Floats  # by arc
+    waiting: Floats  # by arc, like the next
+    in_transit: Floats
     asked: Floats  # by stream, like the next three
     on_time: Floats
     arrivals: Floats
@@ -50,6 +51,7 @@ class Totals(NamedTuple):
         shapes |= {
             "time": (1,),
             "waiting": (len(network.arcs),),
+            "in_transit": (len(network.arcs),),
             "delayed": (stages, DELAY_BINS + 2),
         }
         return cls(*(np.zeros(shape) for shape in shapes.values()))
@@ -68,6 +70,7 @@ def to_measures(batches: Sequence[Totals], delay_steps: Floats, evidence: Eviden
         order_rate=pooled_ratio(sums.orders, sums.time),
         lost_sales=pooled_ratio(sums.lost, sums.time),
         waiting=pooled_ratio(sums.waiting, sums.time),
+        in_transit=pooled_ratio(sums.in_transit, sums.time),
         fill_rate=pooled_ratio(sums.on_time, sums.asked),
         evidence=evidence,
         delay_steps=delay_steps,

@@ -72,6 +72,6 @@ def describe(network: Network) -> Description:
         notes.append("No stage has a holding cost.")
     if free := [demand.stage for demand in network.demands if demand.fill_rate is None]:
         notes.append(f"The demand at {listing(free)} has no fill-rate target to optimize for.")
-    if feature := next(extensions(network), None):
+    if feature := next(extensions(network, with_lots=False), None):
         notes.append(f"Only the SimPy engine can run it, since {feature}.")
     return Description(network, tuple(notes))

@@ -1,12 +1,12 @@
 """The one rule behind base stock, (r, nQ), (s, S) and (R, S)."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Self
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from scsim.model.elements import Stage
-from scsim.model.rules import Policy
+from scsim.model.rules import Policy, StageView
 
 
 @frozen
@@ -45,6 +45,24 @@ class LotRule:
         """The smallest order that it ever places."""
         return self.order(0)
 
+    @property
+    def level(self) -> int:
+        """The number that an optimizer chooses: the base stock, the order-up-to level, or r + Q."""
+        return self.reorder_point + self.first_headroom
+
+    @property
+    def is_modular(self) -> bool:
+        """Whether it orders the fewest multiples that lift it above the reorder point.
+
+        Its position then follows from the demand so far, modulo the multiple.
+        """
+        return self.gap == 1 and self.min_order <= self.multiple
+
+    @property
+    def is_one_for_one(self) -> bool:
+        """Whether it orders each unit at the moment that it is asked for it."""
+        return self.lot == 1 and self.review_period is None
+
 
 class LotPolicy(Policy, ABC):
     """A built-in policy that is a case of `LotRule`."""
@@ -52,9 +70,42 @@ class LotPolicy(Policy, ABC):
     __slots__ = ()
     watches_receipts: ClassVar[bool] = False
 
+    names_reorder_point: ClassVar[bool] = False
+    """Whether it is written with a reorder point, rather than with a level alone."""
+
     @abstractmethod
     def rule(self, stage: Stage) -> LotRule:
         """The rule that it follows at this stage."""
+
+    @abstractmethod
+    def at_level(self, stage: Stage, level: int) -> Stage:
+        """The stage with this policy moved as a whole, so that its `LotRule.level` is this."""
+
+    def with_lot(self, lot: int) -> Self | None:
+        """The policy with another Q or S - s at the same reorder point; None if it has none."""
+        return None
+
+    def initial_stock(self, view: StageView) -> int:
+        return max(self.rule(view.stage).level, 0)
+
+    def order(self, view: StageView) -> int:
+        rule = self.rule(view.stage)
+        return 0 if rule.review_period else rule.order(view.position - rule.reorder_point)
+
+    def on_start(self, view: StageView) -> int:
+        rule = self.rule(view.stage)
+        if rule.review_period:
+            view.wake_after(rule.offset)
+        return self.order(view)
+
+    def on_timer(self, view: StageView) -> int:
+        rule = self.rule(view.stage)
+        if not rule.review_period:
+            return self.order(view)
+        # Counting reviews keeps rounding errors from piling up.
+        following = round((view.time - rule.offset) / rule.review_period) + 1
+        view.wake_after(rule.offset + following * rule.review_period - view.time)
+        return rule.order(view.position - rule.reorder_point)
 
 
 def is_built_in(rule: object) -> bool:
@@ -69,3 +120,10 @@ def lot_rule(stage: Stage) -> LotRule | None:
     if isinstance(stage.policy, LotPolicy) and is_built_in(stage.policy):
         return stage.policy.rule(stage)
     return None
+
+
+def at_level(stage: Stage, level: int) -> Stage:
+    """The stage with its rule moved as a whole, so that its `LotRule.level` is this."""
+    if isinstance(stage.policy, LotPolicy) and is_built_in(stage.policy):
+        return stage.policy.at_level(stage, level)
+    return evolve(stage, base_stock=level)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -15,7 +15,7 @@ from scsim.model.demand import DemandStream
 from scsim.model.elements import Arc, Stage
 from scsim.model.graph import Graph
 from scsim.model.laws import Law
-from scsim.model.lots import LotRule, lot_rule
+from scsim.model.lots import LotRule, at_level, lot_rule
 from scsim.model.rules import TransitModel
 
 OUTSIDE = "outside"
@@ -34,6 +34,14 @@ class DerivedDemand:
     order_rate: float
     mean: float
     variance: float
+
+
+class Traffic(NamedTuple):
+    """Per stage and time unit: the orders that it gets and places, and its periodic reviews."""
+
+    asked: Floats
+    placed: Floats
+    reviews: Floats
 
 
 def _title(value: Any, name: str) -> str:
@@ -149,9 +157,36 @@ class Network:
         """Per stage, the longest way through it, for lengths in the order of `time_laws`."""
         return self.graph.longest_path(lengths[: len(self.stages)], lengths[len(self.stages) :])
 
+    @cached_property
+    def fixed_rules(self) -> tuple[LotRule, ...]:
+        """`lot_rules`, for a method that has already refused any other policy."""
+        rules = tuple(rule for rule in self.lot_rules if rule)
+        assert len(rules) == len(self.stages)
+        return rules
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        """Rough rates, for sizing work."""
+        graph, streams = self.graph, [demand.order_rate for demand in self.demands]
+        asked, placed, reviews = np.zeros((3, len(self.stages)))
+        for k in reversed(graph.order):
+            orders = sum(streams[j] for j in graph.streams[k]) + placed[graph.customers(k)].sum()
+            asked[k] = placed[k] = min(orders, self.order_rates[k])
+            if rule := self.lot_rules[k]:
+                reviews[k] = 1 / (rule.review_period or np.inf)
+                placed[k] = min(asked[k], self.demand_means[k] / rule.lot, reviews[k] or np.inf)
+        return Traffic(asked, placed, reviews)
+
     @property
     def level_array(self) -> Ints:
-        return np.array([stage.base_stock for stage in self.stages], dtype=np.int64)
+        """Each stage's `LotRule.level`, or else its base stock."""
+        pairs = zip(self.stages, self.lot_rules, strict=True)
+        return np.array([rule.level if rule else s.base_stock for s, rule in pairs], dtype=np.int64)
+
+    def with_level_array(self, levels: Floats) -> "Network":
+        """A copy with each stage's rule moved to these whole levels."""
+        pairs = zip(self.stages, levels.tolist(), strict=True)
+        return evolve(self, stages=[at_level(stage, level) for stage, level in pairs])
 
     def with_stage(self, name: str, /, **changes: Any) -> "Network":
         """A copy in which one stage has other attributes: `with_stage("Shop", max_stock=0)`."""

@@ -41,7 +41,7 @@ class StageResult:
     """One stage's long-run averages.
 
     Attributes:
-        base_stock: The level that was evaluated.
+        base_stock: The stage's `base_stock`, which only a base-stock rule uses.
         on_hand: Finished units in stock (I_k).
         backorders: Units owed to customers, inside and outside (B_k).
         waiting_components: Components that wait here for the rest of their set (eq. 36).
@@ -54,6 +54,11 @@ class StageResult:
         lost_sales: Units lost per time unit, at a stage that loses sales.
         delay_distribution: The law of the delay.
         delay_by_index: The mean delay of the first, second, ... unit of an order (X_k(n)).
+        reorder_point: The position at or below which it orders; a base-stock or (R, S) level
+            less one. This and the next two are None under an echelon rule or one of your own.
+        order_up_to: The base stock, the order-up-to level, or r + Q.
+        safety_stock: The reorder point of an (r, nQ) or (s, S) rule, or else the level, less the
+            mean demand in a lead time and a review period. It can be negative.
     """
 
     base_stock: int
@@ -69,6 +74,9 @@ class StageResult:
     lost_sales: Estimate | None = None
     delay_distribution: DelayDistribution | None = field(default=None, repr=False)
     delay_by_index: tuple[Estimate, ...] = field(default=(), repr=False)
+    reorder_point: int | None = None
+    order_up_to: int | None = None
+    safety_stock: Estimate | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return plain_fields(self)
@@ -114,6 +122,8 @@ class Result(Finding):
             has a price.
         settings: What is needed to repeat the run, such as its seed and length.
         notes: Assumptions made, and reasons for caution.
+        in_transit_cost: What the components in transit or in process would cost at their
+            suppliers' holding rates. It is in neither cost above, but in many published ones.
     """
 
     method: str
@@ -123,6 +133,12 @@ class Result(Finding):
     total_cost: Estimate | None = None
     settings: Mapping[str, Any] = field(factory=dict)
     notes: tuple[str, ...] = ()
+    in_transit_cost: Estimate | None = None
+
+    @property
+    def cost(self) -> Estimate:
+        """The total cost, which is the holding cost if nothing else has a price."""
+        return self.holding_cost if self.total_cost is None else self.total_cost
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -130,6 +146,11 @@ class Result(Finding):
             "method": self.method,
             **plain("holding_cost", self.holding_cost),
             **({} if self.total_cost is None else plain("total_cost", self.total_cost)),
+            **(
+                {}
+                if self.in_transit_cost is None
+                else plain("in_transit_cost", self.in_transit_cost)
+            ),
             "stages": {name: stage.to_dict() for name, stage in self.stages.items()},
             "demands": [demand.to_dict() for demand in self.demands],
             "settings": dict(self.settings),
@@ -166,11 +187,30 @@ class Result(Finding):
         lines = [f"Holding cost: {self.holding_cost} per time unit (method: {self.method})"]
         if self.total_cost is not None:
             lines.append(f"Total cost: {self.total_cost} per time unit")
+        if self.in_transit_cost:
+            lines.append(f"Stock in transit, which is not charged: {self.in_transit_cost}")
         return lines
+
+    @property
+    def level_columns(self) -> list[str]:
+        """The base stock alone, if it says all that there is to say of every stage's rule."""
+        only_base_stock = all(
+            stage.reorder_point is None
+            or stage.order_up_to == stage.base_stock == stage.reorder_point + 1
+            for stage in self.stages.values()
+        )
+        return ["base_stock"] if only_base_stock else ["reorder_point", "order_up_to"]
 
     def tables(self) -> list[list[dict[str, Any]]]:
         """The main columns of the stages and of the demands, for people to read."""
-        shown = ["base_stock", "on_hand", "backorders", "mean_delay", "holding_cost"]
+        shown = [
+            *self.level_columns,
+            "safety_stock",
+            "on_hand",
+            "backorders",
+            "mean_delay",
+            "holding_cost",
+        ]
         if any(stage.lost_sales is not None for stage in self.stages.values()):
             shown.append("lost_sales")
         stages = [

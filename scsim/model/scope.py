@@ -7,19 +7,24 @@ from scsim.model.lots import is_built_in
 from scsim.model.network import Network
 
 
-def extensions(network: Network) -> Iterator[str]:
-    """The features that only the SimPy engine models, each as a clause."""
-    for stage in network.stages:
-        place = f"stage {stage.name!r}"
-        for key in ("policy", "allocation", "processing_model"):
-            rule = getattr(stage, key)
-            if rule is not None and not is_default(rule):
+def extensions(network: Network, with_lots: bool = True) -> Iterator[str]:
+    """The features beyond base stock, each as a clause.
+
+    Unless `with_lots`, lots and reviews are left out: what remains needs the SimPy engine.
+    """
+    for stage, lots in zip(network.stages, network.lot_rules, strict=True):
+        place, plain = f"stage {stage.name!r}", is_default(stage.policy)
+        if not plain and (with_lots or lots is None):
+            sizes = f" with lots of {lots.lot}" if lots and lots.lot > 1 else ""
+            yield f"{place} has the policy {type(stage.policy).__name__}{sizes}"
+        for key in ("allocation", "processing_model"):
+            if not is_default(rule := getattr(stage, key)):
                 yield f"{place} has the {key} {type(rule).__name__}"
         if stage.disruption:
             yield f"{place} has a disruption"
         if stage.unmet == "lost":
             yield f"{place} has lost sales (unmet: lost)"
-        if stage.initial_stock not in (None, stage.base_stock):
+        if stage.initial_stock not in (None, stage.base_stock if plain else None):
             yield f"{place} has an initial_stock"
     for arc in network.arcs:
         if arc.transit_model is not None:
@@ -32,18 +37,29 @@ def extensions(network: Network) -> Iterator[str]:
 
 def is_default(rule: object) -> bool:
     # Read from the class itself: a subclass of a default rule is a different rule.
-    return bool(vars(type(rule)).get("_is_default"))
+    return rule is None or bool(vars(type(rule)).get("_is_default") and rule == type(rule)())
 
 
 def is_base_stock(network: Network) -> bool:
     return next(extensions(network), None) is None
 
 
-def require_base_stock(network: Network, method: str) -> None:
-    if feature := next(extensions(network), None):
+def has_fixed_orders(network: Network) -> bool:
+    """Whether it has nothing beyond lots and reviews, so that no order depends on any stock."""
+    return next(extensions(network, with_lots=False), None) is None
+
+
+def require_fixed_orders(network: Network, method: str) -> None:
+    if feature := next(extensions(network, with_lots=False), None):
         raise UnsupportedError(
             f"{feature}, which {method} does not model; simulate it with engine 'simpy'"
         )
+
+
+def require_base_stock(network: Network, method: str) -> None:
+    require_fixed_orders(network, method)
+    if feature := next(extensions(network), None):
+        raise UnsupportedError(f"{feature}, which {method} does not model; use method 'auto'")
 
 
 def beyond_single_path(network: Network) -> str | None:

@@ -1,27 +1,49 @@
 """The built-in ordering rules. Each uses only what a user's own rule could."""
 
-from typing import ClassVar
+from functools import cached_property
+from typing import ClassVar, Self
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from scsim.errors import InputError
 from scsim.model import Policy, Stage, StageView, checks
-from scsim.model.checks import by, clean
+from scsim.model.checks import by, clean, optional
 from scsim.model.lots import LotPolicy, LotRule
+
+_LEAST, _MULTIPLE = by(checks.count), by(checks.positive_count)
+_PERIOD, _OFFSET = by(optional(checks.positive)), by(checks.non_negative)
+
+
+def _check_offset(review_period: float | None, offset: float) -> None:
+    if offset and review_period is None:
+        raise InputError("offset is the time of the first review, so it needs a review_period")
 
 
 @frozen
 class BaseStock(LotPolicy):
-    """Keep the inventory position at the stage's `base_stock`. This is the default."""
+    """Keep the inventory position at the stage's `base_stock`. This is the default.
 
+    An order is at least `min_order` units, rounded up to a `multiple`.
+    """
+
+    min_order: int = field(default=1, converter=clean, metadata=_LEAST, kw_only=True)
+    multiple: int = field(default=1, converter=clean, metadata=_MULTIPLE, kw_only=True)
     _is_default: ClassVar[bool] = True
 
     def rule(self, stage: Stage) -> LotRule:
-        return LotRule(stage.base_stock - 1)
+        return LotRule(stage.base_stock - 1, min_order=self.min_order, multiple=self.multiple)
+
+    def at_level(self, stage: Stage, level: int) -> Stage:
+        return evolve(stage, base_stock=level)
 
     def order(self, view: StageView) -> int:
         shortfall = view.stage.base_stock - view.position
-        return shortfall if shortfall > 0 else 0
+        if shortfall <= 0:
+            return 0
+        # Most orders of most runs need no rounding.
+        if self.multiple == 1 and shortfall >= self.min_order:
+            return shortfall
+        return self.rule(view.stage).order(1 - shortfall)
 
 
 @frozen
@@ -41,65 +63,116 @@ class EchelonBaseStock(Policy):
 
 @frozen
 class ReorderBatch(LotPolicy):
-    """(r, nQ): at or below `reorder_point`, order the fewest batches that get above it."""
+    """(r, nQ): at or below `reorder_point`, order the fewest batches that get above it.
+
+    With a `review_period` it looks only that often, first at time `offset`.
+    """
 
     reorder_point: int = field(converter=clean, metadata=by(checks.integer))
     batch: int = field(converter=clean, metadata=by(checks.positive_count))
+    review_period: float | None = field(
+        default=None, converter=clean, metadata=_PERIOD, kw_only=True
+    )
+    offset: float = field(default=0.0, converter=clean, metadata=_OFFSET, kw_only=True)
+    names_reorder_point: ClassVar[bool] = True
+
+    def __attrs_post_init__(self) -> None:
+        _check_offset(self.review_period, self.offset)
+
+    @cached_property
+    def _rule(self) -> LotRule:
+        return LotRule(
+            self.reorder_point,
+            multiple=self.batch,
+            review_period=self.review_period,
+            offset=self.offset,
+            first_headroom=self.batch,
+        )
 
     def rule(self, stage: Stage) -> LotRule:
-        return LotRule(self.reorder_point, multiple=self.batch, first_headroom=self.batch)
+        return self._rule
 
-    def initial_stock(self, view: StageView) -> int:
-        return max(self.reorder_point + self.batch, 0)
+    def at_level(self, stage: Stage, level: int) -> Stage:
+        return evolve(stage, policy=evolve(self, reorder_point=level - self.batch))
 
-    def order(self, view: StageView) -> int:
-        return max((self.reorder_point - view.position) // self.batch + 1, 0) * self.batch
+    def with_lot(self, lot: int) -> Self:
+        return evolve(self, batch=lot)
 
 
 @frozen
 class MinMax(LotPolicy):
-    """(s, S): at or below `reorder_point`, order up to `order_up_to`."""
+    """(s, S): at or below `reorder_point`, order up to `order_up_to`.
+
+    With a `review_period` it looks only that often, first at time `offset`. An order is at least
+    `min_order` units, rounded up to a `multiple`.
+    """
 
     reorder_point: int = field(converter=clean, metadata=by(checks.integer))
     order_up_to: int = field(converter=clean, metadata=by(checks.integer))
+    review_period: float | None = field(
+        default=None, converter=clean, metadata=_PERIOD, kw_only=True
+    )
+    offset: float = field(default=0.0, converter=clean, metadata=_OFFSET, kw_only=True)
+    min_order: int = field(default=1, converter=clean, metadata=_LEAST, kw_only=True)
+    multiple: int = field(default=1, converter=clean, metadata=_MULTIPLE, kw_only=True)
+    names_reorder_point: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
+        _check_offset(self.review_period, self.offset)
         if self.order_up_to <= self.reorder_point:
             raise InputError(
                 f"order_up_to ({self.order_up_to}) must exceed reorder_point ({self.reorder_point})"
             )
 
-    def rule(self, stage: Stage) -> LotRule:
+    @cached_property
+    def _rule(self) -> LotRule:
         gap = self.order_up_to - self.reorder_point
-        return LotRule(self.reorder_point, gap, first_headroom=gap)
+        return LotRule(
+            self.reorder_point,
+            gap=gap,
+            min_order=self.min_order,
+            multiple=self.multiple,
+            review_period=self.review_period,
+            offset=self.offset,
+            first_headroom=gap,
+        )
 
-    def initial_stock(self, view: StageView) -> int:
-        return max(self.order_up_to, 0)
+    def rule(self, stage: Stage) -> LotRule:
+        return self._rule
 
-    def order(self, view: StageView) -> int:
-        return self.order_up_to - view.position if view.position <= self.reorder_point else 0
+    def at_level(self, stage: Stage, level: int) -> Stage:
+        moved = evolve(self, reorder_point=level - self._rule.gap, order_up_to=level)
+        return evolve(stage, policy=moved)
+
+    def with_lot(self, lot: int) -> Self:
+        return evolve(self, order_up_to=self.reorder_point + lot)
 
 
 @frozen
 class PeriodicReview(LotPolicy):
-    """(R, S): every `review_period`, first at time `offset`, order up to `order_up_to`."""
+    """(R, S): every `review_period`, first at time `offset`, order up to `order_up_to`.
+
+    An order is at least `min_order` units, rounded up to a `multiple`.
+    """
 
     review_period: float = field(converter=clean, metadata=by(checks.positive))
     order_up_to: int = field(converter=clean, metadata=by(checks.count))
-    offset: float = field(default=0.0, converter=clean, metadata=by(checks.non_negative))
+    offset: float = field(default=0.0, converter=clean, metadata=_OFFSET)
+    min_order: int = field(default=1, converter=clean, metadata=_LEAST, kw_only=True)
+    multiple: int = field(default=1, converter=clean, metadata=_MULTIPLE, kw_only=True)
+
+    @cached_property
+    def _rule(self) -> LotRule:
+        return LotRule(
+            self.order_up_to - 1,
+            min_order=self.min_order,
+            multiple=self.multiple,
+            review_period=self.review_period,
+            offset=self.offset,
+        )
 
     def rule(self, stage: Stage) -> LotRule:
-        return LotRule(self.order_up_to - 1, review_period=self.review_period, offset=self.offset)
+        return self._rule
 
-    def initial_stock(self, view: StageView) -> int:
-        return self.order_up_to
-
-    def on_start(self, view: StageView) -> int:
-        view.wake_after(self.offset)
-        return 0
-
-    def on_timer(self, view: StageView) -> int:
-        # Counting reviews keeps rounding errors from piling up.
-        following = round((view.time - self.offset) / self.review_period) + 1
-        view.wake_after(self.offset + following * self.review_period - view.time)
-        return max(self.order_up_to - view.position, 0)
+    def at_level(self, stage: Stage, level: int) -> Stage:
+        return evolve(stage, policy=evolve(self, order_up_to=level))

@@ -7,6 +7,7 @@ from attrs import field, frozen
 from scsim.estimates.measures import delay_steps, longest_lead_times
 from scsim.model import Network, Uniform, checks
 from scsim.model.arrays import Floats
+from scsim.model.scope import has_fixed_orders
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import Motion, leg_motions
 from scsim.simulation.draws.seeds import Seeds
@@ -14,6 +15,7 @@ from scsim.simulation.draws.seeds import Seeds
 BATCHES = 32
 FEWEST_REPLICATIONS = 10
 MAX_STRATA = 256
+ROUNDING = 1e-12
 # A default run may take this many times its budget in order to span the slowest ordering cycle.
 OVERRUN_FOR_A_CYCLE = 3
 
@@ -29,16 +31,15 @@ class Speed:
     enough_orders: float
 
     def per_time(self, network: Network) -> float:
-        rates = network.order_rates
-        visits = rates.sum() + rates[network.graph.customer].sum()
+        rates, traffic = network.order_rates, network.traffic
+        visits = traffic.asked.sum() + traffic.placed[network.graph.customer].sum()
+        events = _order_rate(network) + traffic.reviews.sum()
         cycles = sum(
             min(0.4 / law.sd, 16 * rates[k])
             for law, k in zip(network.time_laws, network.leg_stages, strict=True)
             if law.variance
         )
-        return float(
-            self.per_visit * visits + self.per_order * _order_rate(network) + 1e-7 * cycles
-        )
+        return float(self.per_visit * visits + self.per_order * events + 1e-7 * cycles)
 
     def per_replication(self, network: Network) -> float:
         drawn = sum(law.variance > 0 for law in network.time_laws) + len(network.demands)
@@ -62,6 +63,7 @@ class RunLength:
         stagger: Each replication warms up for a random part of this time more, so that it is
             measured from a random point of the reviews and seasons.
         random_start: Whether stages start at a random point of their ordering cycles.
+        reviewed: Whether any stage has periodic review.
     """
 
     warmup: float
@@ -75,6 +77,7 @@ class RunLength:
     settling_time: float
     stagger: float
     random_start: bool
+    reviewed: bool
 
     @property
     def strata(self) -> int:
@@ -94,7 +97,20 @@ class RunLength:
         if self.stagger:
             seeds = self.seeds(replication)
             start += self.stagger * seeds.stratified(seeds.generator("stagger"), "stagger")
-        return start, start + self.horizon
+        # A review that falls on an end must be on the same side of it, however it was rounded.
+        earlier = ROUNDING * (start + self.horizon) * (self.reviewed and not self.stagger)
+        return max(start - earlier, 0), start + self.horizon - earlier
+
+    def extensions(self, network: Network) -> list[float]:
+        """Ever longer times to run on for, while a measured order waits for later demand.
+
+        They end somewhere, since a rule may starve an order for ever.
+        """
+        longest = max(self.horizon, self.warmup, 10 * self.lead_time)
+        if has_fixed_orders(network):  # each unit is then served in the end
+            longest = max(longest, 10 * self.settling_time)
+        longest += max(demand.service_time for demand in network.demands)
+        return [longest / 2**halvings for halvings in range(10, -1, -1)]
 
     def seconds_each(self, network: Network, engine: str) -> float:
         speed = SPEEDS[engine]
@@ -153,17 +169,21 @@ def choose_length(
         speed = SPEEDS["simpy"]
         each = speed.per_replication(network) + (warmup + horizon) * speed.per_time(network)
         replications = _whole_batches(speed.budget / each, many, most=256 if many else BATCHES)
+    further_delay = min(settling_time / 10, 4 * leads.max() or math.inf)
+    if settling_time and has_fixed_orders(network):
+        further_delay = settling_time - leads.max()
     return RunLength(
         warmup=warmup,
         horizon=horizon,
         replications=replications,
         seed=checks.count(seed, "seed"),
         frozen_times=frozen_times,
-        delay_steps=delay_steps(leads + min(settling_time / 10, 4 * leads.max() or math.inf)),
+        delay_steps=delay_steps(leads + further_delay),
         motions=motions,
         lead_time=float(leads.max()),
         settling_time=settling_time,
         stagger=stagger,
+        reviewed=bool(network.traffic.reviews.any()),
         random_start=warmup > 0 and not spans and not _shuffles_cycles(network, warmup),
     )
 

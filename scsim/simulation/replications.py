@@ -16,7 +16,7 @@ from scsim.estimates.totals import Totals
 from scsim.files.event_log import event_log as open_event_log
 from scsim.model import Network, Result, checks
 from scsim.model.events import Event, Listener
-from scsim.model.scope import is_base_stock, require_base_stock
+from scsim.model.scope import has_fixed_orders, require_fixed_orders
 from scsim.simulation.batches import run_batches
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.length import RunLength, choose_length
@@ -47,8 +47,8 @@ def simulate(
 
     Args:
         network: What to simulate.
-        engine: "simpy" runs anything. "fast" gives the same path for base stock. "auto" uses
-            the fast one wherever it applies.
+        engine: "simpy" runs anything. "fast" gives the same path for base stock, lots and
+            reviews. "auto" uses the fast one wherever it applies.
         horizon: The measured time of one replication. Chosen for you by default.
         warmup: The time before that. By default, long enough to forget the start.
         replications: How many runs. Chosen for you by default.
@@ -97,12 +97,12 @@ def choose_engine(networks: list[Network], engine: str, logged: bool = False) ->
     for network in networks:
         checks.instance(Network)(network, "network")
         if engine == "fast":
-            require_base_stock(network, "engine 'fast'")
+            require_fixed_orders(network, "engine 'fast'")
     if engine == "fast" and logged:
         raise UnsupportedError("engine 'fast' has no events to log; use engine 'simpy'")
     if engine != "auto":
         return engine
-    return "fast" if all(map(is_base_stock, networks)) and not logged else "simpy"
+    return "fast" if all(map(has_fixed_orders, networks)) and not logged else "simpy"
 
 
 def length_for(network: Network, engine: str, **given: Any) -> RunLength:

@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import simpy
 
+from scsim.estimates.measures import longest_lead_times
 from scsim.model import Network
-from scsim.model.scope import is_base_stock
+from scsim.model.arrays import Floats
+from scsim.model.scope import has_fixed_orders, is_base_stock
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.length import choose_length
 from scsim.simulation.stability import loads
@@ -39,10 +42,34 @@ def transients(network: Network) -> Iterator[Transient]:
             yield Transient(f"the empty queue at {place}", relaxation / 2, LONGEST_RELAXATION)
 
 
+def lot_memory(network: Network, deficits: Floats) -> float:
+    """How much further back than its lead times a network of lots and reviews remembers.
+
+    An order can wait for a review at each stage, and for the later demand that brings a position
+    with a deficit back to zero. A rule whose orders vary in size starts only near its steady
+    state, and is given some cycles to reach it.
+    """
+    gap = 1 / sum(demand.order_rate for demand in network.demands)
+    waits = np.zeros(len(network.stages))
+    for k, rule in enumerate(network.fixed_rules):
+        if not (rate := network.demand_means[k]):
+            continue
+        waits[k] = (rule.review_period or 0) + rule.offset
+        between_requests = 1 / network.traffic.asked[k]
+        if deficits[k] > 0:
+            waits[k] += 2 * deficits[k] / rate + CYCLES_TO_SETTLE * between_requests
+        if not rule.is_modular:
+            waits[k] += min(CYCLES_TO_SETTLE / network.traffic.placed[k], LONGEST_CYCLE * gap)
+    return float(network.graph.longest_path(waits, np.zeros(len(network.arcs))).max())
+
+
 def settling_time(network: Network) -> float:
     """A generous multiple of the slowest cycle that can be seen in the definition."""
     if is_base_stock(network):
         return 0.0
+    if has_fixed_orders(network):
+        deficits = np.array([-1 - rule.reorder_point for rule in network.fixed_rules])
+        return float(longest_lead_times(network).max() + lot_memory(network, deficits))
     length = choose_length(network, "simpy", horizon=1, warmup=0, replications=1)
     start = Replication(network, length, 0, simpy.Environment())
     gap = 1 / sum(demand.order_rate for demand in network.demands)

@@ -10,7 +10,6 @@ from scsim.errors import InfeasibleError, UnsupportedError
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats
 from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.optimize.bounds import with_level_array
 from scsim_analytic.optimize.polish import solve_tree
 from scsim_analytic.optimize.tree_costs import TreeCosts
 
@@ -38,7 +37,7 @@ def check_tree(network: Network) -> None:
 def tree_plan(approximation: Approximation, targets: Floats) -> Network:
     """The program's plan for these input targets."""
     levels = solve_tree(TreeCosts(approximation, targets.clip(0, 1 - 1e-9).tolist()))[0]
-    return with_level_array(approximation.network, levels)
+    return approximation.network.with_level_array(levels)
 
 
 def check_reached(predicted: Result) -> None:

@@ -29,7 +29,3 @@ class Bounds:
     def free(self) -> Floats:
         """The stages whose level is a real choice."""
         return np.flatnonzero(~self.is_end & (self.low < self.high))
-
-
-def with_level_array(network: Network, levels: Floats) -> Network:
-    return network.with_levels(dict(zip(network.graph.names, levels.tolist(), strict=True)))

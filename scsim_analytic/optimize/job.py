@@ -8,7 +8,6 @@ from scsim.compute.progress import Progress
 from scsim.model import Network, Result
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.optimize.adjusting import ROUNDS, adjust_targets, check_reached, tree_plan
-from scsim_analytic.optimize.bounds import with_level_array
 from scsim_analytic.optimize.effort import Effort
 from scsim_analytic.optimize.plan import is_confirmed, is_short, shortfall
 from scsim_analytic.optimize.problem import Problem
@@ -43,10 +42,10 @@ class Job:
     def by_search(self) -> Outcome:
         problem, verifier = self._problem, self.verifier
         if not len(problem.targeted):
-            return verifier.check(with_level_array(self._network, problem.bounds.low)), {}
+            return verifier.check(self._network.with_level_array(problem.bounds.low)), {}
         search = Search(problem, self.effort, self._seed, self._workers, self._bar)
         plan, alone = search.run()
-        result = verifier.check(with_level_array(self._network, plan.levels))
+        result = verifier.check(self._network.with_level_array(plan.levels))
         for _ in range(REPAIRS):
             demands = [result.demands[j] for j in problem.targeted]
             weak = np.array([is_short(demand) or not is_confirmed(demand) for demand in demands])
@@ -56,14 +55,14 @@ class Job:
             missing = np.nan_to_num([shortfall(demand) for demand in demands], posinf=0)
             raised = np.minimum(plan.fill_rates + missing, (2 + plan.fill_rates) / 3)
             plan = search.repair(plan, np.where(weak, np.maximum(plan.aims, raised), plan.aims))
-            result = verifier.recheck(with_level_array(self._network, plan.levels), result)
+            result = verifier.recheck(self._network.with_level_array(plan.levels), result)
         if problem.merges_paths:
             self.notes.append(
                 "The search merged paths of nearly equal length, as there are so many; the check "
                 "did not."
             )
         self._bar.phase("Evaluating each stage sized alone", 0.95, 0.97)
-        return result, {"sized_alone": verifier.glance(with_level_array(self._network, alone))}
+        return result, {"sized_alone": verifier.glance(self._network.with_level_array(alone))}
 
     def by_program(self, adjust: bool) -> Outcome:
         approximation, verifier = Approximation(self._network), self.verifier

@@ -15,7 +15,8 @@ class UnitStory:
     """How one demanded unit was served. The first four are None if starting stock served it.
 
     Attributes:
-        orders_back: How many demands earlier its item was ordered (J).
+        orders_back: How many demands earlier the unit came that its item replaces (J).
+            Under base stock, that is when the item was ordered.
         index_in_order: Which unit of that order the item was (M).
         order_age: How long before the demand that order was placed (T).
         lead_time: How long the item took.

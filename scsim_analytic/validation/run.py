@@ -11,11 +11,13 @@ from scipy import special
 from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import InputError, UnsupportedError
 from scsim.model import Estimate, Network, Result, checks
-from scsim.model.scope import require_base_stock
+from scsim.model.scope import is_base_stock, require_fixed_orders
 from scsim.simulation import simulate
+from scsim.simulation.draws.motion import leg_motions
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.engine.trace import Trace
-from scsim.simulation.length import BATCHES, SPEEDS, RunLength, choose_length, rounding_slack
+from scsim.simulation.length import BATCHES, SPEEDS, RunLength, rounding_slack
+from scsim.simulation.replications import length_for
 from scsim_analytic.evaluation import evaluate
 from scsim_analytic.validation.report import Agreement, Mismatch, UnitStory, Validation
 from scsim_analytic.validation.stories import Derivation, Observation
@@ -39,7 +41,7 @@ def validate(
     """Check a SimPy run against the paper, unit by unit, and then measure by measure.
 
     Args:
-        network: A base-stock network.
+        network: A network of base stock, lots and reviews.
         seed: Fixes every draw.
         units: At least this many demanded units are checked, summed over the stages.
         actual: What the engine runs in place of `network`, to see that a fault is caught or that
@@ -48,7 +50,7 @@ def validate(
         workers: How many cores to use; all by default.
         progress: Show progress on standard error.
     """
-    require_base_stock(checks.instance(Network)(network, "network"), "validation")
+    require_fixed_orders(checks.instance(Network)(network, "network"), "validation")
     actual = actual or network
     if actual.graph.names != network.graph.names or len(actual.demands) != len(network.demands):
         raise InputError("actual must have the same stages and demand streams as the network")
@@ -60,7 +62,9 @@ def validate(
     notes = list(simulated.notes)
     for method in ("exact", "sample", "two-moment", "one-moment"):
         try:
-            result = evaluate(network, method=method, seed=seed, workers=workers, progress=progress)
+            result = evaluate(
+                network, method=method, seed=seed + 1, workers=workers, progress=progress
+            )
         except UnsupportedError as error:
             notes.append(f"No {method!r} column: {str(error).split('; use')[0]}.")
         else:
@@ -71,10 +75,14 @@ def validate(
 def _check_units(
     network: Network, actual: Network, units: int, seed: int, progress: bool
 ) -> Validation:
-    length = choose_length(network, "simpy", warmup=0, horizon=1, replications=1, seed=seed)
-    unit_rate, visit_rate = network.demand_means.sum(), network.order_rates.sum()
+    length = length_for(network, "simpy", warmup=0, horizon=1, replications=1, seed=seed)
+    settling = length.settling_time
+    unit_rate = network.demand_means.sum()
+    visit_rate = network.order_rates.sum() + network.traffic.reviews.sum()
     # Long enough for stock to run out, and short enough for its events to be held.
-    wanted = max(units / unit_rate / REPLICATIONS, 3 * length.lead_time, 500 / visit_rate)
+    wanted = max(
+        units / unit_rate / REPLICATIONS, 3 * max(length.lead_time, settling), 500 / visit_rate
+    )
     length = evolve(length, horizon=float(min(wanted, MOST_VISITS_HELD / visit_rate)))
     announce_duration(
         4 * units / unit_rate * SPEEDS["simpy"].per_time(network), "check fewer units"
@@ -93,17 +101,23 @@ def _check_replication(
     network: Network, actual: Network, length: RunLength, number: int
 ) -> tuple[int, float, Mismatch | None]:
     trace = Trace()
-    Replication(actual, length, number, simpy.Environment(), trace).run()
-    derivation = Derivation(network, length, number)
+    env = simpy.Environment()
+    its_length = evolve(length, motions=leg_motions(actual, length.frozen_times))
+    Replication(actual, its_length, number, env, trace).run()
+    # Beyond base stock, the engine goes on taking orders until the measured ones are served.
+    stopped = math.inf if is_base_stock(network) else env.now
+    derivation = Derivation(network, length, number, length.end if stopped == math.inf else stopped)
     tolerance = max(TOLERANCE, rounding_slack(network) * (length.horizon + length.lead_time))
-    largest, mismatches = 0.0, []
+    total, largest, mismatches = 0, 0.0, []
     for k in network.graph.order:
         asked, name = derivation.asked[k], network.graph.names[k]
         observation = Observation(trace, name, asked)
         ends = np.union1d(derivation.shipped[k].ends, observation.run_ends())
         # Both ends of each run, since M rises along it.
         units = np.union1d(ends + 1, np.append(ends, 1))
-        units = units[(units > 0) & (units <= asked.total)]
+        shipped = derivation.shipped[k]
+        due = int(shipped.before[np.count_nonzero(shipped.times < stopped * (1 - TOLERANCE))])
+        units, total = units[(units > 0) & (units <= due)], total + due
         derived, observed = (
             np.array(derivation.stories(k, units)),
             np.array(observation.stories(units)),
@@ -115,7 +129,6 @@ def _check_replication(
             index = int(units[u] - asked.before[asked.lot(units[u])])
             stories = (UnitStory.of(values[:, u].tolist()) for values in (derived, observed))
             mismatches.append(Mismatch(number, name, float(asked.time(units[u])), index, *stories))
-    total = sum(asked.total for asked in derivation.asked.values())
     return total, largest, min(mismatches, key=lambda mismatch: mismatch.time, default=None)
 
 
@@ -132,7 +145,7 @@ def _compare(simulated: Result, other: Result) -> Iterator[Agreement]:
     widening = special.stdtrit(freedom, 1 - tail) / special.stdtrit(freedom, 0.975)
     for (measure, seen), (_, value) in zip(_measures(simulated), _measures(other), strict=True):
         allowed = widening * math.hypot(seen.ci or 0, value.ci or 0) + 1e-5 * max(abs(value), 1)
-        judged = other.method in ("exact", "sample") and not math.isnan(seen - value)
+        judged = not other.method.endswith("moment") and not math.isnan(seen - value)
         yield Agreement(
             measure,
             other.method,

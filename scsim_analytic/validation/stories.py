@@ -11,11 +11,10 @@ import numpy as np
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.events import EventKind
-from scsim.simulation.draws.orders import order_blocks
-from scsim.simulation.draws.seeds import Seeds
 from scsim.simulation.draws.transit import Sawtooth, transit_process
 from scsim.simulation.engine.trace import Lots, Trace
 from scsim.simulation.length import RunLength
+from scsim_analytic.validation.flows import order_flows
 
 
 class Stories(NamedTuple):
@@ -43,86 +42,77 @@ def _stories(
             held = np.where(ordered, np.maximum(age - lead, 0), now)  # eq. 8
         else:
             delay, held = shipped - now, shipped - ready
-    parts = (demand - order, item - placed.before[order], age, lead)
+    parts = (demand - asked.lot(item), item - placed.before[order], age, lead)
     return Stories(*(np.where(ordered, part, np.nan) for part in parts), delay, held)  # type: ignore[call-arg]
 
 
 class Derivation:
-    """Eq. 1-8 and 18-19 on one replication's demand and transit processes. It sees no event."""
+    """Eq. 1-8 and 18-19 on one replication's demand and transit processes. It sees no event.
 
-    def __init__(self, network: Network, length: RunLength, number: int) -> None:
+    Where a stage orders in lots, its orders are first worked out from its rule and its demand.
+    """
+
+    def __init__(self, network: Network, length: RunLength, number: int, until: float) -> None:
         self._network, self._seeds, self._motions = network, length.seeds(number), length.motions
-        graph = network.graph
-        times, self._streams, self._sizes = _customer_orders(network, self._seeds, length.end)
-        self._orders: dict[int, Ints] = {}
+        self._stock = network.level_array.clip(0)
+        self._flows = order_flows(network, self._seeds, self._stock, until)
         self.asked: dict[int, Lots] = {}
+        self._placed: dict[int, Lots] = {}
         self._finished: dict[int, Lots] = {}
         self.shipped: dict[int, Lots] = {}
-        for k in graph.order:
-            units = self._sizes * graph.usage[self._streams, k]
-            self._orders[k] = np.flatnonzero(units)
-            asked = self.asked[k] = Lots(times[units > 0], units[units > 0])
+        for k in network.graph.order:
+            asked = self.asked[k] = self._lots(self._flows.asked[k])
+            self._placed[k] = self._lots(self._flows.placed[k])
             self._finished[k] = self._replenish(k)
-            level = network.stages[k].base_stock
-            ends = np.unique(np.concatenate([asked.ends, self._finished[k].before + level]))
+            stock = self._stock[k]
+            ends = np.unique(np.concatenate([asked.ends, self._finished[k].before + stock]))
             ends = ends[(ends > 0) & (ends <= asked.total)]
-            ready = np.where(ends > level, self._finished[k].time(ends - level), 0)
+            ready = np.where(ends > stock, self._finished[k].time(ends - stock), 0)
             self.shipped[k] = Lots(np.maximum(asked.time(ends), ready), np.diff(ends, prepend=0))
 
+    def _lots(self, units: Ints) -> Lots:
+        return Lots(self._flows.times[units > 0], units[units > 0])
+
     def stories(self, k: int, units: Ints) -> Stories:
-        # Under base stock every demand places an order for itself, and unit p gets item p - s.
-        items = units - self._network.stages[k].base_stock
-        return _stories(self.asked[k], units, self.asked[k], items, self._finished[k], None)
+        # Unit p of the demand gets item p - s of those ordered, s being the starting stock.
+        items = units - self._stock[k]
+        return _stories(self.asked[k], units, self._placed[k], items, self._finished[k], None)
 
     def _replenish(self, k: int) -> Lots:
         """Eq. 18: a unit is finished one processing time after its last component arrives."""
-        graph, asked = self._network.graph, self.asked[k]
+        graph, placed = self._network.graph, self._placed[k]
         firsts = {arc: self._first_components(arc) for arc in graph.inbound[k]}
-        ends = asked.ends
+        ends = placed.ends
         for arc, first in firsts.items():
             breaks = self.shipped[graph.supplier[arc]].ends
             order = first.searchsorted(breaks) - 1
             breaks, order = breaks[order >= 0], order[order >= 0]
-            sets = asked.before[order] + (breaks - first[order]) // graph.quantity[arc]
-            ends = np.union1d(ends, np.minimum(sets, asked.ends[order]))
+            sets = placed.before[order] + (breaks - first[order]) // graph.quantity[arc]
+            ends = np.union1d(ends, np.minimum(sets, placed.ends[order]))
         ends = ends[ends > 0]
-        order, start = asked.lot(ends), asked.time(ends)
+        order, start = placed.lot(ends), placed.time(ends)
         for arc, first in firsts.items():
-            last = first[order] + (ends - asked.before[order]) * graph.quantity[arc]
+            last = first[order] + (ends - placed.before[order]) * graph.quantity[arc]
             sent = self.shipped[graph.supplier[arc]].time(last)
             start = np.maximum(start, self._through(len(graph.names) + arc, sent))
         return Lots(self._through(k, start), np.diff(ends, prepend=0))
 
     def _first_components(self, arc: int) -> Ints:
         """For each of the customer's orders, the supplier's demanded units ahead of it."""
-        graph = self._network.graph
-        i, orders = graph.supplier[arc], self._orders[graph.customer[arc]]
-        earlier = graph.outbound[i][: graph.outbound[i].index(arc)]
-        ahead = graph.usage[:, [graph.customer[a] for a in earlier]] @ np.array(
-            [graph.quantity[a] for a in earlier], dtype=np.int64
-        )
-        before = self.asked[i].before[self._orders[i].searchsorted(orders)]
-        return np.asarray(before + self._sizes[orders] * ahead[self._streams[orders]])
+        graph, flows = self._network.graph, self._flows
+        i = graph.supplier[arc]
+        ahead = np.cumsum(flows.asked[i]) - flows.asked[i]
+        for earlier in graph.outbound[i][: graph.outbound[i].index(arc)]:
+            ahead += graph.quantity[earlier] * flows.placed[graph.customer[earlier]]
+        return np.asarray(ahead[flows.placed[graph.customer[arc]] > 0])
 
     def _through(self, leg: int, entries: Floats) -> Floats:
         process = transit_process(self._network, leg, self._seeds, self._motions[leg])
         if not isinstance(process, Sawtooth):
             return entries + process
-        process.cover(0, entries.max(initial=0))
-        return process.exit_times(entries)
-
-
-def _customer_orders(network: Network, seeds: Seeds, horizon: float) -> tuple[Floats, Ints, Ints]:
-    parts = []
-    for j in range(len(network.demands)):
-        for times, sizes in order_blocks(network, j, seeds):
-            wanted = (times < horizon) & (sizes > 0)
-            parts.append((times[wanted], np.full(wanted.sum(), j), sizes[wanted]))
-            if times[-1] >= horizon:
-                break
-    times, streams, sizes = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(times, kind="stable")
-    return times[order], streams[order], sizes[order]
+        known = np.isfinite(entries)  # the rest wait for orders that have not been placed yet
+        process.cover(0, entries[known].max(initial=0))
+        return np.where(known, process.exit_times(np.where(known, entries, 0)), np.inf)
 
 
 class Observation:

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from scsim.compute.progress import Progress
-from scsim_analytic.optimize.bounds import with_level_array
 from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.sampling import batches, history
 from scsim_analytic.sampling.batches import Sampler
@@ -80,7 +79,7 @@ def test_stock_that_cannot_run_out_is_skipped_and_nothing_changes(ledger_form, s
     assert skipped[-1] > skipped[0]
 
     def answers(plan):
-        planned = with_level_array(network, plan)
+        planned = network.with_level_array(plan)
         result = evaluator.evaluate(planned, 640, (seed,), 1, Progress("", False))
         return result.to_dict(), probed(problem, batch, plan + 0.4).tolist()
 

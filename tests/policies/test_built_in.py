@@ -210,7 +210,7 @@ def test_units_are_conserved_under_any_mix_of_rules(seed):
 
 
 FEATURES = {
-    "ReorderBatch": {"policy": scsim.ReorderBatch(1, 2)},
+    "EchelonBaseStock": {"policy": scsim.EchelonBaseStock(12)},
     "ShipComplete": {"allocation": scsim.ShipComplete()},
     "Capacitated": {"processing_model": scsim.Capacitated(9)},
     "disruption": {"disruption": scsim.Disruption(5, 1)},

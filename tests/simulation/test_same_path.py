@@ -4,7 +4,7 @@ import pytest
 import scsim
 from scsim import Arc, DemandStream, Network, Stage
 from scsim.simulation.fast import engine
-from tests.helpers import ladder, one_stage, random_network
+from tests.helpers import ladder, one_stage, random_network, with_random_rules
 
 
 def numbers(data):
@@ -31,11 +31,21 @@ def test_same_seed_same_path_on_random_networks(seed):
     )
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_same_seed_same_path_under_random_lots_and_reviews(seed):
+    warmup = [None, 0, 4.2][seed % 3]
+    network = with_random_rules(random_network(seed), seed)
+    assert_same_path(network, horizon=60, warmup=warmup, replications=3, seed=seed)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_path_does_not_depend_on_the_stretches(seed, monkeypatch):
     monkeypatch.setattr(engine, "DRAWS_PER_STRETCH", 7)
     monkeypatch.setattr(engine, "DRAWS_PER_PROCESS", 1)
-    assert_same_path(random_network(seed), horizon=400, replications=2)
+    monkeypatch.setattr(engine, "ROOM_PER_QUEUE", 1)
+    monkeypatch.setattr(engine, "FIRST_ROOM", 0)
+    network = with_random_rules(random_network(seed), seed) if seed % 2 else random_network(seed)
+    assert_same_path(network, horizon=400, replications=2)
 
 
 def test_one_order_may_draw_on_thousands_of_lots():
@@ -51,4 +61,6 @@ def test_many_paths():
 def test_auto_uses_it_wherever_it_applies():
     batched = one_stage(policy=scsim.ReorderBatch(1, 3))
     assert scsim.simulate(one_stage(policy=scsim.BaseStock()), horizon=10).method == "fast"
-    assert scsim.simulate(batched, horizon=10, replications=2).method == "simpy"
+    assert scsim.simulate(batched, horizon=10).method == "fast"
+    losing = batched.with_stage("shop", unmet="lost")
+    assert scsim.simulate(losing, horizon=10, replications=2).method == "simpy"

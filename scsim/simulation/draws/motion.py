@@ -75,8 +75,7 @@ def _under_other_rules(network: Network) -> Flags:
     """Per leg, whether a rule downstream of it can tell in what bunches its lots arrive."""
 
     def notices(stage: Stage) -> bool:
-        in_turn = stage.allocation is None or is_default(stage.allocation)
-        return not (in_turn and is_built_in(stage.policy))
+        return not (is_default(stage.allocation) and is_built_in(stage.policy))
 
     graph = network.graph
     noticing = np.array([notices(stage) for stage in network.stages])

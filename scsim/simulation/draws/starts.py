@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scsim.model import Constant, Discrete, Network
+from scsim.model.arrays import Ints
 from scsim.model.lots import LotRule, is_built_in
 from scsim.simulation.draws.orders import stream_key
 from scsim.simulation.draws.seeds import Seeds
@@ -32,6 +33,14 @@ class Flow(NamedTuple):
 
 
 NO_FLOW = Flow(0, 0, 0)
+
+
+def starting_positions(network: Network, seeds: Seeds | None) -> Ints:
+    """For a network of lots and reviews. Without seeds, each stage starts as its policy says."""
+    positions = network.level_array.clip(0)
+    for k, headroom in (starting_headroom(network, seeds) if seeds else {}).items():
+        positions[k] = network.fixed_rules[k].reorder_point + headroom
+    return positions
 
 
 def starting_headroom(network: Network, seeds: Seeds) -> dict[int, int]:
@@ -88,7 +97,7 @@ def _through(rule: LotRule, asked: Flow, chance: float) -> tuple[int, Flow]:
         step = math.gcd(asked.step, lot)
         lowest = first - (first + int(asked.largest) - 1) // step * step
         largest = rule.order(lowest)
-    if rule.lot == rule.multiple and rule.gap == 1:
+    if rule.is_modular:
         lot = step = rule.multiple
     elif largest == lot == rule.order(-(-first % math.gcd(asked.step, lot))):
         step = lot

@@ -109,7 +109,7 @@ class Replication:
             point.tally.on_hand = point.tally.backorders = point.tally.pipeline = 0.0
             point.tally.opening_stock = point.on_hand - point.backorders
         for link in self.links:
-            link.waiting_area = 0.0
+            link.waiting_area = link.transit_area = 0.0
 
     def run_measured_time(self) -> Totals:
         """The stock figures alone, which need no run beyond the measured time."""
@@ -126,12 +126,9 @@ class Replication:
                 source.active = False
             env.run()
         else:
-            # A rule may starve an order for ever, so this has a limit.
-            longest = max(self.length.horizon, self.warmup, 10 * self.length.lead_time)
-            longest += max(source.service_time for source in self.sources)
-            for doubling in range(10, -1, -1):
+            for extension in self.length.extensions(self.network):
                 if any(point.has_measured_work() for point in self.points):
-                    env.run(until=self.end + longest / 2**doubling)
+                    env.run(until=self.end + extension)
         self.add_unit_totals(totals)
         return totals
 
@@ -144,6 +141,7 @@ class Replication:
             getattr(totals, name)[:] = [getattr(point.tally, name) for point in self.points]
         totals.drift[:] = [p.on_hand - p.backorders - p.tally.opening_stock for p in self.points]
         totals.waiting[:] = [link.waiting_area for link in self.links]
+        totals.in_transit[:] = [link.transit_area for link in self.links]
         return totals
 
     def add_unit_totals(self, totals: Totals) -> None:

@@ -46,8 +46,9 @@ class Link:
         sole = len(run.network.graph.inbound[customer.number]) == 1 and arc.quantity == 1
         instant = arc.transit_time.mean == 0 and arc.transit_model is None
         self._direct = sole and instant and run.listener is None
-        self.waiting = 0
-        self.waiting_area = self._since = 0.0
+        self._clock = run.clock
+        self.waiting = self._in_transit = 0
+        self.waiting_area = self.transit_area = self._since = 0.0
         self._transit = run.transit(len(run.network.stages) + number, self._arrive)
 
     def receive(self, request: Request, units: int, delay: float) -> None:
@@ -55,14 +56,21 @@ class Link:
             self.customer.process(units)
         else:
             self.customer.add_to_pipeline(units)
+            self.add_waiting(self._clock.now, 0)
+            self._in_transit += units
             self._transit.enter(units)
 
     def _arrive(self, units: int) -> None:
+        self.add_waiting(self._clock.now, 0)
+        self._in_transit -= units
         self.customer.take_components(self, units)
 
     def add_waiting(self, now: float, units: int) -> None:
-        self.waiting_area += self.waiting * (now - self._since)
-        self._since = now
+        """Bring both areas up to now, and then add to the components that wait."""
+        if elapsed := now - self._since:
+            self.waiting_area += self.waiting * elapsed
+            self.transit_area += self._in_transit * elapsed
+            self._since = now
         self.waiting += units
 
 

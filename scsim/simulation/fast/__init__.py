@@ -1,1 +1,1 @@
-"""The base-stock sample path by compiled recursion. Importing this package loads numba."""
+"""The path of base stock, lots and reviews, compiled. Importing this package loads numba."""

@@ -5,19 +5,33 @@ import threading
 
 import numpy as np
 
-from scsim.compute.layout import Layout, indices, longest_way, ragged
-from scsim.estimates.intervals import denoised
+from scsim.compute.layout import Layout, Rules, indices, longest_way
 from scsim.estimates.totals import Totals
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.simulation.draws.orders import order_blocks
+from scsim.simulation.draws.reviews import ReviewSchedule
 from scsim.simulation.draws.seeds import Seeds
+from scsim.simulation.draws.starts import starting_positions
 from scsim.simulation.draws.transit import Sawtooth, transit_process
-from scsim.simulation.fast.kernel import Areas, Legs, Lots, Routes, Window, follow_orders
+from scsim.simulation.fast.kernel import (
+    Events,
+    Legs,
+    Positions,
+    Window,
+    close,
+    follow_events,
+    has_measured_work,
+    stock_up,
+)
+from scsim.simulation.fast.queues import Queues
+from scsim.simulation.fast.routes import routes_of
 from scsim.simulation.length import RunLength, rounding_slack
 
 DRAWS_PER_STRETCH = 1 << 16
 DRAWS_PER_PROCESS = 256
+# The lots that the queues have room for at first. It doubles whenever it runs out.
+ROOM_PER_QUEUE, FIRST_ROOM = 8, 2048
 
 
 class _Orders:
@@ -88,76 +102,75 @@ class FastEngine:
 
     def __init__(self, network: Network, length: RunLength) -> None:
         self.network, self.length = network, length
-        self.layout = Layout.of(network)
+        self.layout, self.rules = Layout.of(network), Rules.of(network)
         self.mean_times = np.array([law.mean for law in network.time_laws])
         self.random_legs = [leg for leg, law in enumerate(network.time_laws) if law.variance]
-        self._levels = network.level_array
-        self._routes = _routes(self.layout)
-        self._window = Window(
-            length.warmup, length.end, rounding_slack(network), length.delay_steps
-        )
-        self._order_rate = sum(demand.order_rate for demand in network.demands)
-        self._room = 1
+        self.routes, self.reviews = routes_of(network), ReviewSchedule(network)
+        self.reorder_points = np.array([rule.reorder_point for rule in network.fixed_rules])
+        self.event_rate = sum(d.order_rate for d in network.demands) + network.traffic.reviews.sum()
 
     def replicate(self, number: int, stopped: threading.Event | None = None) -> Totals:
-        while True:
-            room = self._room
-            if (totals := self._attempt(self.length.seeds(number), room, stopped)) is not None:
-                return totals
-            self._room = max(self._room, 4 * room)
+        """Run to the end of the measured time, then on until all that it asked for is served."""
+        run = _Replication(self, number, stopped)
+        run.run_until(run.window.end)
+        for extension in self.length.extensions(self.network):
+            if not run.has_measured_work():
+                break
+            run.run_until(run.window.end + extension)
+        return run.close()
 
-    def _attempt(self, seeds: Seeds, room: int, stopped: threading.Event | None) -> Totals | None:
-        network, length = self.network, self.length
-        orders, transits = _Orders(network, seeds), _Transits(self, seeds)
-        lots, totals = self._lots(room), Totals.zeros(network)
-        areas = Areas(*map(np.zeros_like, (totals.waiting, totals.units, totals.units)))
-        processes = len(network.demands) + len(self.random_legs)
+
+class _Replication:
+    """The state of one run, which goes on a stretch of time at a go."""
+
+    def __init__(self, engine: FastEngine, number: int, stopped: threading.Event | None) -> None:
+        network, length, seeds = engine.network, engine.length, engine.length.seeds(number)
+        self._engine, self._stopped, self._now = engine, stopped, 0.0
+        self.window = Window(*length.window(number), rounding_slack(network), length.delay_steps)
+        self._orders, self._transits = _Orders(network, seeds), _Transits(engine, seeds)
+        self._totals = Totals.zeros(network)
+        stock = starting_positions(network, seeds if length.random_start else None)
+        self._positions = Positions(stock - engine.reorder_points, np.zeros_like(stock))
+        queues = 3 * len(network.stages) + len(network.arcs)
+        self._queues = Queues.empty(queues, ROOM_PER_QUEUE * queues + FIRST_ROOM)
+        stock_up(self._queues, stock)
+        processes = len(network.demands) + len(engine.random_legs)
         draws = max(DRAWS_PER_STRETCH, DRAWS_PER_PROCESS * processes)
-        stretch = draws / (self._order_rate + transits.cycle_rate)
-        start = 0.0
-        while start < length.end and not (stopped and stopped.is_set()):
-            stop = min(start + stretch, length.end)
-            legs = transits.between(start, stop, length.lead_time)
-            state = (self.layout, self._routes, legs, lots, areas, totals, self._window)
-            if not follow_orders(*state, *orders.before(stop)):
-                return None
-            start = stop
-        self._complete(totals, areas)
-        return totals
+        self._stretch = draws / (engine.event_rate + self._transits.cycle_rate)
 
-    def _lots(self, room: int) -> Lots:
-        in_flight = np.minimum(self._levels, 2 * self.network.order_rates * self.length.lead_time)
-        sizes = 2 ** np.ceil(np.log2(room * (in_flight + 32))).astype(np.int64)
-        starts = np.cumsum(sizes) - sizes
-        ready, units = np.zeros(sizes.sum()), np.zeros(sizes.sum(), dtype=np.int64)
-        units[starts] = self._levels
-        head, tail = np.zeros_like(sizes), (self._levels > 0).astype(np.int64)
-        first = indices(np.zeros(len(self.network.arcs)))
-        scratch = room * (8 * len(first) + 256)
-        in_hand = (np.zeros(scratch), np.zeros(scratch, dtype=np.int64))
-        return Lots(indices(starts), indices(sizes - 1), head, tail, ready, units, first, *in_hand)
+    def run_until(self, end: float) -> None:
+        engine = self._engine
+        while self._now < end and not (self._stopped and self._stopped.is_set()):
+            stop = min(self._now + self._stretch, end)
+            legs = self._transits.between(self._now, stop, engine.length.lead_time)
+            events, done = self._events_before(stop), 0
+            while True:
+                done, finished = follow_events(
+                    engine.layout, engine.rules, engine.routes, legs, self._positions,
+                    self._queues, self._totals, self.window, events, done,
+                )  # fmt: skip
+                if finished:
+                    break
+                self._queues = self._queues.grown(len(self._queues.lots))
+            self._now = stop
 
-    def _complete(self, totals: Totals, areas: Areas) -> None:
-        """The rest follows from the position being `s` at all times."""
-        totals.time[:] = self.length.horizon
-        totals.ordered[:] = totals.units
-        totals.orders[:] = totals.order_sizes.sum(axis=1)
-        totals.pipeline[:] += areas.until_finish - areas.until_start
-        position = self._levels * self.length.horizon
-        totals.on_hand[:] = denoised(
-            position + totals.backorders - areas.until_finish, areas.until_finish
+    def _events_before(self, stop: float) -> Events:
+        times, streams, sizes = self._orders.before(stop)
+        if not self._engine.rules.periodic.any():
+            return Events(times, streams, sizes)
+        reviews = self._engine.reviews.between(self._now, stop)
+        places = times.searchsorted(reviews.turns, side="right")
+        triggers = len(self._engine.network.demands) + reviews.stages
+        return Events(
+            np.insert(times, places, reviews.times),
+            np.insert(streams, places, triggers),
+            np.insert(sizes, places, 0),
         )
-        sets = self.layout.quantity * areas.until_start[self.layout.customer]
-        totals.waiting[:] = denoised(sets - areas.until_arrival, sets)
 
+    def has_measured_work(self) -> bool:
+        return has_measured_work(self._engine.layout, self._queues, self.window)
 
-def _routes(layout: Layout) -> Routes:
-    rank = np.argsort(layout.order)
-    by_supplier = np.argsort(rank[layout.supplier], kind="stable")
-    visits, arcs, counts = [], [], [np.zeros(1, dtype=np.int64)]
-    for usage in layout.usage:
-        visits.append(layout.order[usage[layout.order] > 0])
-        arcs.append(by_supplier[usage[layout.customer[by_supplier]] > 0])
-        counts.append(np.bincount(layout.supplier[arcs[-1]], minlength=len(rank))[visits[-1]])
-    arc_start = np.cumsum(np.concatenate(counts))
-    return Routes(*ragged(visits), indices(arc_start), indices(np.concatenate(arcs)))
+    def close(self) -> Totals:
+        close(self._engine.layout, self._queues, self._totals, self.window)
+        self._totals.time[:] = self._engine.length.horizon
+        return self._totals

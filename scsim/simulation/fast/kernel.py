@@ -1,26 +1,30 @@
-"""The recursion. Each customer order is followed down from its suppliers, once and for all.
+"""The path without an event queue: orders go up the network, and then goods come down.
 
-Under first come, first served and sequential times, nothing that comes later can change when an
-order's units move. So each stage only keeps a queue of its next `s` units and when each is ready.
+With backorders, what a stage orders depends on its position and never on its stock. So a batch of
+events is first passed up to all suppliers. Then each stage in turn, suppliers first, pairs its
+orders with their components, and its requests with finished units. Under first come, first served
+and sequential times, nothing that comes later can change a pair, so each gets its times at once,
+however far ahead they lie. What has no partner yet stays queued for the next batch.
 """
 
 import math
 from typing import NamedTuple
 
 from scsim.compute.compile import inlined, kernel
-from scsim.compute.layout import Layout
+from scsim.compute.layout import Layout, Rules, review
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
 from scsim.estimates.totals import Totals
 from scsim.model.arrays import Floats, Ints
+from scsim.simulation.fast.queues import NONE, Queues, add, append, take
+from scsim.simulation.fast.routes import Routes
 
-
-class Routes(NamedTuple):
-    """Per stream, its visits: the stages that it reaches, suppliers first, and their arcs to it."""
-
-    visit_start: Ints
-    stage: Ints
-    arc_start: Ints
-    arcs: Ints
+# Each stage has these three queues. After those of all stages come the arrivals of each arc.
+REQUESTS, SHELF, ORDERS = range(3)
+# Who asked: an arc by its number, stream j as OUTSIDE - j, or the customers of a starting backlog.
+OLD_CUSTOMERS, OUTSIDE = -1, -2
+# A batch makes so many visits for each stage and arc, which spreads the cost of the way down, and
+# at least so many in all. More would push its lots out of the processor's cache.
+VISITS_PER_LEG, FEWEST_VISITS = 4, 512
 
 
 class Legs(NamedTuple):
@@ -32,26 +36,15 @@ class Legs(NamedTuple):
     bases: Floats
 
 
-class Lots(NamedTuple):
-    """Each stage's ring of ready times and units, and the lots of the order in hand."""
-
-    ring_start: Ints
-    mask: Ints
-    head: Ints
-    tail: Ints
-    ready: Floats
-    units: Ints
-    first: Ints  # per arc, its next lot in `arrival` and `sets`
-    arrival: Floats
-    sets: Ints  # the customer's units that the arc has covered so far
+class Positions(NamedTuple):
+    headroom: Ints  # per stage, the position less the reorder point
+    ordered: Ints  # per stage, what it has ordered for the event in hand
 
 
-class Areas(NamedTuple):
-    """Unit-time within the measured window, from an order until each later step."""
-
-    until_arrival: Floats  # by arc
-    until_start: Floats
-    until_finish: Floats
+class Events(NamedTuple):
+    times: Floats
+    triggers: Ints
+    sizes: Ints  # zero for a review
 
 
 class Window(NamedTuple):
@@ -62,8 +55,23 @@ class Window(NamedTuple):
 
 
 @inlined
-def _within(window: Window, time: float) -> float:
-    return min(max(time, window.start), window.end)
+def _queue(k: int, kind: int) -> int:
+    return 3 * k + kind
+
+
+@inlined
+def _arrivals(net: Layout, arc: int) -> int:
+    return 3 * len(net.order) + arc
+
+
+@inlined
+def _overlap(window: Window, start: float, end: float) -> float:
+    return max(min(end, window.end) - max(start, window.start), 0.0)
+
+
+@inlined
+def _is_measured(window: Window, time: float) -> bool:
+    return window.start <= time < window.end
 
 
 @inlined
@@ -76,116 +84,235 @@ def _exit_time(legs: Legs, leg: int, entry: float) -> float:
 
 
 @inlined
-def _push(lots: Lots, k: int, now: float, ready: float, units: int) -> bool:
-    base, mask, tail = lots.ring_start[k], lots.mask[k], lots.tail[k]
-    head = lots.head[k]
-    if tail > head and lots.ready[base + ((tail - 1) & mask)] == ready:
-        lots.units[base + ((tail - 1) & mask)] += units
-        return True
-    if tail - head > mask:
-        # Lots already on the shelf are all alike, so a full ring merges two of them.
-        if lots.ready[base + ((head + 1) & mask)] > now:
-            return False
-        lots.units[base + ((head + 1) & mask)] += lots.units[base + (head & mask)]
-        lots.head[k] = head + 1
-    lots.ready[base + (tail & mask)] = ready
-    lots.units[base + (tail & mask)] = units
-    lots.tail[k] = tail + 1
-    return True
+def _ask(queues: Queues, k: int, now: float, units: int, who: int, index: int) -> None:
+    request = queues.lots[append(queues, _queue(k, REQUESTS), now, units)]
+    request.who, request.index = who, index
+
+
+@inlined
+def _pass_up(
+    net: Layout, rules: Rules, routes: Routes, positions: Positions, queues: Queues,
+    totals: Totals, window: Window, now: float, trigger: int, size: int,
+) -> int:  # fmt: skip
+    """Queue all that one event asks of each stage, and all that they order. Returns the visits."""
+    first, measured = routes.visit_start[trigger], _is_measured(window, now)
+    for visit in range(first, routes.visit_start[trigger + 1]):
+        k, asked = routes.stage[visit], 0
+        if visit == first and size:
+            _ask(queues, k, now, size, OUTSIDE - trigger, 0)
+            asked = size
+            totals.arrivals[trigger] += measured
+        for slot in range(routes.arc_start[visit], routes.arc_start[visit + 1]):
+            arc = routes.arcs[slot]
+            units = net.quantity[arc] * positions.ordered[net.customer[arc]]
+            if units:
+                _ask(queues, k, now, units, arc, asked)
+                asked += units
+        if asked and measured:
+            totals.order_sizes[k, min(asked, UNIT_INDICES)] += 1
+        positions.headroom[k] -= asked
+        looks = not rules.periodic[k] or (visit == first and not size)
+        positions.ordered[k] = ordered = review(rules, positions.headroom, k) if looks else 0
+        if ordered:
+            append(queues, _queue(k, ORDERS), now, ordered)
+            totals.orders[k] += measured
+        elif visit == first:
+            return 1
+    return int(routes.visit_start[trigger + 1] - first)
 
 
 @inlined
 def _replenish(
-    net: Layout, legs: Legs, lots: Lots, areas: Areas, totals: Totals, window: Window,
-    k: int, now: float, size: int,
-) -> bool:  # fmt: skip
-    """Start each unit when its last component has come (eq. 18), and queue it as finished."""
-    done, since = 0, _within(window, now)
-    while done < size:
-        start, upto = now, size
-        for slot in range(net.inbound_start[k], net.inbound_start[k + 1]):
-            arc = net.inbound[slot]
-            lot = lots.first[arc]
-            while lots.sets[lot] <= done:
-                lot += 1
-            lots.first[arc] = lot
-            start, upto = max(start, lots.arrival[lot]), min(upto, lots.sets[lot])
-        finish, units = _exit_time(legs, k, start), upto - done
-        areas.until_start[k] += units * (_within(window, start) - since)
-        areas.until_finish[k] += units * (_within(window, finish) - since)
-        if now >= window.start:
-            totals.lead_time[k] += units * (finish - now)
-        if not _push(lots, k, now, finish, units):
+    net: Layout, legs: Legs, queues: Queues, totals: Totals, window: Window, k: int
+) -> bool:
+    """Start each unit when its last component has come (eq. 18), and shelve it as finished."""
+    orders, arcs = _queue(k, ORDERS), net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]
+    while queues.head[orders] != NONE:
+        if queues.spare[0] == 0:
             return False
-        done = upto
+        placed, sets = queues.lots[queues.head[orders]].time, queues.lots[queues.head[orders]].units
+        start = placed
+        for arc in arcs:
+            node, quantity = queues.head[_arrivals(net, arc)], net.quantity[arc]
+            if quantity > 1:
+                node = _complete_a_set(queues, totals, window, _arrivals(net, arc), arc, quantity)
+            if node == NONE:
+                return True
+            lot = queues.lots[node]
+            start = max(start, lot.time)
+            sets = min(sets, lot.units if quantity == 1 else lot.units // quantity)
+        for arc in arcs:
+            units, arrived = (
+                sets * net.quantity[arc],
+                queues.lots[queues.head[_arrivals(net, arc)]].time,
+            )
+            totals.waiting[arc] += units * _overlap(window, arrived, start)
+            take(queues, _arrivals(net, arc), units)
+        finish = _exit_time(legs, k, start)
+        totals.pipeline[k] += sets * _overlap(window, start, finish)
+        if _is_measured(window, placed):
+            totals.ordered[k] += sets
+            totals.lead_time[k] += sets * (finish - placed)
+        take(queues, orders, sets)
+        add(queues, _queue(k, SHELF), finish, sets)
     return True
 
 
 @inlined
-def _take(
-    lots: Lots, totals: Totals, window: Window, k: int, now: float, index: int, most: int
-) -> tuple[float, int]:
-    """Ship the next lot to a demand, from its unit `index` on (eq. 7)."""
-    slot = lots.ring_start[k] + (lots.head[k] & lots.mask[k])
-    shipped, units = max(lots.ready[slot], now), min(lots.units[slot], most)
-    lots.units[slot] -= units
-    lots.head[k] += lots.units[slot] == 0
-    delay, slack = shipped - now, window.slack * shipped
-    if delay > 0:
-        totals.backorders[k] += units * (_within(window, shipped) - _within(window, now))
-        if now >= window.start and delay > slack:
-            totals.delay[k] += units * delay
-            step = min((delay - slack) / window.delay_steps[k], DELAY_BINS + 1)
-            totals.delayed[k, math.ceil(step)] += units
-            if index < UNIT_INDICES:
-                totals.index_delay[k, index] += delay
-                totals.index_delay[k, min(index + units, UNIT_INDICES)] -= delay
-    return shipped, units
+def _join_next(queues: Queues, window: Window, queue: int) -> float:
+    """Let the front lot wait for the next, and become one with it. Returns the unit-time waited."""
+    lot = queues.lots[queues.head[queue]]
+    following, units = queues.lots[lot.next], lot.units
+    following.units += units
+    take(queues, queue, units)
+    return float(units * _overlap(window, lot.time, following.time))
+
+
+@inlined
+def _complete_a_set(
+    queues: Queues, totals: Totals, window: Window, queue: int, arc: int, quantity: int
+) -> int:
+    """The front lot of an arc's arrivals once it holds a whole set, or NONE if it cannot yet."""
+    node = queues.head[queue]
+    while node != NONE and queues.lots[node].units < quantity:
+        following = queues.lots[node].next
+        if following != NONE:
+            totals.waiting[arc] += _join_next(queues, window, queue)
+        node = following
+    return node  # type: ignore[no-any-return]
+
+
+@inlined
+def _ship(net: Layout, legs: Legs, queues: Queues, totals: Totals, window: Window, k: int) -> bool:
+    """Serve the oldest request from the oldest lot, once both are there (eq. 7)."""
+    requests, shelf = _queue(k, REQUESTS), _queue(k, SHELF)
+    while queues.head[requests] != NONE and queues.head[shelf] != NONE:
+        if queues.spare[0] == 0:
+            return False
+        request, lot = queues.lots[queues.head[requests]], queues.lots[queues.head[shelf]]
+        asked, who, units = request.time, request.who, min(request.units, lot.units)
+        shipped = max(asked, lot.time)
+        totals.on_hand[k] += units * _overlap(window, lot.time, shipped)
+        totals.backorders[k] += units * _overlap(window, asked, shipped)
+        if _is_measured(window, asked) and who != OLD_CUSTOMERS:
+            _count_service(net, totals, window, k, who, request.index, units, asked, shipped)
+        request.index += units
+        take(queues, requests, units)
+        take(queues, shelf, units)
+        if who >= 0:
+            arrival = _exit_time(legs, len(net.order) + who, shipped)
+            totals.in_transit[who] += units * _overlap(window, shipped, arrival)
+            add(queues, _arrivals(net, who), arrival, units)
+    return True
+
+
+@inlined
+def _count_service(
+    net: Layout, totals: Totals, window: Window, k: int, who: int, index: int, units: int,
+    asked: float, shipped: float,
+) -> None:  # fmt: skip
+    delay, slack = shipped - asked, window.slack * shipped
+    totals.units[k] += units
+    if delay > slack:
+        totals.delay[k] += units * delay
+        step = min((delay - slack) / window.delay_steps[k], DELAY_BINS + 1)
+        totals.delayed[k, math.ceil(step)] += units
+        if index < UNIT_INDICES:
+            totals.index_delay[k, index] += delay
+            totals.index_delay[k, min(index + units, UNIT_INDICES)] -= delay
+    if who <= OUTSIDE:
+        totals.asked[OUTSIDE - who] += units
+        if delay <= net.service_time[OUTSIDE - who] + slack:
+            totals.on_time[OUTSIDE - who] += units
+
+
+@inlined
+def _tidy_shelf(queues: Queues, totals: Totals, window: Window, k: int, now: float) -> None:
+    """Lots that are already on the shelf are all alike, so they need not pile up in memory."""
+    shelf = _queue(k, SHELF)
+    while queues.head[shelf] != NONE:
+        following = queues.lots[queues.head[shelf]].next
+        if following == NONE or queues.lots[following].time > now:
+            return
+        totals.on_hand[k] += _join_next(queues, window, shelf)
 
 
 @kernel
-def follow_orders(
-    net: Layout, routes: Routes, legs: Legs, lots: Lots, areas: Areas, totals: Totals,
-    window: Window, times: Floats, streams: Ints, sizes: Ints,
-) -> bool:  # fmt: skip
-    """Add these orders to the sums. False if the lots ran out of room."""
-    stages = len(net.order)
-    for o in range(len(times)):
-        now, j, used = times[o], streams[o], 0
-        for visit in range(routes.visit_start[j], routes.visit_start[j + 1]):
-            k = routes.stage[visit]
-            size = sizes[o] * net.usage[j, k]
-            if not _replenish(net, legs, lots, areas, totals, window, k, now, size):
-                return False
-            if now >= window.start:
-                totals.order_sizes[k, min(size, UNIT_INDICES)] += 1
-                totals.units[k] += size
-            index = 0
-            while k == net.stream_stage[j] and index < size:
-                shipped, units = _take(lots, totals, window, k, now, index, size - index)
-                index += units
-                if now >= window.start:
-                    totals.asked[j] += units
-                    totals.arrivals[j] += index == size
-                    if shipped - now <= net.service_time[j] + window.slack * shipped:
-                        totals.on_time[j] += units
-            for slot in range(routes.arc_start[visit], routes.arc_start[visit + 1]):
-                arc = routes.arcs[slot]
-                customer, quantity = net.customer[arc], net.quantity[arc]
-                asked, sent = sizes[o] * net.usage[j, customer] * quantity, 0
-                lots.first[arc] = used
-                while sent < asked:
-                    shipped, units = _take(lots, totals, window, k, now, index + sent, asked - sent)
-                    arrival = _exit_time(legs, stages + arc, shipped)
-                    sent += units
-                    landed = _within(window, arrival)
-                    areas.until_arrival[arc] += units * (landed - _within(window, now))
-                    totals.pipeline[customer] += units * (landed - _within(window, shipped))
-                    if used == lots.first[arc] or lots.arrival[used - 1] != arrival:
-                        if used == len(lots.arrival):
-                            return False
-                        used += 1
-                    lots.arrival[used - 1] = arrival
-                    lots.sets[used - 1] = sent if quantity == 1 else sent // quantity
-                index += asked
-    return True
+def stock_up(queues: Queues, positions: Ints) -> None:
+    """Start with these positions on the shelf, or owed if they are negative."""
+    for k in range(len(positions)):
+        if positions[k] > 0:
+            append(queues, _queue(k, SHELF), 0.0, positions[k])
+        elif positions[k] < 0:
+            _ask(queues, k, 0.0, -positions[k], OLD_CUSTOMERS, 0)
+
+
+@kernel
+def follow_events(
+    net: Layout, rules: Rules, routes: Routes, legs: Legs, positions: Positions, queues: Queues,
+    totals: Totals, window: Window, events: Events, done: int,
+) -> tuple[int, bool]:  # fmt: skip
+    """Add the events after the first `done` to the sums.
+
+    Returns how many are done, and whether that is all. If not, the queues need more room.
+    """
+    legs_count = len(net.order) + len(net.supplier)
+    most_lots = 2 * len(net.order) + len(net.supplier)  # that one event can queue
+    while True:
+        for k in net.order:
+            if not (
+                _replenish(net, legs, queues, totals, window, k)
+                and _ship(net, legs, queues, totals, window, k)
+            ):
+                return done, False
+            if done:
+                _tidy_shelf(queues, totals, window, k, events.times[done - 1])
+        if done == len(events.times):
+            return done, True
+        visits = 0
+        while done < len(events.times) and visits < max(VISITS_PER_LEG * legs_count, FEWEST_VISITS):
+            if queues.spare[0] < most_lots:
+                return done, False
+            now, trigger, size = events.times[done], events.triggers[done], events.sizes[done]
+            visits += _pass_up(
+                net, rules, routes, positions, queues, totals, window, now, trigger, size
+            )
+            done += 1
+
+
+@kernel
+def has_measured_work(net: Layout, queues: Queues, window: Window) -> bool:
+    """Whether a request or an order from before the end of the measured time has no times yet."""
+    for k in net.order:
+        for kind in (REQUESTS, ORDERS):
+            node = queues.head[_queue(k, kind)]
+            if node != NONE and queues.lots[node].time < window.end:
+                return True
+    return False
+
+
+@inlined
+def _area_to_end(queues: Queues, window: Window, queue: int) -> float:
+    area, node = 0.0, queues.head[queue]
+    while node != NONE:
+        area += queues.lots[node].units * _overlap(window, queues.lots[node].time, math.inf)
+        node = queues.lots[node].next
+    return area
+
+
+@kernel
+def close(net: Layout, queues: Queues, totals: Totals, window: Window) -> None:
+    """Add what is still queued. A measured unit that was never served counts as late."""
+    for arc in range(len(net.supplier)):
+        totals.waiting[arc] += _area_to_end(queues, window, _arrivals(net, arc))
+        totals.pipeline[net.customer[arc]] += totals.in_transit[arc]
+    for k in net.order:
+        totals.on_hand[k] += _area_to_end(queues, window, _queue(k, SHELF))
+        totals.backorders[k] += _area_to_end(queues, window, _queue(k, REQUESTS))
+        node = queues.head[_queue(k, REQUESTS)]
+        while node != NONE:
+            request = queues.lots[node]
+            if request.who <= OUTSIDE and _is_measured(window, request.time):
+                totals.asked[OUTSIDE - request.who] += request.units
+                totals.unserved[OUTSIDE - request.who] += request.units
+            node = request.next
