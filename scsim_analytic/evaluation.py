@@ -1,8 +1,5 @@
 """`evaluate`: a network's long-run performance, by the method that suits it."""
 
-from statistics import fmean
-from typing import Any
-
 from attrs import evolve
 
 from scsim.compute.parallel import worker_count
@@ -10,10 +7,6 @@ from scsim.compute.progress import Progress
 from scsim.errors import UnsupportedError, require_choice
 from scsim.model import Network, Result, checks
 from scsim.model.scope import is_base_stock, require_base_stock, require_fixed_orders
-from scsim.simulation import simulate
-from scsim.simulation.calendar import Calendar
-from scsim.simulation.length import BATCHES
-from scsim.simulation.replications import length_for
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.exact.analysis import ExactAnalysis
 from scsim_analytic.exact.scope import check_exact, estimate_seconds
@@ -40,7 +33,7 @@ def evaluate(
         method: "exact" (section 2), "sample" (its Monte Carlo method, for any network),
             "two-moment" (section 3) or "one-moment". "auto" is exact where that is cheap, and
             samples otherwise; `Result.method` says which. With lots or reviews, "exact" takes a
-            single stage, the approximations refuse, and the fast engine does the sampling.
+            single stage, and the approximations refuse.
         samples: For "sample": how many units of each stream to draw. Chosen for you by default.
         seed: For "sample": fixes every draw.
         precision: For "sample": draw more until every fill rate's half-width is at most this.
@@ -65,17 +58,6 @@ def evaluate(
             return cheap_exact(network)
         except UnsupportedError as error:
             why = [f"Sampled, because {str(error).partition('; use method')[0]}."]
-    if not is_base_stock(network):
-        result = simulate(
-            network,
-            **({} if samples is None else _length_of(network, samples)),
-            seed=seed,
-            precision=precision,
-            frozen_times=frozen_times,
-            workers=workers,
-            progress=progress,
-        )
-        return evolve(result, notes=(*why, *result.notes))
     from scsim_analytic.sampling.batches import Sampler
     from scsim_analytic.sampling.evaluator import SampleEvaluator
 
@@ -99,14 +81,3 @@ def _single_stage(network: Network) -> Result:
     from scsim_analytic.exact.single_stage import SingleStage  # scipy.stats is slow to load
 
     return SingleStage(network).result
-
-
-def _length_of(network: Network, samples: int) -> dict[str, Any]:
-    """A run in which the average stream has so many orders."""
-    length = length_for(network, "fast")
-    time = samples / fmean(demand.order_rate for demand in network.demands)
-    replications = min(max(int(time / length.horizon), BATCHES), length.replications)
-    return {
-        "replications": replications,
-        "horizon": Calendar.of(network).round_up(time / replications),
-    }

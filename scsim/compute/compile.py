@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from scsim.compute import sources
@@ -19,6 +20,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels allocate nothing, so reference counting is off: it would cost more than their work.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
+# Indices are stored unsigned, and numba would turn a mix of both kinds into floats.
+signed = cast(Callable[[int], int], np.int64)
 
 
 class _SourceCache(FunctionCache):  # type: ignore[misc]

@@ -23,6 +23,11 @@ def ragged(rows: Sequence[Sequence[int] | Ints]) -> tuple[Ints, Ints]:
     return indices(starts), indices(np.fromiter(chain.from_iterable(rows), np.int64, starts[-1]))
 
 
+def sparse_rows(usage: Ints) -> tuple[Ints, Ints, Ints]:
+    """Row by row, the columns that are not zero, and their values."""
+    return *ragged([np.flatnonzero(row) for row in usage]), usage[usage > 0]
+
+
 class Layout(NamedTuple):
     supplier: Ints
     customer: Ints

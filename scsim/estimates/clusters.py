@@ -142,8 +142,8 @@ def cluster_weights(network: Network, lead_times: Floats, evidence: Evidence) ->
     owes = ~loses | [bool(arcs) for arcs in graph.outbound]
     delay = backorders * _per_unit(network) * owes
     lots = np.array([rule.lot if rule else 1 for rule in network.lot_rules])
-    points = np.array([rule.reorder_point if rule else np.inf for rule in network.lot_rules])
-    on_hand = np.minimum(burst + rates * stage_gaps(network), (points + lots).clip(0)) * share
+    highest = np.array([rule.highest if rule else np.inf for rule in network.lot_rules])
+    on_hand = np.minimum(burst + rates * stage_gaps(network), highest.clip(0)) * share
     lead_time, waiting, waiting_cost = share * late, np.zeros(len(stages)), np.zeros(len(stages))
     for i, k, quantity in zip(graph.supplier, graph.customer, graph.quantity, strict=True):
         lead_time[k] = max(lead_time[k], delay[i])

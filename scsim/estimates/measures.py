@@ -66,7 +66,13 @@ class Measures:
 
     @classmethod
     def from_means(
-        cls, network: Network, *, on_hand: Floats, mean_delay: Floats, **rest: Any
+        cls,
+        network: Network,
+        *,
+        on_hand: Floats,
+        mean_delay: Floats,
+        order_rate: Floats | None = None,
+        **rest: Any,
     ) -> "Measures":
         """Complete an evaluator's measures by Little's law (eq. 33, 34)."""
         rate, graph = network.demand_means, network.graph
@@ -75,7 +81,6 @@ class Measures:
             rate[graph.customer] * graph.quantity * times[len(rate) :] * np.ones((len(on_hand), 1))
         )
         ones = np.ones_like(on_hand)
-        rest.setdefault("order_rate", _placed_orders(network) * ones)
         return cls(
             on_hand=on_hand,
             backorders=rate * mean_delay,
@@ -83,6 +88,7 @@ class Measures:
             in_transit=in_transit,
             mean_delay=mean_delay,
             holding_time=on_hand / np.where(rate > 0, rate, math.nan),
+            order_rate=_placed_orders(network) * ones if order_rate is None else order_rate,
             lost_sales=0 * ones,
             **rest,
         )

@@ -51,6 +51,11 @@ class LotRule:
         return self.reorder_point + self.first_headroom
 
     @property
+    def highest(self) -> int:
+        """The position is never above this, once the start is forgotten."""
+        return self.reorder_point + max(self.gap, self.min_order) + self.multiple - 1
+
+    @property
     def is_modular(self) -> bool:
         """Whether it orders the fewest multiples that lift it above the reorder point.
 

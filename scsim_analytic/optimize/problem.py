@@ -33,6 +33,7 @@ class Problem:
         graph = network.graph
         self.bounds = Bounds.of(network)
         self.holding = np.array([stage.holding_cost for stage in network.stages])
+        self.backorder = np.array([stage.backorder_cost for stage in network.stages])
         stream_stage = np.array(graph.stream_stage)
         self.targeted = np.flatnonzero([bool(demand.fill_rate) for demand in network.demands])
         self.targets = np.array([network.demands[j].fill_rate for j in self.targeted], dtype=float)
@@ -62,6 +63,7 @@ class Problem:
         self._probes = Probes(
             *ragged([downstream_first[row[downstream_first] > 0] for row in graph.usage]),
             self.holding,
+            self.backorder,
             1 / np.maximum(np.count_nonzero(graph.usage[self.roots], axis=0), 1),
             np.where(merged, 1 / (2 * MOST_PATHS_PER_STAGE), 1e-13),
         )
@@ -119,8 +121,11 @@ class Problem:
     ) -> Floats:
         """[plan, root]: the cost of the end stages' own stock, for levels [plan, stage]."""
         stage = self.root_stage[roots]
-        stock = [np.maximum(plan[stage, None] - on_order, 0).mean(axis=1) for plan in levels]
-        return np.asarray(self.holding[stage] * stock)
+        stock = np.array(
+            [np.maximum(plan[stage, None] - on_order, 0).mean(axis=1) for plan in levels]
+        )
+        owed = stock - levels[:, stage] + on_order.mean(axis=1)
+        return np.asarray(self.holding[stage] * stock + self.backorder[stage] * owed)
 
     def tagged(self, batch: Batch) -> tuple[Floats, Floats]:
         """[targeted stream, row]: the tagged orders' sizes and weights."""

@@ -1,7 +1,8 @@
-"""Each stream's shortfall, the holding cost, and their exact gradients in the levels, compiled.
+"""Each stream's shortfall, the cost, and their exact gradients in the levels, compiled.
 
 By time t a stage has shipped min(D(t), s + started(t - L)), where D is its cumulative demand and
-`started` is the least, over its suppliers, of the components that have come. A probe unrolls this
+`started` is the least of what it has ordered and of each supplier's components that have come.
+With lots, s is its position at the start of the history. A probe unrolls this
 from one stage back through all paths upstream. Levels may be fractions: units then flow like a
 fluid, everything is piecewise linear in the levels, and one pass back gives the gradient.
 """
@@ -13,13 +14,20 @@ from scsim.compute.compile import inlined, kernel
 from scsim.compute.layout import Layout
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.sampling.batches import Rows, leg_lag, units_ahead
-from scsim_analytic.sampling.history import History, order_after, orders_until, units_before
+from scsim_analytic.sampling.history import (
+    History,
+    order_after,
+    orders_until,
+    place_in_queue,
+    units_before,
+)
 
 
 class Probes(NamedTuple):
     route_start: Ints  # per stream, the stages that it reaches, its own first
     route: Ints
     holding: Floats
+    backorder: Floats
     weight: Floats  # per stage: one over the number of cost probes that reach it
     grain: Floats  # per stream: paths whose times differ by less share a node
 
@@ -36,7 +44,7 @@ class Nodes(NamedTuple):
     edge_start: Ints
     supply: Floats
     short: Ints  # the first order not fully shipped, or -1
-    sent: Floats  # how much of that order has gone
+    sent: Floats  # how much of that order has gone; with lots, how much of all its demand
     critical: Ints
     adjoint: Floats
     child: Ints  # per edge, like the next
@@ -44,7 +52,10 @@ class Nodes(NamedTuple):
 
 
 class Tag(NamedTuple):
-    """A probe looks at time `arrival + lead`, with an order of `size` added at `arrival`."""
+    """A probe looks at time `arrival + lead`, and sees `cut` orders of the history.
+
+    If `size` is not zero, an order of that size is added after them, at `arrival`.
+    """
 
     row: int
     stream: int
@@ -56,16 +67,16 @@ class Tag(NamedTuple):
 
 @inlined
 def _orders_by(past: History, rows: Rows, tag: Tag, lag: float) -> int:
-    if lag <= tag.lead + rows.slack:
+    if tag.size and lag <= tag.lead + rows.slack:
         return tag.cut + 1
-    return min(orders_until(past, tag.arrival + tag.lead - lag), tag.cut)
+    return min(orders_until(past, tag.arrival + tag.lead - lag + rows.slack), tag.cut)
 
 
 @inlined
 def _demand(net: Layout, past: History, tag: Tag, k: int, orders: int) -> tuple[float, int]:
-    """The units that the first so many orders ask of a stage, and the bookmark after them."""
+    """The units that the first so many orders put in a ledger, and the bookmark after them."""
     before, bookmark = units_before(past, k, min(orders, tag.cut))
-    tagged = tag.size * net.usage[tag.stream, k] if orders > tag.cut else 0
+    tagged = tag.size * net.usage[tag.stream, k] if orders > tag.cut and tag.size else 0
     return float(before + tagged), bookmark
 
 
@@ -115,21 +126,30 @@ def _delivered(
 ) -> tuple[float, float]:
     """The units that a short supplier has sent along an arc, and their slope in its supply."""
     k, order = net.customer[arc], nodes.short[child]
-    before = float(net.quantity[arc] * units_before(past, k, order)[0])
+    if past.in_lots:
+        ordered, units, ahead = place_in_queue(net, past, arc, order)
+        return _part_of(
+            net.quantity[arc] * ordered, nodes.sent[child] - ahead, net.quantity[arc] * units
+        )
+    before = net.quantity[arc] * units_before(past, k, order)[0]
     if order == tag.cut:
         stream, size = tag.stream, tag.size
     else:
         stream, size = past.streams[order], past.sizes[order]
     if net.usage[stream, k] == 0:
-        return before, 0.0
+        return float(before), 0.0
     part = nodes.sent[child] - size * units_ahead(net, stream, arc)
-    whole = float(size * net.usage[stream, k] * net.quantity[arc])
-    return before + min(max(part, 0.0), whole), 1.0 if 0 <= part < whole else 0.0
+    return _part_of(before, part, size * net.usage[stream, k] * net.quantity[arc])
+
+
+@inlined
+def _part_of(before: int, part: float, whole: int) -> tuple[float, float]:
+    return before + min(max(part, 0.0), float(whole)), 1.0 if 0 <= part < whole else 0.0
 
 
 @inlined
 def _forward(
-    net: Layout, past: History, probes: Probes, nodes: Nodes, tag: Tag, levels: Floats,
+    net: Layout, past: History, rows: Rows, probes: Probes, nodes: Nodes, tag: Tag, levels: Floats,
     whole: bool, costed: bool,
 ) -> float:  # fmt: skip
     """Work down to the probed stage. Returns the cost seen on the way, less that stage's stock."""
@@ -138,7 +158,7 @@ def _forward(
         k = probes.route[visit]
         node, weight = nodes.head[k], probes.weight[k] / nodes.copies[k]
         while node >= 0:
-            placed = started = _demand(net, past, tag, k, nodes.started_by[node])[0]
+            placed = started = _demand(net, past, tag, past.placed[k], nodes.started_by[node])[0]
             edge, value, rate = nodes.edge_start[node], 0.0, 0.0
             nodes.critical[node] = -1
             for inlet in range(net.inbound_start[k], net.inbound_start[k + 1]):
@@ -148,7 +168,9 @@ def _forward(
                 if nodes.short[child] >= 0:
                     come, nodes.slope[edge] = _delivered(net, past, nodes, tag, arc, child)
                 elif nodes.ordered[child] != nodes.started_by[node]:
-                    come = quantity * _demand(net, past, tag, k, nodes.ordered[child])[0]
+                    come = (
+                        quantity * _demand(net, past, tag, past.placed[k], nodes.ordered[child])[0]
+                    )
                 sets = come if quantity == 1 else come // quantity if whole else come / quantity
                 if sets < started:
                     started, nodes.critical[node] = sets, edge
@@ -162,10 +184,12 @@ def _forward(
             nodes.supply[node], nodes.short[node] = started, -1
             if visit > first:
                 demand, bookmark = _demand(net, past, tag, k, nodes.ordered[node])
-                supply = started + levels[k]
+                supply = max(started + levels[k] + rows.offset[k], 0.0)
                 if supply < demand:
                     order, before = order_after(past, k, supply, bookmark)
-                    nodes.short[node], nodes.sent[node] = min(order, tag.cut), supply - before
+                    nodes.short[node] = min(order, tag.cut)
+                    nodes.sent[node] = supply if past.in_lots else supply - before
+                    cost += weight * probes.backorder[k] * (demand - supply)
                 else:
                     cost += weight * probes.holding[k] * (supply - demand)
             node = nodes.next[node]
@@ -183,7 +207,10 @@ def _backward(
         while node >= 0:
             started = nodes.adjoint[node]
             if node > 0:
-                started = started if nodes.short[node] >= 0 else weight * probes.holding[k]
+                if nodes.short[node] >= 0:
+                    started -= weight * probes.backorder[k]
+                else:
+                    started = weight * probes.holding[k]
                 gradient[k] += started
             for arc in arcs:
                 started -= weight * probes.holding[net.supplier[arc]] * net.quantity[arc]
@@ -218,19 +245,26 @@ def probe(
                 tag = Tag(r, j, rows.moment[r], now, 0, 0.0)
             elif sloped and pull[place, r] == 0:
                 continue
+            elif past.in_lots:
+                arrival, due = rows.arrival[j, r], net.service_time[j]
+                tag = Tag(r, j, arrival, orders_until(past, arrival + due + rows.slack), 0, due)
             else:
                 tag = Tag(
                     r, j, rows.arrival[j, r], rows.cut[j, r], rows.size[j, r], net.service_time[j]
                 )
             k = net.stream_stage[j]
             _unroll(net, past, rows, probes, nodes, tag, costed)
-            cost[place] += _forward(net, past, probes, nodes, tag, levels, whole, costed)
-            lacking = _demand(net, past, tag, k, tag.cut)[0] - nodes.supply[0]
+            cost[place] += _forward(net, past, rows, probes, nodes, tag, levels, whole, costed)
+            ahead = units_before(past, k, now if costed else rows.cut[j, r])[0]
+            lacking = ahead - nodes.supply[0] - rows.offset[k]
             shortfall[place, r // max(every, 1)] = lacking
             if sloped:
-                nodes.adjoint[0] = (
-                    probes.holding[k] * (levels[k] >= lacking) if costed else -pull[place, r]
-                )
+                if not costed:
+                    nodes.adjoint[0] = -pull[place, r]
+                else:
+                    nodes.adjoint[0] = (
+                        probes.holding[k] if levels[k] >= lacking else -probes.backorder[k]
+                    )
                 _backward(net, probes, nodes, tag, 1.0 if costed else 0.0, gradient)
 
 

@@ -9,13 +9,17 @@ import numpy as np
 from scsim.compute.compile import inlined, kernel
 from scsim.compute.layout import Layout, indices, longest_way
 from scsim.errors import UnsupportedError
+from scsim.estimates.measures import longest_lead_times
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import own_lead_time
+from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import leg_key
 from scsim.simulation.draws.orders import arrival_times, stream_key
-from scsim.simulation.draws.seeds import generator
+from scsim.simulation.draws.seeds import Seeds, generator
+from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.length import rounding_slack
+from scsim.simulation.settling import lot_memory
 from scsim_analytic.sampling.history import History, Ledgers, least_cover, orders_until
 from scsim_analytic.sampling.moving import MovingTimes, Rings, time_back, time_forward
 
@@ -31,15 +35,21 @@ MAX_ENTRIES = 1.5e8
 # A stage that this many streams trace is worth a check of its cover for every so many visits.
 WIDELY_SHARED = 8
 VISITS_PER_CHECK = 24
+UNBOUNDED = 1e200  # a delay, which unlike infinity can be taken from another
 
 
 class Rows(NamedTuple):
-    """Each row is one sample: a draw of every time, and a tagged order of every stream."""
+    """Each row is one sample: a draw of every time, and a tagged order of every stream.
+
+    Under base stock the tagged order is added to the history. With lots it would change what is
+    ordered after it, so it is one of the history's own.
+    """
 
     column: Ints  # per leg, its column in `times`
     times: Floats  # [row, column]; for a leg that moves, the longest that it can take
     rings: Rings
-    longest: Floats  # [row, stage]: the lead time with no stock upstream
+    longest: Floats  # [row, stage]: the legs' times along the longest way through it
+    worst_lead: Floats  # [row, stage]: no unit that it orders takes longer
     worst_delay: Floats  # [row, stage]: no unit waits longer, so a trace can stop there
     moment: Floats  # per row, a moment that is independent of the demand
     arrival: Floats  # [stream, row], like the next three
@@ -47,12 +57,38 @@ class Rows(NamedTuple):
     size: Ints  # size-biased, as a random unit sees it
     pick: Floats  # uniform: which unit of the order
     weight: Floats  # per stream
+    offset: Ints  # per stage, its position at time zero less its level
+    start: float  # of the window in which the rows lie
+    stop: float
+    end: float  # of the history
     slack: float
 
 
 class Batch(NamedTuple):
     past: History
     rows: Rows
+
+
+class Margins(NamedTuple):
+    """What lots and reviews add to a history: all zero under base stock."""
+
+    before: float = 0.0
+    stagger: float = 0.0
+    service_time: float = 0.0
+    after: float = 0.0
+
+
+def _margins(network: Network) -> Margins:
+    """They hold at the network's own levels, and at any others that are not negative."""
+    rules = network.fixed_rules
+    deficits = np.array([rule.first_headroom - 1 - min(rule.level, 0) for rule in rules])
+    supplies = np.array([bool(arcs) for arcs in network.graph.outbound])
+    return Margins(
+        before=lot_memory(network, deficits * supplies),
+        stagger=Calendar.of(network).stagger,
+        service_time=max(demand.service_time for demand in network.demands),
+        after=lot_memory(network, deficits),
+    )
 
 
 class Sampler:
@@ -62,6 +98,10 @@ class Sampler:
         self.network, self.layout = network, Layout.of(network)
         self.frozen_times, self._moving = frozen_times, MovingTimes(network, frozen_times)
         self._ledgers = Ledgers(network)
+        self.in_lots, self.sources = bool(self._ledgers.sources.lot_stages), self._ledgers.sources
+        self.margins = _margins(network) if self.in_lots else Margins()
+        self._first_headroom = np.array([rule.first_headroom for rule in network.fixed_rules])
+        self._periods = np.array([rule.review_period or 0.0 for rule in network.fixed_rules])
         laws = network.time_laws
         self._random = [leg for leg, law in enumerate(laws) if law.variance]
         means = np.array([law.mean for law in laws])
@@ -71,7 +111,7 @@ class Sampler:
         column[self._random] = len(self._constants) + np.arange(len(self._random))
         self._column = indices(column)
         self.lead_time = float(network.longest_path(means).max())
-        order_rate = sum(demand.order_rate for demand in network.demands)
+        order_rate = float(self.sources.rates.sum())
         self._per_time = (
             SECONDS_PER_ENTRY * self._ledgers.entry_rate
             + SECONDS_PER_TALLY * self._ledgers.tally_rate
@@ -83,17 +123,23 @@ class Sampler:
         self.node_seconds = SECONDS_PER_NODE * float(np.clip(np.log10(nodes), 1, 2.8))
         own = own_lead_time(network)[0][network.graph.stream_stage].mean()
         self._memory = max(2 * own + 0.05 * self.lead_time, 1 / order_rate)
-        self.spacing, self.most_rows = self._shape(nodes)
+        if self.in_lots:
+            self._memory += self.margins.after
+        self.spacing, self.most_rows = self._shape(np.arange(len(network.demands)))
         # Where rows lie many entries apart, each finds nothing of its history in the cache.
         apart = self.spacing * self._entry_rate / nodes
         self.node_seconds += SECONDS_PER_COLD_NODE * float(np.interp(apart, [10, 30], [0, 1]))
 
-    def _shape(self, nodes: int) -> tuple[float, int]:
-        """The time between rows, and the rows that a batch can hold, if each traces these nodes."""
+    def _shape(self, streams: Ints) -> tuple[float, int]:
+        """The time between rows, and the rows that a batch can hold, if each has these streams."""
+        nodes = int(np.count_nonzero(self.layout.usage[streams]))
         # Rows closer than the time that a fill rate remembers are correlated, but a longer history
         # costs more. The best spacing is the geometric mean of that time and the break-even one.
         break_even = self.node_seconds * nodes / self._per_time
         spacing = min(math.sqrt(self._memory * break_even), 2 * self._memory)
+        if self.in_lots:  # rows that share a real order tell little more than one of them
+            rarest = min(self.network.demands[j].order_rate for j in streams)
+            spacing = max(spacing, min(1 / rarest, 2 * break_even))
         widest = len(self.network.stages) + len(self._random) + 4 * len(self.network.demands)
         room = max(BATCH_ENTRIES / self._entry_rate, 4 * self.lead_time) / spacing
         return spacing, int(max(min(room, BATCH_ENTRIES / widest, 16384), 16))
@@ -101,19 +147,30 @@ class Sampler:
     def focused_on(self, streams: Ints) -> "Sampler":
         """With fewer streams to trace, rows are cheaper, and so lie closer."""
         sampler = copy.copy(self)
-        nodes = int(np.count_nonzero(self.layout.usage[streams]))
-        sampler.spacing, sampler.most_rows = self._shape(nodes)
+        sampler.spacing, sampler.most_rows = self._shape(streams)
         return sampler
 
     def seconds(self, rows: int) -> float:
         """Roughly what it takes to draw a batch."""
         generators = len(self._random) + 2 * len(self.network.demands)
         draws = rows * (len(self._random) + 2 * len(self.network.demands) + len(self._column) / 8)
-        history = (rows * self.spacing + 1.5 * self.lead_time) * self._per_time
+        history = (
+            rows * self.spacing + 1.5 * self.lead_time + self.margins.before
+        ) * self._per_time
+        generators += len(self.sources.lot_stages) + self.in_lots * len(self.network.demands)
         return SECONDS_PER_GENERATOR * generators + 3e-8 * draws + history + 2e-4
 
-    def draw(self, count: int, *key: object) -> Batch:
-        """A batch of `count` rows. Different keys give independent batches."""
+    def least_seconds(self) -> float:
+        """Roughly what even a batch of few rows takes, since its history spans the longest time."""
+        reach = longest_lead_times(self.network).max() + self.margins.after
+        return self.seconds(0) + float(reach) * self._per_time
+
+    def draw(self, count: int, *key: object, whole_delays: bool = False) -> Batch:
+        """A batch of `count` rows. Different keys give independent batches.
+
+        For `whole_delays` the history runs on until the tagged units are served, and otherwise
+        only until their service times are up.
+        """
         network = self.network
         times = np.empty((count, len(self._constants) + len(self._random)))
         times[:, : len(self._constants)] = self._constants
@@ -125,40 +182,70 @@ class Sampler:
                 times[:, self._column[leg]] = network.time_laws[leg].sample(rng, count)
         longest = self._delays(times, np.zeros(len(network.stages)))
         # Nothing older than the longest lead time matters, so no warm-up is needed before it.
-        start, window = float(longest.max()) * (1 + 1e-9), count * self.spacing
-        if (start + window) * self._entry_rate > MAX_ENTRIES:
+        start, margins = float(longest.max()) * (1 + 1e-9), self.margins
+        start += margins.before + margins.stagger * generator(*key, "stagger").random()
+        stop = start + count * self.spacing
+        end = stop + margins.service_time + margins.after * whole_delays
+        if end * self._entry_rate > MAX_ENTRIES:
             raise UnsupportedError(
-                f"too many orders fall within one lead time ({start:.3g}) for the sampler to hold "
-                "them; merge them into fewer and larger orders, or use 'simulate'"
+                f"too many orders fall within one lead time or ordering cycle ({start:.3g}) for the "
+                "sampler to hold them; merge them into fewer and larger orders, or use 'simulate'"
             )
         spots = (np.arange(count) + generator(*key, "rows").random()) / count
-        moment = start + window * spots
         shape = (len(network.demands), count)
         rows = Rows(
-            self._column, times, rings, longest, longest, moment, np.empty(shape),
-            np.empty(shape, dtype=np.int64), np.empty(shape, dtype=np.int64), np.empty(shape),
-            np.ones(shape[0]),
-            slack=rounding_slack(network) * (start + window + rings.ends.max(initial=0)),
+            self._column, times, rings, longest, longest, longest, start + (stop - start) * spots,
+            np.empty(shape), np.zeros(shape, dtype=np.int64), np.ones(shape, dtype=np.int64),
+            np.empty(shape), np.ones(shape[0]), np.zeros(len(network.stages), dtype=np.int64),
+            start, stop, end, rounding_slack(network) * (end + rings.ends.max(initial=0)),
         )  # fmt: skip
-        orders = [self._orders(j, rows, spots, start, window, key) for j in range(shape[0])]
-        past = self._ledgers.record(start + window, *map(list, zip(*orders, strict=True)))
+        orders = [self._orders(j, rows, spots, key) for j in range(shape[0])]
+        arrivals, sizes = map(list, zip(*orders, strict=True))
+        if self.in_lots:
+            return Batch(self._history_in_lots(rows, arrivals, sizes, key), rows)
+        past = self._ledgers.record(end, arrivals, sizes)
         _fill_cuts(past, rows)
         return Batch(past, rows)
 
+    def _history_in_lots(
+        self, rows: Rows, times: list[Floats], sizes: list[Ints], key: tuple[object, ...]
+    ) -> History:
+        """It starts at a random point of all cycles. Each `cut` becomes a place in it."""
+        headroom, seeds = (
+            self._first_headroom.copy(),
+            Seeds(int(generator(*key, "start").integers(2**62))),
+        )
+        for k, drawn in starting_headroom(self.network, seeds).items():
+            headroom[k] = drawn
+        rows.offset[:] = headroom - self._first_headroom
+        orders, places = self.sources.orders(rows.end, times, sizes, headroom)
+        earlier = np.cumsum([0, *map(len, times[:-1])])
+        tagged = rows.weight > 0
+        rows.cut[tagged] = places[rows.cut[tagged] + earlier[tagged, None]]
+        return self._ledgers.record_merged(rows.end, orders)
+
     def at_levels(self, batch: Batch, levels: Floats | Ints, streams: Ints) -> Batch:
         """The same batch for these levels alone, which knows where stock cannot run out."""
-        if len(streams) < WIDELY_SHARED:
+        if len(streams) < WIDELY_SHARED and not self.in_lots:
             return batch
         past, rows = batch
         usage = self.layout.usage[streams]
         reach = np.count_nonzero(usage, axis=0)
-        spare = np.floor(levels) - (rows.size[streams].max(axis=1)[:, None] * usage).max(axis=0)
+        # The position is never below this after a review, even with a tagged order added.
+        spare = np.floor(levels) + 1 - self._first_headroom
+        if not self.in_lots:
+            spare -= (rows.size[streams].max(axis=1)[:, None] * usage).max(axis=0)
         checks = reach * len(rows.moment) // VISITS_PER_CHECK
         cover = np.zeros(len(levels))
         _fill_cover(past, spare, checks * (reach >= WIDELY_SHARED) * (spare > 0), cover)
-        if not cover.any():
-            return batch
-        return Batch(past, rows._replace(worst_delay=self._delays(rows.times, cover)))
+        if not self.in_lots:
+            worst = self._delays(rows.times, cover) if cover.any() else rows.worst_delay
+            return Batch(past, rows._replace(worst_delay=worst))
+        # A unit may wait for a review, and below a position of zero for any amount of demand.
+        cover = np.where(spare < 0, -UNBOUNDED, np.minimum(cover, rows.end) - self._periods)
+        worst = self._delays(rows.times, cover)
+        lead = np.where(spare < 0, UNBOUNDED, worst + cover + rows.slack)
+        return Batch(past, rows._replace(worst_delay=worst, worst_lead=lead))
 
     def _delays(self, times: Floats, cover: Floats) -> Floats:
         """[row, stage]: the longest delays, if each stage's stock lasts at least this long."""
@@ -167,38 +254,39 @@ class Sampler:
         return delays
 
     def _orders(
-        self,
-        j: int,
-        rows: Rows,
-        spots: Floats,
-        start: float,
-        window: float,
-        key: tuple[object, ...],
+        self, j: int, rows: Rows, spots: Floats, key: tuple[object, ...]
     ) -> tuple[Floats, Ints]:
-        """Draw a stream's past orders, and fill in its tagged ones."""
-        demand = self.network.demands[j]
+        """Draw a stream's orders, and fill in its tagged ones."""
+        demand, window = self.network.demands[j], rows.stop - rows.start
         rng = generator(*key, "demand", *stream_key(self.network, j))
-        rows.size[j] = demand.size.sample_size_biased(rng, len(spots))
+        rows.arrival[j] = rows.moment
+        if not self.in_lots:
+            rows.size[j] = demand.size.sample_size_biased(rng, len(spots))
         rows.pick[j] = rng.random(len(spots))
-        expected = demand.order_rate * (start + window)
+        expected = demand.order_rate * rows.end
         count = int(expected + 4 * math.sqrt(expected / demand.interarrival_shape)) + 4
         times = arrival_times(demand, rng, count, None)
-        while times[-1] < start + window:
+        while times[-1] < rows.end:
             times = np.concatenate([times, arrival_times(demand, rng, count, times[-1])])
-        first, last = times.searchsorted([start, start + window])
-        # Poisson arrivals see time averages. Those of a renewal stream do not, so the tagged
-        # order takes the place of a real one, and counts by how many there were.
-        rows.arrival[j] = rows.moment
-        if demand.interarrival_shape != 1:
+        first, last, end = times.searchsorted([rows.start, rows.stop, rows.end])
+        sizes = demand.size.sample(rng, end).astype(np.int64)
+        if self.in_lots:
+            # Each row tags the order of one of the window's units, and counts by their number.
+            units = np.cumsum(sizes[first:last])
+            rows.weight[j] = units.max(initial=0) / (demand.mean * window)
+            if rows.weight[j]:
+                rows.cut[j] = chosen = first + units.searchsorted(spots * units[-1], side="right")
+                rows.arrival[j], rows.size[j] = times[chosen], sizes[chosen]
+        elif demand.interarrival_shape != 1:
+            # Poisson arrivals see time averages. Those of a renewal stream do not, so the tagged
+            # order takes the place of a real one, and counts by how many there were.
             rows.weight[j] = (last - first) / (demand.order_rate * window)
             if last > first:
                 chosen = first + (spots * (last - first)).astype(np.int64)
                 rows.arrival[j] = times[chosen]
                 # Orders so bunched that they share a time still come one after the other.
                 rows.cut[j] = times.searchsorted(times[chosen], side="right") - chosen
-                return times[:last], demand.size.sample(rng, last).astype(np.int64)
-        rows.cut[j] = 0
-        return times[:last], demand.size.sample(rng, last).astype(np.int64)
+        return times[:end], sizes
 
 
 @kernel

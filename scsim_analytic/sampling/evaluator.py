@@ -3,7 +3,6 @@
 import copy
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,8 +15,6 @@ from scsim.estimates import clusters
 from scsim.estimates.clusters import Evidence
 from scsim.estimates.intervals import denoised, pooled_cdf, pooled_ratio, share_half_width
 from scsim.estimates.measures import (
-    DELAY_BINS,
-    UNIT_INDICES,
     Measures,
     delay_steps,
     longest_lead_times,
@@ -49,7 +46,7 @@ class SampleEvaluator:
     def __init__(self, sampler: Sampler) -> None:
         self.sampler = sampler
         network, graph = sampler.network, sampler.network.graph
-        self._steps = delay_steps(longest_lead_times(network))
+        self._steps = delay_steps(longest_lead_times(network) + sampler.margins.after)
         means = np.array([demand.mean for demand in network.demands])
         streams = [np.flatnonzero(column) for column in graph.usage.T]
         shares = [np.cumsum(means[js] * graph.usage[js, k]) for k, js in enumerate(streams)]
@@ -84,10 +81,12 @@ class SampleEvaluator:
         precision: float | None = None,
         deadline: Deadline = NEVER,
         streams: Ints | None = None,
+        fewest_batches: int = FEWEST_BATCHES,
     ) -> Result:
         """`network` is the sampler's, at any levels. `key` starts with the seed.
 
-        Only `streams` get a fill rate, if any are given.
+        Only `streams` get a fill rate, if any are given. Past the deadline, it stops as soon as it
+        has the fewest batches.
         """
         streams = self.all_streams if streams is None else streams
         if samples is None:
@@ -106,7 +105,7 @@ class SampleEvaluator:
                 keep(kept, done, sums)
                 done, drawn = done + 1, drawn + rows
                 bar.step(done, goal)
-                if done >= FEWEST_BATCHES and deadline.passed():
+                if done >= fewest_batches and deadline.passed():
                     break
             if precision is None or ((widths := self._doubts(kept)) <= precision).all():
                 break
@@ -136,14 +135,11 @@ class SampleEvaluator:
         self, stock: Stock, streams: Ints, count: int, key: tuple[object, ...], number: int
     ) -> Sums:
         network, layout = self.sampler.network, self.sampler.layout
-        batch = self.sampler.draw(count, *key, number)
+        batch = self.sampler.draw(count, *key, number, whole_delays=True)
         past, rows = self.sampler.at_levels(batch, stock.levels, self.all_streams)
         stages, arcs = len(network.stages), len(network.arcs)
-        shapes: list[Any] = (
-            [stages] * 3 + [arcs, (stages, DELAY_BINS + 2)] + [(stages, UNIT_INDICES)] * 2
-        )
-        sums = Sums(*map(np.zeros, shapes + [len(network.demands)] * 4))
-        sums.span[streams] = count * self.sampler.spacing
+        sums = Sums.zeros(network)
+        sums.span[streams] = sums.time[:] = rows.stop - rows.start
         stack = Stack(
             np.zeros((arcs + 1, 5), dtype=np.int64),
             np.zeros(stages + 1, dtype=np.int64),
@@ -168,15 +164,19 @@ class SampleEvaluator:
         sums = Sums(*map(np.stack, zip(*batches, strict=True)))
         rate, customer = network.demand_means, network.graph.customer
         delay = pooled_ratio(sums.delay, sums.units, empty=0)
-        lead_time = pooled_ratio(sums.lead_time, sums.units)
+        lead_time = pooled_ratio(sums.lead_time, sums.ordered)
         waits = pooled_ratio(
-            denoised(sums.waiting, sums.lead_time[:, customer]), sums.units[:, customer], empty=0
+            denoised(sums.waiting, sums.lead_time[:, customer]), sums.ordered[:, customer], empty=0
         )
-        # Stock less backorders is the level less what is on order.
-        on_hand = network.level_array - rate * (np.nan_to_num(lead_time) - delay)
+        # Stock less backorders is the position less what is on order.
+        position = network.level_array + pooled_ratio(sums.surplus, sums.time)
+        on_hand = position - rate * (np.nan_to_num(lead_time) - delay)
+        highest = np.array([rule.highest for rule in network.fixed_rules])
+        orders = rate * pooled_ratio(sums.orders, sums.ordered, empty=0)
         return Measures.from_means(
             network,
-            on_hand=on_hand * (network.level_array > 0),
+            on_hand=on_hand * (highest > 0),
+            order_rate=orders if self.sampler.in_lots else None,
             mean_delay=delay,
             lead_time=lead_time,
             waiting=waits * rate[customer] * network.graph.quantity,
@@ -190,14 +190,16 @@ class SampleEvaluator:
     def _evidence(self, batches: list[Sums]) -> Evidence:
         """Samples that lie within one spell of shortage of their history count as one trial."""
         network, stream_stage = self.sampler.network, self.sampler.network.graph.stream_stage
-        units, lead_time, trials, span = (
+        samples, ordered, lead_time, trials, span, time = (
             np.sum([getattr(batch, name) for batch in batches], axis=0)
-            for name in ("units", "lead_time", "trials", "span")
+            for name in ("samples", "ordered", "lead_time", "trials", "span", "time")
         )
-        spells = clusters.burst_spells(network, lead_time / np.maximum(units, 1e-9))
-        # The samples of a renewal stream stand in for its real orders, and may share one.
-        renewal = np.array([demand.interarrival_shape != 1 for demand in network.demands])
-        stream_spells = spells[stream_stage] + renewal * clusters.stream_gaps(network)
+        spells = clusters.burst_spells(network, lead_time / np.maximum(ordered, 1e-9))
+        # With lots, and in a renewal stream, samples stand for real orders and may share one.
+        in_lots = self.sampler.in_lots
+        real = np.array([in_lots or demand.interarrival_shape != 1 for demand in network.demands])
+        stream_spells = spells[stream_stage] + real * clusters.stream_gaps(network)
+        spells = spells + in_lots * clusters.stage_gaps(network)
 
         def independent(samples: Floats, span: Floats, spells: Floats) -> Floats:
             crowd = np.divide(samples * spells, span, out=np.ones(len(spells)), where=span > 0)
@@ -206,7 +208,7 @@ class SampleEvaluator:
             )
 
         return Evidence(
-            independent(trials, span, stream_spells), independent(units, np.max(span), spells)
+            independent(trials, span, stream_spells), independent(samples, time, spells)
         )
 
     def _doubts(self, batches: list[Sums]) -> Floats:

@@ -7,29 +7,30 @@ reads on. Both give the same answers.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from scsim.compute.compile import inlined, kernel
-from scsim.compute.layout import indices, ragged
+from scsim.compute.compile import inlined, kernel, signed
+from scsim.compute.layout import Layout, indices, sparse_rows
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
+from scsim_analytic.sampling.sources import Orders, Sources
 
 PAGE_BITS = 5
 PAGE = 1 << PAGE_BITS
 # Summaries pay once an average order reaches this many busy ledgers.
 WORTH_SUMMARIES = 8.0
 BUCKETS_AT_ONCE = 8192
-# Indices are stored unsigned, and numba would turn a mix of both kinds into floats.
-_signed = cast(Callable[[int], int], np.int64)
 
 
 class History(NamedTuple):
     times: Floats  # of all orders, rising, and closed by infinity
-    streams: Ints
+    streams: Ints  # or, beyond them, the other `Sources`
     sizes: Ints
+    in_lots: bool  # whether any stage orders in lots or at reviews
+    joins: bool  # whether orders that share a time can reach one stage along different paths
+    placed: Ints  # per stage, what to look up in its place for the units that it has ordered
     time_scale: float
     time_index: Ints  # the first order of each even slice of time
     ledger: Ints  # per stage; the itemized ones come first
@@ -53,23 +54,40 @@ class Ledgers:
     """
 
     def __init__(self, network: Network) -> None:
+        self.sources = sources = Sources(network)
+        self._joins = bool(sources.lot_stages and network.graph.double_path)
         known: dict[bytes, int] = {}
-        columns = np.ascontiguousarray(network.graph.usage.T)
+        columns = np.ascontiguousarray(sources.usage.T)
         of_stage = np.array([known.setdefault(c.tobytes(), len(known)) for c in columns])
         stages = np.unique(of_stage, return_index=True)[1]
-        rates, order_rate = network.order_rates[stages], sum(d.order_rate for d in network.demands)
+        rates, order_rate = (columns[stages] > 0) @ sources.rates, sources.rates.sum()
         busy = rates > order_rate / PAGE
         busy &= rates[busy].sum() > WORTH_SUMMARIES * order_rate
         self._of_stage = np.argsort(np.argsort(busy, kind="stable"))[of_stage]
-        self._itemized, self._written = int((~busy).sum()), _sparse(columns[stages[~busy]].T)
+        self._itemized, self._written = int((~busy).sum()), sparse_rows(columns[stages[~busy]].T)
         by_kind, self._kinds = np.unique(columns[stages[busy]].T, axis=0, return_inverse=True)
-        self._kind_usage, self._tallied = np.ascontiguousarray(by_kind.T), _sparse(by_kind)
+        self._kind_usage, self._tallied = np.ascontiguousarray(by_kind.T), sparse_rows(by_kind)
         self.entry_rate = float(rates[~busy].sum() + busy.sum() * order_rate / PAGE)
         self.tally_rate = float(rates[busy].sum())
 
     def record(self, span: float, times: list[Floats], sizes: list[Ints]) -> History:
         """The history of each stream's order `times`, all within `span`, and `sizes`."""
         counts = np.array([len(stream) for stream in times])
+        history, ends = self._blank(span, counts), np.cumsum(counts)
+        _merge(history, np.concatenate(times), np.concatenate(sizes), ends - counts, ends)
+        return self._written_up(history)
+
+    def record_merged(self, span: float, orders: Orders) -> History:
+        """The same for orders that are already in one list."""
+        history = self._blank(span, np.bincount(orders.sources, minlength=len(self.sources.rates)))
+        history.times[:-1], history.streams[:-1], history.sizes[:-1] = orders
+        slices = (orders.times * history.time_scale).astype(np.int64)
+        history.time_index[1:] = np.cumsum(
+            np.bincount(slices, minlength=len(history.time_index) - 1)
+        )
+        return self._written_up(history)
+
+    def _blank(self, span: float, counts: Ints) -> History:
         total, summaries = int(counts.sum()), len(self._kind_usage)
         starts, reached, _ = self._written
         entries = np.bincount(reached, np.repeat(counts, np.diff(starts)), self._itemized)
@@ -77,10 +95,13 @@ class Ledgers:
         first = np.cumsum([0, *entries, *[total // PAGE + 1] * summaries])
         shift = np.log2(np.maximum((total + 1) / entries, 1)).astype(np.int64)
         slots = (total >> shift) + 2
-        history = History(
+        return History(
             times=np.full(total + 1, np.inf),
             streams=np.zeros(total + 1, dtype=np.uint32),
             sizes=np.zeros(total + 1, dtype=np.int64),
+            in_lots=bool(self.sources.lot_stages),
+            joins=self._joins,
+            placed=indices(self.sources.placed),
             time_scale=(total + 1) / span,
             time_index=np.zeros(total + 4, dtype=np.uint32),
             ledger=indices(self._of_stage),
@@ -94,18 +115,13 @@ class Ledgers:
             kinds=np.empty(total + 1 if summaries else 0, dtype=np.uint32),
             kind_usage=self._kind_usage,
         )
-        ends = np.cumsum(counts)
-        _merge(history, np.concatenate(times), np.concatenate(sizes), ends - counts, ends)
-        _itemize(history, *self._written, indices(first[: self._itemized]))
-        if summaries:
+
+    def _written_up(self, history: History) -> History:
+        _itemize(history, *self._written, history.first[: self._itemized].copy())
+        if summaries := len(self._kind_usage):
             history.kinds[:] = self._kinds.ravel()[history.streams]
             _summarize(history, *self._tallied, np.zeros(summaries, dtype=np.int64))
         return history
-
-
-def _sparse(usage: Ints) -> tuple[Ints, Ints, Ints]:
-    """Row by row, the columns that are not zero, and their values."""
-    return *ragged([np.flatnonzero(row) for row in usage]), usage[usage > 0]
 
 
 @kernel
@@ -113,7 +129,7 @@ def _merge(past: History, times: Floats, sizes: Ints, unread: Ints, ends: Ints) 
     """A bucket sort by time, whose buckets stay as the index. It works a cache-full at a time."""
     index, width = past.time_index, max(BUCKETS_AT_ONCE, 8 * len(ends))
     for low in range(0, len(index) - 2, width):
-        high, earlier = min(low + width, len(index) - 2), _signed(index[low])
+        high, earlier = min(low + width, len(index) - 2), signed(index[low])
         for j in range(len(ends)):
             for o in range(unread[j], ends[j]):
                 bucket = int(times[o] * past.time_scale)
@@ -179,7 +195,7 @@ def _summarize(past: History, starts: Ints, reached: Ints, usage: Ints, units: I
 @inlined
 def orders_until(past: History, time: float) -> int:
     """How many orders have come by this time."""
-    o = _signed(past.time_index[max(int(time * past.time_scale), 0)])
+    o = signed(past.time_index[max(int(time * past.time_scale), 0)])
     o += past.times[o] <= time
     while past.times[o] <= time:
         o += 1
@@ -196,7 +212,7 @@ def units_before(past: History, k: int, order: int) -> tuple[int, int]:
         for o in range(page << PAGE_BITS, order):
             units += past.sizes[o] * past.kind_usage[ledger - past.itemized, past.kinds[o]]
         return units, order
-    entry = _signed(past.order_index[past.index_start[ledger] + (order >> past.shift[ledger])])
+    entry = signed(past.order_index[past.index_start[ledger] + (order >> past.shift[ledger])])
     entry += past.orders[entry] < order
     while past.orders[entry] < order:
         entry += 1
@@ -211,10 +227,10 @@ def order_after(past: History, k: int, units: float, bookmark: int) -> tuple[int
     reach the stage.
     """
     ledger = past.ledger[k]
-    first = _signed(past.first[ledger])
+    first = signed(past.first[ledger])
     if ledger < past.itemized:
         entry = _last_within(past.before, units, first, bookmark)
-        return _signed(past.orders[entry]), past.before[entry]
+        return signed(past.orders[entry]), past.before[entry]
     entry = _last_within(past.before, units, first, first + (bookmark >> PAGE_BITS))
     before = past.before[entry]
     for o in range((entry - first) << PAGE_BITS, bookmark):
@@ -223,6 +239,58 @@ def order_after(past: History, k: int, units: float, bookmark: int) -> tuple[int
             return o, before
         before = after
     return bookmark, before
+
+
+@inlined
+def instant_of(past: History, order: int) -> tuple[int, int]:
+    """The first of the orders that a stage hears of together with this one, and the next after."""
+    first, after = order, order + 1
+    if past.joins:
+        while first > 0 and past.times[first - 1] == past.times[order]:
+            first -= 1
+        while past.times[after] == past.times[order]:
+            after += 1
+    return first, after
+
+
+@inlined
+def _ordered_in(past: History, k: int, first: int, after: int) -> tuple[int, int]:
+    before = units_before(past, past.placed[k], first)[0]
+    return before, units_before(past, past.placed[k], after)[0] - before
+
+
+@inlined
+def place_in_queue(net: Layout, past: History, arc: int, order: int) -> tuple[int, int, int]:
+    """In a history with lots, an arc's request at the instant of an order.
+
+    Returns what its customer had ordered before, what it orders then, and the units of the
+    supplier's demand that are ahead of it.
+    """
+    first, after = instant_of(past, order)
+    supplier = net.supplier[arc]
+    before, units = _ordered_in(past, net.customer[arc], first, after)
+    ahead = units_before(past, supplier, first)[0]
+    if (
+        past.joins
+        and units
+        and units_before(past, supplier, after)[0] - ahead > units * net.quantity[arc]
+    ):
+        slot = net.outbound_start[supplier]
+        while net.outbound[slot] != arc:
+            other = net.outbound[slot]
+            ahead += net.quantity[other] * _ordered_in(past, net.customer[other], first, after)[1]
+            slot += 1
+    return before, units, ahead
+
+
+@inlined
+def order_of_unit(past: History, k: int, unit: int, likely_before: int) -> int:
+    """The order that holds this unit of a ledger, or the count of orders if none does yet."""
+    total = len(past.times) - 1
+    units, bookmark = units_before(past, k, min(likely_before, total))
+    if unit > units:
+        units, bookmark = units_before(past, k, total)
+    return total if unit > units else order_after(past, k, unit - 1, bookmark)[0]
 
 
 @inlined

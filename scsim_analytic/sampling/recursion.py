@@ -2,18 +2,29 @@
 
 Unit p of a stage's cumulative demand is served by what it ordered for unit p - s. That order's
 time, plus the times on the way down, bounds when the unit can ship; the latest bound over all
-paths upstream is when it does.
+paths upstream is when it does. With lots, s is the stage's position at the start of the history.
 """
 
 import math
 from typing import NamedTuple
 
-from scsim.compute.compile import inlined, kernel
+import numpy as np
+
+from scsim.compute.compile import inlined, kernel, signed
 from scsim.compute.layout import Layout
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
+from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.sampling.batches import Rows, leg_lag, leg_time, units_ahead
-from scsim_analytic.sampling.history import History, order_after, units_before
+from scsim_analytic.sampling.history import (
+    History,
+    instant_of,
+    order_after,
+    order_of_unit,
+    orders_until,
+    place_in_queue,
+    units_before,
+)
 
 MAX_STEPS = 3_000_000  # for one unit
 MEMO_SLOTS = 1 << 14
@@ -22,9 +33,13 @@ MEMO_SLOTS = 1 << 14
 class Sums(NamedTuple):
     """Weighted sums over the sampled units."""
 
+    samples: Floats
     units: Floats
     delay: Floats
+    ordered: Floats
     lead_time: Floats
+    orders: Floats  # with lots, like the next
+    surplus: Floats  # the position less the level, over time
     waiting: Floats  # by arc
     delayed: Floats  # [stage, step], as in `Totals`
     index_units: Floats  # [stage, n - 1]
@@ -32,7 +47,21 @@ class Sums(NamedTuple):
     asked: Floats  # by stream, like the next three
     on_time: Floats
     trials: Floats
-    span: Floats  # of the history in which the samples lie
+    span: Floats  # of the history in which a stream's samples lie
+    time: Floats  # the same for the stages
+
+    @classmethod
+    def zeros(cls, network: Network) -> "Sums":
+        stages = len(network.stages)
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(cls._fields, (stages,))
+        shapes |= dict.fromkeys(("asked", "on_time", "trials", "span"), (len(network.demands),))
+        shapes |= dict.fromkeys(("index_units", "index_delay"), (stages, UNIT_INDICES))
+        shapes |= {
+            "waiting": (len(network.arcs),),
+            "delayed": (stages, DELAY_BINS + 2),
+            "time": (1,),
+        }
+        return cls(*(np.zeros(shape) for shape in shapes.values()))
 
 
 class Stack(NamedTuple):
@@ -55,13 +84,52 @@ class Stock(NamedTuple):
     share: Floats
 
 
+class Demand(NamedTuple):
+    """The demand that a trace starts from. Its time is the trace's time zero.
+
+    Under base stock it is a tagged order, which comes after `cut` orders and ends the history.
+    """
+
+    row: int
+    time: float
+    cut: int
+    stream: int
+    size: int
+
+
+class Item(NamedTuple):
+    """A unit that a stage has ordered. Its `number` is within its order, or with lots among all."""
+
+    order: int
+    placed: float
+    stream: int
+    size: int
+    number: int
+
+
 @inlined
-def _component(
-    net: Layout, past: History, arc: int, order: int, stream: int, size: int, index: int
-) -> tuple[int, int]:
-    """The supplier's position and bookmark for unit `index` of what an order asks along an arc."""
-    before, bookmark = units_before(past, net.supplier[arc], order)
-    return before + size * units_ahead(net, stream, arc) + index, bookmark
+def _item(past: History, rows: Rows, demand: Demand, k: int, number: int, bookmark: int) -> Item:
+    """Unit `number` of all that a stage orders. With lots, `bookmark` is an order near to it."""
+    if past.in_lots:
+        order = order_of_unit(past, past.placed[k], number, bookmark)
+        return Item(order, min(past.times[order], rows.end) - demand.time, 0, 0, number)
+    order, before = order_after(past, k, number - 1, bookmark)
+    if order >= demand.cut:
+        return Item(demand.cut, 0.0, demand.stream, demand.size, number - before)
+    placed, stream = past.times[order] - demand.time, signed(past.streams[order])
+    return Item(order, placed, stream, past.sizes[order], number - before)
+
+
+@inlined
+def _component(net: Layout, past: History, arc: int, item: Item, earlier: int) -> tuple[int, int]:
+    """The supplier's position and bookmark for an item's last component, or an earlier one."""
+    if past.in_lots:
+        before, _, ahead = place_in_queue(net, past, arc, item.order)
+        position = ahead + (item.number - before) * net.quantity[arc] - earlier
+        return position, instant_of(past, item.order)[1]
+    before, bookmark = units_before(past, net.supplier[arc], item.order)
+    ahead = item.size * units_ahead(net, item.stream, arc)
+    return before + ahead + item.number * net.quantity[arc] - earlier, bookmark
 
 
 @inlined
@@ -91,7 +159,7 @@ def _way_down(
 
 @inlined
 def _trace(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, demand: Demand,
     k: int, position: int, bookmark: int, deadline: float, any_later: bool,
 ) -> float:  # fmt: skip
     """A time after the deadline before which stage k cannot ship this unit, or else the deadline.
@@ -99,30 +167,22 @@ def _trace(
     Each `lead` is how long before the deadline a unit upstream must be on its way. If no time
     moves, the leads hold for any deadline, and the result is the very time of shipping.
     """
-    now, cut, depth = rows.arrival[j, r], rows.cut[j, r], 1
+    r, depth, stages = demand.row, 1, len(levels)
     moves, latest, ships = len(rows.rings.drift) > 0, deadline, deadline
-    stack.item[0, 0], stack.item[0, 1], stack.item[0, 2], stack.item[0, 4] = (
-        k,
-        position,
-        bookmark,
-        0,
-    )
-    stack.lead[0] = 0.0
+    stack.item[0, 0], stack.item[0, 1], stack.item[0, 2] = k, position, bookmark
+    stack.item[0, 4], stack.lead[0] = 0, 0.0
     stack.traces[0] += 1
     for _ in range(MAX_STEPS):
         if depth == 0 or (any_later and latest > deadline):
             return ships if moves and not any_later else latest
         depth -= 1
         k, lead, level = stack.item[depth, 0], stack.lead[depth], stack.item[depth, 4]
-        position, bookmark = stack.item[depth, 1] - levels[k], stack.item[depth, 2]
-        if position <= 0 or (stack.paths_meet and _traced(stack, k, position, lead)):
+        number = stack.item[depth, 1] - levels[k] - rows.offset[k]
+        if number <= 0 or (stack.paths_meet and _traced(stack, k, number, lead)):
             continue
-        order, before = order_after(past, k, position - 1, bookmark)
-        if order >= cut:
-            order, placed, stream, size = cut, 0.0, j, rows.size[j, r]
-        else:
-            placed, stream, size = past.times[order] - now, past.streams[order], past.sizes[order]
-        if placed + rows.longest[r, k] + lead <= latest:
+        item = _item(past, rows, demand, k, number, stack.item[depth, 2])
+        placed = item.placed
+        if placed + rows.worst_lead[r, k] + lead <= latest:
             continue
         stack.path[level] = stack.item[depth, 3]
         lead += leg_lag(rows, r, k, deadline - lead)
@@ -130,15 +190,14 @@ def _trace(
         latest = max(latest, placed + lead)
         for slot in range(net.inbound_start[k], net.inbound_start[k + 1]):
             arc = net.inbound[slot]
-            way = lead + leg_lag(rows, r, len(levels) + arc, deadline - lead)
+            way = lead + leg_lag(rows, r, stages + arc, deadline - lead)
             if placed + way > latest:
                 latest = placed + way
-                start = max(start, placed + leg_time(rows, r, len(levels) + arc, placed))
-            if placed + way + rows.worst_delay[r, net.supplier[arc]] > latest:
-                last = (position - before) * net.quantity[arc]
-                unit = _component(net, past, arc, order, stream, size, last)
+                start = max(start, placed + leg_time(rows, r, stages + arc, placed))
+            may_wait = placed + way + rows.worst_delay[r, net.supplier[arc]] > latest
+            if may_wait and _is_recorded(past, item):
                 stack.item[depth, 0], stack.lead[depth] = net.supplier[arc], way
-                stack.item[depth, 1], stack.item[depth, 2] = unit
+                stack.item[depth, 1], stack.item[depth, 2] = _component(net, past, arc, item, 0)
                 stack.item[depth, 3], stack.item[depth, 4] = arc, level + 1
                 depth += 1
         if moves and latest > earlier:
@@ -147,11 +206,17 @@ def _trace(
 
 
 @inlined
+def _is_recorded(past: History, item: Item) -> bool:
+    """With lots, a unit is very rarely ordered after the history ends. It counts as then."""
+    return not past.in_lots or item.order < len(past.times) - 1
+
+
+@inlined
 def _ship_time(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, demand: Demand,
     k: int, position: int, bookmark: int, due: float,
 ) -> float:  # fmt: skip
-    """When stage k ships this unit of its demand, counted from the tagged order's arrival.
+    """When stage k ships this unit of its demand, or time zero if it could have by then.
 
     With a finite `due`, the result only tells whether that is later, which takes far fewer steps.
     Where times move, the deadline is pushed back until the unit meets it.
@@ -160,7 +225,7 @@ def _ship_time(
     ships, deadline = 0.0, due if any_later else 0.0
     while True:
         later = _trace(
-            net, past, rows, stack, levels, j, r, k, position, bookmark, deadline, any_later
+            net, past, rows, stack, levels, demand, k, position, bookmark, deadline, any_later
         )
         if any_later or len(rows.rings.drift) == 0 or math.isnan(later):
             return later
@@ -170,25 +235,15 @@ def _ship_time(
 
 
 @inlined
-def _delay(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
-    k: int, n: int, due: float,
-) -> float:  # fmt: skip
-    """X_k(n) for the tagged order."""
-    before, bookmark = units_before(past, k, rows.cut[j, r])
-    return _ship_time(net, past, rows, stack, levels, j, r, k, before + n, bookmark, due)
+def _tagged(rows: Rows, j: int, r: int) -> Demand:
+    return Demand(r, rows.arrival[j, r], rows.cut[j, r], signed(j), rows.size[j, r])
 
 
 @inlined
-def _arrival(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, j: int, r: int,
-    arc: int, m: int,
-) -> float:  # fmt: skip
-    """X_i(m) + L_ik for the tagged order."""
-    position, mark = _component(net, past, arc, rows.cut[j, r], j, rows.size[j, r], m)
-    supplier = net.supplier[arc]
-    delay = _ship_time(net, past, rows, stack, levels, j, r, supplier, position, mark, math.inf)
-    return float(delay + leg_time(rows, r, len(levels) + arc, delay))
+def _unit(past: History, demand: Demand, k: int, n: int) -> tuple[int, int]:
+    """The position and bookmark of unit n of what a demand asks of stage k."""
+    before, bookmark = units_before(past, k, demand.cut)
+    return before + n, instant_of(past, demand.cut)[1] if past.in_lots else bookmark
 
 
 @kernel
@@ -198,14 +253,91 @@ def sample_streams(
     """Whether a random unit of these streams is on time (eq. 35). False if paths are too many."""
     for r in range(len(rows.moment)):
         for j in streams:
-            n = int(rows.pick[j, r] * rows.size[j, r]) + 1
+            if rows.weight[j] == 0:
+                continue
+            demand, k = _tagged(rows, j, r), signed(net.stream_stage[j])
+            position, bookmark = _unit(past, demand, k, int(rows.pick[j, r] * demand.size) + 1)
             due = net.service_time[j] + rows.slack
-            delay = _delay(net, past, rows, stack, levels, j, r, net.stream_stage[j], n, due)
+            delay = _ship_time(net, past, rows, stack, levels, demand, k, position, bookmark, due)
             if math.isnan(delay):
                 return False
             sums.asked[j] += rows.weight[j]
-            sums.trials[j] += rows.weight[j] > 0
+            sums.trials[j] += 1
             sums.on_time[j] += rows.weight[j] * (delay <= due)
+    return True
+
+
+@inlined
+def _tagged_unit(
+    net: Layout, rows: Rows, stock: Stock, k: int, r: int, choice: float
+) -> tuple[Demand, int, float]:
+    """Under base stock, a random unit of stage k: its demand, its index in that, and its weight."""
+    slot = stock.share_start[k]
+    while stock.share[slot] < choice and slot + 1 < stock.share_start[k + 1]:
+        slot += 1
+    j = stock.share_stream[slot]
+    n = int(rows.pick[j, r] * rows.size[j, r] * net.usage[j, k]) + 1
+    return _tagged(rows, j, r), n, rows.weight[j]
+
+
+@inlined
+def _real_unit(
+    past: History, rows: Rows, ledger: int, r: int, share: float
+) -> tuple[Demand, int, float]:
+    """The same with lots, for the unit that lies this far through a ledger's units in the window.
+
+    Its demand's size is that of the whole instant, and its weight is the window's units.
+    """
+    last = orders_until(past, rows.stop)
+    before = units_before(past, ledger, orders_until(past, rows.start))[0]
+    units = units_before(past, ledger, last)[0] - before
+    if units == 0:
+        return Demand(r, 0.0, 0, 0, 0), 0, 0.0
+    unit = before + min(int(share * units), units - 1) + 1
+    first, after = instant_of(past, order_of_unit(past, ledger, unit, last))
+    before = units_before(past, ledger, first)[0]
+    size = units_before(past, ledger, after)[0] - before
+    return Demand(r, past.times[first], first, 0, size), unit - before, float(units)
+
+
+@inlined
+def _add_delay(
+    rows: Rows, stock: Stock, sums: Sums, k: int, n: int, delay: float, weight: float
+) -> None:
+    sums.units[k] += weight
+    sums.delay[k] += weight * delay
+    step = min(max(delay - rows.slack, 0) / stock.delay_steps[k], DELAY_BINS + 1)
+    sums.delayed[k, math.ceil(step)] += weight
+    if n <= UNIT_INDICES:
+        sums.index_units[k, n - 1] += weight
+        sums.index_delay[k, n - 1] += weight * delay
+
+
+@inlined
+def _add_lead_time(
+    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, sums: Sums,
+    demand: Demand, k: int, item: Item, choice: float, weight: float,
+) -> bool:  # fmt: skip
+    """An item's lead time (eq. 18), and the wait of a random one of its components (eq. 36)."""
+    start, arcs = 0.0, net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]
+    for arc in arcs:
+        # The set's last component decides the start, and a random one stands for the waiting.
+        earlier, arrival = 0, 0.0
+        for _ in range(2 if net.quantity[arc] > 1 else 1):
+            position, bookmark = _component(net, past, arc, item, earlier)
+            supplier = signed(net.supplier[arc])
+            sent = _ship_time(
+                net, past, rows, stack, levels, demand, supplier, position, bookmark, math.inf
+            )
+            if math.isnan(sent):
+                return False
+            arrival = sent + leg_time(rows, demand.row, len(levels) + arc, sent)
+            start, earlier = max(start, arrival), int(choice * net.quantity[arc])
+        sums.waiting[arc] -= weight * arrival
+    for arc in arcs:
+        sums.waiting[arc] += weight * start
+    sums.ordered[k] += weight
+    sums.lead_time[k] += weight * (start + leg_time(rows, demand.row, k, start))
     return True
 
 
@@ -215,39 +347,40 @@ def sample_stages(
     every: int, choices: Floats,
 ) -> bool:  # fmt: skip
     """The delay, lead time and component waits of a random unit at each stage (eq. 31-37)."""
-    levels = stock.levels
-    for r in range(0, len(rows.moment), every):
+    levels, count = stock.levels, (len(rows.moment) + every - 1) // every
+    for sample in range(count):
+        r = sample * every
+        share = (sample + choices[r, 0]) / count
         for k in range(len(levels)):
-            slot = stock.share_start[k]
-            if slot == stock.share_start[k + 1]:
+            if stock.share_start[k] == stock.share_start[k + 1]:
                 continue
-            while stock.share[slot] < choices[r, 0] and slot + 1 < stock.share_start[k + 1]:
-                slot += 1
-            j = stock.share_stream[slot]
-            weight = rows.weight[j]
-            n = int(rows.pick[j, r] * rows.size[j, r] * net.usage[j, k]) + 1
-            delay = _delay(net, past, rows, stack, levels, j, r, k, n, math.inf)
-            start = 0.0
-            for inlet in range(net.inbound_start[k], net.inbound_start[k + 1]):
-                arc = net.inbound[inlet]
-                quantity = net.quantity[arc]
-                arrival = _arrival(net, past, rows, stack, levels, j, r, arc, n * quantity)
-                start = max(start, arrival)
-                if quantity > 1:
-                    m = n * quantity - int(choices[r, 1] * quantity)
-                    arrival = _arrival(net, past, rows, stack, levels, j, r, arc, m)
-                if math.isnan(arrival + delay):
+            if past.in_lots:
+                demand, n, weight = _real_unit(past, rows, k, r, share)
+                weight /= count
+            else:
+                demand, n, weight = _tagged_unit(net, rows, stock, k, r, choices[r, 0])
+            if weight:
+                position, bookmark = _unit(past, demand, k, n)
+                delay = _ship_time(
+                    net, past, rows, stack, levels, demand, k, position, bookmark, math.inf
+                )
+                if math.isnan(delay):
                     return False
-                sums.waiting[arc] -= weight * arrival
-            for inlet in range(net.inbound_start[k], net.inbound_start[k + 1]):
-                arc = net.inbound[inlet]
-                sums.waiting[arc] += weight * start
-            sums.units[k] += weight
-            sums.lead_time[k] += weight * (start + leg_time(rows, r, k, start))
-            sums.delay[k] += weight * delay
-            step = min(max(delay - rows.slack, 0) / stock.delay_steps[k], DELAY_BINS + 1)
-            sums.delayed[k, math.ceil(step)] += weight
-            if n <= UNIT_INDICES:
-                sums.index_units[k, n - 1] += weight
-                sums.index_delay[k, n - 1] += weight * delay
+                _add_delay(rows, stock, sums, k, n, delay, weight)
+                sums.samples[k] += 1
+            item = Item(demand.cut, 0.0, demand.stream, demand.size, n)
+            if past.in_lots:
+                # What a stage orders is no longer what it is asked for, and its position varies.
+                placed = signed(past.placed[k])
+                now = orders_until(past, rows.start + share * (rows.stop - rows.start))
+                surplus = units_before(past, placed, now)[0] - units_before(past, k, now)[0]
+                sums.surplus[k] += (rows.offset[k] + surplus) * (rows.stop - rows.start) / count
+                demand, n, weight = _real_unit(past, rows, placed, r, share)
+                weight /= count
+                item = Item(demand.cut, 0.0, 0, 0, units_before(past, placed, demand.cut)[0] + n)
+                sums.orders[k] += weight / max(demand.size, 1)
+            if weight and not _add_lead_time(
+                net, past, rows, stack, levels, sums, demand, k, item, choices[r, 1], weight
+            ):
+                return False
     return True

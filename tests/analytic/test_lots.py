@@ -55,7 +55,6 @@ def test_an_offset_needs_reviews():
 @pytest.mark.parametrize("run", [scsim.simulate, evaluate])
 def test_mixed_lots_against_the_reference(run):
     result = run(case("mixed-lots.yaml"))
-    assert result.method == "fast"
     assert_close(result.holding_cost, 30.95, 0.015)
     assert_close(result.total_cost, 34.92, 0.015)
     assert_close(result.demands[0].fill_rate, 0.856, 0.0005)
@@ -95,11 +94,22 @@ def test_exact_against_the_engine_on_a_random_stage(seed):
     network = network.with_stage("s0", policy=policy, ordering_cost=3, backorder_cost=2)
     exact, simulated = (
         evaluate(network, method="exact"),
-        evaluate(network, method="sample", samples=300_000),
+        scsim.simulate(network, horizon=400, replications=320, workers=1),
     )
     assert_same_measures(simulated, exact)
     assert_close(simulated.total_cost, exact.total_cost)
     assert_close(simulated.stages["s0"].safety_stock, exact.stages["s0"].safety_stock)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_sampler_against_the_engine_under_random_rules(seed):
+    network = with_random_rules(random_network(seed), seed)
+    simulated = scsim.simulate(network, horizon=300, replications=320, workers=1)
+    sampled = evaluate(network, method="sample", samples=30_000)
+    assert_same_measures(sampled, simulated)
+    for name, stage in sampled.stages.items():
+        assert_close(stage.order_rate, simulated.stages[name].order_rate)
+        assert_close(stage.lead_time, simulated.stages[name].lead_time)
 
 
 def test_exact_says_what_it_does_not_cover():

@@ -17,7 +17,7 @@ from scsim_analytic.optimize.problem import Problem, served_shares
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 from tests.exhaustive import best_exact_cost
-from tests.helpers import assert_close, ladder, one_stage, random_network
+from tests.helpers import assert_close, ladder, one_stage, random_network, with_random_rules
 
 QUICK = {"effort": 0.1}
 
@@ -29,9 +29,18 @@ def assert_meets_targets(plan, slack=0.005):
         assert demand.fill_rate + 2.25 * demand.fill_rate.ci >= (demand.target or 0) - slack
 
 
-@pytest.mark.parametrize("seed", range(12))
+def priced_network(seed, **options):
+    """From seed 12 on, with random lots and reviews, and with a backorder cost at every stage."""
+    network = random_network(seed, targets=True, **options)
+    if seed < 12:
+        return network
+    network = evolve(network, stages=[evolve(s, backorder_cost=2) for s in network.stages])
+    return with_random_rules(network, seed)
+
+
+@pytest.mark.parametrize("seed", range(26))
 def test_probes_see_what_the_sampler_sees(seed):
-    network = random_network(seed, targets=True)
+    network = priced_network(seed)
     problem, levels = Problem(Sampler(network)), network.level_array.astype(float)
     costs, rates = [], []
     for number in range(32):
@@ -44,14 +53,14 @@ def test_probes_see_what_the_sampler_sees(seed):
             (weights * served_shares(shortfall, sizes, levels[problem.target_stage])).mean(axis=1)
         )
     truth = evaluate(network, method="sample", samples=50_000)
-    assert_close(truth.holding_cost, np.mean(costs), stats.sem(costs))
+    assert_close(truth.cost, np.mean(costs), stats.sem(costs))
     for demand, rate in zip(truth.demands, np.transpose(rates), strict=True):
         assert_close(demand.fill_rate, rate.mean(), stats.sem(rate))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(24))
 def test_gradients_equal_finite_differences(seed):
-    network, rng = random_network(seed, count=6, targets=True), np.random.default_rng(seed)
+    network, rng = priced_network(seed, count=6), np.random.default_rng(seed)
     problem = Problem(Sampler(network))
     batch, levels = problem.sampler.draw(200, seed), network.level_array + rng.uniform(0.1, 0.9, 6)
     pull = rng.random((len(problem.targeted), 200))
