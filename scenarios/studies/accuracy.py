@@ -10,7 +10,7 @@ from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats
 from scsim_analytic import evaluate
 from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.optimize.adjusting import tree_plan
+from scsim_analytic.dp.adjusting import tree_plan
 
 METHODS = ("two-moment", "one-moment")
 

@@ -7,7 +7,7 @@ import numpy as np
 from scsim.compute.progress import Progress
 from scsim.model import Network, Result
 from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.optimize.adjusting import ROUNDS, adjust_targets, check_reached, tree_plan
+from scsim_analytic.dp.adjusting import ROUNDS, adjust_targets, check_reached, tree_plan
 from scsim_analytic.optimize.effort import Effort
 from scsim_analytic.optimize.plan import is_confirmed, is_short, shortfall
 from scsim_analytic.optimize.problem import Problem

@@ -12,7 +12,7 @@ from scsim.compute.progress import Progress
 from scsim.errors import InfeasibleError, InputError, UnsupportedError, listing, require_choice
 from scsim.model import Network, Result, checks
 from scsim.model.scope import require_base_stock
-from scsim_analytic.optimize.adjusting import (
+from scsim_analytic.dp.adjusting import (
     check_tree,
 )
 from scsim_analytic.optimize.plan import TOLERANCE, Plan, is_confirmed

@@ -8,7 +8,7 @@ from scsim.compute.layout import indices, ragged
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand, own_lead_time
-from scsim_analytic.optimize.bounds import Bounds
+from scsim_analytic.bounds import Bounds
 from scsim_analytic.optimize.shortfall import Nodes, Probes, least_levels, probe
 from scsim_analytic.sampling.batches import Batch, Sampler
 

@@ -9,7 +9,7 @@ from scsim.compute.parallel import map_tasks, thread_pool
 from scsim.compute.progress import Progress
 from scsim.errors import InfeasibleError
 from scsim.model.arrays import Floats
-from scsim_analytic.optimize.bounds import UNLIMITED
+from scsim_analytic.bounds import UNLIMITED
 from scsim_analytic.optimize.calibration import Calibrated, Calibration
 from scsim_analytic.optimize.descent import Descent
 from scsim_analytic.optimize.effort import Effort

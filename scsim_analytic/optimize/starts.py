@@ -10,9 +10,9 @@ from scsim.model import size_alone
 from scsim.model.arrays import Floats
 from scsim.model.sizing import lead_time_demand
 from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.optimize.polish import solve_tree
+from scsim_analytic.dp.polish import solve_tree
+from scsim_analytic.dp.tree_costs import TreeCosts
 from scsim_analytic.optimize.problem import Problem
-from scsim_analytic.optimize.tree_costs import TreeCosts
 
 LARGEST_TREE = 60
 SAFETY_FACTOR = 1.3

@@ -9,7 +9,7 @@ from scsim.errors import UnsupportedError
 from scsim.model import Network, Result
 from scsim.model.arrays import Ints
 from scsim.simulation import simulate
-from scsim_analytic.optimize.bounds import Bounds
+from scsim_analytic.bounds import Bounds
 from scsim_analytic.optimize.effort import Effort
 from scsim_analytic.optimize.plan import is_confirmed
 from scsim_analytic.sampling.evaluator import SampleEvaluator

@@ -5,7 +5,7 @@ import scsim
 from scsim import UnsupportedError
 from scsim_analytic import evaluate, optimize
 from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.optimize.adjusting import tree_plan
+from scsim_analytic.dp.adjusting import tree_plan
 from tests.exhaustive import best_approximate_cost, inner_ranges
 from tests.helpers import random_network, reference_network
 

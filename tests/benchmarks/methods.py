@@ -9,8 +9,8 @@ from attrs import evolve
 import scsim
 from scsim_analytic import ExactAnalysis, evaluate
 from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.optimize.polish import solve_tree
-from scsim_analytic.optimize.tree_costs import TreeCosts
+from scsim_analytic.dp.polish import solve_tree
+from scsim_analytic.dp.tree_costs import TreeCosts
 from tests.benchmarks.measuring import (
     best_time,
     chain,

@@ -8,7 +8,7 @@ from scsim.model.arrays import Floats
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.approximate.moments import Moments
 from scsim_analytic.approximate.stages import least_level
-from scsim_analytic.optimize.bounds import Bounds
+from scsim_analytic.bounds import Bounds
 
 
 class TreeCosts:

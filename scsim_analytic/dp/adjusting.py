@@ -10,8 +10,8 @@ from scsim.errors import InfeasibleError, UnsupportedError
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats
 from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.optimize.polish import solve_tree
-from scsim_analytic.optimize.tree_costs import TreeCosts
+from scsim_analytic.dp.polish import solve_tree
+from scsim_analytic.dp.tree_costs import TreeCosts
 
 ROUNDS = 14
 MOST_ROUNDS = 40

@@ -5,8 +5,8 @@ from itertools import combinations, product
 import numpy as np
 
 from scsim.model.arrays import Floats
-from scsim_analytic.optimize.dp import TreeProgram
-from scsim_analytic.optimize.tree_costs import TreeCosts
+from scsim_analytic.dp.program import TreeProgram
+from scsim_analytic.dp.tree_costs import TreeCosts
 
 PAIRED_STAGES = 8  # up to this many free stages, every pair of them is moved together
 MOST_CASES = 4e7  # stages times plans, over all rounds

@@ -14,7 +14,7 @@ from attrs import frozen
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.approximate.evaluator import after
 from scsim_analytic.approximate.moments import Moments, clark_maximum
-from scsim_analytic.optimize.tree_costs import TreeCosts
+from scsim_analytic.dp.tree_costs import TreeCosts
 
 MEAN_CELLS = 28
 SD_CELLS = 6
