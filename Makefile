@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint docs studies benchmarks peers wheel-check
+.PHONY: demo test test-slow test-lowest lint docs studies benchmarks peers wheel-check
 
 demo: $(VENV)/installed
 	$(BIN)/scsim simulate six-stage
@@ -13,6 +13,16 @@ test: $(VENV)/installed-dev
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -q -m slow
+
+# The tests on the lowest version of each dependency that pyproject.toml allows.
+test-lowest: $(VENV)/installed
+	$(BIN)/pip install --quiet uv
+	$(PYTHON) -m venv --clear build/lowest
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --python build/lowest/bin/python \
+		--extra pandas --extra dask --extra test --output-file build/lowest/pins.txt pyproject.toml
+	build/lowest/bin/pip install --quiet --requirement build/lowest/pins.txt --editable .
+	build/lowest/bin/scsim --help
+	build/lowest/bin/pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -30,6 +40,7 @@ benchmarks: peers
 	$(BIN)/python -m tests.benchmarks.engines
 	$(BIN)/python -m tests.benchmarks.plans
 	$(BIN)/python -m tests.benchmarks.methods
+	$(BIN)/python -m tests.benchmarks.lots
 
 peers: $(VENV)/installed
 	$(BIN)/pip install --quiet -e ".[peers]"

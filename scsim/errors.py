@@ -27,6 +27,10 @@ class UnsupportedError(ScsimError):
     """The input is sound, but the chosen method does not cover it."""
 
 
+class TimeLimitError(InputError):
+    """A time limit is too short for even the least work."""
+
+
 class PolicyError(ScsimError):
     """A plug-in rule failed during a simulation."""
 

@@ -6,11 +6,13 @@ from importlib.metadata import version
 from statistics import median
 from typing import TYPE_CHECKING, Any
 
-from scsim.errors import InfeasibleError, UnsupportedError
+from scsim.errors import InfeasibleError, TimeLimitError, UnsupportedError
+from scsim.estimates.measures import longest_lead_times
 from scsim.files.disk import PAGE_SUFFIXES, FilePath, check_output
 from scsim.model import Estimate, Network, Result
-from scsim.model.scope import is_base_stock
+from scsim.model.scope import has_fixed_orders, is_base_stock
 from scsim.simulation import simulate
+from scsim.simulation.length import SPEEDS
 from scsim_analytic.evaluation import cheap_exact, evaluate
 from scsim_analytic.optimize import Plan, optimize, service_curve
 from scsim_analytic.optimize.plan import TOLERANCE, is_confirmed
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 BIGGEST_CHANGES = 6
 CURVE_TARGETS = (0.8, 0.9, 0.95, 0.99)
 CURVE_EFFORT = 0.2
+# The shares of a time limit.
+PLAN_SHARE, CURVE_SHARE, PICTURES_SHARE = 0.6, 0.3, 0.1
 Row = dict[str, Any]
 
 
@@ -48,12 +52,12 @@ def write_report(
     curve: dict[float, Plan] = {}
     try:
         plan = optimize(
-            network, time_limit=time_limit and 0.6 * time_limit, effort=effort, **common
+            network, time_limit=time_limit and PLAN_SHARE * time_limit, effort=effort, **common
         )
     except (UnsupportedError, InfeasibleError) as reason:
         result, shown = simulate(network, **common), network
         finding = f"No plan was made, because {reason}. This is the network as it stands."
-        figures, changes = [_figure("Holding cost", result)], []
+        figures, changes = [_figure("Holding cost", result.holding_cost, result)], []
         if result.total_cost is not None:
             figures.append(
                 ("Total cost", str(result.total_cost), "with shortage and ordering costs")
@@ -65,9 +69,9 @@ def write_report(
         moved = [row for row in stages if row["level_now"] != row["level_planned"]]
         moved.sort(key=lambda row: -abs(row["cost_planned"] - row["cost_now"]))
         changes = [{key: row[key] for key in list(row)[:5]} for row in moved[:BIGGEST_CHANGES]]
-        limit = time_limit and 0.3 * time_limit / len(CURVE_TARGETS)
+        limit = time_limit and CURVE_SHARE * time_limit / len(CURVE_TARGETS)
         for target in CURVE_TARGETS:
-            with suppress(InfeasibleError):
+            with suppress(InfeasibleError, TimeLimitError):
                 curve |= service_curve(
                     plan.network, [target], effort=effort * CURVE_EFFORT, time_limit=limit, **common
                 )
@@ -76,7 +80,7 @@ def write_report(
         finding=finding,
         figures=figures,
         changes=changes,
-        pictures=_pictures(shown, result, curve, common),
+        pictures=_pictures(shown, result, curve, common, time_limit),
         tables=[("Service", demands), ("Stages", stages)],
         assumptions=_assumptions(network, result, seed),
     ).write(path)
@@ -91,26 +95,33 @@ def _service(result: Result) -> str:
     return "misses no target" if targeted else "has no targets"
 
 
-def _figure(label: str, result: Result) -> tuple[str, str, str]:
-    return label, str(result.holding_cost), f"per time unit; {_service(result)}"
+def _figure(label: str, cost: Estimate, result: Result) -> tuple[str, str, str]:
+    return label, str(cost), f"per time unit; {_service(result)}"
+
+
+def _cost_name(plan: Plan) -> str:
+    return "Holding cost" if plan.total_cost is None else "Total cost"
 
 
 def _finding(plan: Plan) -> str:
-    now, saving = plan.current.holding_cost, plan.saving(plan.current)
+    what = _cost_name(plan).lower()
+    now, saving = plan.current.cost, plan.saving(plan.current)
     doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
-    service = "meets every fill-rate target"
+    has_targets = any(demand.target is not None for demand in plan.demands)
+    service = "meets every fill-rate target" if has_targets else "weighs stock against backorders"
     if doubtful:
         service = f"leaves {doubtful} of the targets unconfirmed"
     elif any(demand.verdict not in ("met", "") for demand in plan.demands):
         service += f" (to within {TOLERANCE:g})"
-    if not any(stage.base_stock for stage in plan.current.stages.values()):
-        return f"The plan {service}, at a holding cost of {plan.holding_cost} per time unit."
+    if not any(stage.order_up_to for stage in plan.current.stages.values()):
+        return f"The plan {service}, at a {what} of {plan.cost} per time unit."
     if saving.low <= 0 <= saving.high:
         cost = "costs about what the current stock does"
     elif -saving > now:
-        cost = f"raises the holding cost by {Estimate(-saving, saving.ci)}"
+        cost = f"raises the {what} by {Estimate(-saving, saving.ci)}"
     else:
-        cost = f"costs {abs(saving) / now:.0%} {'less' if saving > 0 else 'more'} to hold"
+        cost = f"costs {abs(saving) / now:.0%} {'less' if saving > 0 else 'more'}"
+        cost += " to hold" if plan.total_cost is None else " in all"
     return f"The plan {service} and {cost}. The current stock {_service(plan.current)}."
 
 
@@ -118,16 +129,16 @@ def _figures(plan: Plan) -> list[tuple[str, str, str]]:
     confirmed = sum(is_confirmed(demand) for demand in plan.demands if demand.target is not None)
     targets = sum(demand.target is not None for demand in plan.demands)
     figures = [
-        _figure("Holding cost now", plan.current),
+        _figure(f"{_cost_name(plan)} now", plan.current.cost, plan.current),
         (
-            "Holding cost under the plan",
-            str(plan.holding_cost),
+            f"{_cost_name(plan)} under the plan",
+            str(plan.cost),
             f"per time unit; {confirmed} of {targets} targets confirmed",
         ),
     ]
     if plan.sized_alone:
         remark = "per time unit, for the same targets"
-        figures.append(("Sizing each stage alone", str(plan.sized_alone.holding_cost), remark))
+        figures.append(("Sizing each stage alone", str(plan.sized_alone.cost), remark))
     return figures
 
 
@@ -135,10 +146,12 @@ def _tables(plan: Plan) -> tuple[list[Row], list[Row]]:
     stages = [
         {
             "stage": name,
-            "level_now": plan.current.stages[name].base_stock,
-            "level_planned": stage.base_stock,
+            "level_now": plan.current.stages[name].order_up_to,
+            "level_planned": stage.order_up_to,
             "cost_now": plan.current.stages[name].holding_cost,
             "cost_planned": stage.holding_cost,
+            "reorder_point_planned": stage.reorder_point,
+            "safety_stock_planned": stage.safety_stock,
             "on_hand_planned": stage.on_hand,
             "backorders_planned": stage.backorders,
         }
@@ -154,7 +167,11 @@ def _tables(plan: Plan) -> tuple[list[Row], list[Row]]:
 
 
 def _pictures(
-    network: Network, result: Result, curve: dict[float, Plan], common: dict[str, Any]
+    network: Network,
+    result: Result,
+    curve: dict[float, Plan],
+    common: dict[str, Any],
+    time_limit: float | None,
 ) -> "list[Picture]":
     from scsim import report
     from scsim.report.page import Picture
@@ -163,9 +180,9 @@ def _pictures(
     usual = median(demand.order_rate for demand in network.demands)
     busy = (demand.stage for demand in network.demands if demand.order_rate >= usual / 3)
     stage = max(busy, key=lambda name: result.stages[name].holding_cost)
-    delays = [result]
-    if is_base_stock(network):
-        delays = [result if result.method != "auto" else simulate(network, **common)]
+    # A plan's own figures are sampled; a simulation beside them costs a few seconds more.
+    delays = [simulate(network, **common) if result.method == "auto" and not time_limit else result]
+    if is_base_stock(network) and not time_limit:
         delays.append(evaluate(network, method="two-moment"))
         with suppress(UnsupportedError):
             delays.append(cheap_exact(network))
@@ -181,6 +198,7 @@ def _pictures(
         Picture(
             partial(report.plot_stock, network, stage, seed=seed),
             f"One simulated stretch{under}, at a costly stage with outside demand.",
+            simulates=True,
         ),
         Picture(
             partial(report.plot_delays, delays, stage),
@@ -189,8 +207,12 @@ def _pictures(
         Picture(
             partial(report.plot_unit, network, stage, seed=seed),
             "One unit, traced back through the components that came last.",
+            simulates=True,
         ),
     ]
+    path_seconds = 2 * longest_lead_times(network).max() * SPEEDS["simpy"].per_time(network)
+    if time_limit and path_seconds > PICTURES_SHARE * time_limit:
+        pictures = [picture for picture in pictures if not picture.simulates]
     if len(curve) > 1 and isinstance(result, Plan):
         marked = {"now": result.current, "the plan": result}
         caption = (
@@ -216,6 +238,12 @@ def _assumptions(network: Network, result: Result, seed: int) -> list[str]:
             1,
             "Each stage reorders every unit that it is asked for at once, and serves first come, "
             "first served. Unmet demand waits, and nothing overtakes.",
+        )
+    elif has_fixed_orders(network):
+        lines.insert(
+            1,
+            "Each stage orders in its own lots and at its own reviews, and serves first come, "
+            "first served. Its level is its order-up-to level, or its reorder point plus batch.",
         )
     if isinstance(result, Plan):
         lines.append(

@@ -122,6 +122,12 @@ def optimize(
     adjust: Annotated[
         bool, Option(help="For dp: move the input targets until the real ones are met.")
     ] = True,
+    choose_batches: Annotated[
+        bool,
+        Option(
+            "--choose-batches", help="Also choose Q, or S - s, where there is an ordering cost."
+        ),
+    ] = False,
     time_limit: o.TimeLimit = None,
     effort: o.Effort = 1,
     seed: o.Seed = 0,
@@ -149,7 +155,7 @@ def optimize(
     options: dict[str, Any] = {
         "method": method,
         "adjust": adjust,
-        "time_limit": time_limit,
+        "choose_batches": choose_batches,
         "effort": effort,
         "frozen_times": frozen_times,
     }
@@ -165,7 +171,9 @@ def optimize(
                 pair = options["bounds"].setdefault(name, [stage.min_stock, stage.max_stock])
                 for end in ends:
                     pair[end] = plain_value(level)
-        plans = scsim_analytic.service_curve(network, values(curve), **options) if curve else {}  # type: ignore[arg-type]
+        targets: list[Any] = values(curve) if curve else []
+        options["time_limit"] = time_limit and time_limit / (1 + len(targets))
+        plans = scsim_analytic.service_curve(network, targets, **options)
         plan = scsim_analytic.optimize(network, **options)
     with saving_first(output, partial(scsim.save, plan.network)):
         _show_plan(plan, plans, as_json)
@@ -179,7 +187,9 @@ def _show_plan(plan: "Plan", curve: "dict[float, Plan]", as_json: bool) -> None:
     if curve:
         print_table(
             [
-                {"target": rate, "holding_cost": point.holding_cost, "confirmed": point.confirmed}
+                {"target": rate, "holding_cost": point.holding_cost}
+                | ({} if point.total_cost is None else {"total_cost": point.total_cost})
+                | {"confirmed": point.confirmed}
                 for rate, point in curve.items()
             ]
         )

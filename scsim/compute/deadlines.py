@@ -3,19 +3,22 @@
 import math
 import time
 
-from attrs import frozen
+from attrs import define
 
 now = time.monotonic
 
 
-@frozen
+@define
 class Deadline:
-    """A moment by which some work should end. By default it never comes."""
+    """A moment by which some work should end, and whether any work has `stopped` for it."""
 
     moment: float = math.inf
+    stopped: bool = False
 
     def passed(self) -> bool:
-        return self.moment < math.inf and now() > self.moment
+        if self.moment < math.inf and now() > self.moment:
+            self.stopped = True
+        return self.stopped
 
 
 NEVER = Deadline()

@@ -8,6 +8,7 @@ from attrs import fields
 
 from scsim.demand.moments import moments_of
 from scsim.errors import InputError, UnsupportedError
+from scsim.files.rule_columns import rule_cells
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.writing import grid
 from scsim.files.stage_table import DEMAND_COLUMNS, STAGE_NUMBERS, network_from_sheets
@@ -36,6 +37,7 @@ def _tables(network: Network, with_grain: bool) -> dict[str, Rows]:
         if key not in _USUAL
         and any(getattr(s, key) != getattr(fields(type(s)), key).default for s in network.stages)
     ]
+    any_rules = any(stage.policy for stage in network.stages)
     stages = []
     for k, stage in enumerate(network.stages):
         row = {
@@ -49,6 +51,8 @@ def _tables(network: Network, with_grain: bool) -> dict[str, Rows]:
             figures = (mean, sd, demand.service_time)
             values |= zip(DEMAND_COLUMNS, (*map(_tidy, figures), demand.fill_rate), strict=True)
             values |= {"demand_grain": grain} if with_grain else {}
+        if any_rules:
+            values |= rule_cells(stage)
         stages.append(row | values | {key: getattr(stage, key) for key in rare})
     implied = [
         Arc(graph.names[i], s.name)

@@ -8,6 +8,7 @@ from attrs import evolve
 from scsim.demand.grain import coarsened
 from scsim.demand.moments import fit_demand
 from scsim.errors import InputError, listing, suggestion, warn
+from scsim.files.rule_columns import RULE_NUMBERS, with_rule
 from scsim.files.sheets.cells import Sheet, cell_name
 from scsim.files.sheets.delimited import read_delimited
 from scsim.files.sheets.tables import Columns, Faults, Row, find_table
@@ -26,13 +27,23 @@ STAGE_NUMBERS: dict[str, checks.Check[Any]] = {
 DEMAND_COLUMNS = ("demand_mean", "demand_sd", "service_time", "fill_rate")
 STAGES = Columns(
     texts=("stage", "suppliers"),
-    numbers=(*STAGE_NUMBERS, "lead_time", "lead_time_sd", *DEMAND_COLUMNS, "demand_grain"),
+    numbers=(
+        *STAGE_NUMBERS,
+        "lead_time",
+        "lead_time_sd",
+        *DEMAND_COLUMNS,
+        "demand_grain",
+        *RULE_NUMBERS,
+    ),
     required=("stage",),
     aliases={
         "name": "stage",
         "stage name": "stage",
         "supplier": "suppliers",
         "processing time": "lead_time",
+        "moq": "min_order",
+        "minimum order": "min_order",
+        "pack size": "order_multiple",
         "target": "fill_rate",
         "target fill rate": "fill_rate",
         "fill rate target": "fill_rate",
@@ -134,8 +145,8 @@ def _stage(name: str, row: Row) -> Stage:
     stage = Stage(name, processing_time=_time(row, "lead_time"))
     numbers = {column: row.number(column, check) for column, check in STAGE_NUMBERS.items()}
     with row.at("max_stock"):
-        return evolve(stage, **{key: value for key, value in numbers.items() if value is not None})
-    return stage
+        stage = evolve(stage, **{key: value for key, value in numbers.items() if value is not None})
+    return with_rule(stage, row)
 
 
 def _demand(name: str, row: Row) -> DemandStream | None:

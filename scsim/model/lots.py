@@ -1,7 +1,7 @@
 """The one rule behind base stock, (r, nQ), (s, S) and (R, S)."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from typing import ClassVar
 
 from attrs import evolve, frozen
 
@@ -85,10 +85,6 @@ class LotPolicy(Policy, ABC):
     @abstractmethod
     def at_level(self, stage: Stage, level: int) -> Stage:
         """The stage with this policy moved as a whole, so that its `LotRule.level` is this."""
-
-    def with_lot(self, lot: int) -> Self | None:
-        """The policy with another Q or S - s at the same reorder point; None if it has none."""
-        return None
 
     def initial_stock(self, view: StageView) -> int:
         return max(self.rule(view.stage).level, 0)

@@ -78,6 +78,11 @@ class StageResult:
     order_up_to: int | None = None
     safety_stock: Estimate | None = None
 
+    @property
+    def level(self) -> int:
+        """`order_up_to`, or the base stock under a rule that has none."""
+        return self.base_stock if self.order_up_to is None else self.order_up_to
+
     def to_dict(self) -> dict[str, Any]:
         return plain_fields(self)
 

@@ -26,27 +26,56 @@ def lead_time_demand(network: Network, mean: Floats, variance: Floats) -> tuple[
     return rate * mean, np.sqrt(network.demand_variances * mean + rate**2 * variance)
 
 
+def lot_allowance(network: Network) -> tuple[Floats, Floats]:
+    """Per stage, what lots and reviews add to the mean and variance of the stock that it needs.
+
+    The goods in hand were ordered at a review, on average half a period before they had to be.
+    A lot leaves the position anywhere in a range of its own width, and customers' lots make the
+    demand lumpy. The mean is what the stage's `LotRule.level` must gain.
+    """
+    graph, rates = network.graph, network.demand_means
+    mean, variance = np.zeros((2, len(rates)))
+    for k, rule in enumerate(network.lot_rules):
+        if rule is None or rule.is_one_for_one or not rates[k]:
+            continue
+        period = rule.review_period or 0
+        mean[k] = rates[k] * period / 2 - (rule.lot - 1) / 2 + rule.first_headroom - 1
+        variance[k] = network.demand_variances[k] * period / 2
+        variance[k] += ((rates[k] * period) ** 2 + rule.lot**2 - 1) / 12
+    # The units that a stage has ordered stray from those that it was asked for by about an order.
+    lumps = np.zeros(len(rates))
+    for k in reversed(graph.order):
+        incoming = sum(
+            graph.quantity[arc] ** 2 * lumps[graph.customer[arc]] for arc in graph.outbound[k]
+        )
+        lumps[k] = incoming + 2 * variance[k]
+        variance[k] += incoming
+    return mean, variance
+
+
 def size_alone(network: Network) -> Network:
     """A copy whose levels cover each stage's own lead time, by the normal safety-stock formula.
 
     A stage gets its lead-time demand plus 1.645 deviations. One with outside demand also covers
     the order being served, at its target's quantile, over the lead time less the service time.
+    Reviews, the stage's own lots and its customers' lots are allowed for.
     """
     lead, lead_variance = own_lead_time(network)
     mean, sd = lead_time_demand(network, lead, lead_variance)
-    levels = mean + special.ndtri(DEFAULT_SERVICE) * sd
+    lot_mean, lot_variance = lot_allowance(network)
+    lot_variance *= (lead > 0) | (lot_mean != 0)  # what is made at once needs no stock
+    levels = mean + lot_mean + special.ndtri(DEFAULT_SERVICE) * np.sqrt(sd**2 + lot_variance)
     for demand, k in zip(network.demands, network.graph.stream_stage, strict=True):
-        if lead[k] == 0:
+        if lead[k] == 0 and not lot_variance[k]:
             continue
-        exposed = max(1 - demand.service_time / lead[k], 0)
+        exposed = max(1 - demand.service_time / lead[k], 0) if lead[k] else 0
         size = demand.order_size
         order = size.mean + size.variance / size.mean  # the order of a randomly picked unit
         z = special.ndtri(np.clip(demand.fill_rate or DEFAULT_SERVICE, 0.01, 0.9999))
         variance = sd[k] ** 2 - (1 - exposed) * lead[k] * network.demand_variances[k]
-        spread = np.sqrt(max(variance, 0) + order**2 / 12)
-        needed = exposed * mean[k] + (exposed > 0) * order / 2 + z * spread
-        needed = needed if exposed or lead_variance[k] else 0
+        spread = np.sqrt(max(variance, 0) + order**2 / 12 + lot_variance[k])
+        needed = exposed * mean[k] + (exposed > 0) * order / 2 + lot_mean[k] + z * spread
+        needed = needed if exposed or lead_variance[k] or lot_variance[k] else 0
         alone = not network.graph.outbound[k] and len(network.graph.streams[k]) == 1
         levels[k] = needed if alone else max(levels[k], needed)
-    whole = np.ceil(np.maximum(levels, 0) - 1e-9)
-    return network.with_levels(dict(zip(network.graph.names, whole, strict=True)))
+    return network.with_level_array(np.ceil(np.maximum(levels, 0) - 1e-9))

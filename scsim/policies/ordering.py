@@ -1,7 +1,7 @@
 """The built-in ordering rules. Each uses only what a user's own rule could."""
 
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar
 
 from attrs import evolve, field, frozen
 
@@ -95,9 +95,6 @@ class ReorderBatch(LotPolicy):
     def at_level(self, stage: Stage, level: int) -> Stage:
         return evolve(stage, policy=evolve(self, reorder_point=level - self.batch))
 
-    def with_lot(self, lot: int) -> Self:
-        return evolve(self, batch=lot)
-
 
 @frozen
 class MinMax(LotPolicy):
@@ -143,9 +140,6 @@ class MinMax(LotPolicy):
     def at_level(self, stage: Stage, level: int) -> Stage:
         moved = evolve(self, reorder_point=level - self._rule.gap, order_up_to=level)
         return evolve(stage, policy=moved)
-
-    def with_lot(self, lot: int) -> Self:
-        return evolve(self, order_up_to=self.reorder_point + lot)
 
 
 @frozen

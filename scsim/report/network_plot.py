@@ -120,6 +120,7 @@ def _boxes(
     summarized = len(to_end) > MOST_STAGES
     # In a very deep network, neighbouring echelons share a column.
     columns = [(depth - 1 - steps) * min(depth, MOST_COLUMNS) // depth for steps in to_end]
+    levels = network.level_array.tolist()
     costs = [float(result.stages[name].holding_cost) if result else 0.0 for name in graph.names]
     members: dict[int, list[int]] = defaultdict(list)
     for k in (
@@ -134,7 +135,7 @@ def _boxes(
             else len(stages)
         )
         for k in stages[:named]:
-            level = (result.stages[graph.names[k]] if result else network.stages[k]).base_stock
+            level = result.stages[graph.names[k]].level if result else levels[k]
             stock = (
                 f" · {amount(level) if level > 9999 else level}"
                 if network.stages[k].policy is None

@@ -23,6 +23,7 @@ class Picture:
     draw: Callable[[], Axes]
     caption: str
     wide: bool = False
+    simulates: bool = False
 
 
 @frozen

@@ -9,6 +9,7 @@ from scsim.compute.deadlines import Deadline
 from scsim.errors import InfeasibleError, UnsupportedError
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats
+from scsim.model.scope import require_base_stock
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.dp.polish import solve_tree
 from scsim_analytic.dp.tree_costs import TreeCosts
@@ -18,6 +19,14 @@ MOST_ROUNDS = 40
 
 
 def check_tree(network: Network) -> None:
+    require_base_stock(network, "method 'dp'")
+    for stage in network.stages:
+        for key in ("backorder_cost", "ordering_cost"):
+            if getattr(stage, key):
+                raise UnsupportedError(
+                    f"stage {stage.name!r} has a {key}, which method 'dp' does not model; use "
+                    "method 'auto'"
+                )
     if (arc := network.graph.loop_arc) is not None:
         ends = network.graph.double_path
         reason = (

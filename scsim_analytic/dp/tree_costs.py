@@ -19,8 +19,11 @@ class TreeCosts:
         self.bounds = Bounds.of(self.network)
         self._targets = targets
         self.holding = np.array([stage.holding_cost for stage in self.network.stages])
+        longest = self.network.longest_path(np.array([law.mean for law in self.network.time_laws]))
         # Dearer than any plan that keeps within the bounds, and finite, for interpolation.
-        self._penalty = 1e3 * (self.holding.sum() + 1) * (1 + self.network.demand_means.max())
+        self._penalty = (
+            1e3 * (self.holding.sum() or 1) * (1 + (self.network.demand_means * longest).max())
+        )
 
     def least(self, k: int, lead_time: Moments) -> tuple[Floats, Floats]:
         """A stage's least allowed level, and a penalty if its targets need more than its bound."""

@@ -5,6 +5,7 @@ stock at t is the position after that review, less the demand since; the two are
 time since is the *window*: the lead time L, and an even share of a review period.
 """
 
+import copy
 import math
 from functools import cached_property
 
@@ -45,8 +46,32 @@ class SingleStage:
         self._between_reviews = self._sizes
         if self._period:
             self._between_reviews = self._demand_in(np.array([self._period]), np.ones(1), 0)
-        step = math.gcd(*np.flatnonzero(self._sizes > TAIL).tolist())
-        self._headroom = headroom_law(self._rule, step, self._between_reviews)
+        self._step = math.gcd(*np.flatnonzero(self._sizes > TAIL).tolist())
+        self._lead_time_demand = self._demand_in(*_quadrature(self._time, ()), self._period)
+        self._exposures = {
+            time: self._window(time) for time in {demand.service_time for demand in network.demands}
+        }
+        self._settle()
+
+    def _settle(self) -> None:
+        """Work out all that depends on the sizes of the stage's lots."""
+        self._headroom = headroom_law(self._rule, self._step, self._between_reviews)
+        self._at_random_times = self._shortfall(self._lead_time_demand)
+        self._at_demands = {
+            time: self._shortfall(law) for time, (law, _) in self._exposures.items()
+        }
+
+    def with_lots_of(self, network: Network) -> "SingleStage":
+        """For the same stage with other lots, which spares working out its demand again."""
+        other = copy.copy(self)
+        other._network, (other._rule,) = network, network.fixed_rules
+        other._settle()
+        return other
+
+    @property
+    def ample_level(self) -> int:
+        """A level at which the stage is all but never short."""
+        return len(self._lead_time_demand) + len(self._sizes) + self._rule.first_headroom
 
     def _demand_in(self, times: Floats, weights: Floats, spread: float) -> Floats:
         """The law of the units in a window that is one of `times`, plus up to `spread` evenly."""
@@ -85,11 +110,6 @@ class SingleStage:
     def _top(self) -> int:
         return len(self._headroom) - 1
 
-    @cached_property
-    def _at_random_times(self) -> Floats:
-        times, weights = _quadrature(self._time, ())
-        return self._shortfall(self._demand_in(times, weights, self._period))
-
     def stock(self, reorder_point: int) -> tuple[float, float]:
         """The mean units on hand and backordered."""
         net = reorder_point + self._top - np.arange(len(self._at_random_times))
@@ -98,11 +118,13 @@ class SingleStage:
         )
 
     def fill_rate(self, demand: DemandStream, reorder_point: int) -> float:
-        covered, unexposed = self._window(demand.service_time)
+        shortfall, unexposed = (
+            self._at_demands[demand.service_time],
+            self._exposures[demand.service_time][1],
+        )
         # The share of the units whose place in their order is at most n.
         places = np.cumsum(1 - demand.size.cdf(np.arange(-1, len(self._sizes)))) - 1
         places /= demand.size.mean
-        shortfall = self._shortfall(covered)
         net = reorder_point + self._top - np.arange(len(shortfall))
         on_time = float(shortfall @ places[net.clip(0, len(places) - 1)])
         if unexposed > NEGLIGIBLE and reorder_point < -1:

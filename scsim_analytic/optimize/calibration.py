@@ -12,7 +12,14 @@ from scsim.estimates.intervals import half_width, pooled_ratio
 from scsim.model.arrays import Floats
 from scsim_analytic.optimize.problem import Problem, required_levels, served_shares
 
-FEWEST_BATCHES = 8
+# The batches that a sample is cut into, to tell its error; and the fewest that will do when late.
+BATCHES, FEWEST_BATCHES = 24, 3
+# A fill rate is aimed at so many of its standard errors above the target less this shortfall.
+SAFE_ERRORS, SAFE_SHORTFALL = 4, 0.004
+# A unit that adds this many standard errors to a fill rate is a large step.
+LARGE_STEP = 10
+# No aim leaves less than this share of the misses that its target allows.
+LEAST_MISSES_LEFT = 0.25
 MOST_VALUES = 1.2e8  # held at once, over all plans
 
 
@@ -41,9 +48,14 @@ class Calibrated:
     sample: "Sample"
 
 
-def margin(error: Floats) -> Floats:
-    """What to add to a target so that, of thousands of streams, none truly falls 0.005 under it."""
-    return np.asarray(np.maximum(error / 2, 4 * error - 0.004))
+def margin(error: Floats, gain: Floats) -> Floats:
+    """What to add to a target, for a sample with this error in which a unit has this gain.
+
+    It is enough that, of thousands of streams, none truly falls more than the tolerance under its
+    target. Where one unit is a large step, a level that cannot be told from the target is taken.
+    """
+    least = np.where(gain > LARGE_STEP * error, -error, error / 2)
+    return np.asarray(np.maximum(least, SAFE_ERRORS * error - SAFE_SHORTFALL))
 
 
 @frozen(eq=False)
@@ -65,22 +77,31 @@ class Sample:
         probes = (self.shortfall, self.sizes, self.weights)
         aims = targets
         if cautious:
-            error = half_width(self._fill_rates(required_levels(*probes, targets))) / 2
-            aims = np.minimum(targets + margin(error), (3 + targets) / 4)
+            least = required_levels(*probes, targets)
+            error = np.minimum(half_width(self._fill_rates(least)) / 2, 1)
+            gain = self._fill_rates(np.floor(least) + 1) - self._fill_rates(np.floor(least))
+            highest = 1 - LEAST_MISSES_LEFT * (1 - targets)
+            aims = np.minimum(targets + margin(error, gain.mean(axis=0)), highest)
         needed = required_levels(*probes, aims)
-        floor = np.ceil(problem.by_stage(needed) - 1e-9)
+        cheapest = np.minimum(problem.cheapest_levels(self.on_order), bounds.high)
+        fraction = np.maximum(problem.by_stage(needed), cheapest)
+        floor = np.ceil(fraction - 1e-9)
         # Raising an inner stage only helps the stages below it, so their levels stay enough.
         wanted = np.where(bounds.is_end, floor, np.maximum(self.plan, floor))
         levels = np.minimum(wanted, bounds.high)
         upstream = self.upstream_cost + problem.holding @ ((levels - self.plan) * ~bounds.is_end)
-        ends = np.array([levels, np.minimum(problem.by_stage(needed), bounds.high)])
+        ends = np.array([levels, np.minimum(fraction, bounds.high)])
         cost, relaxed = upstream + problem.end_costs(ends, self.on_order).sum(axis=1)
         rates = self._fill_rates(levels[problem.target_stage]).mean(axis=0)
         return Calibrated(levels, cost, relaxed, wanted - levels, aims, needed, rates, self)
 
     def _fill_rates(self, levels: Floats) -> Floats:
+        """[batch, targeted stream]."""
         parts = (self.weights * served_shares(self.shortfall, self.sizes, levels), self.weights)
-        served, asked = (p.reshape(len(levels), self.batches, -1).sum(axis=2).T for p in parts)
+        served, asked = (
+            p.reshape(len(levels), self.batches, p.shape[1] // self.batches).sum(axis=2).T
+            for p in parts
+        )
         return pooled_ratio(served, asked, empty=1)
 
 
@@ -89,7 +110,7 @@ class Calibration:
 
     def __init__(self, problem: Problem, rows: int, key: tuple[object, ...], workers: int) -> None:
         self._problem, self._key, self._workers = problem, key, workers
-        self._batches = max(3 * FEWEST_BATCHES, math.ceil(rows / problem.sampler.most_rows))
+        self._batches = max(BATCHES, math.ceil(rows / problem.sampler.most_rows))
         self._rows = math.ceil(rows / self._batches)
 
     def __call__(

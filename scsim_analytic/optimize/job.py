@@ -1,15 +1,18 @@
 """One optimization from start to finish: search, verify, repair, and verify again."""
 
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from scsim.compute.progress import Progress
+from scsim.errors import UnsupportedError
 from scsim.model import Network, Result
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.dp.adjusting import ROUNDS, adjust_targets, check_reached, tree_plan
-from scsim_analytic.optimize.effort import Effort
-from scsim_analytic.optimize.plan import is_confirmed, is_short, shortfall
+from scsim_analytic.optimize import phases
+from scsim_analytic.optimize.calibration import Calibrated
+from scsim_analytic.optimize.effort import Effort, Options
+from scsim_analytic.optimize.plan import is_short, is_weak, shortfall
 from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.optimize.search import Search
 from scsim_analytic.optimize.verification import Verifier
@@ -17,73 +20,137 @@ from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 
 REPAIRS = 3
-Outcome = tuple[Result, dict[str, Any]]  # the verified plan, and what to set beside it
+# A repair aims to take away at most this share of the misses, and the program's this share.
+MOST_REPAIRED, PROGRAM_REPAIR = 2 / 3, 1 / 12
+# Trees of more stages than this get only so many rounds of adjusting.
+LARGE_TREE, FEW_ROUNDS = 100, 4
+
+
+class Outcome(NamedTuple):
+    """A planned network, its verified result, and the results to set beside it."""
+
+    network: Network
+    result: Result
+    beside: dict[str, Result]
 
 
 class Job:
-    def __init__(
-        self,
-        network: Network,
-        seed: int,
-        workers: int,
-        budget: tuple[float, float | None, float],
-        bar: Progress,
-        frozen_times: bool,
-    ) -> None:
-        """`budget` is the effort, the time limit, and when its clock started."""
-        self._network, self._seed, self._workers, self._bar = network, seed, workers, bar
-        self._problem = Problem(Sampler(network, frozen_times))
-        evaluator = SampleEvaluator(self._problem.sampler)
-        self.effort = Effort(self._problem, evaluator, *budget)
-        self.verifier = Verifier(evaluator, self.effort, seed, workers, bar)
+    """The tools for one network, whose lots and reviews are settled and whose levels are not."""
+
+    def __init__(self, network: Network, options: Options) -> None:
+        self.network, self.problem = network, Problem(Sampler(network, options.frozen_times))
+        evaluator = SampleEvaluator(self.problem.sampler)
+        self.effort = Effort(self.problem, evaluator, options)
+        self.verifier = Verifier(evaluator, self.effort)
         self.notes: list[str] = []
-        self.settings: dict[str, Any] = {"seed": seed}
+        self.settings: dict[str, Any] = {"seed": options.seed}
 
     def by_search(self) -> Outcome:
-        problem, verifier = self._problem, self.verifier
-        if not len(problem.targeted):
-            return verifier.check(self._network.with_level_array(problem.bounds.low)), {}
-        search = Search(problem, self.effort, self._seed, self._workers, self._bar)
-        plan, alone = search.run()
-        result = verifier.check(self._network.with_level_array(plan.levels))
-        for _ in range(REPAIRS):
-            demands = [result.demands[j] for j in problem.targeted]
-            weak = np.array([is_short(demand) or not is_confirmed(demand) for demand in demands])
-            if not weak.any() or self.effort.out_of_time(0.9):
-                break
-            # Aim above what the plan gave in the search's sample, by what the check found missing.
-            missing = np.nan_to_num([shortfall(demand) for demand in demands], posinf=0)
-            raised = np.minimum(plan.fill_rates + missing, (2 + plan.fill_rates) / 3)
-            plan = search.repair(plan, np.where(weak, np.maximum(plan.aims, raised), plan.aims))
-            result = verifier.recheck(self._network.with_level_array(plan.levels), result)
+        problem, verifier, network = self.problem, self.verifier, self.network
+        if not (len(problem.targeted) or problem.backorder.any()):
+            planned = network.with_level_array(problem.bounds.low)
+            return Outcome(planned, verifier.check(planned), {})
+        if planned_exactly := self._single_stage():
+            result = verifier.check_patiently(planned_exactly)
+            return Outcome(planned_exactly, result, {"sized_alone": result})
+        search = Search(problem, self.effort)
+        found = search.run()
+        if found.exact_levels is None:
+            planned, result = self._checked_and_repaired(search, found.plan)
+        else:
+            planned = network.with_level_array(found.exact_levels)
+            result = verifier.check_patiently(planned)
         if problem.merges_paths:
             self.notes.append(
                 "The search merged paths of nearly equal length, as there are so many; the check "
                 "did not."
             )
-        self._bar.phase("Evaluating each stage sized alone", 0.95, 0.97)
-        return result, {"sized_alone": verifier.glance(self._network.with_level_array(alone))}
+        sized_alone = verifier.glance(network.with_level_array(found.sized_alone))
+        return Outcome(planned, result, {"sized_alone": sized_alone})
+
+    def _checked_and_repaired(self, search: Search, plan: Calibrated) -> tuple[Network, Result]:
+        problem, verifier, network = self.problem, self.verifier, self.network
+        result = verifier.check(network.with_level_array(plan.levels))
+        for _ in range(REPAIRS):
+            demands = [result.demands[j] for j in problem.targeted]
+            weak = np.array([is_weak(demand) for demand in demands])
+            if not weak.any() or not verifier.has_time():
+                break
+            # Aim above what the plan gave in the search's sample, by what the check found missing.
+            missing = np.nan_to_num([shortfall(demand) for demand in demands], posinf=0)
+            raised = plan.fill_rates + np.minimum(missing, MOST_REPAIRED * (1 - plan.fill_rates))
+            plan = search.repair(np.where(weak, np.maximum(plan.aims, raised), plan.aims))
+            result = verifier.recheck(network.with_level_array(plan.levels), result)
+        return network.with_level_array(plan.levels), result
+
+    def _single_stage(self) -> "Network | None":
+        """The exact optimum, if this is a single stage that has one."""
+        if len(self.network.stages) > 1 or self.effort.options.time_limit:
+            return None
+        from scsim_analytic.exact.single_stage import SingleStage
+        from scsim_analytic.optimize.single_stage import best_level
+
+        with suppress(UnsupportedError):
+            if optimum := best_level(self.network, SingleStage(self.network)):
+                return optimum.network
+        return None
 
     def by_program(self, adjust: bool) -> Outcome:
-        approximation, verifier = Approximation(self._network), self.verifier
-        inputs = np.array([demand.fill_rate for demand in self._network.demands], dtype=float)
+        approximation, verifier = Approximation(self.network), self.verifier
+        inputs = np.array([demand.fill_rate for demand in self.network.demands], dtype=float)
         plan = tree_plan(approximation, inputs)
         check_reached(approximation.result(plan))
-        if adjust:
-            self._bar.phase("Adjusting the targets", 0, 0.75)
-            rounds = ROUNDS if len(self._network.stages) <= 100 else 4
-            plan, inputs = adjust_targets(
-                approximation, verifier.screen, self.effort.deadline(0.6), rounds
-            )
+        if adjust and not self.effort.is_over(phases.ADJUSTING):
+            self.effort.begin(phases.ADJUSTING)
+            rounds = ROUNDS if len(self.network.stages) <= LARGE_TREE else FEW_ROUNDS
+            deadline = self.effort.deadline(phases.ADJUSTING)
+            plan, inputs = adjust_targets(approximation, verifier.screen, deadline, rounds)
         result = verifier.check(plan)
         for _ in range(2 * REPAIRS * adjust):
             short = np.array([is_short(demand) for demand in result.demands])
-            if not short.any() or self.effort.out_of_time(0.9):
-                break
             previous = plan
-            while plan == previous and inputs[short].min() < 1 - 1e-9:
-                inputs = np.where(short, inputs + (1 - inputs) / 12, inputs)
+            while (
+                plan == previous and inputs[short].min(initial=1) < 1 - 1e-9 and verifier.has_time()
+            ):
+                inputs = np.where(short, inputs + PROGRAM_REPAIR * (1 - inputs), inputs)
                 plan = tree_plan(approximation, inputs)
+            if plan == previous:
+                break
             result = verifier.recheck(plan, result)
         self.settings["input_targets"] = inputs.tolist()
-        return result, {"predicted": approximation.result(plan)}
+        return Outcome(plan, result, {"predicted": approximation.result(plan)})
+
+    def against_current(self, outcome: Outcome, may_keep: bool) -> Outcome:
+        """Set the network's own levels beside a plan, and keep them if they do as well for less."""
+        network = self.network
+        if outcome.network == network:
+            return outcome._replace(beside=outcome.beside | {"current": outcome.result})
+        current = self.verifier.glance(network)
+        if may_keep and self._could_win(current, outcome.result):
+            if self.verifier.has_time():
+                current = self.verifier.check_patiently(network)
+            if current.cost <= outcome.result.cost and not any(map(is_weak, current.demands)):
+                self.notes.append(
+                    "The current levels meet the targets, and none cheaper were found."
+                )
+                beside = outcome.beside | {"current": current}
+                if "predicted" in beside:
+                    beside["predicted"] = Approximation(network).result(network)
+                return Outcome(network, current, beside)
+        return outcome._replace(beside=outcome.beside | {"current": current})
+
+    def _could_win(self, current: Result, planned: Result) -> bool:
+        """Whether the glance leaves room for it, at twice its intervals."""
+        levels = zip(self.network.stages, self.network.level_array, strict=True)
+        allowed = all(
+            (stage.min_stock or -np.inf) <= level
+            and (stage.max_stock is None or level <= stage.max_stock)
+            for stage, level in levels
+        )
+        hopeless = any(
+            demand.fill_rate + 2 * (demand.fill_rate.ci or 0) < (demand.target or 0)
+            for demand in current.demands
+        )
+        return (
+            allowed and not hopeless and current.cost - 2 * (current.cost.ci or 0) <= planned.cost
+        )

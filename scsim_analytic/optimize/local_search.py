@@ -21,22 +21,45 @@ from scsim_analytic.optimize.problem import Problem, required_levels
 from scsim_analytic.sampling.batches import Batch
 
 SECONDS_PER_TRIAL = 3e-4
+# A sampled quantile errs by about this many spreads over the root of its rows.
+LEVEL_ERROR = 2
+# Finalists are sought whose levels exceed their needs by these many such errors.
+SPARE_ERRORS = (1.5, 0.5, 3)
+# The steps of each sweep over the stages, and of exploring, as shares of a stage's spread.
+SWEEPS, EXPLORING_STEP = (0.08, 0.3, 0.08, 0.04, 0.3, 0.04), 0.06
+# From this step on, a sweep also empties and fills stages, and moves levels by whole lots.
+LONG_STEP = 0.2
+# Stock that is moved out of a stage is given to its neighbours at this share of its amount.
+POOLED_SHARE = 0.85
+# A spread beyond an upper bound costs this many times the plan's safety stock.
+PENALTY = 100
+# Costs that differ by less than this share cannot be told apart.
+NOISE = 0.002
+MOST_LOTS = 3  # of a stage's customers that its level is moved by
 Move = dict[int, float]
 T = TypeVar("T")
 
 
 @frozen(eq=False)
 class Trial:
-    """`relaxed` is the cost if end stages could hold fractions of a unit."""
+    """A plan on the search's sample.
+
+    `relaxed` is its cost if end stages could hold fractions of a unit, and `hoped` its cost if
+    the sample has erred against it.
+    """
 
     levels: Floats
     needed: Floats
-    root_costs: Floats  # [root, (cost, relaxed)]
+    root_costs: Floats  # [root, (cost, relaxed, hoped)]
     cost: float
     relaxed: float
+    hoped: float
+    slack: float  # the least share of a spread by which a rounded level exceeds its need
 
 
 class LocalSearch:
+    """Tries changes of the inner levels. Each trial sets the end stages for itself."""
+
     def __init__(
         self, problem: Problem, batches: list[Batch], start: Calibrated, pool: Executor
     ) -> None:
@@ -47,8 +70,9 @@ class LocalSearch:
         self._spent, self._budget, self._deadline = 0.0, 0.0, NEVER
         rows = self._sizes.shape[1]
         # Where the sample cannot place a level to within a unit, its rounding is only noise.
-        self._rounded = problem.spread * 6 < rows**0.5
-        self._penalty = 100 * problem.cost_scale / problem.spread
+        self._error = LEVEL_ERROR / rows**0.5
+        self._rounded = problem.spread * self._error < 1 / 3
+        self._penalty = PENALTY * problem.cost_scale / problem.spread
         # The larger sample knows the start better, so this one only supplies the differences.
         self._offset = start.needed - self._try(start.levels, None, settle=False).needed
         self._offset *= start.needed > 0
@@ -65,7 +89,7 @@ class LocalSearch:
         """Only what lies downstream of a change from `base` is probed again."""
         problem, bounds = self._problem, self._problem.bounds
         streams = np.ones(self._reached.shape[1], dtype=bool)
-        needed, root_costs = np.zeros(len(self._aims)), np.zeros((len(problem.roots), 2))
+        needed, root_costs = np.zeros(len(self._aims)), np.zeros((len(problem.roots), 3))
         if base is not None:
             streams = self._reached[(levels != base.levels) & ~bounds.is_end].any(axis=0)
             needed, root_costs = base.needed.copy(), base.root_costs.copy()
@@ -87,16 +111,24 @@ class LocalSearch:
         raised = np.where(bounds.is_end, levels, np.maximum(levels, np.minimum(whole, bounds.high)))
         if settle and (raised != levels).any():
             return self._try(raised, base, settle=False)
-        ends = np.minimum([np.where(self._rounded, whole, fraction), fraction], bounds.high)
-        root_costs[roots] = 0
-        for on_order, upstream in self._probed(
+        probes = self._probed(
             lambda batch: problem.costs(batch, levels, problem.roots[roots], problem.cost_every)
-        ):
-            own = problem.end_costs(ends, on_order, roots)
-            root_costs[roots] += (upstream + own).T / len(self._batches)
+        )
+        on_order, upstream = (
+            np.hstack([on_order for on_order, _ in probes]),
+            np.mean([cost for _, cost in probes], axis=0),
+        )
+        lucky = np.maximum(np.ceil(fraction - self._error * problem.spread), bounds.low)
+        cheapest = problem.cheapest_levels(on_order, roots)
+        ends = np.maximum([np.where(self._rounded, whole, fraction), fraction, lucky], cheapest)
+        root_costs[roots] = (
+            upstream + problem.end_costs(ends.clip(max=bounds.high), on_order, roots)
+        ).T
         self._spent += problem.seconds(problem.roots[roots], rows / problem.cost_every)
         costs = root_costs.sum(axis=0) + self._penalty @ np.maximum(fraction - bounds.high, 0)
-        return Trial(levels, needed, root_costs, *costs)
+        at_risk = self._rounded & (fraction > bounds.low)
+        slack = ((whole - fraction) / problem.spread)[at_risk].min(initial=np.inf)
+        return Trial(levels, needed, root_costs, costs[0], costs[1], costs[2], slack)
 
     def _moved(self, base: Trial, move: Move) -> Trial | None:
         """The trial after a move, unless that plan has been tried."""
@@ -115,20 +147,39 @@ class LocalSearch:
         bar.step(self._spent, self._budget)
         return self._spent > share * self._budget or self._deadline.passed()
 
-    def run(self, seconds: float, deadline: Deadline, bar: Progress, count: int) -> list[Floats]:
-        """The `count` cheapest plans found in about this much work."""
+    def run(self, seconds: float, deadline: Deadline, bar: Progress) -> None:
+        """Search for about this much work."""
         self._budget, self._deadline = self._spent + seconds, deadline
         self._descend(bar)
         self._explore(bar)
-        cheapest = sorted(self._trials.values(), key=lambda trial: trial.cost)
-        return list({self._key(trial.levels): trial.levels for trial in cheapest[:count]}.values())
+
+    def hopefuls(self, count: int) -> list[Floats]:
+        """The plans that may be cheapest, once the sample's error no longer decides any level."""
+        by_cost = sorted(self._trials.values(), key=lambda trial: trial.cost)
+        by_hope = sorted(self._trials.values(), key=lambda trial: trial.hoped)
+        trials = itertools.chain.from_iterable(zip(by_cost, by_hope, strict=True))
+        return list({self._key(trial.levels): trial.levels for trial in trials}.values())[:count]
+
+    def finalists(self, count: int) -> list[Floats]:
+        """The cheapest plans, but some with room to spare.
+
+        The very cheapest only just meet their targets in this sample, often by luck, and a larger
+        sample would add a whole unit to them all.
+        """
+        trials = sorted(self._trials.values(), key=lambda trial: trial.cost)
+        safer = [
+            next((trial for trial in trials if trial.slack >= errors * self._error), trials[0])
+            for errors in SPARE_ERRORS
+        ]
+        chosen = {self._key(trial.levels): trial.levels for trial in [trials[0], *safer, *trials]}
+        return list(chosen.values())[:count]
 
     def _descend(self, bar: Progress) -> None:
         """Take every move that gains, at the stages with most at stake first."""
         problem = self._problem
         free = problem.bounds.free
         stages = free[np.argsort(-(problem.holding * problem.spread)[free], kind="stable")]
-        for scale in (0.08, 0.3, 0.08, 0.04, 0.3, 0.04):
+        for scale in SWEEPS:
             for k in stages:
                 for move in self._moves(k, scale):
                     while not self._tired(bar) and self._moved(self.best, move) is self.best:
@@ -142,15 +193,23 @@ class LocalSearch:
         ties = itertools.count()
         queue = [(t.cost + t.relaxed, next(ties), t) for t in self._trials.values()]
         heapq.heapify(queue)
-        while queue and self._rounded[self._problem.target_stage].any():
+        while queue and self._rounded[self._problem.root_stage].any():
             base = heapq.heappop(queue)[2]
-            if base.relaxed > self.best.cost * 1.002:
+            if base.relaxed > self.best.cost * (1 + NOISE):
                 continue
-            for move in itertools.chain.from_iterable(self._moves(k, 0.06) for k in free):
+            for move in itertools.chain.from_iterable(self._moves(k, EXPLORING_STEP) for k in free):
                 if self._tired(bar):
                     return
                 if trial := self._moved(base, move):
                     heapq.heappush(queue, (trial.cost + trial.relaxed, next(ties), trial))
+
+    def _lots(self, k: int) -> list[int]:
+        """A stage's own lot, and its customers'. Between their multiples lie ridges of cost."""
+        network, graph = self._problem.network, self._problem.network.graph
+        lots = {network.fixed_rules[k].lot}
+        for arc in graph.outbound[k][:MOST_LOTS]:
+            lots.add(graph.quantity[arc] * network.fixed_rules[graph.customer[arc]].lot)
+        return sorted(lots - {1})
 
     def _moves(self, k: int, scale: float) -> Iterator[Move]:
         """Change one level, or shift stock between a stage and its inner neighbours."""
@@ -176,12 +235,18 @@ class LocalSearch:
         for units in (-step, step):
             yield {k: units}
             yield from (shift(units, others) for others in (above, below) if len(others))
-        if scale < 0.2:
+        if scale < LONG_STEP:
             return
+        for lot in self._lots(k):
+            for units in (-lot, lot):
+                yield {k: units}
+                yield from (shift(units, others) for others in (above, below) if len(others))
         held = self.best.levels[k] - problem.bounds.low[k]
         if held > step:
             yield {k: -held}
-            yield from (shift(-held, others, 0.85) for others in (above, below) if len(others))
+            yield from (
+                shift(-held, others, POOLED_SHARE) for others in (above, below) if len(others)
+            )
         if (
             len(below)
             and (pooled := min(self.best.levels[c] / rates[c] for c in below) * rates[k]) > step

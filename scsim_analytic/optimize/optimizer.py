@@ -1,4 +1,4 @@
-"""`optimize`: the least holding cost at which every stream meets its target, verified."""
+"""`optimize`: the least cost at which every stream meets its target, verified."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress
 from scsim.errors import InfeasibleError, InputError, UnsupportedError, listing, require_choice
 from scsim.model import Network, Result, checks
-from scsim.model.scope import require_base_stock
+from scsim.model.scope import require_fixed_orders
 from scsim_analytic.dp.adjusting import (
     check_tree,
 )
@@ -26,6 +26,7 @@ def optimize(
     *,
     method: str = "auto",
     bounds: Mapping[str, Bound] | None = None,
+    choose_batches: bool = False,
     time_limit: float | None = None,
     effort: float = 1,
     adjust: bool = True,
@@ -34,17 +35,23 @@ def optimize(
     workers: int | None = None,
     progress: bool = False,
 ) -> Plan:
-    """Whole base-stock levels of least holding cost that meet every fill-rate target.
+    """The whole levels of least total cost that meet every fill-rate target.
 
-    The plan is verified on fresh random numbers, and repaired where it falls short.
+    Each stage keeps its lots and reviews, and its rule is moved up or down as a whole. The total
+    cost is that of holding, backorders and ordering. The plan is verified on fresh random numbers,
+    and repaired where it falls short. It is never dearer than current levels that meet the targets.
 
     Args:
-        network: Any acyclic base-stock network, with a `fill_rate` on its streams.
+        network: Any acyclic network of base stock, lots and reviews, with a `fill_rate` on its
+            streams, a `backorder_cost` on its stages, or both.
         method: "auto" searches on exact samples. "dp" is the paper's dynamic program on the
-            two-moment approximation, for trees.
+            two-moment approximation, for trees under base stock.
         bounds: By stage, a fixed level or a (least, most) pair with None for no limit. They
-            replace the stage's own `min_stock` and `max_stock`.
-        time_limit: About how many seconds to take at most; the best plan so far is verified.
+            replace the stage's own `min_stock` and `max_stock`. A stage's level is its base
+            stock, its order-up-to level, or r + Q.
+        choose_batches: Also choose Q, or S - s, at each stage that has an `ordering_cost`.
+        time_limit: About how many seconds to take at most; the best plan so far is verified. A
+            limit that cannot be kept is refused at once.
         effort: Do this many times the usual work. Unlike a time limit, it is repeatable.
         adjust: For "dp": move the input targets until the real ones are met (section 4.2).
         seed: Fixes the plan, unless the time limit cuts in.
@@ -56,27 +63,37 @@ def optimize(
     started = deadlines.now()
     require_choice("method", method, METHODS)
     bounded = _bounded(checks.instance(Network)(network, "network"), bounds or {})
-    _check(bounded, method)
+    _check(bounded, method, choose_batches)
     time_limit = checks.optional(checks.positive)(time_limit, "time_limit")
-    budget = (checks.positive(effort, "effort"), time_limit, started)
+    effort, seed = checks.positive(effort, "effort"), checks.count(seed, "seed")
     # Imported here, so that numba loads only when there is work for it.
+    from scsim_analytic.optimize.effort import Options
     from scsim_analytic.optimize.job import Job
 
     with Progress("Optimizing", progress) as bar:
-        job = Job(
-            bounded, checks.count(seed, "seed"), worker_count(workers), budget, bar, frozen_times
+        options = Options(
+            seed, worker_count(workers), effort, time_limit, started, frozen_times, bar
         )
-        result, parts = job.by_program(adjust) if method == "dp" else job.by_search()
-        bar.phase("Evaluating the current levels", 0.97, 1)
-        current = job.verifier.glance(network)
-    notes = [*job.notes, *result.notes]
-    if free := [demand.stage for demand in network.demands if demand.fill_rate is None]:
+        job = given = Job(bounded, options)
+        given.effort.refuse_a_hopeless_limit()
+        if choose_batches:
+            from scsim_analytic.optimize.choosing import job_with_chosen_lots
+
+            job = job_with_chosen_lots(given)
+        outcome = job.by_program(adjust) if method == "dp" else job.by_search()
+        planned, result, beside = given.against_current(outcome, may_keep=adjust or method != "dp")
+    notes = [*dict.fromkeys([*given.notes, *job.notes]), *result.notes]
+    if free := [
+        d.stage
+        for d in network.demands
+        if d.fill_rate is None and not network.stage(d.stage).backorder_cost
+    ]:
         notes.append(f"The demand at {listing(free)} has no target, so no stock is held for it.")
     if doubtful := [demand.label for demand in result.demands if not is_confirmed(demand)]:
         notes.append(
             f"The fill rate at {listing(doubtful)} may be more than {TOLERANCE:g} under its target."
         )
-    if job.effort.limited:
+    if job.effort.limited or given.effort.limited:
         notes.append(
             "The time limit cut the work short; more time may give a cheaper or surer plan."
         )
@@ -86,9 +103,14 @@ def optimize(
         settings={**result.settings, **job.settings},
         notes=tuple(notes),
     )
-    levels = {name: stage.base_stock for name, stage in result.stages.items()}
-    own = {field.name: getattr(result, field.name) for field in fields(Result)}
-    return Plan(**own, network=network.with_levels(levels), current=current, **parts)
+    # The bounds that were given for this call alone do not stay in the network.
+    stages = [
+        evolve(stage, min_stock=own.min_stock, max_stock=own.max_stock)
+        for stage, own in zip(planned.stages, network.stages, strict=True)
+    ]
+    figures: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(Result)}
+    figures.update(beside)
+    return Plan(**figures, network=evolve(network, stages=stages))
 
 
 def service_curve(
@@ -113,23 +135,22 @@ def _bounded(network: Network, bounds: Mapping[str, Bound]) -> Network:
     return network
 
 
-def _check(network: Network, method: str) -> None:
-    require_base_stock(network, "the optimizer")
-    for stage in network.stages:
-        for key in ("backorder_cost", "ordering_cost"):
-            if getattr(stage, key):
-                raise UnsupportedError(
-                    f"stage {stage.name!r} has a {key}, which the optimizer does not model: it "
-                    "minimizes holding cost under fill-rate targets; remove it, or use 'sweep'"
-                )
+def _check(network: Network, method: str, choose_batches: bool) -> None:
+    require_fixed_orders(network, "the optimizer")
     if method == "dp":
         check_tree(network)
-    if all(demand.fill_rate is None for demand in network.demands):
+        if choose_batches:
+            raise UnsupportedError("method 'dp' does not choose batches; use method 'auto'")
+    if all(demand.fill_rate is None for demand in network.demands) and not any(
+        stage.backorder_cost for stage in network.stages
+    ):
         raise UnsupportedError(
-            "no demand has a target, so the best plan is no stock; give each a fill_rate"
+            "no demand has a target, and no stage a backorder_cost, so the best plan is no stock; "
+            "give each demand a fill_rate"
         )
     if any(demand.fill_rate == 1 for demand in network.demands):
         slowest = np.array([min(float(law.quantile(1.0)), 1e300) for law in network.time_laws])
+        slowest[: len(network.stages)] += [rule.review_period or 0 for rule in network.fixed_rules]
         longest = network.longest_path(slowest)
         for demand, k in zip(network.demands, network.graph.stream_stage, strict=True):
             if demand.fill_rate == 1 and longest[k] > demand.service_time * (1 + 1e-12):

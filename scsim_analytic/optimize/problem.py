@@ -7,24 +7,35 @@ import numpy as np
 from scsim.compute.layout import indices, ragged
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim.model.sizing import lead_time_demand, own_lead_time
+from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
 from scsim_analytic.bounds import Bounds
 from scsim_analytic.optimize.shortfall import Nodes, Probes, least_levels, probe
 from scsim_analytic.sampling.batches import Batch, Sampler
 
 # With more paths than this many for each stage, those of nearly equal length are merged.
 MOST_PATHS_PER_STAGE = 48
+# Fill rates are never taken for closer to one than this, so that their misses can divide.
+LEAST_MISS_RATE = 0.001
+# Stock that costs nothing to hold is still only held up to this quantile of its need.
+HIGHEST_QUANTILE = 0.9999
+# The share of its suppliers' time that a stage's spread takes in, as they are sometimes short.
+UPSTREAM_SHARE = 0.15
 _NONE = np.zeros(0)
 _NO_PULL = np.zeros((0, 0))
 
 
 class Problem:
-    """Attributes:
+    """The least cost of holding and backorders at which every stream meets its target.
 
-    targeted: The streams that have a target; `targets` and `target_stage` follow its order.
-    roots: One stream of each end stage. Their probes together see all of the cost.
-    spread: Per stage, the size of a change of level that matters.
-    cost_every: The cost is an average, so one row in this many is enough to probe it.
+    Ordering costs are left out, as no level changes them.
+
+    Attributes:
+        targeted: The streams that have a target; `targets` and `target_stage` follow its order.
+        roots: One stream of each end stage. Their probes together see all of the cost.
+        critical_ratio: Per stage, the chance of being in stock at which its own cost is least.
+        miss_rate: The share of the time or of the units for which a typical stage is to be short.
+        spread: Per stage, the size of a change of level that matters.
+        cost_every: The cost is an average, so one row in this many is enough to probe it.
     """
 
     def __init__(self, sampler: Sampler) -> None:
@@ -43,7 +54,13 @@ class Problem:
         )
         self.root_stage = stream_stage[self.roots]
         self.spread = _spread(network)
-        self.cost_scale = float(self.holding @ self.spread) + 1e-9
+        prices = self.holding + self.backorder
+        self.critical_ratio = (self.backorder / np.where(prices > 0, prices, 1)).clip(
+            0, HIGHEST_QUANTILE
+        )
+        aims = [*self.targets, *self.critical_ratio[self.backorder > 0]]
+        self.miss_rate = float(miss_rates(np.median(aims or [0])))
+        self.cost_scale = float(self.holding @ self.spread) or float(prices @ self.spread) or 1.0
         paths = np.zeros(graph.usage.shape[::-1])
         paths[stream_stage, np.arange(len(stream_stage))] = 1
         for k in reversed(graph.order):
@@ -55,6 +72,8 @@ class Problem:
         self.nodes = paths.sum(axis=0)  # per stream, at most
         # The more roots see each stage, the more one row tells of the cost.
         self.cost_every = 4 * int(np.clip(reached[self.roots].sum() / len(paths) / 12, 1, 4))
+        if self.backorder.any():  # rare backorders make it noisy, and it alone may decide the plan
+            self.cost_every //= 4
         self._room = (
             int(self.nodes.max()),
             int((np.diff(sampler.layout.inbound_start) @ paths).max()),
@@ -127,6 +146,14 @@ class Problem:
         owed = stock - levels[:, stage] + on_order.mean(axis=1)
         return np.asarray(self.holding[stage] * stock + self.backorder[stage] * owed)
 
+    def cheapest_levels(self, on_order: Floats, roots: Ints | slice = slice(None)) -> Floats:
+        """Per stage, the level at which an end stage's own stock and backorders cost least."""
+        levels = np.zeros(len(self.holding))
+        for k, units in zip(self.root_stage[roots], on_order, strict=True):
+            if self.critical_ratio[k]:
+                levels[k] = np.quantile(units, self.critical_ratio[k], method="inverted_cdf")
+        return levels
+
     def tagged(self, batch: Batch) -> tuple[Floats, Floats]:
         """[targeted stream, row]: the tagged orders' sizes and weights."""
         sizes = batch.rows.size[self.targeted].astype(float)
@@ -137,6 +164,10 @@ class Problem:
         levels = self.bounds.low.copy()
         np.maximum.at(levels, self.target_stage, needed)
         return levels
+
+
+def miss_rates(fill_rates: Floats) -> Floats:
+    return np.asarray(1 + LEAST_MISS_RATE - fill_rates)
 
 
 def required_levels(shortfall: Floats, sizes: Floats, weights: Floats, targets: Floats) -> Floats:
@@ -151,12 +182,12 @@ def served_shares(shortfall: Floats, sizes: Floats, levels: Floats) -> Floats:
 
 
 def _spread(network: Network) -> Floats:
-    """The deviation of lead-time demand, with some of the suppliers' time and of a large order."""
+    """The deviation of lead-time demand, with some of the suppliers' time, of orders and lots."""
     moments = np.array([(law.mean, law.variance) for law in network.time_laws])
     own, total = np.array(own_lead_time(network)), network.longest_path(moments).T
-    sd = lead_time_demand(network, *(own + 0.15 * (total - own)))[1]
+    sd = lead_time_demand(network, *(own + UPSTREAM_SHARE * (total - own)))[1]
     rates = np.array([d.order_rate * (d.size.mean**2 + d.size.variance) for d in network.demands])
     order = (
         rates @ network.graph.usage.astype(float) ** 2 / np.maximum(network.demand_means, 1e-300)
     )
-    return np.asarray(np.hypot(sd, order / 4) + 1e-9)
+    return np.asarray(np.sqrt(sd**2 + (order / 4) ** 2 + lot_allowance(network)[1]) + 1e-9)

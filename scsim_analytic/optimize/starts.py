@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from attrs import evolve
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -12,7 +13,7 @@ from scsim.model.sizing import lead_time_demand
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.dp.polish import solve_tree
 from scsim_analytic.dp.tree_costs import TreeCosts
-from scsim_analytic.optimize.problem import Problem
+from scsim_analytic.optimize.problem import HIGHEST_QUANTILE, Problem
 
 LARGEST_TREE = 60
 SAFETY_FACTOR = 1.3
@@ -22,14 +23,22 @@ LINEARISATIONS = 8
 def starting_plans(problem: Problem, out_of_time: Callable[[], bool]) -> list[Floats]:
     """Each stage sized alone comes first."""
     network, bounds = problem.network, problem.bounds
-    plans = [
-        size_alone(network).level_array,
-        _guaranteed_service(problem, out_of_time),
-        np.zeros(len(bounds.low)),
-    ]
-    if "tree" in network.classes and len(network.stages) <= LARGEST_TREE:
-        targets = [min(demand.fill_rate or 0, 0.9999) for demand in network.demands]
-        plans.append(solve_tree(TreeCosts(Approximation(network), targets), polish=False)[0])
+    # The plans that know nothing of lots are made for base stock, and moved by what lots add.
+    plain = evolve(network, stages=[evolve(stage, policy=None) for stage in network.stages])
+    alone = size_alone(network).level_array
+    added = alone - size_alone(plain).level_array
+    one_for_one = [_guaranteed_service(problem, out_of_time)]
+    if "tree" in network.classes and len(network.stages) <= LARGEST_TREE and not out_of_time():
+        ratios = problem.critical_ratio[network.graph.stream_stage]
+        targets = [
+            min(max(d.fill_rate or 0, ratio), HIGHEST_QUANTILE)
+            for d, ratio in zip(network.demands, ratios, strict=True)
+        ]
+        one_for_one.append(solve_tree(TreeCosts(Approximation(plain), targets), polish=False)[0])
+    # A stage that is to hold nothing still orders as soon as it owes a unit.
+    empty = np.array([rule.first_headroom - 1.0 for rule in network.fixed_rules])
+    plans = [alone, *(np.where(plan > 0, plan + added, empty) for plan in one_for_one), empty]
+    plans.append(np.zeros(len(empty)))
     if network.level_array.any():
         plans.append(network.level_array)
     plans = [plan.clip(bounds.low, bounds.high) for plan in plans]
@@ -47,7 +56,10 @@ def _guaranteed_service(problem: Problem, out_of_time: Callable[[], bool]) -> Fl
     network, graph = problem.network, problem.network.graph
     count, arcs = len(network.stages), np.arange(len(network.arcs))
     means, variances = np.array([(law.mean, law.variance) for law in network.time_laws]).T
-    own, own_variance, rate = means[:count], variances[:count], network.demand_means
+    # The solver's tolerances are absolute, so times are counted in the network's longest.
+    unit = float(network.longest_path(means).max()) or 1.0
+    means = means / unit
+    own, own_variance, rate = means[:count], variances[:count], unit * network.demand_means
     supplier, customer = np.array(graph.supplier, dtype=int), np.array(graph.customer, dtype=int)
     # Variables: each stage's delay, then the time at which its components are all in.
     covered = sparse.hstack([-sparse.eye_array(count), sparse.eye_array(count)])
@@ -58,8 +70,11 @@ def _guaranteed_service(problem: Problem, out_of_time: Callable[[], bool]) -> Fl
     waiting_cost = (problem.holding[supplier] * graph.quantity * rate[customer]) @ waits
     longest = network.longest_path(means)
     promised = longest.copy()
+    promised[problem.backorder > 0] = 0
     np.minimum.at(
-        promised, problem.target_stage, [network.demands[j].service_time for j in problem.targeted]
+        promised,
+        problem.target_stage,
+        [network.demands[j].service_time / unit for j in problem.targeted],
     )
     limits = np.column_stack(
         [np.zeros(2 * count), np.concatenate([promised, longest - own + 1e-9])]
@@ -67,7 +82,9 @@ def _guaranteed_service(problem: Problem, out_of_time: Callable[[], bool]) -> Fl
     empty = problem.bounds.high == 0
 
     def safety(time: Floats) -> Floats:
-        return SAFETY_FACTOR * lead_time_demand(network, time, own_variance)[1] * (time > 1e-7)
+        return (
+            SAFETY_FACTOR * lead_time_demand(network, unit * time, own_variance)[1] * (time > 1e-7)
+        )
 
     best, best_cost = own, np.inf
     for time in (np.maximum(own, 0.02 * longest), longest):

@@ -188,8 +188,9 @@ class Sampler:
         end = stop + margins.service_time + margins.after * whole_delays
         if end * self._entry_rate > MAX_ENTRIES:
             raise UnsupportedError(
-                f"too many orders fall within one lead time or ordering cycle ({start:.3g}) for the "
-                "sampler to hold them; merge them into fewer and larger orders, or use 'simulate'"
+                f"too many orders fall within one lead time or ordering cycle ({start:.3g}) for "
+                "the sampler to hold them; merge them into fewer and larger orders, or use "
+                "'simulate'"
             )
         spots = (np.arange(count) + generator(*key, "rows").random()) / count
         shape = (len(network.demands), count)

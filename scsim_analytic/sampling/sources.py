@@ -61,6 +61,14 @@ class Sources:
                 usage[k] += graph.quantity[arc] * usage[self.placed[graph.customer[arc]]]
         return np.ascontiguousarray(usage.T)
 
+    def order_rates(self, sources: Ints, sizes: Ints, unit_rates: Floats) -> Floats:
+        """Per stage, the orders that it places per time unit, as these orders show it."""
+        counts, units = (
+            np.bincount(sources, weights, len(self.rates)) for weights in (sizes > 0, sizes)
+        )
+        usage = self.usage[:, self.placed]
+        return np.asarray(unit_rates * (counts @ (usage > 0)) / np.maximum(units @ usage, 1))
+
     def orders(
         self, end: float, times: list[Floats], sizes: list[Ints], headroom: Ints
     ) -> tuple[Orders, Ints]:

@@ -12,7 +12,7 @@ from scsim_analytic.sampling import batches, history
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 from scsim_analytic.sampling.history import Ledgers, order_after, orders_until, units_before
-from tests.helpers import wide_network
+from tests.helpers import wide_network, with_random_rules
 
 
 @numba.njit
@@ -123,3 +123,28 @@ def test_both_forms_of_ledger_give_the_optimizer_the_same_probes(monkeypatch):
         costs = problem.costs(batch, levels, problem.roots, 1)[1]
         found.append([*probed(problem, batch, levels), *costs])
     assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_short_cuts_change_nothing_under_lots_and_reviews(seed, monkeypatch):
+    network = with_random_rules(wide_network(seed, stock=4), seed)
+
+    def answers(worth_summaries):
+        monkeypatch.setattr(history, "WORTH_SUMMARIES", worth_summaries)
+        problem = Problem(Sampler(network))
+        problem.sampler.spacing = 1.0
+        result = SampleEvaluator(problem.sampler).evaluate(
+            network, 640, (0,), 1, Progress("", False)
+        )
+        batch = problem.sampler.draw(100, seed)
+        return result.to_dict(), probed(problem, batch, network.level_array + 0.4).tolist()
+
+    monkeypatch.setattr(batches, "VISITS_PER_CHECK", 1)
+    quick = answers(0)
+
+    def nothing_is_ruled_out(self, batch, *_):
+        unbounded = np.full_like(batch.rows.longest, math.inf)
+        return batch._replace(rows=batch.rows._replace(worst_delay=unbounded, worst_lead=unbounded))
+
+    monkeypatch.setattr(Sampler, "at_levels", nothing_is_ruled_out)
+    assert quick == answers(math.inf)

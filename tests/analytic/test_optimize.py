@@ -9,10 +9,10 @@ import scsim
 from scsim import Arc, DemandStream, InfeasibleError, Network, Stage, UnsupportedError
 from scsim.compute.progress import Progress
 from scsim_analytic import evaluate, optimize, service_curve
-from scsim_analytic.optimize import job, search
+from scsim_analytic.optimize import job, phases, search
 from scsim_analytic.optimize.calibration import Calibration
 from scsim_analytic.optimize.descent import Descent
-from scsim_analytic.optimize.effort import Effort
+from scsim_analytic.optimize.effort import Effort, Options
 from scsim_analytic.optimize.problem import Problem, served_shares
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
@@ -147,20 +147,22 @@ def test_what_it_does_not_model_is_refused():
     with pytest.raises(UnsupportedError, match="no demand has a target"):
         optimize(one_stage())
     with pytest.raises(UnsupportedError, match="backorder_cost"):
-        optimize(one_stage(backorder_cost=1).with_targets(0.9))
+        optimize(one_stage(backorder_cost=1).with_targets(0.9), method="dp")
 
 
 def test_a_plan_that_falls_short_is_repaired(monkeypatch):
     honest = search.Search.run
 
     def stingy(self):
-        best, alone = honest(self)
-        return evolve(best, levels=best.levels - 4 * self._problem.bounds.is_end), alone
+        found = honest(self)
+        levels = found.plan.levels - 4 * self._problem.bounds.is_end
+        return found._replace(plan=evolve(found.plan, levels=levels))
 
     monkeypatch.setattr(search.Search, "run", stingy)
-    assert_meets_targets(optimize(scsim.example("six-stage"), **QUICK))
+    network = scsim.example("six-stage").with_targets(0.92)  # which its own levels miss
+    assert_meets_targets(optimize(network, **QUICK))
     monkeypatch.setattr(job, "REPAIRS", 0)
-    unrepaired = optimize(scsim.example("six-stage"), **QUICK)
+    unrepaired = optimize(network, **QUICK)
     assert not unrepaired.confirmed and "NOT be confirmed" in unrepaired.summary()[-1]
 
 
@@ -179,11 +181,17 @@ def test_a_tight_time_limit_still_gives_a_verified_plan():
 def test_a_large_network_descends_longer_unless_a_limit_says_that_it_cut_in():
     problem = Problem(Sampler(random_network(0, "distribution", 200, targets=True)))
     evaluator = SampleEvaluator(problem.sampler)
-    free = Effort(problem, evaluator, 0.05, None, time.monotonic())
-    tight, loose = (
-        Effort(problem, evaluator, 0.05, times * free.seconds, time.monotonic()) for times in (1, 3)
+
+    def effort(limit):
+        options = Options(0, 1, 0.05, limit, time.monotonic(), False, Progress("", False))
+        return Effort(problem, evaluator, options)
+
+    free = effort(None)
+    tight, loose = effort(free.seconds), effort(3 * free.seconds)
+    tight_steps, free_steps, loose_steps = (
+        e.descent(phases.DESCENT, 3)[0] for e in (tight, free, loose)
     )
-    assert tight.descent(0.18, 3)[0] < free.descent(0.18, 3)[0] == loose.descent(0.18, 3)[0]
+    assert tight_steps < free_steps == loose_steps
     assert tight.limited and not loose.limited
 
 
@@ -209,8 +217,8 @@ def test_the_parts_of_a_wide_assembly_do_not_sink_in_a_descent():
 
 
 def test_a_start_that_no_descent_beats_is_kept(monkeypatch):
-    monkeypatch.setattr(search.Search, "_descend", lambda self, starts, *_: [starts[0] * 5])
-    monkeypatch.setattr(search.Search, "_search", lambda self, start: [start.levels])
+    monkeypatch.setattr(search.Search, "descend", lambda self, phase, starts: [starts[0] * 5])
+    monkeypatch.setattr(search.Search, "_round", lambda self, start: [start.levels])
     plan = optimize(scsim.example("planner"), **QUICK)
     assert plan.saving(plan.sized_alone).high > 0
 

@@ -1,6 +1,6 @@
 """Optimize the real chains: python -m tests.benchmarks.chains [NUMBER ...]
 
-The plans are kept in build/plans. With --cross-check, some are simulated by SimPy instead.
+The plans are kept in build/plans. With --cross-check, some of those are simulated instead.
 """
 
 import json
@@ -18,6 +18,7 @@ from tests.benchmarks.measuring import chain, header, in_new_process, peak_megab
 
 PLANS = Path("build/plans")
 AUDITED = 6
+SMALL_WITH_TWO_PATHS = (1, 2, 16, 19, 20, 21)  # all of those with up to 200 stages
 
 
 def gap(demand):
@@ -60,38 +61,41 @@ def measure(number):
     ]
 
 
+def agreeing(result, claims):
+    """How many fill rates differ from their claims by less than the 95% interval of the gap."""
+    pairs = zip((demand.fill_rate for demand in result.demands), claims, strict=True)
+    count = sum(abs(seen - claim) <= np.hypot(seen.ci, claim.ci) for seen, claim in pairs)
+    return f"{count} of {len(claims)}"
+
+
 def cross_check(numbers):
+    """Each plan under the default `simulate`, which is the judge of what "confirmed" means."""
     header(
         "chain",
         "verified cost",
-        "cost by SimPy",
+        "simulated cost",
         "worst fill rate less target",
+        "short beyond error",
         "fill rates that agree",
     )
     for number in numbers:
-        network = scsim.load(PLANS / f"{number:02}.json")
-        result = scsim.simulate(
-            network, engine="simpy", frozen_times=True, horizon=250, replications=512
-        )
+        result = scsim.simulate(scsim.load(PLANS / f"{number:02}.json"))
         plan = json.loads((PLANS / f"{number:02}-result.json").read_text())
-        agree = sum(
-            abs(demand.fill_rate - claim["fill_rate"])
-            <= np.hypot(demand.fill_rate.ci, claim["fill_rate_ci"])
-            for demand, claim in zip(result.demands, plan["demands"], strict=True)
-        )
+        claims = [scsim.Estimate(d["fill_rate"], d["fill_rate_ci"]) for d in plan["demands"]]
         row(
             f"{number:02}",
             scsim.Estimate(plan["holding_cost"], plan["holding_cost_ci"]),
             result.holding_cost,
             gap(worst(result.demands)),
-            f"{agree} of {len(result.demands)}",
+            sum(demand.fill_rate.high < demand.target - 0.005 for demand in result.demands),
+            agreeing(result, claims),
         )
 
 
 if __name__ == "__main__":
     numbers = [int(word) for word in sys.argv[1:] if word.isdigit()]
     if "--cross-check" in sys.argv:
-        cross_check(numbers or [1, 2, 3, 8, 13])
+        cross_check(numbers or SMALL_WITH_TWO_PATHS)
     else:
         PLANS.mkdir(parents=True, exist_ok=True)
         optimize(scsim.example("planner"), effort=0.01)  # compile first

@@ -107,7 +107,7 @@ class Row:
         if self.text(column).casefold() in _NO_VALUE:
             return None
         with self.at(column):
-            whole = check in (checks.count, checks.positive_count)
+            whole = check in (checks.count, checks.positive_count, checks.integer)
             number = parse_number(self.cells[column], self.table.mark, whole)
             if check is checks.share and "%" in self.table.titles[column] and number > 1:
                 number /= 100

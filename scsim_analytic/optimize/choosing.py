@@ -1,0 +1,94 @@
+"""The phase that chooses lots: how a set of lots is judged, and how many sets can be."""
+
+from contextlib import suppress
+
+import numpy as np
+from attrs import evolve
+
+from scsim.compute import deadlines
+from scsim.compute.deadlines import Deadline
+from scsim.compute.progress import Progress
+from scsim.errors import UnsupportedError
+from scsim.model import Network
+from scsim_analytic.exact.single_stage import SingleStage
+from scsim_analytic.optimize import phases
+from scsim_analytic.optimize.effort import Options
+from scsim_analytic.optimize.job import Job
+from scsim_analytic.optimize.lot_sizes import best_single_lot, search_lots, sized_stages
+from scsim_analytic.optimize.search import Search
+from scsim_analytic.optimize.single_stage import Optimum
+
+# So many sets of lots are tried for each stage that has a choice, up to the most.
+TRIALS_PER_STAGE, MOST_TRIALS = 14, 48
+# A trial in which the sample is smaller than this could not tell its lots from the last.
+FEWEST_ROWS = 2000
+COUNTING_BATCHES = 4
+SETUP_SECONDS = 3e-4  # for each stage, in each trial
+
+
+def job_with_chosen_lots(job: Job) -> Job:
+    """The job that is left once lots are chosen. Its phases share the rest of a time limit."""
+    network, options = _chosen_lots(job), job.effort.options
+    if options.time_limit:
+        now = deadlines.now()
+        left = max(options.started + options.time_limit - now, options.time_limit / 100)
+        options = evolve(options, time_limit=left, started=now)
+    return Job(network, options)
+
+
+def _chosen_lots(job: Job) -> Network:
+    """The job's network with the cheapest lots found, at levels that are a fair start."""
+    network, options = job.network, job.effort.options
+    stages = sized_stages(network)
+    if not stages:
+        job.notes.append("No stage has an ordering cost, so there was no batch to choose.")
+        return network
+    limit = options.time_limit and options.time_limit * phases.LOTS_SHARE_OF_LIMIT
+    options = evolve(options, time_limit=limit)
+    deadline = Deadline(options.started + (limit or np.inf))
+    job.effort.begin(phases.LOTS)
+    if len(network.stages) == 1:
+        with suppress(UnsupportedError):
+            if optimum := best_single_lot(network, SingleStage(network), deadline):
+                return optimum.network
+    seconds = phases.LOTS.work * min(job.effort.seconds, limit or np.inf)
+    affordable = int(
+        seconds
+        / (2 * FEWEST_ROWS * job.effort.row_seconds(1) + SETUP_SECONDS * len(network.stages))
+    )
+    trials = min(TRIALS_PER_STAGE * len(stages), MOST_TRIALS, affordable)
+    if trials < TRIALS_PER_STAGE * len(stages) / 2:
+        job.notes.append(
+            "There were too many batches to search them all; some are economic order quantities."
+        )
+    quiet = evolve(options, bar=Progress("", show=False))
+    return search_lots(
+        network, lambda lots: _judge(lots, quiet, trials), trials, deadline, options.bar
+    )
+
+
+def _judge(network: Network, options: Options, trials: int) -> Optimum:
+    """Tune the levels briefly for these lots, and cost them on numbers that all trials share."""
+    job = Job(network, options)
+    problem, search = job.problem, Search(job.problem, job.effort)
+    half = phases.LOTS._replace(work=phases.LOTS.work / trials / 2)
+    plans = [network.level_array.clip(problem.bounds.low, problem.bounds.high)]
+    if len(problem.bounds.free):
+        plans += search.descend(half, plans)
+    samples = search.sampled(half._replace(label="Costing batches"), plans)
+    best = min(
+        (sample.settle(problem.targets, cautious=False) for sample in samples),
+        key=search.rank_relaxed,
+    )
+    sampler, prices = problem.sampler, [stage.ordering_cost for stage in network.stages]
+    histories = [
+        sampler.draw(sampler.most_rows // COUNTING_BATCHES, options.seed, "orders", n).past
+        for n in range(COUNTING_BATCHES)
+    ]
+    sources, sizes = (
+        np.concatenate([getattr(past, key) for past in histories]) for key in ("streams", "sizes")
+    )
+    ordering = sampler.sources.order_rates(sources, sizes, network.demand_means) @ prices
+    return Optimum(
+        network.with_level_array(best.levels), search.rank_relaxed(best) + float(ordering)
+    )

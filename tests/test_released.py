@@ -1,0 +1,61 @@
+"""A program written against the first release still works, and the files that it stored open."""
+
+import json
+import shutil
+
+import pytest
+
+import scsim
+from tests.helpers import ROOT
+from tests.released import script
+
+FOLDER = ROOT / "tests" / "released"
+RECORDED = json.loads((FOLDER / "recorded.json").read_text())
+
+
+def keys(data, path=()):
+    """The path to every value, with all of a list's items alike."""
+    if isinstance(data, dict):
+        return {found for key, item in data.items() for found in keys(item, (*path, key))}
+    if isinstance(data, list) and path[-1] != "notes":
+        return {found for item in data for found in keys(item, path)}
+    return {path}
+
+
+def test_the_script_gets_every_key_and_the_same_figures(tmp_path):
+    shutil.copytree(FOLDER / "sweep.csv.cells", tmp_path / "sweep.csv.cells")
+    with pytest.warns(scsim.ScsimWarning, match="another version"):
+        now, then = script.answers(tmp_path), RECORDED["answers"]
+    assert keys(now) >= keys(then) and now["sweep"]["reused"] == 0
+    for name in ("fast", "simpy", "exact", "two-moment"):
+        assert now[name]["holding_cost"] == pytest.approx(then[name]["holding_cost"])
+        assert now[name]["demands"][0]["fill_rate"] == pytest.approx(
+            then[name]["demands"][0]["fill_rate"]
+        )
+    for name in ("plan", "dp"):
+        assert (
+            now[name]["stages"]["shop"]["base_stock"] == then[name]["stages"]["shop"]["base_stock"]
+        )
+
+
+def test_every_name_argument_and_flag_is_still_there():
+    names, flags = script.public_names(), script.flags()
+    for name, then in RECORDED["names"].items():
+        value = getattr(scsim, name, None) or getattr(script.scsim_analytic, name)
+        assert names[name]["positional"][: len(then["positional"])] == then["positional"], name
+        assert set(names[name]["keywords"]) >= set(then["keywords"]), name
+        assert all(hasattr(value, member) for member in then["members"]), name
+    assert all(set(flags[command]) >= set(then) for command, then in RECORDED["flags"].items())
+
+
+@pytest.mark.parametrize("file", script.networks())
+def test_stored_files_open_whole_and_can_be_stored_again(file, tmp_path):
+    stored, made = scsim.load(FOLDER / file), script.networks()[file]
+    assert (stored.stages, stored.arcs) == (made.stages, made.arcs)
+    for ours, theirs in zip(stored.demands, made.demands, strict=True):
+        for key in ("stage", "mean", "variance", "service_time", "fill_rate"):
+            assert getattr(ours, key) == pytest.approx(getattr(theirs, key))
+    for network in (stored, made):
+        path = tmp_path / ("a.yaml" if file == "rules.yaml" else "a.csv")
+        scsim.save(network, path)
+        assert scsim.load(path).demands[0].rate == pytest.approx(network.demands[0].rate)
