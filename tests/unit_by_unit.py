@@ -187,11 +187,12 @@ class Path:
 def cheapest_cost(network, bound, orders=1_000_000):
     """The least cost under the bound, or the bound. Shorter paths, with allowances, sift first."""
     plans = None
-    for length, excess, slack in ((12_000, 1.08, 0.015), (60_000, 1.03, 0.005), (orders, 1, 0)):
+    sieves = [(12_000, 1.08, 0.015, 600), (60_000, 1.03, 0.005, 150), (250_000, 1.01, 0.002, 24)]
+    for length, excess, slack, kept in [*sieves, (orders, 1, 0, 1)]:
         plans = Path(network, length, seed=length).search(bound * excess, slack, plans)
         if not plans:
             return bound
-        plans = dict(sorted(plans.items(), key=lambda item: item[1])[: 3_000_000 // length])
+        plans = dict(sorted(plans.items(), key=lambda item: item[1])[:kept])
     return min(plans.values())
 
 

@@ -128,6 +128,8 @@ def test_an_ambiguous_number_is_not_guessed(tmp_path):
         ("0,125", 0.125),
         ("1,5E+03", 1500),
         ("12 €", 12),
+        ("(20)", -20),
+        ("1.234,5-", -1234.5),
     ],
 )
 def test_numerals(text, value):

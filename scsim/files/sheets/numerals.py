@@ -8,6 +8,7 @@ from typing import Any
 from scsim.errors import InputError
 
 _CURRENCY = re.compile(r"^[A-Z]{0,2}[$€£¥₹]|[$€£¥₹]$|^(?:USD|EUR|GBP|CHF)|(?:USD|EUR|GBP|CHF)$")
+_ACCOUNTANTS_MINUS = re.compile(r"^\((\d.*)\)$|^(\d.*)-$")  # (20) or 20-
 _SPACED_GROUP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _SHAPES = {
     # The mark is the decimal one; the other may group thousands, or lakhs.
@@ -22,6 +23,7 @@ _SHAPES = {
 def _readings(text: str) -> dict[str, float]:
     """The number under each decimal mark for which the text is one."""
     text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
+    text = _ACCOUNTANTS_MINUS.sub(lambda match: f"-{match[1] or match[2]}", text)
     percent = text.endswith("%")
     text = _CURRENCY.sub("", text.removesuffix("%").strip()).strip()
     text = _SPACED_GROUP.sub("", text)
