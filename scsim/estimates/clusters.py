@@ -17,7 +17,7 @@ from scsim.model.sizing import own_lead_time
 
 # A burst of demand keeps a stage short for about this share of its lead time, and by so many
 # deviations of the lead-time demand. Both were set on single stages with fill rates of 0.89 and up.
-SPELL_SHARE, SPELL_DEPTH = 1 / 4, 2 / 3
+SPELL_SHARE, SPELL_DEPTH = 1 / 4, 1
 # A rare time runs on for an exponential while. A unit meets long spells more often than short
 # ones, so its own is twice their mean; weighted by backlog, that backlog is three means' demand.
 SPELL_IN_TAILS, DEPTH_IN_TAILS = 2, 3
@@ -137,13 +137,14 @@ def cluster_weights(network: Network, lead_times: Floats, evidence: Evidence) ->
     share = _can_be_short(network) / np.maximum(evidence.stages, 1)
     late = DEPTH_IN_TAILS * _supply_tails(network, np.ones(len(network.time_laws), dtype=bool))
     burst = SPELL_DEPTH * np.sqrt(network.demand_variances * _exposure(network, lead_times))
-    backorders = share * (burst + rates * (stage_gaps(network) + late))
+    depth = burst + rates * (stage_gaps(network) + late)
+    backorders = share * depth
     loses = np.array([stage.unmet == "lost" for stage in stages])
     owes = ~loses | [bool(arcs) for arcs in graph.outbound]
     delay = backorders * _per_unit(network) * owes
     lots = np.array([rule.lot if rule else 1 for rule in network.lot_rules])
     highest = np.array([rule.highest if rule else np.inf for rule in network.lot_rules])
-    on_hand = np.minimum(burst + rates * stage_gaps(network), highest.clip(0)) * share
+    on_hand = share * np.minimum(depth, highest.clip(0))
     lead_time, waiting, waiting_cost = share * late, np.zeros(len(stages)), np.zeros(len(stages))
     for i, k, quantity in zip(graph.supplier, graph.customer, graph.quantity, strict=True):
         lead_time[k] = max(lead_time[k], delay[i])

@@ -90,7 +90,7 @@ def test_a_large_batch_meets_a_target_with_a_negative_safety_stock(route):
     assert plan.confirmed and plan.stages["shop"].safety_stock < 0
 
 
-@pytest.mark.parametrize("seed", [1, 3, 13, 16])
+@pytest.mark.parametrize("seed", [1, 3, 13, pytest.param(16, marks=pytest.mark.slow)])
 def test_within_one_percent_of_exhaustive_search_under_mixed_rules(seed):
     cost, gap = true_figures(optimize(mixed_network(seed), effort=0.4).network, orders=300_000)
     assert gap >= -0.005

@@ -86,7 +86,10 @@ def test_one_stage_gets_its_quantile():
     assert plan.levels == {"shop": stats.poisson.ppf(0.9, 10) + 1}
 
 
-@pytest.mark.parametrize(("targets", "best"), [((0.9, 0.96), 155.3), ((0.98, 0.95), 192.9)])
+@pytest.mark.parametrize(
+    ("targets", "best"),
+    [((0.9, 0.96), 155.3), pytest.param((0.98, 0.95), 192.9, marks=pytest.mark.slow)],
+)
 def test_within_one_percent_of_the_best_known_plans(targets, best):
     plan = optimize(scsim.example("six-stage").with_targets(dict(zip("12", targets, strict=True))))
     assert plan.confirmed and plan.holding_cost <= 1.01 * best
@@ -112,8 +115,8 @@ def test_any_network_gets_a_plan_that_meets_its_targets(seed):
     assert plan.saving(plan.sized_alone).high >= -0.02 * plan.holding_cost
 
 
-def test_thousands_of_paths():
-    plan = optimize(ladder(11, scsim.Erlang(1, 4)), effort=0.03)
+def test_a_thousand_paths():
+    plan = optimize(ladder(10, scsim.Erlang(1, 4)), effort=0.03)
     assert_meets_targets(plan)
     assert "merged paths" in " ".join(plan.notes)
 

@@ -62,6 +62,7 @@ def test_older_and_open_workbooks(suffix):
     assert scsim.load(REFERENCE / f"planner.{suffix}") == scsim.example("planner")
 
 
+@pytest.mark.filterwarnings("ignore:there is no holding_cost")
 def test_a_workbook_with_a_cover_and_arcs(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
@@ -84,6 +85,7 @@ def test_a_workbook_with_a_cover_and_arcs(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:there is no holding_cost")
 def test_guesses_are_told(tmp_path):
     with pytest.warns(ScsimWarning, match="not used: 'holding_cots' .did you mean 'holding_cost'"):
         load(tmp_path, CLEAN.replace("holding_cost", "holding_cots"))

@@ -31,6 +31,11 @@ SLOW_CASES = {
         one_stage(30, scsim.Discrete([1, 12], [0.98, 0.02]), 10),
         {"horizon": 100, "replications": 32},
     ),
+    "a heavy tail upstream": (
+        TWO_STAGES.with_stage("plant", processing_time=scsim.Lognormal(2, 3)),
+        {"horizon": 60, "replications": 8},
+    ),
+    "a long tail, large orders": (one_stage(90, scsim.Gamma(3, 2), 2, scsim.Geometric(4)), SHORT),
     "precision, a long tail": (one_stage(450, EXPONENTIAL, 20), SHORT | {"precision": 0.005}),
     "precision, clusters": (one_stage(125, 5, 20), SHORT | {"precision": 0.005}),
     "few samples": (one_stage(124, 5, 20), {"samples": 300}),
