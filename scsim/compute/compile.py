@@ -11,7 +11,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import intrinsic
 
 from scsim.compute import sources
 
@@ -69,3 +72,21 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A step of a kernel."""
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        place = context.cast(builder, arguments[1], index, numba.types.intp)
+        address = builder.bitcast(builder.gep(data, [place]), cgutils.voidptr_t)
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        call = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(call, [address, flag(0), flag(3), flag(1)])  # to read, to keep, as data
+
+    return numba.types.void(array, index), build
+
+
+# Start to fetch an entry of a flat array into the cache. An index out of range does no harm.
+prefetch = cast(Callable[[Any, int], None], _prefetch)

@@ -47,7 +47,9 @@ def half_width(batches: Floats, cluster: Floats | float = 0.0) -> Floats:
     deviations = batches - mean
     squares = (deviations**2).sum(axis=0)
     squares = np.where(squares < (1e-13 * mean) ** 2 * count**2, 0.0, squares)  # only rounding
-    skew = np.abs((deviations**3).sum(axis=0)) / np.where(squares > 0, squares * count, math.inf)
+    skew = np.abs((deviations**2 * deviations).sum(axis=0)) / np.where(
+        squares > 0, squares * count, math.inf
+    )
     student = special.stdtrit(count - 1, 0.975) ** 2 * squares / (count * (count - 1))
     shift = special.ndtri(0.975) ** 2 / 2 * np.maximum(skew, cluster)
     return np.asarray(shift + np.sqrt(student + shift**2))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from scsim.model import (
     Stage,
     StageResult,
 )
-from scsim.model.arrays import Floats
+from scsim.model.arrays import Floats, Ints
 from scsim.model.lots import LotPolicy, lot_rule
 
 DELAY_BINS = 128
@@ -177,33 +178,44 @@ class Measures:
             name: self._estimates(values, getattr(clusters, name))
             for name, values in arrays.items()
         }
+        distributions = self._distributions(clusters.delay_distribution)
+        by_index = self._by_index(clusters.mean_delay)
         lost = self._estimates(self.lost_sales, clusters.lost_sales)
         return {
             stage.name: StageResult(
                 base_stock=stage.base_stock,
                 lost_sales=lost[k] if stage.unmet == "lost" else None,
-                delay_distribution=self._distribution(k, clusters.delay_distribution[k]),
-                delay_by_index=self._by_index(k, clusters.mean_delay[k]),
+                delay_distribution=distributions[k],
+                delay_by_index=by_index[k],
                 **_rule_figures(stage, columns["lead_time"][k], network.demand_means[k]),
                 **{name: column[k] for name, column in columns.items()},
             )
             for k, stage in enumerate(network.stages)
         }
 
-    def _distribution(self, k: int, cluster: float) -> DelayDistribution | None:
+    def _distributions(self, clusters: Floats) -> list[DelayDistribution | None]:
         if self.delay_cdf is None or self.delay_steps is None:
-            return None
-        cdf = self.delay_cdf[:, k]
-        cdf = cdf[:, : np.count_nonzero(cdf.mean(axis=0) < 1 - 1e-9) + 1]
-        delays = self.delay_steps[k] * np.arange(cdf.shape[1])
-        return DelayDistribution(tuple(delays.tolist()), tuple(self._estimates(cdf, cluster)))
+            return [None] * len(clusters)
+        lengths = np.count_nonzero(self.delay_cdf.mean(axis=0) < 1 - 1e-9, axis=1) + 1
+        return [
+            DelayDistribution(tuple((step * np.arange(len(cdf))).tolist()), cdf)
+            for step, cdf in zip(
+                self.delay_steps, self._rows(self.delay_cdf, lengths, clusters), strict=True
+            )
+        ]
 
-    def _by_index(self, k: int, cluster: float) -> tuple[Estimate, ...]:
+    def _by_index(self, clusters: Floats) -> list[tuple[Estimate, ...]]:
         if self.delay_by_index is None:
-            return ()
-        delays = self.delay_by_index[:, k]
-        seen = np.logical_and.accumulate(~np.isnan(delays[0]))
-        return tuple(self._estimates(delays[:, seen], cluster))
+            return [()] * len(clusters)
+        seen = np.logical_and.accumulate(~np.isnan(self.delay_by_index[0]), axis=1)
+        return self._rows(self.delay_by_index, seen.sum(axis=1), clusters)
+
+    def _rows(self, values: Floats, lengths: Ints, clusters: Floats) -> list[tuple[Estimate, ...]]:
+        """Per stage, the estimates of its first so many `values`, which are [batch, stage, n]."""
+        wanted = np.arange(values.shape[2]) < lengths[:, None]
+        counts = wanted.sum(axis=1)
+        estimates = iter(self._estimates(values[:, wanted], np.repeat(clusters, counts)))
+        return [tuple(islice(estimates, count)) for count in counts.tolist()]
 
 
 def _rule_figures(stage: Stage, lead_time: Estimate, demand: float) -> dict[str, Any]:

@@ -10,17 +10,20 @@ from scsim.compute.parallel import map_tasks
 from scsim.compute.progress import Progress
 from scsim.estimates.intervals import half_width, pooled_ratio
 from scsim.model.arrays import Floats
-from scsim_analytic.optimize.problem import Problem, required_levels, served_shares
+from scsim_analytic.optimize.problem import Problem, whole_levels
+from scsim_analytic.optimize.quantiles import Shortfalls
 
 # The batches that a sample is cut into, to tell its error; and the fewest that will do when late.
-BATCHES, FEWEST_BATCHES = 24, 3
-# A fill rate is aimed at so many of its standard errors above the target less this shortfall.
-SAFE_ERRORS, SAFE_SHORTFALL = 4, 0.004
-# A unit that adds this many standard errors to a fill rate is a large step.
+BATCHES, FEWEST_BATCHES = 16, 2
+# A fill rate is aimed this many of its standard errors above its target.
+MARGIN = 0.25
+# A unit that adds this many standard errors to a fill rate is a large step. A level that cannot be
+# told from the target, being within one standard error, is then taken.
 LARGE_STEP = 10
 # No aim leaves less than this share of the misses that its target allows.
 LEAST_MISSES_LEFT = 0.25
-MOST_VALUES = 1.2e8  # held at once, over all plans
+# The gain of a unit is measured over this share of a stage's spread, to either side.
+GAIN_SPAN = 0.1
 
 
 @frozen(eq=False)
@@ -48,107 +51,106 @@ class Calibrated:
     sample: "Sample"
 
 
-def margin(error: Floats, gain: Floats) -> Floats:
-    """What to add to a target, for a sample with this error in which a unit has this gain.
-
-    It is enough that, of thousands of streams, none truly falls more than the tolerance under its
-    target. Where one unit is a large step, a level that cannot be told from the target is taken.
-    """
-    least = np.where(gain > LARGE_STEP * error, -error, error / 2)
-    return np.asarray(np.maximum(least, SAFE_ERRORS * error - SAFE_SHORTFALL))
-
-
 @frozen(eq=False)
 class Sample:
-    """What probes saw at one plan's inner levels. Arrays are [stream or root, row]."""
+    """What probes saw at one plan's inner levels."""
 
     problem: Problem
     plan: Floats
-    batches: int
-    sizes: Floats
-    weights: Floats
-    shortfall: Floats
-    on_order: Floats
+    orders: Shortfalls
+    on_order: Floats  # [root, row]
     upstream_cost: float
 
-    def settle(self, targets: Floats, cautious: bool = True) -> Calibrated:
-        """Unless `cautious`, the targets are taken as they are, with no margin."""
+    def cautious_aims(self) -> Floats:
+        """The targets, with a margin for this sample's error."""
+        targets = self.problem.targets
+        rates, gain = self._near(self.orders.least_levels(targets))
+        error = np.minimum(half_width(rates) / 2, 1)
+        margin = np.where(gain > LARGE_STEP * error, -error, MARGIN * error)
+        return np.asarray(np.minimum(targets + margin, 1 - LEAST_MISSES_LEFT * (1 - targets)))
+
+    def errors(self) -> tuple[float, float]:
+        """The standard errors of a typical fill rate, and of the cost of meeting all targets."""
+        problem = self.problem
+        needed = self.orders.least_levels(problem.targets)
+        rates, gain = self._near(needed)
+        prices = problem.holding[problem.target_stage] * (needed > 0) / np.where(gain, gain, np.inf)
+        return float(np.median(half_width(rates)) / 2), float(half_width(rates @ prices) / 2)
+
+    def settle(self, aims: Floats) -> Calibrated:
         problem, bounds = self.problem, self.problem.bounds
-        probes = (self.shortfall, self.sizes, self.weights)
-        aims = targets
-        if cautious:
-            least = required_levels(*probes, targets)
-            error = np.minimum(half_width(self._fill_rates(least)) / 2, 1)
-            gain = self._fill_rates(np.floor(least) + 1) - self._fill_rates(np.floor(least))
-            highest = 1 - LEAST_MISSES_LEFT * (1 - targets)
-            aims = np.minimum(targets + margin(error, gain.mean(axis=0)), highest)
-        needed = required_levels(*probes, aims)
+        needed = self.orders.least_levels(aims)
         cheapest = np.minimum(problem.cheapest_levels(self.on_order), bounds.high)
         fraction = np.maximum(problem.by_stage(needed), cheapest)
-        floor = np.ceil(fraction - 1e-9)
+        floor = whole_levels(fraction)
         # Raising an inner stage only helps the stages below it, so their levels stay enough.
         wanted = np.where(bounds.is_end, floor, np.maximum(self.plan, floor))
         levels = np.minimum(wanted, bounds.high)
         upstream = self.upstream_cost + problem.holding @ ((levels - self.plan) * ~bounds.is_end)
         ends = np.array([levels, np.minimum(fraction, bounds.high)])
         cost, relaxed = upstream + problem.end_costs(ends, self.on_order).sum(axis=1)
-        rates = self._fill_rates(levels[problem.target_stage]).mean(axis=0)
+        rates = self._fill_rates(levels[problem.target_stage, None]).mean(axis=0)[:, 0]
         return Calibrated(levels, cost, relaxed, wanted - levels, aims, needed, rates, self)
 
+    def _near(self, levels: Floats) -> tuple[Floats, Floats]:
+        """The fill rates [batch, stream] at these levels, and what a unit adds to each."""
+        span = np.maximum(GAIN_SPAN * self.problem.spread[self.problem.target_stage], 0.5)
+        rates = self._fill_rates(levels[:, None] + np.outer(span, (-1, 0, 1)))
+        return rates[..., 1], (rates[..., 2] - rates[..., 0]).mean(axis=0) / (2 * span)
+
     def _fill_rates(self, levels: Floats) -> Floats:
-        """[batch, targeted stream]."""
-        parts = (self.weights * served_shares(self.shortfall, self.sizes, levels), self.weights)
-        served, asked = (
-            p.reshape(len(levels), self.batches, p.shape[1] // self.batches).sum(axis=2).T
-            for p in parts
-        )
-        return pooled_ratio(served, asked, empty=1)
+        return pooled_ratio(self.orders.on_time(levels), self.orders.asked[..., None], empty=1)
 
 
-class Calibration:
-    """Batches are drawn again from their keys at each use, since they can be too large to keep."""
+class CommonSample:
+    """Several plans probed on the same batches, which are too large to keep. It can grow."""
 
-    def __init__(self, problem: Problem, rows: int, key: tuple[object, ...], workers: int) -> None:
-        self._problem, self._key, self._workers = problem, key, workers
-        self._batches = max(BATCHES, math.ceil(rows / problem.sampler.most_rows))
-        self._rows = math.ceil(rows / self._batches)
+    def __init__(
+        self,
+        problem: Problem,
+        plans: list[Floats],
+        rows: int,
+        key: tuple[object, ...],
+        workers: int,
+    ) -> None:
+        self._problem, self._plans, self._key, self._workers = problem, plans, key, workers
+        self._first_batches = max(BATCHES, math.ceil(rows / problem.sampler.most_rows))
+        self._rows = math.ceil(rows / self._first_batches)
+        self._drawn, self.samples = 0, list[Sample]()
 
-    def __call__(
-        self, plans: list[Floats], bar: Progress, deadline: Deadline = NEVER
-    ) -> list[Sample]:
-        problem = self._problem
-
-        def work(number: int) -> list[tuple[Floats, ...]]:
-            batch = problem.sampler.draw(self._rows, *self._key, number)
-            probes = [
-                (
-                    problem.shortfalls(batch, plan, problem.targeted),
-                    *problem.costs(batch, plan, problem.roots, problem.cost_every),
-                )
-                for plan in plans
-            ]
-            return [problem.tagged(batch), *probes]
-
-        drawn = []
-        for arrays in map_tasks(work, range(self._batches), self._workers, threads=True):
-            drawn.append(arrays)
-            bar.step(len(drawn), self._batches)
-            if len(drawn) >= FEWEST_BATCHES and deadline.passed():
+    def grow(self, times: float, bar: Progress, deadline: Deadline = NEVER) -> list[Sample]:
+        """Draw on until there are so many times the first rows, and give a sample of each plan."""
+        goal, probed = math.ceil(times * self._first_batches), []
+        for arrays in map_tasks(
+            self._probed, range(self._drawn, goal), self._workers, threads=True
+        ):
+            probed.append(arrays)
+            bar.step(self._drawn + len(probed), goal)
+            if self._drawn + len(probed) >= FEWEST_BATCHES and deadline.passed():
                 break
-        (sizes, weights), *probed = (
-            [np.hstack(array) for array in zip(*batches, strict=True)]
-            for batches in zip(*drawn, strict=True)
-        )
-        return [
-            Sample(
-                problem,
-                plan,
-                len(drawn),
-                sizes,
-                weights,
-                shortfall,
-                on_order,
-                cost.sum() / len(drawn),
-            )
-            for plan, (shortfall, on_order, cost) in zip(plans, probed, strict=True)
-        ]
+        if probed:
+            self._drawn += len(probed)
+            self.samples = [
+                _joined(parts) for parts in zip(*filter(None, [self.samples, *probed]), strict=True)
+            ]
+        return self.samples
+
+    def _probed(self, number: int) -> list[Sample]:
+        problem, samples = self._problem, []
+        batch = problem.sampler.draw(self._rows, *self._key, number)
+        for plan in self._plans:
+            orders = problem.shortfalls(batch, plan, problem.targeted)
+            costs = problem.costs(batch, plan, problem.roots, slice(0, None, problem.cost_every))
+            samples.append(Sample(problem, plan, orders, costs.on_order, costs.upstream.sum()))
+        return samples
+
+
+def _joined(parts: tuple[Sample, ...]) -> Sample:
+    rows = [part.on_order.shape[1] for part in parts]
+    return Sample(
+        parts[0].problem,
+        parts[0].plan,
+        Shortfalls.joined([part.orders for part in parts]),
+        np.hstack([part.on_order for part in parts]),
+        float(np.average([part.upstream_cost for part in parts], weights=rows)),
+    )

@@ -77,7 +77,7 @@ def _judge(network: Network, options: Options, trials: int) -> Optimum:
         plans += search.descend(half, plans)
     samples = search.sampled(half._replace(label="Costing batches"), plans)
     best = min(
-        (sample.settle(problem.targets, cautious=False) for sample in samples),
+        (sample.settle(problem.targets) for sample in samples),
         key=search.rank_relaxed,
     )
     sampler, prices = problem.sampler, [stage.ordering_cost for stage in network.stages]

@@ -1,6 +1,7 @@
 """How much work each phase gets. It follows from sizes alone, so a seed fixes the plan."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from attrs import frozen
@@ -9,36 +10,43 @@ from scsim.compute import deadlines
 from scsim.compute.deadlines import Deadline
 from scsim.compute.progress import Progress
 from scsim.errors import TimeLimitError
-from scsim.model.arrays import Ints
-from scsim_analytic.optimize.calibration import FEWEST_BATCHES, MOST_VALUES
+from scsim_analytic.optimize.calibration import FEWEST_BATCHES
 from scsim_analytic.optimize.phases import ROUNDING, Phase
 from scsim_analytic.optimize.problem import Problem
-from scsim_analytic.sampling import evaluator as sampling
-from scsim_analytic.sampling.evaluator import SampleEvaluator
 
-# Rough seconds on one core, at these numbers of stages.
-BUDGETS = {6: 9, 20: 24, 160: 44}
-# Larger networks get the time for this many rows, up to a limit.
-LARGE_ROWS = 50_000
-MOST_SECONDS = 760
-# Their descents run short of steps first, and may take up to this many times their share.
-LONGER_DESCENT = 2.5
+# The least work, in rough seconds on one core, by the number of levels that are a real choice.
+LEAST_SECONDS = {1: 0.4, 2: 1.2, 4: 2.0, 16: 3.2, 128: 7, 512: 22, 1400: 36}
+# Costlier networks get the work of so many rows, which is six checks of a target of 0.95.
+ROWS_OF_WORK = 40_000
+# But no more than so many seconds, by the number of stages, however many orders they have.
+MOST_SECONDS = {8: 5, 150: 16, 2000: 260}
 # The share of ROUNDING's work that is done, by the number of stages: whole units matter most in
 # the smallest networks.
 ROUNDING_SHARES = {12: 1.0, 80: 0.2}
-# The fewest and the most rows of a calibration, of a check, and of one step of a descent.
-CALIBRATION_ROWS, CHECK_ROWS, STEP_ROWS = (128, 600_000), (256, 1_000_000), (32, 768)
+# The fewest and the most rows of a common sample, and of a step of a descent.
+SAMPLE_ROWS, STEP_ROWS = (128, 1_000_000), (32, 768)
+MOST_VALUES = 6e7  # that a common sample holds at once, over all plans
 # A descent takes so many steps, and so many more for each free stage, up to the last figure.
-FIRST_STEPS, STEPS_PER_STAGE, MOST_STEPS = 40, 8, 150
+FIRST_STEPS, STEPS_PER_STAGE, MOST_STEPS = 30, 6, 150
 # If fewer steps than this are affordable, they are made this rough: a few fine ones get nowhere.
 FEW_STEPS, ROUGH_ROWS = 10, 16
-# A step probes each row about this many times, and costs this much more for each start.
+# A step should see so many misses, if that takes no more than so many rows.
+MISSES_PER_STEP, ROWS_FOR_MISSES = 2, 64
+# A step costs as much as so many probes of its rows, and this much more for each start.
 PROBES_PER_STEP, SECONDS_PER_STEP = 1.6, 4e-4
-# Whatever the limit, a plan needs two calibrations, one check and two glances.
+# A probe of the cost takes so many times as long as one of a shortfall.
+COST_PROBE = 2
 GLANCE_BATCHES = 2
-LEAST_BATCHES = 2 * FEWEST_BATCHES + sampling.FEWEST_BATCHES + 2 * GLANCE_BATCHES
+# Whatever the limit, a plan needs two calibrations, a check, a measurement and two glances.
+LEAST_BATCHES = 3 * FEWEST_BATCHES + 3 * GLANCE_BATCHES
 # A limit is kept if the least work should end within so many seconds of it.
 GRACE = 1.5
+
+
+def _by_size(table: Mapping[int, float], size: int) -> float:
+    """Between the table's entries, work grows as a power of the size."""
+    sizes, values = np.log(list(table)), np.log(list(table.values()))
+    return float(np.exp(np.interp(math.log(max(size, 1)), sizes, values)))
 
 
 @frozen
@@ -57,16 +65,12 @@ class Options:
 class Effort:
     """A time limit shrinks every phase, and also sets deadlines that the clock enforces."""
 
-    def __init__(self, problem: Problem, evaluator: SampleEvaluator, options: Options) -> None:
-        self._problem, self._evaluator, self.options = problem, evaluator, options
-        sizes, budgets = np.log(list(BUDGETS)), np.log(list(BUDGETS.values()))
-        stages = len(problem.holding)
-        seconds = float(np.exp(np.interp(math.log(stages), sizes, budgets)))
-        self._longer = 1.0
-        if stages > max(BUDGETS):
-            seconds = float(np.clip(LARGE_ROWS * self.row_seconds(1), 2 * seconds, MOST_SECONDS))
-            # The descents are a third of the work.
-            self._longer = min(3 * MOST_SECONDS / seconds - 2, LONGER_DESCENT)
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem, self.options = problem, options
+        seconds = min(
+            ROWS_OF_WORK * self.row_seconds(1), _by_size(MOST_SECONDS, len(problem.holding))
+        )
+        seconds = max(seconds, _by_size(LEAST_SECONDS, len(problem.bounds.free)))
         self.seconds = options.effort * seconds
         self._limit = options.time_limit or math.inf
         self._shrunk = self._limit < self.seconds
@@ -110,47 +114,35 @@ class Effort:
         """Whether the time limit has made any phase smaller, or stopped one."""
         return self._shrunk or any(deadline.stopped for deadline in self._deadlines.values())
 
+    def probe_seconds(self) -> float:
+        """To probe one row for one plan."""
+        problem, rows = self._problem, self._problem.sampler.most_rows
+        costs = problem.seconds(problem.roots, COST_PROBE * rows / problem.cost_every)
+        return (problem.seconds(problem.targeted, rows) + costs) / rows
+
     def row_seconds(self, plans: float) -> float:
         """To draw one row, and probe it for so many plans."""
-        problem, rows = self._problem, self._problem.sampler.most_rows
-        probes = problem.seconds(problem.targeted, rows)
-        probes += problem.seconds(problem.roots, rows / problem.cost_every)
-        return (problem.sampler.seconds(rows) + plans * probes) / rows
+        sampler = self._problem.sampler
+        return sampler.seconds(sampler.most_rows) / sampler.most_rows + plans * self.probe_seconds()
 
-    def calibration_rows(self, phase: Phase, plans: int) -> int:
-        problem, (fewest, most) = self._problem, CALIBRATION_ROWS
-        values_per_row = (
-            len(problem.targeted) * (6 + 1.5 * plans)
-            + len(problem.roots) * plans / problem.cost_every
-        )
+    def sample_rows(self, phase: Phase, plans: int) -> int:
+        """The most that a phase can afford to probe for so many plans."""
+        problem, (fewest, most) = self._problem, SAMPLE_ROWS
+        values_per_row = len(problem.targeted) * (1 + plans)
+        values_per_row += len(problem.roots) * plans // problem.cost_every + 1
         affordable = phase.work * self.seconds / self.row_seconds(plans)
         return int(max(min(affordable, most, MOST_VALUES / values_per_row), fewest))
 
-    def verification_samples(self, phase: Phase, streams: Ints | None = None) -> int:
-        return int(
-            np.clip(self._evaluator.affordable(phase.work * self.seconds, streams), *CHECK_ROWS)
-        )
-
     def rounding_seconds(self) -> float:
-        share = np.interp(
-            len(self._problem.holding), list(ROUNDING_SHARES), list(ROUNDING_SHARES.values())
-        )
-        return ROUNDING.work * self.seconds * float(share)
+        return ROUNDING.work * self.seconds * _by_size(ROUNDING_SHARES, len(self._problem.holding))
 
     def descent(self, phase: Phase, starts: int) -> tuple[int, int]:
         """The steps, and the rows in each, for several starts that share their batches."""
-        sampler, seconds = self._problem.sampler, phase.work * self.seconds
-        steps = min(FIRST_STEPS + STEPS_PER_STAGE * len(self._problem.bounds.free), MOST_STEPS)
-        fixed = sampler.seconds(0) + SECONDS_PER_STEP * starts
-        each = self.row_seconds(PROBES_PER_STEP * starts)
-        # Enough rows to see a miss or two, where the budget allows.
-        fewest = int(np.clip(2 / self._problem.miss_rate, STEP_ROWS[0], 4 * STEP_ROWS[0]))
+        problem, seconds = self._problem, phase.work * self.seconds
+        steps = min(FIRST_STEPS + STEPS_PER_STAGE * len(problem.bounds.free), MOST_STEPS)
+        fixed, each = SECONDS_PER_STEP * starts, self.row_seconds(PROBES_PER_STEP * starts)
+        fewest = int(np.clip(MISSES_PER_STEP / problem.miss_rate, STEP_ROWS[0], ROWS_FOR_MISSES))
         rows = int(np.clip((seconds / steps - fixed) / each, fewest, STEP_ROWS[1]))
         if seconds / (fixed + rows * each) < FEW_STEPS:
             rows = ROUGH_ROWS
-        affordable = seconds / (fixed + rows * each)
-        if self._limit >= self._longer * self.seconds:
-            affordable *= self._longer
-        else:
-            self._shrunk |= affordable < steps
-        return int(min(affordable, steps)), min(rows, 4 * sampler.most_rows)
+        return int(min(seconds / (fixed + rows * each), steps)), rows

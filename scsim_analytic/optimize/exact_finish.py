@@ -39,9 +39,7 @@ def cheapest_exactly(
     """The cheapest plan and its cost, when each has the least levels that meet the targets."""
     problem = samples[0].problem
     hoped = (problem.targets - MISS_DOUBT * miss_rates(problem.targets)).clip(0)
-    queue = [
-        (plan.cost, plan.levels) for plan in (s.settle(hoped, cautious=False) for s in samples)
-    ]
+    queue = [(plan.cost, plan.levels) for plan in (s.settle(hoped) for s in samples)]
     best, least = None, np.inf
     for _ in range(evaluations):
         queue.sort(key=lambda entry: -entry[0])

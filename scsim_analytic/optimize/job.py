@@ -38,10 +38,10 @@ class Job:
     """The tools for one network, whose lots and reviews are settled and whose levels are not."""
 
     def __init__(self, network: Network, options: Options) -> None:
-        self.network, self.problem = network, Problem(Sampler(network, options.frozen_times))
-        evaluator = SampleEvaluator(self.problem.sampler)
-        self.effort = Effort(self.problem, evaluator, options)
-        self.verifier = Verifier(evaluator, self.effort)
+        sampler = Sampler(network, options.frozen_times)
+        self.network, self.problem = network, Problem(sampler)
+        self.effort = Effort(self.problem, options)
+        self.verifier = Verifier(self.problem, SampleEvaluator(sampler), self.effort)
         self.notes: list[str] = []
         self.settings: dict[str, Any] = {"seed": options.seed}
 
@@ -49,17 +49,16 @@ class Job:
         problem, verifier, network = self.problem, self.verifier, self.network
         if not (len(problem.targeted) or problem.backorder.any()):
             planned = network.with_level_array(problem.bounds.low)
-            return Outcome(planned, verifier.check(planned), {})
+            return Outcome(*verifier.check(planned), {})
         if planned_exactly := self._single_stage():
-            result = verifier.check_patiently(planned_exactly)
+            result = verifier.check(planned_exactly)[1]
             return Outcome(planned_exactly, result, {"sized_alone": result})
         search = Search(problem, self.effort)
         found = search.run()
         if found.exact_levels is None:
             planned, result = self._checked_and_repaired(search, found.plan)
         else:
-            planned = network.with_level_array(found.exact_levels)
-            result = verifier.check_patiently(planned)
+            planned, result = verifier.check(network.with_level_array(found.exact_levels))
         if problem.merges_paths:
             self.notes.append(
                 "The search merged paths of nearly equal length, as there are so many; the check "
@@ -70,7 +69,7 @@ class Job:
 
     def _checked_and_repaired(self, search: Search, plan: Calibrated) -> tuple[Network, Result]:
         problem, verifier, network = self.problem, self.verifier, self.network
-        result = verifier.check(network.with_level_array(plan.levels))
+        planned, result = verifier.check(network.with_level_array(plan.levels), plan.cost)
         for _ in range(REPAIRS):
             demands = [result.demands[j] for j in problem.targeted]
             weak = np.array([is_weak(demand) for demand in demands])
@@ -80,8 +79,8 @@ class Job:
             missing = np.nan_to_num([shortfall(demand) for demand in demands], posinf=0)
             raised = plan.fill_rates + np.minimum(missing, MOST_REPAIRED * (1 - plan.fill_rates))
             plan = search.repair(np.where(weak, np.maximum(plan.aims, raised), plan.aims))
-            result = verifier.recheck(network.with_level_array(plan.levels), result)
-        return network.with_level_array(plan.levels), result
+            planned, result = verifier.check(network.with_level_array(plan.levels), plan.cost)
+        return planned, result
 
     def _single_stage(self) -> "Network | None":
         """The exact optimum, if this is a single stage that has one."""
@@ -105,7 +104,7 @@ class Job:
             rounds = ROUNDS if len(self.network.stages) <= LARGE_TREE else FEW_ROUNDS
             deadline = self.effort.deadline(phases.ADJUSTING)
             plan, inputs = adjust_targets(approximation, verifier.screen, deadline, rounds)
-        result = verifier.check(plan)
+        result = verifier.check(plan)[1]
         for _ in range(2 * REPAIRS * adjust):
             short = np.array([is_short(demand) for demand in result.demands])
             previous = plan
@@ -116,7 +115,7 @@ class Job:
                 plan = tree_plan(approximation, inputs)
             if plan == previous:
                 break
-            result = verifier.recheck(plan, result)
+            result = verifier.check(plan)[1]
         self.settings["input_targets"] = inputs.tolist()
         return Outcome(plan, result, {"predicted": approximation.result(plan)})
 
@@ -128,7 +127,7 @@ class Job:
         current = self.verifier.glance(network)
         if may_keep and self._could_win(current, outcome.result):
             if self.verifier.has_time():
-                current = self.verifier.check_patiently(network)
+                current = self.verifier.check(network)[1]
             if current.cost <= outcome.result.cost and not any(map(is_weak, current.demands)):
                 self.notes.append(
                     "The current levels meet the targets, and none cheaper were found."

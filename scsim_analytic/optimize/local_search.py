@@ -17,7 +17,8 @@ from scsim.compute.deadlines import NEVER, Deadline
 from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.optimize.calibration import Calibrated
-from scsim_analytic.optimize.problem import Problem, required_levels
+from scsim_analytic.optimize.problem import Problem, whole_levels
+from scsim_analytic.optimize.quantiles import Shortfalls
 from scsim_analytic.sampling.batches import Batch
 
 SECONDS_PER_TRIAL = 3e-4
@@ -64,11 +65,10 @@ class LocalSearch:
         self, problem: Problem, batches: list[Batch], start: Calibrated, pool: Executor
     ) -> None:
         self._problem, self._batches, self._pool = problem, batches, pool
-        self._sizes, self._weights = map(np.hstack, zip(*map(problem.tagged, batches), strict=True))
+        self._rows = rows = sum(len(batch.rows.moment) for batch in batches)
         self._aims, self._offset = start.aims, np.zeros(len(start.aims))
         self._reached = problem.network.graph.usage.T > 0
         self._spent, self._budget, self._deadline = 0.0, 0.0, NEVER
-        rows = self._sizes.shape[1]
         # Where the sample cannot place a level to within a unit, its rounding is only noise.
         self._error = LEVEL_ERROR / rows**0.5
         self._rounded = problem.spread * self._error < 1 / 3
@@ -97,26 +97,26 @@ class LocalSearch:
             np.flatnonzero(streams[problem.targeted]),
             np.flatnonzero(streams[problem.roots]),
         )
-        shortfall = np.hstack(
-            self._probed(lambda batch: problem.shortfalls(batch, levels, problem.targeted[mine]))
+        orders = self._probed(
+            lambda batch: problem.shortfalls(batch, levels, problem.targeted[mine])
         )
-        found = required_levels(shortfall, self._sizes[mine], self._weights[mine], self._aims[mine])
+        found = Shortfalls.joined(orders).least_levels(self._aims[mine])
         needed[mine] = np.maximum(found + self._offset[mine] * (found > 0), 0)
-        rows = self._sizes.shape[1]
+        rows, costed = self._rows, slice(0, None, problem.cost_every)
         self._spent += SECONDS_PER_TRIAL * len(self._batches) + problem.seconds(
             problem.targeted[mine], rows
         )
         fraction = problem.by_stage(needed)
-        whole = np.ceil(fraction - 1e-9)
+        whole = whole_levels(fraction)
         raised = np.where(bounds.is_end, levels, np.maximum(levels, np.minimum(whole, bounds.high)))
         if settle and (raised != levels).any():
             return self._try(raised, base, settle=False)
         probes = self._probed(
-            lambda batch: problem.costs(batch, levels, problem.roots[roots], problem.cost_every)
+            lambda batch: problem.costs(batch, levels, problem.roots[roots], costed)
         )
         on_order, upstream = (
-            np.hstack([on_order for on_order, _ in probes]),
-            np.mean([cost for _, cost in probes], axis=0),
+            np.hstack([costs.on_order for costs in probes]),
+            np.mean([costs.upstream for costs in probes], axis=0),
         )
         lucky = np.maximum(np.ceil(fraction - self._error * problem.spread), bounds.low)
         cheapest = problem.cheapest_levels(on_order, roots)

@@ -8,7 +8,8 @@ class Phase(NamedTuple):
 
     Attributes:
         label: What the progress bar shows. It also names the phase's random numbers.
-        work: Its share of the work that `Effort` allows.
+        work: The most that it may do, as a share of the work that `Effort` allows. Most phases
+            stop sooner, once more work would gain little.
         begins, ends: Its stretch of the progress bar. Under a time limit it stops at `ends`.
         steps: For a descent, its first and last step, as shares of each stage's spread.
     """
@@ -21,22 +22,22 @@ class Phase(NamedTuple):
 
 
 # fmt: off
-BOUNDS      = Phase("Checking the bounds",               0.05,  0.00, 0.05)
-STARTS      = Phase("Finding plans to start from",       0.00,  0.05, 0.10)
-DESCENT     = Phase("Descending from several starts",    0.18,  0.10, 0.25, (0.40, 0.080))
-SHORTLIST   = Phase("Ranking the descents",              0.03,  0.25, 0.30)
-REFINEMENT  = Phase("Refining the best",                 0.13,  0.30, 0.42, (0.15, 0.015))
-SELECTION   = Phase("Choosing one",                      0.06,  0.42, 0.48)
-ROUNDING    = Phase("Searching whole levels",            0.30,  0.48, 0.58)
-CALIBRATION = Phase("Setting the end stages",            0.33,  0.58, 0.70)
-BASELINE    = Phase("Sizing each stage alone",           0.04,  0.70, 0.73)
-CHECK       = Phase("Verifying on fresh random numbers", 0.22,  0.73, 0.88)
-RECHECK     = Phase("Verifying once more",               0.10,  0.88, 0.94)
-GLANCE      = Phase("Evaluating the baselines",          0.025, 0.94, 1.00)
+BOUNDS      = Phase("Checking the bounds",               0.05, 0.00, 0.05)
+STARTS      = Phase("Finding plans to start from",       0.00, 0.05, 0.10)
+DESCENT     = Phase("Descending from several starts",    0.16, 0.10, 0.25, (0.12, 0.025))
+SHORTLIST   = Phase("Ranking the descents",              0.04, 0.25, 0.30)
+REFINEMENT  = Phase("Refining the best",                 0.16, 0.30, 0.42, (0.04, 0.006))
+SELECTION   = Phase("Choosing one",                      0.04, 0.42, 0.48)
+ROUNDING    = Phase("Searching whole levels",            0.25, 0.48, 0.58)
+CALIBRATION = Phase("Setting the end stages",            0.30, 0.58, 0.70)
+BASELINE    = Phase("Sizing each stage alone",           0.03, 0.70, 0.73)
+CHECK       = Phase("Verifying on fresh random numbers", 0.45, 0.73, 0.86)
+MEASUREMENT = Phase("Measuring stock and cost",          0.08, 0.86, 0.94)
+GLANCE      = Phase("Evaluating the baselines",          0.02, 0.94, 1.00)
 
 # These take the place of the phases before CHECK: for the paper's program, and to choose lots.
-ADJUSTING   = Phase("Adjusting the targets",             0.05,  0.00, 0.60)
-LOTS        = Phase("Choosing batches",                  1.00,  0.00, 1.00, (0.15, 0.030))
+ADJUSTING   = Phase("Adjusting the targets",             0.15, 0.00, 0.60)
+LOTS        = Phase("Choosing batches",                  3.00, 0.00, 1.00, (0.10, 0.020))
 # fmt: on
 
 # Choosing lots comes before all else, and may take this share of a time limit.

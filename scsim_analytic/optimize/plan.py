@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from attrs import frozen
+from attrs import field, frozen
 
 from scsim.files.schema import dump
 from scsim.model import DemandResult, Estimate, Network, Result
@@ -35,7 +35,7 @@ def shortfall(demand: DemandResult) -> float:
     return (demand.target or 0) + min(doubt, TOLERANCE) - demand.fill_rate
 
 
-@frozen(kw_only=True)
+@frozen
 class Plan(Result):
     """A `Result` on random numbers that the search never saw, and more.
 
@@ -47,10 +47,10 @@ class Plan(Result):
         predicted: For method "dp": what the two-moment approximation expects of the plan.
     """
 
-    network: Network
-    current: Result
-    sized_alone: Result | None = None
-    predicted: Result | None = None
+    network: Network = field(kw_only=True)
+    current: Result = field(kw_only=True)
+    sized_alone: Result | None = field(default=None, kw_only=True)
+    predicted: Result | None = field(default=None, kw_only=True)
 
     @property
     def levels(self) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """Method "auto": from several starts, by gradient and by local search, to a calibrated plan."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -9,9 +10,8 @@ import numpy as np
 from scsim.compute.parallel import map_tasks, thread_pool
 from scsim.errors import InfeasibleError
 from scsim.model.arrays import Floats
-from scsim_analytic.bounds import UNLIMITED
 from scsim_analytic.optimize import phases
-from scsim_analytic.optimize.calibration import Calibrated, Calibration, Sample
+from scsim_analytic.optimize.calibration import Calibrated, CommonSample, Sample
 from scsim_analytic.optimize.descent import Descent
 from scsim_analytic.optimize.effort import Effort
 from scsim_analytic.optimize.exact_finish import (
@@ -23,13 +23,20 @@ from scsim_analytic.optimize.local_search import LocalSearch
 from scsim_analytic.optimize.phases import Phase
 from scsim_analytic.optimize.problem import Problem, miss_rates
 from scsim_analytic.optimize.starts import starting_plans
+from scsim_analytic.sampling.batches import Batch
 
 FEWEST_STEPS = 4
+# After these shares of its steps, a descent is dropped if it costs this share more than the best.
+CHECKPOINTS = {1 / 3: 0.08, 2 / 3: 0.03}
+# The end stages are set closely enough when a typical fill rate has this standard error, and the
+# cost this share of itself. The first look at them takes one in so many of the affordable rows.
+FILL_ERROR, COST_ERROR, MOST_GROWTH = 0.0022, 0.0015, 3
 # At most so many descents are refined, and none that costs this share more than the best.
 MOST_LEADERS, LEADERS_WITHIN = 2, 0.02
 # The local search gets as many rows as allow so many trials at each stage, up to the most. With
 # fewer than so many misses in them, it would only follow their noise.
 TRIALS_PER_STAGE, MOST_SEARCH_ROWS, FEWEST_MISSES = 16, 12288, 50
+MOST_BATCHES_KEPT = 8  # in memory, for the local search
 # Finalists only pay where rounding decides: they number this over the stages, up to the most.
 FINALISTS_TIMES_STAGES, MOST_FINALISTS = 30, 5
 # So many are kept where exact figures will choose among them.
@@ -62,13 +69,13 @@ class Search:
             best, exact = self._calibrate(starts[:1])
             return Found(best, exact, best.levels if exact is None else exact)
         best, exact = self._calibrate(self._improve(starts))
-        alone = self.sampled(phases.BASELINE, starts[:1])[0].settle(best.aims, cautious=False)
+        alone = self.sampled(phases.BASELINE, starts[:1])[0].settle(best.aims)
         return Found(best, exact, self._lift(alone, phases.BASELINE).levels)
 
     def _calibrate(self, plans: list[Floats]) -> tuple[Calibrated, Floats | None]:
-        self._finalists = self.sampled(phases.CALIBRATION, plans)
+        self._finalists = self._sampled_closely(plans)
         samples, exact = self._finalists, None
-        best = self._best([sample.settle(self._problem.targets) for sample in samples])
+        best = self._best([sample.settle(sample.cautious_aims()) for sample in samples])
         if evaluations := self._exact_evaluations(best.levels):
             exact = cheapest_exactly(
                 samples, evaluations, self._effort.deadline(phases.CALIBRATION)
@@ -84,7 +91,7 @@ class Search:
 
     def repair(self, aims: Floats) -> Calibrated:
         """The best of the finalists, when they are set to reach higher aims."""
-        return self._best([sample.settle(aims, cautious=False) for sample in self._finalists])
+        return self._best([sample.settle(aims) for sample in self._finalists])
 
     def _improve(self, starts: list[Floats]) -> list[Floats]:
         """The finalists. When time is up, it is the best plan so far."""
@@ -97,6 +104,8 @@ class Search:
         refined = self.descend(phases.REFINEMENT, leaders or [ranked[0].levels])
         if self._effort.is_over(phases.ROUNDING):
             return refined[:1]
+        if len(refined) + len(unbeaten) == 1 and not self._rounding_rows():
+            return refined
         return self._round(self._ranked(phases.SELECTION, refined, unbeaten)[0][0])
 
     def sampled(
@@ -105,9 +114,32 @@ class Search:
         """The plans on the phase's common sample, sized for `paid_for` of them or for all."""
         effort, options = self._effort, self._options
         effort.begin(phase)
-        rows = effort.calibration_rows(phase, paid_for or len(plans))
-        calibration = Calibration(self._problem, rows, (options.seed, phase.label), options.workers)
-        return calibration(plans, options.bar, effort.deadline(phase))
+        rows = effort.sample_rows(phase, paid_for or len(plans))
+        sample = CommonSample(
+            self._problem, plans, rows, (options.seed, phase.label), options.workers
+        )
+        return sample.grow(1, options.bar, effort.deadline(phase))
+
+    def _sampled_closely(self, plans: list[Floats]) -> list[Sample]:
+        """The finalists, on a sample that grows until it is precise enough or the work is spent."""
+        problem, effort, options, phase = (
+            self._problem,
+            self._effort,
+            self._options,
+            phases.CALIBRATION,
+        )
+        effort.begin(phase)
+        rows = effort.sample_rows(phase, len(plans)) // MOST_GROWTH
+        common = CommonSample(problem, plans, rows, (options.seed, phase.label), options.workers)
+        first = common.grow(1, options.bar, effort.deadline(phase))[0]
+        growth = float(MOST_GROWTH)
+        # Finalists differ by whole units that only just suffice, so they need all that there is.
+        if len(plans) == 1 and len(problem.targeted) and not problem.backorder.any():
+            fill_error, cost_error = first.errors()
+            cost = first.settle(problem.targets).cost or 1
+            excess = max(fill_error / FILL_ERROR, cost_error / (COST_ERROR * cost))
+            growth = min(options.effort * excess**2, growth)
+        return common.grow(growth, options.bar, effort.deadline(phase))
 
     def _rank(self, plan: Calibrated, cost: float) -> float:
         """The cost, and well over what it would take to make up for aims missed at a bound."""
@@ -133,7 +165,7 @@ class Search:
         A start can lie in a valley too narrow for a descent to stay in.
         """
         samples = self.sampled(phase, [*plans, *starts], paid_for=len(plans))
-        settled = [sample.settle(self._problem.targets, cautious=False) for sample in samples]
+        settled = [sample.settle(self._problem.targets) for sample in samples]
         ranks = np.array([self.rank_relaxed(plan) for plan in settled])
         unbeaten = np.flatnonzero(ranks < ranks[: len(plans)].min())
         order = sorted([*range(len(plans)), *unbeaten], key=lambda n: ranks[n])
@@ -147,30 +179,41 @@ class Search:
             return starts
         effort.begin(phase)
         descents = [Descent(problem, start) for start in starts]
-        draw = partial(problem.sampler.draw, rows, options.seed, phase.label)
-        batches = map_tasks(draw, range(steps), min(options.workers, 2), threads=True)
+        checkpoints = {int(share * steps): excess for share, excess in CHECKPOINTS.items()}
+        rates, feed = np.geomspace(*phase.steps, steps), self._feed(phase, steps, rows)
         with thread_pool(options.workers) as pool:
-            for step, rate in enumerate(np.geomspace(*phase.steps, steps)):
-                list(pool.map(partial(Descent.step, batch=next(batches), rate=rate), descents))
+            for step, (rate, (batch, part)) in enumerate(zip(rates, feed, strict=False)):
+                list(pool.map(partial(Descent.step, batch=batch, rows=part, rate=rate), descents))
+                if step in checkpoints and not problem.has_upper_bounds:
+                    dearest = (1 + checkpoints[step]) * min(d.cost for d in descents)
+                    descents = [d for d in descents if d.cost <= dearest] or descents
                 options.bar.step(step + 1, steps)
                 if effort.is_over(phase):
                     break
         return [d.average.round().clip(problem.bounds.low, problem.bounds.high) for d in descents]
 
+    def _feed(self, phase: Phase, steps: int, rows: int) -> Iterator[tuple[Batch, slice]]:
+        """The rows of each step. A batch is costly to begin, so each serves several steps."""
+        sampler, options = self._problem.sampler, self._options
+        parts = int(np.clip(sampler.most_rows // rows, 1, steps))
+        draw = partial(sampler.draw, parts * rows, options.seed, phase.label)
+        numbers = range(math.ceil(steps / parts))
+        for batch in map_tasks(draw, numbers, min(options.workers, 2), threads=True):
+            yield from ((batch, slice(part, None, parts)) for part in range(parts))
+
+    def _rounding_rows(self) -> int:
+        """For the local search; none if no sample that is large enough is affordable."""
+        problem, seconds = self._problem, self._effort.rounding_seconds()
+        reached = problem.network.graph.usage[:, problem.bounds.free] > 0
+        sweep = sum(problem.seconds(np.flatnonzero(js), MOST_SEARCH_ROWS) for js in reached.T)
+        rows = MOST_SEARCH_ROWS * min(seconds / (TRIALS_PER_STAGE * sweep), 1)
+        rows = min(rows, MOST_BATCHES_KEPT * problem.sampler.most_rows)
+        return int(rows) if rows * problem.miss_rate >= FEWEST_MISSES else 0
+
     def _round(self, start: Calibrated) -> list[Floats]:
         problem, effort, options = self._problem, self._effort, self._options
-        sampler, seconds = problem.sampler, effort.rounding_seconds()
-        reached = problem.network.graph.usage[:, problem.bounds.free] > 0
-        sweep = sum(
-            problem.seconds(np.flatnonzero(streams), MOST_SEARCH_ROWS) for streams in reached.T
-        )
-        rows = int(
-            min(
-                MOST_SEARCH_ROWS * min(seconds / (TRIALS_PER_STAGE * sweep), 1),
-                4 * sampler.most_rows,
-            )
-        )
-        if rows * problem.miss_rate < FEWEST_MISSES or effort.is_over(phases.ROUNDING):
+        sampler, seconds, rows = problem.sampler, effort.rounding_seconds(), self._rounding_rows()
+        if not rows or effort.is_over(phases.ROUNDING):
             return [start.levels]
         effort.begin(phases.ROUNDING)
         count = 2 * math.ceil(rows / sampler.most_rows / 2)  # two cores then finish together
@@ -187,7 +230,7 @@ class Search:
     def _check_bounds(self) -> None:
         """Refuse a target that is missed even with every stage at its upper bound."""
         problem, bounds = self._problem, self._problem.bounds
-        if (bounds.high[problem.target_stage] == UNLIMITED).all():
+        if not problem.has_upper_bounds:
             return
         fullest = self._ranked(phases.BOUNDS, [bounds.high], [])[0][0]
         for k, target, rate in zip(
@@ -216,6 +259,6 @@ class Search:
             steps = [np.ceil(size * problem.spread) * upstream for size in sizes]
             raised = [np.minimum(plan.levels + step, bounds.high) for step in steps]
             samples = self.sampled(phase, raised, paid_for=1)
-            lifted = [sample.settle(plan.aims, cautious=False) for sample in samples]
+            lifted = [sample.settle(plan.aims) for sample in samples]
             plan = next((option for option in lifted if not option.excess.any()), lifted[-1])
         return plan

@@ -2,26 +2,28 @@
 
 import copy
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from scsim.compute.compile import inlined, kernel
+from scsim.compute.compile import kernel
 from scsim.compute.layout import Layout, indices, longest_way
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
-from scsim.model import Network
+from scsim.model import DemandStream, Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import own_lead_time
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import leg_key
 from scsim.simulation.draws.orders import arrival_times, stream_key
-from scsim.simulation.draws.seeds import Seeds, generator
+from scsim.simulation.draws.seeds import NamedDraws, Seeds
 from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.length import rounding_slack
 from scsim.simulation.settling import lot_memory
 from scsim_analytic.sampling.history import History, Ledgers, least_cover, orders_until
-from scsim_analytic.sampling.moving import MovingTimes, Rings, time_back, time_forward
+from scsim_analytic.sampling.moving import MovingTimes
+from scsim_analytic.sampling.rows import Rows
 
 # Rough costs in seconds, which decide how work is shared out; they never read a clock.
 SECONDS_PER_ENTRY = 7e-9
@@ -29,39 +31,14 @@ SECONDS_PER_TALLY = 1e-9
 SECONDS_PER_ORDER = 9e-8
 SECONDS_PER_NODE = 8e-8
 SECONDS_PER_COLD_NODE = 2.4e-7
-SECONDS_PER_GENERATOR = 4e-5
-BATCH_ENTRIES = 6e6
+SECONDS_PER_GENERATOR = 2e-5
+# A batch's history has from so many entries to so many, and takes so many times its start-up.
+LEAST_ENTRIES, BATCH_ENTRIES, START_UPS = 5e5, 6e6, 8
 MAX_ENTRIES = 1.5e8
 # A stage that this many streams trace is worth a check of its cover for every so many visits.
 WIDELY_SHARED = 8
 VISITS_PER_CHECK = 24
 UNBOUNDED = 1e200  # a delay, which unlike infinity can be taken from another
-
-
-class Rows(NamedTuple):
-    """Each row is one sample: a draw of every time, and a tagged order of every stream.
-
-    Under base stock the tagged order is added to the history. With lots it would change what is
-    ordered after it, so it is one of the history's own.
-    """
-
-    column: Ints  # per leg, its column in `times`
-    times: Floats  # [row, column]; for a leg that moves, the longest that it can take
-    rings: Rings
-    longest: Floats  # [row, stage]: the legs' times along the longest way through it
-    worst_lead: Floats  # [row, stage]: no unit that it orders takes longer
-    worst_delay: Floats  # [row, stage]: no unit waits longer, so a trace can stop there
-    moment: Floats  # per row, a moment that is independent of the demand
-    arrival: Floats  # [stream, row], like the next three
-    cut: Ints  # the orders before the tagged one
-    size: Ints  # size-biased, as a random unit sees it
-    pick: Floats  # uniform: which unit of the order
-    weight: Floats  # per stream
-    offset: Ints  # per stage, its position at time zero less its level
-    start: float  # of the window in which the rows lie
-    stop: float
-    end: float  # of the history
-    slack: float
 
 
 class Batch(NamedTuple):
@@ -109,7 +86,10 @@ class Sampler:
             means * [not law.variance for law in laws], return_inverse=True
         )
         column[self._random] = len(self._constants) + np.arange(len(self._random))
-        self._column = indices(column)
+        self._column, self._instant = indices(column), -1 if self._constants[0] else 0
+        self.moving_legs = self._moving.legs
+        self._leg_names = {leg: leg_key(network, leg) for leg in self._random}
+        self._stream_names = [stream_key(network, j) for j in range(len(network.demands))]
         self.lead_time = float(network.longest_path(means).max())
         order_rate = float(self.sources.rates.sum())
         self._per_time = (
@@ -125,29 +105,33 @@ class Sampler:
         self._memory = max(2 * own + 0.05 * self.lead_time, 1 / order_rate)
         if self.in_lots:
             self._memory += self.margins.after
-        self.spacing, self.most_rows = self._shape(np.arange(len(network.demands)))
+        self.spacing = 0.0
+        self.spacing, self.most_rows = self._shape(self.node_seconds * nodes, network.demands)
         # Where rows lie many entries apart, each finds nothing of its history in the cache.
         apart = self.spacing * self._entry_rate / nodes
         self.node_seconds += SECONDS_PER_COLD_NODE * float(np.interp(apart, [10, 30], [0, 1]))
 
-    def _shape(self, streams: Ints) -> tuple[float, int]:
-        """The time between rows, and the rows that a batch can hold, if each has these streams."""
-        nodes = int(np.count_nonzero(self.layout.usage[streams]))
+    def _shape(self, row_seconds: float, streams: Iterable[DemandStream]) -> tuple[float, int]:
+        """The time between rows, and the rows that a batch can hold."""
         # Rows closer than the time that a fill rate remembers are correlated, but a longer history
         # costs more. The best spacing is the geometric mean of that time and the break-even one.
-        break_even = self.node_seconds * nodes / self._per_time
+        break_even = row_seconds / self._per_time
         spacing = min(math.sqrt(self._memory * break_even), 2 * self._memory)
         if self.in_lots:  # rows that share a real order tell little more than one of them
-            rarest = min(self.network.demands[j].order_rate for j in streams)
+            rarest = min(demand.order_rate for demand in streams)
             spacing = max(spacing, min(1 / rarest, 2 * break_even))
         widest = len(self.network.stages) + len(self._random) + 4 * len(self.network.demands)
-        room = max(BATCH_ENTRIES / self._entry_rate, 4 * self.lead_time) / spacing
+        # A small batch stays in the cache, and its memory is used again for the next.
+        worth_it = max(
+            LEAST_ENTRIES / self._entry_rate, START_UPS * self.seconds(0) / self._per_time
+        )
+        room = max(min(worth_it, BATCH_ENTRIES / self._entry_rate), 4 * self.lead_time) / spacing
         return spacing, int(max(min(room, BATCH_ENTRIES / widest, 16384), 16))
 
-    def focused_on(self, streams: Ints) -> "Sampler":
-        """With fewer streams to trace, rows are cheaper, and so lie closer."""
-        sampler = copy.copy(self)
-        sampler.spacing, sampler.most_rows = self._shape(streams)
+    def spaced_for(self, row_seconds: float, streams: Ints) -> "Sampler":
+        """For rows of these streams that take so long to work out. Cheap rows lie closer."""
+        sampler, demands = copy.copy(self), self.network.demands
+        sampler.spacing, sampler.most_rows = self._shape(row_seconds, (demands[j] for j in streams))
         return sampler
 
     def seconds(self, rows: int) -> float:
@@ -174,16 +158,16 @@ class Sampler:
         network = self.network
         times = np.empty((count, len(self._constants) + len(self._random)))
         times[:, : len(self._constants)] = self._constants
-        rings = self._moving.draw(count, *key)
+        rings, draws = self._moving.draw(count, *key), NamedDraws(*key)
         times[:, self._column[self._moving.legs]] = rings.longest
         for leg in self._random:
             if rings.of_leg[leg] < 0:
-                rng = generator(*key, *leg_key(network, leg))
+                rng = draws.of(*self._leg_names[leg])
                 times[:, self._column[leg]] = network.time_laws[leg].sample(rng, count)
         longest = self._delays(times, np.zeros(len(network.stages)))
         # Nothing older than the longest lead time matters, so no warm-up is needed before it.
         start, margins = float(longest.max()) * (1 + 1e-9), self.margins
-        start += margins.before + margins.stagger * generator(*key, "stagger").random()
+        start += margins.before + margins.stagger * draws.of("stagger").random()
         stop = start + count * self.spacing
         end = stop + margins.service_time + margins.after * whole_delays
         if end * self._entry_rate > MAX_ENTRIES:
@@ -192,29 +176,30 @@ class Sampler:
                 "the sampler to hold them; merge them into fewer and larger orders, or use "
                 "'simulate'"
             )
-        spots = (np.arange(count) + generator(*key, "rows").random()) / count
+        spots = (np.arange(count) + draws.of("rows").random()) / count
         shape = (len(network.demands), count)
         rows = Rows(
-            self._column, times, rings, longest, longest, longest, start + (stop - start) * spots,
+            self._column, self._instant, times, rings, longest, longest, longest,
+            start + (stop - start) * spots,
             np.empty(shape), np.zeros(shape, dtype=np.int64), np.ones(shape, dtype=np.int64),
             np.empty(shape), np.ones(shape[0]), np.zeros(len(network.stages), dtype=np.int64),
             start, stop, end, rounding_slack(network) * (end + rings.ends.max(initial=0)),
         )  # fmt: skip
-        orders = [self._orders(j, rows, spots, key) for j in range(shape[0])]
+        orders = [self._orders(j, rows, spots, draws) for j in range(shape[0])]
         arrivals, sizes = map(list, zip(*orders, strict=True))
         if self.in_lots:
-            return Batch(self._history_in_lots(rows, arrivals, sizes, key), rows)
+            return Batch(self._history_in_lots(rows, arrivals, sizes, draws), rows)
         past = self._ledgers.record(end, arrivals, sizes)
         _fill_cuts(past, rows)
         return Batch(past, rows)
 
     def _history_in_lots(
-        self, rows: Rows, times: list[Floats], sizes: list[Ints], key: tuple[object, ...]
+        self, rows: Rows, times: list[Floats], sizes: list[Ints], draws: NamedDraws
     ) -> History:
         """It starts at a random point of all cycles. Each `cut` becomes a place in it."""
         headroom, seeds = (
             self._first_headroom.copy(),
-            Seeds(int(generator(*key, "start").integers(2**62))),
+            Seeds(int(draws.of("start").integers(2**62))),
         )
         for k, drawn in starting_headroom(self.network, seeds).items():
             headroom[k] = drawn
@@ -225,18 +210,21 @@ class Sampler:
         rows.cut[tagged] = places[rows.cut[tagged] + earlier[tagged, None]]
         return self._ledgers.record_merged(rows.end, orders)
 
-    def at_levels(self, batch: Batch, levels: Floats | Ints, streams: Ints) -> Batch:
-        """The same batch for these levels alone, which knows where stock cannot run out."""
-        if len(streams) < WIDELY_SHARED and not self.in_lots:
+    def at_levels(self, batch: Batch, levels: Ints, visits: int) -> Batch:
+        """The same batch for these levels alone, which knows where stock cannot run out.
+
+        Finding that out is only worth so much, for streams that each get so many `visits`.
+        """
+        if len(self.network.demands) < WIDELY_SHARED and not self.in_lots:
             return batch
         past, rows = batch
-        usage = self.layout.usage[streams]
+        usage = self.layout.usage
         reach = np.count_nonzero(usage, axis=0)
         # The position is never below this after a review, even with a tagged order added.
         spare = np.floor(levels) + 1 - self._first_headroom
         if not self.in_lots:
-            spare -= (rows.size[streams].max(axis=1)[:, None] * usage).max(axis=0)
-        checks = reach * len(rows.moment) // VISITS_PER_CHECK
+            spare -= (rows.size.max(axis=1)[:, None] * usage).max(axis=0)
+        checks = reach * visits // VISITS_PER_CHECK
         cover = np.zeros(len(levels))
         _fill_cover(past, spare, checks * (reach >= WIDELY_SHARED) * (spare > 0), cover)
         if not self.in_lots:
@@ -254,12 +242,10 @@ class Sampler:
         _fill_delays(self.layout, self._column, times, cover, np.empty(len(self._column)), delays)
         return delays
 
-    def _orders(
-        self, j: int, rows: Rows, spots: Floats, key: tuple[object, ...]
-    ) -> tuple[Floats, Ints]:
+    def _orders(self, j: int, rows: Rows, spots: Floats, draws: NamedDraws) -> tuple[Floats, Ints]:
         """Draw a stream's orders, and fill in its tagged ones."""
         demand, window = self.network.demands[j], rows.stop - rows.start
-        rng = generator(*key, "demand", *stream_key(self.network, j))
+        rng = draws.of("demand", *self._stream_names[j])
         rows.arrival[j] = rows.moment
         if not self.in_lots:
             rows.size[j] = demand.size.sample_size_biased(rng, len(spots))
@@ -315,39 +301,3 @@ def _fill_cuts(past: History, rows: Rows) -> None:
     for j in range(len(rows.cut)):
         for r in range(len(rows.moment)):
             rows.cut[j, r] = orders_until(past, rows.arrival[j, r]) - rows.cut[j, r]
-
-
-@inlined
-def leg_time(rows: Rows, r: int, leg: int, entry: float) -> float:
-    """How long a leg takes for what enters at this time, counted from the tagged order."""
-    ring = rows.rings.of_leg[leg]
-    return (
-        float(rows.times[r, rows.column[leg]])
-        if ring < 0
-        else time_forward(rows.rings, ring, r, entry)
-    )
-
-
-@inlined
-def leg_lag(rows: Rows, r: int, leg: int, moment: float) -> float:
-    """How long before this time a lot must have entered a leg, to have left it by then."""
-    ring = rows.rings.of_leg[leg]
-    return (
-        float(rows.times[r, rows.column[leg]])
-        if ring < 0
-        else time_back(rows.rings, ring, r, moment)
-    )
-
-
-@inlined
-def units_ahead(net: Layout, stream: int, arc: int) -> int:
-    """Per unit of a customer order, what the supplier queues ahead of this arc's share."""
-    supplier = net.supplier[arc]
-    if net.usage[stream, supplier] == net.quantity[arc] * net.usage[stream, net.customer[arc]]:
-        return 0
-    ahead, slot = 0, net.outbound_start[supplier]
-    while net.outbound[slot] != arc:
-        other = net.outbound[slot]
-        ahead += net.quantity[other] * net.usage[stream, net.customer[other]]
-        slot += 1
-    return ahead

@@ -36,8 +36,8 @@ from scsim_analytic.sampling.recursion import (
 )
 
 DEFAULT_SECONDS = 8
+TRACED_SHARE = 0.6  # of the stages upstream of a unit; stock ends the trace before the rest
 DEFAULT_SAMPLES = (2_000, 400_000)
-FEWEST_BATCHES = 8
 
 
 class SampleEvaluator:
@@ -63,7 +63,9 @@ class SampleEvaluator:
 
     def seconds(self, rows: int, streams: Ints) -> float:
         nodes = self._stream_nodes[streams].sum() + self._stage_nodes
-        return float(self.sampler.seconds(rows) + rows * nodes * 0.6 * self.sampler.node_seconds)
+        return float(
+            self.sampler.seconds(rows) + rows * nodes * TRACED_SHARE * self.sampler.node_seconds
+        )
 
     def affordable(self, seconds: float, streams: Ints | None = None) -> int:
         rows = self.sampler.most_rows
@@ -81,19 +83,19 @@ class SampleEvaluator:
         precision: float | None = None,
         deadline: Deadline = NEVER,
         streams: Ints | None = None,
-        fewest_batches: int = FEWEST_BATCHES,
+        batches: tuple[int, int] = (BATCHES, BATCHES),
     ) -> Result:
         """`network` is the sampler's, at any levels. `key` starts with the seed.
 
-        Only `streams` get a fill rate, if any are given. Past the deadline, it stops as soon as it
-        has the fewest batches.
+        Only `streams` get a fill rate, if any are given. Of `batches`, the first is how many it
+        needs before the deadline can stop it, and the second the fewest that it plans for.
         """
         streams = self.all_streams if streams is None else streams
         if samples is None:
             samples = int(np.clip(self.affordable(DEFAULT_SECONDS), *DEFAULT_SAMPLES))
             if precision:  # enough that a stream does not stop on the luck of a few misses
                 samples = max(samples // 8, 16 * BATCHES, math.ceil(10 / precision))
-        goal = max(min(BATCHES, samples), math.ceil(samples / self.sampler.most_rows))
+        goal = max(min(batches[1], samples), math.ceil(samples / self.sampler.most_rows))
         rows = math.ceil(samples / goal)
         announce_duration(goal * self.seconds(rows, streams) / workers, "ask for fewer samples")
         stock = Stock(network.level_array, self._steps, *self._shares)
@@ -105,7 +107,7 @@ class SampleEvaluator:
                 keep(kept, done, sums)
                 done, drawn = done + 1, drawn + rows
                 bar.step(done, goal)
-                if done >= fewest_batches and deadline.passed():
+                if done >= batches[0] and deadline.passed():
                     break
             if precision is None or ((widths := self._doubts(kept)) <= precision).all():
                 break
@@ -126,9 +128,18 @@ class SampleEvaluator:
     def _focused_on(self, streams: Ints) -> "SampleEvaluator":
         """For these streams' fill rates. The stages' measures keep their share of the work."""
         evaluator = copy.copy(self)
-        evaluator.sampler = self.sampler.focused_on(streams)
+        seconds = self.sampler.node_seconds * np.count_nonzero(self.sampler.layout.usage[streams])
+        evaluator.sampler = self.sampler.spaced_for(seconds, streams)
         fewer = int(self._stream_nodes.sum() / self._stream_nodes[streams].sum())
         evaluator._every, evaluator._stage_nodes = self._every * fewer, self._stage_nodes / fewer
+        return evaluator
+
+    def for_stages(self) -> "SampleEvaluator":
+        """For the stages' measures alone, which then get every row."""
+        evaluator = copy.copy(self)
+        evaluator._every, evaluator._stage_nodes = 1, self._stage_nodes * self._every
+        seconds = TRACED_SHARE * self.sampler.node_seconds * evaluator._stage_nodes
+        evaluator.sampler = self.sampler.spaced_for(seconds, self.all_streams)
         return evaluator
 
     def _batch(
@@ -136,7 +147,9 @@ class SampleEvaluator:
     ) -> Sums:
         network, layout = self.sampler.network, self.sampler.layout
         batch = self.sampler.draw(count, *key, number, whole_delays=True)
-        past, rows = self.sampler.at_levels(batch, stock.levels, self.all_streams)
+        past, rows = self.sampler.at_levels(
+            batch, stock.levels, count if len(streams) else count // 4
+        )
         stages, arcs = len(network.stages), len(network.arcs)
         sums = Sums.zeros(network)
         sums.span[streams] = sums.time[:] = rows.stop - rows.start
@@ -189,26 +202,16 @@ class SampleEvaluator:
 
     def _evidence(self, batches: list[Sums]) -> Evidence:
         """Samples that lie within one spell of shortage of their history count as one trial."""
-        network, stream_stage = self.sampler.network, self.sampler.network.graph.stream_stage
+        network, in_lots = self.sampler.network, self.sampler.in_lots
         samples, ordered, lead_time, trials, span, time = (
             np.sum([getattr(batch, name) for batch in batches], axis=0)
             for name in ("samples", "ordered", "lead_time", "trials", "span", "time")
         )
-        spells = clusters.burst_spells(network, lead_time / np.maximum(ordered, 1e-9))
-        # With lots, and in a renewal stream, samples stand for real orders and may share one.
-        in_lots = self.sampler.in_lots
-        real = np.array([in_lots or demand.interarrival_shape != 1 for demand in network.demands])
-        stream_spells = spells[stream_stage] + real * clusters.stream_gaps(network)
-        spells = spells + in_lots * clusters.stage_gaps(network)
-
-        def independent(samples: Floats, span: Floats, spells: Floats) -> Floats:
-            crowd = np.divide(samples * spells, span, out=np.ones(len(spells)), where=span > 0)
-            return np.asarray(
-                np.minimum(samples, np.maximum(samples / np.maximum(crowd, 1), len(batches)))
-            )
-
+        lead_times = lead_time / np.maximum(ordered, 1e-9)
+        spells = clusters.burst_spells(network, lead_times) + in_lots * clusters.stage_gaps(network)
         return Evidence(
-            independent(trials, span, stream_spells), independent(samples, time, spells)
+            stream_trials(self.sampler, lead_times, trials, span, len(batches)),
+            _independent(samples, time, spells, len(batches)),
         )
 
     def _doubts(self, batches: list[Sums]) -> Floats:
@@ -216,3 +219,21 @@ class SampleEvaluator:
         rates = pooled_ratio(on_time, asked, empty=0)
         widths = share_half_width(rates, self._evidence(batches).streams)
         return doubt(rates.mean(axis=0), widths)
+
+
+def stream_trials(
+    sampler: Sampler, lead_times: Floats, samples: Floats, span: Floats, batches: int
+) -> Floats:
+    """Per stream, the independent chances to see a miss, in samples from this span of history."""
+    network = sampler.network
+    # With lots, and in a renewal stream, samples stand for real orders and may share one.
+    real = np.array(
+        [sampler.in_lots or demand.interarrival_shape != 1 for demand in network.demands]
+    )
+    spells = clusters.burst_spells(network, lead_times)[network.graph.stream_stage]
+    return _independent(samples, span, spells + real * clusters.stream_gaps(network), batches)
+
+
+def _independent(samples: Floats, span: Floats, spells: Floats, batches: int) -> Floats:
+    crowd = np.divide(samples * spells, span, out=np.ones(len(spells)), where=span > 0)
+    return np.asarray(np.minimum(samples, np.maximum(samples / np.maximum(crowd, 1), batches)))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.compute.compile import inlined, kernel, signed
+from scsim.compute.compile import inlined, kernel, prefetch, signed
 from scsim.compute.layout import Layout, indices, sparse_rows
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
@@ -220,25 +220,78 @@ def units_before(past: History, k: int, order: int) -> tuple[int, int]:
 
 
 @inlined
-def order_after(past: History, k: int, units: float, bookmark: int) -> tuple[int, int]:
-    """The order that takes a stage's demand past so many units, and the units before it.
+def fetch_units_before(past: History, k: int, places: Floats, listed: Ints) -> None:
+    """Get ready to look up the listed places. Waiting for many at once takes no longer."""
+    ledger, total = past.ledger[k], len(past.times) - 1
+    if ledger >= past.itemized:
+        first = past.first[ledger]
+        for a in listed:
+            prefetch(past.before, first + (int(places[a]) >> PAGE_BITS))
+        return
+    index, shift = past.order_index[past.index_start[ledger] :], past.shift[ledger]
+    for a in listed:
+        entry = index[np.uint32(min(int(places[a]), total) >> shift)]
+        prefetch(past.orders, entry)
+        prefetch(past.before, entry)
+
+
+@inlined
+def fetch_order_after(past: History, k: int, units: Floats, bookmarks: Ints, listed: Ints) -> None:
+    """The same for `order_after`."""
+    ledger = past.ledger[k]
+    if ledger < past.itemized:
+        first, last = past.first[ledger], past.first[ledger + 1] - 1
+        per_unit = (last - first) / max(past.before[last], 1)
+        for a in listed:
+            entry = bookmarks[a] + int((units[a] - past.before[bookmarks[a]]) * per_unit)
+            prefetch(past.orders, entry)
+            prefetch(past.before, entry - 4)
+            prefetch(past.before, entry + 4)
+
+
+@inlined
+def fetch_orders_until(past: History, time: float) -> None:
+    prefetch(past.times, past.time_index[np.uint32(time * past.time_scale)])
+
+
+@inlined
+def units_in(past: History, k: int, order: int, bookmark: int) -> int:
+    """What an order asks of a stage, given its bookmark from `units_before`."""
+    ledger = past.ledger[k]
+    if ledger >= past.itemized:
+        return int(past.sizes[order] * past.kind_usage[ledger - past.itemized, past.kinds[order]])
+    return int(past.before[bookmark + (past.orders[bookmark] == order)] - past.before[bookmark])
+
+
+@inlined
+def most_units_between(past: History, k: int, first: int, after: int) -> float:
+    """For a stage with a summary: a bound on what these orders ask of it, from whole pages."""
+    start, end = signed(past.first[past.ledger[k]]), past.first[past.ledger[k] + 1]
+    last = start + (after >> PAGE_BITS) + 1
+    return past.before[last] - past.before[start + (first >> PAGE_BITS)] if last < end else math.inf
+
+
+@inlined
+def order_after(past: History, k: int, units: float, bookmark: int) -> tuple[int, int, int]:
+    """The order that takes a stage's demand past so many units, the units before it, and its own.
 
     If none before the bookmark does, it is the bookmark's order, or a later one if that does not
-    reach the stage.
+    reach the stage. Its own units are then not known.
     """
     ledger = past.ledger[k]
     first = signed(past.first[ledger])
     if ledger < past.itemized:
         entry = _last_within(past.before, units, first, bookmark)
-        return signed(past.orders[entry]), past.before[entry]
+        before = past.before[entry]
+        return signed(past.orders[entry]), before, past.before[entry + (entry < bookmark)] - before
     entry = _last_within(past.before, units, first, first + (bookmark >> PAGE_BITS))
     before = past.before[entry]
     for o in range((entry - first) << PAGE_BITS, bookmark):
-        after = before + past.sizes[o] * past.kind_usage[ledger - past.itemized, past.kinds[o]]
-        if after > units:
-            return o, before
-        before = after
-    return bookmark, before
+        own = past.sizes[o] * past.kind_usage[ledger - past.itemized, past.kinds[o]]
+        if before + own > units:
+            return o, before, own
+        before += own
+    return bookmark, before, 0
 
 
 @inlined

@@ -15,7 +15,6 @@ from scsim.compute.layout import Layout
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim_analytic.sampling.batches import Rows, leg_lag, leg_time, units_ahead
 from scsim_analytic.sampling.history import (
     History,
     instant_of,
@@ -25,6 +24,7 @@ from scsim_analytic.sampling.history import (
     place_in_queue,
     units_before,
 )
+from scsim_analytic.sampling.rows import Rows, leg_lag, leg_time, units_ahead
 
 MAX_STEPS = 3_000_000  # for one unit
 MEMO_SLOTS = 1 << 14
@@ -113,7 +113,7 @@ def _item(past: History, rows: Rows, demand: Demand, k: int, number: int, bookma
     if past.in_lots:
         order = order_of_unit(past, past.placed[k], number, bookmark)
         return Item(order, min(past.times[order], rows.end) - demand.time, 0, 0, number)
-    order, before = order_after(past, k, number - 1, bookmark)
+    order, before, _ = order_after(past, k, number - 1, bookmark)
     if order >= demand.cut:
         return Item(demand.cut, 0.0, demand.stream, demand.size, number - before)
     placed, stream = past.times[order] - demand.time, signed(past.streams[order])

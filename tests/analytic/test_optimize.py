@@ -13,7 +13,7 @@ from scsim_analytic.optimize import job, phases, search
 from scsim_analytic.optimize.calibration import Calibration
 from scsim_analytic.optimize.descent import Descent
 from scsim_analytic.optimize.effort import Effort, Options
-from scsim_analytic.optimize.problem import Problem, served_shares
+from scsim_analytic.optimize.problem import ALL, Problem
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 from tests.exhaustive import best_exact_cost
@@ -45,13 +45,10 @@ def test_probes_see_what_the_sampler_sees(seed):
     costs, rates = [], []
     for number in range(32):
         batch = problem.sampler.draw(1500, "test", number)
-        on_order, upstream = problem.costs(batch, levels, problem.roots, 1)
+        on_order, upstream, _ = problem.costs(batch, levels, problem.roots, ALL)
         costs.append(upstream.sum() + problem.end_costs(levels[None], on_order).sum())
-        sizes, weights = problem.tagged(batch)
-        shortfall = problem.shortfalls(batch, levels, problem.targeted)
-        rates.append(
-            (weights * served_shares(shortfall, sizes, levels[problem.target_stage])).mean(axis=1)
-        )
+        orders = problem.shortfalls(batch, levels, problem.targeted)
+        rates.append(orders.on_time(levels[problem.target_stage, None]).ravel() / 1500)
     truth = evaluate(network, method="sample", samples=50_000)
     assert_close(truth.cost, np.mean(costs), stats.sem(costs))
     for demand, rate in zip(truth.demands, np.transpose(rates), strict=True):
@@ -66,14 +63,14 @@ def test_gradients_equal_finite_differences(seed):
     pull = rng.random((len(problem.targeted), 200))
 
     def values(at):
-        on_order, upstream = problem.costs(batch, at, problem.roots, 1)
+        on_order, upstream, _ = problem.costs(batch, at, problem.roots, ALL)
         cost = upstream.sum() + problem.end_costs(at[None], on_order).sum()
         return np.array(
-            [200 * cost, (pull * problem.shortfalls(batch, at, problem.targeted)).sum()]
+            [200 * cost, (pull * problem.shortfalls(batch, at, problem.targeted).lacking).sum()]
         )
 
     gradients = np.array([np.zeros(6), problem.shortfall_gradient(batch, levels, pull)])
-    problem.costs(batch, levels, problem.roots, 1, gradients[0])
+    gradients[0] = 200 * problem.costs(batch, levels, problem.roots, ALL, sloped=True).gradient
     for k in problem.bounds.free:
         step = 1e-6 * np.eye(6)[k]
         assert (values(levels + step) - values(levels)) / 1e-6 == pytest.approx(

@@ -12,6 +12,27 @@ def generator(*key: object) -> Generator:
     return np.random.default_rng(np.frombuffer(digest, "<u4"))
 
 
+class NamedDraws:
+    """A generator for each name under one key, for use one after the other.
+
+    They are all one object, set to a new state, which takes a fifth of the time of making one.
+    """
+
+    def __init__(self, *key: object) -> None:
+        self._key, self._generator = repr(key), Generator(np.random.PCG64(0))
+
+    def of(self, *name: object) -> Generator:
+        digest = hashlib.blake2b(f"{self._key}{name!r}".encode(), digest_size=32).digest()
+        state = {"state": int.from_bytes(digest[:16]), "inc": int.from_bytes(digest[16:]) | 1}
+        self._generator.bit_generator.state = {
+            "bit_generator": "PCG64",
+            "state": state,
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
+        return self._generator
+
+
 @frozen
 class Seeds:
     """The randomness of one replication.

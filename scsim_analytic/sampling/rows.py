@@ -1,0 +1,71 @@
+"""The rows of a batch, and the steps by which kernels read them."""
+
+from typing import NamedTuple
+
+from scsim.compute.compile import inlined
+from scsim.compute.layout import Layout
+from scsim.model.arrays import Floats, Ints
+from scsim_analytic.sampling.moving import Rings, time_back, time_forward
+
+
+class Rows(NamedTuple):
+    """Each row is one sample: a draw of every time, and a tagged order of every stream.
+
+    Under base stock the tagged order is added to the history. With lots it would change what is
+    ordered after it, so it is one of the history's own.
+    """
+
+    column: Ints  # per leg, its column in `times`
+    instant: int  # the column of the legs that take no time, or -1
+    times: Floats  # [row, column]; for a leg that moves, the longest that it can take
+    rings: Rings
+    longest: Floats  # [row, stage]: the legs' times along the longest way through it
+    worst_lead: Floats  # [row, stage]: no unit that it orders takes longer
+    worst_delay: Floats  # [row, stage]: no unit waits longer, so a trace can stop there
+    moment: Floats  # per row, a moment that is independent of the demand
+    arrival: Floats  # [stream, row], like the next three
+    cut: Ints  # the orders before the tagged one
+    size: Ints  # size-biased, as a random unit sees it
+    pick: Floats  # uniform: which unit of the order
+    weight: Floats  # per stream
+    offset: Ints  # per stage, its position at time zero less its level
+    start: float  # of the window in which the rows lie
+    stop: float
+    end: float  # of the history
+    slack: float
+
+
+@inlined
+def leg_time(rows: Rows, r: int, leg: int, entry: float) -> float:
+    """How long a leg takes for what enters at this time, counted from the tagged order."""
+    ring = rows.rings.of_leg[leg]
+    return (
+        float(rows.times[r, rows.column[leg]])
+        if ring < 0
+        else time_forward(rows.rings, ring, r, entry)
+    )
+
+
+@inlined
+def leg_lag(rows: Rows, r: int, leg: int, moment: float) -> float:
+    """How long before this time a lot must have entered a leg, to have left it by then."""
+    ring = rows.rings.of_leg[leg]
+    return (
+        float(rows.times[r, rows.column[leg]])
+        if ring < 0
+        else time_back(rows.rings, ring, r, moment)
+    )
+
+
+@inlined
+def units_ahead(net: Layout, stream: int, arc: int) -> int:
+    """Per unit of a customer order, what the supplier queues ahead of this arc's share."""
+    supplier = net.supplier[arc]
+    if net.usage[stream, supplier] == net.quantity[arc] * net.usage[stream, net.customer[arc]]:
+        return 0
+    ahead, slot = 0, net.outbound_start[supplier]
+    while net.outbound[slot] != arc:
+        other = net.outbound[slot]
+        ahead += net.quantity[other] * net.usage[stream, net.customer[other]]
+        slot += 1
+    return ahead
