@@ -7,6 +7,8 @@ from scsim.model import Network
 from scsim.model.arrays import Floats
 
 UNLIMITED = 1e15
+# Stock that costs nothing to hold is still only held up to this quantile of its need.
+HIGHEST_QUANTILE = 0.9999
 
 
 @frozen(eq=False)

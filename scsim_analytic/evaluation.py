@@ -1,10 +1,14 @@
 """`evaluate`: a network's long-run performance, by the method that suits it."""
 
+from functools import partial
+
 from attrs import evolve
 
 from scsim.compute.parallel import worker_count
-from scsim.compute.progress import Progress
+from scsim.compute.parts import Task, share_of_work, solve_all
+from scsim.compute.progress import SILENT, Progress
 from scsim.errors import UnsupportedError, require_choice
+from scsim.estimates.joining import joined
 from scsim.model import Network, Result, checks
 from scsim.model.scope import is_base_stock, require_base_stock, require_fixed_orders
 from scsim_analytic.approximate.evaluator import Approximation
@@ -28,6 +32,8 @@ def evaluate(
 ) -> Result:
     """The steady-state performance of a network of base stock, lots and reviews.
 
+    Parts that no arc joins are evaluated apart.
+
     Args:
         network: What to evaluate.
         method: "exact" (section 2), "sample" (its Monte Carlo method, for any network),
@@ -47,6 +53,27 @@ def evaluate(
     samples = checks.optional(checks.positive_count)(samples, "samples")
     precision = checks.optional(checks.positive)(precision, "precision")
     seed, workers = checks.count(seed, "seed"), worker_count(workers)
+    parts = network.parts
+    work = partial(
+        _evaluate, method, samples, seed, precision, frozen_times, share_of_work(len(parts))
+    )
+    with Progress("Evaluating", progress) as bar:
+        if parts == (network,):
+            return work(Task(network, workers, None), bar)
+        return joined(network, solve_all(work, parts, workers, bar))
+
+
+def _evaluate(
+    method: str,
+    samples: int | None,
+    seed: int,
+    precision: float | None,
+    frozen_times: bool,
+    share: float,
+    task: Task,
+    bar: Progress = SILENT,
+) -> Result:
+    network = task.part
     if method.endswith("moment"):
         require_base_stock(network, f"method {method!r}")
         return Approximation(network, 2 if method == "two-moment" else 1).result(network)
@@ -55,24 +82,23 @@ def evaluate(
     why = []
     if method == "auto":
         try:
-            return cheap_exact(network)
+            return cheap_exact(network, share * CHEAP_SECONDS)
         except UnsupportedError as error:
             why = [f"Sampled, because {str(error).partition('; use method')[0]}."]
     from scsim_analytic.sampling.batches import Sampler
     from scsim_analytic.sampling.evaluator import SampleEvaluator
 
-    with Progress("Sampling", progress) as bar:
-        result = SampleEvaluator(Sampler(network, frozen_times)).evaluate(
-            network, samples, (seed,), workers, bar, precision
-        )
+    evaluator = SampleEvaluator(Sampler(network, frozen_times))
+    samples = samples or evaluator.usual_samples(precision, share)
+    result = evaluator.evaluate(network, samples, (seed,), task.workers, bar, precision)
     return evolve(result, notes=(*why, *result.notes))
 
 
-def cheap_exact(network: Network) -> Result:
+def cheap_exact(network: Network, seconds: float = CHEAP_SECONDS) -> Result:
     if not is_base_stock(network):
         return _single_stage(network)
     check_exact(network)
-    if estimate_seconds(network) > CHEAP_SECONDS:
+    if estimate_seconds(network) > seconds:
         raise UnsupportedError("method 'exact' would be slow here")
     return ExactAnalysis(network).result
 

@@ -1,4 +1,4 @@
-"""Invented portfolios: each item has a warehouse that buys in lots, and shops that review weekly."""
+"""Invented items, each with a warehouse that buys in lots and shops that review weekly."""
 
 import numpy as np
 

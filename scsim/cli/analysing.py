@@ -103,7 +103,11 @@ def _level_option(flag: str, purpose: str) -> Any:
 def optimize(
     file: o.File,
     method: Annotated[
-        str, Option(metavar="auto|dp", help="dp is the paper's program, for trees.")
+        str,
+        Option(
+            metavar="auto|dp|guaranteed-service",
+            help="dp is the paper's program, for trees; guaranteed-service is the industry's model.",
+        ),
     ] = "auto",
     target: o.Target = None,
     fixed: Annotated[
@@ -133,6 +137,7 @@ def optimize(
     seed: o.Seed = 0,
     frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     encoding: o.Encoding = None,
     output: Annotated[
         Path | None,
@@ -143,7 +148,11 @@ def optimize(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find and verify the cheapest stock that meets the targets."""
+    """Find and verify the cheapest stock that meets the targets.
+
+    Exits 1 if a part of the network could not be planned; the other parts are kept. With --output,
+    an interrupted run goes on where it stopped.
+    """
     import scsim_analytic
     from scsim.files.scenario import saved_form
     from scsim.files.schema import plain_value
@@ -159,7 +168,13 @@ def optimize(
         "effort": effort,
         "frozen_times": frozen_times,
     }
-    options |= {"seed": seed, "workers": workers, "progress": True, "bounds": {}}
+    options |= {
+        "seed": seed,
+        "workers": workers,
+        "progress": True,
+        "bounds": {},
+        "scheduler": scheduler,
+    }
     with located(str(file)):
         for flag, words, ends in (
             ("--min", least, (0,)),
@@ -174,9 +189,11 @@ def optimize(
         targets: list[Any] = values(curve) if curve else []
         options["time_limit"] = time_limit and time_limit / (1 + len(targets))
         plans = scsim_analytic.service_curve(network, targets, **options)
-        plan = scsim_analytic.optimize(network, **options)
+        resume = output and output.with_name(f"{output.name}.parts")
+        plan = scsim_analytic.optimize(network, resume=resume, **options)
     with saving_first(output, partial(scsim.save, plan.network)):
         _show_plan(plan, plans, as_json)
+    raise typer.Exit(1 if plan.failures else 0)
 
 
 def _show_plan(plan: "Plan", curve: "dict[float, Plan]", as_json: bool) -> None:

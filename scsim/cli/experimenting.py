@@ -64,9 +64,7 @@ def sweep(
     seed: o.Seed = 0,
     frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run the cells on this Dask cluster.")
-    ] = None,
+    scheduler: o.Scheduler = None,
     encoding: o.Encoding = None,
     output: Annotated[
         Path | None,

@@ -51,3 +51,6 @@ ResultOutput = Annotated[
     Path | None,
     Option("--output", metavar="FILE", help="Also write the result to .json, .csv, .tsv or .xlsx."),
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]

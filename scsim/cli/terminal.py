@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -103,6 +104,24 @@ def print_table(rows: Sequence[dict[str, Any]]) -> None:
     print("\n".join("  ".join(line).rstrip() for line in zip(*blocks, strict=True)), end="\n\n")
 
 
+def _print_tables(result: "Finding") -> None:
+    from scsim.model.frames import LONG_TABLE, MOST_ROWS
+
+    for rows, excerpt in zip_longest(result.tables(), result.excerpts()):
+        if excerpt and len(rows) > LONG_TABLE:
+            count, total = len(excerpt.rows), len(rows)
+            rows = [rows[number] for number in excerpt.rows[:MOST_ROWS]]
+            if count == total:
+                print(f"The {len(rows)} {excerpt.what}, of {total:,}; --json gives all.")
+            else:
+                print(
+                    f"{excerpt.what.capitalize()}: {count:,} of {total:,}.",
+                    end="\n" if rows else "\n\n",
+                )
+        if rows:
+            print_table(rows)
+
+
 def show(result: "Finding", as_json: bool, tables: bool = True) -> None:
     from scsim.model.frames import printable
 
@@ -112,8 +131,8 @@ def show(result: "Finding", as_json: bool, tables: bool = True) -> None:
         summary = "\n".join(map(printable, result.summary()))
         if result.summary_leads:
             print(summary, end="\n\n")
-        for rows in filter(None, result.tables() if tables else ()):
-            print_table(rows)
+        if tables:
+            _print_tables(result)
         if not result.summary_leads:
             print(summary)
     print(end="", flush=True)

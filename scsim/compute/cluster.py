@@ -1,54 +1,79 @@
-"""Where a sweep's cells run: here, in local processes, or on a Dask cluster."""
+"""Where many independent tasks run: here, in local processes, or on a Dask cluster.
 
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import as_completed
-from typing import Any
+Each task comes with a key. Its outcome is given back under that key as soon as it is ready.
+"""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from itertools import islice
+from typing import TypeVar
+
+from attrs import frozen
 
 from scsim.compute.parallel import process_pool
-from scsim.errors import InputError, UnsupportedError
-from scsim.model import Network
+from scsim.errors import InputError, ScsimError, UnsupportedError
 
-Row = dict[str, Any]
-Work = Callable[[Network], Row]
+K = TypeVar("K")
+T = TypeVar("T")
+R = TypeVar("R")
 CONNECT_SECONDS = 10
 
 
-def _failed(error: BaseException) -> Row:
-    reason = str(error).partition("\n")[0]
-    return {"error": f"its worker failed: {type(error).__name__}: {reason}"}
+@frozen
+class Failure:
+    """What stands for the outcome of a task that has none."""
+
+    error: ScsimError
+
+    @classmethod
+    def of_worker(cls, error: BaseException) -> "Failure":
+        reason = str(error).partition("\n")[0]
+        return cls(ScsimError(f"its worker failed: {type(error).__name__}: {reason}"))
 
 
 def run_locally(
-    work: Work, cells: Mapping[str, Network], workers: int
-) -> Iterator[tuple[str, Row]]:
-    """Each cell's row, as soon as it is ready."""
+    work: Callable[[T], R], tasks: Iterable[tuple[K, T]], workers: int
+) -> Iterator[tuple[K, R | Failure]]:
+    """A task is taken from `tasks` only when a worker is nearly free for it."""
     if workers == 1:
-        yield from ((key, work(network)) for key, network in cells.items())
+        yield from ((key, work(task)) for key, task in tasks)
         return
-    waiting = list(cells)
-    while waiting:
-        lost = []
-        with process_pool(workers) as pool:
-            futures = {pool.submit(work, cells[key]): key for key in waiting}
-            for future in as_completed(futures):
-                if future.exception():
-                    lost.append(futures[future])
-                else:
-                    yield futures[future], future.result()
-        # A crash takes the whole pool down. The culprit is among the first that were lost, so
-        # those run one at a time, and then the rest go on together.
-        lost.sort(key=waiting.index)
-        suspects, waiting = lost[:workers], lost[workers:]
-        for key in suspects:
+    tasks = iter(tasks)
+    while lost := (yield from _until_a_crash(work, tasks, workers)):
+        # A crash takes the whole pool down, so those that were in hand run one at a time.
+        for key, task in lost:
             with process_pool(workers) as pool:
-                future = pool.submit(work, cells[key])
+                future = pool.submit(work, task)
                 error = future.exception()
-            yield key, _failed(error) if error else future.result()
+            yield key, Failure.of_worker(error) if error else future.result()
+
+
+def _until_a_crash(
+    work: Callable[[T], R], tasks: Iterator[tuple[K, T]], workers: int
+) -> Generator[tuple[K, R], None, list[tuple[K, T]]]:
+    """Returns the tasks that were lost, or none once all are done."""
+    running: dict[Future[R], tuple[K, T]] = {}
+    lost: list[tuple[K, T]] = []
+    with process_pool(workers) as pool:
+        while True:
+            for key, task in islice(tasks, 0 if lost else 2 * workers - len(running)):
+                try:
+                    running[pool.submit(work, task)] = key, task
+                except BrokenExecutor:
+                    lost.append((key, task))
+            if not running:
+                return lost
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, task = running.pop(future)
+                if future.exception():
+                    lost.append((key, task))
+                else:
+                    yield key, future.result()
 
 
 def run_on_dask(
-    work: Work, cells: Mapping[str, Network], scheduler: str
-) -> Iterator[tuple[str, Row]]:
+    work: Callable[[T], R], tasks: Iterable[tuple[K, T]], scheduler: str
+) -> Iterator[tuple[K, R | Failure]]:
     try:
         import distributed
     except ImportError:
@@ -62,11 +87,11 @@ def run_on_dask(
             f"no Dask scheduler answers at {scheduler!r} ({error}); check the address"
         ) from None
     with client:
-        # Dask runs a lost worker's cells again elsewhere by itself.
-        futures = {client.submit(work, network, pure=False): key for key, network in cells.items()}
+        # Dask runs a lost worker's tasks again elsewhere by itself.
+        futures = {client.submit(work, task, pure=False): key for key, task in tasks}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
-                row = future.result()
+                outcome = future.result()
             except Exception as error:
-                row = _failed(error)
-            yield futures[future], row
+                outcome = Failure.of_worker(error)
+            yield futures.pop(future), outcome

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from scsim.model import checks
 
@@ -66,3 +66,13 @@ def map_tasks(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+@contextmanager
+def thread_map(workers: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A `map` for many short calls of compiled code."""
+    if workers == 1:
+        yield map
+        return
+    with thread_pool(workers) as pool:
+        yield pool.map

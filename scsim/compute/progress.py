@@ -61,3 +61,6 @@ class Progress:
         elif self._show and time.monotonic() - self._printed > SECONDS_BETWEEN_LINES:
             self._printed = time.monotonic()
             print(f"{self._label}: {share:.0%}", file=sys.stderr, flush=True)
+
+
+SILENT = Progress("", show=False)

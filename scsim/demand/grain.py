@@ -106,7 +106,7 @@ class _Windows:
         for law, k in zip(network.time_laws, network.leg_stages, strict=True):
             at_stage[k] += [window for window in Window(0, 0).after(law) if window.time]
         # Where streams share a stage, the lumps of one delay the others.
-        shared = np.count_nonzero(graph.usage, axis=0) > 1
+        shared = graph.summed(np.ones(len(network.demands)), power=0) > 1
         self._shared: dict[int, list[Window]] = {}
         for k in graph.order:
             above = [window for i in graph.suppliers(k) for window in self._shared[i]]

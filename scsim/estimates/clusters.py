@@ -110,7 +110,7 @@ def stream_gaps(network: Network) -> Floats:
 def stage_gaps(network: Network) -> Floats:
     """The same for all that reaches each stage; zero where nothing does."""
     units = np.array([demand.mean for demand in network.demands])
-    squares = (stream_gaps(network) * units**2) @ network.graph.usage.astype(float) ** 2
+    squares = network.graph.summed(stream_gaps(network) * units**2, power=2)
     return np.asarray(squares * _per_unit(network) ** 2)
 
 

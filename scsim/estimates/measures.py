@@ -187,7 +187,7 @@ class Measures:
                 lost_sales=lost[k] if stage.unmet == "lost" else None,
                 delay_distribution=distributions[k],
                 delay_by_index=by_index[k],
-                **_rule_figures(stage, columns["lead_time"][k], network.demand_means[k]),
+                **rule_figures(stage, columns["lead_time"][k], network.demand_means[k]),
                 **{name: column[k] for name, column in columns.items()},
             )
             for k, stage in enumerate(network.stages)
@@ -218,7 +218,7 @@ class Measures:
         return [tuple(islice(estimates, count)) for count in counts.tolist()]
 
 
-def _rule_figures(stage: Stage, lead_time: Estimate, demand: float) -> dict[str, Any]:
+def rule_figures(stage: Stage, lead_time: Estimate, demand: float) -> dict[str, Any]:
     if (rule := lot_rule(stage)) is None:
         return {}
     by_point = isinstance(stage.policy, LotPolicy) and stage.policy.names_reorder_point
@@ -246,4 +246,4 @@ def _other_prices(network: Network) -> Floats:
 
 def _placed_orders(network: Network) -> Floats:
     rates = [d.order_rate * (1 - float(d.size.cdf(0))) for d in network.demands]
-    return np.asarray(np.array(rates) @ (network.graph.usage > 0))
+    return network.graph.summed(rates, power=0)

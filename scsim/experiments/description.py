@@ -7,7 +7,7 @@ from attrs import asdict, frozen
 
 from scsim.errors import listing
 from scsim.model import Network
-from scsim.model.frames import Finding
+from scsim.model.frames import Excerpt, Finding
 from scsim.model.scope import extensions
 from scsim.simulation.stability import overloads
 
@@ -26,7 +26,8 @@ class Description(Finding):
             "name": network.name,
             "kind": network.kind,
             "classes": list(network.classes),
-            "counts": {key: len(getattr(network, key)) for key in ("stages", "arcs", "demands")},
+            "counts": {key: len(getattr(network, key)) for key in ("stages", "arcs", "demands")}
+            | {"parts": len(network.graph.parts)},
             "derived_demand": {
                 s.name: asdict(network.derived_demand(s.name)) for s in network.stages
             },
@@ -34,15 +35,19 @@ class Description(Finding):
         }
 
     def summary(self) -> list[str]:
-        network = self.network
+        network, parts = self.network, len(self.network.graph.parts)
         return [
             f"{network.name or 'The network'} is valid. Stages: {len(network.stages):,}. "
-            f"Arcs: {len(network.arcs):,}. Demand streams: {len(network.demands):,}.",
+            f"Arcs: {len(network.arcs):,}. Demand streams: {len(network.demands):,}."
+            + (f" Parts that no arc joins: {parts:,}." if parts > 1 else ""),
             f"Classes: {', '.join(network.classes)}.",
         ]
 
     def tables(self) -> list[list[dict[str, Any]]]:
         return [self.rows()]
+
+    def excerpts(self) -> list[Excerpt]:
+        return [Excerpt.largest("stages with the most demand", self.network.demand_means.tolist())]
 
     def rows(self) -> list[dict[str, Any]]:
         network = self.network

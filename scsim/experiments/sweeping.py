@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from scsim.compute.cluster import Row, run_locally, run_on_dask
+from scsim.compute.cluster import Failure, run_locally, run_on_dask
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import InputError, ScsimError, warn
 from scsim.experiments.identity import fingerprint
-from scsim.experiments.journal import Journal
 from scsim.experiments.parameters import with_parameters
 from scsim.files.disk import FilePath, check_output
+from scsim.files.journal import Journal
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
 from scsim.model import Network, checks
 from scsim.model.estimate import Estimate, plain
@@ -26,6 +26,7 @@ from scsim.simulation import simulate
 from scsim.simulation.replications import choose_engine, length_for
 
 MAX_CELLS = 100_000
+Row = dict[str, Any]
 
 
 @frozen
@@ -119,7 +120,7 @@ def sweep(
     cells = {
         key: cell for key, cell in zip(keys, networks, strict=True) if isinstance(cell, Network)
     }
-    journal = path and Journal(path)
+    journal = path and Journal(path.with_name(f"{path.name}.cells"))
     found = _resume(journal, cells) if journal else {}
     reused = sum(key in found for key in keys)
     todo = {key: cell for key, cell in cells.items() if key not in found}
@@ -139,9 +140,13 @@ def sweep(
     work = partial(_run_cell, options)
     try:
         with Progress("Sweeping", progress) as bar:
-            for key, row in (
-                run_on_dask(work, todo, scheduler) if scheduler else run_locally(work, todo, cores)
+            tasks = todo.items()
+            for key, outcome in (
+                run_on_dask(work, tasks, scheduler)
+                if scheduler
+                else run_locally(work, tasks, cores)
             ):
+                row = {"error": str(outcome.error)} if isinstance(outcome, Failure) else outcome
                 found[key] = row
                 if journal and not row["error"]:
                     journal.write(key, row)

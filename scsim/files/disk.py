@@ -11,7 +11,7 @@ from pathlib import Path
 from scsim.errors import InputError
 
 FilePath = str | PathLike[str]
-MAX_BYTES = 32 * 2**20
+MAX_BYTES = 128 * 2**20
 PAGE_SUFFIXES = (".html", ".htm")
 
 

@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from scsim.errors import UnsupportedError
 
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 Rows = Sequence[Mapping[str, Any]]
 
+# A terminal shows a table of more rows than the first figure as an excerpt of up to the second.
+LONG_TABLE, MOST_ROWS = 60, 15
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -39,6 +41,17 @@ def data_frame(rows: Rows) -> "pandas.DataFrame":
     except ImportError:
         raise UnsupportedError("to_frame() needs pandas; run: pip install pandas") from None
     return pandas.DataFrame(list(rows))
+
+
+class Excerpt(NamedTuple):
+    """The rows of a long table that matter most, by number and in that order, and what they are."""
+
+    what: str
+    rows: Sequence[int]
+
+    @classmethod
+    def largest(cls, what: str, values: Sequence[float]) -> "Excerpt":
+        return cls(what, sorted(range(len(values)), key=lambda row: -values[row]))
 
 
 class Finding(ABC):
@@ -69,6 +82,10 @@ class Finding(ABC):
     @abstractmethod
     def tables(self) -> list[list[dict[str, Any]]]:
         """The tables for people to read."""
+
+    def excerpts(self) -> list[Excerpt]:
+        """One for each of the tables; or none, if they are always shown whole."""
+        return []
 
     def to_frame(self) -> "pandas.DataFrame":
         """The main table as a pandas DataFrame."""

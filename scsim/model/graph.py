@@ -3,18 +3,28 @@
 from collections.abc import Sequence
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scsim.errors import InputError, suggestion
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.model.demand import DemandStream
 from scsim.model.elements import Arc, Stage
 
-MAX_STAGES = 20_000
-MAX_ARCS = 200_000
-MAX_STREAMS_TIMES_STAGES = 50_000_000
+MAX_STAGES = 200_000
+MAX_ARCS = 1_000_000
+MAX_STREAMS_TIMES_STAGES = 50_000_000  # in one part
 MAX_UNITS_PER_ORDER = 1e12
+
+
+class Part(NamedTuple):
+    """Stages that arcs join, whatever their direction, with those arcs and their streams."""
+
+    stages: list[int]  # suppliers before their customers
+    arcs: list[int]
+    streams: list[int]
 
 
 class Graph:
@@ -27,7 +37,7 @@ class Graph:
         streams: Per stage, its outside streams.
         stream_stage: Per stream, its stage.
         order: The stages, suppliers before their customers.
-        usage: [stream, stage], the units that the stage is asked for per unit of the stream.
+        parts: The connected parts, in the order of their first stages.
     """
 
     def __init__(
@@ -51,7 +61,13 @@ class Graph:
             if seen.setdefault(ends, a) != a:
                 raise InputError(f"{arcs[a]} is listed twice; list it once, with a quantity")
         self.order = self._sort()
-        self.usage = self._usage(demands)
+        self.parts = self._parts()
+        self._place = [0] * len(stages)  # within its part
+        for part in self.parts:
+            for place, k in enumerate(part.stages):
+                self._place[k] = place
+        sizes = np.array([max(demand.order_size.mean, 1) for demand in demands])
+        self._usages = [self._part_usage(part, sizes) for part in self.parts]
 
     def find(self, name: str, asker: object = None) -> int:
         if name not in self.index:
@@ -80,19 +96,65 @@ class Graph:
             cycle = " -> ".join(names if len(names) < 12 else [*names[:8], "...", *names[-2:]])
             raise InputError(f"the arcs form a cycle, {cycle}; remove one of them") from None
 
-    def _usage(self, demands: Sequence[DemandStream]) -> Ints:
-        usage = np.zeros((len(self.names), len(demands)))
-        usage[self.stream_stage, np.arange(len(demands))] = 1
-        sizes = np.array([max(d.order_size.mean, 1) for d in demands])
-        for k in reversed(self.order):
-            for arc in self.outbound[k]:
-                usage[k] += self.quantity[arc] * usage[self.customer[arc]]
-            if (usage[k] * sizes).max(initial=0) > MAX_UNITS_PER_ORDER:
-                raise InputError(
-                    f"one customer order asks stage {self.names[k]!r} for more than "
-                    f"{MAX_UNITS_PER_ORDER:g} units; count its item in a larger unit"
-                )
-        return np.ascontiguousarray(usage.T, dtype=np.int64)
+    def _parts(self) -> list[Part]:
+        part_of, parts = [-1] * len(self.names), list[Part]()
+        for first in range(len(self.names)):
+            if part_of[first] < 0:
+                part_of[first], pending = len(parts), [first]
+                while pending:
+                    k = pending.pop()
+                    for other in self.suppliers(k) + self.customers(k):
+                        if part_of[other] < 0:
+                            part_of[other] = len(parts)
+                            pending.append(other)
+                parts.append(Part([], [], []))
+        for k in self.order:
+            parts[part_of[k]].stages.append(k)
+        for arc, k in enumerate(self.customer):
+            parts[part_of[k]].arcs.append(arc)
+        for stream, k in enumerate(self.stream_stage):
+            parts[part_of[k]].streams.append(stream)
+        return parts
+
+    def _part_usage(self, part: Part, sizes: Floats) -> Floats:
+        """[stage, stream], both in the part's own order."""
+        shape, place = (len(part.stages), len(part.streams)), self._place
+        _check_size("stages times demand streams", shape[0] * shape[1], MAX_STREAMS_TIMES_STAGES)
+        usage = np.zeros(shape)
+        for column, stream in enumerate(part.streams):
+            usage[place[self.stream_stage[stream]], column] = 1
+        with np.errstate(over="ignore"):
+            for k in reversed(part.stages):
+                for arc in self.outbound[k]:
+                    usage[place[k]] += self.quantity[arc] * usage[place[self.customer[arc]]]
+            too_many = usage * sizes[part.streams] > MAX_UNITS_PER_ORDER
+        if too_many.any():
+            k = part.stages[np.flatnonzero(too_many.any(axis=1))[-1]]
+            raise InputError(
+                f"one customer order asks stage {self.names[k]!r} for more than "
+                f"{MAX_UNITS_PER_ORDER:g} units; count its item in a larger unit"
+            )
+        return usage
+
+    @cached_property
+    def usage(self) -> Ints:
+        """[stream, stage]: the units that the stage is asked for per unit of the stream.
+
+        It is for methods that work on one part at a time; `summed` suits a network of any size.
+        """
+        shape = len(self.stream_stage), len(self.names)
+        _check_size("stages times demand streams", shape[0] * shape[1], MAX_STREAMS_TIMES_STAGES)
+        usage = np.zeros(shape, dtype=np.int64)
+        for part, block in zip(self.parts, self._usages, strict=True):
+            usage[np.ix_(part.streams, part.stages)] = block.T
+        return usage
+
+    def summed(self, values: ArrayLike, power: int = 1) -> Floats:
+        """Per stage, the sum over the streams that reach it of a value times a power of `usage`."""
+        values, total = np.asarray(values, dtype=float), np.zeros(len(self.names))
+        for part, block in zip(self.parts, self._usages, strict=True):
+            total[part.stages] = (block**power if power else block > 0) @ values[part.streams]
+        return total
 
     def longest_path(self, stage_length: Floats, arc_length: Floats) -> Floats:
         """Per stage, the longest way up to and through it. Lengths may have further axes."""
@@ -115,10 +177,11 @@ class Graph:
         for k in self.order:
             for i in self.suppliers(k):
                 if shared := reach[k] & reach[i]:
-                    fork = next(j for j in reversed(self.order) if shared >> j & 1)
+                    part = next(part for part in self.parts if k in part.stages)
+                    fork = part.stages[shared.bit_length() - 1]
                     return self.names[fork], self.names[k]
                 reach[k] |= reach[i]
-            reach[k] |= 1 << k
+            reach[k] |= 1 << self._place[k]
         return None
 
     @cached_property
@@ -130,7 +193,7 @@ class Graph:
             for customer in self.customers(k):
                 forks[k] |= forks[customer] or bool(reach[k] & reach[customer])
                 reach[k] |= reach[customer]
-            reach[k] |= 1 << k
+            reach[k] |= 1 << self._place[k]
         return forks
 
     def with_upstream(self, stages: Flags) -> Flags:
@@ -163,10 +226,10 @@ def check_limits(stages: int, arcs: int, streams: int) -> None:
         raise InputError("there are no stages; list at least one")
     if not streams:
         raise InputError("there is no demand; give at least one stage some")
-    for what, size, limit in (
-        ("stages", stages, MAX_STAGES),
-        ("arcs", arcs, MAX_ARCS),
-        ("stages times demand streams", stages * streams, MAX_STREAMS_TIMES_STAGES),
-    ):
-        if size > limit:
-            raise InputError(f"{size:,} {what} is over the limit of {limit:,}; split the network")
+    _check_size("stages", stages, MAX_STAGES)
+    _check_size("arcs", arcs, MAX_ARCS)
+
+
+def _check_size(what: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{size:,} {what} is over the limit of {limit:,}; split the network")

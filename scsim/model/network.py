@@ -78,6 +78,28 @@ class Network:
     def graph(self) -> Graph:
         return Graph(self.stages, self.arcs, self.demands)
 
+    @property
+    def parts(self) -> "tuple[Network, ...]":
+        """Each connected part that has demand, as a network of its own."""
+        if len(self.graph.parts) == 1:
+            return (self,)
+        return tuple(
+            Network(
+                [self.stages[k] for k in sorted(part.stages)],
+                [self.arcs[a] for a in part.arcs],
+                [self.demands[j] for j in part.streams],
+                self.name,
+            )
+            for part in self.graph.parts
+            if part.streams
+        )
+
+    @property
+    def idle_stages(self) -> tuple[Stage, ...]:
+        """Those of the parts that have no demand."""
+        idle = (k for part in self.graph.parts if not part.streams for k in part.stages)
+        return tuple(self.stages[k] for k in sorted(idle))
+
     def stage(self, name: str) -> Stage:
         """The stage of that name."""
         return self.stages[self.graph.find(str(name))]
@@ -121,17 +143,15 @@ class Network:
 
     @cached_property
     def order_rates(self) -> Floats:
-        return np.asarray(np.array([d.order_rate for d in self.demands]) @ (self.graph.usage > 0))
+        return self.graph.summed([demand.order_rate for demand in self.demands], power=0)
 
     @cached_property
     def demand_means(self) -> Floats:
-        return np.asarray(np.array([d.mean for d in self.demands]) @ self.graph.usage)
+        return self.graph.summed([demand.mean for demand in self.demands])
 
     @cached_property
     def demand_variances(self) -> Floats:
-        return np.asarray(
-            np.array([d.variance for d in self.demands]) @ self.graph.usage.astype(float) ** 2
-        )
+        return self.graph.summed([demand.variance for demand in self.demands], power=2)
 
     @cached_property
     def time_laws(self) -> tuple[Law, ...]:
@@ -190,11 +210,11 @@ class Network:
 
     def with_stage(self, name: str, /, **changes: Any) -> "Network":
         """A copy in which one stage has other attributes: `with_stage("Shop", max_stock=0)`."""
-        return self._with_stages({name: changes})
+        return self.with_stages({name: changes})
 
     def with_levels(self, levels: Mapping[str, int]) -> "Network":
         """A copy with new base-stock levels at the named stages."""
-        return self._with_stages({name: {"base_stock": level} for name, level in levels.items()})
+        return self.with_stages({name: {"base_stock": level} for name, level in levels.items()})
 
     def with_targets(self, targets: float | Mapping[str, float | None]) -> "Network":
         """A copy with a new fill-rate target for every stream, or for those of named stages."""
@@ -207,7 +227,8 @@ class Network:
         demands = [evolve(d, fill_rate=targets.get(d.stage, d.fill_rate)) for d in self.demands]
         return evolve(self, demands=demands)
 
-    def _with_stages(self, changes: Mapping[str, Mapping[str, Any]]) -> "Network":
+    def with_stages(self, changes: Mapping[str, Mapping[str, Any]]) -> "Network":
+        """A copy in which each named stage has the attributes that are listed under its name."""
         stages = list(self.stages)
         for name, values in changes.items():
             k = self.graph.find(str(name))

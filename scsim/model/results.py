@@ -9,7 +9,7 @@ from attrs import field, frozen
 
 from scsim.errors import InputError
 from scsim.model.estimate import Estimate, plain, plain_fields
-from scsim.model.frames import Finding, data_frame
+from scsim.model.frames import Excerpt, Finding, data_frame
 
 if TYPE_CHECKING:
     import pandas
@@ -205,6 +205,18 @@ class Result(Finding):
             for stage in self.stages.values()
         )
         return ["base_stock"] if only_base_stock else ["reorder_point", "order_up_to"]
+
+    def excerpts(self) -> list[Excerpt]:
+        costs = [stage.holding_cost for stage in self.stages.values()]
+        gaps = {
+            j: d.fill_rate - d.target
+            for j, d in enumerate(self.demands)
+            if d.target is not None and d.verdict == "missed"
+        }
+        return [
+            Excerpt.largest("stages with the highest holding cost", costs),
+            Excerpt("streams that miss their targets", sorted(gaps, key=gaps.__getitem__)),
+        ]
 
     def tables(self) -> list[list[dict[str, Any]]]:
         """The main columns of the stages and of the demands, for people to read."""

@@ -135,6 +135,7 @@ def choose_length(
     frozen_times: bool = False,
     settling_time: float = 0,
     calendar: Calendar | None = None,
+    share_of_work: float = 1,
 ) -> RunLength:
     """Check what was given, and choose the rest.
 
@@ -161,14 +162,16 @@ def choose_length(
     if horizon is None:
         unmeasured = warmup + stagger / 2
         horizon, replications = _fill_budget(
-            network, engine, memory, unmeasured, replications, many
+            network, engine, memory, unmeasured, replications, many, share_of_work
         )
         horizon = calendar.round_up(horizon)
     elif replications is None:
         # Judged by one engine's costs for both, so that a seed and a horizon fix the path.
         speed = SPEEDS["simpy"]
         each = speed.per_replication(network) + (warmup + horizon) * speed.per_time(network)
-        replications = _whole_batches(speed.budget / each, many, most=256 if many else BATCHES)
+        replications = _whole_batches(
+            share_of_work * speed.budget / each, many, most=256 if many else BATCHES
+        )
     further_delay = min(settling_time / 10, 4 * leads.max() or math.inf)
     if settling_time and has_fixed_orders(network):
         further_delay = settling_time - leads.max()
@@ -189,11 +192,17 @@ def choose_length(
 
 
 def _fill_budget(
-    network: Network, engine: str, memory: float, warmup: float, count: int | None, many: bool
+    network: Network,
+    engine: str,
+    memory: float,
+    warmup: float,
+    count: int | None,
+    many: bool,
+    share: float,
 ) -> tuple[float, int]:
     speed, rate = SPEEDS[engine], _order_rate(network)
     per_time, setup = speed.per_time(network), speed.per_replication(network)
-    total = min(speed.budget / per_time, speed.enough_orders / rate)
+    total = share * min(speed.budget / per_time, speed.enough_orders / rate)
     shortest = max(2 * memory, 50 / rate, setup / per_time)
     # Over whole cycles it hardly matters where in its cycle a replication starts.
     cycle = _slowest_cycle(network)

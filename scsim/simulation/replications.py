@@ -8,15 +8,18 @@ from typing import Any
 from attrs import evolve, frozen
 
 from scsim.compute.parallel import worker_count
+from scsim.compute.parts import Task, share_of_work, solve_all
 from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import UnsupportedError, require_choice, warn
+from scsim.estimates.joining import joined
 from scsim.estimates.measures import Measures
 from scsim.estimates.precision import doubt, keep, next_goal
 from scsim.estimates.totals import Totals
 from scsim.files.event_log import event_log as open_event_log
 from scsim.model import Network, Result, checks
 from scsim.model.events import Event, Listener
-from scsim.model.scope import has_fixed_orders, require_fixed_orders
+from scsim.model.lots import lot_rule
+from scsim.model.scope import has_fixed_orders, has_users_rules, require_fixed_orders
 from scsim.simulation.batches import run_batches
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.length import RunLength, choose_length
@@ -45,6 +48,9 @@ def simulate(
 ) -> Result:
     """Simulate a network, and estimate its long-run performance with 95% intervals.
 
+    Parts that no arc joins are simulated apart, unless events are logged, a history is replayed
+    or a rule is your own.
+
     Args:
         network: What to simulate.
         engine: "simpy" runs anything. "fast" gives the same path for base stock, lots and
@@ -60,23 +66,43 @@ def simulate(
         on_event: Called with every `Event`. This and `event_log` use SimPy on one core.
         progress: Show progress on standard error.
     """
-    engine = choose_engine([network], engine, logged=event_log is not None or on_event is not None)
-    length = length_for(
-        network,
-        engine,
-        warmup=warmup,
-        horizon=horizon,
-        replications=replications,
-        seed=seed,
-        frozen_times=frozen_times,
-    )
+    logged = event_log is not None or on_event is not None
+    chosen = choose_engine([network], engine, logged)
+    given: dict[str, Any] = {"warmup": warmup, "horizon": horizon, "replications": replications}
+    given |= {"seed": seed, "frozen_times": frozen_times}
+    if _splits(network) and not logged:
+        for note in overloads(network):
+            warn(note)
+        parts = network.parts
+        work = partial(_simulate_part, engine, given, precision, share_of_work(len(parts)))
+        with Progress("Simulating", progress) as bar:
+            return joined(network, solve_all(work, parts, worker_count(workers), bar))
+    length = length_for(network, chosen, **given)
     with ExitStack() as stack:
         listeners = [] if on_event is None else [on_event]
         if event_log is not None:
             listeners.append(stack.enter_context(open_event_log(event_log)))
         listener = partial(_tell, listeners) if listeners else None
-        run = replicate(network, engine, length, precision, workers, listener, progress)
+        run = replicate(network, chosen, length, precision, workers, listener, progress)
     return run.result
+
+
+def _splits(network: Network) -> bool:
+    """A user's rule may look at any stage, and a recorded history sets the clock for all."""
+    return (
+        len(network.graph.parts) > 1
+        and not has_users_rules(network)
+        and not any(demand.history for demand in network.demands)
+        and all(lot_rule(s) and s.initial_stock is None for s in network.idle_stages)
+    )
+
+
+def _simulate_part(
+    engine: str, given: dict[str, Any], precision: float | None, share: float, task: Task
+) -> Result:
+    engine = choose_engine([task.part], engine)
+    length = length_for(task.part, engine, share_of_work=share, **given)
+    return replicate(task.part, engine, length, precision, task.workers).result
 
 
 @frozen(eq=False)

@@ -37,10 +37,12 @@ def loads(network: Network) -> Iterator[tuple[str, int, float]]:
 
 def overloads(network: Network) -> list[str]:
     """A warning for each place whose backordered demand reaches its capacity."""
-    kept = [
-        demand.mean * (network.stages[k].unmet != "lost")
-        for demand, k in zip(network.demands, network.graph.stream_stage, strict=True)
-    ] @ network.graph.usage
+    kept = network.graph.summed(
+        [
+            demand.mean * (network.stages[k].unmet != "lost")
+            for demand, k in zip(network.demands, network.graph.stream_stage, strict=True)
+        ]
+    )
     return [
         f"The system is unstable: demand at {place} is {load:.0%} of its capacity, so backorders "
         "grow without end and the averages depend on the horizon."

@@ -143,7 +143,11 @@ class SingleStage:
     @cached_property
     def result(self) -> Result:
         """All the measures but the law of the delay."""
-        network, point = self._network, self._rule.reorder_point
+        return self.result_of(self._network)
+
+    def result_of(self, network: Network) -> Result:
+        """For the same stage at any level."""
+        point = network.fixed_rules[0].reorder_point
         on_hand, backorders = self.stock(point)
         measures = Measures.from_means(
             network,

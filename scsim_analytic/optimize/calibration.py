@@ -13,8 +13,7 @@ from scsim.model.arrays import Floats
 from scsim_analytic.optimize.problem import Problem, whole_levels
 from scsim_analytic.optimize.quantiles import Shortfalls
 
-# The batches that a sample is cut into, to tell its error; and the fewest that will do when late.
-BATCHES, FEWEST_BATCHES = 16, 2
+FEWEST_BATCHES = 2  # that a sample has, even when it is late
 # A fill rate is aimed this many of its standard errors above its target.
 MARGIN = 0.25
 # A unit that adds this many standard errors to a fill rate is a large step. A level that cannot be
@@ -112,9 +111,10 @@ class CommonSample:
         rows: int,
         key: tuple[object, ...],
         workers: int,
+        batches: int = FEWEST_BATCHES,
     ) -> None:
         self._problem, self._plans, self._key, self._workers = problem, plans, key, workers
-        self._first_batches = max(BATCHES, math.ceil(rows / problem.sampler.most_rows))
+        self._first_batches = max(batches, math.ceil(rows / problem.sampler.most_rows))
         self._rows = math.ceil(rows / self._first_batches)
         self._drawn, self.samples = 0, list[Sample]()
 

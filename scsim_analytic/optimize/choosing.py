@@ -7,7 +7,7 @@ from attrs import evolve
 
 from scsim.compute import deadlines
 from scsim.compute.deadlines import Deadline
-from scsim.compute.progress import Progress
+from scsim.compute.progress import SILENT
 from scsim.errors import UnsupportedError
 from scsim.model import Network
 from scsim_analytic.exact.single_stage import SingleStage
@@ -61,7 +61,7 @@ def _chosen_lots(job: Job) -> Network:
         job.notes.append(
             "There were too many batches to search them all; some are economic order quantities."
         )
-    quiet = evolve(options, bar=Progress("", show=False))
+    quiet = evolve(options, bar=SILENT)
     return search_lots(
         network, lambda lots: _judge(lots, quiet, trials), trials, deadline, options.bar
     )

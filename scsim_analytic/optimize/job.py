@@ -1,13 +1,12 @@
 """One optimization from start to finish: search, verify, repair, and verify again."""
 
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from scsim.errors import UnsupportedError
 from scsim.model import Network, Result
 from scsim_analytic.approximate.evaluator import Approximation
+from scsim_analytic.baselines import guaranteed_service
 from scsim_analytic.dp.adjusting import ROUNDS, adjust_targets, check_reached, tree_plan
 from scsim_analytic.optimize import phases
 from scsim_analytic.optimize.calibration import Calibrated
@@ -15,6 +14,7 @@ from scsim_analytic.optimize.effort import Effort, Options
 from scsim_analytic.optimize.plan import is_short, is_weak, shortfall
 from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.optimize.search import Search
+from scsim_analytic.optimize.single_stage import exact_plan
 from scsim_analytic.optimize.verification import Verifier
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
@@ -43,16 +43,16 @@ class Job:
         self.effort = Effort(self.problem, options)
         self.verifier = Verifier(self.problem, SampleEvaluator(sampler), self.effort)
         self.notes: list[str] = []
-        self.settings: dict[str, Any] = {"seed": options.seed}
+        self.settings: dict[str, Any] = {}
 
     def by_search(self) -> Outcome:
         problem, verifier, network = self.problem, self.verifier, self.network
         if not (len(problem.targeted) or problem.backorder.any()):
             planned = network.with_level_array(problem.bounds.low)
             return Outcome(*verifier.check(planned), {})
-        if planned_exactly := self._single_stage():
-            result = verifier.check(planned_exactly)[1]
-            return Outcome(planned_exactly, result, {"sized_alone": result})
+        if not self.effort.options.time_limit and (plan := exact_plan(network)):
+            result = verifier.check(plan.network)[1]
+            return Outcome(plan.network, result, {"sized_alone": result})
         search = Search(problem, self.effort)
         found = search.run()
         if found.exact_levels is None:
@@ -82,18 +82,6 @@ class Job:
             planned, result = verifier.check(network.with_level_array(plan.levels), plan.cost)
         return planned, result
 
-    def _single_stage(self) -> "Network | None":
-        """The exact optimum, if this is a single stage that has one."""
-        if len(self.network.stages) > 1 or self.effort.options.time_limit:
-            return None
-        from scsim_analytic.exact.single_stage import SingleStage
-        from scsim_analytic.optimize.single_stage import best_level
-
-        with suppress(UnsupportedError):
-            if optimum := best_level(self.network, SingleStage(self.network)):
-                return optimum.network
-        return None
-
     def by_program(self, adjust: bool) -> Outcome:
         approximation, verifier = Approximation(self.network), self.verifier
         inputs = np.array([demand.fill_rate for demand in self.network.demands], dtype=float)
@@ -118,6 +106,21 @@ class Job:
             result = verifier.check(plan)[1]
         self.settings["input_targets"] = inputs.tolist()
         return Outcome(plan, result, {"predicted": approximation.result(plan)})
+
+    def by_guaranteed_service(self) -> Outcome:
+        options = self.effort.options
+        self.effort.begin(phases.PROMISES)
+        limit = phases.PROMISES.ends * (options.time_limit or np.inf)
+        solution = guaranteed_service.solve(
+            self.network, min(options.effort * guaranteed_service.SECONDS, limit)
+        )
+        self.settings["gap"] = solution.gap
+        if solution.gap > 2 * guaranteed_service.CLOSE_ENOUGH:
+            self.notes.append(
+                f"The solver ran out of time with a gap of {solution.gap:.1%}, so the model may have "
+                "a cheaper plan, and another run may differ; more effort gives it more time."
+            )
+        return Outcome(*self.verifier.check(solution.network), {"predicted": solution.promise})
 
     def against_current(self, outcome: Outcome, may_keep: bool) -> Outcome:
         """Set the network's own levels beside a plan, and keep them if they do as well for less."""

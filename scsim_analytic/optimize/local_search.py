@@ -7,8 +7,7 @@ cheapest plan is then the one whose inner levels let the end stages just meet th
 import heapq
 import itertools
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from attrs import frozen
@@ -36,6 +35,7 @@ POOLED_SHARE = 0.85
 PENALTY = 100
 # Costs that differ by less than this share cannot be told apart.
 NOISE = 0.002
+SCANNED = 8  # levels, where only one is a choice
 MOST_LOTS = 3  # of a stage's customers that its level is moved by
 Move = dict[int, float]
 T = TypeVar("T")
@@ -62,9 +62,13 @@ class LocalSearch:
     """Tries changes of the inner levels. Each trial sets the end stages for itself."""
 
     def __init__(
-        self, problem: Problem, batches: list[Batch], start: Calibrated, pool: Executor
+        self,
+        problem: Problem,
+        batches: list[Batch],
+        start: Calibrated,
+        each: Callable[..., Iterator[Any]],
     ) -> None:
-        self._problem, self._batches, self._pool = problem, batches, pool
+        self._problem, self._batches, self._map = problem, batches, each
         self._rows = rows = sum(len(batch.rows.moment) for batch in batches)
         self._aims, self._offset = start.aims, np.zeros(len(start.aims))
         self._reached = problem.network.graph.usage.T > 0
@@ -73,14 +77,15 @@ class LocalSearch:
         self._error = LEVEL_ERROR / rows**0.5
         self._rounded = problem.spread * self._error < 1 / 3
         self._penalty = PENALTY * problem.cost_scale / problem.spread
-        # The larger sample knows the start better, so this one only supplies the differences.
-        self._offset = start.needed - self._try(start.levels, None, settle=False).needed
-        self._offset *= start.needed > 0
+        # A larger sample knows the start better, so this one only supplies the differences.
+        if start.sample.orders.lacking[:, :1].size > rows:
+            self._offset = start.needed - self._try(start.levels, None, settle=False).needed
+            self._offset *= start.needed > 0
         self.best = self._try(start.levels, None)
         self._trials = {self._key(self.best.levels): self.best}
 
     def _probed(self, probe: Callable[[Batch], T]) -> list[T]:
-        return list(self._pool.map(probe, self._batches))
+        return list(self._map(probe, self._batches))
 
     def _key(self, levels: Floats) -> bytes:
         return (levels[self._problem.bounds.free] + 0.0).tobytes()
@@ -150,6 +155,8 @@ class LocalSearch:
     def run(self, seconds: float, deadline: Deadline, bar: Progress) -> None:
         """Search for about this much work."""
         self._budget, self._deadline = self._spent + seconds, deadline
+        if len(self._problem.bounds.free) == 1:
+            self._scan()
         self._descend(bar)
         self._explore(bar)
 
@@ -166,6 +173,8 @@ class LocalSearch:
         The very cheapest only just meet their targets in this sample, often by luck, and a larger
         sample would add a whole unit to them all.
         """
+        if not self._rounded[self._problem.target_stage].any():
+            return [self.best.levels]
         trials = sorted(self._trials.values(), key=lambda trial: trial.cost)
         safer = [
             next((trial for trial in trials if trial.slack >= errors * self._error), trials[0])
@@ -173,6 +182,14 @@ class LocalSearch:
         ]
         chosen = {self._key(trial.levels): trial.levels for trial in [trials[0], *safer, *trials]}
         return list(chosen.values())[:count]
+
+    def _scan(self) -> None:
+        """A single level needs no descent: try it from no stock to more than its start."""
+        (k,), start = self._problem.bounds.free, self.best
+        top = start.levels[k] + self._problem.spread[k]
+        for level in np.linspace(top, self._problem.bounds.low[k], SCANNED):
+            if not self._deadline.passed():
+                self._moved(start, {k: level - start.levels[k]})
 
     def _descend(self, bar: Progress) -> None:
         """Take every move that gains, at the stages with most at stake first."""

@@ -1,23 +1,23 @@
 """`optimize`: the least cost at which every stream meets its target, verified."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-from attrs import evolve, fields
+from attrs import evolve
 
-from scsim.compute import deadlines
 from scsim.compute.parallel import worker_count
+from scsim.compute.parts import Task
 from scsim.compute.progress import Progress
-from scsim.errors import InfeasibleError, InputError, UnsupportedError, listing, require_choice
-from scsim.model import Network, Result, checks
+from scsim.errors import InputError, UnsupportedError, require_choice
+from scsim.files.disk import FilePath
+from scsim.model import Network, checks
 from scsim.model.scope import require_fixed_orders
-from scsim_analytic.dp.adjusting import (
-    check_tree,
-)
-from scsim_analytic.optimize.plan import TOLERANCE, Plan, is_confirmed
+from scsim_analytic.optimize.part import Request, plan_part
+from scsim_analytic.optimize.plan import Plan
+from scsim_analytic.optimize.portfolio import plan_portfolio
 
-METHODS = ("auto", "dp")
+METHODS = ("auto", "dp", "guaranteed-service")
 Bound = int | tuple[int | None, int | None]
 
 
@@ -34,6 +34,8 @@ def optimize(
     frozen_times: bool = False,
     workers: int | None = None,
     progress: bool = False,
+    scheduler: str | None = None,
+    resume: FilePath | None = None,
 ) -> Plan:
     """The whole levels of least total cost that meet every fill-rate target.
 
@@ -41,11 +43,15 @@ def optimize(
     cost is that of holding, backorders and ordering. The plan is verified on fresh random numbers,
     and repaired where it falls short. It is never dearer than current levels that meet the targets.
 
+    Parts that no arc joins are planned apart, each as if it were alone. One that cannot be planned
+    is listed in `Plan.failures`, and the others go on.
+
     Args:
         network: Any acyclic network of base stock, lots and reviews, with a `fill_rate` on its
             streams, a `backorder_cost` on its stages, or both.
         method: "auto" searches on exact samples. "dp" is the paper's dynamic program on the
-            two-moment approximation, for trees under base stock.
+            two-moment approximation, for trees under base stock. "guaranteed-service" is the plan
+            of Graves and Willems's model, which is evaluated but not repaired.
         bounds: By stage, a fixed level or a (least, most) pair with None for no limit. They
             replace the stage's own `min_stock` and `max_stock`. A stage's level is its base
             stock, its order-up-to level, or r + Q.
@@ -59,58 +65,32 @@ def optimize(
             does. By default they move as in `simulate`.
         workers: How many cores to use; all by default. The plan does not depend on it.
         progress: Show progress on standard error.
+        scheduler: The address of a Dask scheduler, to plan the parts there.
+        resume: A folder in which each part's plan is saved as soon as it is found. After an
+            interruption or a failure, the same call goes on from there. It is removed at the end.
     """
-    started = deadlines.now()
     require_choice("method", method, METHODS)
     bounded = _bounded(checks.instance(Network)(network, "network"), bounds or {})
-    _check(bounded, method, choose_batches)
+    if choose_batches and method != "auto":
+        raise UnsupportedError(f"method {method!r} does not choose batches; use method 'auto'")
+    _check_aim(bounded)
     time_limit = checks.optional(checks.positive)(time_limit, "time_limit")
     effort, seed = checks.positive(effort, "effort"), checks.count(seed, "seed")
-    # Imported here, so that numba loads only when there is work for it.
-    from scsim_analytic.optimize.effort import Options
-    from scsim_analytic.optimize.job import Job
-
+    request = Request(method, choose_batches, effort, adjust, seed, frozen_times)
+    workers, folder = worker_count(workers), None if resume is None else Path(resume)
     with Progress("Optimizing", progress) as bar:
-        options = Options(
-            seed, worker_count(workers), effort, time_limit, started, frozen_times, bar
-        )
-        job = given = Job(bounded, options)
-        given.effort.refuse_a_hopeless_limit()
-        if choose_batches:
-            from scsim_analytic.optimize.choosing import job_with_chosen_lots
-
-            job = job_with_chosen_lots(given)
-        outcome = job.by_program(adjust) if method == "dp" else job.by_search()
-        planned, result, beside = given.against_current(outcome, may_keep=adjust or method != "dp")
-    notes = [*dict.fromkeys([*given.notes, *job.notes]), *result.notes]
-    if free := [
-        d.stage
-        for d in network.demands
-        if d.fill_rate is None and not network.stage(d.stage).backorder_cost
-    ]:
-        notes.append(f"The demand at {listing(free)} has no target, so no stock is held for it.")
-    if doubtful := [demand.label for demand in result.demands if not is_confirmed(demand)]:
-        notes.append(
-            f"The fill rate at {listing(doubtful)} may be more than {TOLERANCE:g} under its target."
-        )
-    if job.effort.limited or given.effort.limited:
-        notes.append(
-            "The time limit cut the work short; more time may give a cheaper or surer plan."
-        )
-    result = evolve(
-        result,
-        method=method,
-        settings={**result.settings, **job.settings},
-        notes=tuple(notes),
-    )
+        if len(bounded.graph.parts) == 1 and scheduler is None:
+            plan = plan_part(request, Task(bounded, workers, time_limit), bar)
+        else:
+            plan = plan_portfolio(bounded, request, workers, time_limit, bar, scheduler, folder)
     # The bounds that were given for this call alone do not stay in the network.
+    if not bounds:
+        return plan
     stages = [
         evolve(stage, min_stock=own.min_stock, max_stock=own.max_stock)
-        for stage, own in zip(planned.stages, network.stages, strict=True)
+        for stage, own in zip(plan.network.stages, network.stages, strict=True)
     ]
-    figures: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(Result)}
-    figures.update(beside)
-    return Plan(**figures, network=evolve(network, stages=stages))
+    return evolve(plan, network=evolve(network, stages=stages))
 
 
 def service_curve(
@@ -127,35 +107,21 @@ def service_curve(
 
 
 def _bounded(network: Network, bounds: Mapping[str, Bound]) -> Network:
+    changes = {}
     for name, bound in bounds.items():
         pair = tuple(bound) if isinstance(bound, tuple | list) else (bound, bound)
         if len(pair) != 2:
             raise InputError(f"the bound for {name!r} must be a level or a (least, most) pair")
-        network = network.with_stage(name, min_stock=pair[0] or 0, max_stock=pair[1])
-    return network
+        changes[name] = {"min_stock": pair[0] or 0, "max_stock": pair[1]}
+    return network.with_stages(changes) if changes else network
 
 
-def _check(network: Network, method: str, choose_batches: bool) -> None:
-    require_fixed_orders(network, "the optimizer")
-    if method == "dp":
-        check_tree(network)
-        if choose_batches:
-            raise UnsupportedError("method 'dp' does not choose batches; use method 'auto'")
+def _check_aim(network: Network) -> None:
     if all(demand.fill_rate is None for demand in network.demands) and not any(
         stage.backorder_cost for stage in network.stages
     ):
+        require_fixed_orders(network, "the optimizer")
         raise UnsupportedError(
             "no demand has a target, and no stage a backorder_cost, so the best plan is no stock; "
             "give each demand a fill_rate"
         )
-    if any(demand.fill_rate == 1 for demand in network.demands):
-        slowest = np.array([min(float(law.quantile(1.0)), 1e300) for law in network.time_laws])
-        slowest[: len(network.stages)] += [rule.review_period or 0 for rule in network.fixed_rules]
-        longest = network.longest_path(slowest)
-        for demand, k in zip(network.demands, network.graph.stream_stage, strict=True):
-            if demand.fill_rate == 1 and longest[k] > demand.service_time * (1 + 1e-12):
-                raise InfeasibleError(
-                    f"the target of 1 at {demand.stage!r} cannot be met: random demand now and "
-                    "then "
-                    "exceeds any stock. Lower it to 0.999 or so"
-                )

@@ -22,21 +22,22 @@ class Phase(NamedTuple):
 
 
 # fmt: off
-BOUNDS      = Phase("Checking the bounds",               0.05, 0.00, 0.05)
-STARTS      = Phase("Finding plans to start from",       0.00, 0.05, 0.10)
-DESCENT     = Phase("Descending from several starts",    0.16, 0.10, 0.25, (0.12, 0.025))
-SHORTLIST   = Phase("Ranking the descents",              0.04, 0.25, 0.30)
-REFINEMENT  = Phase("Refining the best",                 0.16, 0.30, 0.42, (0.04, 0.006))
-SELECTION   = Phase("Choosing one",                      0.04, 0.42, 0.48)
-ROUNDING    = Phase("Searching whole levels",            0.25, 0.48, 0.58)
-CALIBRATION = Phase("Setting the end stages",            0.30, 0.58, 0.70)
-BASELINE    = Phase("Sizing each stage alone",           0.03, 0.70, 0.73)
+BOUNDS      = Phase("Checking the bounds",               0.05, 0.00, 0.04)
+BASELINE    = Phase("Sizing each stage alone",           0.03, 0.04, 0.07)
+STARTS      = Phase("Finding plans to start from",       0.00, 0.07, 0.12)
+DESCENT     = Phase("Descending from several starts",    0.16, 0.12, 0.27, (0.12, 0.025))
+SHORTLIST   = Phase("Ranking the descents",              0.04, 0.27, 0.32)
+REFINEMENT  = Phase("Refining the best",                 0.16, 0.32, 0.45, (0.04, 0.006))
+SELECTION   = Phase("Choosing one",                      0.04, 0.45, 0.50)
+ROUNDING    = Phase("Searching whole levels",            0.25, 0.50, 0.60)
+CALIBRATION = Phase("Setting the end stages",            0.30, 0.60, 0.73)
 CHECK       = Phase("Verifying on fresh random numbers", 0.45, 0.73, 0.86)
 MEASUREMENT = Phase("Measuring stock and cost",          0.08, 0.86, 0.94)
 GLANCE      = Phase("Evaluating the baselines",          0.02, 0.94, 1.00)
 
-# These take the place of the phases before CHECK: for the paper's program, and to choose lots.
+# These take the place of the phases before CHECK: for the other methods, and to choose lots.
 ADJUSTING   = Phase("Adjusting the targets",             0.15, 0.00, 0.60)
+PROMISES    = Phase("Solving for the promised delays",   0.00, 0.00, 0.60)
 LOTS        = Phase("Choosing batches",                  3.00, 0.00, 1.00, (0.10, 0.020))
 # fmt: on
 

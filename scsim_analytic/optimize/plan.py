@@ -1,16 +1,20 @@
 """An optimizer's answer: a verified result, the network that gives it, and what it saves."""
 
 import math
+from collections.abc import Mapping
+from statistics import fmean
 from typing import Any
 
-from attrs import field, frozen
+from attrs import evolve, field, fields, frozen
 
 from scsim.files.schema import dump
 from scsim.model import DemandResult, Estimate, Network, Result
 from scsim.model.estimate import plain
+from scsim.model.frames import MOST_ROWS, Excerpt
 
 # A fill rate counts as confirmed when its whole interval is at most this far under its target.
 TOLERANCE = 0.005
+BASELINES = ("current", "sized_alone", "predicted")
 
 
 def is_confirmed(demand: DemandResult) -> bool:
@@ -35,6 +39,10 @@ def shortfall(demand: DemandResult) -> float:
     return (demand.target or 0) + min(doubt, TOLERANCE) - demand.fill_rate
 
 
+def _figures(result: Result) -> list[Any]:
+    return [getattr(result, attribute.name) for attribute in fields(Result)]
+
+
 @frozen
 class Plan(Result):
     """A `Result` on random numbers that the search never saw, and more.
@@ -43,24 +51,48 @@ class Plan(Result):
         network: The network with the new levels, each stage under its own rule.
         current: The performance at the levels that the network came with.
         sized_alone: That of sizing each inner stage alone, with the end stages set to meet the
-            same targets. Method "dp" does not compute it.
-        predicted: For method "dp": what the two-moment approximation expects of the plan.
+            same targets. Only method "auto" computes it.
+        predicted: What the two-moment approximation of method "dp", or the model of method
+            "guaranteed-service", expects of the plan.
+        failures: Why a part could not be planned, by the name of its first stage. Such a part
+            keeps its levels in `network`, and is left out of all figures.
     """
 
     network: Network = field(kw_only=True)
     current: Result = field(kw_only=True)
     sized_alone: Result | None = field(default=None, kw_only=True)
     predicted: Result | None = field(default=None, kw_only=True)
+    failures: Mapping[str, str] = field(factory=dict, kw_only=True)
+
+    @classmethod
+    def of(cls, result: Result, network: Network, **beside: Any) -> "Plan":
+        """The plan whose own figures are `result`."""
+        return cls(*_figures(result), network=network, **beside)
+
+    def as_result(self) -> Result:
+        """Its own figures alone."""
+        return Result(*_figures(self))
+
+    def with_brief_baselines(self) -> "Plan":
+        """Without the laws of the baselines' delays, which take most of their memory."""
+        brief: dict[str, Any] = {}
+        for name, result in self._baselines().items():
+            stages = {
+                key: evolve(stage, delay_distribution=None, delay_by_index=())
+                for key, stage in result.stages.items()
+            }
+            brief[name] = evolve(result, stages=stages)
+        return evolve(self, **brief)
 
     @property
     def levels(self) -> dict[str, int]:
         """The new levels by stage: the base stock, the order-up-to level, or r + Q."""
-        return dict(zip(self.stages, self.network.level_array.tolist(), strict=True))
+        return dict(zip(self.network.graph.names, self.network.level_array.tolist(), strict=True))
 
     @property
     def confirmed(self) -> bool:
         """Whether, with 95% confidence each, no fill rate is more than 0.005 under its target."""
-        return all(map(is_confirmed, self.demands))
+        return not self.failures and all(map(is_confirmed, self.demands))
 
     def saving(self, other: Result) -> Estimate:
         """The total cost saved against another result, such as `plan.current`."""
@@ -76,8 +108,10 @@ class Plan(Result):
         data: dict[str, Any] = super().to_dict() | {"confirmed": self.confirmed}
         for entry, demand in zip(data["demands"], self.demands, strict=True):
             entry["confirmed"] = is_confirmed(demand)
+        if self.failures:
+            data["failures"] = dict(self.failures)
         for stage in self.network.stages:
-            if stage.policy is not None:
+            if stage.policy is not None and stage.name in self.stages:
                 data["stages"][stage.name]["policy"] = dump(stage.policy)
         for name, other in self._baselines().items():
             data[name] = plain("holding_cost", other.holding_cost) | plain(
@@ -97,9 +131,7 @@ class Plan(Result):
     def summary(self) -> list[str]:
         lines = super().summary()
         if self.predicted:
-            lines.append(
-                f"Predicted by the two-moment approximation: {self.predicted.holding_cost}"
-            )
+            lines.append(self._prediction(self.predicted))
         for name, other in self._baselines().items():
             title = "At the current levels" if name == "current" else "Sizing each stage alone"
             saving, missed = self.saving(other), sum(d.verdict == "missed" for d in other.demands)
@@ -120,12 +152,44 @@ class Plan(Result):
             if doubtful
             else "Every target is confirmed"
         )
+        if self.failures:
+            lines += [
+                f"NOT planned, with {name!r}: {why}"
+                for name, why in list(self.failures.items())[:MOST_ROWS]
+            ]
+            lines.append(
+                f"Parts that keep their levels, and are in none of these figures: {len(self.failures):,}."
+            )
+            verdict = verdict.replace("Every target", "Every other target")
         if all(demand.target is None for demand in self.demands):
             return [
                 *lines,
                 "There are no fill-rate targets. The costs are from fresh random numbers.",
             ]
         return [*lines, f"{verdict} to within {TOLERANCE:g} on fresh random numbers."]
+
+    def _prediction(self, predicted: Result) -> str:
+        if self.method == "dp":
+            return f"Predicted by the two-moment approximation: {predicted.holding_cost}"
+        gaps = [d.fill_rate - d.target for d in self.demands if d.target is not None]
+        promise = (
+            f"The guaranteed-service model promises a holding cost of {predicted.holding_cost}"
+        )
+        promise += f" (solved to a gap of {self.settings['gap']:.1%})"
+        if not gaps:
+            return promise
+        return f"{promise} and every target; on average the plan delivers {100 * fmean(gaps):+.1f} points against them"
+
+    def excerpts(self) -> list[Excerpt]:
+        changes = [
+            abs(stage.holding_cost - self.current.stages[name].holding_cost)
+            for name, stage in self.stages.items()
+        ]
+        doubtful = [j for j, demand in enumerate(self.demands) if not is_confirmed(demand)]
+        return [
+            Excerpt.largest("stages whose cost changes most", changes),
+            Excerpt("streams that are not confirmed", doubtful),
+        ]
 
     def tables(self) -> list[list[dict[str, Any]]]:
         stages, demands = super().tables()

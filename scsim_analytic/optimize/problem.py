@@ -9,7 +9,7 @@ from scsim.compute.layout import indices
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
-from scsim_analytic.bounds import UNLIMITED, Bounds
+from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED, Bounds
 from scsim_analytic.optimize.quantiles import Shortfalls
 from scsim_analytic.optimize.shortfall import Block, Prices, Probe, probe
 from scsim_analytic.optimize.unrolling import Unrolling
@@ -22,8 +22,6 @@ SECONDS_PER_NODE, SECONDS_PER_CALL = 5e-8, 4e-5
 COST_EVERY, MOST_THINNING, WELL_SEEN = 4, 4, 12
 # Fill rates are never taken for closer to one than this, so that their misses can divide.
 LEAST_MISS_RATE = 0.001
-# Stock that costs nothing to hold is still only held up to this quantile of its need.
-HIGHEST_QUANTILE = 0.9999
 # The share of its suppliers' time that a stage's spread takes in, as they are sometimes short.
 UPSTREAM_SHARE = 0.15
 ALL = slice(None)

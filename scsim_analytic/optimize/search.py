@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.compute.parallel import map_tasks, thread_pool
+from scsim.compute.parallel import map_tasks, thread_map
 from scsim.errors import InfeasibleError
+from scsim.model import size_alone
 from scsim.model.arrays import Floats
 from scsim_analytic.optimize import phases
 from scsim_analytic.optimize.calibration import Calibrated, CommonSample, Sample
@@ -28,6 +29,7 @@ from scsim_analytic.sampling.batches import Batch
 FEWEST_STEPS = 4
 # After these shares of its steps, a descent is dropped if it costs this share more than the best.
 CHECKPOINTS = {1 / 3: 0.08, 2 / 3: 0.03}
+BATCHES = 8  # that the first look at the finalists is cut into, to tell its error
 # The end stages are set closely enough when a typical fill rate has this standard error, and the
 # cost this share of itself. The first look at them takes one in so many of the affordable rows.
 FILL_ERROR, COST_ERROR, MOST_GROWTH = 0.0022, 0.0015, 3
@@ -61,15 +63,16 @@ class Search:
         self._finalists: list[Sample] = []
 
     def run(self) -> Found:
-        problem, effort = self._problem, self._effort
+        problem = self._problem
         self._check_bounds()
-        effort.begin(phases.STARTS)
-        starts = starting_plans(problem, partial(effort.is_over, phases.STARTS))
+        levels = size_alone(problem.network).level_array.clip(
+            problem.bounds.low, problem.bounds.high
+        )
         if not len(problem.bounds.free):
-            best, exact = self._calibrate(starts[:1])
+            best, exact = self._calibrate([levels])
             return Found(best, exact, best.levels if exact is None else exact)
-        best, exact = self._calibrate(self._improve(starts))
-        alone = self.sampled(phases.BASELINE, starts[:1])[0].settle(best.aims)
+        alone = self.sampled(phases.BASELINE, [levels])[0].settle(problem.targets)
+        best, exact = self._calibrate(self._improve(alone))
         return Found(best, exact, self._lift(alone, phases.BASELINE).levels)
 
     def _calibrate(self, plans: list[Floats]) -> tuple[Calibrated, Floats | None]:
@@ -93,8 +96,12 @@ class Search:
         """The best of the finalists, when they are set to reach higher aims."""
         return self._best([sample.settle(aims) for sample in self._finalists])
 
-    def _improve(self, starts: list[Floats]) -> list[Floats]:
+    def _improve(self, alone: Calibrated) -> list[Floats]:
         """The finalists. When time is up, it is the best plan so far."""
+        if len(self._problem.bounds.free) == 1 and self._rounding_rows():
+            return self._round(alone)
+        self._effort.begin(phases.STARTS)
+        starts = starting_plans(self._problem, partial(self._effort.is_over, phases.STARTS))
         descended = self.descend(phases.DESCENT, starts)
         if self._effort.is_over(phases.SELECTION):
             return descended[:1]
@@ -130,7 +137,9 @@ class Search:
         )
         effort.begin(phase)
         rows = effort.sample_rows(phase, len(plans)) // MOST_GROWTH
-        common = CommonSample(problem, plans, rows, (options.seed, phase.label), options.workers)
+        common = CommonSample(
+            problem, plans, rows, (options.seed, phase.label), options.workers, BATCHES
+        )
         first = common.grow(1, options.bar, effort.deadline(phase))[0]
         growth = float(MOST_GROWTH)
         # Finalists differ by whole units that only just suffice, so they need all that there is.
@@ -181,9 +190,9 @@ class Search:
         descents = [Descent(problem, start) for start in starts]
         checkpoints = {int(share * steps): excess for share, excess in CHECKPOINTS.items()}
         rates, feed = np.geomspace(*phase.steps, steps), self._feed(phase, steps, rows)
-        with thread_pool(options.workers) as pool:
+        with thread_map(options.workers) as each:
             for step, (rate, (batch, part)) in enumerate(zip(rates, feed, strict=False)):
-                list(pool.map(partial(Descent.step, batch=batch, rows=part, rate=rate), descents))
+                list(each(partial(Descent.step, batch=batch, rows=part, rate=rate), descents))
                 if step in checkpoints and not problem.has_upper_bounds:
                     dearest = (1 + checkpoints[step]) * min(d.cost for d in descents)
                     descents = [d for d in descents if d.cost <= dearest] or descents
@@ -206,7 +215,8 @@ class Search:
         problem, seconds = self._problem, self._effort.rounding_seconds()
         reached = problem.network.graph.usage[:, problem.bounds.free] > 0
         sweep = sum(problem.seconds(np.flatnonzero(js), MOST_SEARCH_ROWS) for js in reached.T)
-        rows = MOST_SEARCH_ROWS * min(seconds / (TRIALS_PER_STAGE * sweep), 1)
+        work = TRIALS_PER_STAGE * sweep + problem.sampler.seconds(MOST_SEARCH_ROWS)
+        rows = MOST_SEARCH_ROWS * min(seconds / work, 1)
         rows = min(rows, MOST_BATCHES_KEPT * problem.sampler.most_rows)
         return int(rows) if rows * problem.miss_rate >= FEWEST_MISSES else 0
 
@@ -220,8 +230,8 @@ class Search:
         key = (options.seed, phases.ROUNDING.label)
         batches = [sampler.draw(rows // count, *key, number) for number in range(count)]
         finalists = int(np.clip(FINALISTS_TIMES_STAGES // len(problem.holding), 1, MOST_FINALISTS))
-        with thread_pool(options.workers) as pool:
-            search = LocalSearch(problem, batches, start, pool)
+        with thread_map(options.workers) as each:
+            search = LocalSearch(problem, batches, start, each)
             search.run(seconds, effort.deadline(phases.ROUNDING), options.bar)
         if self._exact_evaluations(start.levels):
             return search.hopefuls(HOPEFULS)

@@ -1,14 +1,17 @@
 """A single stage under Poisson arrivals needs no search: its best level follows from exact laws."""
 
 from bisect import bisect_left
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from scsim.errors import UnsupportedError
 from scsim.model import Network
-from scsim_analytic.bounds import Bounds
-from scsim_analytic.exact.single_stage import SingleStage
-from scsim_analytic.optimize.problem import HIGHEST_QUANTILE
+from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds
+from scsim_analytic.optimize.plan import Plan
+
+if TYPE_CHECKING:
+    from scsim_analytic.exact.single_stage import SingleStage
 
 # A fill rate that is right to about this counts as on its target.
 ACCURACY = 1e-9
@@ -19,7 +22,23 @@ class Optimum(NamedTuple):
     cost: float
 
 
-def best_level(network: Network, analysis: SingleStage) -> Optimum | None:
+def exact_plan(network: Network) -> Plan | None:
+    """The optimum and its exact figures, if this is a single stage that has them."""
+    if len(network.stages) > 1:
+        return None
+    from scsim_analytic.exact.single_stage import SingleStage  # scipy.stats is slow to load
+
+    try:
+        analysis = SingleStage(network)
+        if (optimum := best_level(network, analysis)) is None:
+            return None
+        result = analysis.result_of(optimum.network)
+        return Plan.of(result, optimum.network, current=analysis.result, sized_alone=result)
+    except UnsupportedError:
+        return None
+
+
+def best_level(network: Network, analysis: "SingleStage") -> Optimum | None:
     """The cheapest level that meets every target, or None if the bounds allow none."""
     (stage,), (rule,), bounds = network.stages, network.fixed_rules, Bounds.of(network)
     prices = stage.holding_cost + stage.backorder_cost

@@ -4,20 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve
-from scipy import sparse
-from scipy.optimize import linprog
 
 from scsim.model import size_alone
 from scsim.model.arrays import Floats
 from scsim.model.sizing import lead_time_demand
 from scsim_analytic.approximate.evaluator import Approximation
+from scsim_analytic.baselines.service_times import ServiceTimes
+from scsim_analytic.bounds import HIGHEST_QUANTILE
 from scsim_analytic.dp.polish import solve_tree
 from scsim_analytic.dp.tree_costs import TreeCosts
-from scsim_analytic.optimize.problem import HIGHEST_QUANTILE, Problem
+from scsim_analytic.optimize.problem import Problem
 
-LARGEST_TREE = 60
-SAFETY_FACTOR = 1.3
-LINEARISATIONS = 8
+LARGEST_TREE = 60  # stages, beyond which the paper's program takes longer than it is worth here
+SAFETY_FACTOR = 1.3  # inner stages are best held to less service than the customers get
 
 
 def starting_plans(problem: Problem, out_of_time: Callable[[], bool]) -> list[Floats]:
@@ -27,7 +26,7 @@ def starting_plans(problem: Problem, out_of_time: Callable[[], bool]) -> list[Fl
     plain = evolve(network, stages=[evolve(stage, policy=None) for stage in network.stages])
     alone = size_alone(network).level_array
     added = alone - size_alone(plain).level_array
-    one_for_one = [_guaranteed_service(problem, out_of_time)]
+    one_for_one = [_planned_delays(problem, out_of_time)]
     if "tree" in network.classes and len(network.stages) <= LARGEST_TREE and not out_of_time():
         ratios = problem.critical_ratio[network.graph.stream_stage]
         targets = [
@@ -46,67 +45,19 @@ def starting_plans(problem: Problem, out_of_time: Callable[[], bool]) -> list[Fl
     return [plans[number] for number in sorted(distinct)]
 
 
-def _guaranteed_service(problem: Problem, out_of_time: Callable[[], bool]) -> Floats:
-    """Plan a fixed delay at each stage, and hold stock for the rest of its lead time.
-
-    Safety stock is concave in the time covered, so the best delays lie at a corner of their
-    polytope. Linear programs with the last solution's slopes walk to a good one. Unlike a
-    gradient, they can move a whole lead time's stock from one stage to another.
-    """
+def _planned_delays(problem: Problem, out_of_time: Callable[[], bool]) -> Floats:
+    """A quick guaranteed-service plan, which unlike the published one prices waiting components."""
     network, graph = problem.network, problem.network.graph
-    count, arcs = len(network.stages), np.arange(len(network.arcs))
-    means, variances = np.array([(law.mean, law.variance) for law in network.time_laws]).T
-    # The solver's tolerances are absolute, so times are counted in the network's longest.
-    unit = float(network.longest_path(means).max()) or 1.0
-    means = means / unit
-    own, own_variance, rate = means[:count], variances[:count], unit * network.demand_means
-    supplier, customer = np.array(graph.supplier, dtype=int), np.array(graph.customer, dtype=int)
-    # Variables: each stage's delay, then the time at which its components are all in.
-    covered = sparse.hstack([-sparse.eye_array(count), sparse.eye_array(count)])
-    ends = (np.tile(arcs, 2), np.concatenate([supplier, count + customer]))
-    waits = sparse.csr_array(
-        (np.repeat([-1.0, 1.0], len(arcs)), ends), shape=(len(arcs), 2 * count)
-    )
-    waiting_cost = (problem.holding[supplier] * graph.quantity * rate[customer]) @ waits
-    longest = network.longest_path(means)
-    promised = longest.copy()
-    promised[problem.backorder > 0] = 0
-    np.minimum.at(
-        promised,
-        problem.target_stage,
-        [network.demands[j].service_time / unit for j in problem.targeted],
-    )
-    limits = np.column_stack(
-        [np.zeros(2 * count), np.concatenate([promised, longest - own + 1e-9])]
-    )
-    empty = problem.bounds.high == 0
+    own, variance = np.array([(law.mean, law.variance) for law in network.time_laws]).T
+    own, variance = own[: len(network.stages)], variance[: len(network.stages)]
+    times, rates = ServiceTimes(network, own, 0 * own), network.demand_means
 
-    def safety(time: Floats) -> Floats:
-        return (
-            SAFETY_FACTOR * lead_time_demand(network, unit * time, own_variance)[1] * (time > 1e-7)
-        )
+    def safety(net: Floats) -> Floats:
+        return SAFETY_FACTOR * lead_time_demand(network, net.clip(0), variance)[1] * (net > 0)
 
-    best, best_cost = own, np.inf
-    for time in (np.maximum(own, 0.02 * longest), longest):
-        time = np.maximum(time, 1e-6)
-        for _ in range(LINEARISATIONS):
-            if best_cost < np.inf and out_of_time():
-                break
-            slopes = problem.holding * safety(time) / time
-            costs = waiting_cost + (slopes + 1e3 * slopes.max() * empty) @ covered
-            solution = linprog(
-                costs / max(np.abs(costs).max(), 1e-300),
-                A_ub=-sparse.vstack([covered, waits]),
-                b_ub=np.concatenate([own, -means[count:]]),
-                bounds=limits,
-            )
-            if not solution.success:
-                break
-            found = np.maximum(covered @ solution.x + own, 0)
-            cost = waiting_cost @ solution.x + problem.holding @ safety(found)
-            if cost < best_cost:
-                best, best_cost = found, cost
-            previous, time = time, np.where(found > 1e-6, found, time)
-            if np.allclose(previous, time):
-                break
-    return np.asarray(np.round(rate * best + safety(best)))
+    waiting = problem.holding[graph.supplier] * graph.quantity * rates[graph.customer]
+    prices = times.unit * waiting @ times.waits
+    net = times.net_times(
+        times.good_corner(lambda net: problem.holding * safety(net), prices, out_of_time)
+    )
+    return np.asarray(np.round(rates * net + safety(net)))

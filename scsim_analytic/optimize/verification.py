@@ -33,11 +33,11 @@ from scsim_analytic.sampling.evaluator import SampleEvaluator, stream_trials
 RUNGS = np.concatenate([[0], np.geomspace(0.005, 3, 23)])
 # The check first draws this share of the rows that it can afford, in so many batches, and then
 # grows by this factor at a time.
-FIRST_SHARE, BATCHES, GROWTH = 1 / 4, 20, 1.4
+FIRST_SHARE, BATCHES, GROWTH = 1 / 4, 16, 1.4
 # It stops once the stock that would confirm the streams still in doubt costs this share of all.
 NEGLIGIBLE_COST = 0.002
 # The fewest and most rows of a measurement or a glance, and the batches that each is cut into.
-MEASURED_ROWS, MEASURED_BATCHES, GLANCED_BATCHES = (100, 1_000_000), 20, 10
+MEASURED_ROWS, MEASURED_BATCHES, GLANCED_BATCHES = (100, 1_000_000), 12, 6
 
 
 class Counts(NamedTuple):

@@ -73,10 +73,18 @@ class SampleEvaluator:
             seconds / self.seconds(rows, self.all_streams if streams is None else streams) * rows
         )
 
+    def usual_samples(self, precision: float | None, share: float) -> int:
+        """To draw by default, for this share of the usual work."""
+        fewest, most = DEFAULT_SAMPLES
+        samples = int(max(share * min(self.affordable(DEFAULT_SECONDS), most), fewest))
+        if precision:  # enough that a stream does not stop on the luck of a few misses
+            return max(samples // 8, 16 * BATCHES, math.ceil(10 / precision))
+        return samples
+
     def evaluate(
         self,
         network: Network,
-        samples: int | None,
+        samples: int,
         key: tuple[object, ...],
         workers: int,
         bar: Progress,
@@ -91,10 +99,6 @@ class SampleEvaluator:
         needs before the deadline can stop it, and the second the fewest that it plans for.
         """
         streams = self.all_streams if streams is None else streams
-        if samples is None:
-            samples = int(np.clip(self.affordable(DEFAULT_SECONDS), *DEFAULT_SAMPLES))
-            if precision:  # enough that a stream does not stop on the luck of a few misses
-                samples = max(samples // 8, 16 * BATCHES, math.ceil(10 / precision))
         goal = max(min(batches[1], samples), math.ceil(samples / self.sampler.most_rows))
         rows = math.ceil(samples / goal)
         announce_duration(goal * self.seconds(rows, streams) / workers, "ask for fewer samples")

@@ -20,7 +20,7 @@ def look_up(past, k, time, share):
     order = orders_until(past, time)
     asked, bookmark = units_before(past, k, order)
     units = int(share * asked)
-    return order, asked, units, order_after(past, k, units, bookmark)
+    return order, asked, units, order_after(past, k, units, bookmark)[:2]
 
 
 @pytest.fixture(params=["itemized", "summaries"])

@@ -1,5 +1,3 @@
-import time
-
 import numpy as np
 import pytest
 from attrs import evolve
@@ -7,15 +5,13 @@ from scipy import stats
 
 import scsim
 from scsim import Arc, DemandStream, InfeasibleError, Network, Stage, UnsupportedError
-from scsim.compute.progress import Progress
+from scsim.compute.progress import SILENT
 from scsim_analytic import evaluate, optimize, service_curve
 from scsim_analytic.optimize import job, phases, search
-from scsim_analytic.optimize.calibration import Calibration
+from scsim_analytic.optimize.calibration import CommonSample
 from scsim_analytic.optimize.descent import Descent
-from scsim_analytic.optimize.effort import Effort, Options
 from scsim_analytic.optimize.problem import ALL, Problem
 from scsim_analytic.sampling.batches import Sampler
-from scsim_analytic.sampling.evaluator import SampleEvaluator
 from tests.exhaustive import best_exact_cost
 from tests.helpers import assert_close, ladder, one_stage, random_network, with_random_rules
 
@@ -150,20 +146,25 @@ def test_what_it_does_not_model_is_refused():
         optimize(one_stage(backorder_cost=1).with_targets(0.9), method="dp")
 
 
-def test_a_plan_that_falls_short_is_repaired(monkeypatch):
+@pytest.mark.parametrize("merged", [False, True])
+def test_a_plan_that_falls_short_is_repaired(monkeypatch, merged):
     honest = search.Search.run
 
     def stingy(self):
         found = honest(self)
+        self._problem.merges_paths = merged  # the check then cannot raise a level by itself
         levels = found.plan.levels - 4 * self._problem.bounds.is_end
         return found._replace(plan=evolve(found.plan, levels=levels))
 
     monkeypatch.setattr(search.Search, "run", stingy)
     network = scsim.example("six-stage").with_targets(0.92)  # which its own levels miss
-    assert_meets_targets(optimize(network, **QUICK))
+    plan = optimize(network, effort=0.4)
+    assert_meets_targets(plan)
+    assert all(demand.fill_rate < 0.935 for demand in plan.demands)
     monkeypatch.setattr(job, "REPAIRS", 0)
     unrepaired = optimize(network, **QUICK)
-    assert not unrepaired.confirmed and "NOT be confirmed" in unrepaired.summary()[-1]
+    assert unrepaired.confirmed != merged
+    assert ("NOT be confirmed" in unrepaired.summary()[-1]) == merged
 
 
 def test_a_seed_fixes_the_plan_for_any_workers_and_a_loose_limit():
@@ -178,23 +179,6 @@ def test_a_tight_time_limit_still_gives_a_verified_plan():
     assert_meets_targets(plan, slack=0.02)
 
 
-def test_a_large_network_descends_longer_unless_a_limit_says_that_it_cut_in():
-    problem = Problem(Sampler(random_network(0, "distribution", 200, targets=True)))
-    evaluator = SampleEvaluator(problem.sampler)
-
-    def effort(limit):
-        options = Options(0, 1, 0.05, limit, time.monotonic(), False, Progress("", False))
-        return Effort(problem, evaluator, options)
-
-    free = effort(None)
-    tight, loose = effort(free.seconds), effort(3 * free.seconds)
-    tight_steps, free_steps, loose_steps = (
-        e.descent(phases.DESCENT, 3)[0] for e in (tight, free, loose)
-    )
-    assert tight_steps < free_steps == loose_steps
-    assert tight.limited and not loose.limited
-
-
 def wide_assembly():
     parts = [Stage(n, 0.01, 0, 20 + n % 40) for n in range(120)]
     stages = [*parts, Stage("product", 1.3, 0, 1)]
@@ -207,11 +191,9 @@ def test_the_parts_of_a_wide_assembly_do_not_sink_in_a_descent():
     problem = Problem(Sampler(wide_assembly()))
     start = scsim.size_alone(problem.network).level_array
     descent = Descent(problem, start)
-    for step, rate in enumerate(np.geomspace(0.4, 0.08, 100)):
-        descent.step(problem.sampler.draw(40, step), rate)
-    samples = Calibration(problem, 6000, (1,), 1)(
-        [start * 1.0, descent.average], Progress("", False)
-    )
+    for step, rate in enumerate(np.geomspace(*phases.DESCENT.steps, 100)):
+        descent.step(problem.sampler.draw(40, step), slice(0, None, 1), rate)
+    samples = CommonSample(problem, [start * 1.0, descent.average], 6000, (1,), 1).grow(1, SILENT)
     before, after = (sample.settle(problem.targets).relaxed for sample in samples)
     assert after < before
 

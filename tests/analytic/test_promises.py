@@ -31,7 +31,7 @@ def test_a_plan_that_only_just_meets_its_target_is_found():
 
 @pytest.fixture
 def poor_search(monkeypatch):
-    monkeypatch.setattr(search.Search, "_improve", lambda self, starts: [3 * starts[0]])
+    monkeypatch.setattr(search.Search, "_improve", lambda self, alone: [3 * alone.levels])
 
 
 def test_current_levels_that_meet_the_targets_for_less_are_kept(poor_search):

@@ -1,7 +1,8 @@
-"""A sweep's finished cells, one small file each, so that a kill can lose only work in hand."""
+"""The finished tasks of a long run, a file each, so that a kill can lose only work in hand."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ FORMAT = 1
 
 
 class Journal:
-    def __init__(self, output: Path) -> None:
-        self.folder = output.with_name(f"{output.name}.cells")
+    """A folder of what each task found, under a key that changes whenever the task does."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
         try:
             self.folder.mkdir(exist_ok=True)
         except OSError as error:
@@ -24,7 +27,7 @@ class Journal:
         return {path.stem for path in self.folder.glob("*.json")}
 
     def read(self, key: str) -> dict[str, Any] | None:
-        """A saved cell's measures; None if it is damaged or from another version of scsim."""
+        """A saved task's measures; None if it is damaged or from another version of scsim."""
         try:
             saved = json.loads((self.folder / f"{key}.json").read_text(encoding="utf-8"))
             current = (saved["format"], saved.get("source")) == (FORMAT, source_fingerprint())
@@ -35,3 +38,10 @@ class Journal:
     def write(self, key: str, measures: Mapping[str, Any]) -> None:
         saved = {"format": FORMAT, "source": source_fingerprint(), "measures": measures}
         write_text(self.folder / f"{key}.json", json.dumps(saved))
+
+    def discard(self, keys: Iterable[str]) -> None:
+        """Remove these tasks, and the folder too if nothing else is in it."""
+        with suppress(OSError):
+            for key in keys:
+                (self.folder / f"{key}.json").unlink(missing_ok=True)
+            self.folder.rmdir()

@@ -1,0 +1,1 @@
+"""The plans that other methods would make, to set beside the optimizer's."""

@@ -1,0 +1,165 @@
+"""Parts that no arc joins are worked out apart, each as if it were alone."""
+
+import json
+import math
+import os
+import threading
+
+import pytest
+from attrs import evolve
+from typer.testing import CliRunner
+
+import scsim
+from scsim import DemandStream, Network, Stage
+from scsim.cli import app
+from scsim.compute import parts
+from scsim_analytic import evaluate, optimize
+from scsim_analytic.optimize import portfolio as planning
+from tests.helpers import one_stage
+from tests.portfolios import portfolio
+
+QUICK = {"effort": 0.3}
+
+
+def with_more(network, stages, demands=()):
+    return evolve(network, stages=[*stages, *network.stages], demands=[*network.demands, *demands])
+
+
+def test_parts_hold_their_own_stages_arcs_and_streams():
+    network = with_more(portfolio([1, 2]), [Stage("idle", 2, 5)])
+    assert network.parts == (portfolio([1]), portfolio([2]))
+    assert network.idle_stages == (Stage("idle", 2, 5),)
+    assert network.demand_variances[1:5].tolist() == portfolio([1]).demand_variances.tolist()
+
+
+def test_an_item_gets_the_same_plan_whatever_else_is_in_the_file():
+    whole = optimize(with_more(portfolio(range(6)), [Stage("idle", 2, 5)]), workers=2, **QUICK)
+    alone = [optimize(portfolio([number]), workers=1, **QUICK) for number in (0, 4)]
+    for plan in alone:
+        assert all(whole.stages[name] == stage for name, stage in plan.stages.items())
+        assert set(plan.demands) <= set(whole.demands)
+    assert whole.confirmed and whole.levels["idle"] == 0
+    assert whole.current.stages["idle"].holding_cost == 10
+    assert whole.holding_cost == pytest.approx(sum(s.holding_cost for s in whole.stages.values()))
+
+
+@pytest.mark.parametrize(
+    ("run", "options"), [(evaluate, {"samples": 2000}), (scsim.simulate, {"horizon": 200})]
+)
+def test_evaluations_join_in_the_networks_order(run, options):
+    network = portfolio([3, 2])
+    mixed = evolve(network, stages=network.stages[::-1], demands=network.demands[::-1])
+    whole, alone = run(mixed, **options), [run(part, **options) for part in mixed.parts]
+    assert list(whole.stages) == mixed.graph.names and whole.settings["parts"] == 2
+    assert whole.demands == alone[0].demands + alone[1].demands
+    assert whole.holding_cost == pytest.approx(sum(part.holding_cost for part in alone))
+    assert whole.holding_cost.ci == math.hypot(*(part.holding_cost.ci for part in alone))
+
+
+def with_a_hopeless_part():
+    return with_more(
+        portfolio([2, 3]),
+        [Stage("shelf", 1, 2, 4, max_stock=3)],
+        [DemandStream("shelf", 1, fill_rate=0.9)],
+    )
+
+
+def test_one_failure_loses_no_other_part_and_the_mended_run_resumes(tmp_path):
+    scsim.save(with_a_hopeless_part(), tmp_path / "in.json")
+    words = [
+        "optimize",
+        str(tmp_path / "in.json"),
+        "--effort",
+        "0.3",
+        "--output",
+        str(tmp_path / "plan.json"),
+    ]
+    first = CliRunner().invoke(app, words)
+    assert first.exit_code == 1 and "NOT planned, with 'shelf'" in first.stdout
+    assert "Raise max_stock" in first.stdout
+    saved = scsim.load(tmp_path / "plan.json")
+    assert (
+        saved.levels["shelf"] == 2 and saved.parts[1] == optimize(portfolio([2]), **QUICK).network
+    )
+    again = CliRunner().invoke(app, [*words, "--max", "shelf=20", "--json"])
+    plan = json.loads(again.stdout)
+    assert again.exit_code == 0 and plan["confirmed"] and "2 parts were already" in plan["notes"][0]
+    assert not (tmp_path / "plan.json.parts").exists()
+
+
+def test_an_interrupted_run_resumes_with_the_same_numbers(tmp_path, monkeypatch):
+    network, honest, planned = portfolio([1, 2, 3]), planning.plan_part, []
+    network = network.with_stage("2@DC", ordering_cost=5)
+    options = {"choose_batches": True, "workers": 1, "effort": 0.1}
+
+    def interrupted(request, task):
+        planned.append(task.part)
+        if len(planned) == 3:
+            raise KeyboardInterrupt
+        return honest(request, task)
+
+    monkeypatch.setattr(planning, "plan_part", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        optimize(network, resume=tmp_path / "parts", **options)
+    resumed = optimize(network, resume=tmp_path / "parts", **options)
+    assert len(planned) == 4
+    straight = optimize(network, **options)
+    assert resumed.network == straight.network
+    assert resumed.to_dict() | {"notes": 0} == straight.to_dict() | {"notes": 0}
+
+
+def test_dask_gives_the_same_numbers_though_a_worker_is_killed():
+    distributed = pytest.importorskip("distributed")
+    network = portfolio(range(5))
+    here = optimize(network, workers=1, **QUICK)
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=60
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        victim, done, killed = next(iter(client.run(os.getpid).items())), threading.Event(), []
+
+        def kill_once_it_is_busy():
+            while not done.wait(0.02):
+                if client.processing().get(victim[0]):
+                    killed.append(os.kill(victim[1], 9))
+                    return
+
+        killer = threading.Thread(target=kill_once_it_is_busy)
+        killer.start()
+        there = optimize(network, scheduler=cluster.scheduler_address, **QUICK)
+        done.set()
+        killer.join()
+    assert killed and there.to_dict() == here.to_dict()
+
+
+def single_stages(count):
+    stages = [Stage(n, 1, 0, 1 + n % 7) for n in range(count)]
+    return Network(stages, [], [DemandStream(n, 1, fill_rate=0.9) for n in range(count)])
+
+
+def test_many_single_stages_need_no_sample(monkeypatch):
+    monkeypatch.setattr("scsim_analytic.sampling.batches.Sampler.draw", None)
+    plan = optimize(single_stages(parts.MANY_PARTS + 1), workers=1)
+    monkeypatch.undo()
+    assert plan.confirmed and plan.demands[0].fill_rate.ci is None
+    assert plan.levels["3"] == optimize(one_stage(time=4).with_targets(0.9)).levels["shop"]
+
+
+def test_a_limit_that_is_too_short_for_the_parts_is_refused():
+    with pytest.raises(scsim.InputError, match="cannot be kept"):
+        optimize(portfolio(range(100)), time_limit=1, workers=2)
+
+
+def test_a_large_network_has_no_table_of_all_stages_by_all_streams(tmp_path):
+    scsim.save(single_stages(7500), tmp_path / "t.json")  # whose table would be over the limit
+    lines = CliRunner().invoke(app, ["check", str(tmp_path / "t.json")]).stdout.splitlines()
+    assert len(lines) < 25 and "Parts that no arc joins: 7,500." in lines[-2]
+
+
+def test_a_terminal_shows_totals_and_exceptions(tmp_path):
+    network = single_stages(70).with_levels({str(n): 20 for n in range(2, 70)})
+    scsim.save(network, tmp_path / "t.json")
+    words = ["evaluate", str(tmp_path / "t.json"), "--method", "exact", "--workers", "1"]
+    shown = CliRunner().invoke(app, words).stdout
+    assert len(shown.splitlines()) < 35 and shown.count("missed") == 2
+    assert "Streams that miss their targets: 2 of 70." in shown
