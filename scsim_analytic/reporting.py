@@ -180,8 +180,7 @@ def _pictures(
     usual = median(demand.order_rate for demand in network.demands)
     busy = (demand.stage for demand in network.demands if demand.order_rate >= usual / 3)
     stage = max(busy, key=lambda name: result.stages[name].holding_cost)
-    # A plan's own figures are sampled; a simulation beside them costs a few seconds more.
-    delays = [simulate(network, **common) if result.method == "auto" and not time_limit else result]
+    delays = [result]
     if is_base_stock(network) and not time_limit:
         delays.append(evaluate(network, method="two-moment"))
         with suppress(UnsupportedError):

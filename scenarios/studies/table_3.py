@@ -12,8 +12,8 @@ from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats
 from scsim.model.sizing import lead_time_demand
 from scsim_analytic import evaluate, optimize
-from scsim_analytic.optimize.calibration import Calibration
-from scsim_analytic.optimize.problem import Problem, required_levels
+from scsim_analytic.optimize.calibration import CommonSample
+from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.sampling.batches import Sampler
 
 PRINTED = {  # the search's cost, then the DP's
@@ -40,12 +40,11 @@ def grid_search(network: Network, cases: list[tuple[float, float]], small: bool)
     plans = np.zeros((len(tenths) ** 4, 6))
     plans[:, 2:] = np.floor(np.array(list(product(tenths, repeat=4))) * (mean + 3 * sd)[2:])
     batch = problem.sampler.draw(5000, "table 3")
-    tagged = problem.tagged(batch)
 
     def costs_at(plan: Floats) -> Floats:
-        shortfall = problem.shortfalls(batch, plan, problem.targeted)
-        on_order, upstream = problem.costs(batch, plan, problem.roots, 4)
-        ends = [problem.by_stage(required_levels(shortfall, *tagged, np.array(c))) for c in cases]
+        orders = problem.shortfalls(batch, plan, problem.targeted)
+        on_order, upstream, _ = problem.costs(batch, plan, problem.roots, slice(0, None, 4))
+        ends = [problem.by_stage(orders.least_levels(np.array(c))) for c in cases]
         return np.asarray(upstream.sum() + problem.end_costs(np.array(ends), on_order).sum(axis=1))
 
     costs = np.zeros((len(plans), len(cases)))
@@ -53,10 +52,11 @@ def grid_search(network: Network, cases: list[tuple[float, float]], small: bool)
         for number, row in enumerate(map_tasks(costs_at, plans, worker_count(None), threads=True)):
             costs[number] = row
             bar.step(number, len(plans))
-        calibration, best = Calibration(problem, 10_000 if small else 300_000, ("table 3",), 2), []
+        rows, best = 10_000 if small else 300_000, []
         for case, column in zip(cases, costs.T, strict=True):
-            samples = calibration(list(plans[np.argsort(column)[:12]]), bar)
-            settled = [sample.settle(np.array(case), cautious=False) for sample in samples]
+            leaders = list(plans[np.argsort(column)[:12]])
+            samples = CommonSample(problem, leaders, rows, ("table 3",), 2).grow(1, bar)
+            settled = [sample.settle(np.array(case)) for sample in samples]
             best.append(min(settled, key=lambda plan: plan.cost).levels)
     return best
 

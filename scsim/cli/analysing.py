@@ -106,7 +106,7 @@ def optimize(
         str,
         Option(
             metavar="auto|dp|guaranteed-service",
-            help="dp is the paper's program, for trees; guaranteed-service is the industry's model.",
+            help="dp is the paper's program for trees; guaranteed-service is the industry's.",
         ),
     ] = "auto",
     target: o.Target = None,

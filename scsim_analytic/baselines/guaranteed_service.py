@@ -134,7 +134,7 @@ def _solve_piecewise(
     )
     at_least = np.concatenate([start, times.transit, np.zeros(2 * len(lower))])
     scale, counts = np.abs(rises).max(initial=0) or 1, (len(times.highest), len(stage), len(lower))
-    # Net time that would need stock is closed to a stage that may hold none, if another way is open.
+    # A stage that may hold nothing gets a net time only if no other way is open.
     rises = rises + FORBIDDEN * scale * widths * (times.empty[stage] & (points[piece, stage] >= 0))
     solution = milp(
         np.concatenate([0 * times.highest, rises / scale, 0 * lower]),
@@ -168,7 +168,7 @@ def _service_levels(network: Network) -> Floats:
 
 
 def _deviations(network: Network) -> Floats:
-    """[stage, n]: evenly likely departures of its processing and slowest transit from their mean."""
+    """[stage, n]: evenly likely departures of its lead time from the mean."""
     shares = (np.arange(QUANTILES) + 0.5) / QUANTILES
     unrelated = np.random.default_rng(0).permutation(shares)
     deviations = np.zeros((len(network.stages), QUANTILES))

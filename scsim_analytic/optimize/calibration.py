@@ -17,8 +17,8 @@ FEWEST_BATCHES = 2  # that a sample has, even when it is late
 # A fill rate is aimed this many of its standard errors above its target.
 MARGIN = 0.25
 # A unit that adds this many standard errors to a fill rate is a large step. A level that cannot be
-# told from the target, being within one standard error, is then taken.
-LARGE_STEP = 10
+# told from the target, being within one standard error and this much of it, is then taken.
+LARGE_STEP, MOST_FORGIVEN = 10, 0.0004
 # No aim leaves less than this share of the misses that its target allows.
 LEAST_MISSES_LEFT = 0.25
 # The gain of a unit is measured over this share of a stage's spread, to either side.
@@ -65,8 +65,17 @@ class Sample:
         targets = self.problem.targets
         rates, gain = self._near(self.orders.least_levels(targets))
         error = np.minimum(half_width(rates) / 2, 1)
-        margin = np.where(gain > LARGE_STEP * error, -error, MARGIN * error)
+        margin = np.where(
+            gain > LARGE_STEP * error, -np.minimum(error, MOST_FORGIVEN), MARGIN * error
+        )
         return np.asarray(np.minimum(targets + margin, 1 - LEAST_MISSES_LEFT * (1 - targets)))
+
+    def cost_range(self) -> tuple[float, float]:
+        """What a larger sample is likely to find at least, and at most."""
+        targets = self.problem.targets
+        error = np.minimum(half_width(self._near(self.orders.least_levels(targets))[0]) / 2, 1)
+        low, high = (self.settle((targets + sign * error).clip(0, 1)).cost for sign in (-1, 1))
+        return low, high
 
     def errors(self) -> tuple[float, float]:
         """The standard errors of a typical fill rate, and of the cost of meeting all targets."""
@@ -134,6 +143,13 @@ class CommonSample:
                 _joined(parts) for parts in zip(*filter(None, [self.samples, *probed]), strict=True)
             ]
         return self.samples
+
+    def drop_the_dearer(self, most: int) -> int:
+        """Go on with at most so many plans, those that may be cheapest. Returns their count."""
+        low, high = np.transpose([sample.cost_range() for sample in self.samples])
+        kept = [n for n in np.argsort(low + high, kind="stable")[:most] if low[n] <= high.min()]
+        self._plans, self.samples = [self._plans[n] for n in kept], [self.samples[n] for n in kept]
+        return len(kept)
 
     def _probed(self, number: int) -> list[Sample]:
         problem, samples = self._problem, []

@@ -15,7 +15,9 @@ from scsim_analytic.optimize.phases import ROUNDING, Phase
 from scsim_analytic.optimize.problem import Problem
 
 # The least work, in rough seconds on one core, by the number of levels that are a real choice.
-LEAST_SECONDS = {1: 0.4, 2: 1.2, 4: 2.0, 16: 3.2, 128: 7, 512: 22, 1400: 36}
+LEAST_SECONDS = {1: 0.35, 2: 1.2, 4: 2.0, 16: 3.2, 128: 7, 512: 22, 1400: 36}
+# Lots put ridges into the cost, which a search of several levels needs this long to cross.
+LEAST_SECONDS_IN_LOTS = 6
 # Costlier networks get the work of so many rows, which is six checks of a target of 0.95.
 ROWS_OF_WORK = 40_000
 # But no more than so many seconds, by the number of stages, however many orders they have.
@@ -70,7 +72,10 @@ class Effort:
         seconds = min(
             ROWS_OF_WORK * self.row_seconds(1), _by_size(MOST_SECONDS, len(problem.holding))
         )
-        seconds = max(seconds, _by_size(LEAST_SECONDS, len(problem.bounds.free)))
+        free = len(problem.bounds.free)
+        seconds = max(seconds, _by_size(LEAST_SECONDS, free))
+        if problem.sampler.in_lots and free > 1:
+            seconds = max(seconds, LEAST_SECONDS_IN_LOTS)
         self.seconds = options.effort * seconds
         self._limit = options.time_limit or math.inf
         self._shrunk = self._limit < self.seconds

@@ -20,6 +20,8 @@ from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 
 REPAIRS = 3
+WORTH_A_CHECK = 0.003  # the share of the cost that a second plan must promise to save
+HAIR = 1e-6  # of a fill rate: enough to rule out the level that gave it
 # A repair aims to take away at most this share of the misses, and the program's this share.
 MOST_REPAIRED, PROGRAM_REPAIR = 2 / 3, 1 / 12
 # Trees of more stages than this get only so many rounds of adjusting.
@@ -70,6 +72,15 @@ class Job:
     def _checked_and_repaired(self, search: Search, plan: Calibrated) -> tuple[Network, Result]:
         problem, verifier, network = self.problem, self.verifier, self.network
         planned, result = verifier.check(network.with_level_array(plan.levels), plan.cost)
+        # A whole unit more can cost more than another finalist does.
+        added = problem.holding @ (planned.level_array - plan.levels)
+        if added > WORTH_A_CHECK * plan.cost and search.has_other_finalists and verifier.has_time():
+            climbed = (planned.level_array > plan.levels)[problem.target_stage]
+            other = search.repair(np.where(climbed, plan.fill_rates + HAIR, plan.aims))
+            if other.cost < plan.cost + added - WORTH_A_CHECK * plan.cost:
+                second = verifier.check(network.with_level_array(other.levels), other.cost)
+                if second[1].cost < result.cost:
+                    plan, (planned, result) = other, second
         for _ in range(REPAIRS):
             demands = [result.demands[j] for j in problem.targeted]
             weak = np.array([is_weak(demand) for demand in demands])
@@ -117,8 +128,8 @@ class Job:
         self.settings["gap"] = solution.gap
         if solution.gap > 2 * guaranteed_service.CLOSE_ENOUGH:
             self.notes.append(
-                f"The solver ran out of time with a gap of {solution.gap:.1%}, so the model may have "
-                "a cheaper plan, and another run may differ; more effort gives it more time."
+                f"The solver ran out of time with a gap of {solution.gap:.1%}, so the model may "
+                "have a cheaper plan, and another run may differ; more effort gives it more time."
             )
         return Outcome(*self.verifier.check(solution.network), {"predicted": solution.promise})
 

@@ -158,7 +158,7 @@ class Plan(Result):
                 for name, why in list(self.failures.items())[:MOST_ROWS]
             ]
             lines.append(
-                f"Parts that keep their levels, and are in none of these figures: {len(self.failures):,}."
+                f"Parts that are left as they were, and out of all figures: {len(self.failures):,}."
             )
             verdict = verdict.replace("Every target", "Every other target")
         if all(demand.target is None for demand in self.demands):
@@ -178,7 +178,7 @@ class Plan(Result):
         promise += f" (solved to a gap of {self.settings['gap']:.1%})"
         if not gaps:
             return promise
-        return f"{promise} and every target; on average the plan delivers {100 * fmean(gaps):+.1f} points against them"
+        return f"{promise} and every target. The plan's mean gap to them is {fmean(gaps):+.3f}."
 
     def excerpts(self) -> list[Excerpt]:
         changes = [

@@ -24,6 +24,10 @@ COST_EVERY, MOST_THINNING, WELL_SEEN = 4, 4, 12
 LEAST_MISS_RATE = 0.001
 # The share of its suppliers' time that a stage's spread takes in, as they are sometimes short.
 UPSTREAM_SHARE = 0.15
+# Of many components, one is seldom the very last to come, which makes its gradient rare and large.
+# So those that are within this share of a spread of being last share the blame. That errs a
+# little, so an assembly of fewer than so many components gets less of it in proportion.
+BLUR, WIDE_ASSEMBLY = 0.5, 100
 ALL = slice(None)
 _NO_GRADIENT, _NO_PULL = np.zeros(0), np.zeros((0, 0))
 
@@ -48,6 +52,7 @@ class Problem:
         miss_rate: The share of the time or of the units for which a typical stage is to be short.
         lead_times: Per stage, a guess at its mean lead time under a good plan.
         spread: Per stage, the size of a change of level that matters.
+        blur: Per stage, in orders of the history; see `BLUR`.
         cost_every: The cost is an average, so one row in this many is enough to probe it.
     """
 
@@ -84,6 +89,7 @@ class Problem:
             self.cost_every //= COST_EVERY
         streams = np.arange(len(network.demands))
         self.sampler = sampler.spaced_for(SECONDS_PER_NODE * self.nodes.sum(), streams)
+        self.blur = _blur(network, self.spread) * sampler.sources.rates.sum()
         self._scratch = threading.local()
 
     def seconds(self, streams: Ints, rows: float) -> float:
@@ -106,6 +112,7 @@ class Problem:
             shortfall=np.empty((len(streams), len(chosen))),
             cost=np.zeros(len(streams)),
             gradient=_NO_GRADIENT,
+            blur=self.blur,
         )._replace(**more)
         prices = Prices(self.holding, self.backorder)
         probe(self.sampler.layout, *batch, self._trees, prices, job, self._scratch.block)
@@ -181,3 +188,15 @@ def _spread(network: Network) -> tuple[Floats, Floats]:
     return lead_time, np.asarray(
         np.sqrt(sd**2 + (order / 4) ** 2 + lot_allowance(network)[1]) + 1e-9
     )
+
+
+def _blur(network: Network, spread: Floats) -> Floats:
+    """Per stage, as a time: that in which a typical supplier is asked for its spread."""
+    graph, rates = network.graph, network.demand_means
+    times, blur = spread / np.where(rates > 0, rates, np.inf), np.zeros(len(rates))
+    for k, arcs in enumerate(graph.inbound):
+        if len(arcs) > 1:
+            blur[k] = (
+                BLUR * min(len(arcs) / WIDE_ASSEMBLY, 1) * np.median(times[graph.suppliers(k)])
+            )
+    return blur

@@ -38,9 +38,11 @@ MOST_LEADERS, LEADERS_WITHIN = 2, 0.02
 # The local search gets as many rows as allow so many trials at each stage, up to the most. With
 # fewer than so many misses in them, it would only follow their noise.
 TRIALS_PER_STAGE, MOST_SEARCH_ROWS, FEWEST_MISSES = 16, 12288, 50
+FEW_LEVELS = 4  # for so few, it does all that a refinement would
 MOST_BATCHES_KEPT = 8  # in memory, for the local search
 # Finalists only pay where rounding decides: they number this over the stages, up to the most.
-FINALISTS_TIMES_STAGES, MOST_FINALISTS = 30, 5
+# After a first look, only the last figure go on.
+FINALISTS_TIMES_STAGES, MOST_FINALISTS, LAST_FINALISTS = 36, 6, 3
 # So many are kept where exact figures will choose among them.
 HOPEFULS = 16
 # What is tried upstream of a stage at its upper bound, as shares of the spreads, a row at a time.
@@ -92,6 +94,10 @@ class Search:
         seconds = phases.CALIBRATION.work * self._effort.seconds
         return affordable_evaluations(self._problem.network.with_level_array(levels), seconds)
 
+    @property
+    def has_other_finalists(self) -> bool:
+        return len(self._finalists) > 1
+
     def repair(self, aims: Floats) -> Calibrated:
         """The best of the finalists, when they are set to reach higher aims."""
         return self._best([sample.settle(aims) for sample in self._finalists])
@@ -108,7 +114,12 @@ class Search:
         ranked, unbeaten = self._ranked(phases.SHORTLIST, descended, starts)
         dearest = (1 + LEADERS_WITHIN) * ranked[0].relaxed
         leaders = [plan.levels for plan in ranked[:MOST_LEADERS] if plan.relaxed <= dearest]
-        refined = self.descend(phases.REFINEMENT, leaders or [ranked[0].levels])
+        refined = leaders or [ranked[0].levels]
+        if (
+            len(self._problem.bounds.free) > FEW_LEVELS
+            or self._rounding_rows() < MOST_SEARCH_ROWS / 2
+        ):
+            refined = self.descend(phases.REFINEMENT, refined)
         if self._effort.is_over(phases.ROUNDING):
             return refined[:1]
         if len(refined) + len(unbeaten) == 1 and not self._rounding_rows():
@@ -142,8 +153,14 @@ class Search:
         )
         first = common.grow(1, options.bar, effort.deadline(phase))[0]
         growth = float(MOST_GROWTH)
-        # Finalists differ by whole units that only just suffice, so they need all that there is.
-        if len(plans) == 1 and len(problem.targeted) and not problem.backorder.any():
+        if len(plans) > 1:
+            # Finalists differ by whole units that only just suffice, so they get all the work.
+            if not (self._exact_evaluations(plans[0]) or problem.has_upper_bounds):
+                left = common.drop_the_dearer(LAST_FINALISTS)
+                growth = 1 + (growth - 1) * effort.row_seconds(len(plans)) / effort.row_seconds(
+                    left
+                )
+        elif len(problem.targeted) and not problem.backorder.any():
             fill_error, cost_error = first.errors()
             cost = first.settle(problem.targets).cost or 1
             excess = max(fill_error / FILL_ERROR, cost_error / (COST_ERROR * cost))

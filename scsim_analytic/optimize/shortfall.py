@@ -59,6 +59,7 @@ class Probe(NamedTuple):
             anything in time. If `costed`, the units on order.
         cost: Per stream, to gain the sum over the rows of all costs but its own stage's stock.
         gradient: Per stage, to gain that of the cost or of the shortfalls; or empty.
+        blur: Per stage, in places. The gradient is exact where it is zero.
     """
 
     levels: Floats
@@ -70,6 +71,7 @@ class Probe(NamedTuple):
     shortfall: Floats
     cost: Floats
     gradient: Floats
+    blur: Floats
 
 
 class Block(NamedTuple):
@@ -91,7 +93,6 @@ class Block(NamedTuple):
     begun: Floats
     served: Floats
     per_unit: Floats  # how far `served` moves for a unit of supply; zero if nothing is owed
-    per_place: Floats  # the units that it has ordered in the order at `begun`
     adjoint: Floats  # of `served`
 
     @classmethod
@@ -234,9 +235,7 @@ def _forward(
         placed, tagged = signed(past.placed[k]), net.usage[j, k]
         fetch_units_before(past, placed, block.begun[n], block.listed[:listed])
         for a in block.listed[:listed]:
-            begun, block.per_place[n, a], _ = _units_at(
-                past, block, a, placed, tagged, block.begun[n, a]
-            )
+            begun = _units_at(past, block, a, placed, tagged, block.begun[n, a])[0]
             block.supply[a] = math.floor(begun + ROUNDING) if in_sets else begun
         if job.costed:
             cost += trees.weight[node] * _waiting(net, past, trees, prices, block, node, n, count)
@@ -349,7 +348,7 @@ def _turn_in_lots(
 @inlined
 def _can_wait(net: Layout, trees: Trees, node: int) -> bool:
     first, after = trees.edge_start[node], trees.edge_start[node + 1]
-    return after > first + 1 or (after > first and net.quantity[trees.arc[first]] > 1)
+    return bool(after > first + 1 or (after > first and net.quantity[trees.arc[first]] > 1))
 
 
 @inlined
@@ -413,31 +412,45 @@ def _backward(
             block.flow[a] = block.adjoint[n, a] * per_unit - owed if per_unit else held
             total += block.flow[a]
         job.gradient[k] += total
-        _pass_up(net, past, trees, prices, block, node, n, count, weight)
+        _pass_up(
+            net, past, trees, prices, block, node, n, count, weight, net.usage[j, k], job.blur[k]
+        )
 
 
 @inlined
 def _pass_up(
     net: Layout, past: History, trees: Trees, prices: Prices, block: Block, node: int, n: int,
-    count: int, weight: float,
+    count: int, weight: float, tagged: int, blur: float,
 ) -> None:  # fmt: skip
-    """Give a node's `flow` to the supplier that holds it up, and charge the others their wait."""
+    """Give a node's `flow` to the supplier that holds it up, and charge the others their wait.
+
+    Those that are within `blur` of being the last get a share of it.
+    """
     edges = range(trees.edge_start[node], trees.edge_start[node + 1])
     weight, placed = weight * _can_wait(net, trees, node), signed(past.placed[trees.stage[node]])
-    set_price = 0.0
+    set_price, shares = 0.0, block.supply
+    for a in range(count):
+        shares[a] = 0.0
     for edge in edges:
         set_price += prices.holding[net.supplier[trees.arc[edge]]] * net.quantity[trees.arc[edge]]
-    for a in range(count):
-        block.flow[a] = (block.flow[a] - weight * set_price) * block.per_place[n, a]
+        for a in range(count):
+            shares[a] += _lateness(block, n, trees.child[edge], a, blur)
     for edge in edges:
         arc, child = trees.arc[edge], trees.child[edge]
         price = weight * prices.holding[net.supplier[arc]] * net.quantity[arc]
         for a in range(count):
             served = block.served[child, a]
             if block.per_unit[child, a] and served < block.ordered[n, a]:
-                if price:
-                    units = _units_at(past, block, a, placed, 0, served)[1]
-                    block.adjoint[child, a] += price * units
-                if served == block.begun[n, a]:
-                    block.adjoint[child, a] += block.flow[a]
-                    block.flow[a] = 0.0
+                share = _lateness(block, n, child, a, blur) / shares[a]
+                worth = price + share * (block.flow[a] - weight * set_price)
+                if worth:
+                    units = _units_at(past, block, a, placed, tagged, served)[1]
+                    block.adjoint[child, a] += worth * units
+
+
+@inlined
+def _lateness(block: Block, n: int, child: int, a: int, blur: float) -> float:
+    """One for the supplier that is last, falling to zero for one that is `blur` places ahead."""
+    ahead = block.served[child, a] - block.begun[n, a]
+    is_late = block.served[child, a] < block.ordered[n, a]
+    return max(1 - ahead / blur, 0.0) * is_late if ahead else 1.0

@@ -56,7 +56,9 @@ class Unrolling:
         self._longest = network.longest_path(np.array(self._means))
         # Each random time gets a length of its own, so that only constant ones can add up alike.
         marks = np.random.default_rng(0).uniform(1, 2, len(laws)) * self._longest.max()
-        self._marks = np.where([law.variance for law in laws], marks, self._means).tolist()
+        self._marks: list[float] = np.where(
+            [law.variance for law in laws], marks, self._means
+        ).tolist()
         self._moves = set(sampler.moving_legs)
         self.merges_paths = False
         trees = [self._tree(j) for j in range(len(network.demands))]

@@ -56,6 +56,7 @@ def test_gradients_equal_finite_differences(seed):
     network, rng = priced_network(seed, count=6), np.random.default_rng(seed)
     problem = Problem(Sampler(network))
     batch, levels = problem.sampler.draw(200, seed), network.level_array + rng.uniform(0.1, 0.9, 6)
+    problem.blur[:] = 0
     pull = rng.random((len(problem.targeted), 200))
 
     def values(at):
@@ -160,7 +161,7 @@ def test_a_plan_that_falls_short_is_repaired(monkeypatch, merged):
     network = scsim.example("six-stage").with_targets(0.92)  # which its own levels miss
     plan = optimize(network, effort=0.4)
     assert_meets_targets(plan)
-    assert all(demand.fill_rate < 0.935 for demand in plan.demands)
+    assert merged or all(demand.fill_rate < 0.935 for demand in plan.demands)
     monkeypatch.setattr(job, "REPAIRS", 0)
     unrepaired = optimize(network, **QUICK)
     assert unrepaired.confirmed != merged

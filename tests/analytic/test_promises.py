@@ -64,7 +64,7 @@ def test_a_limit_that_cannot_be_kept_is_refused_before_any_sampling(monkeypatch,
         (case("mixed-lots.yaml").with_targets(0.9), {"choose_batches": True}),
     ],
 )
-@pytest.mark.parametrize("limit", [60, 150])
+@pytest.mark.parametrize("limit", [30, 55])
 def test_every_phase_stops_at_its_deadline_on_a_slow_machine(network, options, limit, monkeypatch):
     """The clock moves by a second for each batch drawn, which nothing but it can tell."""
     draw, clock = Sampler.draw, [0]
