@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from scsim.demand import fit_demand
+    from scsim.demand import DemandFit, History, fit_demand, fit_orders
     from scsim.errors import (
         InfeasibleError,
         InputError,
@@ -15,22 +15,24 @@ if TYPE_CHECKING:
     )
     from scsim.experiments import (
         Comparison,
-        DemandFit,
         Description,
         Sweep,
         compare,
         describe,
-        fit_orders,
         sweep,
     )
     from scsim.files import (
         Conversion,
+        Tables,
         convert_willems,
         example,
         examples,
         load,
+        load_history,
         load_orders,
+        load_tables,
         save,
+        save_plan,
         save_result,
     )
     from scsim.model import (
@@ -110,6 +112,7 @@ __all__ = [
     "Gamma",
     "Geometric",
     "HeldInLine",
+    "History",
     "Independent",
     "InfeasibleError",
     "InputError",
@@ -135,6 +138,7 @@ __all__ = [
     "StageResult",
     "StageView",
     "Sweep",
+    "Tables",
     "TransitModel",
     "Uniform",
     "UnsupportedError",
@@ -147,7 +151,9 @@ __all__ = [
     "fit_orders",
     "fit_time",
     "load",
+    "load_history",
     "load_orders",
+    "load_tables",
     "plot_delays",
     "plot_network",
     "plot_service_curve",
@@ -155,6 +161,7 @@ __all__ = [
     "plot_unit",
     "register",
     "save",
+    "save_plan",
     "save_result",
     "simulate",
     "size_alone",

@@ -31,6 +31,10 @@ class TimeLimitError(InputError):
     """A time limit is too short for even the least work."""
 
 
+class UnknownUnitError(InputError):
+    """Nothing in the input says what its time unit is, and the answer depends on that."""
+
+
 class PolicyError(ScsimError):
     """A plug-in rule failed during a simulation."""
 

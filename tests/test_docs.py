@@ -27,7 +27,9 @@ RUNNABLE = [
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(effort, "BUDGETS", {6: 0.4, 160: 0.4})
+    for name in ("LEAST_SECONDS", "MOST_SECONDS"):
+        monkeypatch.setattr(effort, name, {1: 0.4})
+    monkeypatch.setattr(effort, "LEAST_SECONDS_IN_LOTS", 0.4)
     for engine, speed in list(length.SPEEDS.items()):
         monkeypatch.setitem(length.SPEEDS, engine, evolve(speed, budget=0.3))
     names = {"__name__": "example"}

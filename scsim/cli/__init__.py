@@ -39,8 +39,8 @@ def _scsim(
 ) -> None:
     """Where to hold how much stock in a supply chain, and proof that it is enough.
 
-    FILE is a scenario (.json, .yaml), a stage table (.csv, .tsv, .xlsx, .xls, .ods) or the name of
-    an example. To start, try: scsim simulate six-stage
+    FILE is a scenario (.json, .yaml), a file of tables (.csv, .tsv, .xlsx, .xls, .ods) or the name
+    of an example. To start, try: scsim simulate six-stage
     """
 
 
@@ -80,6 +80,7 @@ for _command in (
     analysing.optimize,
     analysing.validate,
     analysing.report,
+    analysing.backtest,
     experimenting.compare,
     experimenting.sweep,
     filing.check,

@@ -9,7 +9,7 @@ from typer import Option
 
 import scsim
 from scsim.cli import options as o
-from scsim.cli.inputs import assignments, destination, read, values
+from scsim.cli.inputs import Source, assignments, reads_tables, values, with_target
 from scsim.cli.terminal import print_json, print_table, save_and_show, saving_first, show, tell
 from scsim.errors import InputError, located
 
@@ -17,8 +17,11 @@ if TYPE_CHECKING:
     from scsim_analytic import Plan
 
 
+@reads_tables
 def simulate(
+    source: Source,
     file: o.File,
+    more: o.More = None,
     engine: o.Engine = "auto",
     horizon: o.Horizon = None,
     warmup: o.Warmup = None,
@@ -30,14 +33,13 @@ def simulate(
         Path | None, Option(metavar="FILE", help="Stream every event to .csv or .jsonl.")
     ] = None,
     workers: o.Workers = None,
-    encoding: o.Encoding = None,
     output: o.ResultOutput = None,
     as_json: o.Json = False,
 ) -> None:
     """Simulate a network, with 95% intervals."""
-    network = read(file, encoding)
-    destination(output, "result", file, encoding=encoding)
-    destination(event_log, "log", file, encoding=encoding)
+    network = source.tables(file, more).network
+    source.destination(output, "result", file, *more or ())
+    source.destination(event_log, "log", file, *more or ())
     if output and event_log and output.resolve() == event_log.resolve():
         raise InputError(f"{output}: the result and the event log need a file each")
     with located(str(file)):
@@ -57,8 +59,11 @@ def simulate(
     save_and_show(result, as_json, output)
 
 
+@reads_tables
 def evaluate(
+    source: Source,
     file: o.File,
+    more: o.More = None,
     method: Annotated[
         str,
         Option(
@@ -73,15 +78,14 @@ def evaluate(
     precision: o.Precision = None,
     frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
-    encoding: o.Encoding = None,
     output: o.ResultOutput = None,
     as_json: o.Json = False,
 ) -> None:
     """Evaluate a network by the paper's methods."""
     import scsim_analytic
 
-    network = read(file, encoding)
-    destination(output, "result", file, encoding=encoding)
+    network = source.tables(file, more).network
+    source.destination(output, "result", file, *more or ())
     with located(str(file)):
         result = scsim_analytic.evaluate(
             network,
@@ -100,8 +104,11 @@ def _level_option(flag: str, purpose: str) -> Any:
     return Option(flag, metavar="STAGE=N", help=f"{purpose} Can be repeated.")
 
 
+@reads_tables
 def optimize(
+    source: Source,
     file: o.File,
+    more: o.More = None,
     method: Annotated[
         str,
         Option(
@@ -138,12 +145,11 @@ def optimize(
     frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
-    encoding: o.Encoding = None,
     output: Annotated[
         Path | None,
         Option(
             metavar="PLAN",
-            help="Write the network with its new levels, as a scenario or a stage table.",
+            help="Write your table with the plan beside it, or a scenario (.json, .yaml).",
         ),
     ] = None,
     as_json: o.Json = False,
@@ -157,9 +163,10 @@ def optimize(
     from scsim.files.scenario import saved_form
     from scsim.files.schema import plain_value
 
-    network = read(file, encoding, target)
-    destination(output, "network", file, encoding=encoding)
-    if output:
+    tables = with_target(source.tables(file, more), target)
+    source.destination(output, "network", file, *more or ())
+    network = tables.network
+    if output and tables.items is None:
         saved_form(network, output)
     options: dict[str, Any] = {
         "method": method,
@@ -191,7 +198,7 @@ def optimize(
         plans = scsim_analytic.service_curve(network, targets, **options)
         resume = output and output.with_name(f"{output.name}.parts")
         plan = scsim_analytic.optimize(network, resume=resume, **options)
-    with saving_first(output, partial(scsim.save, plan.network)):
+    with saving_first(output, partial(scsim.save_plan, plan, tables)):
         _show_plan(plan, plans, as_json)
     raise typer.Exit(1 if plan.failures else 0)
 
@@ -213,14 +220,16 @@ def _show_plan(plan: "Plan", curve: "dict[float, Plan]", as_json: bool) -> None:
     show(plan, as_json)
 
 
+@reads_tables
 def validate(
+    source: Source,
     file: o.File,
+    more: o.More = None,
     seed: o.Seed = 0,
     units: Annotated[
         int, Option(metavar="N", help="Check at least this many demanded units.")
     ] = 1_000_000,
     workers: o.Workers = None,
-    encoding: o.Encoding = None,
     as_json: o.Json = False,
 ) -> None:
     """Check the engine against the paper, unit by unit.
@@ -229,7 +238,7 @@ def validate(
     """
     import scsim_analytic
 
-    network = read(file, encoding)
+    network = source.tables(file, more).network
     with located(str(file)):
         validation = scsim_analytic.validate(
             network, seed=seed, units=units, workers=workers, progress=True
@@ -238,15 +247,17 @@ def validate(
     raise typer.Exit(0 if validation.ok else 1)
 
 
+@reads_tables
 def report(
+    source: Source,
     file: o.File,
+    more: o.More = None,
     target: o.Target = None,
     time_limit: o.TimeLimit = None,
     effort: o.Effort = 1,
     seed: o.Seed = 0,
     frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
-    encoding: o.Encoding = None,
     output: Annotated[
         Path | None,
         Option(metavar="PAGE", help="The page to write. [default: FILE's name with .html, here]"),
@@ -256,12 +267,12 @@ def report(
     """Optimize, and write one HTML page on the finding."""
     import scsim_analytic
 
-    network = read(file, encoding, target)
+    tables = with_target(source.tables(file, more), target)
     output = output or Path(f"{file.stem}.html")
-    destination(output, "page", file, encoding=encoding)
+    source.destination(output, "page", file, *more or ())
     with located(str(file)):
         result = scsim_analytic.write_report(
-            network,
+            tables,
             output,
             time_limit=time_limit,
             effort=effort,
@@ -272,3 +283,43 @@ def report(
         )
     show(result, as_json, tables=False)
     tell(f"Wrote {output}")
+
+
+@reads_tables
+def backtest(
+    source: Source,
+    file: o.File,
+    more: o.More = None,
+    holdout: Annotated[
+        float, Option(metavar="SHARE", help="How much of the history to replay.")
+    ] = 0.3,
+    effort: o.Effort = 1,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="The picture (.png, .svg, .pdf) or the figures (.json, .csv, .xlsx). "
+            "[default: FILE's name with -backtest.png, here]",
+        ),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Plan on the early history, and replay the rest."""
+    import scsim_analytic
+    from scsim.files.disk import PICTURE_SUFFIXES
+    from scsim.report.page import save_picture
+
+    tables = source.tables(file, more)
+    output = output or (None if as_json else Path(f"{file.stem}-backtest.png"))
+    source.destination(output, "backtest", file, *more or ())
+    with located(str(file)):
+        found = scsim_analytic.backtest(
+            tables, holdout=holdout, effort=effort, seed=seed, workers=workers, progress=True
+        )
+    if output and output.suffix.lower() in PICTURE_SUFFIXES:
+        with saving_first(output, partial(save_picture, found.plot())):
+            show(found, as_json)
+    else:
+        save_and_show(found, as_json, output)

@@ -8,12 +8,14 @@ from typer import Argument, Option
 
 import scsim
 from scsim.cli import options as o
-from scsim.cli.inputs import assignments, destination, read, values
+from scsim.cli.inputs import Source, assignments, reads_tables, values
 from scsim.cli.terminal import save_and_show, show, tell
 from scsim.errors import InputError, located
 
 
+@reads_tables
 def compare(
+    source: Source,
     files: Annotated[
         list[Path], Argument(metavar="FILE FILE...", help="The baseline, then the others.")
     ],
@@ -24,7 +26,6 @@ def compare(
     seed: o.Seed = 0,
     frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
-    encoding: o.Encoding = None,
     output: o.ResultOutput = None,
     as_json: o.Json = False,
 ) -> None:
@@ -32,8 +33,8 @@ def compare(
     names = [
         str(file) + (f" ({n + 1})" if file in files[:n] else "") for n, file in enumerate(files)
     ]
-    scenarios = {name: read(file, encoding) for name, file in zip(names, files, strict=True)}
-    destination(output, "result", *files, encoding=encoding)
+    scenarios = {name: source.tables(file).network for name, file in zip(names, files, strict=True)}
+    source.destination(output, "result", *files)
     comparison = scsim.compare(
         scenarios,
         engine=engine,
@@ -48,8 +49,11 @@ def compare(
     save_and_show(comparison, as_json, output)
 
 
+@reads_tables
 def sweep(
+    source: Source,
     file: o.File,
+    more: o.More = None,
     vary: Annotated[
         list[str] | None,
         Option(
@@ -65,7 +69,6 @@ def sweep(
     frozen_times: o.FrozenTimes = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
-    encoding: o.Encoding = None,
     output: Annotated[
         Path | None,
         Option(
@@ -78,8 +81,8 @@ def sweep(
 
     Exits 1 if a cell failed; the other cells are kept.
     """
-    network = read(file, encoding)
-    destination(output, "table", file, encoding=encoding)
+    network = source.tables(file, more).network
+    source.destination(output, "table", file, *more or ())
     with located(str(file)):
         if not vary:
             raise InputError(

@@ -1,5 +1,6 @@
 """The commands that check, make and convert files."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,9 +8,9 @@ from typer import Argument, Option
 
 import scsim
 from scsim.cli import options as o
-from scsim.cli.inputs import destination, read
+from scsim.cli.inputs import Source, assignments, reads_tables
 from scsim.cli.terminal import print_json, print_table, show, tell
-from scsim.errors import InputError, located
+from scsim.errors import InputError, UnknownUnitError, located
 
 _NETWORK_FILE = "A scenario (.json, .yaml) or a stage table (.csv, .tsv, .xlsx)."
 
@@ -19,9 +20,10 @@ def _write(network: "scsim.Network", output: Path) -> None:
     tell(f"Wrote {output}")
 
 
-def check(file: o.File, encoding: o.Encoding = None, as_json: o.Json = False) -> None:
+@reads_tables
+def check(source: Source, file: o.File, more: o.More = None, as_json: o.Json = False) -> None:
     """Read a file, and say what it holds or what is wrong."""
-    show(scsim.describe(read(file, encoding)), as_json)
+    show(scsim.describe(source.tables(file, more)), as_json)
 
 
 def example(
@@ -63,28 +65,28 @@ def example(
             )
 
 
+@reads_tables
 def convert(
-    source: Annotated[
+    source: Source,
+    file: Annotated[
         Path, Argument(metavar="SOURCE", help="The Willems (2008) workbook, or any FILE.")
     ],
     output: Annotated[Path, Option(metavar="FILE", help=_NETWORK_FILE)],
+    more: o.More = None,
     chain: Annotated[
         str | None, Option(metavar="NN", help="Which chain of the workbook, 01 to 38.")
     ] = None,
-    holding_rate: Annotated[
-        float, Option(metavar="RATE", help="For a chain: yearly holding cost as a share of value.")
-    ] = 0.25,
-    encoding: o.Encoding = None,
     as_json: o.Json = False,
 ) -> None:
     """Convert a Willems chain, or a file to another format."""
     from scsim.files.willems import has_chains
 
-    destination(output, "network", source, encoding=encoding)
-    if chain is not None or has_chains(source):
-        conversion = scsim.convert_willems(source, chain, holding_rate=holding_rate)
+    source.destination(output, "network", file, *more or ())
+    if chain is not None or has_chains(file):
+        rate = {} if source.holding_rate is None else {"holding_rate": source.holding_rate}
+        conversion = scsim.convert_willems(file, chain, **rate)
     else:
-        conversion = scsim.Conversion(read(source, encoding), ())
+        conversion = scsim.Conversion(source.tables(file, more).network, ())
     _write(conversion.network, output)
     if as_json:
         print_json({"output": str(output), "assumptions": list(conversion.assumptions)})
@@ -92,29 +94,38 @@ def convert(
         print("\n- ".join(["Assumed:", *conversion.assumptions]))
 
 
+@reads_tables
 def fit(
-    log: Annotated[Path, Argument(metavar="LOG", help="A table of orders: date, stage, quantity.")],
+    source: Source,
+    log: Annotated[Path, Argument(metavar="LOG", help="Sales: order lines or period totals.")],
     network: Annotated[
         Path | None, Option(metavar="FILE", help="The network to put the fitted demand in.")
     ] = None,
-    encoding: o.Encoding = None,
+    predictive: Annotated[
+        bool,
+        Option("--predictive", help="Let that demand allow for what the log leaves uncertain."),
+    ] = False,
     output: Annotated[
         Path | None, Option(metavar="FILE", help="Where to write that network (.json, .yaml).")
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Fit demand streams to an order log."""
-    if (network is None) != (output is None):
+    """Fit demand streams to a sales history."""
+    if (network is None) != (output is None) or (predictive and network is None):
         raise InputError(
             "--network and --output go together: the network to update, and its new file"
         )
-    histories = scsim.load_orders(log, encoding=encoding)
+    renames = assignments("--column", source.column)
+    history = scsim.load_history(log, columns=renames, encoding=source.encoding)
     with located(str(log)):
-        fitted = scsim.fit_orders(histories)
+        fitted = scsim.fit_orders(history)
     if network and output:
-        destination(output, "network", log, network, encoding=encoding)
-        original = read(network, encoding)
-        with located(str(network)):
-            updated = fitted.apply(original)
-        _write(updated, output)
+        source.destination(output, "network", log, network)
+        load = partial(source.tables, network, history=log, predictive=predictive)
+        try:
+            updated = load()
+        except UnknownUnitError:
+            tell(f"note: {network} states no time unit, so it is taken to be in days")
+            updated = load(time_unit="day")
+        _write(updated.network, output)
     show(fitted, as_json)

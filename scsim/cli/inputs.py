@@ -1,28 +1,86 @@
 """From a command's words to networks, destinations and values."""
 
-from collections.abc import Iterable
+import functools
+import inspect
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import scsim
+from scsim.cli import options as o
 from scsim.errors import InputError, located
 
 if TYPE_CHECKING:
-    from scsim.model import Network
+    from scsim.files import Tables
 
 
-def read(file: Path, encoding: str | None, target: float | None = None) -> "Network":
-    from scsim.files.disk import is_file
+class Source(NamedTuple):
+    """How a command's files are to be read."""
 
-    is_example = not is_file(file) and str(file) in scsim.examples()
-    network = scsim.example(str(file)) if is_example else scsim.load(file, encoding=encoding)
+    encoding: str | None = None
+    history: Path | None = None
+    holding_rate: float | None = None
+    fill_rate: float | None = None
+    time_unit: str | None = None
+    column: list[str] | None = None
+
+    def tables(self, file: Path, more: Iterable[Path] | None = None, **changes: Any) -> "Tables":
+        from scsim.files.disk import is_file
+        from scsim.files.scenario import example_files
+
+        if not is_file(file) and str(file) in scsim.examples():
+            file = example_files()[str(file)]
+        options = self._asdict() | changes
+        options["columns"] = assignments("--column", options.pop("column"))
+        return scsim.load_tables(file, *more or (), **options)
+
+    def destination(self, output: Path | None, kind: str, *files: Path) -> None:
+        destination(output, kind, *files, *filter(None, [self.history]), encoding=self.encoding)
+
+
+_SOURCE_OPTIONS = {
+    "history": o.History,
+    "holding_rate": o.HoldingRate,
+    "fill_rate": o.FillRate,
+    "time_unit": o.TimeUnit,
+    "column": o.Column,
+    "encoding": o.Encoding,
+}
+
+
+def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the options of a `Source` in place of the command's parameter `source`."""
+    own = inspect.signature(command).parameters
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _SOURCE_OPTIONS.items()
+    ]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        source = Source(**{name: arguments.pop(name) for name in _SOURCE_OPTIONS})
+        command(source=source, **arguments)
+
+    parameters = [*(parameter for name, parameter in own.items() if name != "source"), *added]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def with_target(tables: "Tables", target: float | None) -> "Tables":
+    from attrs import evolve
+
     with located("--target"):
-        return network if target is None else network.with_targets(target)
+        return (
+            tables
+            if target is None
+            else evolve(tables, network=tables.network.with_targets(target))
+        )
 
 
 def destination(output: Path | None, kind: str, *inputs: Path, encoding: str | None = None) -> None:
     """Refuse a bad destination before the work, not after it."""
-    from scsim.files.disk import PAGE_SUFFIXES, check_output
+    from scsim.files.disk import PAGE_SUFFIXES, PICTURE_SUFFIXES, check_output
     from scsim.files.event_log import LOG_SUFFIXES
     from scsim.files.results import RESULT_SUFFIXES
     from scsim.files.scenario import SAVED_SUFFIXES, named_files
@@ -33,6 +91,7 @@ def destination(output: Path | None, kind: str, *inputs: Path, encoding: str | N
         "result": RESULT_SUFFIXES,
         "table": WRITTEN_SUFFIXES,
         "log": LOG_SUFFIXES,
+        "backtest": (*PICTURE_SUFFIXES, *RESULT_SUFFIXES),
         "page": PAGE_SUFFIXES,
     }
     if output is not None:

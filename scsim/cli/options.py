@@ -8,7 +8,9 @@ from typer import Argument, Option
 File = Annotated[
     Path,
     Argument(
-        metavar="FILE", help="A scenario, a stage table, or an example's name.", show_default=False
+        metavar="FILE",
+        help="A scenario, a file of tables, or an example's name.",
+        show_default=False,
     ),
 ]
 Engine = Annotated[
@@ -53,4 +55,24 @@ ResultOutput = Annotated[
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
+More = Annotated[
+    list[Path] | None,
+    Argument(metavar="[MORE]...", help="Further files of tables.", show_default=False),
+]
+History = Annotated[Path | None, Option(metavar="FILE", help="Take the demand from these sales.")]
+HoldingRate = Annotated[
+    float | None,
+    Option(metavar="RATE", help="Yearly holding cost as a share of the unit cost, such as 0.25."),
+]
+FillRate = Annotated[
+    float | None, Option(metavar="RATE", help="The target of the rows with demand that have none.")
+]
+TimeUnit = Annotated[
+    str | None,
+    Option(metavar="hour|day|week|month|year", help="The unit of the columns that state none."),
+]
+Column = Annotated[
+    list[str] | None,
+    Option(metavar="THEIRS=OURS", help="What one of your titles is, or 'ignore'. Can be repeated."),
 ]

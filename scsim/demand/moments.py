@@ -53,3 +53,11 @@ def moments_of(demand: DemandStream) -> tuple[float, float, int]:
         0 if steady else demand.variance**0.5,
         int(demand.size.mean) if gathered else 1,
     )
+
+
+def is_from_moments(demand: DemandStream) -> bool:
+    """Whether its sizes are those of `fit_demand`: one number, or two that are neighbours."""
+    size = demand.size
+    if isinstance(size, Discrete):
+        return len(size.values) == 2 and size.values[1] - size.values[0] == 1
+    return isinstance(size, Constant)

@@ -219,13 +219,14 @@ class Measures:
 
 
 def rule_figures(stage: Stage, lead_time: Estimate, demand: float) -> dict[str, Any]:
+    unit = {} if stage.unit_size == 1 else {"unit_size": stage.unit_size}
     if (rule := lot_rule(stage)) is None:
-        return {}
+        return unit
     by_point = isinstance(stage.policy, LotPolicy) and stage.policy.names_reorder_point
     exposed = demand and demand * (lead_time + (rule.review_period or 0))
     width = lead_time.ci if lead_time.ci is None else demand and demand * lead_time.ci
     safety_stock = Estimate((rule.reorder_point if by_point else rule.level) - exposed, width)
-    return {
+    return unit | {
         "reorder_point": rule.reorder_point,
         "order_up_to": rule.level,
         "safety_stock": safety_stock,

@@ -1,15 +1,20 @@
 """`describe`: what a network is, before anything is run."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from attrs import asdict, frozen
 
 from scsim.errors import listing
+from scsim.files import Tables
 from scsim.model import Network
 from scsim.model.frames import Excerpt, Finding
+from scsim.model.lots import LotRule
 from scsim.model.scope import extensions
 from scsim.simulation.stability import overloads
+
+MOST_SUPPLIERS = 3  # that are named in a row
 
 
 @frozen
@@ -18,6 +23,7 @@ class Description(Finding):
 
     network: Network
     notes: tuple[str, ...]
+    understood: tuple[Mapping[str, Any], ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -31,6 +37,8 @@ class Description(Finding):
             "derived_demand": {
                 s.name: asdict(network.derived_demand(s.name)) for s in network.stages
             },
+            **{key: label for key in ("time_unit", "currency") if (label := getattr(network, key))},
+            **({"columns": list(self.understood)} if self.understood else {}),
             "notes": list(self.notes),
         }
 
@@ -41,13 +49,50 @@ class Description(Finding):
             f"Arcs: {len(network.arcs):,}. Demand streams: {len(network.demands):,}."
             + (f" Parts that no arc joins: {parts:,}." if parts > 1 else ""),
             f"Classes: {', '.join(network.classes)}.",
+            *(
+                [f"Times are in {network.time_unit}s, and rates are per {network.time_unit}."]
+                if network.time_unit
+                else []
+            ),
+            *([f"Costs are in {network.currency}."] if network.currency else []),
         ]
 
     def tables(self) -> list[list[dict[str, Any]]]:
-        return [self.rows()]
+        """Those of its columns, if it came from tables; then what each stage holds, and does."""
+        return [[dict(row) for row in self.understood], self.rows(), self._rules()]
 
-    def excerpts(self) -> list[Excerpt]:
-        return [Excerpt.largest("stages with the most demand", self.network.demand_means.tolist())]
+    def _rules(self) -> list[dict[str, Any]]:
+        network, rows = self.network, []
+        for k, (stage, rule) in enumerate(zip(network.stages, network.lot_rules, strict=True)):
+            graph, size = network.graph, stage.unit_size
+            needs = [
+                (
+                    graph.quantity[a] * network.stages[graph.supplier[a]].unit_size / size,
+                    network.arcs[a],
+                )
+                for a in graph.inbound[k]
+            ]
+            parts = [
+                (f"{quantity:g} x " if quantity != 1 else "")
+                + arc.supplier
+                + (f" (transit {arc.transit_time.mean:g})" if arc.transit_time.mean else "")
+                for quantity, arc in needs[:MOST_SUPPLIERS]
+            ]
+            targets = [network.demands[j].fill_rate for j in graph.streams[k]]
+            rows.append(
+                {
+                    "stage": stage.name,
+                    "needs": " and ".join(parts + ["more"] * (len(needs) > MOST_SUPPLIERS)),
+                    "orders": _in_words(rule, size) if rule else type(stage.policy).__name__,
+                    "holding_cost": stage.holding_cost / size,
+                    "target": max(filter(None, targets), default=None),
+                }
+            )
+        return rows
+
+    def excerpts(self) -> Sequence[Excerpt | None]:
+        busiest = Excerpt.largest("stages with the most demand", self.network.demand_means.tolist())
+        return [None, busiest, busiest]
 
     def rows(self) -> list[dict[str, Any]]:
         network = self.network
@@ -55,19 +100,36 @@ class Description(Finding):
         return [
             {
                 "stage": stage.name,
-                "base_stock": stage.base_stock,
+                "base_stock": stage.base_stock
+                if stage.unit_size == 1
+                else stage.base_stock * stage.unit_size,
                 "processing_time": stage.processing_time.mean,
                 "time_from_source": float(longest[k]),
                 "orders": float(network.order_rates[k]),
-                "demand_mean": float(network.demand_means[k]),
-                "demand_sd": float(network.demand_variances[k] ** 0.5),
+                "demand_mean": float(network.demand_means[k]) * stage.unit_size,
+                "demand_sd": float(network.demand_variances[k] ** 0.5) * stage.unit_size,
             }
             for k, stage in enumerate(network.stages)
         ]
 
 
-def describe(network: Network) -> Description:
-    """Sum up a network, and point out what is probably a slip."""
+def _in_words(rule: LotRule, size: float) -> str:
+    words = [f"every {rule.review_period:g}"] if rule.review_period else []
+    if rule.gap == rule.first_headroom == 1 and rule.lot == 1:
+        return ", ".join([*words, f"up to {rule.level * size:g}"])
+    words.append(f"at or below {rule.reorder_point * size:g}")
+    words += [f"up to {rule.level * size:g}"] * (rule.gap > 1)
+    words += [f"at least {rule.min_order * size:g}"] * (rule.min_order > 1)
+    return ", ".join(words + [f"in lots of {rule.multiple * size:g}"] * (rule.multiple > 1))
+
+
+def describe(network: Network | Tables) -> Description:
+    """Sum up a network, and point out what is probably a slip.
+
+    Given what `load_tables` read, it also says what each column was taken for.
+    """
+    understood = network.understood if isinstance(network, Tables) else ()
+    network = network.network if isinstance(network, Tables) else network
     notes = overloads(network)
     if idle := [
         s.name for s, rate in zip(network.stages, network.demand_means, strict=True) if not rate
@@ -79,4 +141,14 @@ def describe(network: Network) -> Description:
         notes.append(f"The demand at {listing(free)} has no fill-rate target to optimize for.")
     if feature := next(extensions(network, with_lots=False), None):
         notes.append(f"Only the SimPy engine can run it, since {feature}.")
-    return Description(network, tuple(notes))
+    graph = network.graph
+    if assemblies := [
+        name for name, arcs in zip(graph.names, graph.inbound, strict=True) if len(arcs) > 1
+    ]:
+        first = [graph.names[i] for i in graph.suppliers(graph.index[assemblies[0]])]
+        notes.append(
+            f"At {listing(assemblies)}, each unit is an assembly of goods from all suppliers, "
+            f"such as {listing(first)}, and each of them sees the full demand. Suppliers that are "
+            "alternative sources would each need a share, which is not modelled."
+        )
+    return Description(network, tuple(notes), understood)

@@ -1,17 +1,23 @@
-"""Scenario files, stage tables, order logs and results: in and out."""
+"""Scenario files, planners' tables, histories and results: in and out."""
 
-from scsim.files.order_log import load_orders
+from scsim.files.order_log import load_history, load_orders
+from scsim.files.planning.export import save_plan
+from scsim.files.planning.tables import Tables
 from scsim.files.results import save_result
-from scsim.files.scenario import example, examples, load, save
+from scsim.files.scenario import example, examples, load, load_tables, save
 from scsim.files.willems import Conversion, convert_willems
 
 __all__ = [
     "Conversion",
+    "Tables",
     "convert_willems",
     "example",
     "examples",
     "load",
+    "load_history",
     "load_orders",
+    "load_tables",
     "save",
+    "save_plan",
     "save_result",
 ]

@@ -12,6 +12,7 @@ from scsim.errors import InputError
 
 FilePath = str | PathLike[str]
 MAX_BYTES = 128 * 2**20
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 PAGE_SUFFIXES = (".html", ".htm")
 
 

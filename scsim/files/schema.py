@@ -39,6 +39,7 @@ _RECORD_KEYS = {
     "history": OrderHistory,
 }
 _TEXT_KEYS = ("name", "stage", "supplier", "customer", "customers")
+_LABELS = ("name", "time_unit", "currency")
 _ALWAYS_WRITTEN = ("holding_cost", "base_stock", "processing_time")
 
 HistoryReader = Callable[[str, str], OrderHistory]
@@ -51,7 +52,7 @@ def from_data(data: Any, read_history: HistoryReader | None = None) -> Network:
     if version > FORMAT:
         raise InputError(f"it is in format {version}, and this scsim reads {FORMAT}; upgrade scsim")
     for key in top:
-        require_choice("key", key, ("format", "name", "stages", "arcs", "demands"))
+        require_choice("key", key, ("format", *_LABELS, "stages", "arcs", "demands"))
     lists = {key: top.get(key, []) for key in ("stages", "arcs", "demands")}
     for key, items in lists.items():
         if not isinstance(items, list):
@@ -61,7 +62,8 @@ def from_data(data: Any, read_history: HistoryReader | None = None) -> Network:
         [_element(kind, number, item, read_history) for number, item in enumerate(items, 1)]
         for kind, items in zip((Stage, Arc, DemandStream), lists.values(), strict=True)
     ]
-    return Network(built[0], built[1], built[2], name=plain_value(top.get("name"), text=True))
+    labels = {key: plain_value(top.get(key), text=True) for key in _LABELS}
+    return Network(built[0], built[1], built[2], **labels)
 
 
 def _element(kind: type[Any], number: int, item: Any, read_history: HistoryReader | None) -> Any:
@@ -158,7 +160,7 @@ def plain_value(value: Any, text: bool = False, depth: int = 0) -> Any:
 
 
 def to_data(network: Network, name_rule: Callable[[object], str] = rule_name) -> dict[str, Any]:
-    top = {"format": FORMAT} | ({"name": network.name} if network.name else {})
+    top = {"format": FORMAT} | {key: label for key in _LABELS if (label := getattr(network, key))}
     return top | {
         key: dump(getattr(network, key), name_rule) for key in ("stages", "arcs", "demands")
     }

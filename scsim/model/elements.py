@@ -46,6 +46,10 @@ class Stage:
         backorder_cost: The cost of one backordered unit for one time unit.
         lost_sale_cost: The cost of one lost unit.
         ordering_cost: The fixed cost of each order that the stage places.
+        unit_cost: What one unit is worth, which gives the value of its stock.
+        unit_size: For an item that comes in fractions: how much of your own unit is counted as
+            one here, such as 0.25 for quarter kilos. All quantities and costs of the stage are
+            for that counted unit. Printed and saved results are in your own.
     """
 
     name: str = field(converter=clean, metadata=by(checks.label))
@@ -80,6 +84,12 @@ class Stage:
     )
     ordering_cost: float = field(
         default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
+    )
+    unit_cost: float | None = field(
+        default=None, converter=clean, metadata=by(optional(checks.non_negative)), kw_only=True
+    )
+    unit_size: float = field(
+        default=1.0, converter=clean, metadata=by(checks.positive), kw_only=True
     )
 
     def __attrs_post_init__(self) -> None:

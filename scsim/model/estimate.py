@@ -38,6 +38,10 @@ class Estimate(float):
         """The upper end of the interval."""
         return float(self) + (self.ci or 0)
 
+    def times(self, factor: float) -> "Estimate":
+        """The estimate of so many times the value."""
+        return Estimate(self * factor, self.ci and factor and self.ci * abs(factor))
+
     def __repr__(self) -> str:
         return f"Estimate({float(self)!r}, ci={self.ci!r})"
 

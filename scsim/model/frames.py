@@ -83,8 +83,8 @@ class Finding(ABC):
     def tables(self) -> list[list[dict[str, Any]]]:
         """The tables for people to read."""
 
-    def excerpts(self) -> list[Excerpt]:
-        """One for each of the tables; or none, if they are always shown whole."""
+    def excerpts(self) -> Sequence[Excerpt | None]:
+        """For each of the tables, unless it is always shown whole."""
         return []
 
     def to_frame(self) -> "pandas.DataFrame":

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import evolve, field, fields_dict, frozen
 
 from scsim.errors import InputError, located
 from scsim.model import checks
@@ -17,6 +17,7 @@ from scsim.model.graph import Graph
 from scsim.model.laws import Law
 from scsim.model.lots import LotRule, at_level, lot_rule
 from scsim.model.rules import TransitModel
+from scsim.model.time_units import time_unit
 
 OUTSIDE = "outside"
 
@@ -50,7 +51,11 @@ def _title(value: Any, name: str) -> str:
 
 @frozen(slots=False)
 class Network:
-    """An acyclic supply chain. It never changes: the `with_` methods return altered copies."""
+    """An acyclic supply chain. It never changes: the `with_` methods return altered copies.
+
+    `time_unit` is "hour", "day", "week", "month" or "year", and `currency` is any label. Neither
+    changes a plan. They let results be given by the year and in money.
+    """
 
     stages: tuple[Stage, ...] = field(converter=clean, metadata=by(each(instance(Stage))))
     arcs: tuple[Arc, ...] = field(default=(), converter=clean, metadata=by(each(instance(Arc))))
@@ -58,6 +63,12 @@ class Network:
         default=(), converter=clean, metadata=by(each(instance(DemandStream)))
     )
     name: str = field(default="", converter=clean, metadata=by(_title))
+    time_unit: str | None = field(
+        default=None, converter=clean, metadata=by(checks.optional(time_unit)), kw_only=True
+    )
+    currency: str | None = field(
+        default=None, converter=clean, metadata=by(checks.optional(checks.label)), kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         graph = self.graph
@@ -72,7 +83,7 @@ class Network:
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached arrays can be far larger than the definition that they come from.
-        return {key: vars(self)[key] for key in ("stages", "arcs", "demands", "name")}
+        return {key: vars(self)[key] for key in fields_dict(Network)}
 
     @cached_property
     def graph(self) -> Graph:
@@ -84,11 +95,11 @@ class Network:
         if len(self.graph.parts) == 1:
             return (self,)
         return tuple(
-            Network(
-                [self.stages[k] for k in sorted(part.stages)],
-                [self.arcs[a] for a in part.arcs],
-                [self.demands[j] for j in part.streams],
-                self.name,
+            evolve(
+                self,
+                stages=[self.stages[k] for k in sorted(part.stages)],
+                arcs=[self.arcs[a] for a in part.arcs],
+                demands=[self.demands[j] for j in part.streams],
             )
             for part in self.graph.parts
             if part.streams

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from scsim.errors import InputError
 from scsim.model.estimate import Estimate, plain, plain_fields
@@ -13,6 +13,12 @@ from scsim.model.frames import Excerpt, Finding, data_frame
 
 if TYPE_CHECKING:
     import pandas
+
+
+_QUANTITIES = (
+    "base_stock", "on_hand", "backorders", "pipeline", "lost_sales", "reorder_point", "order_up_to",
+    "safety_stock",
+)  # fmt: skip
 
 
 @frozen
@@ -59,6 +65,7 @@ class StageResult:
         order_up_to: The base stock, the order-up-to level, or r + Q.
         safety_stock: The reorder point of an (r, nQ) or (s, S) rule, or else the level, less the
             mean demand in a lead time and a review period. It can be negative.
+        unit_size: The stage's own. The quantities above are counted in it.
     """
 
     base_stock: int
@@ -77,6 +84,19 @@ class StageResult:
     reorder_point: int | None = None
     order_up_to: int | None = None
     safety_stock: Estimate | None = None
+    unit_size: float | None = None
+
+    def in_users_unit(self) -> "StageResult":
+        """With its quantities in the unit that the user counts in."""
+        if not (size := self.unit_size):
+            return self
+        changes: dict[str, Any] = {"unit_size": None}
+        for key in _QUANTITIES:
+            if isinstance(value := getattr(self, key), Estimate):
+                changes[key] = value.times(size)
+            elif value is not None:
+                changes[key] = round(value * size, 9)
+        return evolve(self, **changes)
 
     @property
     def level(self) -> int:
@@ -84,7 +104,7 @@ class StageResult:
         return self.base_stock if self.order_up_to is None else self.order_up_to
 
     def to_dict(self) -> dict[str, Any]:
-        return plain_fields(self)
+        return plain_fields(self.in_users_unit())
 
 
 @frozen
@@ -232,7 +252,8 @@ class Result(Finding):
             shown.append("lost_sales")
         stages = [
             {"stage": name} | {key: getattr(stage, key) for key in shown}
-            for name, stage in self.stages.items()
+            for name, counted in self.stages.items()
+            for stage in [counted.in_users_unit()]
         ]
         demands = [
             {

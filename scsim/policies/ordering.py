@@ -8,7 +8,7 @@ from attrs import evolve, field, frozen
 from scsim.errors import InputError
 from scsim.model import Policy, Stage, StageView, checks
 from scsim.model.checks import by, clean, optional
-from scsim.model.lots import LotPolicy, LotRule
+from scsim.model.lots import LotPolicy, LotRule, lot_rule
 
 _LEAST, _MULTIPLE = by(checks.count), by(checks.positive_count)
 _PERIOD, _OFFSET = by(optional(checks.positive)), by(checks.non_negative)
@@ -170,3 +170,14 @@ class PeriodicReview(LotPolicy):
 
     def at_level(self, stage: Stage, level: int) -> Stage:
         return evolve(stage, policy=evolve(self, order_up_to=level))
+
+
+def with_batch(stage: Stage, units: int) -> Stage:
+    """With this Q, or S - s. A stage that has neither gets an (s, S) rule with the same sizes."""
+    if isinstance(stage.policy, ReorderBatch):
+        return evolve(stage, policy=evolve(stage.policy, batch=units))
+    rule = lot_rule(stage)
+    assert rule is not None
+    kept = {key: getattr(rule, key) for key in ("review_period", "offset", "min_order", "multiple")}
+    policy = MinMax(rule.reorder_point, rule.reorder_point + units, **kept)
+    return evolve(stage, policy=policy, base_stock=0)

@@ -1,4 +1,4 @@
-"""One self-contained HTML page: the finding, then pictures, tables and assumptions."""
+"""One self-contained HTML page: the finding, then tables, assumptions and pictures."""
 
 import base64
 import io
@@ -14,8 +14,9 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 from scsim.errors import UnsupportedError
-from scsim.files.disk import write_text
-from scsim.model.frames import Rows, cell_text, columns
+from scsim.files.disk import replacing, write_text
+from scsim.model.frames import cell_text, columns
+from scsim.report.contents import Headline, Shown, TitledTable
 
 
 @frozen
@@ -28,15 +29,15 @@ class Picture:
 
 @frozen
 class Page:
-    """`figures` are (label, value, remark); `tables` are (title, rows)."""
+    """Its parts, from the top. `lists` are each a title and some sentences."""
 
     title: str
     finding: str
-    figures: Sequence[tuple[str, str, str]]
-    changes: Rows
-    pictures: Sequence[Picture]
-    tables: Sequence[tuple[str, Rows]]
+    figures: Sequence[Headline]
+    lists: Sequence[tuple[str, Sequence[str]]]
+    tables: Sequence[TitledTable]
     assumptions: Sequence[str]
+    pictures: Sequence[Picture]
 
     def write(self, path: Path) -> None:
         templates = jinja2.Environment(
@@ -48,7 +49,16 @@ class Page:
 
 
 def _sort_key(value: Any) -> float | None:
+    value = value.value if isinstance(value, Shown) else value
     return float(value) if isinstance(value, int | float) and value == value else None
+
+
+def save_picture(ax: Axes, path: Path) -> None:
+    """As .png, .svg or .pdf, atomically."""
+    figure: Any = ax.figure
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=path.suffix.lower().lstrip("."), dpi=130)
+    pyplot.close(figure)
 
 
 def _render(picture: Picture) -> str | None:

@@ -1,6 +1,6 @@
 """Pictures of results: delay distributions, and cost against service."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from scsim.errors import require_choice
-from scsim.model import Result
-from scsim.report.style import BLUE, GREEN, INK, ORANGE, PURPLE, amount, axes, finish, short
+from scsim.model import Estimate, Result
+from scsim.report.style import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, amount, axes, finish, short
 
+Point = tuple[Estimate, Estimate]
 _LOOKS = {
     "exact": ("exact", INK, "-"),
     "two-moment": ("two-moment approximation", ORANGE, "--"),
@@ -82,4 +83,44 @@ def plot_service_curve(
     ax.yaxis.set_major_formatter(FuncFormatter(amount))
     return finish(
         ax, "What service costs", "mean fill rate of the streams", "holding cost per time unit"
+    )
+
+
+def plot_service_against_stock(
+    curve: Sequence[Point],
+    marked: Mapping[str, Point],
+    promised: float,
+    measure: str,
+    ax: Axes | None,
+) -> Axes:
+    """A backtest's picture. Each point is a stock value and a delivered fill rate."""
+    ax = axes(ax, height=4.2)
+    ax.plot(
+        *zip(*curve, strict=True),
+        color=MUTED,
+        marker=".",
+        label="the formula, at any safety factor",
+    )
+    ax.axhline(promised, color=BLUE, linestyle=":", linewidth=1, label="what the plan promised")
+    looks = [(BLUE, "o"), (ORANGE, "s"), (GREEN, "D")]
+    for (name, (stock, rate)), (colour, marker) in zip(marked.items(), looks, strict=False):
+        width = rate.ci if rate.ci and rate.ci < 1 else 0
+        ax.errorbar(
+            stock,
+            rate,
+            width,
+            color=colour,
+            marker=marker,
+            markersize=7,
+            capsize=3,
+            linestyle="",
+            label=name,
+        )
+    ax.set_xlim(0, min(ax.get_xlim()[1], 2.5 * max(stock for stock, _ in marked.values()) or 1))
+    ax.set_ylim(top=min(ax.get_ylim()[1], 1.005))
+    ax.xaxis.set_major_formatter(FuncFormatter(amount))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
+    title = "Service delivered on demand that no plan had seen"
+    return finish(
+        ax, title, f"mean {measure}", "fill rate, items weighing equally", loc="lower right"
     )

@@ -43,6 +43,11 @@ class SingleStage:
             raise _too_large()
         shares = np.array([demand.order_rate / self._rate for demand in network.demands])
         self._sizes = shares @ np.array([demand.size.pmf(largest) for demand in network.demands])
+        # By size law, the share of the units whose place in their order is at most n.
+        self._places = {
+            law: (np.cumsum(1 - law.cdf(np.arange(-1, largest + 1))) - 1) / law.mean
+            for law in (demand.size for demand in network.demands)
+        }
         self._between_reviews = self._sizes
         if self._period:
             self._between_reviews = self._demand_in(np.array([self._period]), np.ones(1), 0)
@@ -96,6 +101,8 @@ class SingleStage:
 
         There is none if a review that sees the unit can still bring goods in time.
         """
+        if not service_time and (self._period or not self._time.cdf(0)):
+            return self._lead_time_demand, 0.0
         times, weights = _quadrature(self._time, (service_time - self._period, service_time))
         times = times - service_time
         exposed = times + self._period > TAIL * service_time
@@ -122,9 +129,7 @@ class SingleStage:
             self._at_demands[demand.service_time],
             self._exposures[demand.service_time][1],
         )
-        # The share of the units whose place in their order is at most n.
-        places = np.cumsum(1 - demand.size.cdf(np.arange(-1, len(self._sizes)))) - 1
-        places /= demand.size.mean
+        places = self._places[demand.size]
         net = reorder_point + self._top - np.arange(len(shortfall))
         on_time = float(shortfall @ places[net.clip(0, len(places) - 1)])
         if unexposed > NEGLIGIBLE and reorder_point < -1:

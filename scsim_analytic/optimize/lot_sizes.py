@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from attrs import evolve
 
 from scsim.compute.deadlines import Deadline
 from scsim.compute.progress import Progress
 from scsim.errors import InputError, listing
 from scsim.model import Network, Stage, size_alone
 from scsim.model.lots import LotRule, lot_rule
-from scsim.policies import MinMax, ReorderBatch
+from scsim.policies import ReorderBatch
+from scsim.policies.ordering import with_batch
 from scsim_analytic.exact.single_stage import SingleStage
 from scsim_analytic.optimize.single_stage import Optimum, best_level
 
@@ -55,20 +55,9 @@ def _step(stage: Stage) -> int:
 
 
 def with_lot(network: Network, k: int, lot: float) -> Network:
-    """A stage that has neither Q nor S - s gets an (s, S) rule with the same reviews and sizes."""
     stage = network.stages[k]
-    rule, units = _rule(stage), _step(stage) * max(round(lot / _step(stage)), 1)
-    if isinstance(stage.policy, ReorderBatch):
-        return network.with_stage(stage.name, policy=evolve(stage.policy, batch=units))
-    policy = MinMax(
-        rule.reorder_point,
-        rule.reorder_point + units,
-        review_period=rule.review_period,
-        offset=rule.offset,
-        min_order=rule.min_order,
-        multiple=rule.multiple,
-    )
-    return network.with_stage(stage.name, policy=policy, base_stock=0)
+    changed = with_batch(stage, _step(stage) * max(round(lot / _step(stage)), 1))
+    return network.with_stage(stage.name, policy=changed.policy, base_stock=changed.base_stock)
 
 
 def economic_lot(network: Network, k: int) -> float:

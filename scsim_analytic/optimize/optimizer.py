@@ -123,5 +123,14 @@ def _check_aim(network: Network) -> None:
         require_fixed_orders(network, "the optimizer")
         raise UnsupportedError(
             "no demand has a target, and no stage a backorder_cost, so the best plan is no stock; "
-            "give each demand a fill_rate"
+            "give each demand a fill_rate, or all of them one with --fill-rate"
+        )
+    if not any(stage.holding_cost or stage.backorder_cost for stage in network.stages):
+        mend = "give the stages a holding_cost, or a unit_cost and a --holding-rate"
+        if any(stage.unit_cost for stage in network.stages):
+            mend = (
+                "say what share of the unit cost a year's holding costs, as in --holding-rate 0.25"
+            )
+        raise InputError(
+            f"no stock costs anything to hold, so no plan is better than another; {mend}"
         )

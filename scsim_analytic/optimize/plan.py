@@ -7,6 +7,7 @@ from typing import Any
 
 from attrs import evolve, field, fields, frozen
 
+from scsim.estimates.overview import Overviews
 from scsim.files.schema import dump
 from scsim.model import DemandResult, Estimate, Network, Result
 from scsim.model.estimate import plain
@@ -94,6 +95,12 @@ class Plan(Result):
         """Whether, with 95% confidence each, no fill rate is more than 0.005 under its target."""
         return not self.failures and all(map(is_confirmed, self.demands))
 
+    def verdict(self, demand: DemandResult) -> str:
+        """Whether a stream's target is "met", met "within 0.005" or "NOT confirmed"."""
+        if demand.target is None or demand.verdict == "met":
+            return demand.verdict
+        return f"within {TOLERANCE:g}" if is_confirmed(demand) else "NOT confirmed"
+
     def saving(self, other: Result) -> Estimate:
         """The total cost saved against another result, such as `plan.current`."""
         cost, own = other.cost, self.cost
@@ -108,6 +115,10 @@ class Plan(Result):
         data: dict[str, Any] = super().to_dict() | {"confirmed": self.confirmed}
         for entry, demand in zip(data["demands"], self.demands, strict=True):
             entry["confirmed"] = is_confirmed(demand)
+        for key in ("time_unit", "currency"):
+            if label := getattr(self.network, key):
+                data[key] = label
+        data |= self._in_money(self)
         if self.failures:
             data["failures"] = dict(self.failures)
         for stage in self.network.stages:
@@ -119,8 +130,11 @@ class Plan(Result):
             )
             if other.total_cost is not None:
                 data[name] |= plain("total_cost", other.total_cost)
+            data[name] |= self._in_money(other)
             data[name]["demands"] = other.rows("demands")
-            data[name]["levels"] = {key: stage.order_up_to for key, stage in other.stages.items()}
+            data[name]["levels"] = {
+                key: stage.in_users_unit().order_up_to for key, stage in other.stages.items()
+            }
         if self.predicted:
             data["predicted"] = {
                 "holding_cost": float(self.predicted.holding_cost),
@@ -128,8 +142,21 @@ class Plan(Result):
             }
         return data
 
+    def _in_money(self, result: Result) -> dict[str, Any]:
+        value, cost, _ = Overviews(self.network, result).of()
+        entries = {} if value is None else plain("stock_value", value)
+        return entries | (plain("yearly_cost", cost) if self.network.time_unit else {})
+
     def summary(self) -> list[str]:
-        lines = super().summary()
+        network, lines = self.network, super().summary()
+        if network.time_unit:
+            lines = [line.replace("per time unit", f"per {network.time_unit}") for line in lines]
+        planned, now = (Overviews(network, result).of() for result in (self, self.current))
+        if planned.stock_value is not None:
+            money = f" {network.currency}" if network.currency else ""
+            lines.append(
+                f"Stock value: {planned.stock_value}{money}, against {now.stock_value} now"
+            )
         if self.predicted:
             lines.append(self._prediction(self.predicted))
         for name, other in self._baselines().items():
@@ -195,15 +222,16 @@ class Plan(Result):
         stages, demands = super().tables()
         first = self.level_columns[0]
         stages = [
-            {"stage": row["stage"], "was": getattr(self.current.stages[row["stage"]], first)} | row
+            {
+                "stage": row["stage"],
+                "was": getattr(self.current.stages[row["stage"]].in_users_unit(), first),
+            }
+            | row
             for row in stages
         ]
         for number, (row, demand) in enumerate(zip(demands, self.demands, strict=True)):
             if self.predicted:
                 row["predicted"] = self.predicted.demands[number].fill_rate
-            if demand.target is not None and demand.verdict != "met":
-                row["verdict"] = (
-                    f"within {TOLERANCE:g}" if is_confirmed(demand) else "NOT confirmed"
-                )
-            row["verdict"] = row.pop("verdict")
+            del row["verdict"]
+            row["verdict"] = self.verdict(demand)
         return [stages, demands]

@@ -47,9 +47,7 @@ def main(numbers):
         confirmed = sum(entry["confirmed"] for entry in ours.to_dict()["demands"])
         figures = (f"{gap:.1%}", f"{misses[-1]:.1f}", f"{ratio:.2f} ± {ratio.ci:.2f}")
         row(f"{number:02}", *figures, ours.holding_cost, f"{confirmed} of {len(ours.demands)}")
-    print(
-        f"\nMedians: a miss of {median(misses):.1f} points, and {median(ratios):.2f} times the cost."
-    )
+    print(f"\nMedians: {median(misses):.1f} points missed, {median(ratios):.2f} times the cost.")
 
 
 if __name__ == "__main__":

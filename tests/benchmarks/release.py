@@ -87,9 +87,7 @@ def main(folder, numbers):
         costs.append(ratio - 1)
         figures = (f"{stages:,}", f"{seconds:.1f}", f"{speeds[-1]:.1f}", f"{megabytes:,.0f}")
         row(f"{number:02}", *figures, f"{ratio - 1:+.1%} ± {width:.1%}", *service)
-    print(
-        f"\nGeometric mean {stats.gmean(speeds):.2f} times as fast; mean cost {np.mean(costs):+.2%}."
-    )
+    print(f"\nGeometric mean speed {stats.gmean(speeds):.2f}; mean cost {np.mean(costs):+.2%}.")
 
 
 if __name__ == "__main__":

@@ -47,11 +47,22 @@ class Merge(NamedTuple):
 
 @frozen
 class Sheet:
-    """Rows by their number. `name` is empty and `delimiter` is set for a text file."""
+    """Rows by their number. `name` is empty and `delimiter` is set for a text file.
+
+    `file` is only set where messages would not otherwise say which file is meant.
+    """
 
     name: str
     rows: Mapping[int, Sequence[Any]]
     delimiter: str = ""
+    file: str = ""
+
+    @property
+    def place(self) -> str:
+        """How a message about one of its rows begins."""
+        return (f"{self.file}, " if self.file else "") + (
+            f"sheet {self.name!r}, " if self.name else ""
+        )
 
 
 @frozen

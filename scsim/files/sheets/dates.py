@@ -10,6 +10,7 @@ from dateutil import parser
 from scsim.errors import InputError
 
 _SHORT = re.compile(r"\s*(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4}|\d{2})(?!\d)")
+MONTHS_TO_TELL = 6
 _YEAR_FIRST = re.compile(r"\s*(\d{4}[./-]\d{1,2}[./-]\d{1,2}|(19|20)\d\d[01]\d[0-3]\d(?!\d))")
 
 
@@ -25,6 +26,9 @@ def day_comes_first(cells: Iterable[Any]) -> bool | None:
     found = [match for cell in cells if isinstance(cell, str) and (match := _SHORT.match(cell))]
     day_first = any(int(match[1]) > 12 or match[2] == "." for match in found)
     month_first = any(int(match[3]) > 12 for match in found)
+    if not (day_first or month_first) and len(found) >= MONTHS_TO_TELL:
+        # The first of one month after another is likelier than the first days of a January.
+        day_first, month_first = ({int(match[n]) for match in found} == {1} for n in (1, 3))
     return None if day_first == month_first else day_first
 
 

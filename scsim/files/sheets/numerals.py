@@ -35,6 +35,10 @@ def _readings(text: str) -> dict[str, float]:
     return readings
 
 
+def is_number(cell: Any) -> bool:
+    return bool(_readings(cell)) if isinstance(cell, str) else isinstance(cell, int | float)
+
+
 def decimal_mark(cells: Iterable[Any], delimiter: str) -> str | None:
     """The mark that a table's own numbers show, or else the one that its delimiter implies."""
     texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}

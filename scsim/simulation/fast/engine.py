@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -32,13 +33,20 @@ DRAWS_PER_STRETCH = 1 << 16
 DRAWS_PER_PROCESS = 256
 # The lots that the queues have room for at first. It doubles whenever it runs out.
 ROOM_PER_QUEUE, FIRST_ROOM = 8, 2048
+Recorded = Mapping[int, tuple[Floats, Ints]]
 
 
 class _Orders:
     """All streams, merged in order of time."""
 
-    def __init__(self, network: Network, seeds: Seeds) -> None:
-        self._blocks = [order_blocks(network, j, seeds) for j in range(len(network.demands))]
+    def __init__(self, network: Network, seeds: Seeds, recorded: Recorded) -> None:
+        never = np.array([math.inf]), np.zeros(1, dtype=np.int64)
+        self._blocks = [
+            iter([block for block in (recorded[j], never) if len(block[0])])
+            if j in recorded
+            else order_blocks(network, j, seeds)
+            for j in range(len(network.demands))
+        ]
         self._unread = [next(blocks) for blocks in self._blocks]
 
     def before(self, stop: float) -> tuple[Floats, Ints, Ints]:
@@ -100,8 +108,11 @@ class _Transits:
 class FastEngine:
     """Prepares a network once, and then runs its replications, from any thread."""
 
-    def __init__(self, network: Network, length: RunLength) -> None:
-        self.network, self.length = network, length
+    def __init__(
+        self, network: Network, length: RunLength, recorded: Recorded | None = None
+    ) -> None:
+        """The streams that are `recorded` replay those times and sizes, and draw nothing."""
+        self.network, self.length, self.recorded = network, length, recorded or {}
         self.layout, self.rules = Layout.of(network), Rules.of(network)
         self.mean_times = np.array([law.mean for law in network.time_laws])
         self.random_legs = [leg for leg, law in enumerate(network.time_laws) if law.variance]
@@ -127,7 +138,10 @@ class _Replication:
         network, length, seeds = engine.network, engine.length, engine.length.seeds(number)
         self._engine, self._stopped, self._now = engine, stopped, 0.0
         self.window = Window(*length.window(number), rounding_slack(network), length.delay_steps)
-        self._orders, self._transits = _Orders(network, seeds), _Transits(engine, seeds)
+        self._orders, self._transits = (
+            _Orders(network, seeds, engine.recorded),
+            _Transits(engine, seeds),
+        )
         self._totals = Totals.zeros(network)
         stock = starting_positions(network, seeds if length.random_start else None)
         self._positions = Positions(stock - engine.reorder_points, np.zeros_like(stock))

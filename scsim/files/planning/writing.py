@@ -8,14 +8,17 @@ from attrs import fields
 
 from scsim.demand.moments import moments_of
 from scsim.errors import InputError, UnsupportedError
-from scsim.files.rule_columns import rule_cells
+from scsim.files.planning.columns import COST_RATES, DEMAND_RATES, DURATIONS, MONEY
+from scsim.files.planning.reading import Options, read
+from scsim.files.planning.rules import rule_cells
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.writing import grid
-from scsim.files.stage_table import DEMAND_COLUMNS, STAGE_NUMBERS, network_from_sheets
 from scsim.model import Arc, Discrete, Gamma, Law, Network
 from scsim.model.frames import Rows
 
 _USUAL = ("holding_cost", "base_stock")
+_RARE = ("min_stock", "max_stock", "backorder_cost", "ordering_cost", "unit_cost")
+DEMAND_COLUMNS = ("demand_mean", "demand_sd", "service_time", "fill_rate")
 
 
 def _tidy(value: float) -> float:
@@ -33,9 +36,8 @@ def _tables(network: Network, with_grain: bool) -> dict[str, Rows]:
     graph = network.graph
     rare = [
         key
-        for key in STAGE_NUMBERS
-        if key not in _USUAL
-        and any(getattr(s, key) != getattr(fields(type(s)), key).default for s in network.stages)
+        for key in _RARE
+        if any(getattr(s, key) != getattr(fields(type(s)), key).default for s in network.stages)
     ]
     any_rules = any(stage.policy for stage in network.stages)
     stages = []
@@ -69,10 +71,21 @@ def _tables(network: Network, with_grain: bool) -> dict[str, Rows]:
     return {"stages": stages, "arcs": arcs}
 
 
+def _title(column: str, network: Network) -> str:
+    """With its units, if the network knows them."""
+    unit, units = network.time_unit, [network.currency] if column in MONEY else []
+    if unit and column in (*DURATIONS, *DEMAND_RATES, *COST_RATES):
+        units.append(f"{unit}s" if column in DURATIONS else f"per {unit}")
+    return f"{column} ({' '.join(filter(None, units))})" if any(units) else column
+
+
 def stage_tables(network: Network) -> dict[str, Rows]:
     """The tables, after checking that they read back as this network."""
     for with_grain in (False, True):
-        tables = _tables(network, with_grain)
+        tables: dict[str, Rows] = {
+            name: [{_title(key, network): value for key, value in row.items()} for row in rows]
+            for name, rows in _tables(network, with_grain).items()
+        }
         if not (lost := _lost(network, tables)):
             return tables
     more = f", and {len(lost) - 4} more things" if len(lost) > 4 else ""
@@ -85,7 +98,7 @@ def _lost(network: Network, tables: dict[str, Rows]) -> list[str]:
     sheets = [Sheet(name, dict(enumerate(grid(rows), 1))) for name, rows in tables.items()]
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _differences(network, network_from_sheets(sheets, ""))
+            return _differences(network, read(sheets, [], "", Options()).draft.network())
     except InputError:
         return ["names that hold '|', look like an error, or begin or end with a space"]
 
@@ -100,9 +113,9 @@ def _differences(network: Network, copy: Network) -> list[str]:
         *((f"the demand at {d.stage!r}", d, demands.get(d.stage)) for d in network.demands),
     ]
     lost = []
-    for place, original, read in pairs:
+    for place, original, copied in pairs:
         names = [field.name for field in fields(type(original))]
-        if keys := [k for k in names if not _same(getattr(original, k), getattr(read, k, None))]:
+        if keys := [k for k in names if not _same(getattr(original, k), getattr(copied, k, None))]:
             lost.append(f"the {' and '.join(keys)} of {place}")
     return lost
 

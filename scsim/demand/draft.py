@@ -1,0 +1,135 @@
+"""A network whose demand may still have to come from a history."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from attrs import evolve, field, frozen
+
+from scsim.demand.forecast import predictive_streams, recorded_stream
+from scsim.demand.grain import coarsened
+from scsim.demand.history import History
+from scsim.demand.moments import is_from_moments
+from scsim.errors import InputError, listing, suggestion, warn
+from scsim.model import Arc, DemandStream, Network, Stage
+from scsim.model.lots import LotPolicy, at_level, lot_rule
+from scsim.model.sizing import own_lead_time
+
+
+def for_stages(history: History, stages: Iterable[Stage]) -> History:
+    """The sales of these stages alone, each in its counted unit."""
+    sizes = {stage.name: stage.unit_size for stage in stages}
+    known = {stage: own for stage, own in history.sales.items() if stage in sizes}
+    if not known:
+        first = next(iter(history.sales))
+        raise InputError(f"the history: no stage is named {first!r}; {suggestion(first, sizes)}")
+    if unknown := [stage for stage in history.sales if stage not in sizes]:
+        warn(f"the history of {listing(unknown)} is left out, as no stage or item has that name")
+    if finer := [stage for stage, own in known.items() if own.unit_size < sizes[stage]]:
+        raise InputError(
+            f"{listing(finer)} sold in fractions of a unit; give the stage a smaller unit_size, or "
+            "give the network as a table"
+        )
+    return evolve(history, sales={stage: own.counted(sizes[stage]) for stage, own in known.items()})
+
+
+@frozen(eq=False)
+class Draft:
+    """All that a network is made from. Quantities are in each stage's counted unit.
+
+    Attributes:
+        demands: Those that were given outright. A stage's history takes the place of its own.
+        terms: By stage, the `service_time` and `fill_rate` of a stream from its history.
+        labels: The network's name, time unit and currency.
+        history: By stage, in the network's time unit.
+        predictive: Whether streams allow for what the history leaves uncertain.
+        gathered: The stages whose given demand may come in larger orders, to save work.
+        safety_stocks: By stage, where that is all that is known of its level.
+    """
+
+    stages: tuple[Stage, ...]
+    arcs: tuple[Arc, ...]
+    demands: tuple[DemandStream, ...]
+    terms: Mapping[str, Mapping[str, Any]]
+    labels: Mapping[str, Any]
+    history: History | None = None
+    predictive: bool = True
+    gathered: frozenset[str] = frozenset()
+    safety_stocks: Mapping[str, float] = field(factory=dict)
+
+    @classmethod
+    def of(cls, network: Network, fill_rate: float | None = None) -> "Draft":
+        """`fill_rate` is the target of any stream that has none."""
+        demands = [
+            d if d.fill_rate is not None else evolve(d, fill_rate=fill_rate)
+            for d in network.demands
+        ]
+        terms: dict[str, Any] = {stage.name: {"fill_rate": fill_rate} for stage in network.stages}
+        for demand in demands:
+            terms[demand.stage] = {
+                key: getattr(demand, key) for key in ("service_time", "fill_rate", "name")
+            }
+        labels = {key: getattr(network, key) for key in ("name", "time_unit", "currency")}
+        return cls(network.stages, network.arcs, tuple(demands), terms, labels)
+
+    def until(self, end: float) -> "Draft":
+        """As it would have been at this time of its history."""
+        return evolve(self, history=self.history and self.history.until(end))
+
+    def network(self) -> Network:
+        fitted = self._fitted()
+        demands, places = [], {stage.name: k for k, stage in enumerate(self.stages)}
+        for demand in self.demands:
+            if not self.history or demand.stage not in self.history.sales:
+                demands.append(demand)
+        if fitted:
+            demands = sorted([*demands, *fitted], key=lambda demand: places[demand.stage])
+        network = Network(self.stages, self.arcs, demands, **self.labels)
+        free = self.gathered | {demand.stage for demand in fitted}
+        streams = [j for j, d in enumerate(demands) if d.stage in free and is_from_moments(d)]
+        if streams:
+            network, cautions = coarsened(network, streams)
+            for caution in cautions:
+                warn(caution)
+        return self._with_safety_stocks(network) if self.safety_stocks else network
+
+    def _fitted(self) -> list[DemandStream]:
+        if self.history is None:
+            return []
+        given = [demand.stage for demand in self.demands if demand.stage in self.history.sales]
+        if len(set(given)) < len(given):
+            twice = max(given, key=given.count)
+            raise InputError(f"stage {twice!r} has several streams, which a log cannot tell apart")
+        sold = {stage: own for stage, own in self.history.sales.items() if len(own.times)}
+        history = evolve(self.history, sales=sold)
+        if late := [stage for stage in sold if history.launch(stage) > 0]:
+            warn(f"{listing(late)} began to sell late, so the time before that is not counted")
+        if self.predictive and sold:
+            streams = predictive_streams(history, self._exposures())
+        else:
+            streams = [recorded_stream(history, stage) for stage in sold]
+        return [evolve(stream, **self.terms[stream.stage]) for stream in streams]
+
+    def _exposures(self) -> dict[str, float]:
+        """By stage, its own lead time and review period."""
+        transit: dict[str, float] = {}
+        for arc in self.arcs:
+            transit[arc.customer] = max(transit.get(arc.customer, 0), arc.transit_time.mean)
+        return {
+            stage.name: stage.processing_time.mean
+            + transit.get(stage.name, 0)
+            + (getattr(lot_rule(stage), "review_period", None) or 0)
+            for stage in self.stages
+        }
+
+    def _with_safety_stocks(self, network: Network) -> Network:
+        """A reorder point or level is the safety stock and the demand of a lead time and review."""
+        stages = list(network.stages)
+        lead_times = own_lead_time(network)[0]
+        for name, safety_stock in self.safety_stocks.items():
+            k = network.graph.index[name]
+            rule, policy = network.fixed_rules[k], stages[k].policy
+            exposed = network.demand_means[k] * (lead_times[k] + (rule.review_period or 0))
+            by_point = isinstance(policy, LotPolicy) and policy.names_reorder_point
+            level = round(safety_stock + exposed) + by_point * rule.first_headroom
+            stages[k] = at_level(stages[k], max(level, 0))
+        return evolve(network, stages=stages)

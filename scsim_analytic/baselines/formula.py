@@ -1,0 +1,27 @@
+"""The normal safety-stock formula, as most planning systems apply it to a history."""
+
+import numpy as np
+
+from scsim.model import Network
+from scsim.model.arrays import Floats
+from scsim.model.lots import LotPolicy
+from scsim.model.sizing import own_lead_time
+
+
+def formula_levels(network: Network, means: Floats, variances: Floats, factors: Floats) -> Floats:
+    """[safety factor, stage], from each stream's mean and variance in one time unit.
+
+    A reorder point or level is the mean demand in a lead time and a review period, and so many of
+    its deviations. Each stage is sized as if its suppliers never ran out.
+    """
+    rules, (lead_time, lead_variance) = network.fixed_rules, own_lead_time(network)
+    exposure = lead_time + [rule.review_period or 0 for rule in rules]
+    mean, variance = network.graph.summed(means), network.graph.summed(variances, power=2)
+    deviation = np.sqrt(variance * exposure + mean**2 * lead_variance)
+    by_point = [
+        isinstance(s.policy, LotPolicy) and s.policy.names_reorder_point for s in network.stages
+    ]
+    above = np.array([rule.first_headroom for rule in rules]) * by_point
+    return np.asarray(
+        np.ceil(mean * exposure + np.outer(factors, deviation) - 1e-9).clip(0) + above
+    )
