@@ -41,6 +41,7 @@ benchmarks: peers
 	$(BIN)/python -m tests.benchmarks.plans
 	$(BIN)/python -m tests.benchmarks.methods
 	$(BIN)/python -m tests.benchmarks.lots
+	$(BIN)/python -m tests.benchmarks.portfolio
 
 peers: $(VENV)/installed
 	$(BIN)/pip install --quiet -e ".[peers]"

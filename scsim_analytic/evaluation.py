@@ -82,6 +82,8 @@ def _evaluate(
     why = []
     if method == "auto":
         try:
+            if share < 1 and len(network.stages) == 1:  # one of many, which must be quick
+                return _single_stage(network)
             return cheap_exact(network, share * CHEAP_SECONDS)
         except UnsupportedError as error:
             why = [f"Sampled, because {str(error).partition('; use method')[0]}."]

@@ -25,7 +25,7 @@ class Replay(NamedTuple):
 class Replayed(NamedTuple):
     asked: Floats  # [stretch, stream]
     served: Floats  # [stretch, policy, stream]
-    stock: Floats  # [stretch, policy]: its mean value, waiting components included
+    stock: Floats  # [stretch, policy]: its value times the time, waiting components included
 
 
 def replay(job: Replay) -> Replayed:
@@ -42,6 +42,6 @@ def replay(job: Replay) -> Replayed:
             length = evolve(whole, warmup=start, horizon=end - start)
             totals = FastEngine(network, length, job.recorded).replicate(0)
             asked[stretch], served[stretch, policy] = totals.asked, totals.on_time
-            held = totals.on_hand @ job.prices + totals.waiting @ job.prices[part.graph.supplier]
-            stock[stretch, policy] = held / length.horizon
+            waiting = totals.waiting @ job.prices[part.graph.supplier]
+            stock[stretch, policy] = totals.on_hand @ job.prices + waiting
     return Replayed(asked, served, stock)

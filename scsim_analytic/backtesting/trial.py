@@ -44,7 +44,7 @@ def backtest(
     """How a plan would have done on the last part of the history, had it been made before that.
 
     For the fill rate with items weighing equally, each item's units are divided by its mean demand
-    over the whole history. Items with fewer than three early sales count only by units.
+    over the whole history. An item needs three early sales to be judged.
 
     Args:
         tables: What `load_tables` read, with a history.
@@ -65,7 +65,7 @@ def backtest(
         network = tables.draft.until(start).network()
     plan = optimize(network, effort=effort, seed=seed, workers=workers, progress=progress)
     trial = _Trial(network, plan, history, start, seed)
-    parts = [part for part in plan.network.parts if part.stages[0].name in plan.stages]
+    parts = [part for part in plan.network.parts if trial.can_judge(part)]
     stretches = 1 if len(parts) > MANY_PARTS else min(STRETCHES, replayed)
     edges = start + history.step * np.linspace(0, replayed, stretches + 1).round()
     jobs, sums = enumerate(trial.job(part, edges) for part in parts), {}
@@ -77,7 +77,9 @@ def backtest(
             sums[number] = trial.sums(parts[number], outcome)
             bar.step(len(sums), len(parts))
     by_part = np.array([sums[number] for number in range(len(parts))])
-    return trial.outcome(by_part[:, 0] if stretches == 1 else by_part.sum(axis=0), stretches == 1)
+    if stretches == 1:  # each part is a batch, and stands for an equal share of the whole
+        return trial.outcome(by_part[:, 0], np.full(len(parts), np.ptp(edges) / len(parts)))
+    return trial.outcome(by_part.sum(axis=0), np.diff(edges))
 
 
 class _Item(NamedTuple):
@@ -95,13 +97,8 @@ class _Trial:
     def __init__(
         self, network: Network, plan: Plan, history: History, start: float, seed: int
     ) -> None:
-        self._network, self._plan, self._history, self._start, self._seed = (
-            network,
-            plan,
-            history,
-            start,
-            seed,
-        )
+        self._network, self._plan, self._history = network, plan, history
+        self._start, self._seed = start, seed
         early = history.until(start)
         self._items = {}
         for stage, totals in zip(early.sales, early.totals(), strict=True):
@@ -111,13 +108,18 @@ class _Trial:
                     known.mean() / early.step,
                     known.var(ddof=min(len(known) - 1, 1)) / early.step,
                     (sales >= FEWEST_SALES) * span / history.sales[stage].quantities.sum(),
-                    network.stage(stage).unit_size,
+                    (sales >= FEWEST_SALES) * network.stage(stage).unit_size,
                 )
-        if not any(item.equally for item in self._items.values()):
+        self._judged = sum(bool(item.equally) for item in self._items.values())
+        if not self._judged:
             raise InputError(f"no item has {FEWEST_SALES} sales in the early part of the history")
         self._target = float(np.median([d.fill_rate or DEFAULT_SERVICE for d in network.demands]))
         self._factors = np.array([special.ndtri(min(self._target, 0.9999)), *FACTORS])
         self._valued = any(stage.unit_cost for stage in network.stages)
+
+    def can_judge(self, part: Network) -> bool:
+        known = (self._items[d.stage] for d in part.demands if d.stage in self._items)
+        return part.stages[0].name in self._plan.stages and any(item.equally for item in known)
 
     def job(self, part: Network, edges: Floats) -> Replay:
         recorded, moments = {}, []
@@ -145,9 +147,10 @@ class _Trial:
             figures += [np.broadcast_to((replayed.asked @ weights)[:, None], served.shape), served]
         return np.stack([*figures, replayed.stock], axis=1)
 
-    def outcome(self, sums: Floats, by_part: bool) -> Backtest:
+    def outcome(self, sums: Floats, lengths: Floats) -> Backtest:
+        """`lengths` is the time that each batch stands for."""
         rates = [pooled_ratio(sums[:, n + 1], sums[:, n]) for n in (0, 2)]
-        stock = sums[:, 4] * (len(sums) if by_part else 1)
+        stock = pooled_ratio(sums[:, 4], np.broadcast_to(lengths[:, None], sums[:, 4].shape))
 
         def delivery(policy: int, promises: tuple[Estimate | None, Estimate | None]) -> Delivery:
             equally, by_units, value = (
@@ -160,7 +163,7 @@ class _Trial:
         curve = {float(self._factors[n]): delivery(FORMULA + n, (None, None)) for n in order}
         has_levels = any(rule.reorder_point > -1 for rule in self._network.fixed_rules)
         settings = {"fitted": self._start, "replayed": self._history.span - self._start}
-        settings |= {"items": len(self._items), "target": self._target, "seed": self._seed}
+        settings |= {"items": self._judged, "target": self._target, "seed": self._seed}
         return Backtest(
             plan,
             delivery(CURRENT, self._promises(self._plan.current)) if has_levels else None,
@@ -187,21 +190,20 @@ class _Trial:
     def _notes(self, has_levels: bool) -> list[str]:
         sales = self._history.sales
         notes = [f"NOT planned, with {name!r}: {why}" for name, why in self._plan.failures.items()]
-        if new := [
-            stage for stage, own in sales.items() if len(own.times) and stage not in self._items
+        if few := [
+            stage
+            for stage, own in sales.items()
+            if len(own.times) and not (stage in self._items and self._items[stage].equally)
         ]:
             units = {
-                s: own.quantities[own.times >= self._start].sum() * self._network.stage(s).unit_size
-                for s, own in sales.items()
+                stage: own.quantities[own.times >= self._start].sum()
+                * self._network.stage(stage).unit_size
+                for stage, own in sales.items()
             }
-            share = sum(units[stage] for stage in new) / sum(units.values())
+            share = sum(units[stage] for stage in few) / (sum(units.values()) or 1)
             notes.append(
-                f"{listing(new)} first sold in the replayed part, so no levels could be set. They "
-                f"are left out, and are {share:.1%} of its units."
-            )
-        if few := sum(not item.equally for item in self._items.values()):
-            notes.append(
-                f"{few:,} items with fewer than {FEWEST_SALES} early sales count only by units."
+                f"{listing(few)} sold fewer than {FEWEST_SALES} times in the early part, and are "
+                f"left out of all figures. They are {share:.1%} of the replayed units."
             )
         return notes if has_levels else [*notes, "The tables give no current levels to replay."]
 

@@ -160,6 +160,8 @@ class Plan(Result):
         if self.predicted:
             lines.append(self._prediction(self.predicted))
         for name, other in self._baselines().items():
+            if name == "sized_alone" and not self.network.arcs:
+                continue  # a single stage is sized alone
             title = "At the current levels" if name == "current" else "Sizing each stage alone"
             saving, missed = self.saving(other), sum(d.verdict == "missed" for d in other.demands)
             change = f"{'saves' if saving >= 0 else 'adds'} {Estimate(abs(saving), saving.ci)}"
@@ -193,6 +195,8 @@ class Plan(Result):
                 *lines,
                 "There are no fill-rate targets. The costs are from fresh random numbers.",
             ]
+        if all(demand.fill_rate.ci is None for demand in self.demands):
+            return [*lines, f"{verdict} by exact figures."]
         return [*lines, f"{verdict} to within {TOLERANCE:g} on fresh random numbers."]
 
     def _prediction(self, predicted: Result) -> str:

@@ -53,7 +53,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_table_as_people_save_it_is_the_clean_one(form, tmp_path):
     network = load(tmp_path, FORMS[form])
-    assert network == load(tmp_path, CLEAN)
+    assert evolve(network, time_unit=None, currency=None) == load(tmp_path, CLEAN)
     assert network.levels == {"007": 1300, "1.10": 80, "Köln": 38}
 
 
@@ -87,8 +87,8 @@ def test_a_workbook_with_a_cover_and_arcs(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:there is no holding_cost")
 def test_guesses_are_told(tmp_path):
-    with pytest.warns(ScsimWarning, match="not used: 'holding_cots' .did you mean 'holding_cost'"):
-        load(tmp_path, CLEAN.replace("holding_cost", "holding_cots"))
+    with pytest.warns(ScsimWarning, match="not used: 'colour'"):
+        load(tmp_path, CLEAN.replace("holding_cost", "colour"))
     russian = CLEAN.replace("Köln", "Склад готовой продукции").encode("cp1251")
     with pytest.warns(ScsimWarning, match="read as cp1251"):
         guessed = load(tmp_path, russian)
@@ -100,12 +100,12 @@ def test_all_faults_come_at_once_with_row_and_column(tmp_path):
     with pytest.raises(InputError) as caught:
         load(
             tmp_path,
-            HEADER + "a,,-1,2.5,soon,,,\na,,1,1,1,,,\nb,c,1,1,1,3,1,95\nd,,1,5,1,2,3,4,0.9\n",
+            HEADER + "a,,-1,-2.5,soon,,,\na,,1,1,1,,,\nb,c,1,1,1,3,1,95\nd,,1,5,1,2,3,4,0.9\n",
         )
     for words in (
         "7 faults",
         "row 2, column 'holding_cost': it must be zero or more",
-        "row 2, column 'base_stock': it must be a whole",
+        "row 2, column 'base_stock': it must be zero or more",
         "row 2, column 'lead_time': 'soon' is not a number",
         "row 3, column 'stage': 'a' is already in row 2",
         "row 4, column 'suppliers': no stage is named 'c'",

@@ -71,7 +71,7 @@ def test_what_if_copies_leave_the_original():
         (lambda: Stage("a", min_stock=3, max_stock=2), "below"),
         (lambda: DemandStream("a", 1, fill_rate=95), "write 0.95"),
         (lambda: one_stage(allocation=scsim.Priority(["vip"])), "unknown customer"),
-        (lambda: serial_chain(20_001), "over the limit"),
+        (lambda: serial_chain(200_001), "over the limit"),
     ],
 )
 def test_bad_networks_are_refused(make, message):

@@ -20,7 +20,7 @@ from scsim.model import DemandResult, Estimate, Network, Result, Stage
 from scsim.model.lots import LotPolicy
 from scsim.model.time_units import DAYS
 
-DIGITS = 6
+DIGITS = 4  # of an estimate
 _ADDED = {header_keys(title)[0] for title in (*PLANNED.values(), *EXPECTED)}
 
 
@@ -81,10 +81,10 @@ def _added_cells(plan: Planned, items: list[Item]) -> Iterator[tuple[str, dict[s
             "Expected stock": own.on_hand,
             "Expected stock value": values.get(item.name),
             "Days of cover" if unit else "Time units of cover": (
-                counted.on_hand / rate * DAYS[unit or "day"] if rate else None
+                round(float(counted.on_hand / rate) * DAYS[unit or "day"], 1) if rate else None
             ),
             "Expected fill rate": demand and demand.fill_rate,
-            "Expected fill rate interval": demand and (demand.fill_rate.ci or 0),
+            "Expected fill rate interval": demand and round(demand.fill_rate.ci or 0, DIGITS),
             "Verdict": plan.verdict(demand)
             if demand
             else "supplies others"

@@ -150,7 +150,7 @@ def _settle_time_unit(
     if history and history.time_unit:
         daily = history.in_unit("day")
         days = [
-            mean / (sales.quantities.sum() / daily.span)
+            mean / (sales.quantities.sum() / (daily.span - daily.launch(item.name)))
             for item in items
             if (sales := daily.sales.get(item.name)) and len(sales.times)
             if (mean := item.value("demand_mean"))

@@ -244,7 +244,8 @@ def find_tables(sheet: Sheet, kinds: Sequence[Columns], faults: Faults) -> list[
             # Within a table, a row such as "Part, Plant" is more likely two names than two titles.
             apart = not blocks or all(map(is_blank, sheet.rows.get(number - 1, ())))
             own = {cell_name(cell).casefold() for cell in line} >= {g[0] for g in best.required}
-            if best.score(line) and (apart or own):
+            merged_down = bool(blocks) and blocks[-1][1] == [number - 1]
+            if best.score(line) and (apart or own) and not merged_down:
                 blocks.append((best, []))
         if blocks:
             blocks[-1][1].append(number)

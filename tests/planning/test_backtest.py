@@ -1,0 +1,101 @@
+"""Backtests, against a replay by hand and against demand whose law is known."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+from typer.testing import CliRunner
+
+import scsim
+from scsim.cli import app
+from scsim.demand import drift
+from scsim.demand.predictive import Streams
+from scsim_analytic import backtest
+
+pytestmark = pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
+
+
+def table(path, totals, columns, cells):
+    weeks = [f"week {1 + n % 52}" for n in range(totals.shape[1])]
+    lines = [["item", *columns, *weeks], *([n, *cells, *row] for n, row in enumerate(totals))]
+    path.write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
+    return path
+
+
+def lumpy(rng, items, periods):
+    chance, size = rng.beta(2, 5, (items, 1)), rng.lognormal(2, 1, (items, 1))
+    amounts = np.ceil(size * rng.lognormal(0, 0.7, (items, periods))).astype(int)
+    return amounts * (rng.random((items, periods)) < chance)
+
+
+def test_current_levels_and_the_formula_against_a_replay_by_hand(tmp_path):
+    totals = np.random.default_rng(1).poisson(20, (3, 40))
+    columns = ["price", "lead time (weeks)", "review period", "max"]
+    file = table(tmp_path / "t.csv", totals, columns, [2, 2, 1, 62])
+    found = backtest(scsim.load_tables(file, holding_rate=0.2, fill_rate=0.9), effort=0.3)
+    early = totals[:, :28]
+    formula = np.ceil(
+        3 * early.mean(axis=1) + stats.norm.ppf(0.9) * (3 * early.var(axis=1, ddof=1)) ** 0.5
+    )
+    for way, levels in ((found.current, np.full(3, 62)), (found.formula, formula)):
+        # What was ordered at the start of the week before last has just come.
+        stock = levels[:, None] - totals[:, 27:-1] - totals[:, 26:-2]
+        served, asked = stock.clip(0, totals[:, 28:]).sum(axis=1), totals[:, 28:].sum(axis=1)
+        means = totals.mean(axis=1)
+        assert way.delivered_by_units == pytest.approx(served.sum() / asked.sum())
+        assert way.delivered == pytest.approx((served / means).sum() / (asked / means).sum())
+        held = (stock.clip(0) ** 2 - (stock - totals[:, 28:]).clip(0) ** 2) / (2 * totals[:, 28:])
+        assert way.stock_value == pytest.approx(2 * held.mean(axis=1).sum(), rel=0.02)
+
+
+def test_a_plan_keeps_its_promise_on_lumpy_demand_where_the_formula_does_not(tmp_path):
+    totals = lumpy(np.random.default_rng(0), 250, 60)
+    file = table(tmp_path / "t.csv", totals, ["price", "lead time (weeks)"], [5, 4])
+    words = ["backtest", str(file), "--fill-rate", "0.9", "--holding-rate", "0.2", "--workers", "1"]
+    outcome = CliRunner().invoke(app, [*words, "--json", "--output", str(tmp_path / "p.png")])
+    found = json.loads(outcome.stdout)
+    plan, formula = found["plan"], found["formula"]
+    # This demand does not drift, so the plan may deliver somewhat more than it promises.
+    assert -2 * plan["delivered_ci"] < plan["delivered"] - plan["promised"] < 0.05
+    assert formula["delivered"] + formula["delivered_ci"] < 0.9
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_drift_is_learnt_from_the_portfolio():
+    rng = np.random.default_rng(0)
+    steady = lumpy(rng, 1500, 60).astype(float)
+    drifting = np.ceil(steady * np.exp(np.cumsum(rng.normal(0, 0.18, steady.shape), axis=1)))
+    exposure = np.full(len(steady), 4.0)
+    assert (
+        drift.learnt_drift(steady, exposure)
+        < drift.USUAL_DRIFT
+        < drift.learnt_drift(drifting, exposure)
+    )
+
+
+def test_the_quick_fill_rates_are_those_of_poisson_demand():
+    steps, rates = drift._fill_rates(
+        Streams(np.array([3.0]), np.ones(1), np.zeros(1)), np.array([2])
+    )
+    beyond = np.arange(200) - np.arange(20)[:, None]
+    owed = [beyond.clip(0) @ stats.poisson.pmf(np.arange(200), mean) for mean in (6, 9)]
+    assert steps == 1 and rates[0, :20] == pytest.approx(1 - (owed[1] - owed[0]) / 3, abs=1e-9)
+
+
+def test_without_a_history_it_says_so():
+    outcome = CliRunner().invoke(app, ["backtest", "planner", "--json"])
+    assert outcome.exit_code == 2 and "--history" in outcome.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.skipif("SCSIM_SPARES" not in os.environ, reason="SCSIM_SPARES is not set")
+@pytest.mark.parametrize("name", ["air-force-spares.xls", "manufacturer-spares.xlsx"])
+@pytest.mark.parametrize("target", [0.9, 0.95])
+def test_real_spare_parts(name, target):
+    path = Path(os.environ["SCSIM_SPARES"], name)
+    found = backtest(scsim.load_tables(path, holding_rate=0.25, fill_rate=target))
+    assert abs(found.plan.delivered - found.plan.promised) <= 0.02
+    assert found.plan.stock_value <= found.formula_needs
