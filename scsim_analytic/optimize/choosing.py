@@ -12,7 +12,7 @@ from scsim.errors import UnsupportedError
 from scsim.model import Network
 from scsim_analytic.exact.single_stage import SingleStage
 from scsim_analytic.optimize import phases
-from scsim_analytic.optimize.effort import Options
+from scsim_analytic.optimize.effort import LEAST_SECONDS_IN_LOTS, Options
 from scsim_analytic.optimize.job import Job
 from scsim_analytic.optimize.lot_sizes import best_single_lot, search_lots, sized_stages
 from scsim_analytic.optimize.search import Search
@@ -51,7 +51,9 @@ def _chosen_lots(job: Job) -> Network:
         with suppress(UnsupportedError):
             if optimum := best_single_lot(network, SingleStage(network), deadline):
                 return optimum.network
-    seconds = phases.LOTS.work * min(job.effort.seconds, limit or np.inf)
+    # However few the levels, lots that differ by little take this much work to tell apart.
+    more = max(options.effort * LEAST_SECONDS_IN_LOTS / job.effort.seconds, 1)
+    seconds = phases.LOTS.work * min(more * job.effort.seconds, limit or np.inf)
     affordable = int(
         seconds
         / (2 * FEWEST_ROWS * job.effort.row_seconds(1) + SETUP_SECONDS * len(network.stages))
@@ -61,7 +63,7 @@ def _chosen_lots(job: Job) -> Network:
         job.notes.append(
             "There were too many batches to search them all; some are economic order quantities."
         )
-    quiet = evolve(options, bar=SILENT)
+    quiet = evolve(options, bar=SILENT, effort=more * options.effort)
     return search_lots(
         network, lambda lots: _judge(lots, quiet, trials), trials, deadline, options.bar
     )

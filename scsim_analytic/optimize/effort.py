@@ -16,6 +16,8 @@ from scsim_analytic.optimize.problem import Problem
 
 # The least work, in rough seconds on one core, by the number of levels that are a real choice.
 LEAST_SECONDS = {1: 0.35, 2: 1.2, 4: 2.0, 16: 3.2, 128: 7, 512: 22, 1400: 36}
+# No effort is so low that it does less: that would save no time that a user could notice.
+FEWEST_SECONDS = 0.15
 # Lots put ridges into the cost, which a search of several levels needs this long to cross.
 LEAST_SECONDS_IN_LOTS = 6
 # Costlier networks get the work of so many rows, which is six checks of a target of 0.95.
@@ -76,7 +78,7 @@ class Effort:
         seconds = max(seconds, _by_size(LEAST_SECONDS, free))
         if problem.sampler.in_lots and free > 1:
             seconds = max(seconds, LEAST_SECONDS_IN_LOTS)
-        self.seconds = options.effort * seconds
+        self.seconds = max(options.effort * seconds, FEWEST_SECONDS)
         self._limit = options.time_limit or math.inf
         self._shrunk = self._limit < self.seconds
         self._deadlines: dict[float, Deadline] = {}

@@ -13,6 +13,7 @@ from scsim.errors import InputError, UnsupportedError, require_choice
 from scsim.files.disk import FilePath
 from scsim.model import Network, checks
 from scsim.model.scope import require_fixed_orders
+from scsim_analytic.dp.adjusting import check_tree
 from scsim_analytic.optimize.part import Request, plan_part
 from scsim_analytic.optimize.plan import Plan
 from scsim_analytic.optimize.portfolio import plan_portfolio
@@ -73,6 +74,10 @@ def optimize(
     bounded = _bounded(checks.instance(Network)(network, "network"), bounds or {})
     if choose_batches and method != "auto":
         raise UnsupportedError(f"method {method!r} does not choose batches; use method 'auto'")
+    if method != "auto":
+        require_fixed_orders(bounded, f"method {method!r}")
+    if method == "dp" and len(bounded.graph.parts) == 1:
+        check_tree(bounded)
     _check_aim(bounded)
     time_limit = checks.optional(checks.positive)(time_limit, "time_limit")
     effort, seed = checks.positive(effort, "effort"), checks.count(seed, "seed")
@@ -120,7 +125,6 @@ def _check_aim(network: Network) -> None:
     if all(demand.fill_rate is None for demand in network.demands) and not any(
         stage.backorder_cost for stage in network.stages
     ):
-        require_fixed_orders(network, "the optimizer")
         raise UnsupportedError(
             "no demand has a target, and no stage a backorder_cost, so the best plan is no stock; "
             "give each demand a fill_rate, or all of them one with --fill-rate"

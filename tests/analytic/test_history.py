@@ -56,7 +56,7 @@ def test_ledgers_agree_with_running_sums(ledger_form, seed):
 
 def probed(problem, batch, levels):
     pull = np.ones((len(problem.targeted), len(batch.rows.moment)))
-    shortfalls = problem.shortfalls(batch, levels, problem.targeted)
+    shortfalls = problem.shortfalls(batch, levels, problem.targeted)[0]
     return np.concatenate([shortfalls.ravel(), problem.shortfall_gradient(batch, levels, pull)])
 
 
@@ -72,10 +72,7 @@ def test_stock_that_cannot_run_out_is_skipped_and_nothing_changes(ledger_form, s
     ]
     # The tightest bound there can be, so that the least error in it shows.
     monkeypatch.setattr(batches, "VISITS_PER_CHECK", 1)
-    skipped = [
-        (sampler.at_levels(batch, plan, problem.targeted).rows.worst_delay == 0).sum()
-        for plan in plans
-    ]
+    skipped = [(sampler.at_levels(batch, plan, 60).rows.worst_delay == 0).sum() for plan in plans]
     assert skipped[-1] > skipped[0]
 
     def answers(plan):
@@ -91,11 +88,11 @@ def test_stock_that_cannot_run_out_is_skipped_and_nothing_changes(ledger_form, s
 @pytest.mark.parametrize("seed", range(4))
 def test_no_window_shorter_than_the_cover_uses_up_the_stock(ledger_form, seed, monkeypatch):
     network = wide_network(seed, stock=6)
-    sampler, streams = Sampler(network), np.arange(len(network.demands))
+    sampler = Sampler(network)
     monkeypatch.setattr(batches, "VISITS_PER_CHECK", 1)
     monkeypatch.setattr(batches, "WIDELY_SHARED", 1)
     past, rows = batch = sampler.draw(200, seed)
-    worst = sampler.at_levels(batch, network.level_array, streams).rows.worst_delay
+    worst = sampler.at_levels(batch, network.level_array, 200).rows.worst_delay
     assert (worst < rows.longest).any()
     times, bounds = past.times[:-1], np.zeros_like(worst)
     for k in network.graph.order:
@@ -120,7 +117,7 @@ def test_both_forms_of_ledger_give_the_optimizer_the_same_probes(monkeypatch):
         monkeypatch.setattr(history, "WORTH_SUMMARIES", worth)
         monkeypatch.setattr(problem.sampler, "_ledgers", Ledgers(network))
         batch = problem.sampler.draw(300, 0)
-        costs = problem.costs(batch, levels, problem.roots, 1)[1]
+        costs = problem.costs(batch, levels, problem.roots, slice(None))[1]
         found.append([*probed(problem, batch, levels), *costs])
     assert found[0] == found[1]
 

@@ -145,7 +145,9 @@ def test_sizing_alone_allows_for_lots_and_reviews():
 
 def test_what_has_no_best_batch_is_refused():
     free = Network(
-        [Stage("a", 0, 0, 1, ordering_cost=5)], [], [DemandStream("a", 1, fill_rate=0.9)]
+        [Stage("a", 0, 0, 1, ordering_cost=5), Stage("b", 1)],
+        [Arc("a", "b")],
+        [DemandStream("b", 1, fill_rate=0.9)],
     )
     with pytest.raises(scsim.InputError, match="no batch is too large"):
         optimize(free, choose_batches=True)

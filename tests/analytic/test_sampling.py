@@ -106,8 +106,8 @@ def test_a_precision_is_reached_from_a_single_sample(precision):
 def test_only_the_hard_streams_are_sampled_on_and_all_stay_right():
     levels = {f"s{n}": level for n, level in enumerate([4, 6, 8, 10, 14])}
     network = Network(
-        [Stage(name, 1, level, 4) for name, level in levels.items()],
-        [],
+        [Stage("source"), *(Stage(name, 1, level, 4) for name, level in levels.items())],
+        [Arc("source", name) for name in levels],
         [DemandStream(name, 1) for name in levels],
     )
     result = evaluate(network, method="sample", samples=512, precision=0.004)

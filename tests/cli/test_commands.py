@@ -134,6 +134,8 @@ def test_help_loads_no_heavy_library():
 @pytest.mark.parametrize("engine", ["simpy", "fast"])
 def test_ctrl_c_stops_cleanly(engine, tmp_path):
     code = "from scsim.compute import progress; progress.SECONDS_BETWEEN_LINES = 0; "
+    # A test run in the background passes on that Ctrl-C is ignored.
+    code += "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
     code += "import scsim.__main__"
     options = [
         "--engine",

@@ -10,7 +10,7 @@ from attrs import frozen
 
 import scsim
 from scsim import InputError, ScsimWarning
-from scsim.experiments import journal
+from scsim.files import journal
 from tests.helpers import ROOT, one_stage
 
 QUICK = {"horizon": 60, "warmup": 10, "replications": 4}

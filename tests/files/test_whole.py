@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import pytest
 import xlwt
+from attrs import evolve
 from openpyxl.utils.escape import unescape
 from python_calamine import CalamineWorkbook
 
@@ -128,7 +129,7 @@ def test_a_merged_cell_holds_for_all_of_its_rows(load):
 def test_a_merged_title_and_headers_merged_into_a_row_of_units(load):
     rows = [["Our chain"], HEADER, [None, None, "EUR", "days"], *ROWS[1:]]
     merges = [(0, 0, 0, 5), *((1, 2, column, column) for column in (0, 1, 4, 5))]
-    assert load(rows=rows, merges=merges) == load()
+    assert load(rows=rows, merges=merges) == evolve(load(), time_unit="day", currency="EUR")
 
 
 @every_workbook
