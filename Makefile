@@ -19,7 +19,7 @@ test-lowest: $(VENV)/installed
 	$(BIN)/pip install --quiet uv
 	$(PYTHON) -m venv --clear build/lowest
 	$(BIN)/uv pip compile --quiet --resolution lowest-direct --python build/lowest/bin/python \
-		--extra pandas --extra dask --extra test --output-file build/lowest/pins.txt pyproject.toml
+		--extra pandas --extra dask --extra gym --extra test --output-file build/lowest/pins.txt pyproject.toml
 	build/lowest/bin/pip install --quiet --requirement build/lowest/pins.txt --editable .
 	build/lowest/bin/scsim --help
 	build/lowest/bin/pytest -q -n auto --maxprocesses 4
@@ -65,5 +65,5 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet -e ".[pandas,dask,test,docs,lint]"
+	$(BIN)/pip install --quiet -e ".[pandas,dask,gym,test,docs,lint]"
 	touch $@ $(VENV)/installed

@@ -56,6 +56,7 @@ if TYPE_CHECKING:
         Lognormal,
         NegativeBinomial,
         Network,
+        OpenOrder,
         OrderHistory,
         Poisson,
         Policy,
@@ -72,6 +73,7 @@ if TYPE_CHECKING:
     from scsim.policies import (
         BaseStock,
         Capacitated,
+        DualIndex,
         EchelonBaseStock,
         FirstComeFirstServed,
         HeldInLine,
@@ -84,7 +86,7 @@ if TYPE_CHECKING:
         register,
     )
     from scsim.report import plot_delays, plot_network, plot_service_curve, plot_stock, plot_unit
-    from scsim.simulation import Simulation, simulate
+    from scsim.simulation import Control, Decision, Simulation, gym_environment, simulate
 
 __all__ = [
     "Allocation",
@@ -94,7 +96,9 @@ __all__ = [
     "Capacitated",
     "Comparison",
     "Constant",
+    "Control",
     "Conversion",
+    "Decision",
     "DelayDistribution",
     "DemandFit",
     "DemandResult",
@@ -103,6 +107,7 @@ __all__ = [
     "Description",
     "Discrete",
     "Disruption",
+    "DualIndex",
     "EchelonBaseStock",
     "Erlang",
     "Estimate",
@@ -121,6 +126,7 @@ __all__ = [
     "MinMax",
     "NegativeBinomial",
     "Network",
+    "OpenOrder",
     "OrderHistory",
     "PeriodicReview",
     "Poisson",
@@ -150,6 +156,7 @@ __all__ = [
     "fit_demand",
     "fit_orders",
     "fit_time",
+    "gym_environment",
     "load",
     "load_history",
     "load_orders",

@@ -235,20 +235,45 @@ def check_conservation(network, seed):
         name = event.stage
         flows[name, event.kind] += event.quantity
         flows[name, event.kind, event.partner] += event.quantity
-        assert (
-            event.on_hand == flows[name, "stock"] + flows[name, "finish"] - flows[name, "ship"] >= 0
-        )
+        gained = sum(flows[name, kind] for kind in ("stock", "finish", "receive"))
+        spent = sum(flows[name, kind] for kind in ("ship", "waste", "send"))
+        assert event.on_hand == gained - spent >= 0
         assert (
             event.backorders
             == flows[name, "demand"] - flows[name, "ship"] - flows[name, "lost"]
             >= 0
         )
-        assert event.on_order == flows[name, "order"] - flows[name, "finish"]
+        coming = sum(flows[other, "send", name] for other in network.graph.names)
+        coming -= flows[name, "receive"]
+        assert event.on_order == flows[name, "order"] - flows[name, "finish"] + coming
         assert flows[name, "order"] >= flows[name, "start"] >= flows[name, "finish"]
         for arc in (arc for arc in network.arcs if arc.customer == name):
             asked, sent = (flows[arc.supplier, kind, name] for kind in ("demand", "ship"))
             assert flows[name, "order"] * arc.quantity >= asked >= sent
-            assert (
-                sent >= flows[name, "arrive", arc.supplier] >= flows[name, "start"] * arc.quantity
-            )
+            used = 0 if arc.share is not None else flows[name, "start"] * arc.quantity
+            assert sent >= flows[name, "arrive", arc.supplier] >= used
     return events
+
+
+def with_random_sources(network, seed, assembling=False):
+    """Most stages with several suppliers take them as alternatives, each with its own prices."""
+    rng, arcs = np.random.default_rng(seed), list(network.arcs)
+    for inbound in network.graph.inbound:
+        inbound = inbound[1:] if assembling and len(inbound) > 2 else inbound
+        if len(inbound) > 1 and rng.random() < 0.8:
+            for a, share in zip(inbound, rng.dirichlet([2] * len(inbound)), strict=True):
+                quantity = arcs[a].quantity if assembling else 1
+                prices = {"unit_cost": rng.random(), "ordering_cost": rng.random()}
+                arcs[a] = evolve(arcs[a], share=share, quantity=quantity, **prices)
+    return evolve(network, arcs=arcs)
+
+
+def stationary(rates):
+    """The long-run law of a Markov chain, from its rates or chances by (state, next state)."""
+    states = sorted({state for pair in rates for state in pair})
+    generator = np.zeros((len(states), len(states)))
+    for (state, following), rate in rates.items():
+        generator[states.index(following), states.index(state)] += rate
+        generator[states.index(state), states.index(state)] -= rate
+    generator[0] = 1
+    return dict(zip(states, np.linalg.solve(generator, np.eye(len(states))[0]), strict=True))

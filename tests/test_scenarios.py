@@ -1,10 +1,15 @@
 """The example scripts and a small version of the studies."""
 
+from scipy import stats
+
 import scsim
 from scenarios.examples import (
     cost_of_batching,
     custom_policy,
+    dual_sourcing,
+    learning_loop,
     sequential_or_independent,
+    transshipment,
     tune_policy,
 )
 from scenarios.studies import __main__ as studies
@@ -28,6 +33,21 @@ def test_overtaking_flatters_and_holding_in_line_hurts():
     comparison = sequential_or_independent.main(400)
     assert comparison.difference("independent", "fill_rate at 1").low > 0
     assert comparison.difference("held in line", "fill_rate at 1").high < 0
+
+
+def test_a_dual_index_beats_fixed_shares():
+    by_shares, by_index = dual_sourcing.main(effort=0.3)
+    assert by_index.cost.high < by_shares.cost.low
+    # By Palm's theorem the units on order under fixed shares are Poisson.
+    assert by_shares.levels["shop"] == stats.poisson.ppf(0.95, 0.9 * 20 + 0.1 * 1)
+
+
+def test_shops_gain_by_transshipment():
+    assert transshipment.main(300).difference("pooled").high < 0
+
+
+def test_the_loop_learns_the_newsvendors_level():
+    assert abs(learning_loop.main(3000)[0] - stats.poisson.ppf(0.9, 10)) < 1
 
 
 def test_the_errors_are_within_the_papers_largest():

@@ -29,6 +29,12 @@ def simulate(
     seed: o.Seed = 0,
     precision: o.Precision = None,
     frozen_times: o.FrozenTimes = False,
+    period: Annotated[
+        float | None,
+        Option(
+            metavar="T", help="Measure the variance of orders by this period, and the bullwhip."
+        ),
+    ] = None,
     event_log: Annotated[
         Path | None, Option(metavar="FILE", help="Stream every event to .csv or .jsonl.")
     ] = None,
@@ -52,6 +58,7 @@ def simulate(
             seed=seed,
             precision=precision,
             frozen_times=frozen_times,
+            period=period,
             workers=workers,
             event_log=event_log,
             progress=True,

@@ -17,7 +17,7 @@ Engine = Annotated[
     str,
     Option(
         metavar="auto|simpy|fast",
-        help="The fast engine runs base stock, lots and reviews; auto uses it if it can.",
+        help="The fast engine runs the commonest rules; auto uses it if it can.",
     ),
 ]
 Horizon = Annotated[

@@ -6,6 +6,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
 from scsim.errors import UnsupportedError, warn
+from scsim.model.frames import printable
 
 if TYPE_CHECKING:
     import rich.progress
@@ -15,13 +16,18 @@ LONG_RUN = 600
 ENDLESS_RUN = 365 * 86400
 
 
+def in_words(seconds: float) -> str:
+    if seconds > 3600:
+        return f"{seconds / 3600:,.1f} hours"
+    return f"{seconds / 60:.0f} minutes" if seconds > 100 else f"{max(seconds, 2):.0f} seconds"
+
+
 def announce_duration(seconds: float, mend: str) -> None:
     """Warn of a long run before it starts, and refuse one that would never end."""
     if seconds > ENDLESS_RUN:
         raise UnsupportedError(f"this run would take more than a year; {mend}")
     if seconds > LONG_RUN:
-        span = f"{seconds / 3600:,.1f} hours" if seconds > 3600 else f"{seconds / 60:.0f} minutes"
-        warn(f"this run will take roughly {span}; to shorten it, {mend}")
+        warn(f"this run will take roughly {in_words(seconds)}; to shorten it, {mend}")
 
 
 class Progress:
@@ -48,6 +54,11 @@ class Progress:
     ) -> None:
         if self._bar:
             self._bar.stop()
+
+    def say(self, text: str) -> None:
+        """A line that stays when the bar has gone."""
+        if self._show:
+            print(printable(text), file=sys.stderr, flush=True)
 
     def phase(self, label: str, start: float, end: float) -> None:
         self._label, self._start, self._end = label, start, end

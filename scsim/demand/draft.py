@@ -39,7 +39,7 @@ class Draft:
     Attributes:
         demands: Those that were given outright. A stage's history takes the place of its own.
         terms: By stage, the `service_time` and `fill_rate` of a stream from its history.
-        labels: The network's name, time unit and currency.
+        labels: The network's name, time unit, currency and cost period.
         history: By stage, in the network's time unit.
         predictive: Whether streams allow for what the history leaves uncertain.
         gathered: The stages whose given demand may come in larger orders, to save work.
@@ -68,7 +68,9 @@ class Draft:
             terms[demand.stage] = {
                 key: getattr(demand, key) for key in ("service_time", "fill_rate", "name")
             }
-        labels = {key: getattr(network, key) for key in ("name", "time_unit", "currency")}
+        labels = {
+            key: getattr(network, key) for key in ("name", "time_unit", "currency", "cost_period")
+        }
         return cls(network.stages, network.arcs, tuple(demands), terms, labels)
 
     def until(self, end: float) -> "Draft":

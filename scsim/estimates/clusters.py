@@ -55,6 +55,8 @@ class Clusters(NamedTuple):
     holding_cost: Floats
     order_rate: Floats
     pipeline: Floats
+    waste: Floats
+    transshipped: Floats
 
 
 def burst_spells(network: Network, lead_times: Floats) -> Floats:
@@ -119,22 +121,23 @@ def _per_unit(network: Network) -> Floats:
     return np.asarray(np.divide(1, rates, out=np.zeros(len(rates)), where=rates > 0))
 
 
-def _can_be_short(network: Network) -> Flags:
+def can_be_short(network: Network) -> Flags:
     """Whether anything at or above a stage takes time, or holds an order back."""
     holds_back = [
         bool(stage.disruption or rule is None or rule.reorder_point < -1 or rule.review_period)
+        or stage.unmet == "lost"
         for stage, rule in zip(network.stages, network.lot_rules, strict=True)
     ]
     slow = np.array([law.mean > 0 for law in network.time_laws])
     slow |= [model is not None for model in network.transit_models]
     slow[: len(holds_back)] |= holds_back
-    return np.asarray((network.longest_path(slow) > 0) & (network.demand_means > 0))
+    return np.asarray((network.longest_path(slow) > 0) & (network.order_rates > 0))
 
 
 def cluster_weights(network: Network, lead_times: Floats, evidence: Evidence) -> Clusters:
     """They are zero where the definition rules a thing out, so that what is exact stays exact."""
     graph, stages, rates = network.graph, network.stages, network.demand_means
-    share = _can_be_short(network) / np.maximum(evidence.stages, 1)
+    share = can_be_short(network) / np.maximum(evidence.stages, 1)
     late = DEPTH_IN_TAILS * _supply_tails(network, np.ones(len(network.time_laws), dtype=bool))
     burst = SPELL_DEPTH * np.sqrt(network.demand_variances * _exposure(network, lead_times))
     depth = burst + rates * (stage_gaps(network) + late)
@@ -148,7 +151,7 @@ def cluster_weights(network: Network, lead_times: Floats, evidence: Evidence) ->
     lead_time, waiting, waiting_cost = share * late, np.zeros(len(stages)), np.zeros(len(stages))
     for i, k, quantity in zip(graph.supplier, graph.customer, graph.quantity, strict=True):
         lead_time[k] = max(lead_time[k], delay[i])
-        if len(graph.inbound[k]) > 1 or quantity > 1:
+        if len(graph.inbound[k]) > max(len(graph.sources[k]), 1) or quantity > 1:
             waiting[k] = max(waiting[k], delay[i] * rates[k] * quantity)
             waiting_cost[k] = max(waiting_cost[k], waiting[k] * stages[i].holding_cost)
     holding = np.array([stage.holding_cost for stage in stages])
@@ -165,4 +168,6 @@ def cluster_weights(network: Network, lead_times: Floats, evidence: Evidence) ->
         holding_cost=np.maximum(on_hand * holding, waiting_cost),
         order_rate=order,
         pipeline=order * lots * own_lead_time(network)[0],
+        waste=lots / evidence.time * [stage.shelf_life is not None for stage in stages],
+        transshipped=order,
     )

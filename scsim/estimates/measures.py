@@ -10,7 +10,7 @@ from attrs import frozen
 
 from scsim.errors import listing
 from scsim.estimates.clusters import Clusters, Evidence, cluster_weights
-from scsim.estimates.intervals import half_width, share_half_width
+from scsim.estimates.intervals import half_width, pooled_ratio, share_half_width
 from scsim.model import (
     DelayDistribution,
     DemandResult,
@@ -57,13 +57,20 @@ class Measures:
     lead_time: Floats
     order_rate: Floats
     lost_sales: Floats
-    waiting: Floats  # by arc, like the next
+    waste: Floats
+    transshipped: Floats
+    transshipping_cost: Floats
+    waiting: Floats  # by arc, like the next three
     in_transit: Floats
+    bought: Floats  # units per time unit
+    purchases: Floats  # orders per time unit
     fill_rate: Floats  # by stream
     evidence: Evidence | None = None
     delay_steps: Floats | None = None
     delay_cdf: Floats | None = None  # [batch, stage, step]
     delay_by_index: Floats | None = None  # [batch, stage, n - 1]; NaN past the largest order
+    order_variance: Floats | None = None
+    demand_variance: Floats | None = None
 
     @classmethod
     def from_means(
@@ -78,10 +85,10 @@ class Measures:
         """Complete an evaluator's measures by Little's law (eq. 33, 34)."""
         rate, graph = network.demand_means, network.graph
         times = np.array([law.mean for law in network.time_laws])
-        in_transit = (
-            rate[graph.customer] * graph.quantity * times[len(rate) :] * np.ones((len(on_hand), 1))
-        )
-        ones = np.ones_like(on_hand)
+        bought = rate[graph.customer] * graph.quantity * np.ones((len(on_hand), 1))
+        in_transit, none = bought * times[len(rate) :], np.zeros_like(on_hand)
+        if order_rate is None:
+            order_rate = none + _placed_orders(network)
         return cls(
             on_hand=on_hand,
             backorders=rate * mean_delay,
@@ -89,8 +96,13 @@ class Measures:
             in_transit=in_transit,
             mean_delay=mean_delay,
             holding_time=on_hand / np.where(rate > 0, rate, math.nan),
-            order_rate=_placed_orders(network) * ones if order_rate is None else order_rate,
-            lost_sales=0 * ones,
+            order_rate=order_rate,
+            bought=bought,
+            purchases=order_rate[:, graph.customer],
+            lost_sales=none,
+            waste=none,
+            transshipped=none,
+            transshipping_cost=none,
             **rest,
         )
 
@@ -108,17 +120,16 @@ class Measures:
         """Components at their suppliers' rates, from being shipped until their unit is finished."""
         graph = network.graph
         in_process = self.pipeline - _at_customers(network, self.in_transit)
-        components = self.in_transit + in_process[:, graph.customer] * graph.quantity
+        components = self.in_transit + in_process[:, graph.customer] * graph.quantity * graph.share
         return np.asarray(
             components @ np.array([network.stages[i].holding_cost for i in graph.supplier])
         )
 
     def total_cost(self, network: Network) -> Floats:
-        prices = _other_prices(network)
-        other = self.backorders @ prices[0] + self.lost_sales @ prices[1]
-        return np.asarray(
-            self.stage_costs(network).sum(axis=1) + other + self.order_rate @ prices[2]
-        )
+        cost = self.stage_costs(network).sum(axis=1) + self.transshipping_cost.sum(axis=1)
+        for measure, prices in _other_prices(network).items():
+            cost += getattr(self, measure) @ prices
+        return np.asarray(cost)
 
     def to_result(
         self,
@@ -133,12 +144,16 @@ class Measures:
             notes = [*notes, f"No orders came for {listing(unseen)}; lengthen the run."]
         prices = _other_prices(network)
         holding = clusters.holding_cost.max()
-        others = prices * [clusters.backorders, clusters.lost_sales, clusters.order_rate]
-        total = self._estimates(self.total_cost(network)[:, None], max(holding, others.max()))[0]
+        others = max(
+            (prices[name] * getattr(clusters, name)).max()
+            for name in ("backorders", "lost_sales", "order_rate", "waste")
+        )
+        total = self._estimates(self.total_cost(network)[:, None], max(holding, others))[0]
+        priced = any(map(np.any, prices.values())) or self.transshipping_cost.any()
         return Result(
             method=method,
             holding_cost=self._estimates(costs.sum(axis=1, keepdims=True), holding)[0],
-            total_cost=total if prices.any() else None,
+            total_cost=total if priced else None,
             stages=self._stages(network, costs, clusters),
             demands=demands,
             settings=dict(settings or {}),
@@ -180,11 +195,10 @@ class Measures:
         }
         distributions = self._distributions(clusters.delay_distribution)
         by_index = self._by_index(clusters.mean_delay)
-        lost = self._estimates(self.lost_sales, clusters.lost_sales)
+        columns |= self._optional_columns(network, clusters)
         return {
             stage.name: StageResult(
                 base_stock=stage.base_stock,
-                lost_sales=lost[k] if stage.unmet == "lost" else None,
                 delay_distribution=distributions[k],
                 delay_by_index=by_index[k],
                 **rule_figures(stage, columns["lead_time"][k], network.demand_means[k]),
@@ -192,6 +206,27 @@ class Measures:
             )
             for k, stage in enumerate(network.stages)
         }
+
+    def _optional_columns(
+        self, network: Network, clusters: Clusters
+    ) -> dict[str, Sequence[Estimate | None]]:
+        """The figures that only some stages, or only some runs, have."""
+        stages, columns = network.stages, dict[str, Sequence[Estimate | None]]()
+        where: dict[str, Any] = {
+            "lost_sales": [stage.unmet == "lost" for stage in stages],
+            "waste": self.waste.sum(axis=0) + [stage.shelf_life or 0 for stage in stages] > 0,
+            "transshipped": self.transshipped.any(axis=0),
+        }
+        for name, shown in where.items():
+            if any(shown):
+                estimates = self._estimates(getattr(self, name), getattr(clusters, name))
+                columns[name] = [e if s else None for e, s in zip(estimates, shown, strict=True)]
+        if self.order_variance is not None and self.demand_variance is not None:
+            ratio = pooled_ratio(self.order_variance, self.demand_variance)
+            columns["order_variance"] = self._estimates(self.order_variance, 0)
+            columns["demand_variance"] = self._estimates(self.demand_variance, 0)
+            columns["bullwhip"] = self._estimates(ratio, 0)
+        return columns
 
     def _distributions(self, clusters: Floats) -> list[DelayDistribution | None]:
         if self.delay_cdf is None or self.delay_steps is None:
@@ -239,10 +274,16 @@ def _at_customers(network: Network, by_arc: Floats) -> Floats:
     return total.T
 
 
-def _other_prices(network: Network) -> Floats:
-    return np.array(
-        [(s.backorder_cost, s.lost_sale_cost, s.ordering_cost) for s in network.stages]
-    ).T
+def _other_prices(network: Network) -> dict[str, Floats]:
+    """By the name of the measure that each is paid on."""
+    return {
+        "backorders": np.array([stage.backorder_cost for stage in network.stages]),
+        "lost_sales": np.array([stage.lost_sale_cost for stage in network.stages]),
+        "order_rate": np.array([stage.ordering_cost for stage in network.stages]),
+        "waste": np.array([stage.waste_cost for stage in network.stages]),
+        "bought": np.array([arc.unit_cost for arc in network.arcs]),
+        "purchases": np.array([arc.ordering_cost for arc in network.arcs]),
+    }
 
 
 def _placed_orders(network: Network) -> Floats:

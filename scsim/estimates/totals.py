@@ -29,9 +29,14 @@ class Totals(NamedTuple):
     lead_time: Floats
     orders: Floats
     lost: Floats
+    waste: Floats
+    transshipped: Floats
+    transshipping_cost: Floats
     drift: Floats  # the change in stock less backorders, for spotting instability
-    waiting: Floats  # by arc, like the next
+    waiting: Floats  # by arc, like the next three
     in_transit: Floats
+    bought: Floats  # units ordered; this and the next are only counted for alternative sources
+    purchases: Floats  # orders
     asked: Floats  # by stream, like the next three
     on_time: Floats
     arrivals: Floats
@@ -39,6 +44,8 @@ class Totals(NamedTuple):
     delayed: Floats  # [stage, i]: units whose delay is over i - 1 steps and at most i
     order_sizes: Floats  # [stage, n]: orders of n units; the last column takes all larger ones
     index_delay: Floats  # [stage, n]: the summed delay of unit n + 1, less that of unit n
+    periods: Floats  # [stage, p]: the sum over the periods of the units ordered, to the power p
+    demand_periods: Floats  # the same for the units asked for
 
     @classmethod
     def zeros(cls, network: Network) -> "Totals":
@@ -48,18 +55,30 @@ class Totals(NamedTuple):
             ("asked", "on_time", "arrivals", "unserved"), (len(network.demands),)
         )
         shapes |= dict.fromkeys(("order_sizes", "index_delay"), (stages, UNIT_INDICES + 1))
-        shapes |= {
-            "time": (1,),
-            "waiting": (len(network.arcs),),
-            "in_transit": (len(network.arcs),),
-            "delayed": (stages, DELAY_BINS + 2),
-        }
+        shapes |= dict.fromkeys(
+            ("waiting", "in_transit", "bought", "purchases"), (len(network.arcs),)
+        )
+        shapes |= dict.fromkeys(("periods", "demand_periods"), (stages, 3))
+        shapes |= {"time": (1,), "delayed": (stages, DELAY_BINS + 2)}
         return cls(*(np.zeros(shape) for shape in shapes.values()))
 
 
-def to_measures(batches: Sequence[Totals], delay_steps: Floats, evidence: Evidence) -> Measures:
+def _variance(powers: Floats) -> Floats:
+    """[batch, stage], linearised like a `pooled_ratio`."""
+    first, second = (pooled_ratio(powers[..., p], powers[..., 0]) for p in (1, 2))
+    mean = first.mean(axis=0)
+    return np.asarray(second - 2 * mean * first + mean**2)
+
+
+def to_measures(
+    network: Network, batches: Sequence[Totals], delay_steps: Floats, evidence: Evidence
+) -> Measures:
     sums = Totals(*map(np.stack, zip(*batches, strict=True)))
     with_index = np.cumsum(sums.order_sizes[..., :0:-1], axis=-1)[..., ::-1]
+    graph, has_periods = network.graph, sums.periods.any()
+    is_source = np.array([arc in graph.sources[k] for arc, k in enumerate(graph.customer)], bool)
+    bought = np.where(is_source, sums.bought, sums.ordered[:, graph.customer] * graph.quantity)
+    purchases = np.where(is_source, sums.purchases, sums.orders[:, graph.customer])
     return Measures(
         on_hand=pooled_ratio(sums.on_hand, sums.time),
         backorders=pooled_ratio(sums.backorders, sums.time),
@@ -72,6 +91,13 @@ def to_measures(batches: Sequence[Totals], delay_steps: Floats, evidence: Eviden
         waiting=pooled_ratio(sums.waiting, sums.time),
         in_transit=pooled_ratio(sums.in_transit, sums.time),
         fill_rate=pooled_ratio(sums.on_time, sums.asked),
+        bought=pooled_ratio(bought, sums.time),
+        purchases=pooled_ratio(purchases, sums.time),
+        waste=pooled_ratio(sums.waste, sums.time),
+        transshipped=pooled_ratio(sums.transshipped, sums.time),
+        transshipping_cost=pooled_ratio(sums.transshipping_cost, sums.time),
+        order_variance=_variance(sums.periods) if has_periods else None,
+        demand_variance=_variance(sums.demand_periods) if has_periods else None,
         evidence=evidence,
         delay_steps=delay_steps,
         delay_cdf=pooled_cdf(sums.delayed, sums.units),

@@ -13,7 +13,8 @@ from scsim.model.arrays import Floats
 from scsim.model.estimate import plain_fields
 from scsim.model.frames import Finding
 from scsim.simulation.draws.orders import stream_key
-from scsim.simulation.replications import Run, choose_engine, common_length, replicate
+from scsim.simulation.engines import choose_engine
+from scsim.simulation.replications import Run, common_length, replicate
 
 
 @frozen
@@ -101,7 +102,7 @@ def compare(
         scenarios = {f"scenario {number}": network for number, network in enumerate(scenarios, 1)}
     if len(scenarios) < 2:
         raise InputError("a comparison needs at least two scenarios")
-    engine = choose_engine(list(scenarios.values()), engine)
+    engine = choose_engine(list(scenarios.values()), engine, frozen_times)
     given = {"horizon": horizon, "warmup": warmup, "replications": replications}
     lengths = common_length(
         list(scenarios.values()), engine, seed=seed, frozen_times=frozen_times, **given

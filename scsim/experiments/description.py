@@ -11,7 +11,7 @@ from scsim.files import Tables
 from scsim.model import Network
 from scsim.model.frames import Excerpt, Finding
 from scsim.model.lots import LotRule
-from scsim.model.scope import extensions
+from scsim.simulation.engines import needs_simpy
 from scsim.simulation.stability import overloads
 
 MOST_SUPPLIERS = 3  # that are named in a row
@@ -75,14 +75,16 @@ class Description(Finding):
             parts = [
                 (f"{quantity:g} x " if quantity != 1 else "")
                 + arc.supplier
+                + (f" ({arc.share:.0%})" if graph.sources[k] and arc.share is not None else "")
                 + (f" (transit {arc.transit_time.mean:g})" if arc.transit_time.mean else "")
                 for quantity, arc in needs[:MOST_SUPPLIERS]
             ]
+            joiner = " or " if len(graph.sources[k]) == len(needs) else " and "
             targets = [network.demands[j].fill_rate for j in graph.streams[k]]
             rows.append(
                 {
                     "stage": stage.name,
-                    "needs": " and ".join(parts + ["more"] * (len(needs) > MOST_SUPPLIERS)),
+                    "needs": joiner.join(parts + ["more"] * (len(needs) > MOST_SUPPLIERS)),
                     "orders": _in_words(rule, size) if rule else type(stage.policy).__name__,
                     "holding_cost": stage.holding_cost / size,
                     "target": max(filter(None, targets), default=None),
@@ -139,16 +141,16 @@ def describe(network: Network | Tables) -> Description:
         notes.append("No stage has a holding cost.")
     if free := [demand.stage for demand in network.demands if demand.fill_rate is None]:
         notes.append(f"The demand at {listing(free)} has no fill-rate target to optimize for.")
-    if feature := next(extensions(network, with_lots=False), None):
+    if feature := next(needs_simpy(network), None):
         notes.append(f"Only the SimPy engine can run it, since {feature}.")
     graph = network.graph
     if assemblies := [
-        name for name, arcs in zip(graph.names, graph.inbound, strict=True) if len(arcs) > 1
+        name for k, name in enumerate(graph.names) if graph.inbound[k][1:] and not graph.sources[k]
     ]:
         first = [graph.names[i] for i in graph.suppliers(graph.index[assemblies[0]])]
         notes.append(
             f"At {listing(assemblies)}, each unit is an assembly of goods from all suppliers, "
             f"such as {listing(first)}, and each of them sees the full demand. Suppliers that are "
-            "alternative sources would each need a share, which is not modelled."
+            "alternative sources each need a share."
         )
     return Description(network, tuple(notes), understood)

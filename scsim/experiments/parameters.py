@@ -25,6 +25,9 @@ def with_parameters(network: Network, values: Mapping[str, Any]) -> Network:
             owner, keys = _split(network, path)
             require_choice("key", keys[0], _GROUP_OF)
             group = _GROUP_OF[keys[0]]
+            # Arcs and stages both have costs; "*" means those of the stages.
+            if keys[0] in parameters_of(Arc) and owner not in (ALL, *network.graph.index):
+                group = "arcs"
             chosen = [n for n, item in enumerate(getattr(network, group)) if owner in _names(item)]
             if not chosen:
                 raise InputError(f"{owner!r} has no {group[:-1]} to set {keys[0]!r} on")

@@ -23,7 +23,8 @@ from scsim.model import Network, checks
 from scsim.model.estimate import Estimate, plain
 from scsim.model.frames import Finding, columns
 from scsim.simulation import simulate
-from scsim.simulation.replications import choose_engine, length_for
+from scsim.simulation.engines import choose_engine
+from scsim.simulation.replications import length_for
 
 MAX_CELLS = 100_000
 Row = dict[str, Any]
@@ -106,7 +107,7 @@ def sweep(
     """
     options: dict[str, Any] = {"horizon": horizon, "warmup": warmup, "replications": replications}
     options |= {"seed": seed, "frozen_times": frozen_times}
-    chosen = choose_engine([network], engine)
+    chosen = choose_engine([network], engine, frozen_times)
     each = length_for(network, chosen, **options)
     options["engine"] = engine
     path = None if output is None else check_output(output, WRITTEN_SUFFIXES)

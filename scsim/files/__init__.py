@@ -1,8 +1,8 @@
 """Scenario files, planners' tables, histories and results: in and out."""
 
 from scsim.files.order_log import load_history, load_orders
-from scsim.files.planning.export import save_plan
 from scsim.files.planning.tables import Tables
+from scsim.files.plans import save_plan
 from scsim.files.results import save_result
 from scsim.files.scenario import example, examples, load, load_tables, save
 from scsim.files.willems import Conversion, convert_willems

@@ -52,7 +52,7 @@ def from_data(data: Any, read_history: HistoryReader | None = None) -> Network:
     if version > FORMAT:
         raise InputError(f"it is in format {version}, and this scsim reads {FORMAT}; upgrade scsim")
     for key in top:
-        require_choice("key", key, ("format", *_LABELS, "stages", "arcs", "demands"))
+        require_choice("key", key, ("format", *_LABELS, "cost_period", "stages", "arcs", "demands"))
     lists = {key: top.get(key, []) for key in ("stages", "arcs", "demands")}
     for key, items in lists.items():
         if not isinstance(items, list):
@@ -63,7 +63,8 @@ def from_data(data: Any, read_history: HistoryReader | None = None) -> Network:
         for kind, items in zip((Stage, Arc, DemandStream), lists.values(), strict=True)
     ]
     labels = {key: plain_value(top.get(key), text=True) for key in _LABELS}
-    return Network(built[0], built[1], built[2], **labels)
+    period = plain_value(top.get("cost_period"))
+    return Network(built[0], built[1], built[2], cost_period=period, **labels)
 
 
 def _element(kind: type[Any], number: int, item: Any, read_history: HistoryReader | None) -> Any:
@@ -160,7 +161,8 @@ def plain_value(value: Any, text: bool = False, depth: int = 0) -> Any:
 
 
 def to_data(network: Network, name_rule: Callable[[object], str] = rule_name) -> dict[str, Any]:
-    top = {"format": FORMAT} | {key: label for key in _LABELS if (label := getattr(network, key))}
+    given = {key: dump(getattr(network, key)) for key in (*_LABELS, "cost_period")}
+    top = {"format": FORMAT} | {key: value for key, value in given.items() if value}
     return top | {
         key: dump(getattr(network, key), name_rule) for key in ("stages", "arcs", "demands")
     }

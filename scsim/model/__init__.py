@@ -8,7 +8,7 @@ from scsim.model.fitting import fit_time
 from scsim.model.laws import Constant, Discrete, Law
 from scsim.model.network import DerivedDemand, Network
 from scsim.model.results import DelayDistribution, DemandResult, Result, StageResult
-from scsim.model.rules import Allocation, Backorder, Policy, StageView, TransitModel
+from scsim.model.rules import Allocation, Backorder, OpenOrder, Policy, StageView, TransitModel
 from scsim.model.size_laws import Geometric, NegativeBinomial, Poisson
 from scsim.model.sizing import size_alone
 from scsim.model.time_laws import Erlang, Gamma, Lognormal, Uniform
@@ -34,6 +34,7 @@ __all__ = [
     "Lognormal",
     "NegativeBinomial",
     "Network",
+    "OpenOrder",
     "OrderHistory",
     "Poisson",
     "Policy",

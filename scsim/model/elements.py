@@ -50,6 +50,9 @@ class Stage:
         unit_size: For an item that comes in fractions: how much of your own unit is counted as
             one here, such as 0.25 for quarter kilos. All quantities and costs of the stage are
             for that counted unit. Printed and saved results are in your own.
+        shelf_life: A unit is thrown away this long after it came into this stage's stock. The
+            oldest units are shipped first.
+        waste_cost: The cost of one unit that is thrown away.
     """
 
     name: str = field(converter=clean, metadata=by(checks.label))
@@ -91,6 +94,12 @@ class Stage:
     unit_size: float = field(
         default=1.0, converter=clean, metadata=by(checks.positive), kw_only=True
     )
+    shelf_life: float | None = field(
+        default=None, converter=clean, metadata=by(optional(checks.positive)), kw_only=True
+    )
+    waste_cost: float = field(
+        default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.max_stock is not None and self.max_stock < self.min_stock:
@@ -107,6 +116,10 @@ class Arc:
         transit_time: From shipment to arrival (L_ik).
         quantity: Units of the supplier's item in one unit of the customer's.
         transit_model: How the transit time is applied, if not sequentially.
+        share: A customer's arcs that have a share are alternative *sources* of one item. Each
+            order goes whole to one of them, drawn by share, unless the policy names one.
+        unit_cost: What the customer pays for each of the supplier's units that it orders here.
+        ordering_cost: What it pays for each order along this arc.
     """
 
     supplier: str = field(converter=clean, metadata=by(checks.label))
@@ -115,6 +128,15 @@ class Arc:
     quantity: int = field(default=1, converter=clean, metadata=by(checks.positive_count))
     transit_model: TransitModel | None = field(
         default=None, converter=clean, metadata=by(optional(instance(TransitModel))), kw_only=True
+    )
+    share: float | None = field(
+        default=None, converter=clean, metadata=by(optional(checks.share)), kw_only=True
+    )
+    unit_cost: float = field(
+        default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
+    )
+    ordering_cost: float = field(
+        default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
     )
 
     def __str__(self) -> str:

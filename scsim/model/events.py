@@ -25,6 +25,12 @@ class EventKind(StrEnum):
     """It starts to process units."""
     FINISH = "finish"
     """Finished units enter its stock."""
+    WASTE = "waste"
+    """It throws units away."""
+    SEND = "send"
+    """It transships units from its stock to the partner."""
+    RECEIVE = "receive"
+    """Units that the partner transshipped enter its stock."""
 
 
 @frozen

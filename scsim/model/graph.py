@@ -17,6 +17,7 @@ MAX_STAGES = 200_000
 MAX_ARCS = 1_000_000
 MAX_STREAMS_TIMES_STAGES = 50_000_000  # in one part
 MAX_UNITS_PER_ORDER = 1e12
+SHARES_WITHIN = 0.011  # of adding up to one, so that three times 33% will do
 
 
 class Part(NamedTuple):
@@ -34,6 +35,8 @@ class Graph:
         index: Each stage's number, by name.
         supplier, customer, quantity: Per arc.
         inbound, outbound: Per stage, its arcs in the order listed.
+        sources: Per stage, those of its inbound arcs that are alternatives; none or several.
+        share: Per arc, the share of its customer's orders that it carries.
         streams: Per stage, its outside streams.
         stream_stage: Per stream, its stage.
         order: The stages, suppliers before their customers.
@@ -60,6 +63,9 @@ class Graph:
         for a, ends in enumerate(zip(self.supplier, self.customer, strict=True)):
             if seen.setdefault(ends, a) != a:
                 raise InputError(f"{arcs[a]} is listed twice; list it once, with a quantity")
+        self.sources: list[Sequence[int]] = [()] * len(stages)
+        self.share = [1.0] * len(arcs)
+        self._share_out(arcs)
         self.order = self._sort()
         self.parts = self._parts()
         self._place = [0] * len(stages)  # within its part
@@ -67,7 +73,11 @@ class Graph:
             for place, k in enumerate(part.stages):
                 self._place[k] = place
         sizes = np.array([max(demand.order_size.mean, 1) for demand in demands])
-        self._usages = [self._part_usage(part, sizes) for part in self.parts]
+        self._usages = [self._part_usage(part, self.quantity, sizes) for part in self.parts]
+        self._mean_usages = self._usages
+        if any(self.sources):
+            means = np.multiply(self.quantity, self.share).tolist()
+            self._mean_usages = [self._part_usage(part, means, sizes) for part in self.parts]
 
     def find(self, name: str, asker: object = None) -> int:
         if name not in self.index:
@@ -86,6 +96,20 @@ class Graph:
         for item, owner in enumerate(owners):
             groups[owner].append(item)
         return groups
+
+    def _share_out(self, arcs: Sequence[Arc]) -> None:
+        for k in sorted({self.customer[a] for a, arc in enumerate(arcs) if arc.share is not None}):
+            shares = {a: share for a in self.inbound[k] if (share := arcs[a].share) is not None}
+            total = sum(shares.values())
+            if abs(total - 1) > SHARES_WITHIN:
+                raise InputError(
+                    f"the shares of the sources of {self.names[k]!r} add up to {total:.1%}; give "
+                    "each of its sources a share, so that they add up to 100%"
+                )
+            if len(shares) > 1:
+                self.sources[k] = list(shares)
+                for arc, share in shares.items():
+                    self.share[arc] = share / total
 
     def _sort(self) -> list[int]:
         sorter = TopologicalSorter({k: self.suppliers(k) for k in range(len(self.names))})
@@ -116,7 +140,7 @@ class Graph:
             parts[part_of[k]].streams.append(stream)
         return parts
 
-    def _part_usage(self, part: Part, sizes: Floats) -> Floats:
+    def _part_usage(self, part: Part, quantity: Sequence[float], sizes: Floats) -> Floats:
         """[stage, stream], both in the part's own order."""
         shape, place = (len(part.stages), len(part.streams)), self._place
         _check_size("stages times demand streams", shape[0] * shape[1], MAX_STREAMS_TIMES_STAGES)
@@ -126,7 +150,7 @@ class Graph:
         with np.errstate(over="ignore"):
             for k in reversed(part.stages):
                 for arc in self.outbound[k]:
-                    usage[place[k]] += self.quantity[arc] * usage[place[self.customer[arc]]]
+                    usage[place[k]] += quantity[arc] * usage[place[self.customer[arc]]]
             too_many = usage * sizes[part.streams] > MAX_UNITS_PER_ORDER
         if too_many.any():
             k = part.stages[np.flatnonzero(too_many.any(axis=1))[-1]]
@@ -150,10 +174,14 @@ class Graph:
         return usage
 
     def summed(self, values: ArrayLike, power: int = 1) -> Floats:
-        """Per stage, the sum over the streams that reach it of a value times a power of `usage`."""
+        """Per stage, the sum over the streams that reach it of a value times a power of `usage`.
+
+        Shares count in the first power. The others are then upper bounds.
+        """
         values, total = np.asarray(values, dtype=float), np.zeros(len(self.names))
-        for part, block in zip(self.parts, self._usages, strict=True):
-            total[part.stages] = (block**power if power else block > 0) @ values[part.streams]
+        for part, most, mean in zip(self.parts, self._usages, self._mean_usages, strict=True):
+            weights = mean * most ** (power - 1) if power else most > 0
+            total[part.stages] = weights @ values[part.streams]
         return total
 
     def longest_path(self, stage_length: Floats, arc_length: Floats) -> Floats:

@@ -55,6 +55,9 @@ class Network:
 
     `time_unit` is "hour", "day", "week", "month" or "year", and `currency` is any label. Neither
     changes a plan. They let results be given by the year and in money.
+
+    With a `cost_period`, holding and backorder costs are charged on the stock at the end of each
+    such period, as the periodic-review literature does. By default they accrue all the time.
     """
 
     stages: tuple[Stage, ...] = field(converter=clean, metadata=by(each(instance(Stage))))
@@ -69,6 +72,9 @@ class Network:
     currency: str | None = field(
         default=None, converter=clean, metadata=by(checks.optional(checks.label)), kw_only=True
     )
+    cost_period: float | None = field(
+        default=None, converter=clean, metadata=by(checks.optional(checks.positive)), kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         graph = self.graph
@@ -80,6 +86,8 @@ class Network:
                 if stage.allocation is not None:
                     outside = [self.demands[j].name or OUTSIDE for j in graph.streams[k]]
                     stage.allocation.check([graph.names[c] for c in graph.customers(k)] + outside)
+                if stage.policy is not None:
+                    stage.policy.check_sources([self.arcs[a].supplier for a in graph.sources[k]])
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached arrays can be far larger than the definition that they come from.
@@ -147,7 +155,10 @@ class Network:
         return self.classes[0]
 
     def derived_demand(self, name: str) -> DerivedDemand:
-        """The demand that reaches the named stage under base stock."""
+        """The demand that reaches the named stage under base stock.
+
+        Upstream of several sources the mean is exact, and the rate and variance are upper bounds.
+        """
         k = self.graph.find(str(name))
         columns = (self.order_rates, self.demand_means, self.demand_variances)
         return DerivedDemand(*(float(column[k]) for column in columns))
@@ -163,6 +174,14 @@ class Network:
     @cached_property
     def demand_variances(self) -> Floats:
         return self.graph.summed([demand.variance for demand in self.demands], power=2)
+
+    @cached_property
+    def ordering_costs(self) -> Floats:
+        """Per stage, the mean cost of one of its orders, with that on its inbound arcs."""
+        costs = np.array([stage.ordering_cost for stage in self.stages])
+        for arc, k, share in zip(self.arcs, self.graph.customer, self.graph.share, strict=True):
+            costs[k] += share * arc.ordering_cost
+        return costs
 
     @cached_property
     def time_laws(self) -> tuple[Law, ...]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _QUANTITIES = (
     "base_stock", "on_hand", "backorders", "pipeline", "lost_sales", "reorder_point", "order_up_to",
-    "safety_stock",
+    "safety_stock", "waste", "transshipped",
 )  # fmt: skip
 
 
@@ -66,6 +66,12 @@ class StageResult:
         safety_stock: The reorder point of an (r, nQ) or (s, S) rule, or else the level, less the
             mean demand in a lead time and a review period. It can be negative.
         unit_size: The stage's own. The quantities above are counted in it.
+        waste: Units thrown away per time unit, at a stage with a shelf life or that throws any.
+        transshipped: Units sent sideways per time unit, at a stage that sends any.
+        order_variance: The variance of the units that it orders in one period. This and the next
+            two are measured if `simulate` is given a `period`.
+        demand_variance: That of the units that it is asked for in one period.
+        bullwhip: The first of those variances over the second.
     """
 
     base_stock: int
@@ -85,6 +91,11 @@ class StageResult:
     order_up_to: int | None = None
     safety_stock: Estimate | None = None
     unit_size: float | None = None
+    waste: Estimate | None = None
+    transshipped: Estimate | None = None
+    order_variance: Estimate | None = None
+    demand_variance: Estimate | None = None
+    bullwhip: Estimate | None = None
 
     def in_users_unit(self) -> "StageResult":
         """With its quantities in the unit that the user counts in."""
@@ -96,6 +107,9 @@ class StageResult:
                 changes[key] = value.times(size)
             elif value is not None:
                 changes[key] = round(value * size, 9)
+        for key in ("order_variance", "demand_variance"):
+            if (variance := getattr(self, key)) is not None:
+                changes[key] = variance.times(size**2)
         return evolve(self, **changes)
 
     @property
@@ -143,8 +157,8 @@ class Result(Finding):
         holding_cost: Per time unit, of all finished stock and waiting components.
         stages: By name, in the network's order.
         demands: In the network's order.
-        total_cost: Holding, backorder, lost-sale and ordering cost, if any of the last three
-            has a price.
+        total_cost: The holding cost, and that of backorders, lost sales, orders, purchases along
+            arcs, waste and transshipments, if any of those has a price.
         settings: What is needed to repeat the run, such as its seed and length.
         notes: Assumptions made, and reasons for caution.
         in_transit_cost: What the components in transit or in process would cost at their
@@ -248,8 +262,9 @@ class Result(Finding):
             "mean_delay",
             "holding_cost",
         ]
-        if any(stage.lost_sales is not None for stage in self.stages.values()):
-            shown.append("lost_sales")
+        for key in ("lost_sales", "waste", "transshipped", "order_variance", "bullwhip"):
+            if any(getattr(stage, key) is not None for stage in self.stages.values()):
+                shown.append(key)
         stages = [
             {"stage": name} | {key: getattr(stage, key) for key in shown}
             for name, counted in self.stages.items()

@@ -3,35 +3,48 @@
 Each stage gets its own copy of a rule in each replication, so a rule may keep state on itself.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from numpy.random import Generator
 
 from scsim.model.laws import Law
 
-if TYPE_CHECKING:
-    from scsim.model.elements import Stage
-    from scsim.model.network import Network
+# A number of units; or, at a stage with several sources, the units by the name of each source.
+Order = int | Mapping[str, int]
+Tunable = Mapping[str, tuple[float | None, float | None]]
+
+
+class OpenOrder(NamedTuple):
+    """An order that is not yet finished.
+
+    Attributes:
+        source: The supplier that it went to, if the stage has several sources; else None.
+        time: When it was placed.
+        units: How many of its units are still to come.
+    """
+
+    source: str | None
+    time: float
+    units: int
 
 
 class StageView(Protocol):
-    """What a rule can see of a stage while a simulation runs. Nothing here can be assigned."""
+    """What a rule can see and do at a stage while a simulation runs. Nothing can be assigned."""
 
     @property
     def time(self) -> float:
         """The time since the simulation started, warm-up included."""
 
+    # A stage and a network hold rules, so their classes cannot be named here.
     @property
-    def stage(self) -> Stage:
-        """The stage as it was defined."""
+    def stage(self) -> Any:
+        """The `Stage` as it was defined."""
 
     @property
-    def network(self) -> Network:
-        """The network as it was defined."""
+    def network(self) -> Any:
+        """The `Network` as it was defined."""
 
     @property
     def on_hand(self) -> int:
@@ -43,7 +56,11 @@ class StageView(Protocol):
 
     @property
     def on_order(self) -> int:
-        """Units ordered and not yet finished."""
+        """Units ordered and not yet finished, and any on their way here from another stage."""
+
+    @property
+    def open_orders(self) -> Sequence[OpenOrder]:
+        """The orders that are not yet finished, oldest first."""
 
     @property
     def position(self) -> int:
@@ -57,17 +74,29 @@ class StageView(Protocol):
     def rng(self) -> Generator:
         """Random numbers of this stage's own, which follow the run's seed."""
 
-    def other(self, name: str) -> StageView:
+    def other(self, name: str) -> "StageView":
         """The view of another stage."""
 
     def wake_after(self, delay: float) -> None:
         """Have the policy's `on_timer` called once, this long from now."""
 
+    def transship(self, to: str, units: int, *, time: float = 0, cost: float = 0) -> None:
+        """Send units from this stage's stock to that of another. `cost` is for the whole shipment.
+
+        They count as on order there until they arrive. The sender's policy is then woken, as by an
+        order for no units, so that it can replace them.
+        """
+
+    def discard(self, units: int) -> None:
+        """Throw away the oldest units in stock, at the `waste_cost`. It wakes the policy."""
+
 
 class Policy:
     """An ordering rule. Each hook returns the number of units to order now.
 
-    Most rules only override `order`, which every other hook calls unless it is overridden.
+    Most rules only override `order`, which every other hook calls unless it is overridden. At a
+    stage with several sources, a hook may return the units by source, as in `{"air": 2, "sea": 9}`.
+    A plain number goes to one source, which is drawn by the shares.
     """
 
     __slots__ = ()
@@ -78,29 +107,41 @@ class Policy:
     watches_receipts: ClassVar[bool] = True
     """If false, receipts do not call `order`, which saves time. They leave positions alone."""
 
+    tunable: ClassVar[Tunable] = {}
+    """The arguments that `optimize` may choose, each with its (least, most); None is no limit.
+
+    Each must be kept in an attribute of the same name. One that holds an int stays whole.
+    """
+
     def initial_stock(self, view: StageView) -> int:
         """The stock at time zero, unless the stage sets one. Customers are stocked first."""
-        return view.stage.base_stock
+        return int(view.stage.base_stock)
 
-    def order(self, view: StageView) -> int:
+    def order(self, view: StageView) -> Order:
         """How many units to order, given the state."""
         return 0
 
-    def on_start(self, view: StageView) -> int:
+    def on_start(self, view: StageView) -> Order:
         """Called once, at time zero."""
         return self.order(view)
 
-    def on_demand(self, view: StageView, quantity: int) -> int:
+    def on_demand(self, view: StageView, quantity: int) -> Order:
         """Called after the stage has taken in an order for `quantity` units."""
         return self.order(view)
 
-    def on_receipt(self, view: StageView, quantity: int) -> int:
+    def on_shortage(self, view: StageView, quantity: int) -> None:
+        """Called before `on_demand` if `quantity` units are now owed, and before any are lost."""
+
+    def on_receipt(self, view: StageView, quantity: int) -> Order:
         """Called after `quantity` finished units have come in and backorders were served."""
         return self.order(view)
 
-    def on_timer(self, view: StageView) -> int:
+    def on_timer(self, view: StageView) -> Order:
         """Called when a timer set by `view.wake_after` runs out."""
         return self.order(view)
+
+    def check_sources(self, sources: Sequence[str]) -> None:
+        """Raise `InputError` if the rule does not suit a stage with these alternative sources."""
 
 
 class Backorder(Protocol):
@@ -123,6 +164,9 @@ class Allocation(ABC):
     """A rule that shares a stage's stock among the orders that wait for it."""
 
     __slots__ = ()
+
+    tunable: ClassVar[Tunable] = {}
+    """The arguments that `optimize` may choose, as for a `Policy`."""
 
     @abstractmethod
     def allocate(

@@ -10,21 +10,36 @@ from scsim.model.network import Network
 def extensions(network: Network, with_lots: bool = True) -> Iterator[str]:
     """The features beyond base stock, each as a clause.
 
-    Unless `with_lots`, lots and reviews are left out: what remains needs the SimPy engine.
+    Unless `with_lots`, lots and reviews are left out: what remains can only be simulated.
     """
+    yield from needs_events(network)
+    for stage, lots, sources in zip(
+        network.stages, network.lot_rules, network.graph.sources, strict=True
+    ):
+        if with_lots and lots and not is_default(stage.policy):
+            sizes = f" with lots of {lots.lot}" if lots.lot > 1 else ""
+            yield f"stage {stage.name!r} has the policy {type(stage.policy).__name__}{sizes}"
+        if stage.unmet == "lost":
+            yield f"stage {stage.name!r} has lost sales (unmet: lost)"
+        if sources:
+            yield f"stage {stage.name!r} has several sources, each with a share"
+
+
+def needs_events(network: Network) -> Iterator[str]:
+    """The features that only the SimPy engine runs, each as a clause."""
     for stage, lots in zip(network.stages, network.lot_rules, strict=True):
-        place, plain = f"stage {stage.name!r}", is_default(stage.policy)
-        if not plain and (with_lots or lots is None):
-            sizes = f" with lots of {lots.lot}" if lots and lots.lot > 1 else ""
-            yield f"{place} has the policy {type(stage.policy).__name__}{sizes}"
+        place = f"stage {stage.name!r}"
+        if lots is None:
+            yield f"{place} has the policy {type(stage.policy).__name__}"
         for key in ("allocation", "processing_model"):
             if not is_default(rule := getattr(stage, key)):
                 yield f"{place} has the {key} {type(rule).__name__}"
-        if stage.disruption:
-            yield f"{place} has a disruption"
-        if stage.unmet == "lost":
-            yield f"{place} has lost sales (unmet: lost)"
-        if stage.initial_stock not in (None, stage.base_stock if plain else None):
+        for key in ("disruption", "shelf_life"):
+            if getattr(stage, key):
+                yield f"{place} has a {key}"
+        if stage.initial_stock is not None and not (
+            stage.initial_stock == stage.base_stock and is_default(stage.policy)
+        ):
             yield f"{place} has an initial_stock"
     for arc in network.arcs:
         if arc.transit_model is not None:
@@ -33,6 +48,8 @@ def extensions(network: Network, with_lots: bool = True) -> Iterator[str]:
         for key in ("history", "rate_profile"):
             if getattr(demand, key):
                 yield f"the demand at {demand.stage!r} has a {key}"
+    if network.cost_period:
+        yield "the network has a cost_period"
 
 
 def is_default(rule: object) -> bool:
@@ -51,9 +68,7 @@ def has_fixed_orders(network: Network) -> bool:
 
 def require_fixed_orders(network: Network, method: str) -> None:
     if feature := next(extensions(network, with_lots=False), None):
-        raise UnsupportedError(
-            f"{feature}, which {method} does not model; simulate it with engine 'simpy'"
-        )
+        raise UnsupportedError(f"{feature}, which {method} does not model; simulate it instead")
 
 
 def require_base_stock(network: Network, method: str) -> None:

@@ -1,6 +1,7 @@
 """Ordering rules, allocation rules and transit models, each a plug-in like a user's own."""
 
 from scsim.policies.allocation import FirstComeFirstServed, Priority, ShipComplete
+from scsim.policies.dual_index import DualIndex
 from scsim.policies.ordering import (
     BaseStock,
     EchelonBaseStock,
@@ -14,6 +15,7 @@ from scsim.policies.transit import Capacitated, HeldInLine, Independent
 __all__ = [
     "BaseStock",
     "Capacitated",
+    "DualIndex",
     "EchelonBaseStock",
     "FirstComeFirstServed",
     "HeldInLine",

@@ -9,6 +9,7 @@ from scsim.errors import InputError
 from scsim.model import Policy, Stage, StageView, checks
 from scsim.model.checks import by, clean, optional
 from scsim.model.lots import LotPolicy, LotRule, lot_rule
+from scsim.model.rules import Tunable
 
 _LEAST, _MULTIPLE = by(checks.count), by(checks.positive_count)
 _PERIOD, _OFFSET = by(optional(checks.positive)), by(checks.non_negative)
@@ -37,7 +38,7 @@ class BaseStock(LotPolicy):
         return evolve(stage, base_stock=level)
 
     def order(self, view: StageView) -> int:
-        shortfall = view.stage.base_stock - view.position
+        shortfall: int = view.stage.base_stock - view.position
         if shortfall <= 0:
             return 0
         # Most orders of most runs need no rounding.
@@ -51,6 +52,7 @@ class EchelonBaseStock(Policy):
     """Keep the echelon inventory position at `level`."""
 
     level: int = field(converter=clean, metadata=by(checks.count))
+    tunable: ClassVar[Tunable] = {"level": (0, None)}
     watches_echelon: ClassVar[bool] = True
     watches_receipts: ClassVar[bool] = False
 

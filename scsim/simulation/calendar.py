@@ -5,11 +5,16 @@ from fractions import Fraction
 
 from attrs import frozen
 
-from scsim.model import Network
-from scsim.model.lots import LotPolicy
+from scsim.model import Network, Stage
 
 # A stagger of this many short periods leaves any part of one with under 2% too much weight.
 PERIODS_IN_STAGGER = 50
+
+
+def review_period(stage: Stage) -> float | None:
+    """That of a built-in policy, or of a user's own that keeps it under the same name."""
+    period = getattr(stage.policy, "review_period", None)
+    return period if isinstance(period, int | float) and period > 0 else None
 
 
 @frozen
@@ -19,16 +24,12 @@ class Calendar:
     periods: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, *networks: Network) -> "Calendar":
-        periods = set()
+    def of(cls, *networks: Network, period: float | None = None) -> "Calendar":
+        """`period` is one more, by which orders are measured."""
+        periods = {period} if period else set()
         for network in networks:
             periods |= {d.rate_profile.period for d in network.demands if d.rate_profile}
-            periods |= {
-                period
-                for stage in network.stages
-                if isinstance(stage.policy, LotPolicy)
-                and (period := stage.policy.rule(stage).review_period)
-            }
+            periods |= set(filter(None, [network.cost_period, *map(review_period, network.stages)]))
         return cls(tuple(sorted(periods, reverse=True)))
 
     @property

@@ -1,9 +1,11 @@
 """How long to simulate, and how often. The choice depends on the network, never on the machine."""
 
 import math
+from typing import Any
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
+from scsim.errors import InputError
 from scsim.estimates.measures import delay_steps, longest_lead_times
 from scsim.model import Network, Uniform, checks
 from scsim.model.arrays import Floats
@@ -64,6 +66,7 @@ class RunLength:
             measured from a random point of the reviews and seasons.
         random_start: Whether stages start at a random point of their ordering cycles.
         reviewed: Whether any stage has periodic review.
+        period: That by which the variances of orders and demand are measured, if they are.
     """
 
     warmup: float
@@ -78,6 +81,7 @@ class RunLength:
     stagger: float
     random_start: bool
     reviewed: bool
+    period: float | None
 
     @property
     def strata(self) -> int:
@@ -97,6 +101,8 @@ class RunLength:
         if self.stagger:
             seeds = self.seeds(replication)
             start += self.stagger * seeds.stratified(seeds.generator("stagger"), "stagger")
+        if math.isinf(self.horizon):
+            return start, math.inf
         # A review that falls on an end must be on the same side of it, however it was rounded.
         earlier = ROUNDING * (start + self.horizon) * (self.reviewed and not self.stagger)
         return max(start - earlier, 0), start + self.horizon - earlier
@@ -136,6 +142,7 @@ def choose_length(
     settling_time: float = 0,
     calendar: Calendar | None = None,
     share_of_work: float = 1,
+    period: float | None = None,
 ) -> RunLength:
     """Check what was given, and choose the rest.
 
@@ -146,12 +153,13 @@ def choose_length(
     warmup = checks.optional(checks.non_negative)(warmup, "warmup")
     horizon = checks.optional(checks.positive)(horizon, "horizon")
     replications = checks.optional(checks.positive_count)(replications, "replications")
+    period = checks.optional(checks.positive)(period, "period")
     leads = longest_lead_times(network)
     memory = max(float(leads.max()), settling_time)
     if spans := [demand.history.span for demand in network.demands if demand.history]:
         warmup = warmup or 0.0
         horizon = horizon or checks.positive(max(spans) - warmup, "the history after the warm-up")
-    calendar, stagger = calendar or Calendar.of(network), 0.0
+    calendar, stagger = calendar or Calendar.of(network, period=period), 0.0
     if warmup is None:
         warmup, stagger = memory, calendar.stagger
     motions = leg_motions(network, frozen_times)
@@ -172,6 +180,8 @@ def choose_length(
         replications = _whole_batches(
             share_of_work * speed.budget / each, many, most=256 if many else BATCHES
         )
+    if horizon < (longest := max(period or 0, network.cost_period or 0)):
+        raise InputError(f"the horizon ({horizon:g}) must hold at least one period ({longest:g})")
     further_delay = min(settling_time / 10, 4 * leads.max() or math.inf)
     if settling_time and has_fixed_orders(network):
         further_delay = settling_time - leads.max()
@@ -187,8 +197,16 @@ def choose_length(
         settling_time=settling_time,
         stagger=stagger,
         reviewed=bool(network.traffic.reviews.any()),
+        period=period,
         random_start=warmup > 0 and not spans and not _shuffles_cycles(network, warmup),
     )
+
+
+def open_ended(network: Network, **given: Any) -> RunLength:
+    """For a single run on the SimPy engine that someone else advances, for as long as they like."""
+    horizon = network.cost_period or 1
+    length = choose_length(network, "simpy", horizon=horizon, replications=1, **given)
+    return evolve(length, horizon=math.inf)
 
 
 def _fill_budget(

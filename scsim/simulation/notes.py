@@ -26,6 +26,11 @@ def run_notes(
             "is drawn once per replication; more replications narrow the intervals, a longer "
             "horizon less."
         )
+    if network.cost_period:
+        notes.append(
+            "Stock on hand, backorders and waiting components, and so their costs, are those at "
+            f"the end of each period of {network.cost_period:g}."
+        )
     if replications == 1:
         notes.append("One replication gives no confidence interval; run at least two.")
     if not any(demand.history for demand in network.demands):
@@ -56,7 +61,7 @@ def _warm_up_notes(network: Network, length: RunLength) -> list[str]:
 
 
 def _calendar_notes(network: Network, length: RunLength) -> list[str]:
-    calendar = Calendar.of(network)
+    calendar = Calendar.of(network, period=length.period)
     period = calendar.broken_by(length.horizon)
     if period is None or (length.stagger and period < NEGLIGIBLE_PERIOD * length.horizon):
         return []

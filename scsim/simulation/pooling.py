@@ -17,7 +17,7 @@ def pool(
     network: Network, length: RunLength, batches: Sequence[Totals], replications: int
 ) -> Measures:
     return to_measures(
-        batches, length.delay_steps, _evidence(network, length, batches, replications)
+        network, batches, length.delay_steps, _evidence(network, length, batches, replications)
     )
 
 

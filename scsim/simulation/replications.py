@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 from scsim.compute.parallel import worker_count
 from scsim.compute.parts import Task, share_of_work, solve_all
 from scsim.compute.progress import Progress, announce_duration
-from scsim.errors import UnsupportedError, require_choice, warn
+from scsim.errors import warn
 from scsim.estimates.joining import joined
 from scsim.estimates.measures import Measures
 from scsim.estimates.precision import doubt, keep, next_goal
@@ -19,16 +19,15 @@ from scsim.files.event_log import event_log as open_event_log
 from scsim.model import Network, Result, checks
 from scsim.model.events import Event, Listener
 from scsim.model.lots import lot_rule
-from scsim.model.scope import has_fixed_orders, has_users_rules, require_fixed_orders
+from scsim.model.scope import has_users_rules
 from scsim.simulation.batches import run_batches
 from scsim.simulation.calendar import Calendar
+from scsim.simulation.engines import choose_engine
 from scsim.simulation.length import RunLength, choose_length
 from scsim.simulation.notes import run_notes
 from scsim.simulation.pooling import pool
 from scsim.simulation.settling import settling_time
 from scsim.simulation.stability import overloads
-
-ENGINES = ("auto", "simpy", "fast")
 
 
 def simulate(
@@ -41,6 +40,7 @@ def simulate(
     seed: int = 0,
     precision: float | None = None,
     frozen_times: bool = False,
+    period: float | None = None,
     workers: int | None = None,
     event_log: str | PathLike[str] | None = None,
     on_event: Listener | None = None,
@@ -53,28 +53,37 @@ def simulate(
 
     Args:
         network: What to simulate.
-        engine: "simpy" runs anything. "fast" gives the same path for base stock, lots and
-            reviews. "auto" uses the fast one wherever it applies.
+        engine: "simpy" runs anything. "fast" gives the same path for base stock, lots,
+            reviews, lost sales and fixed shares. "auto" uses the fast one wherever it applies.
         horizon: The measured time of one replication. Chosen for you by default.
         warmup: The time before that. By default, long enough to forget the start.
         replications: How many runs. Chosen for you by default.
         seed: Fixes every draw.
         precision: Add replications until every fill rate's half-width is at most this.
         frozen_times: Draw every random time once per replication, as section 5 of the paper does.
+        period: Also measure the variance of each stage's orders and demand in periods of this
+            length, and their ratio, the bullwhip ratio. It uses the SimPy engine.
         workers: How many cores to use; all by default. The answer does not depend on it.
         event_log: A .csv or .jsonl file to stream every `Event` to.
         on_event: Called with every `Event`. This and `event_log` use SimPy on one core.
         progress: Show progress on standard error.
     """
     logged = event_log is not None or on_event is not None
-    chosen = choose_engine([network], engine, logged)
+    wanted = "events to log" if logged else "measures by period" if period else None
+    chosen = choose_engine([network], engine, frozen_times, wanted)
     given: dict[str, Any] = {"warmup": warmup, "horizon": horizon, "replications": replications}
-    given |= {"seed": seed, "frozen_times": frozen_times}
+    given |= {"seed": seed, "frozen_times": frozen_times, "period": period}
     if _splits(network) and not logged:
         for note in overloads(network):
             warn(note)
         parts = network.parts
-        work = partial(_simulate_part, engine, given, precision, share_of_work(len(parts)))
+        work = partial(
+            _simulate_part,
+            chosen if wanted else engine,
+            given,
+            precision,
+            share_of_work(len(parts)),
+        )
         with Progress("Simulating", progress) as bar:
             return joined(network, solve_all(work, parts, worker_count(workers), bar))
     length = length_for(network, chosen, **given)
@@ -100,7 +109,7 @@ def _splits(network: Network) -> bool:
 def _simulate_part(
     engine: str, given: dict[str, Any], precision: float | None, share: float, task: Task
 ) -> Result:
-    engine = choose_engine([task.part], engine)
+    engine = choose_engine([task.part], engine, given["frozen_times"])
     length = length_for(task.part, engine, share_of_work=share, **given)
     return replicate(task.part, engine, length, precision, task.workers).result
 
@@ -116,19 +125,6 @@ class Run:
 def _tell(listeners: list[Listener], event: Event) -> None:
     for listener in listeners:
         listener(event)
-
-
-def choose_engine(networks: list[Network], engine: str, logged: bool = False) -> str:
-    require_choice("engine", engine, ENGINES)
-    for network in networks:
-        checks.instance(Network)(network, "network")
-        if engine == "fast":
-            require_fixed_orders(network, "engine 'fast'")
-    if engine == "fast" and logged:
-        raise UnsupportedError("engine 'fast' has no events to log; use engine 'simpy'")
-    if engine != "auto":
-        return engine
-    return "fast" if all(map(has_fixed_orders, networks)) and not logged else "simpy"
 
 
 def length_for(network: Network, engine: str, **given: Any) -> RunLength:
@@ -187,5 +183,6 @@ def replicate(
             numbers = range(batches * length.strata, goal * length.strata)
     settings = {"seed": length.seed, "warmup": length.warmup, "horizon": length.horizon}
     settings |= {"replications": done, "frozen_times": length.frozen_times}
+    settings |= {"period": length.period} if length.period else {}
     notes += run_notes(network, length, kept, done, bool(notes))
     return Run(measures.to_result(network, engine, settings, notes), measures)

@@ -11,8 +11,9 @@ from scsim.estimates.measures import longest_lead_times
 from scsim.model import Network
 from scsim.model.arrays import Floats
 from scsim.model.scope import has_fixed_orders, is_base_stock
+from scsim.simulation.calendar import review_period
 from scsim.simulation.engine.replication import Replication
-from scsim.simulation.length import choose_length
+from scsim.simulation.length import open_ended
 from scsim.simulation.stability import loads
 
 CYCLES_TO_SETTLE = 10
@@ -70,7 +71,7 @@ def settling_time(network: Network) -> float:
     if has_fixed_orders(network):
         deficits = np.array([-1 - rule.reorder_point for rule in network.fixed_rules])
         return float(longest_lead_times(network).max() + lot_memory(network, deficits))
-    length = choose_length(network, "simpy", horizon=1, warmup=0, replications=1)
+    length = open_ended(network, warmup=0)
     start = Replication(network, length, 0, simpy.Environment())
     gap = 1 / sum(demand.order_rate for demand in network.demands)
     cycles = [length.lead_time, SHORTEST_CYCLE * gap]
@@ -82,8 +83,10 @@ def settling_time(network: Network) -> float:
         if rate and (stage.policy is not None or stage.initial_stock is not None):
             units = max(point.on_hand + point.backorders, rule.lot if rule else 0)
             cycles.append(min(units / rate, LONGEST_CYCLE * gap))
-        if rule and rule.review_period:
-            cycles.append(rule.review_period + rule.offset)
+        if period := review_period(stage):
+            cycles.append(period + (rule.offset if rule else 0))
+        if stage.shelf_life:  # the starting stock is all of one age
+            cycles.append(min(stage.shelf_life, LONGEST_CYCLE * gap))
         if stage.disruption:
             cycles.append(stage.disruption.mean_downtime)
     return CYCLES_TO_SETTLE * float(max(cycles))

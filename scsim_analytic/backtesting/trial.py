@@ -12,7 +12,7 @@ from scsim.compute.parts import MANY_PARTS
 from scsim.compute.progress import Progress
 from scsim.demand.history import History
 from scsim.demand.predictive import FEWEST_SALES
-from scsim.errors import InputError, listing
+from scsim.errors import InputError, UnsupportedError, listing
 from scsim.estimates.intervals import half_width, pooled_ratio
 from scsim.estimates.joining import total
 from scsim.files import Tables
@@ -20,6 +20,7 @@ from scsim.model import Estimate, Network, Result, checks
 from scsim.model.arrays import Floats
 from scsim.model.sizing import DEFAULT_SERVICE
 from scsim.simulation.draws.seeds import generator
+from scsim.simulation.engines import needs_simpy
 from scsim_analytic.backtesting.outcome import Backtest, Delivery
 from scsim_analytic.backtesting.replay import Replay, Replayed, replay
 from scsim_analytic.baselines.formula import formula_levels
@@ -63,6 +64,8 @@ def backtest(
     start = history.span - replayed * history.step
     with warnings.catch_warnings(action="ignore"):  # those on the whole history have been given
         network = tables.draft.until(start).network()
+    if reason := next(needs_simpy(network), None):
+        raise UnsupportedError(f"{reason}, which a backtest cannot replay")
     plan = optimize(network, effort=effort, seed=seed, workers=workers, progress=progress)
     trial = _Trial(network, plan, history, start, seed)
     parts = [part for part in plan.network.parts if trial.can_judge(part)]

@@ -82,7 +82,7 @@ def _judge(network: Network, options: Options, trials: int) -> Optimum:
         (sample.settle(problem.targets) for sample in samples),
         key=search.rank_relaxed,
     )
-    sampler, prices = problem.sampler, [stage.ordering_cost for stage in network.stages]
+    sampler, prices = problem.sampler, network.ordering_costs
     histories = [
         sampler.draw(sampler.most_rows // COUNTING_BATCHES, options.seed, "orders", n).past
         for n in range(COUNTING_BATCHES)

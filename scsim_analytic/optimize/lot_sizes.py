@@ -28,18 +28,15 @@ Judge = Callable[[Network], Optimum]
 
 def sized_stages(network: Network) -> list[int]:
     """Those whose lots are a choice, with the most at stake first."""
-    stages = [
-        k for k, s in enumerate(network.stages) if s.ordering_cost and network.demand_means[k]
-    ]
+    stages = np.flatnonzero(network.ordering_costs * network.demand_means).tolist()
     if free := [s.name for s in map(network.stages.__getitem__, stages) if not s.holding_cost]:
         raise InputError(
             f"{listing(free)} has an ordering_cost but no holding_cost, so no batch is too large; "
             "give it a holding_cost"
         )
-    stakes = [
-        s.ordering_cost * s.holding_cost * rate
-        for s, rate in zip(network.stages, network.demand_means, strict=True)
-    ]
+    stakes = (
+        network.ordering_costs * network.demand_means * [s.holding_cost for s in network.stages]
+    )
     return sorted(stages, key=lambda k: -stakes[k])
 
 
@@ -72,7 +69,7 @@ def economic_lot(network: Network, k: int) -> float:
             stage.backorder_cost / (stage.backorder_cost + stage.holding_cost), LEAST_ECHELON_SHARE
         )
     return min(
-        math.sqrt(2 * stage.ordering_cost * network.demand_means[k] / holding),
+        math.sqrt(2 * network.ordering_costs[k] * network.demand_means[k] / holding),
         stage.max_stock or math.inf,
     )
 

@@ -1,24 +1,28 @@
 """`optimize`: the least cost at which every stream meets its target, verified."""
 
+import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from attrs import evolve
 
 from scsim.compute.parallel import worker_count
 from scsim.compute.parts import Task
-from scsim.compute.progress import Progress
-from scsim.errors import InputError, UnsupportedError, require_choice
+from scsim.compute.progress import Progress, announce_duration, in_words
+from scsim.errors import InputError, ScsimError, UnsupportedError, require_choice
 from scsim.files.disk import FilePath
 from scsim.model import Network, checks
-from scsim.model.scope import require_fixed_orders
+from scsim.model.scope import extensions, has_fixed_orders, has_users_rules, require_fixed_orders
 from scsim_analytic.dp.adjusting import check_tree
-from scsim_analytic.optimize.part import Request, plan_part
+from scsim_analytic.optimize.part import Request, plan_part, prices_shortage, seconds_to_simulate
 from scsim_analytic.optimize.plan import Plan
 from scsim_analytic.optimize.portfolio import plan_portfolio
 
 METHODS = ("auto", "dp", "guaranteed-service")
+PARTS_TIMED = 8  # to tell how long a search by simulation of many parts will take
 Bound = int | tuple[int | None, int | None]
 
 
@@ -48,11 +52,13 @@ def optimize(
     is listed in `Plan.failures`, and the others go on.
 
     Args:
-        network: Any acyclic network of base stock, lots and reviews, with a `fill_rate` on its
-            streams, a `backorder_cost` on its stages, or both.
-        method: "auto" searches on exact samples. "dp" is the paper's dynamic program on the
-            two-moment approximation, for trees under base stock. "guaranteed-service" is the plan
-            of Graves and Willems's model, which is evaluated but not repaired.
+        network: Any network, with a `fill_rate` on its streams, a `backorder_cost` or
+            `lost_sale_cost` on its stages, or both.
+        method: "auto" searches on exact samples under base stock, lots and reviews, and else by
+            simulation, where it also chooses what a rule lists as `tunable`. "dp" is the paper's
+            dynamic program on the two-moment approximation, for trees under base stock.
+            "guaranteed-service" is the plan of Graves and Willems's model, which is evaluated but
+            not repaired.
         bounds: By stage, a fixed level or a (least, most) pair with None for no limit. They
             replace the stage's own `min_stock` and `max_stock`. A stage's level is its base
             stock, its order-up-to level, or r + Q.
@@ -84,7 +90,10 @@ def optimize(
     request = Request(method, choose_batches, effort, adjust, seed, frozen_times)
     workers, folder = worker_count(workers), None if resume is None else Path(resume)
     with Progress("Optimizing", progress) as bar:
-        if len(bounded.graph.parts) == 1 and scheduler is None:
+        # A user's rule may look at any stage, or ship to it.
+        whole = (len(bounded.graph.parts) == 1 and scheduler is None) or has_users_rules(bounded)
+        _announce(request, (bounded,) if whole else bounded.parts, workers, time_limit, bar)
+        if whole:
             plan = plan_part(request, Task(bounded, workers, time_limit), bar)
         else:
             plan = plan_portfolio(bounded, request, workers, time_limit, bar, scheduler, folder)
@@ -111,6 +120,23 @@ def service_curve(
     }
 
 
+def _announce(
+    request: Request, parts: tuple[Network, ...], workers: int, limit: float | None, bar: Progress
+) -> None:
+    """Say how long the parts that must be searched by simulation will take."""
+    simulated, times = [part for part in parts if not has_fixed_orders(part)], []
+    for part in simulated[:: math.ceil(len(simulated) / PARTS_TIMED) or 1]:
+        with suppress(ScsimError):  # planning the part will tell of it
+            times.append(seconds_to_simulate(request, part))
+    if times:
+        seconds = min(fmean(times) * len(simulated) / workers, limit or math.inf)
+        feature = next(extensions(simulated[0], with_lots=False))
+        bar.say(
+            f"Since {feature}, the search is by simulation. It takes about {in_words(seconds)}."
+        )
+        announce_duration(seconds, "lower the effort, or give a time limit")
+
+
 def _bounded(network: Network, bounds: Mapping[str, Bound]) -> Network:
     changes = {}
     for name, bound in bounds.items():
@@ -123,13 +149,13 @@ def _bounded(network: Network, bounds: Mapping[str, Bound]) -> Network:
 
 def _check_aim(network: Network) -> None:
     if all(demand.fill_rate is None for demand in network.demands) and not any(
-        stage.backorder_cost for stage in network.stages
+        map(prices_shortage, network.stages)
     ):
         raise UnsupportedError(
             "no demand has a target, and no stage a backorder_cost, so the best plan is no stock; "
             "give each demand a fill_rate, or all of them one with --fill-rate"
         )
-    if not any(stage.holding_cost or stage.backorder_cost for stage in network.stages):
+    if not any(s.holding_cost or s.backorder_cost or s.waste_cost for s in network.stages):
         mend = "give the stages a holding_cost, or a unit_cost and a --holding-rate"
         if any(stage.unit_cost for stage in network.stages):
             mend = (

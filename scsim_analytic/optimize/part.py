@@ -9,11 +9,18 @@ from scsim.compute import deadlines
 from scsim.compute.parts import Task
 from scsim.compute.progress import SILENT, Progress
 from scsim.errors import InfeasibleError, listing
-from scsim.model import Network
-from scsim.model.scope import require_fixed_orders
+from scsim.model import Network, Stage
+from scsim.model.scope import has_fixed_orders
+from scsim.simulation.calendar import review_period
 from scsim_analytic.dp.adjusting import check_tree
-from scsim_analytic.optimize.plan import TOLERANCE, Plan, is_confirmed
+from scsim_analytic.optimize.plan import CUT_SHORT, TOLERANCE, Plan, is_confirmed
+from scsim_analytic.optimize.simulated.budget import Budget
+from scsim_analytic.optimize.simulated.parameters import Parameters
+from scsim_analytic.optimize.simulated.search import SimulatedSearch, check_searchable
 from scsim_analytic.optimize.single_stage import exact_plan
+
+# The plan that a search by simulation starts from gets these shares of the effort and of a limit.
+NEAREST_EFFORT, NEAREST_SHARE_OF_LIMIT = 0.3, 0.1
 
 
 class Request(NamedTuple):
@@ -34,16 +41,18 @@ class Request(NamedTuple):
 
 def plan_part(request: Request, task: Task, bar: Progress = SILENT) -> Plan:
     started, network = deadlines.now(), task.part
-    require_fixed_orders(network, "the optimizer")
     if request.method == "dp":
         check_tree(network)
     _refuse_perfect_service(network)
-    briefly = request.many and request.method == "auto" and not request.choose_batches
-    plan = (briefly and exact_plan(network)) or _searched(request, task, started, bar)
+    if has_fixed_orders(network):
+        briefly = request.many and request.method == "auto" and not request.choose_batches
+        plan = (briefly and exact_plan(network)) or _searched(request, task, started, bar)
+    else:
+        plan = _searched_by_simulation(request, task, bar)
     if request.many:
         plan = plan.with_brief_baselines()
     notes = list(plan.notes)
-    unpriced = (d for d in network.demands if not network.stage(d.stage).backorder_cost)
+    unpriced = (d for d in network.demands if not prices_shortage(network.stage(d.stage)))
     if free := [demand.stage for demand in unpriced if demand.fill_rate is None]:
         notes.append(f"The demand at {listing(free)} has no target, so no stock is held for it.")
     if doubtful := [demand.label for demand in plan.demands if not is_confirmed(demand)]:
@@ -82,17 +91,42 @@ def _searched(request: Request, task: Task, started: float, bar: Progress) -> Pl
     planned, result, beside = given.against_current(outcome, may_keep)
     notes = [*dict.fromkeys([*given.notes, *job.notes]), *result.notes]
     if job.effort.limited or given.effort.limited:
-        notes.append(
-            "The time limit cut the work short; more time may give a cheaper or surer plan."
-        )
+        notes.append(CUT_SHORT)
     result = evolve(result, settings={**result.settings, **job.settings}, notes=tuple(notes))
     return Plan.of(result, planned, **beside)
+
+
+def seconds_to_simulate(request: Request, network: Network) -> float:
+    """Roughly what a search by simulation takes on one core."""
+    parameters = Parameters(network, request.choose_batches)
+    check_searchable(parameters)
+    return Budget(parameters, request.effort, request.seed, request.frozen_times).seconds
+
+
+def _searched_by_simulation(request: Request, task: Task, bar: Progress) -> Plan:
+    parameters, limit = Parameters(task.part, request.choose_batches), task.time_limit
+    check_searchable(parameters)
+    on_one_core = limit and limit * task.workers
+    budget = Budget(parameters, request.effort, request.seed, request.frozen_times, on_one_core)
+    if limit:
+        budget.refuse_a_hopeless_limit(limit, task.workers)
+
+    def plan_nearest(part: Network) -> Network:
+        share = NEAREST_SHARE_OF_LIMIT * len(part.stages) / len(task.part.stages)
+        rough = request._replace(effort=NEAREST_EFFORT * request.effort, many=True)
+        return plan_part(rough, Task(part, task.workers, limit and share * limit)).network
+
+    return SimulatedSearch(parameters, budget, task.workers, limit, bar).run(plan_nearest)
+
+
+def prices_shortage(stage: Stage) -> bool:
+    return bool(stage.backorder_cost or (stage.unmet == "lost" and stage.lost_sale_cost))
 
 
 def _refuse_perfect_service(network: Network) -> None:
     if any(demand.fill_rate == 1 for demand in network.demands):
         slowest = np.array([min(float(law.quantile(1.0)), 1e300) for law in network.time_laws])
-        slowest[: len(network.stages)] += [rule.review_period or 0 for rule in network.fixed_rules]
+        slowest[: len(network.stages)] += [review_period(stage) or 0 for stage in network.stages]
         longest = network.longest_path(slowest)
         for demand, k in zip(network.demands, network.graph.stream_stage, strict=True):
             if demand.fill_rate == 1 and longest[k] > demand.service_time * (1 + 1e-12):

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from statistics import fmean
 from typing import Any
 
 from attrs import evolve, field, fields, frozen
 
+from scsim.errors import UnsupportedError
 from scsim.estimates.overview import Overviews
 from scsim.files.schema import dump
 from scsim.model import DemandResult, Estimate, Network, Result
@@ -15,6 +17,7 @@ from scsim.model.frames import MOST_ROWS, Excerpt
 
 # A fill rate counts as confirmed when its whole interval is at most this far under its target.
 TOLERANCE = 0.005
+CUT_SHORT = "The time limit cut the work short; more time may give a cheaper or surer plan."
 BASELINES = ("current", "sized_alone", "predicted")
 
 
@@ -52,7 +55,7 @@ class Plan(Result):
         network: The network with the new levels, each stage under its own rule.
         current: The performance at the levels that the network came with.
         sized_alone: That of sizing each inner stage alone, with the end stages set to meet the
-            same targets. Only method "auto" computes it.
+            same targets. Only method "auto" computes it, unless it searches by simulation.
         predicted: What the two-moment approximation of method "dp", or the model of method
             "guaranteed-service", expects of the plan.
         failures: Why a part could not be planned, by the name of its first stage. Such a part
@@ -87,8 +90,28 @@ class Plan(Result):
 
     @property
     def levels(self) -> dict[str, int]:
-        """The new levels by stage: the base stock, the order-up-to level, or r + Q."""
-        return dict(zip(self.network.graph.names, self.network.level_array.tolist(), strict=True))
+        """The new levels by stage: the base stock, the order-up-to level, or r + Q.
+
+        Under any other rule it is the first of its `parameters`.
+        """
+        levels = dict(zip(self.network.graph.names, self.network.level_array.tolist(), strict=True))
+        for stage in self.network.stages:
+            if name := next(iter(getattr(stage.policy, "tunable", ())), None):
+                levels[stage.name] = getattr(stage.policy, name)
+        return levels
+
+    @property
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """By stage, the chosen value of all that its policy and allocation list as `tunable`."""
+        chosen = {
+            stage.name: {
+                name: getattr(rule, name)
+                for rule in (stage.policy, stage.allocation)
+                for name in getattr(rule, "tunable", ())
+            }
+            for stage in self.network.stages
+        }
+        return {name: values for name, values in chosen.items() if values}
 
     @property
     def confirmed(self) -> bool:
@@ -123,7 +146,10 @@ class Plan(Result):
             data["failures"] = dict(self.failures)
         for stage in self.network.stages:
             if stage.policy is not None and stage.name in self.stages:
-                data["stages"][stage.name]["policy"] = dump(stage.policy)
+                with suppress(UnsupportedError):  # a user's rule that has no name for files
+                    data["stages"][stage.name]["policy"] = dump(stage.policy)
+        if parameters := self.parameters:
+            data["parameters"] = parameters
         for name, other in self._baselines().items():
             data[name] = plain("holding_cost", other.holding_cost) | plain(
                 "saving", self.saving(other)
@@ -238,4 +264,9 @@ class Plan(Result):
                 row["predicted"] = self.predicted.demands[number].fill_rate
             del row["verdict"]
             row["verdict"] = self.verdict(demand)
-        return [stages, demands]
+        chosen = [
+            {"stage": stage, "parameter": name, "planned": value}
+            for stage, values in self.parameters.items()
+            for name, value in values.items()
+        ]
+        return [stages, demands, chosen] if chosen else [stages, demands]

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import scsim
-from scsim import DemandStream, Network, Stage
+from scsim import Arc, DemandStream, Network, Stage
 from scsim_analytic import evaluate
 from tests.helpers import (
     REFERENCE_NAMES,

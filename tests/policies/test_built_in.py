@@ -215,6 +215,7 @@ FEATURES = {
     "Capacitated": {"processing_model": scsim.Capacitated(9)},
     "disruption": {"disruption": scsim.Disruption(5, 1)},
     "lost sales": {"unmet": "lost"},
+    "shelf_life": {"shelf_life": 9},
     "initial_stock": {"initial_stock": 99},
 }
 
@@ -232,10 +233,13 @@ def test_other_methods_refuse_by_name_what_they_do_not_model(name):
         "Independent": evolve(network, arcs=[Arc("6", "1", transit_model=scsim.Independent())]),
     }.get(name, network)
     attempts = [
-        lambda: scsim.simulate(network, engine="fast"),
+        *[lambda: scsim.simulate(network, engine="fast")] * (name != "lost sales"),
         lambda: scsim_analytic.validate(network),
         lambda: scsim_analytic.ExactAnalysis(network),
-        *(lambda m=m: scsim_analytic.optimize(network, method=m) for m in ("auto", "dp")),
+        *(
+            lambda m=m: scsim_analytic.optimize(network, method=m)
+            for m in ("guaranteed-service", "dp")
+        ),
         *(
             lambda m=m: scsim_analytic.evaluate(network, method=m)
             for m in scsim_analytic.evaluation.METHODS

@@ -3,8 +3,9 @@ import pytest
 
 import scsim
 from scsim import Arc, DemandStream, Network, Stage
+from scsim.simulation.engines import needs_simpy
 from scsim.simulation.fast import engine
-from tests.helpers import ladder, one_stage, random_network, with_random_rules
+from tests.helpers import ladder, one_stage, random_network, with_random_rules, with_random_sources
 
 
 def numbers(data):
@@ -38,6 +39,19 @@ def test_same_seed_same_path_under_random_lots_and_reviews(seed):
     assert_same_path(network, horizon=60, warmup=warmup, replications=3, seed=seed)
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_same_seed_same_path_with_lost_sales_and_several_sources(seed, monkeypatch):
+    network = random_network(seed, times="zc" if seed % 2 else "zcue")
+    network = with_random_sources(with_random_rules(network, seed) if seed % 3 else network, seed)
+    losing = {d.stage: {"unmet": "lost", "lost_sale_cost": 2} for d in network.demands[seed % 2 :]}
+    network = network.with_stages(losing)
+    if seed % 5 == 0:
+        monkeypatch.setattr(engine, "DRAWS_PER_STRETCH", 7)
+        monkeypatch.setattr(engine, "DRAWS_PER_PROCESS", 1)
+    frozen = any(needs_simpy(network))
+    assert_same_path(network, horizon=80, replications=3, seed=seed, frozen_times=frozen)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_path_does_not_depend_on_the_stretches(seed, monkeypatch):
     monkeypatch.setattr(engine, "DRAWS_PER_STRETCH", 7)
@@ -63,4 +77,6 @@ def test_auto_uses_it_wherever_it_applies():
     assert scsim.simulate(one_stage(policy=scsim.BaseStock()), horizon=10).method == "fast"
     assert scsim.simulate(batched, horizon=10).method == "fast"
     losing = batched.with_stage("shop", unmet="lost")
-    assert scsim.simulate(losing, horizon=10, replications=2).method == "simpy"
+    assert scsim.simulate(losing, horizon=10).method == "fast"
+    perishing = batched.with_stage("shop", shelf_life=5)
+    assert scsim.simulate(perishing, horizon=10, replications=2).method == "simpy"

@@ -31,9 +31,10 @@ _NAMING = {
 }
 DURATIONS = (
     "lead_time", "lead_time_sd", "review_period", "service_time", "transit_time", "transit_time_sd",
+    "shelf_life",
 )  # fmt: skip
 DEMAND_RATES, COST_RATES = ("demand_mean", "demand_sd"), ("holding_cost", "backorder_cost")
-MONEY = ("unit_cost", "ordering_cost", *COST_RATES)
+MONEY = ("unit_cost", "ordering_cost", "waste_cost", "lost_sale_cost", *COST_RATES)
 # What `save_plan` adds. The first two are read back as the levels, and the next two stand in for
 # the options that it was planned with.
 PLANNED = {
@@ -49,11 +50,12 @@ EXPECTED = (
 
 ITEMS = Columns(
     "items",
-    texts=("stage", "item", "location", "name", "suppliers", "source"),
+    texts=("stage", "item", "location", "name", "suppliers", "source", "unmet"),
     numbers=(
         "lead_time", "lead_time_sd", "review_period", "service_time", *DEMAND_RATES, *MONEY,
         "holding_rate", "fill_rate", "demand_grain", "base_stock", "min_stock", "max_stock",
-        "reorder_point", "order_up_to", "safety_stock", "min_order", "order_multiple", *PLANNED,
+        "reorder_point", "order_up_to", "safety_stock", "min_order", "order_multiple", "shelf_life",
+        *PLANNED,
     ),
     required=(("stage", "item", "name"),),
     aliases=_NAMING | {key: (title,) for key, title in PLANNED.items()} | {
@@ -96,6 +98,8 @@ _TRANSIT = {
     "transit_time": _titles("transport time, transit, transit lead time, lead time"),
     "transit_time_sd": _titles("transport time sd, transit sd, lead time sd"),
     "share": _titles("split, quota, sourcing share"),
+    "unit_cost": _titles("cost per unit, unit price, purchase price, freight per unit, price"),
+    "ordering_cost": _titles("cost per order, order cost, freight per order, fixed cost"),
 }
 _PER = _titles("qty per, quantity per, qty, usage, component quantity, component qty")
 ARCS = Columns(

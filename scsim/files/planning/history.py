@@ -141,7 +141,7 @@ def _of_days(days: Sequence[float | None]) -> Scale:
 
 def _long(table: Table, scale: Scale, name_of: Callable[[Row], str]) -> Iterator[_Record]:
     lines: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
-    naming: list[str] = [column for column in ("stage", "item") if column in table.titles][:1]
+    naming = [str(column) for column in ("stage", "item") if column in table.titles][:1]
     for row, time in zip(table.rows, scale.times, strict=True):
         quantity = row.value("quantity", checks.real, whole=True)
         for column in (*naming, "date", "quantity"):

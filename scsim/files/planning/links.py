@@ -1,5 +1,6 @@
 """Who supplies whom: from the items' own columns, and from arcs, bills of materials and lanes."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -19,6 +20,9 @@ class Link(NamedTuple):
     customer: str
     transit_time: Law = Constant(0)
     quantity: float = 1
+    share: float | None = None
+    unit_cost: float = 0
+    ordering_cost: float = 0
 
 
 def read_time(
@@ -33,14 +37,29 @@ def read_time(
     return Constant(0)
 
 
+def _share(value: Any, name: str) -> float:
+    """A fraction or a percentage; which of them shows once a stage's shares are added up."""
+    checks.share(value / 100 if value > 1 else value, name)
+    return float(value)
+
+
+def _with_fraction(link: Link, total: float) -> Link:
+    """Shares that add up to much more than one are percentages."""
+    share = link.share and link.share / (100 if total > 2 else 1)
+    return link._replace(share=share)
+
+
 class Links:
-    """Every link, in the order in which suppliers serve them."""
+    """Every link, in the order in which suppliers serve them.
+
+    A supplier that is no item is an outside vendor with a share, which is never short.
+    """
 
     def __init__(self, items: Items, tables: Sequence[Table], units: Units, faults: Faults) -> None:
         self._items, self._units, self._faults = items, units, faults
         self._implied: dict[tuple[str, str], Link] = {}
         self._listed: dict[tuple[str, str], Link] = {}
-        self._sources: dict[str, str] = {}  # by stage, where the same item comes from
+        self._sources: dict[str, set[str]] = {}  # by stage, where the same item comes from
         self._outside: dict[str, None] = {}
         for item in items:
             self._read_own(item)
@@ -53,6 +72,7 @@ class Links:
             for table in tables:
                 for row in table.rows if table.columns.kind == kind else ():
                     read(row)
+        self._check_sources()
         if self._outside:
             faults.cautions.append(
                 f"{listing(self._outside)} is no location in the tables, so it is taken for an "
@@ -62,7 +82,10 @@ class Links:
     @property
     def all(self) -> list[Link]:
         unlisted = (link for ends, link in self._implied.items() if ends not in self._listed)
-        return [*self._listed.values(), *unlisted]
+        links, totals = [*self._listed.values(), *unlisted], defaultdict[str, float](float)
+        for link in links:
+            totals[link.customer] += link.share or 0
+        return [_with_fraction(link, totals[link.customer]) for link in links]
 
     def _read_own(self, item: Item) -> None:
         for cell in filter(None, map(cell_name, item.text("suppliers").split("|"))):
@@ -83,7 +106,7 @@ class Links:
 
     def _add_source(self, item: Item, place: str) -> None:
         if supplier := self._supplier_at(item, place):
-            self._set_source(supplier, item)
+            self._sources.setdefault(item.name, set()).add(supplier.name)
             self._implied[supplier.name, item.name] = Link(supplier.name, item.name)
 
     def _supplier_at(self, item: Item, place: str) -> Item | None:
@@ -95,56 +118,62 @@ class Links:
         self._outside[place] = None
         return None
 
-    def _set_source(self, supplier: Item, item: Item) -> None:
-        if self._sources.setdefault(item.name, supplier.name) != supplier.name:
-            raise InputError(
-                f"{item.name!r} already comes from {self._sources[item.name]!r}. Several sources "
-                "of one item, each with a share, are not modelled; keep the main one"
-            )
+    def _check_sources(self) -> None:
+        for name, sources in self._sources.items():
+            links = [self._listed.get((source, name)) for source in sources]
+            if len(sources) > 1 and any(link is None or link.share is None for link in links):
+                self._faults.messages.append(
+                    f"{self._items.by_name[name].rows[0].place}: {name!r} comes from "
+                    f"{listing(sorted(sources))}; give each source a lane with its share"
+                )
 
-    def _transit_time(self, row: Row) -> Law:
-        def value(column: str) -> Any:
+    def _terms(self, row: Row) -> Link:
+        """What an arc's or a lane's row says, apart from its ends and its quantity."""
+
+        def time(column: str) -> Any:
             number = row.value(column)
             return number and number * self._units.factor(row.table, column)
 
-        with row.at("share"):
-            share = row.value("share")
-            if share is not None and share not in (1, 100):
-                raise InputError(
-                    "a share of less than 100% means several sources of one item, which is not "
-                    "modelled; keep the main one, at 100%"
-                )
-        return read_time(value, row.at, self._faults, "transit_time")
+        return Link(
+            "",
+            "",
+            read_time(time, row.at, self._faults, "transit_time"),
+            share=row.value("share", _share),
+            unit_cost=row.value("unit_cost") or 0,
+            ordering_cost=row.value("ordering_cost") or 0,
+        )
 
-    def _list(self, link: Link) -> None:
-        if link[:2] in self._listed:
+    def _list(self, supplier: str, customer: str, terms: Link) -> None:
+        if (supplier, customer) in self._listed:
             raise InputError("this arc is already listed; keep one row")
-        self._listed[link.supplier, link.customer] = link
+        self._listed[supplier, customer] = terms._replace(supplier=supplier, customer=customer)
 
     def _read_arc(self, row: Row) -> None:
-        time, quantity = self._transit_time(row), row.value("quantity", checks.positive, True)
+        terms, quantity = self._terms(row), row.value("quantity", checks.positive, True)
         ends = []
         for column in ARCS.texts:
             with row.at(column):
                 ends.append(self._items.one(row.text(column)).name)
         if len(ends) == 2:
             with row.at("customer"):
-                self._list(Link(ends[0], ends[1], time, quantity or 1))
+                self._list(ends[0], ends[1], terms._replace(quantity=quantity or 1))
 
     def _read_lane(self, row: Row) -> None:
-        time, origin, end = self._transit_time(row), row.text("from"), row.text("to")
+        terms, origin, end = self._terms(row), row.text("from"), row.text("to")
         with row.at("to"):
             if end not in self._items.locations:
-                self._list(Link(self._items.one(origin).name, self._items.one(end).name, time))
+                self._list(self._items.one(origin).name, self._items.one(end).name, terms)
                 return
             for item in self._on_lane(row, origin, end):
-                if supplier := self._supplier_at(item, origin):
-                    self._set_source(supplier, item)
-                    self._list(Link(supplier.name, item.name, time))
-                elif time.mean:
+                supplier = self._supplier_at(item, origin)
+                if supplier or (terms.share is not None and origin != item.location):
+                    name = supplier.name if supplier else f"{item.item}@{origin}"
+                    self._sources.setdefault(item.name, set()).add(name)
+                    self._list(name, item.name, terms)
+                elif terms.transit_time.mean or terms.unit_cost or terms.ordering_cost:
                     raise InputError(
-                        f"{origin!r} is no other location of the tables; add the transit time to "
-                        f"the lead time of {item.name!r}, and remove the lane"
+                        f"{origin!r} is no other location of the tables; give the lane a share, or "
+                        f"add its transit time to the lead time of {item.name!r} and remove it"
                     )
 
     def _on_lane(self, row: Row, origin: str, end: str) -> list[Item]:
@@ -155,7 +184,7 @@ class Links:
             item
             for item in self._items.locations[end]
             if origin not in self._items.locations or self._items.at(item.item, origin)
-            if not item.has("source") or item.text("source") == origin
+            if not item.has("source") or item.text("source") == origin or row.has("share")
         ]
 
     def _read_part(self, row: Row) -> None:

@@ -36,9 +36,9 @@ def draft_of(
     items: Items, links: list[Link], history: History | None, defaults: Defaults, faults: Faults
 ) -> Draft:
     sales = history.sales if history else {}
-    sizes = unit_sizes(
-        {item.name: _quantities(item, sales.get(item.name)) for item in items}, links
-    )
+    vendors = dict.fromkeys(link.supplier for link in links if link.supplier not in items.by_name)
+    quantities = {item.name: _quantities(item, sales.get(item.name)) for item in items}
+    sizes = unit_sizes({**quantities, **dict.fromkeys(vendors, ())}, links)
     stages = [_stage(item, sizes[item.name], defaults, faults) for item in items]
     terms = {item.name: _terms(item, defaults) for item in items}
     demands = [
@@ -61,18 +61,28 @@ def draft_of(
         and (stock := item.quantity("safety_stock", checks.real)) is not None
     }
     faults.report()
-    arcs = [
-        Arc(i, k, time, round(quantity * sizes[k] / sizes[i])) for i, k, time, quantity in links
-    ]
+    stages += [Stage(name, max_stock=0, unit_size=sizes[name]) for name in vendors]
     return Draft(
         tuple(stages),
-        tuple(arcs),
+        tuple(_arc(link, sizes) for link in links),
         tuple(filter(None, demands)),
         terms,
         defaults.labels,
         history and for_stages(history, stages),
         gathered=frozenset(item.name for item in items if not item.has("demand_grain")),
         safety_stocks=safety_stocks,
+    )
+
+
+def _arc(link: Link, sizes: dict[str, float]) -> Arc:
+    return Arc(
+        link.supplier,
+        link.customer,
+        link.transit_time,
+        round(link.quantity * sizes[link.customer] / sizes[link.supplier]),
+        share=link.share,
+        unit_cost=link.unit_cost * sizes[link.supplier],
+        ordering_cost=link.ordering_cost,
     )
 
 
@@ -96,13 +106,17 @@ def _stage(item: Item, size: float, defaults: Defaults, faults: Faults) -> Stage
     per_unit = {
         "unit_cost": unit_cost,
         "holding_cost": holding,
-        "backorder_cost": item.value("backorder_cost"),
     }
+    per_unit |= {key: item.value(key) for key in ("backorder_cost", "lost_sale_cost", "waste_cost")}
     numbers = {key: value and value * size for key, value in per_unit.items()}
     numbers |= {
         key: rules.counted(item, key, stage) for key in ("base_stock", "min_stock", "max_stock")
     }
     numbers["ordering_cost"] = item.value("ordering_cost")
+    numbers["shelf_life"] = item.value("shelf_life") or None
+    if item.has("unmet"):
+        with item.at("unmet"):
+            stage = evolve(stage, unmet=item.text("unmet").casefold())
     with item.at("max_stock"):
         stage = evolve(stage, **{key: value for key, value in numbers.items() if value is not None})
     return rules.at_planned_level(rules.with_rule(stage, item), item)
@@ -156,6 +170,8 @@ def _cautions(
     pairs = list(zip(items, stages, strict=True))
     transit = {link.customer: link.transit_time.mean for link in links if link.transit_time.mean}
     findings = {
+        "{} has a lost_sale_cost, but its unmet demand waits; write 'lost' in a column 'unmet' if "
+        "it does not": [item for item, s in pairs if s.lost_sale_cost and s.unmet != "lost"],
         "there is no lead_time for {}, so it is taken as 0": [
             item for item in items if lacks(item, "lead_time") and item.name not in transit
         ],

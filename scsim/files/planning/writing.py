@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from attrs import fields
@@ -17,7 +18,11 @@ from scsim.model import Arc, Discrete, Gamma, Law, Network
 from scsim.model.frames import Rows
 
 _USUAL = ("holding_cost", "base_stock")
-_RARE = ("min_stock", "max_stock", "backorder_cost", "ordering_cost", "unit_cost")
+_RARE = (
+    "min_stock", "max_stock", "backorder_cost", "ordering_cost", "unit_cost", "unmet",
+    "lost_sale_cost", "shelf_life", "waste_cost",
+)  # fmt: skip
+_RARE_ON_ARCS = ("share", "unit_cost", "ordering_cost")
 DEMAND_COLUMNS = ("demand_mean", "demand_sd", "service_time", "fill_rate")
 
 
@@ -32,13 +37,18 @@ def _moments(column: str, law: Law) -> dict[str, Any]:
     return {column: _tidy(law.mean), f"{column}_sd": _tidy(law.sd) or None}
 
 
+def _in_use(keys: Iterable[str], elements: Sequence[Any]) -> list[str]:
+    """The keys that are not at their default everywhere."""
+    return [
+        key
+        for key in keys
+        if any(getattr(one, key) != getattr(fields(type(one)), key).default for one in elements)
+    ]
+
+
 def _tables(network: Network, with_grain: bool) -> dict[str, Rows]:
     graph = network.graph
-    rare = [
-        key
-        for key in _RARE
-        if any(getattr(s, key) != getattr(fields(type(s)), key).default for s in network.stages)
-    ]
+    rare, rare_on_arcs = _in_use(_RARE, network.stages), _in_use(_RARE_ON_ARCS, network.arcs)
     any_rules = any(stage.policy for stage in network.stages)
     stages = []
     for k, stage in enumerate(network.stages):
@@ -66,6 +76,7 @@ def _tables(network: Network, with_grain: bool) -> dict[str, Rows]:
     arcs = [
         {"supplier": arc.supplier, "customer": arc.customer, "quantity": arc.quantity}
         | _moments("transit_time", arc.transit_time)
+        | {key: getattr(arc, key) for key in rare_on_arcs}
         for arc in network.arcs
     ]
     return {"stages": stages, "arcs": arcs}
@@ -112,7 +123,7 @@ def _differences(network: Network, copy: Network) -> list[str]:
         *((str(arc), arc, c) for arc, c in zip(network.arcs, copy.arcs, strict=False)),
         *((f"the demand at {d.stage!r}", d, demands.get(d.stage)) for d in network.demands),
     ]
-    lost = []
+    lost = ["the cost_period"] if network.cost_period else []
     for place, original, copied in pairs:
         names = [field.name for field in fields(type(original))]
         if keys := [k for k in names if not _same(getattr(original, k), getattr(copied, k, None))]:
@@ -124,9 +135,7 @@ def _same(original: Any, read: Any) -> bool:
     if isinstance(original, float) and isinstance(read, float):
         return math.isclose(original, read, rel_tol=1e-8)
     if isinstance(original, Discrete) and isinstance(read, Discrete):
-        return all(
-            _same(float(original.cdf(x)), float(read.cdf(x))) for x in original.values + read.values
-        )
+        return all(abs(original.cdf(x) - read.cdf(x)) < 1e-8 for x in original.values + read.values)
     if isinstance(original, Law) and isinstance(read, Law):
         alike = type(original) is type(read) or (
             isinstance(original, Gamma) and isinstance(read, Gamma)

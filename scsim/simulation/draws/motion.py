@@ -30,9 +30,9 @@ class Motion(Enum):
 
 def leg_motions(network: Network, frozen_times: bool) -> tuple[Motion, ...]:
     """In the order of `Network.time_laws`."""
-    # Lost sales make the orders depend on the times. A frozen time would then be met by more
-    # orders when it is short than when it is long, and they would not see its stated law.
-    above_lost_sales = _above_lost_sales(network)
+    # Lost sales and waste make the orders depend on the times. A frozen time would then be met by
+    # more orders when it is short than when it is long, and they would not see its stated law.
+    above_losses = _above_lost_sales(network) | _above_waste(network)
 
     def motion(leg: int) -> Motion:
         law = network.time_laws[leg]
@@ -43,7 +43,7 @@ def leg_motions(network: Network, frozen_times: bool) -> tuple[Motion, ...]:
         if frozen_times:
             return Motion.FROZEN
         moves = isinstance(law, ContinuousLaw) and law.is_unimodal
-        if above_lost_sales[leg] and (not moves or _has_one_open_order(network, leg)):
+        if above_losses[leg] and (not moves or _has_one_open_order(network, leg)):
             return Motion.PER_LOT
         return Motion.MOVING if moves else Motion.FROZEN
 
@@ -61,6 +61,11 @@ def _above_lost_sales(network: Network) -> Flags:
         s.unmet == "lost" and bool(js) for s, js in zip(network.stages, graph.streams, strict=True)
     ]
     return np.asarray(graph.with_upstream(np.array(loses))[network.leg_stages])
+
+
+def _above_waste(network: Network) -> Flags:
+    perishes = np.array([stage.shelf_life is not None for stage in network.stages])
+    return np.asarray(network.graph.with_upstream(perishes)[network.leg_stages])
 
 
 def _has_one_open_order(network: Network, leg: int) -> bool:
@@ -98,7 +103,7 @@ def leg_names(network: Network, legs: Flags) -> str:
 
 
 _HOW = {
-    Motion.MOVING: "drift and jump, so that nothing overtakes",
+    Motion.MOVING: "drift and jump, so that no lot overtakes another",
     Motion.FROZEN: "are frozen: each keeps one value for a whole run",
     Motion.PER_LOT: "are drawn afresh for each lot, which may overtake any lot before it",
 }
@@ -110,6 +115,7 @@ def motion_notes(network: Network, frozen_times: bool) -> list[str]:
     reasons = {
         "Two paths share some random times": on_two_paths(network),
         "Sales are lost": _above_lost_sales(network),
+        "Stock perishes": _above_waste(network),
         "Some rules react to the bunches in which lots arrive": _under_other_rules(network),
     }
     notes = []

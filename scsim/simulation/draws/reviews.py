@@ -7,6 +7,8 @@ import numpy as np
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 
+# Times that differ by less than this share, as 3 * 0.1 and 0.3 do, are one instant.
+ONE_INSTANT = 1e-13
 # Reviews whose times differ by less than this share, which is rounding, run customers first.
 ROUNDING = 2e-15
 

@@ -55,7 +55,10 @@ def starting_headroom(network: Network, seeds: Seeds) -> dict[int, int]:
         stage, rule = network.stages[k], network.lot_rules[k]
         asked = _merged(
             [outside[j] for j in graph.streams[k]],
-            [ordered[graph.customer[arc]].times(graph.quantity[arc]) for arc in graph.outbound[k]],
+            [
+                _along(network, arc, ordered[graph.customer[arc]], seeds)
+                for arc in graph.outbound[k]
+            ],
         )
         if stage.initial_stock is not None or not (is_built_in(stage.policy) and asked.step):
             ordered[k] = NO_FLOW  # it starts as it was told to, so it has no past
@@ -79,6 +82,14 @@ def _past_demand(network: Network, stream: int, seeds: Seeds) -> Flow:
         step, largest = math.gcd(*map(int, values)), max(values)
     rng = seeds.generator("past", *stream_key(network, stream))
     return Flow(step * int(rng.integers(LONG_PAST)), step, largest)
+
+
+def _along(network: Network, arc: int, ordered: Flow, seeds: Seeds) -> Flow:
+    """What a customer's orders have asked of one supplier. A source got a random part of them."""
+    if network.graph.share[arc] < 1:
+        rng = seeds.generator("past", network.arcs[arc].supplier, network.arcs[arc].customer, "arc")
+        ordered = ordered._replace(total=ordered.step * int(rng.integers(LONG_PAST)))
+    return ordered.times(network.graph.quantity[arc])
 
 
 def _merged(streams: list[Flow], customers: list[Flow]) -> Flow:

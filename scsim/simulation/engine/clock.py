@@ -1,27 +1,22 @@
 """Time and causality: SimPy events for what takes time, and queues for what takes none."""
 
-from __future__ import annotations
-
 import heapq
 import itertools
 from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import simpy
 from simpy.events import EventPriority
 
 from scsim.errors import PolicyError
+from scsim.simulation.draws.reviews import ONE_INSTANT
 
-if TYPE_CHECKING:
-    from scsim.simulation.engine.stock_point import StockPoint
-
-# At one instant, goods arrive before demand does, and a review sees both.
-RECEIPT, DEMAND, REVIEW = map(EventPriority, range(3))
-# Times that differ by rounding alone, as 3 * 0.1 and 0.3 do, are one instant. So by its priority
-# an appointment is kept this much later than its time.
-ONE_INSTANT = 1e-13
-_LATENESS = tuple(1 + priority * ONE_INSTANT for priority in (RECEIPT, DEMAND, REVIEW))
+# At one instant, a period ends first. Then goods arrive, then demand does, and a review sees both.
+# All of them come before a user's own SimPy events, whose priorities begin at zero.
+PERIOD_END, RECEIPT, DEMAND, REVIEW = map(EventPriority, range(-4, 0))
+# So that rounding cannot change that order, an appointment is kept a little early, by its priority.
+_EARLINESS = {p: 1 + p * ONE_INSTANT for p in (PERIOD_END, RECEIPT, DEMAND, REVIEW)}
 MAX_STEPS_IN_AN_INSTANT = 2_000_000
 
 
@@ -55,7 +50,8 @@ class Clock:
         self.origin = env.now
         self.now = 0.0
         self.instant: deque[tuple[Callable[[int], None], int]] = deque()
-        self.asked: list[tuple[int, StockPoint]] = []
+        # By rank, the stages that have new requests, each with the step that takes them in.
+        self.asked: list[tuple[int, Callable[[], None]]] = []
         self._steps = 0
         self._timer_numbers = itertools.count()
         self._timers: list[tuple[float, _Turn]] = []
@@ -64,13 +60,14 @@ class Clock:
     def at(
         self, time: float, priority: EventPriority, action: Callable[[Any], None], value: Any = None
     ) -> None:
+        """Have `action(value)` called at this time."""
         env = self.env
-        delay = self.origin + time * _LATENESS[priority] - env.now
+        delay = (self.origin + time) * _EARLINESS[priority] - env.now
         event = _Appointment()
-        event.env, event.callbacks, event._value = env, [self.keep], (time, action, value)
+        event.env, event.callbacks, event._value = env, [self._keep], (time, action, value)
         env.schedule(event, priority, delay if delay > 0 else 0)
 
-    def keep(self, appointment: simpy.Event) -> None:
+    def _keep(self, appointment: simpy.Event) -> None:
         time, action, value = appointment._value
         if time > self.now:
             self.now, self._steps = time, 0
@@ -88,9 +85,22 @@ class Clock:
             heapq.heappush(self._due, heapq.heappop(self._timers)[1])
         heapq.heappop(self._due).wake()
 
+    @property
+    def time(self) -> float:
+        """`now`, or the environment's time if a call from outside the simulation finds it later."""
+        elapsed = self.env.now - self.origin
+        return elapsed if elapsed > self.now * (1 + ONE_INSTANT) else self.now
+
     def catch_up(self) -> None:
         """Move to the environment's time, for a call from outside the simulation."""
-        self.now = max(self.now, self.env.now - self.origin)
+        self.now = self.time
+
+    def advance_to(self, time: float) -> None:
+        self.now = max(self.now, time)
+
+    def settle_soon(self) -> None:
+        """For an act that may have come from outside, where no appointment would settle it."""
+        self.at(self.now, RECEIPT, lambda _: None)
 
     def settle(self) -> None:
         """Pass orders upstream and hand over what takes no time. A loop, as chains can be deep."""
@@ -98,12 +108,13 @@ class Clock:
         while asked or instant:
             if asked:
                 # Downstream first, so that a stage hears along every path before it orders.
-                heapq.heappop(asked)[1].take_requests()
+                heapq.heappop(asked)[1]()
             else:
                 deliver, units = instant.popleft()
                 deliver(units)
 
     def count_step(self, stage: str) -> None:
+        """Stop a rule that would otherwise hold time still for ever."""
         self._steps += 1
         if self._steps > MAX_STEPS_IN_AN_INSTANT:
             raise PolicyError(

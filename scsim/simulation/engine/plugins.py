@@ -1,9 +1,12 @@
 """The boundary to users' rules: what they may return, and how their failures are told."""
 
 import numbers
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from scsim.errors import PolicyError
+from scsim.errors import PolicyError, listing
+from scsim.model import Allocation, Backorder, StageView
+from scsim.model.rules import Order
 
 
 def whole_units(value: Any, verb: str) -> int:
@@ -14,6 +17,32 @@ def whole_units(value: Any, verb: str) -> int:
     if float(value) < 0:
         raise ValueError(f"it {verb} a negative amount, {value!r}")
     return int(float(value))
+
+
+def checked_order(value: Any, sources: Collection[str]) -> Order:
+    """Whole units, or whole units by source with none left at zero."""
+    if not isinstance(value, Mapping):
+        return whole_units(value, "ordered")
+    for name in value:
+        if name not in sources:
+            known = f"its sources are {listing(sources)}" if sources else "no arc to it has a share"
+            raise ValueError(f"it ordered from {name!r}, but {known}")
+    counts = {name: whole_units(units, "ordered") for name, units in value.items()}
+    return {name: units for name, units in counts.items() if units}
+
+
+def checked_shipments(
+    rule: Allocation, view: StageView, backlog: Sequence[Backorder]
+) -> list[tuple[Any, int]]:
+    """What an allocation rule wants to ship, if that can be done."""
+    shipments: dict[Backorder, int] = {}
+    for order, units in rule.allocate(view, backlog):
+        shipments[order] = shipments.get(order, 0) + whole_units(units, "shipped")
+    if any(order not in backlog or units > order.remaining for order, units in shipments.items()):
+        raise ValueError("it shipped more than an order in the backlog is owed")
+    if sum(shipments.values()) > view.on_hand:
+        raise ValueError(f"it shipped more than the {view.on_hand} units on hand")
+    return [(order, units) for order, units in shipments.items() if units]
 
 
 def failure(place: str, time: float, rule: object, error: Exception) -> PolicyError:

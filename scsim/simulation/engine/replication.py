@@ -1,28 +1,30 @@
 """One replication of a network on a SimPy environment."""
 
-import itertools
+from collections.abc import Mapping
+from operator import mul
 
 import numpy as np
 import simpy
 
 from scsim.estimates.totals import Totals
-from scsim.model import Network
-from scsim.model.events import Event, EventKind, Listener
-from scsim.model.network import OUTSIDE
+from scsim.model import Network, Policy, StageView
+from scsim.model.events import Listener
 from scsim.model.scope import is_base_stock
-from scsim.policies import Independent
-from scsim.simulation.draws.motion import Motion, leg_key
 from scsim.simulation.draws.starts import starting_headroom
-from scsim.simulation.draws.transit import transit_process
-from scsim.simulation.engine.clock import RECEIPT, Clock
-from scsim.simulation.engine.requests import Link, Source
+from scsim.simulation.engine.clock import RECEIPT
+from scsim.simulation.engine.links import Link
+from scsim.simulation.engine.periods import OrderMeter, StockMeter
+from scsim.simulation.engine.run import Run
 from scsim.simulation.engine.stock_point import StockPoint
-from scsim.simulation.engine.transit import Deliver, ModelledTransit, Transit
-from scsim.simulation.length import RunLength, rounding_slack
+from scsim.simulation.engine.streams import Stream
+from scsim.simulation.engine.view import View
+from scsim.simulation.length import ROUNDING, RunLength
 
 _AREAS = ("on_hand", "backorders", "pipeline")
-_COUNTS = ("units", "delay", "ordered", "lead_time", "orders", "lost")
-_TABLES = ("delayed", "order_sizes", "index_delay")
+_COUNTS = (
+    "units", "delay", "ordered", "lead_time", "orders", "lost", "waste", "transshipped",
+    "transshipping_cost", "delayed", "order_sizes", "index_delay",
+)  # fmt: skip
 
 
 class Replication:
@@ -35,34 +37,25 @@ class Replication:
         number: int,
         env: simpy.Environment,
         listener: Listener | None = None,
+        policies: Mapping[str, Policy] | None = None,
     ) -> None:
-        self.network, self.length, self.listener = network, length, listener
-        self.seeds = length.seeds(number)
-        self.warmup, self.end = length.window(number)
-        self.slack = rounding_slack(network)
-        self.clock = Clock(env)
-        self.request_numbers = itertools.count()
-        graph = network.graph
+        """`policies`, by stage, take the place of the stages' own, and are not copied."""
+        self._run = run = Run(network, length, number, env, listener)
+        self._network, self.clock, graph = network, run.clock, network.graph
         downstream_first = graph.order[::-1]
         rank = {k: place for place, k in enumerate(downstream_first)}
-        self.points = [StockPoint(self, k, rank[k]) for k in range(len(network.stages))]
-        self.links = [
-            Link(self, a, self.points[i], self.points[k])
-            for a, (i, k) in enumerate(zip(graph.supplier, graph.customer, strict=True))
+        self.points: list[StockPoint] = [
+            StockPoint(run, k, rank[k], (policies or {}).get(name))
+            for k, name in enumerate(graph.names)
         ]
-        for link in self.links:
-            link.customer.inbound.append(link)
-            link.supplier.outbound.append(link)
-        self.sources = [Source(self, j, self.points[k]) for j, k in enumerate(graph.stream_stage)]
-        # Takes the shipments of a starting backlog, which is never measured.
-        self.old_customers = Source(self, 0, self.points[0])
-        self.old_customers.name = OUTSIDE
-        for point in self.points:
-            if point.policy.watches_echelon:
-                for j in np.flatnonzero(graph.usage[:, point.number]):
-                    self.sources[j].watchers.append(point)
-        self.clock.at(self.warmup, RECEIPT, self._reset_areas)
-        headroom = starting_headroom(network, self.seeds) if length.random_start else {}
+        self._streams = [Stream(run, j, self.points[k]) for j, k in enumerate(graph.stream_stage)]
+        self._links = self._connect()
+        self._order_meter = OrderMeter(run, length.period, self.points) if length.period else None
+        self._stock_meter = None
+        if network.cost_period:
+            self._stock_meter = StockMeter(run, network.cost_period, self.points, self._links)
+        self.clock.at(run.warmup, RECEIPT, self._restart_areas)
+        headroom = starting_headroom(network, run.seeds) if length.random_start else {}
         for k in downstream_first:
             rule = network.lot_rules[k]
             self.points[k].stock_up(
@@ -71,90 +64,107 @@ class Replication:
         for k in downstream_first:
             self.points[k].start()
         self.clock.settle()
-        for source in self.sources:
-            source.schedule_next()
+        for stream in self._streams:
+            stream.schedule_next()
 
-    def transit(self, leg: int, deliver: Deliver) -> Transit | ModelledTransit:
-        """What carries lots through a stage's processing time or an arc's transit time."""
-        network, motion = self.network, self.length.motions[leg]
-        if motion not in (Motion.MODELLED, Motion.PER_LOT):
-            return Transit(self.clock, transit_process(network, leg, self.seeds, motion), deliver)
-        model, key = network.transit_models[leg] or Independent(), leg_key(network, leg)
-        place = f"{key[0]} {' -> '.join(map(repr, key[1:]))}"
-        rng = self.seeds.generator(*key)
-        return ModelledTransit(self.clock, model, network.time_laws[leg], rng, place, deliver)
+    def _connect(self) -> list[Link]:
+        graph, links = self._network.graph, []
+        for k, point in enumerate(self.points):
+            view = View(self._run, k, self.points, self._streams)
+            links += point.connect(view, (self.points[i] for i in graph.suppliers(k)))
+            if point.policy.watches_echelon:
+                for j in np.flatnonzero(graph.usage[:, k]):
+                    self._streams[j].watchers.append(point)
+        return sorted(links, key=lambda link: link.number)
 
-    def log(
-        self,
-        point: StockPoint,
-        kind: EventKind,
-        units: int,
-        partner: str | None = None,
-        request: int | None = None,
-    ) -> None:
-        if self.listener:
-            where = (self.seeds.replication, self.clock.now, kind, point.stage.name)
-            state = (point.on_hand, point.backorders, point.on_order)
-            self.listener(Event(*where, units, partner, request, *state))
+    def view(self, stage: str) -> StageView:
+        return self.points[0].view.other(stage)
 
     def _update_areas(self) -> None:
         for point in self.points:
             point.update_areas()
-        for link in self.links:
-            link.add_waiting(self.clock.now, 0)
+        for link in self._links:
+            link.add_waiting(0)
 
-    def _reset_areas(self, _: None) -> None:
+    def _restart_areas(self, _: None) -> None:
         self._update_areas()
         for point in self.points:
-            point.tally.on_hand = point.tally.backorders = point.tally.pipeline = 0.0
-            point.tally.opening_stock = point.on_hand - point.backorders
-        for link in self.links:
-            link.waiting_area = link.transit_area = 0.0
+            point.tally.restart_areas(point.on_hand - point.backorders)
+        for link in self._links:
+            link.restart_areas()
 
     def run_measured_time(self) -> Totals:
         """The stock figures alone, which need no run beyond the measured time."""
-        self.clock.env.run(until=self.end)
-        return self.stock_totals(self.end)
+        # A little further, for a period that ends with the measured time but for rounding.
+        self.clock.env.run(until=self._run.end * (1 + 4 * ROUNDING))
+        return self._stock_totals(self._run.end)
 
     def run(self) -> Totals:
         """Run to the end of the measured time, then on until all that it asked for is served."""
         env = self.clock.env
         totals = self.run_measured_time()
-        if is_base_stock(self.network):
+        if is_base_stock(self._network):
             # Later demand cannot change what happens to earlier demand.
-            for source in self.sources:
-                source.active = False
+            for stream in self._streams:
+                stream.stop()
             env.run()
         else:
-            for extension in self.length.extensions(self.network):
+            for extension in self._run.length.extensions(self._network):
                 if any(point.has_measured_work() for point in self.points):
-                    env.run(until=self.end + extension)
-        self.add_unit_totals(totals)
+                    env.run(until=self._run.end + extension)
+        self._add_unit_totals(totals)
         return totals
 
-    def stock_totals(self, now: float) -> Totals:
-        self.clock.now = max(self.clock.now, now)
+    def totals_so_far(self) -> Totals:
+        """For a run that someone else advances."""
+        totals = self._stock_totals(self.clock.time)
+        self._add_unit_totals(totals)
+        return totals
+
+    def _stock_totals(self, now: float) -> Totals:
+        self.clock.advance_to(now)
         self._update_areas()
-        totals = Totals.zeros(self.network)
-        totals.time[:] = now - self.warmup
+        totals = Totals.zeros(self._network)
+        totals.time[:] = now - self._run.warmup
         for name in _AREAS:
             getattr(totals, name)[:] = [getattr(point.tally, name) for point in self.points]
         totals.drift[:] = [p.on_hand - p.backorders - p.tally.opening_stock for p in self.points]
-        totals.waiting[:] = [link.waiting_area for link in self.links]
-        totals.in_transit[:] = [link.transit_area for link in self.links]
+        totals.waiting[:] = [link.waiting_area for link in self._links]
+        totals.in_transit[:] = [link.transit_area for link in self._links]
+        for meter in filter(None, (self._order_meter, self._stock_meter)):
+            meter.add_to(totals)
         return totals
 
-    def add_unit_totals(self, totals: Totals) -> None:
-        for name in _COUNTS + _TABLES:
+    def _add_unit_totals(self, totals: Totals) -> None:
+        for name in _COUNTS:
             getattr(totals, name)[:] = [getattr(point.tally, name) for point in self.points]
+        totals.bought[:] = [link.bought for link in self._links]
+        totals.purchases[:] = [link.purchases for link in self._links]
         self.clock.catch_up()
-        for j, source in enumerate(self.sources):
-            overdue = sum(
-                request.remaining
-                for request in self.points[self.network.graph.stream_stage[j]].backlog
-                if request._source is source
-                and request.measured
-                and self.clock.now - request.time > source.service_time
-            )
-            totals.asked[j], totals.unserved[j] = source.asked + overdue, overdue
-            totals.on_time[j], totals.arrivals[j] = source.on_time, source.arrivals
+        for j, stream in enumerate(self._streams):
+            overdue = stream.overdue(self.points[self._network.graph.stream_stage[j]].backlog)
+            totals.asked[j], totals.unserved[j] = stream.asked + overdue, overdue
+            totals.on_time[j], totals.arrivals[j] = stream.on_time, stream.arrivals
+
+    def cost_so_far(self) -> float:
+        """The total cost of a run with no warm-up, in plain numbers, quick enough for each step."""
+        points, links, graph = self.points, self._links, self._network.graph
+        if self._stock_meter:
+            areas = self._stock_meter.areas()
+        else:
+            self._update_areas()
+            areas = [p.tally.on_hand for p in points] + [p.tally.backorders for p in points]
+            areas += [link.waiting_area for link in links]
+        rates = [p.stage.holding_cost for p in points] + [p.stage.backorder_cost for p in points]
+        rates += [points[i].stage.holding_cost for i in graph.supplier]
+        cost: float = sum(map(mul, areas, rates))
+        for point in points:
+            stage, tally = point.stage, point.tally
+            cost += stage.lost_sale_cost * tally.lost + stage.ordering_cost * tally.orders
+            cost += stage.waste_cost * tally.waste + tally.transshipping_cost
+        for link, k in zip(links, graph.customer, strict=True):
+            units, orders = link.quantity * points[k].ordered, points[k].tally.orders
+            if link.number in graph.sources[k]:
+                units, orders = link.bought, link.purchases
+            cost += link.arc.unit_cost * units + link.arc.ordering_cost * orders
+        return cost

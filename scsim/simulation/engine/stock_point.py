@@ -1,75 +1,115 @@
 """A stage at work: it serves demand from stock, orders by its policy, and assembles."""
 
-from __future__ import annotations
-
 import copy
 import heapq
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
 
 from scsim.estimates.measures import UNIT_INDICES
-from scsim.model import Allocation, Policy
-from scsim.model.events import EventKind
+from scsim.model import OpenOrder, Policy, StageView
+from scsim.model.events import Event, EventKind
+from scsim.model.network import OUTSIDE
+from scsim.model.rules import Order
 from scsim.policies import BaseStock
-from scsim.simulation.engine.plugins import failure, whole_units
-from scsim.simulation.engine.requests import Link, Request, Source
+from scsim.simulation.engine.clock import RECEIPT
+from scsim.simulation.engine.links import Link
+from scsim.simulation.engine.plugins import checked_order, checked_shipments, failure, whole_units
+from scsim.simulation.engine.requests import OUTSIDE_PLACE, Customer, Request
+from scsim.simulation.engine.run import Run
+from scsim.simulation.engine.supply import Components, OrderBook, Sources
 from scsim.simulation.engine.tally import Tally
 from scsim.simulation.engine.transit import Outages
-from scsim.simulation.engine.view import View
 
-if TYPE_CHECKING:
-    from scsim.simulation.engine.replication import Replication
+
+def _overrides(policy: Policy, hook: str) -> bool:
+    return getattr(type(policy), hook) is not getattr(Policy, hook)
 
 
 class StockPoint:
-    def __init__(self, run: Replication, number: int, rank: int) -> None:
-        self.number = number
+    """Its steps are in four groups: setting up, demand, supply, and stock that leaves otherwise.
+
+    Attributes:
+        asked, ordered: All units since the start.
+        echelon_offset: The echelon position, less its own orders and plus the outside demand.
+        pipeline: Units in process here, and goods on their way here.
+    """
+
+    def __init__(self, run: Run, number: int, rank: int, policy: Policy | None = None) -> None:
+        """Stages with a lower `rank` act first. A `policy` takes the place of the stage's own."""
+        self.number, self.rank = number, rank
         self.stage = stage = run.network.stages[number]
-        self.policy = BaseStock() if stage.policy is None else copy.deepcopy(stage.policy)
-        self.view = View(run, self)
+        if policy is None:
+            policy = BaseStock() if stage.policy is None else copy.deepcopy(stage.policy)
+        self.policy = policy
         self.tally = Tally(float(run.length.delay_steps[number]))
-        self.inbound: list[Link] = []
-        self.outbound: list[Link] = []
         self.backlog: deque[Request] = deque()
         self.on_hand = self.backorders = self.on_order = self.pipeline = 0
-        self.initial_echelon_stock = self.ordered = 0
-        self._run, self._clock = run, run.clock
-        self._rank, self._turn = rank, (rank, self)
+        self.asked = self.ordered = self.echelon_offset = 0
+        self._run, self._clock, self._turn = run, run.clock, (rank, self._take_requests)
         self._allocation = copy.deepcopy(stage.allocation)
         self._new: list[tuple[int, Request | None]] = []
-        self._open_orders: deque[list[Any]] = deque()  # [time, units, measured]
-        self._incomplete = len(run.network.graph.inbound[number])  # arcs short of one set
-        self._since = 0.0
-        self._on_demand = self.policy.on_demand
+        self._book = OrderBook()
+        self._since = 0.0  # when the areas were last brought up to date
+        self._shelved = 0  # all units that have come into stock, if they can perish
         # An order that stock covers need not queue, unless a rule or a log would see it there.
         self._skips_queue = stage.allocation is None and run.listener is None
-        own_hook = type(self.policy).on_receipt is not Policy.on_receipt
-        self._tell_receipts = self.policy.watches_receipts or own_hook
-        self._loses_sales = stage.unmet == "lost"
+        self._tell_receipts = policy.watches_receipts or _overrides(policy, "on_receipt")
+        self._tell_shortages = _overrides(policy, "on_shortage")
+        self._loses_sales, self._shelf_life = stage.unmet == "lost", stage.shelf_life
         finish: Callable[[int], None] = self._finish
         if stage.disruption:
             rng = run.seeds.generator("disruption", stage.name)
             finish = Outages(run.clock, stage.disruption, rng, finish).deliver
         self._processing = run.transit(number, finish)
 
+    # Setting up
+
+    def connect(self, view: StageView, suppliers: Iterable["StockPoint"]) -> list[Link]:
+        """Give it the view for its rules, and its arcs' suppliers. Returns the arcs' links."""
+        run, graph = self._run, self._run.network.graph
+        self.view: StageView = view
+        self._suppliers = list(suppliers)
+        self._links = links = [
+            Link(run, arc, supplier, self._add_to_pipeline, self._take_components)
+            for arc, supplier in zip(graph.inbound[self.number], self._suppliers, strict=True)
+        ]
+        shared = graph.sources[self.number]
+        self._components = Components(link for link in links if link.number not in shared)
+        alternatives = [link for link in links if link.number in shared]
+        self._sources = Sources(run, self.number, alternatives) if shared else None
+        # A sole component waits for nothing, and only a log would notice it arrive.
+        self._has_sole_component = len(links) == 1 and links[0].quantity == 1 and not run.listener
+        for link in links if self._has_sole_component else ():
+            if link.arc.transit_time.mean == 0 and link.arc.transit_model is None:
+                link.hand_straight_to(self._process)
+        return links
+
     def stock_up(self, position: int | None) -> None:
         """Start from this position, or else from its own. Its customers already have theirs."""
-        self.initial_echelon_stock = sum(
-            link.quantity * link.customer.initial_echelon_stock for link in self.outbound
-        )
         stock = self.stage.initial_stock if position is None else position
         if stock is None:
-            stock = self._consult(self.policy.initial_stock)
-        self.initial_echelon_stock += stock
-        self.on_hand = max(stock, 0)
-        self._run.log(self, EventKind.STOCK, self.on_hand)
+            stock = self._own_initial_stock()
+        self.echelon_offset += stock
+        for link, supplier in zip(self._links, self._suppliers, strict=True):
+            supplier.count_in_echelon(link.quantity * self.echelon_offset)
+        self._shelve(max(stock, 0))
+        self._log(EventKind.STOCK, self.on_hand)
         if stock < 0:
-            self._enqueue(Request(self._run.old_customers, 0.0, -stock))
+            self._enqueue(Request(Customer(OUTSIDE), 0.0, -stock))
+
+    def _own_initial_stock(self) -> int:
+        try:
+            return whole_units(self.policy.initial_stock(self.view), "stocked")
+        except Exception as error:
+            raise self._failure(self.policy, error) from error
+
+    def count_in_echelon(self, units: int) -> None:
+        """Count stock that came into this stage's echelon, or left it, without any order."""
+        self.echelon_offset += units
 
     def start(self) -> None:
-        self._order(self._consult(self.policy.on_start))
+        self.place(self._consult(self.policy.on_start))
 
     def update_areas(self) -> None:
         """Call before any stock figure changes."""
@@ -81,6 +121,17 @@ class StockPoint:
             tally.pipeline += self.pipeline * elapsed
             self._since = self._clock.now
 
+    def _log(
+        self, kind: EventKind, units: int, partner: str | None = None, request: int | None = None
+    ) -> None:
+        if listener := self._run.listener:
+            where = (self._run.seeds.replication, self._clock.now, kind, self.stage.name)
+            state = (self.on_hand, self.backorders, self.on_order)
+            listener(Event(*where, units, partner, request, *state))
+
+    def _failure(self, rule: object, error: Exception) -> Exception:
+        return failure(f"stage {self.stage.name!r}", self._clock.now, rule, error)
+
     # Demand
 
     def ask(self, place: int, request: Request | None) -> None:
@@ -89,7 +140,7 @@ class StockPoint:
             heapq.heappush(self._clock.asked, self._turn)
         self._new.append((place, request))
 
-    def take_requests(self) -> None:
+    def _take_requests(self) -> None:
         """Queue all that one customer order asks of this stage, and order once for the sum."""
         new, self._new = self._new, []
         if len(new) > 1:
@@ -105,166 +156,250 @@ class StockPoint:
                 if self._skips_queue and request.size <= self.on_hand and not self.backlog:
                     self.on_hand -= request.size
                     self.tally.units += request.size * measured
-                    request._owed = 0
-                    request._source.receive(request, request.size, 0.0)
+                    request.fill(request.size, 0.0)
                 else:
                     self._enqueue(request)
-        if self.on_hand and self.backlog:
-            self._serve()
-        if self._loses_sales and (outside := new[0][1]) and isinstance(outside._source, Source):
-            total -= self._lose(outside, outside._source)
+        self.asked += total
+        if self.backlog:
+            total -= self._handle_backlog(total, *new[0])
         if measured:
             self.tally.order_sizes[total if total < UNIT_INDICES else UNIT_INDICES] += 1
-        self._order(self._consult(self._on_demand, total))
+        if order := self._consult(self.policy.on_demand, total):
+            self.place(order)
+
+    def _handle_backlog(self, asked: int, place: int, first: Request | None) -> int:
+        """Serve what can be served, and let the policy find stock. Returns the units lost."""
+        if self.on_hand:
+            self._serve()
+        if self._tell_shortages and asked and self.backorders:
+            try:
+                self.policy.on_shortage(self.view, self.backorders)
+            except Exception as error:
+                raise self._failure(self.policy, error) from error
+        if not (self._loses_sales and place == OUTSIDE_PLACE and first and first.remaining):
+            return 0
+        units: int = first.remaining
+        self.backlog.remove(first)
+        self.backorders -= units
+        self.tally.lost += units * first.measured
+        first.abandon()
+        self._log(EventKind.LOST, units, first.customer, first.number)
+        return units
 
     def _enqueue(self, request: Request) -> None:
         self.backlog.append(request)
         self.backorders += request.size
         if self._run.listener:
             request.number = next(self._run.request_numbers)
-            self._run.log(self, EventKind.DEMAND, request.size, request.customer, request.number)
-
-    def _lose(self, request: Request, source: Source) -> int:
-        units = request._owed
-        if units:
-            self.backlog.remove(request)
-            self.backorders -= units
-            self.tally.lost += units * request.measured
-            source.lose(request, units)
-            self._run.log(self, EventKind.LOST, units, request.customer, request.number)
-        return units
+            self._log(EventKind.DEMAND, request.size, request.customer, request.number)
 
     def _serve(self) -> None:
+        """Ship from stock to the orders that wait."""
         backlog = self.backlog
         if self._allocation is None:
             # First come, first served is most of most runs, so it does not go through a rule.
             while backlog and self.on_hand:
-                owed = backlog[0]._owed
-                self._ship(backlog[0], owed if owed < self.on_hand else self.on_hand)
-        else:
-            for request, units in self._checked_shipments(self._allocation):
-                self._ship(request, units)
+                owed = backlog[0].remaining
+                self._ship(backlog[0], owed, owed if owed < self.on_hand else self.on_hand)
+            return
+        try:
+            shipments = checked_shipments(self._allocation, self.view, backlog)
+        except Exception as error:
+            raise self._failure(self._allocation, error) from error
+        for request, units in shipments:
+            self._ship(request, request.remaining, units)
 
-    def _ship(self, request: Request, units: int) -> None:
+    def _ship(self, request: Request, owed: int, units: int) -> None:
         now, run = self._clock.now, self._run
-        delay = now - request._came
+        delay = now - request.time
         if request.measured:
             self.tally.units += units
             if delay > run.slack * now:
-                index = request.first_index + request.size - request._owed
+                index = request.first_index + request.size - owed
                 self.tally.add_delay(index, units, delay, run.slack * now)
         self.on_hand -= units
         self.backorders -= units
-        request._owed -= units
-        if not request._owed:
+        if units == owed:
             self.backlog.remove(request)
         if run.listener:
-            run.log(self, EventKind.SHIP, units, request.customer, request.number)
-        request._source.receive(request, units, delay)
-
-    def _checked_shipments(self, rule: Allocation) -> list[tuple[Any, int]]:
-        try:
-            shipments: dict[Any, int] = {}
-            for order, units in rule.allocate(self.view, self.backlog):
-                shipments[order] = shipments.get(order, 0) + whole_units(units, "shipped")
-                if order not in self.backlog or shipments[order] > order.remaining:
-                    raise ValueError("it shipped more than an order in the backlog is owed")
-            if sum(shipments.values()) > self.on_hand:
-                raise ValueError(f"it shipped more than the {self.on_hand} units on hand")
-        except Exception as error:
-            raise failure(self._place, self._clock.now, rule, error) from error
-        return [(order, units) for order, units in shipments.items() if units]
+            self._log(EventKind.SHIP, units, request.customer, request.number)
+        request.fill(units, delay)
 
     # Supply
 
-    def _consult(self, hook: Callable[..., int], quantity: int | None = None) -> int:
+    def _consult(self, hook: Callable[..., Order], quantity: int | None = None) -> Order:
+        """What one of the policy's hooks orders."""
         try:
-            units = hook(self.view) if quantity is None else hook(self.view, quantity)
-            return units if type(units) is int and units >= 0 else whole_units(units, "ordered")
+            order = hook(self.view) if quantity is None else hook(self.view, quantity)
+            return order if type(order) is int and order >= 0 else self.checked(order)
         except Exception as error:
-            raise failure(self._place, self._clock.now, self.policy, error) from error
+            raise self._failure(self.policy, error) from error
 
-    @property
-    def _place(self) -> str:
-        return f"stage {self.stage.name!r}"
+    def checked(self, order: object) -> Order:
+        """The order, or a ValueError if this stage cannot place it."""
+        return checked_order(order, self._sources.links if self._sources else ())
 
     def set_timer(self, time: float) -> None:
-        self._clock.set_timer(time, self._rank, self._wake)
+        self._clock.set_timer(time, self.rank, self._wake)
 
     def _wake(self) -> None:
         self._clock.count_step(self.stage.name)
-        self._order(self._consult(self.policy.on_timer))
+        self.place(self._consult(self.policy.on_timer))
 
-    def _order(self, units: int) -> None:
-        if not units:
-            return
-        now, run = self._clock.now, self._run
-        measured = run.warmup <= now < run.end
-        self.on_order += units
-        self.ordered += units
-        self.tally.orders += measured
-        self._open_orders.append([now, units, measured])
-        if run.listener:
-            run.log(self, EventKind.ORDER, units)
-        for link in self.inbound:
-            link.supplier.ask(link.number, Request(link, now, units * link.quantity))
-        if not self.inbound:
-            self.process(units)
+    def place(self, order: Order, source: str | None = None) -> None:
+        """Place a checked order. One that names several sources is an order to each."""
+        if not isinstance(order, int):
+            for name, units in order.items():
+                self.place(units, name)
+        elif order:
+            now, run = self._clock.now, self._run
+            measured = run.warmup <= now < run.end
+            self.on_order += order
+            self.ordered += order
+            self.tally.orders += measured
+            self._book.add(now, order, measured)
+            if self._sources:
+                source = self._order_from(self._sources, source, order)
+            if run.listener:
+                self._log(EventKind.ORDER, order, source)
+            for link in self._components.links:
+                link.order(order)
+            if not self._links:
+                self._process(order)
 
-    def add_to_pipeline(self, units: int) -> None:
+    def _order_from(self, sources: Sources, name: str | None, units: int) -> str:
+        name = name or sources.draw()
+        sources.order(name, units)
+        self._shift_echelons(units, [link for key, link in sources.links.items() if key != name])
+        return name
+
+    def _add_to_pipeline(self, units: int) -> None:
         self.update_areas()
         self.pipeline += units
 
-    def take_components(self, link: Link, units: int) -> None:
-        now = self._clock.now
-        self.add_to_pipeline(-units)
-        self._incomplete -= link.waiting < link.quantity <= link.waiting + units
-        link.add_waiting(now, units)
+    def _take_components(self, link: Link, units: int) -> None:
+        """Goods have arrived along an arc. Start all the units that they complete."""
+        self._add_to_pipeline(-units)
+        if self._has_sole_component:
+            self._process(units)
+            return
+        sources = self._sources
+        if sources and link.arc.supplier in sources.links:
+            link.add_waiting(units)
+        else:
+            self._components.add(link, units)
         if self._run.listener:
-            self._run.log(self, EventKind.ARRIVE, units, link.supplier.stage.name)
-        if not self._incomplete:
-            sets = min([arc.waiting // arc.quantity for arc in self.inbound])
-            for arc in self.inbound:
-                arc.add_waiting(now, -sets * arc.quantity)
-                self._incomplete += arc.waiting < arc.quantity
-            self.process(sets)
+            self._log(EventKind.ARRIVE, units, link.arc.supplier)
+        if sets := self._components.complete_sets(sources.waiting_sets if sources else None):
+            if sources:
+                sources.start(sets)
+            self._process(sets)
 
-    def process(self, units: int) -> None:
+    def _process(self, units: int) -> None:
         if self._since != self._clock.now:
             self.update_areas()
         self.pipeline += units
         if self._run.listener:
-            self._run.log(self, EventKind.START, units)
+            self._log(EventKind.START, units)
         self._processing.enter(units)
 
     def _finish(self, units: int) -> None:
+        self._book.close(units, self._clock.now, self.tally)
+        if self._sources:
+            self._sources.finish(units, self.tally)
+        self._receive(units)
+        if self._tell_receipts:
+            self._tell_receipt(units)
+
+    def _receive(self, units: int, sender: str | None = None) -> None:
+        """Units that were on order come into stock, finished here or transshipped by a `sender`."""
         self.update_areas()
         self.pipeline -= units
-        self.on_hand += units
         self.on_order -= units
-        self._close_orders(units)
+        if self._shelf_life:
+            self._shelve(units)
+        else:
+            self.on_hand += units
         if self._run.listener:
-            self._run.log(self, EventKind.FINISH, units)
+            self._log(EventKind.RECEIVE if sender else EventKind.FINISH, units, sender)
         if self.backlog:
             self._serve()
-        if self._tell_receipts and (more := self._consult(self.policy.on_receipt, units)):
-            self._clock.count_step(self.stage.name)
-            self._order(more)
 
-    def _close_orders(self, units: int) -> None:
-        orders, tally = self._open_orders, self.tally
-        while units:
-            placed, open_units, measured = order = orders[0]
-            if open_units <= units:
-                orders.popleft()
-            else:
-                order[1] -= units
-                open_units = units
-            units -= open_units
-            if measured:
-                tally.ordered += open_units
-                tally.lead_time += open_units * (self._clock.now - placed)
+    def _tell_receipt(self, units: int) -> None:
+        if order := self._consult(self.policy.on_receipt, units):
+            self._clock.count_step(self.stage.name)
+            self.place(order)
+
+    def open_orders(self) -> list[OpenOrder]:
+        return self._sources.open_orders() if self._sources else self._book.listed()
 
     def has_measured_work(self) -> bool:
         """Whether a unit asked for or ordered in the measured time is still outstanding."""
-        return any(r.measured for r in self.backlog) or any(o[2] for o in self._open_orders)
+        return any(request.measured for request in self.backlog) or self._book.has_measured()
+
+    # Waste and transshipment
+
+    def _shelve(self, units: int) -> None:
+        self.on_hand += units
+        if self._shelf_life and units:
+            self._shelved += units
+            self._clock.at(self._clock.now + self._shelf_life, RECEIPT, self._expire, self._shelved)
+
+    def _expire(self, shelved_by_then: int) -> None:
+        """The oldest units leave first, so any on hand beyond those that came later are due."""
+        if (units := self.on_hand - (self._shelved - shelved_by_then)) > 0:
+            self.discard(units)
+
+    def discard(self, units: int) -> None:
+        self._take_out(units)
+        self.tally.waste += units * self._run.is_measuring
+        self._log(EventKind.WASTE, units)
+
+    def transship(self, receiver: "StockPoint", units: int, time: float, cost: float) -> None:
+        self._take_out(units)
+        self.tally.transshipped += units * self._run.is_measuring
+        self.tally.transshipping_cost += cost * self._run.is_measuring
+        self._log(EventKind.SEND, units, receiver.stage.name)
+        receiver.expect(self.stage.name, units, time)
+
+    def expect(self, sender: str, units: int, time: float) -> None:
+        """Units have been transshipped to this stage, and take so long to come."""
+
+        def arrive(_: None) -> None:
+            self._receive(units, sender)
+            if self._tell_receipts:
+                self._tell_receipt(units)
+
+        self._add_to_pipeline(units)
+        self.on_order += units
+        self.echelon_offset += units
+        self._shift_echelons(units, self._links)
+        if time:
+            self._clock.at(self._clock.now + time, RECEIPT, arrive)
+        else:  # at once, to save a sale; the policy may be the very one that is being consulted
+            self._receive(units, sender)
+
+    def _take_out(self, units: int) -> None:
+        """Remove stock that no customer asked for, and wake every policy that could notice."""
+        self._clock.count_step(self.stage.name)
+        self.update_areas()
+        self.on_hand -= units
+        self.echelon_offset -= units
+        self._shift_echelons(-units, self._links)
+        self.ask(0, None)
+
+    def _shift_echelons(self, units: int, links: Iterable[Link]) -> None:
+        """This stage's position has moved without an order along these arcs."""
+        arcs = {link.number for link in links}
+        pending = [(s, units * q) for a, s, q in self.upstream() if a in arcs]
+        while pending:
+            point, moved = pending.pop()
+            point.count_in_echelon(moved)
+            if point.policy.watches_echelon:
+                point.ask(0, None)
+            pending += [(supplier, moved * quantity) for _, supplier, quantity in point.upstream()]
+
+    def upstream(self) -> list[tuple[int, "StockPoint", int]]:
+        """Each inbound arc's number, supplier and quantity."""
+        pairs = zip(self._links, self._suppliers, strict=True)
+        return [(link.number, supplier, link.quantity) for link, supplier in pairs]

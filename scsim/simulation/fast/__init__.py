@@ -1,1 +1,1 @@
-"""The path of base stock, lots and reviews, compiled. Importing this package loads numba."""
+"""The path of the commonest rules, compiled. Importing this package loads numba."""

@@ -13,9 +13,11 @@ from scsim.model.arrays import Floats, Ints
 from scsim.simulation.draws.orders import order_blocks
 from scsim.simulation.draws.reviews import ReviewSchedule
 from scsim.simulation.draws.seeds import Seeds
+from scsim.simulation.draws.sourcing import draw_limits, first_draw
 from scsim.simulation.draws.starts import starting_positions
 from scsim.simulation.draws.transit import Sawtooth, transit_process
 from scsim.simulation.fast.kernel import (
+    Choices,
     Events,
     Legs,
     Positions,
@@ -105,6 +107,17 @@ class _Transits:
         return Legs(indices(cycle), drift, np.concatenate(ends), np.concatenate(bases))
 
 
+def _choices(network: Network, seeds: Seeds) -> Choices:
+    graph, stages = network.graph, network.stages
+    draws, (low, high) = np.zeros(len(stages), np.int64), np.zeros((2, len(network.arcs)), np.int64)
+    for k, arcs in enumerate(graph.sources):
+        if arcs:
+            draws[k], high[arcs] = first_draw(network, k, seeds), draw_limits(network, k)
+            low[arcs[1:]] = high[arcs[:-1]]
+    loses = [stages[k].unmet == "lost" for k in graph.stream_stage]
+    return Choices(draws, low, high, np.array(loses + [False] * len(stages)))
+
+
 class FastEngine:
     """Prepares a network once, and then runs its replications, from any thread."""
 
@@ -142,7 +155,7 @@ class _Replication:
             _Orders(network, seeds, engine.recorded),
             _Transits(engine, seeds),
         )
-        self._totals = Totals.zeros(network)
+        self._totals, self._choices = Totals.zeros(network), _choices(network, seeds)
         stock = starting_positions(network, seeds if length.random_start else None)
         self._positions = Positions(stock - engine.reorder_points, np.zeros_like(stock))
         queues = 3 * len(network.stages) + len(network.arcs)
@@ -160,8 +173,8 @@ class _Replication:
             events, done = self._events_before(stop), 0
             while True:
                 done, finished = follow_events(
-                    engine.layout, engine.rules, engine.routes, legs, self._positions,
-                    self._queues, self._totals, self.window, events, done,
+                    engine.layout, engine.rules, engine.routes, legs, self._choices,
+                    self._positions, self._queues, self._totals, self.window, events, done,
                 )  # fmt: skip
                 if finished:
                     break
@@ -171,7 +184,7 @@ class _Replication:
     def _events_before(self, stop: float) -> Events:
         times, streams, sizes = self._orders.before(stop)
         if not self._engine.rules.periodic.any():
-            return Events(times, streams, sizes)
+            return Events(times, streams, sizes, float(stop))
         reviews = self._engine.reviews.between(self._now, stop)
         places = times.searchsorted(reviews.turns, side="right")
         triggers = len(self._engine.network.demands) + reviews.stages
@@ -179,6 +192,7 @@ class _Replication:
             np.insert(times, places, reviews.times),
             np.insert(streams, places, triggers),
             np.insert(sizes, places, 0),
+            float(stop),
         )
 
     def has_measured_work(self) -> bool:

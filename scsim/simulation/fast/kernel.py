@@ -5,16 +5,22 @@ events is first passed up to all suppliers. Then each stage in turn, suppliers f
 orders with their components, and its requests with finished units. Under first come, first served
 and sequential times, nothing that comes later can change a pair, so each gets its times at once,
 however far ahead they lie. What has no partner yet stays queued for the next batch.
+
+Two things end that foresight. Goods from alternative sources can overtake each other, so they are
+only paired once their time has come. And a stage that loses sales must know its stock at each
+order, so such an order begins a batch of its own.
 """
 
 import math
 from typing import NamedTuple
 
-from scsim.compute.compile import inlined, kernel
+from scsim.compute.compile import inlined, kernel, signed
 from scsim.compute.layout import Layout, Rules, review
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
 from scsim.estimates.totals import Totals
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import Flags, Floats, Ints
+from scsim.simulation.draws import sourcing
+from scsim.simulation.draws.reviews import ONE_INSTANT
 from scsim.simulation.fast.queues import NONE, Queues, add, append, take
 from scsim.simulation.fast.routes import Routes
 
@@ -41,10 +47,20 @@ class Positions(NamedTuple):
     ordered: Ints  # per stage, what it has ordered for the event in hand
 
 
+class Choices(NamedTuple):
+    """An arc gets an order if its customer's latest draw is at least `low` and under `high`."""
+
+    draw: Ints  # per stage; zero unless it has several sources
+    low: Ints
+    high: Ints
+    loses: Flags  # per trigger, whether it is a stream whose unmet demand is lost
+
+
 class Events(NamedTuple):
     times: Floats
     triggers: Ints
     sizes: Ints  # zero for a review
+    stop: float  # there are no others before this time
 
 
 class Window(NamedTuple):
@@ -52,6 +68,9 @@ class Window(NamedTuple):
     end: float
     slack: float
     delay_steps: Floats
+
+
+_next_draw = inlined(sourcing.next_draw)
 
 
 @inlined
@@ -90,9 +109,27 @@ def _ask(queues: Queues, k: int, now: float, units: int, who: int, index: int) -
 
 
 @inlined
+def _kept(
+    net: Layout, queues: Queues, totals: Totals, window: Window, now: float, stream: int, size: int
+) -> int:
+    """The units of an outside order that are in stock. The rest are counted as lost."""
+    k = net.stream_stage[stream]
+    stock, node = 0, queues.head[_queue(k, SHELF)]
+    while node != NONE and stock < size and queues.lots[node].time <= now * (1 + ONE_INSTANT):
+        stock += queues.lots[node].units
+        node = queues.lots[node].next
+    if stock < size and _is_measured(window, now):
+        totals.lost[k] += size - stock
+        totals.asked[stream] += size - stock
+        if stock == 0:  # it goes no further, so it is counted here
+            totals.arrivals[stream] += 1
+    return min(stock, size)
+
+
+@inlined
 def _pass_up(
-    net: Layout, rules: Rules, routes: Routes, positions: Positions, queues: Queues,
-    totals: Totals, window: Window, now: float, trigger: int, size: int,
+    net: Layout, rules: Rules, routes: Routes, choices: Choices, positions: Positions,
+    queues: Queues, totals: Totals, window: Window, now: float, trigger: int, size: int,
 ) -> int:  # fmt: skip
     """Queue all that one event asks of each stage, and all that they order. Returns the visits."""
     first, measured = routes.visit_start[trigger], _is_measured(window, now)
@@ -105,7 +142,11 @@ def _pass_up(
         for slot in range(routes.arc_start[visit], routes.arc_start[visit + 1]):
             arc = routes.arcs[slot]
             units = net.quantity[arc] * positions.ordered[net.customer[arc]]
-            if units:
+            draw = choices.draw[net.customer[arc]]
+            if units and (draw == 0 or choices.low[arc] <= draw < choices.high[arc]):
+                if draw and measured:
+                    totals.bought[arc] += units
+                    totals.purchases[arc] += 1
                 _ask(queues, k, now, units, arc, asked)
                 asked += units
         if asked and measured:
@@ -116,20 +157,39 @@ def _pass_up(
         if ordered:
             append(queues, _queue(k, ORDERS), now, ordered)
             totals.orders[k] += measured
+            if choices.draw[k]:
+                choices.draw[k] = _next_draw(choices.draw[k])
         elif visit == first:
             return 1
     return int(routes.visit_start[trigger + 1] - first)
 
 
 @inlined
+def _earliest_source(net: Layout, queues: Queues, k: int, known: float) -> int:
+    """The slot of the inbound arc whose goods come first, if they do by the time `known`; or -1."""
+    found, earliest = -1, math.inf
+    for slot in range(signed(net.inbound_start[k]), signed(net.inbound_start[k + 1])):
+        node = queues.head[_arrivals(net, net.inbound[slot])]
+        if node != NONE and queues.lots[node].time < earliest:
+            found, earliest = slot, queues.lots[node].time
+    return found if earliest <= known * (1 + ONE_INSTANT) else -1
+
+
+@inlined
 def _replenish(
-    net: Layout, legs: Legs, queues: Queues, totals: Totals, window: Window, k: int
-) -> bool:
+    net: Layout, legs: Legs, choices: Choices, queues: Queues, totals: Totals, window: Window,
+    k: int, known: float,
+) -> bool:  # fmt: skip
     """Start each unit when its last component has come (eq. 18), and shelve it as finished."""
     orders, arcs = _queue(k, ORDERS), net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]
     while queues.head[orders] != NONE:
         if queues.spare[0] == 0:
             return False
+        if choices.draw[k]:
+            slot = _earliest_source(net, queues, k, known)
+            if slot < 0:
+                return True
+            arcs = net.inbound[slot : slot + 1]
         placed, sets = queues.lots[queues.head[orders]].time, queues.lots[queues.head[orders]].units
         start = placed
         for arc in arcs:
@@ -249,8 +309,8 @@ def stock_up(queues: Queues, positions: Ints) -> None:
 
 @kernel
 def follow_events(
-    net: Layout, rules: Rules, routes: Routes, legs: Legs, positions: Positions, queues: Queues,
-    totals: Totals, window: Window, events: Events, done: int,
+    net: Layout, rules: Rules, routes: Routes, legs: Legs, choices: Choices, positions: Positions,
+    queues: Queues, totals: Totals, window: Window, events: Events, done: int,
 ) -> tuple[int, bool]:  # fmt: skip
     """Add the events after the first `done` to the sums.
 
@@ -259,9 +319,10 @@ def follow_events(
     legs_count = len(net.order) + len(net.supplier)
     most_lots = 2 * len(net.order) + len(net.supplier)  # that one event can queue
     while True:
+        known = events.times[done] if done < len(events.times) else events.stop
         for k in net.order:
             if not (
-                _replenish(net, legs, queues, totals, window, k)
+                _replenish(net, legs, choices, queues, totals, window, k, known)
                 and _ship(net, legs, queues, totals, window, k)
             ):
                 return done, False
@@ -274,8 +335,15 @@ def follow_events(
             if queues.spare[0] < most_lots:
                 return done, False
             now, trigger, size = events.times[done], events.triggers[done], events.sizes[done]
+            if choices.loses[trigger]:
+                if visits:
+                    break
+                size = _kept(net, queues, totals, window, now, trigger, size)
+                if size == 0:
+                    done += 1
+                    break
             visits += _pass_up(
-                net, rules, routes, positions, queues, totals, window, now, trigger, size
+                net, rules, routes, choices, positions, queues, totals, window, now, trigger, size
             )
             done += 1
 

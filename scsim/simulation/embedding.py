@@ -1,22 +1,21 @@
 """A network inside a user's own SimPy model."""
 
-import math
-
 import simpy
 
 from scsim.errors import InputError
 from scsim.model import Network, Result, StageView
 from scsim.model.events import Listener
 from scsim.simulation.engine.replication import Replication
-from scsim.simulation.length import choose_length
+from scsim.simulation.length import open_ended
 from scsim.simulation.pooling import pool
 
 
 class Simulation:
     """A network running inside your own `simpy.Environment`, from the environment's present time.
 
-    You advance the environment; your own processes can watch the stages through `view`. For
-    estimates with confidence intervals, use `simulate`.
+    You advance the environment; your own processes can watch the stages through `view`. A process
+    that wakes at the instant of a receipt, an order or a review sees the state after all of them.
+    For estimates with confidence intervals, use `simulate`.
 
     Args:
         network: What to simulate.
@@ -38,30 +37,20 @@ class Simulation:
         on_event: Listener | None = None,
     ) -> None:
         self.env = simpy.Environment() if env is None else env
-        length = choose_length(
-            network,
-            "simpy",
-            warmup=warmup,
-            horizon=1,
-            replications=1,
-            seed=seed,
-            frozen_times=frozen_times,
-        )
-        self._run = Replication(network, length, 0, self.env, on_event)
-        self._run.end = math.inf
+        self._network = network
+        self._length = open_ended(network, warmup=warmup, seed=seed, frozen_times=frozen_times)
+        self._replication = Replication(network, self._length, 0, self.env, on_event)
 
     def view(self, stage: str) -> StageView:
-        """A live, read-only view of a stage."""
-        return self._run.points[0].view.other(stage)
+        """A live view of a stage."""
+        return self._replication.view(stage)
 
     def result(self) -> Result:
         """The averages so far. One path gives no interval, so each `ci` is infinite."""
-        run = self._run
-        elapsed = self.env.now - run.clock.origin
-        if elapsed <= run.warmup:
+        network, length = self._network, self._length
+        horizon = self._replication.clock.time - length.warmup
+        if horizon <= 0:
             raise InputError("nothing is measured yet; run the environment past the warm-up")
-        totals = run.stock_totals(elapsed)
-        run.add_unit_totals(totals)
-        settings = {"seed": run.length.seed, "warmup": run.warmup, "horizon": elapsed - run.warmup}
-        measures = pool(run.network, run.length, [totals], 1)
-        return measures.to_result(run.network, "simpy", settings)
+        settings = {"seed": length.seed, "warmup": length.warmup, "horizon": horizon}
+        measures = pool(network, length, [self._replication.totals_so_far()], 1)
+        return measures.to_result(network, "simpy", settings)

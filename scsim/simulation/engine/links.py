@@ -1,0 +1,73 @@
+"""An arc at work: it takes orders up to the supplier, and components down to the customer."""
+
+from collections.abc import Callable
+
+from scsim.simulation.engine.requests import Customer, Request, Supplier
+from scsim.simulation.engine.run import Run
+from scsim.simulation.engine.transit import Deliver
+
+
+class Link(Customer):
+    """To its supplier it is a customer, and goes by that stage's name.
+
+    Attributes:
+        waiting: Components that have arrived, and wait for the rest of their set.
+        bought, purchases: The measured units and orders, if it is one of several sources.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        number: int,
+        supplier: Supplier,
+        departed: Deliver,
+        arrived: Callable[["Link", int], None],
+    ) -> None:
+        """The customer is told when components have `departed`, and when they have `arrived`."""
+        self.arc = arc = run.network.arcs[number]
+        super().__init__(arc.customer)
+        self.number, self.quantity = number, arc.quantity
+        self.waiting = self.bought = self.purchases = self._in_transit = 0
+        self.waiting_area = self.transit_area = self._since = 0.0
+        self._clock, self._supplier = run.clock, supplier
+        self._departed, self._arrived = departed, arrived
+        self._transit = run.transit(len(run.network.stages) + number, self._arrive)
+        self._shortcut: Deliver | None = None
+
+    def hand_straight_to(self, process: Deliver) -> None:
+        """For a sole component that takes no time, and so waits for nothing."""
+        self._shortcut = process
+
+    def order(self, sets: int) -> None:
+        """Ask the supplier for the components of so many of the customer's units."""
+        self._supplier.ask(self.number, Request(self, self._clock.now, sets * self.quantity))
+
+    def count_purchase(self, sets: int) -> None:
+        self.bought += sets * self.quantity
+        self.purchases += 1
+
+    def receive(self, request: Request, units: int, delay: float) -> None:
+        if self._shortcut:
+            self._shortcut(units)
+        else:
+            self._departed(units)
+            self.add_waiting(0)
+            self._in_transit += units
+            self._transit.enter(units)
+
+    def _arrive(self, units: int) -> None:
+        self.add_waiting(0)
+        self._in_transit -= units
+        self._arrived(self, units)
+
+    def add_waiting(self, units: int) -> None:
+        """Bring both areas up to now, and then add to the components that wait."""
+        if elapsed := self._clock.now - self._since:
+            self.waiting_area += self.waiting * elapsed
+            self.transit_area += self._in_transit * elapsed
+            self._since = self._clock.now
+        self.waiting += units
+
+    def restart_areas(self) -> None:
+        self.add_waiting(0)
+        self.waiting_area = self.transit_area = 0.0

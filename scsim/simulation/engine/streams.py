@@ -1,0 +1,70 @@
+"""Outside demand at work."""
+
+from collections.abc import Iterable, Iterator
+
+from scsim.model.network import OUTSIDE
+from scsim.simulation.draws.orders import order_blocks
+from scsim.simulation.engine.clock import DEMAND
+from scsim.simulation.engine.requests import OUTSIDE_PLACE, Customer, Request, Supplier
+from scsim.simulation.engine.run import Run
+
+
+class Stream(Customer):
+    """A demand stream: it places outside orders and counts what comes on time.
+
+    Attributes:
+        accepted: All units since the start, less the lost ones.
+        watchers: The stages whose policies hear of each of its orders.
+    """
+
+    def __init__(self, run: Run, number: int, supplier: Supplier) -> None:
+        demand = run.network.demands[number]
+        super().__init__(demand.name or OUTSIDE)
+        self.accepted = self.asked = self.on_time = self.arrivals = 0
+        self.watchers: list[Supplier] = []
+        self._service_time, self._active = demand.service_time, True
+        self._run, self._supplier, self._clock, self._slack = run, supplier, run.clock, run.slack
+        self._orders = self._draw(number)
+
+    def _draw(self, number: int) -> Iterator[tuple[float, int]]:
+        for times, sizes in order_blocks(self._run.network, number, self._run.seeds):
+            yield from zip(times.tolist(), sizes.tolist(), strict=True)
+
+    def schedule_next(self) -> None:
+        if order := next(self._orders, None):
+            self._clock.at(order[0], DEMAND, self._arrive, order[1])
+
+    def stop(self) -> None:
+        """Place no more orders."""
+        self._active = False
+
+    def _arrive(self, size: int) -> None:
+        if not self._active:
+            return
+        if size:
+            now = self._clock.now
+            self.accepted += size
+            self._supplier.ask(OUTSIDE_PLACE, Request(self, now, size))
+            for watcher in self.watchers:
+                watcher.ask(0, None)
+            self.arrivals += self._run.warmup <= now < self._run.end
+        self.schedule_next()
+
+    def receive(self, request: Request, units: int, delay: float) -> None:
+        if request.measured:
+            self.asked += units
+            if delay <= self._service_time + self._slack * self._clock.now:
+                self.on_time += units
+
+    def lose(self, request: Request, units: int) -> None:
+        self.accepted -= units
+        self.asked += units * request.measured
+
+    def overdue(self, backlog: Iterable[Request]) -> int:
+        """Its measured units in this backlog that can no longer be on time."""
+        return sum(
+            request.remaining
+            for request in backlog
+            if request.is_from(self) and request.measured
+            if self._clock.now - request.time > self._service_time
+        )

@@ -1,0 +1,1 @@
+"""The search by simulation, for the rules that the search on samples does not take."""

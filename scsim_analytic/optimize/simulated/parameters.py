@@ -1,0 +1,147 @@
+"""What the search may change in a network, as a point on a grid of whole numbers."""
+
+import copy
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from scsim.errors import InputError, UnsupportedError, located
+from scsim.estimates.clusters import can_be_short
+from scsim.files.schema import arguments_of
+from scsim.model import Network, Stage, checks
+from scsim.model.arrays import Floats, Ints
+from scsim.model.lots import at_level, lot_rule
+from scsim.model.scope import has_users_rules
+from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
+from scsim.policies import BaseStock, ReorderBatch
+from scsim.policies.ordering import with_batch
+
+# A parameter that is no whole number moves in steps of its range over this.
+STEPS_IN_A_RANGE = 200
+# The first steps are this share of a stage's spread of demand, or of a parameter's own size.
+FIRST_SHARE_OF_SPREAD, FIRST_SHARE_OF_SIZE = 0.5, 0.15
+
+
+class Parameter(NamedTuple):
+    """One thing to choose. `low`, `high` and `reach` count in steps.
+
+    Attributes:
+        stage: The number of its stage.
+        kind: The stage's "batch" or "level", or an argument of its "policy" or "allocation".
+        name: That of the argument.
+        step: What one step of the grid adds to it; an int if it is whole.
+        reach: How far it is moved at first.
+    """
+
+    stage: int
+    kind: str
+    name: str
+    step: float
+    low: float
+    high: float
+    reach: float
+
+    def value_at(self, stage: Stage) -> float:
+        if self.kind in ("policy", "allocation"):
+            return float(getattr(getattr(stage, self.kind), self.name))
+        if (rule := lot_rule(stage)) is None:
+            return stage.base_stock
+        return rule.level if self.kind == "level" else rule.first_headroom
+
+
+class Parameters:
+    """All of a network's. A stage's first, after any batch, is its *level*, which bounds limit."""
+
+    def __init__(self, network: Network, choose_batches: bool) -> None:
+        self.network, self._choose_batches = network, choose_batches
+        variance = lead_time_demand(network, *own_lead_time(network))[1] ** 2
+        self._spread = np.sqrt(variance + lot_allowance(network)[1])
+        # A user's rule may draw on stock that no demand seems to need.
+        self._needs_stock = can_be_short(network) | has_users_rules(network)
+        self.all: list[Parameter] = []
+        for k, stage in enumerate(network.stages):
+            with located(f"stage {stage.name!r}"):
+                self.all += self._of_stage(k, stage)
+        self.low = np.array([parameter.low for parameter in self.all])
+        self.high = np.array([parameter.high for parameter in self.all])
+        self.levels = {p.stage: n for n, p in reversed(list(enumerate(self.all))) if _is_level(p)}
+
+    def _of_stage(self, k: int, stage: Stage) -> Iterator[Parameter]:
+        rule, reach = lot_rule(stage), FIRST_SHARE_OF_SPREAD * self._spread[k]
+        if self._choose_batches and rule and self.network.ordering_costs[k]:
+            step = 1 if isinstance(stage.policy, ReorderBatch) else rule.multiple
+            yield Parameter(k, "batch", "", step, 1, math.inf, max(rule.lot / 2, reach) / step)
+        most = math.inf if stage.max_stock is None else stage.max_stock
+        if rule or (isinstance(stage.policy, BaseStock) and not stage.policy.tunable):
+            most = most if self._needs_stock[k] else stage.min_stock
+            yield Parameter(k, "level", "", 1, stage.min_stock, most, reach)
+        for kind in ("policy", "allocation"):
+            tunable = getattr(getattr(stage, kind), "tunable", {})
+            for number, (name, (low, high)) in enumerate(tunable.items()):
+                low, high = -math.inf if low is None else low, math.inf if high is None else high
+                if (kind, number) == ("policy", 0):
+                    low, high = max(low, stage.min_stock or low), min(high, most)
+                yield _argument(k, stage, kind, name, (low, high), reach)
+
+    def point_of(self, network: Network) -> Ints:
+        """The nearest point within the bounds."""
+        values = [p.value_at(network.stages[p.stage]) / p.step for p in self.all]
+        return self.within_bounds(np.round(values))
+
+    def within_bounds(self, point: Floats) -> Ints:
+        return np.asarray(np.clip(point, self.low, self.high), dtype=np.int64)
+
+    def network_at(self, point: Ints) -> Network | None:
+        """None if a rule refuses those values."""
+        stages, arguments = list(self.network.stages), dict[tuple[int, str], dict[str, Any]]()
+        for p, steps in zip(self.all, point.tolist(), strict=True):
+            value = round(steps * p.step, 12)
+            if p.kind == "batch":
+                stages[p.stage] = with_batch(stages[p.stage], int(value))
+            elif p.kind == "level":
+                stages[p.stage] = at_level(stages[p.stage], int(value))
+            else:
+                arguments.setdefault((p.stage, p.kind), {})[p.name] = value
+        try:
+            for (k, kind), values in arguments.items():
+                stages[k] = evolve(stages[k], **{kind: _remade(getattr(stages[k], kind), values)})
+            return evolve(self.network, stages=stages)
+        except (ValueError, AssertionError, InputError):
+            return None
+
+
+def _is_level(parameter: Parameter) -> bool:
+    return parameter.kind in ("level", "policy")
+
+
+def _argument(
+    k: int, stage: Stage, kind: str, name: str, ends: tuple[float, float], reach: float
+) -> Parameter:
+    rule, (low, high) = getattr(stage, kind), ends
+    if not hasattr(rule, name):
+        raise InputError(
+            f"{type(rule).__name__} lists {name!r} as tunable, but has no such attribute"
+        )
+    value = getattr(rule, name)
+    size = abs(checks.real(value, f"the tunable {name!r}"))
+    if low > high:
+        raise InputError(f"no value of {name!r} lies within its bounds, {low:g} to {high:g}")
+    if isinstance(value, int | np.integer):
+        reach = min(max(reach, FIRST_SHARE_OF_SIZE * size), (high - low) / 4)
+        return Parameter(k, kind, name, 1, np.ceil(low), np.floor(high), reach)
+    step = (high - low if math.isfinite(high - low) else 2 * size) / STEPS_IN_A_RANGE or 0.01
+    low, high = np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9)
+    return Parameter(k, kind, name, step, low, high, FIRST_SHARE_OF_SIZE * STEPS_IN_A_RANGE)
+
+
+def _remade(rule: Any, values: dict[str, Any]) -> Any:
+    """Through its constructor where that can be done, since it may work out more from them."""
+    try:
+        return type(rule)(**arguments_of(rule) | values)
+    except (TypeError, UnsupportedError):
+        changed = copy.deepcopy(rule)
+        vars(changed).update(values)
+        return changed
