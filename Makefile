@@ -1,12 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DEMO := --fill-rate 0.95 --holding-rate 0.25
 
 .PHONY: demo test test-slow test-lowest lint docs studies benchmarks peers wheel-check
 
 demo: $(VENV)/installed
-	$(BIN)/scsim simulate six-stage
-	$(BIN)/scsim optimize planner
+	mkdir -p build/demo && rm -f build/demo/export.xlsx
+	$(BIN)/scsim example --export --output build/demo/export.xlsx
+	$(BIN)/scsim optimize build/demo/export.xlsx $(DEMO) --output build/demo/plan.xlsx
+	$(BIN)/scsim report build/demo/export.xlsx $(DEMO) --output build/demo/report.html
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
@@ -42,9 +45,11 @@ benchmarks: peers
 	$(BIN)/python -m tests.benchmarks.methods
 	$(BIN)/python -m tests.benchmarks.lots
 	$(BIN)/python -m tests.benchmarks.portfolio
+	$(BIN)/python -m tests.benchmarks.any_rule
+	$(BIN)/python -m tests.benchmarks.coverage
 
 peers: $(VENV)/installed
-	$(BIN)/pip install --quiet -e ".[peers]"
+	$(BIN)/pip install --quiet -e ".[peers,gym]"
 	$(BIN)/pip install --quiet --no-deps stockpyl
 
 # A built wheel must run the main job away from the checkout, with its own examples.
@@ -54,8 +59,9 @@ wheel-check: $(VENV)/installed
 	$(PYTHON) -m venv "$$folder/venv"; \
 	"$$folder/venv/bin/pip" install --quiet "$$folder"/scsim-*.whl; \
 	cd "$$folder"; \
-	venv/bin/scsim example --output chain.xlsx; \
-	venv/bin/scsim report chain.xlsx --effort 0.1
+	venv/bin/scsim check six-stage; \
+	venv/bin/scsim example --export --output export.xlsx; \
+	venv/bin/scsim report export.xlsx $(DEMO) --effort 0.1
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -21,6 +21,7 @@ validation:
 nav:
   - index.md
   - tutorial.md
+  - glossary.md
   - Guides:
       - guides/script.md
       - guides/validate.md

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         load_orders,
         load_tables,
         save,
+        save_example_export,
         save_plan,
         save_result,
     )
@@ -168,6 +169,7 @@ __all__ = [
     "plot_unit",
     "register",
     "save",
+    "save_example_export",
     "save_plan",
     "save_result",
     "simulate",

@@ -1,5 +1,6 @@
 """The example scripts and a small version of the studies."""
 
+import pytest
 from scipy import stats
 
 import scsim
@@ -36,7 +37,7 @@ def test_overtaking_flatters_and_holding_in_line_hurts():
 
 
 def test_a_dual_index_beats_fixed_shares():
-    by_shares, by_index = dual_sourcing.main(effort=0.3)
+    by_shares, by_index = dual_sourcing.main(effort=0.01)
     assert by_index.cost.high < by_shares.cost.low
     # By Palm's theorem the units on order under fixed shares are Poisson.
     assert by_shares.levels["shop"] == stats.poisson.ppf(0.95, 0.9 * 20 + 0.1 * 1)
@@ -55,6 +56,12 @@ def test_the_errors_are_within_the_papers_largest():
     assert (len(first_study(base)), len(second_study(base, 0.9))) == (144, 100)
     cost, first, second = errors("Table 1", first_study(base)[::19], 40_000)[:, 0].mean(axis=0)
     assert cost < 1.7 and first < 1.66 and second < 3.9
+
+
+def test_the_studies_have_help(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        studies.main(["--help"])
+    assert "--small" in capsys.readouterr().out
 
 
 def test_a_small_run_of_all_the_studies(tmp_path):

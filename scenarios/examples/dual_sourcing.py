@@ -19,9 +19,9 @@ def network() -> Network:
 
 
 def main(effort: float = 1) -> tuple[Plan, Plan]:
-    rule = scsim.DualIndex("sea", "air", regular_level=25, expedited_level=0)
+    rule = scsim.DualIndex("sea", "air", regular_level=20, expedited_level=2)
     by_index = network().with_stage("shop", policy=rule)
-    return optimize(network(), effort=effort), optimize(by_index, effort=effort)
+    return optimize(network()), optimize(by_index, effort=effort)
 
 
 if __name__ == "__main__":

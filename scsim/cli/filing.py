@@ -33,18 +33,27 @@ def example(
     output: Annotated[
         Path | None, Option(metavar="FILE", help=f"{_NETWORK_FILE} Without NAME, a template.")
     ] = None,
+    export: Annotated[
+        bool, Option("--export", help="Write an invented ERP export, with items and sales.")
+    ] = False,
     as_json: o.Json = False,
 ) -> None:
     """List, print or write a bundled example or a template."""
     from scsim.files.disk import is_file
     from scsim.files.scenario import saved_form
 
+    if export and (name or not output):
+        raise InputError("--export takes no NAME, and needs a file, as in --output export.xlsx")
     if output:
         if is_file(output):
             raise InputError(
                 f"{output}: it already exists, and may hold your work; choose another name"
             )
-        _write(scsim.example(name or "planner"), output)
+        if export:
+            scsim.save_example_export(output)
+        else:
+            scsim.save(scsim.example(name or "planner"), output)
+        tell(f"Wrote {output}")
     elif name:
         print(
             saved_form(scsim.example(name), Path("example.json" if as_json else "example.yaml")),

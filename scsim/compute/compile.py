@@ -17,6 +17,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import intrinsic
 
 from scsim.compute import sources
+from scsim.compute.progress import announce_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,11 +45,14 @@ class _SourceCache(FunctionCache):  # type: ignore[misc]
         )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        compiled = None
         try:
-            return super().load_overload(signature, context)
+            compiled = super().load_overload(signature, context)
         except _CACHE_FAULTS:
             self._remove(keep_current=False)
-            return None
+        if compiled is None:
+            announce_compiling()
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         self._remove(keep_current=True)
@@ -65,7 +69,7 @@ class _SourceCache(FunctionCache):  # type: ignore[misc]
 def kernel(function: F) -> F:
     compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no folder that the cache could be written to
-        compiled._cache = _SourceCache(function)
+        compiled._cache = _SourceCache(function)  # noqa: SLF001
     return cast(F, compiled)
 
 

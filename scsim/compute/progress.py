@@ -1,6 +1,7 @@
 """Progress on standard error: a bar on a terminal, and a line now and then in a log."""
 
 import sys
+import threading
 import time
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 SECONDS_BETWEEN_LINES = 10
 LONG_RUN = 600
 ENDLESS_RUN = 365 * 86400
+
+_shown: list["Progress"] = []
+_compiling = threading.Event()
 
 
 def in_words(seconds: float) -> str:
@@ -30,6 +34,16 @@ def announce_duration(seconds: float, mend: str) -> None:
         warn(f"this run will take roughly {in_words(seconds)}; to shorten it, {mend}")
 
 
+def announce_compiling() -> None:
+    """Say once what a run that shows its progress is waiting for."""
+    if _shown and not _compiling.is_set():
+        _compiling.set()
+        _shown[-1].say(
+            "Compiling the fast parts of scsim for this machine. That takes up to a minute, and is "
+            "only done on first use."
+        )
+
+
 class Progress:
     """Shows how far the work is. It may come in phases, each a share of the whole."""
 
@@ -40,6 +54,8 @@ class Progress:
         self._bar: rich.progress.Progress | None = None
 
     def __enter__(self) -> Self:
+        if self._show:
+            _shown.append(self)
         if self._show and sys.stderr.isatty():
             from rich.console import Console
             from rich.progress import Progress as Bar
@@ -52,6 +68,8 @@ class Progress:
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
+        if self._show:
+            _shown.remove(self)
         if self._bar:
             self._bar.stop()
 

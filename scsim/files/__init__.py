@@ -1,5 +1,6 @@
 """Scenario files, planners' tables, histories and results: in and out."""
 
+from scsim.files.example_export import save_example_export
 from scsim.files.order_log import load_history, load_orders
 from scsim.files.planning.tables import Tables
 from scsim.files.plans import save_plan
@@ -18,6 +19,7 @@ __all__ = [
     "load_orders",
     "load_tables",
     "save",
+    "save_example_export",
     "save_plan",
     "save_result",
 ]

@@ -68,7 +68,8 @@ def _added_cells(plan: Planned, items: list[Item]) -> Iterator[tuple[str, dict[s
     values, unit = stock_values(network, result), network.time_unit
     demands = {demand.stage: demand for demand in result.demands}
     cost_title = PLANNED["planned_holding_cost"] + (f" (per {unit})" if unit else "")
-    for item, stage, rate in zip(items, network.stages, network.demand_means, strict=True):
+    # The stages of outside vendors come after those of the items.
+    for item, stage, rate in zip(items, network.stages, network.demand_means, strict=False):
         if item.name not in result.stages:
             yield item.name, {"Verdict": "NOT planned"}
             continue

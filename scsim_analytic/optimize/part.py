@@ -100,7 +100,8 @@ def seconds_to_simulate(request: Request, network: Network) -> float:
     """Roughly what a search by simulation takes on one core."""
     parameters = Parameters(network, request.choose_batches)
     check_searchable(parameters)
-    return Budget(parameters, request.effort, request.seed, request.frozen_times).seconds
+    budget = Budget(parameters, request.effort, request.seed, request.frozen_times)
+    return budget.seconds * budget.measured_pace()
 
 
 def _searched_by_simulation(request: Request, task: Task, bar: Progress) -> Plan:

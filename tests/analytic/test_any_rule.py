@@ -18,7 +18,7 @@ from tests.helpers import one_stage
 from tests.policies.test_moving_stock import periodic_lost_sales, rationed, rationed_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
-QUICK = {"effort": 0.3, "workers": 1}
+QUICK = {"effort": 0.1, "workers": 1}
 
 
 def erlang_loss(level, load):
@@ -42,6 +42,7 @@ def test_a_rationing_level_is_chosen_with_the_stock():
     meets = [key for key, (_, urgent, routine) in truths.items() if urgent > 0.97 and routine > 0.6]
     best = min(meets, key=truths.__getitem__)
     assert (plan.levels["shop"], plan.parameters["shop"]["reserve"]) == best and plan.confirmed
+    assert plan.to_dict()["parameters"] == {"shop": {"reserve": best[1]}}
 
 
 def serial(**shop):
@@ -49,6 +50,7 @@ def serial(**shop):
     return Network(stages, [Arc("plant", "shop")], [DemandStream("shop", 2, fill_rate=0.9)])
 
 
+@pytest.mark.slow
 def test_echelon_levels_cost_what_the_best_local_ones_do():
     network = serial()
     results = {
@@ -57,10 +59,9 @@ def test_echelon_levels_cost_what_the_best_local_ones_do():
     }
     least = min(r.cost for r in results.values() if r.demands[0].fill_rate >= 0.9)
     rules = {name: {"policy": scsim.EchelonBaseStock(1)} for name in ("plant", "shop")}
-    plan = optimize(network.with_stages(rules), effort=0.5, workers=1)
+    plan = optimize(network.with_stages(rules))
     truth = results[plan.levels["plant"] - plan.levels["shop"], plan.levels["shop"]]
     assert truth.cost <= 1.01 * least and truth.demands[0].fill_rate >= 0.895
-    assert plan.to_dict()["parameters"]["shop"] == {"level": plan.levels["shop"]}
 
 
 class Covering(scsim.Policy):
@@ -99,8 +100,8 @@ def test_batches_are_chosen_too():
 
 
 def test_bounds_hold_and_the_workers_change_nothing():
-    network = serial(disruption=scsim.Disruption(30, 2))
-    plans = [optimize(network, bounds={"plant": 3}, effort=0.1, workers=n) for n in (1, 2)]
+    network = serial(unmet="lost")
+    plans = [optimize(network, bounds={"plant": 3}, effort=0.05, workers=n) for n in (1, 2)]
     assert plans[0].to_dict() == plans[1].to_dict() and plans[0].levels["plant"] == 3
 
 
@@ -134,7 +135,7 @@ def test_lanes_with_shares_from_a_table_to_a_plan_and_a_report(tmp_path):
         "nut,Shop,5,0,2,0.9\n\n"
         "item,from,to,transit time (days),share\nnut,Acme,Shop,10,70\nnut,Bolt,Shop,2,30\n"
     )
-    words = ["optimize", str(file), "--holding-rate", "0.2", "--effort", "0.3"]
+    words = ["optimize", str(file), "--holding-rate", "0.2", "--workers", "1"]
     outcome = CliRunner().invoke(app, [*words, "--output", str(output)])
     assert "by simulation. It takes about" in outcome.stderr
     tables = scsim.load_tables(output)

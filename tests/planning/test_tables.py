@@ -118,11 +118,23 @@ def test_a_bill_without_locations_holds_where_the_parent_has_no_source(read):
     assert set(arcs) == {Arc("p@F", "k@F", quantity=3), Arc("k@F", "k@S")}
 
 
-@pytest.mark.parametrize("lanes", ["a,E,S,60%\na,W,S,40%", "a,E,S,\na,W,S,"])
-def test_two_sources_of_one_item_are_refused(read, lanes):
+@pytest.mark.parametrize("lanes", ["a,E,S,60%\na,W,S,30%", "a,E,S,\na,W,S,", "a,E,S,1\na,W,S,"])
+def test_two_sources_of_one_item_need_shares_that_add_up(read, lanes):
     items = "item,site,lead_time,demand_mean\na,E,2,\na,W,2,\na,S,1,3\n"
     with pytest.raises(InputError, match="share"):
         read(items, f"item,from,to,share\n{lanes}\n")
+
+
+@pytest.mark.parametrize("shares", [("60%", "40%"), (60, 40), (0.6, 0.4)])
+def test_lanes_with_shares_are_alternative_sources(read, shares):
+    items = "item,site,source,lead_time,demand_mean\na,E,,2,\na,S,E,1,3\n"
+    lanes = "item,from,to,share,cost per unit\na,Acme,S,{},2\na,E,S,{},\n".format(*shares)
+    network = read(items, lanes).network
+    assert network.arcs == (
+        Arc("a@Acme", "a@S", share=0.6, unit_cost=2),
+        Arc("a@E", "a@S", share=0.4),
+    )
+    assert network.stage("a@Acme").max_stock == 0
 
 
 def test_check_says_that_two_suppliers_are_an_assembly():
@@ -130,7 +142,7 @@ def test_check_says_that_two_suppliers_are_an_assembly():
     assert "assembly" in note and "share" in note
 
 
-@pytest.mark.parametrize("title", ["Shelf life", "Capacity per day", "Min lot", "holding_cots"])
+@pytest.mark.parametrize("title", ["Yield", "Capacity per day", "Min lot", "holding_cots"])
 def test_a_column_that_may_bear_on_the_answer_is_never_dropped_in_passing(read, title):
     text = f"stage,lead_time,demand_mean,{title}\na,1,2,3\n"
     with pytest.raises(InputError, match=f"--column .{title}=ignore"):

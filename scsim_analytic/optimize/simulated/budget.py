@@ -1,13 +1,17 @@
 """How large the search's samples are, and how long it will take. It follows from sizes alone."""
 
 import math
+import time
 from typing import NamedTuple
+
+from attrs import evolve
 
 from scsim.errors import TimeLimitError
 from scsim.model import Network
+from scsim.simulation.batches import run_batches
 from scsim.simulation.draws.seeds import generator
 from scsim.simulation.engines import choose_engine
-from scsim.simulation.length import RunLength
+from scsim.simulation.length import SPEEDS, RunLength
 from scsim.simulation.replications import length_for
 from scsim_analytic.optimize.simulated.parameters import Parameters
 
@@ -31,6 +35,7 @@ FEWEST_ROUNDS, USUAL_ROUNDS, MOST_ROUNDS = 3, 7, 20
 ROUGH_SECONDS, FINE_SECONDS = 240, 40
 # More streams get a larger sample, by the root of their number, up to this factor.
 MOST_FOR_STREAMS = 3
+PILOT_SECONDS = 0.05
 # Under a time limit, the work is sized for this share of it, and may overrun by so many seconds.
 SHARE_OF_LIMIT, GRACE = 0.6, 1.5
 
@@ -42,7 +47,8 @@ class Budget:
         probes_all: Whether each parameter can be probed. If not, only the sellers' levels move.
         probes_finely: Whether that can also be done on the fine sample.
         rounds: The most rough rounds.
-        seconds: What all of it should take on one core.
+        seconds: What all of it should take on one core, at a `pace` of one.
+        pace: How many times as long as that it takes here. It is only measured under a limit.
         limited: Whether a time limit has made the samples smaller.
     """
 
@@ -59,9 +65,10 @@ class Budget:
         self._scale = effort * min(math.sqrt(len(self._network.demands)), MOST_FOR_STREAMS)
         self._trials = 2 * int((parameters.low < parameters.high).sum()) + STEPS_IN_A_ROUND
         self._share_out(effort)
-        self.limited = limit is not None and self.seconds > SHARE_OF_LIMIT * limit
-        if limit and self.limited:
-            shrink = SHARE_OF_LIMIT * limit / self.seconds
+        self.pace = self.measured_pace() if limit else 1.0
+        shrink = SHARE_OF_LIMIT * (limit or math.inf) / (self.pace * self.seconds)
+        self.limited = shrink < 1
+        if self.limited:
             self._scale *= shrink
             self._share_out(effort * shrink)
 
@@ -75,8 +82,20 @@ class Budget:
         self.seconds = min(self.rounds, USUAL_ROUNDS) * each * rough + 2 * check + glance
         self.seconds += (self._trials if self.probes_finely else STEPS_IN_A_ROUND) * fine
 
+    def measured_pace(self) -> float:
+        """From timing a short run, since neither the machine nor a user's rule is known."""
+        network, engine = self._network, self.engine(self._network)
+        length = self.length(ROUGH, network)
+        longest = PILOT_SECONDS / SPEEDS[engine].per_time(network)
+        horizon = max(min(length.horizon, longest), network.cost_period or 0)
+        pilot = evolve(length, warmup=min(length.warmup, longest), horizon=horizon, stagger=0)
+        for _ in range(2):  # the first loads the compiled code
+            started = time.perf_counter()
+            list(run_batches(network, engine, pilot, iter([range(1)]), 1, 0, None))
+        return (time.perf_counter() - started) / pilot.seconds_each(network, engine)
+
     def refuse_a_hopeless_limit(self, limit: float, workers: int) -> None:
-        least = 2 * sum(map(self.seconds_of, (ROUGH, CHECK))) / workers
+        least = self.pace * 2 * sum(map(self.seconds_of, (ROUGH, CHECK))) / workers
         if least > limit + GRACE:
             raise TimeLimitError(
                 f"a time limit of {limit:g} s cannot be kept: even the shortest simulations of a "

@@ -23,6 +23,9 @@ from scsim_analytic.optimize.simulated.trials import Trial, Trials, score_of
 
 # Each phase's stretch of the progress bar. Under a time limit it stops at the end of that.
 STRETCHES = {ROUGH: (0.1, 0.5), FINE: (0.5, 0.7), CHECK: (0.7, 0.85), GLANCE: (0.85, 1.0)}
+# Cutting all misses by a factor of e, a score of one, costs about this share of a plan. A start
+# gets credit for a surplus up to the second figure, and pays in full for lacking more than that.
+PRICE_OF_A_SCORE, MOST_CREDIT = 0.25, 1
 # Steps are tried as far as the probes went, and so many times as far.
 STRIDES = (1, 3)
 # A step that misses its aims is solved again, allowing for the model's error, so many times.
@@ -82,16 +85,24 @@ class SimulatedSearch:
     def run(self, plan_nearest: Planner) -> Plan:
         starts = starting_points(self._parameters, plan_nearest)
         rough = self._trials(ROUGH, starts[-1])
-        # A start that just misses its aims is a better one than any that is far too full.
-        start = min(
-            rough.run(starts), key=lambda trial: trial.cost * (1 + trial.deficit(self._aims))
-        )
+        start = self._most_promising(rough.run(starts))
         found = self._descend(ROUGH, rough, start, self._budget.rounds).point
         fine = self._trials(FINE, found)
         if not self._deadlines[FINE].passed():
             found = self._settle(fine, fine.run([found])[0]).point
         planned, result = self._verified(fine, found)
         return self._against_current(planned, result)
+
+    def _most_promising(self, starts: list[Trial]) -> Trial:
+        """By a guess at each one's cost once its targets are just met."""
+        scale = starts[-1].cost if math.isfinite(starts[-1].cost) else starts[0].cost
+
+        def mended_cost(trial: Trial) -> float:
+            lacking = np.maximum(score_of(self._aims) - trial.scores, -MOST_CREDIT)
+            prices = np.where(lacking > MOST_CREDIT, 1, PRICE_OF_A_SCORE)
+            return trial.cost + scale * float(prices @ lacking) / max(len(lacking), 1)
+
+        return min(starts, key=mended_cost)
 
     def _trials(self, sample: Sample, point: Ints) -> Trials:
         network = self._parameters.network_at(point) or self._network
@@ -179,7 +190,7 @@ class SimulatedSearch:
         return network, result
 
     def _has_time_for(self, sample: Sample, network: Network) -> bool:
-        seconds = self._budget.seconds_of(sample, network) / self._workers
+        seconds = self._budget.pace * self._budget.seconds_of(sample, network) / self._workers
         fits = self._limit == math.inf or deadlines.now() + seconds < self._started + self._limit
         self._budget.limited |= not fits
         return fits
