@@ -1,3 +1,5 @@
 import os
 
 os.environ["MPLBACKEND"] = "agg"
+# The tests already fill the cores, so only those that ask for workers get any.
+os.environ["LOKY_MAX_CPU_COUNT"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 from attrs import evolve
 from scipy import stats
 
@@ -277,3 +278,8 @@ def stationary(rates):
         generator[states.index(state), states.index(state)] -= rate
     generator[0] = 1
     return dict(zip(states, np.linalg.solve(generator, np.eye(len(states))[0]), strict=True))
+
+
+def seeds(quick, total):
+    """Seeds for a property test. Those beyond the first few run only with the slow tests."""
+    return [*range(quick), *(pytest.param(n, marks=pytest.mark.slow) for n in range(quick, total))]

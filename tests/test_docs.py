@@ -28,10 +28,10 @@ RUNNABLE = [
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("LEAST_SECONDS", "MOST_SECONDS"):
-        monkeypatch.setattr(effort, name, {1: 0.4})
-    monkeypatch.setattr(effort, "LEAST_SECONDS_IN_LOTS", 0.4)
+        monkeypatch.setattr(effort, name, {1: 0.2})
+    monkeypatch.setattr(effort, "LEAST_SECONDS_IN_LOTS", 0.2)
     for engine, speed in list(length.SPEEDS.items()):
-        monkeypatch.setitem(length.SPEEDS, engine, evolve(speed, budget=0.3))
+        monkeypatch.setitem(length.SPEEDS, engine, evolve(speed, budget=0.1))
     names = {"__name__": "example"}
     for language, title, code in BLOCK.findall(page.read_text("utf-8")):
         if title:

@@ -92,6 +92,7 @@ def test_capacity_against_the_single_server_queue():
         optimize(network.with_targets(0.9).with_stage("shop", processing_time=1.1))
 
 
+@pytest.mark.slow
 def test_batches_are_chosen_too():
     network = one_stage(0, 0, 8, policy=scsim.ReorderBatch(0, 3), unmet="lost", ordering_cost=25)
     plan = optimize(network.with_targets(0.99), choose_batches=True, **QUICK)

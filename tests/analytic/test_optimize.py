@@ -13,7 +13,7 @@ from scsim_analytic.optimize.descent import Descent
 from scsim_analytic.optimize.problem import ALL, Problem
 from scsim_analytic.sampling.batches import Sampler
 from tests.exhaustive import best_exact_cost
-from tests.helpers import assert_close, ladder, one_stage, random_network, with_random_rules
+from tests.helpers import assert_close, ladder, one_stage, random_network, seeds, with_random_rules
 
 QUICK = {"effort": 0.1}
 
@@ -99,7 +99,7 @@ def test_within_one_percent_of_exhaustive_search(seed):
     assert all(demand.fill_rate >= demand.target - 0.002 for demand in result.demands)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(4, 10))
 def test_any_network_gets_a_plan_that_meets_its_targets(seed):
     network = random_network(seed, targets=True)
     if seed % 3 == 0:
@@ -109,6 +109,7 @@ def test_any_network_gets_a_plan_that_meets_its_targets(seed):
     assert plan.saving(plan.sized_alone).high >= -0.02 * plan.holding_cost
 
 
+@pytest.mark.slow
 def test_a_thousand_paths():
     plan = optimize(ladder(10, scsim.Erlang(1, 4)), effort=0.03)
     assert_meets_targets(plan)

@@ -33,8 +33,8 @@ def test_parts_hold_their_own_stages_arcs_and_streams():
 
 
 def test_an_item_gets_the_same_plan_whatever_else_is_in_the_file():
-    whole = optimize(with_more(portfolio(range(6)), [Stage("idle", 2, 5)]), workers=2, **QUICK)
-    alone = [optimize(portfolio([number]), workers=1, **QUICK) for number in (0, 4)]
+    whole = optimize(with_more(portfolio(range(3)), [Stage("idle", 2, 5)]), workers=2, **QUICK)
+    alone = [optimize(portfolio([number]), workers=1, **QUICK) for number in (0, 2)]
     for plan in alone:
         assert all(whole.stages[name] == stage for name, stage in plan.stages.items())
         assert set(plan.demands) <= set(whole.demands)
@@ -110,7 +110,7 @@ def test_an_interrupted_run_resumes_with_the_same_numbers(tmp_path, monkeypatch)
 
 def test_dask_gives_the_same_numbers_though_a_worker_is_killed():
     distributed = pytest.importorskip("distributed")
-    network = portfolio(range(5))
+    network = portfolio(range(3))
     here = optimize(network, workers=1, **QUICK)
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=60

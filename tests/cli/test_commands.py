@@ -144,6 +144,8 @@ def test_ctrl_c_stops_cleanly(engine, tmp_path):
         "10",
         "--replications",
         "100000000",
+        "--workers",
+        "2",
         "--output",
         "r.json",
     ]

@@ -71,7 +71,6 @@ def test_what_if_copies_leave_the_original():
         (lambda: Stage("a", min_stock=3, max_stock=2), "below"),
         (lambda: DemandStream("a", 1, fill_rate=95), "write 0.95"),
         (lambda: one_stage(allocation=scsim.Priority(["vip"])), "unknown customer"),
-        (lambda: serial_chain(200_001), "over the limit"),
     ],
 )
 def test_bad_networks_are_refused(make, message):
@@ -105,3 +104,9 @@ def test_an_estimate_is_a_float_with_an_interval():
     estimate = pickle.loads(pickle.dumps(Estimate(1234.567, 2.5)))
     assert (estimate + 1, estimate.high, str(estimate)) == (1235.567, 1237.067, "1,234.6 ± 2.5")
     assert (f"{estimate:.0f}", str(Estimate(0.25))) == ("1235", "0.25")
+
+
+def test_too_many_stages_are_refused(monkeypatch):
+    monkeypatch.setattr("scsim.model.graph.MAX_STAGES", 20)
+    with pytest.raises(scsim.InputError, match="over the limit of 20;"):
+        serial_chain(21)

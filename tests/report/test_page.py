@@ -99,9 +99,12 @@ def test_a_network_that_cannot_be_optimized_still_gets_a_page(tmp_path, monkeypa
         "simpy",
         scsim.simulation.length.Speed(2.5e-6, 2e-6, 3e-5, 0.5, 1e4),
     )
-    write_report(
-        one_stage(policy=scsim.MinMax(1, 5), unmet="lost").with_targets(0.9), tmp_path / "page.html"
-    )
+
+    class OneForOne(scsim.Policy):
+        def on_demand(self, view, quantity):
+            return quantity
+
+    write_report(one_stage(policy=OneForOne()).with_targets(0.9), tmp_path / "page.html")
     assert "No plan was made, because" in (tmp_path / "page.html").read_text()
 
 

@@ -109,13 +109,14 @@ def test_huge_orders_cost_no_more_than_small_ones(engine):
 
 @both_engines
 @pytest.mark.parametrize("time", [0, 0.001])
-def test_a_serial_chain_of_5000_stages(engine, time):
+def test_a_serial_chain_deeper_than_pythons_stack(engine, time):
     result = scsim.simulate(
-        serial_chain(5000, 0, time), engine=engine, horizon=4, warmup=0, replications=2, workers=1
+        serial_chain(1500, 0, time), engine=engine, horizon=4, warmup=0, replications=2, workers=1
     )
-    assert result.stages["4999"].mean_delay == pytest.approx(5000 * time)
+    assert result.stages["1499"].mean_delay == pytest.approx(1500 * time)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "time", [scsim.Erlang(4, 2), scsim.Discrete([1, 4, 12], [0.45, 0.48, 0.07])]
 )

@@ -23,7 +23,8 @@ MAX_STEPS_IN_AN_INSTANT = 2_000_000
 class _Appointment(simpy.Event):
     """Like `simpy.Timeout`, but with a priority. `Clock.at` fills it in, which saves a call.
 
-    SimPy has no public way to make one, so its version is capped for `_ok` and `_value`.
+    SimPy has no public way to make one, so its version is capped for the private fields that are
+    used here and in `Clock.at`.
     """
 
     __init__ = object.__init__
@@ -52,6 +53,7 @@ class Clock:
         self.instant: deque[tuple[Callable[[int], None], int]] = deque()
         # By rank, the stages that have new requests, each with the step that takes them in.
         self.asked: list[tuple[int, Callable[[], None]]] = []
+        self._callbacks = [self._keep]  # shared, since nobody else can wait for an appointment
         self._steps = 0
         self._timer_numbers = itertools.count()
         self._timers: list[tuple[float, _Turn]] = []
@@ -61,11 +63,13 @@ class Clock:
         self, time: float, priority: EventPriority, action: Callable[[Any], None], value: Any = None
     ) -> None:
         """Have `action(value)` called at this time."""
-        env = self.env
-        delay = (self.origin + time) * _EARLINESS[priority] - env.now
-        event = _Appointment()
-        event.env, event.callbacks, event._value = env, [self._keep], (time, action, value)
-        env.schedule(event, priority, delay if delay > 0 else 0)
+        env, event = self.env, _Appointment()
+        due = (self.origin + time) * _EARLINESS[priority]
+        event.callbacks, event._value = self._callbacks, (time, action, value)
+        # What `env.schedule` does, without two calls that take a twentieth of a whole run.
+        heapq.heappush(
+            env._queue, (due if due > env._now else env._now, priority, next(env._eid), event)
+        )
 
     def _keep(self, appointment: simpy.Event) -> None:
         time, action, value = appointment._value

@@ -27,7 +27,7 @@ class Run:
     ) -> None:
         self.network, self.length, self.listener = network, length, listener
         self.seeds = length.seeds(number)
-        self.warmup, self.end = length.window(number)
+        self.warmup, self.end = map(float, length.window(number))
         self.slack = rounding_slack(network)
         self.clock = Clock(env)
         self.request_numbers = itertools.count()

@@ -23,7 +23,7 @@ from scsim.simulation.engine.transit import Outages
 
 
 def _overrides(policy: Policy, hook: str) -> bool:
-    return getattr(type(policy), hook) is not getattr(Policy, hook)
+    return getattr(getattr(policy, hook), "__func__", None) is not getattr(Policy, hook)
 
 
 class StockPoint:
@@ -34,6 +34,16 @@ class StockPoint:
         echelon_offset: The echelon position, less its own orders and plus the outside demand.
         pipeline: Units in process here, and goods on their way here.
     """
+
+    # Python reads the attributes of an object with more than 30 slowly, unless they have slots.
+    __slots__ = (
+        *("number", "rank", "stage", "policy", "view", "tally", "backlog", "asked", "ordered"),
+        *("on_hand", "backorders", "on_order", "pipeline", "echelon_offset"),
+        *("_run", "_clock", "_turn", "_since", "_new", "_allocation", "_shelved", "_shelf_life"),
+        *("_suppliers", "_links", "_components", "_sources", "_book", "_processing"),
+        *("_skips_queue", "_has_sole_component", "_loses_sales"),
+        *("_tell_receipts", "_tell_shortages", "_tell_quantity", "_on_demand"),
+    )
 
     def __init__(self, run: Run, number: int, rank: int, policy: Policy | None = None) -> None:
         """Stages with a lower `rank` act first. A `policy` takes the place of the stage's own."""
@@ -56,6 +66,8 @@ class StockPoint:
         self._skips_queue = stage.allocation is None and run.listener is None
         self._tell_receipts = policy.watches_receipts or _overrides(policy, "on_receipt")
         self._tell_shortages = _overrides(policy, "on_shortage")
+        self._tell_quantity = _overrides(policy, "on_demand")
+        self._on_demand = policy.on_demand if self._tell_quantity else policy.order
         self._loses_sales, self._shelf_life = stage.unmet == "lost", stage.shelf_life
         finish: Callable[[int], None] = self._finish
         if stage.disruption:
@@ -151,20 +163,22 @@ class StockPoint:
         total = 0
         for _, request in new:
             if request is not None:
+                size = request.size
                 request.first_index, request.measured = total, measured
-                total += request.size
-                if self._skips_queue and request.size <= self.on_hand and not self.backlog:
-                    self.on_hand -= request.size
-                    self.tally.units += request.size * measured
-                    request.fill(request.size, 0.0)
+                total += size
+                if self._skips_queue and size <= self.on_hand and not self.backlog:
+                    self.on_hand -= size
+                    if measured:
+                        self.tally.units += size
+                    request.fill(size, 0.0)
                 else:
                     self._enqueue(request)
         self.asked += total
-        if self.backlog:
+        if self.backlog and (self.on_hand or self._tell_shortages or self._loses_sales):
             total -= self._handle_backlog(total, *new[0])
         if measured:
             self.tally.order_sizes[total if total < UNIT_INDICES else UNIT_INDICES] += 1
-        if order := self._consult(self.policy.on_demand, total):
+        if order := self._consult(self._on_demand, total if self._tell_quantity else None):
             self.place(order)
 
     def _handle_backlog(self, asked: int, place: int, first: Request | None) -> int:
@@ -256,15 +270,17 @@ class StockPoint:
             measured = run.warmup <= now < run.end
             self.on_order += order
             self.ordered += order
-            self.tally.orders += measured
+            if measured:
+                self.tally.orders += 1
             self._book.add(now, order, measured)
             if self._sources:
                 source = self._order_from(self._sources, source, order)
             if run.listener:
                 self._log(EventKind.ORDER, order, source)
-            for link in self._components.links:
-                link.order(order)
-            if not self._links:
+            if self._links:
+                for link in self._components.links:
+                    link.order(order)
+            else:
                 self._process(order)
 
     def _order_from(self, sources: Sources, name: str | None, units: int) -> str:
@@ -279,7 +295,8 @@ class StockPoint:
 
     def _take_components(self, link: Link, units: int) -> None:
         """Goods have arrived along an arc. Start all the units that they complete."""
-        self._add_to_pipeline(-units)
+        self.update_areas()
+        self.pipeline -= units
         if self._has_sole_component:
             self._process(units)
             return

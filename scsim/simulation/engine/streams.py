@@ -1,6 +1,7 @@
 """Outside demand at work."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from scsim.model.network import OUTSIDE
 from scsim.simulation.draws.orders import order_blocks
@@ -27,8 +28,10 @@ class Stream(Customer):
         self._orders = self._draw(number)
 
     def _draw(self, number: int) -> Iterator[tuple[float, int]]:
-        for times, sizes in order_blocks(self._run.network, number, self._run.seeds):
-            yield from zip(times.tolist(), sizes.tolist(), strict=True)
+        return chain.from_iterable(
+            zip(times.tolist(), sizes.tolist(), strict=True)
+            for times, sizes in order_blocks(self._run.network, number, self._run.seeds)
+        )
 
     def schedule_next(self) -> None:
         if order := next(self._orders, None):
@@ -47,7 +50,8 @@ class Stream(Customer):
             self._supplier.ask(OUTSIDE_PLACE, Request(self, now, size))
             for watcher in self.watchers:
                 watcher.ask(0, None)
-            self.arrivals += self._run.warmup <= now < self._run.end
+            if self._run.warmup <= now < self._run.end:
+                self.arrivals += 1
         self.schedule_next()
 
     def receive(self, request: Request, units: int, delay: float) -> None:

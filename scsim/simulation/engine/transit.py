@@ -19,16 +19,17 @@ class Transit:
 
     def __init__(self, clock: Clock, process: Sawtooth | float, deliver: Deliver) -> None:
         self._clock, self._deliver = clock, deliver
-        self._exit_time = process.exit_time if isinstance(process, Sawtooth) else process.__add__
+        self._random = process if isinstance(process, Sawtooth) else None
+        self._constant = 0.0 if isinstance(process, Sawtooth) else process
         self._last: list[Any] = [-1.0, 0]
 
     def enter(self, units: int, exit_time: float | None = None) -> None:
-        clock = self._clock
+        clock, now = self._clock, self._clock.now
         if exit_time is None:
-            exit_time = self._exit_time(clock.now)
+            exit_time = self._random.exit_time(now) if self._random else now + self._constant
         if exit_time == self._last[0]:
             self._last[1] += units
-        elif exit_time <= clock.now:
+        elif exit_time <= now:
             clock.instant.append((self._deliver, units))
         else:
             self._last = [exit_time, units]

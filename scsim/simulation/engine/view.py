@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from scsim.errors import InputError
-from scsim.model import OpenOrder, StageView, checks
+from scsim.model import OpenOrder, Stage, StageView, checks
 from scsim.simulation.engine.run import Run
 from scsim.simulation.engine.stock_point import StockPoint
 from scsim.simulation.engine.streams import Stream
@@ -18,6 +18,7 @@ from scsim.simulation.engine.streams import Stream
 class View:
     """It reads a stock point, and checks what a rule asks of it."""
 
+    stage: Stage
     _run: Run
     _point: StockPoint
     _points: Sequence[StockPoint]
@@ -26,12 +27,13 @@ class View:
     def __init__(
         self, run: Run, number: int, points: Sequence[StockPoint], streams: Sequence[Stream]
     ) -> None:
-        vars(self).update(_run=run, _point=points[number], _points=points, _streams=streams)
+        fields = {"_run": run, "_point": points[number], "_points": points, "_streams": streams}
+        for name, value in (fields | {"stage": points[number].stage}).items():
+            object.__setattr__(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a view is read-only, so {name!r} cannot be set")
 
-    stage = property(attrgetter("_point.stage"))
     network = property(attrgetter("_run.network"))
     time = property(attrgetter("_run.clock.time"))
     on_hand = property(attrgetter("_point.on_hand"))
