@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 	$(BIN)/scsim report build/demo/export.xlsx $(DEMO) --output build/demo/report.html
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -q -m slow
@@ -25,7 +25,7 @@ test-lowest: $(VENV)/installed
 		--extra pandas --extra dask --extra gym --extra test --output-file build/lowest/pins.txt pyproject.toml
 	build/lowest/bin/pip install --quiet --requirement build/lowest/pins.txt --editable .
 	build/lowest/bin/scsim --help
-	build/lowest/bin/pytest -q -n auto --maxprocesses 4
+	build/lowest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

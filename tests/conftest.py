@@ -1,5 +1,11 @@
+import gc
 import os
 
 os.environ["MPLBACKEND"] = "agg"
 # The tests already fill the cores, so only those that ask for workers get any.
 os.environ["LOKY_MAX_CPU_COUNT"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+def pytest_collection_finish():
+    # The libraries hold a million objects, which each full collection would otherwise walk.
+    gc.freeze()

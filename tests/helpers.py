@@ -280,6 +280,11 @@ def stationary(rates):
     return dict(zip(states, np.linalg.solve(generator, np.eye(len(states))[0]), strict=True))
 
 
+def first(quick, cases):
+    """Cases of one argument. Those beyond the first few run only with the slow tests."""
+    cases = list(cases)
+    return [*cases[:quick], *(pytest.param(case, marks=pytest.mark.slow) for case in cases[quick:])]
+
+
 def seeds(quick, total):
-    """Seeds for a property test. Those beyond the first few run only with the slow tests."""
-    return [*range(quick), *(pytest.param(n, marks=pytest.mark.slow) for n in range(quick, total))]
+    return first(quick, range(total))

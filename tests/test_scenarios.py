@@ -51,6 +51,7 @@ def test_the_loop_learns_the_newsvendors_level():
     assert abs(learning_loop.main(3000)[0] - stats.poisson.ppf(0.9, 10)) < 1
 
 
+@pytest.mark.slow
 def test_the_errors_are_within_the_papers_largest():
     base = scsim.example("six-stage")
     assert (len(first_study(base)), len(second_study(base, 0.9))) == (144, 100)
@@ -64,6 +65,7 @@ def test_the_studies_have_help(capsys):
     assert "--small" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_small_run_of_all_the_studies(tmp_path):
     studies.main(["--small", str(tmp_path)])
     assert (tmp_path / "studies.md").read_text(encoding="utf-8").count("###") == 8

@@ -36,6 +36,7 @@ def test_the_best_base_stock_under_periodic_lost_sales():
     assert optimize(periodic_lost_sales(3), **QUICK).levels == {"shop": 12}
 
 
+@pytest.mark.slow
 def test_a_rationing_level_is_chosen_with_the_stock():
     plan = optimize(rationed(2, 0), **QUICK)
     truths = {(s, k): rationed_truth(s, k) for s in range(1, 12) for k in range(s)}

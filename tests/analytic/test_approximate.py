@@ -9,7 +9,7 @@ import scsim
 from scsim_analytic import evaluate
 from scsim_analytic.approximate.moments import backorder_moments, clark_maximum
 from scsim_analytic.approximate.stages import Renewal
-from tests.helpers import one_stage, random_network, reference_network, serial_chain
+from tests.helpers import one_stage, random_network, reference_network, seeds, serial_chain
 
 
 def test_figure_2a_gives_the_values_of_a_direct_reading():
@@ -80,7 +80,7 @@ def test_zero_times_and_zero_stock():
     assert (result.holding_cost, result.demands[0].fill_rate) == (0, 1)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(6, 20))
 def test_any_network_gets_finite_figures_near_the_truth(seed):
     network = scsim.size_alone(random_network(seed))
     result = evaluate(network, method="two-moment")

@@ -7,10 +7,10 @@ from scsim_analytic import evaluate, optimize
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.dp.adjusting import tree_plan
 from tests.exhaustive import best_approximate_cost, inner_ranges
-from tests.helpers import random_network, reference_network
+from tests.helpers import random_network, reference_network, seeds
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(4, 12))
 @pytest.mark.parametrize("shape", ["assembly", "distribution", "tree"])
 def test_within_one_percent_of_exhaustive_search(shape, seed):
     network = random_network(seed, shape, count=5, targets=True)
@@ -31,6 +31,7 @@ def test_it_reports_the_prediction_beside_the_truth():
     assert plan.to_dict()["predicted"]["holding_cost"] == plan.predicted.holding_cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("targets", "printed"),
     [((0.9, 0.9), 140.77), pytest.param((0.96, 0.96), 182.9, marks=pytest.mark.slow)],

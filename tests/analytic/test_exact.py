@@ -19,10 +19,12 @@ from tests.helpers import (
     assert_close,
     assert_matches_reference,
     assert_same_measures,
+    first,
     one_stage,
     poisson_stock,
     random_network,
     reference_network,
+    seeds,
 )
 
 FIGURE_2A = {
@@ -132,7 +134,7 @@ def plain_joint(network, m, window_3, window_4):
     return total
 
 
-@pytest.mark.parametrize("times_3", [[2.5], [1, 2.5, 3]])
+@pytest.mark.parametrize("times_3", first(1, [[2.5], [1, 2.5, 3]]))
 def test_against_a_plain_version_of_equations_11_to_14(times_3):
     network = scsim.example("figure-2a").with_levels({"2": 0, "3": 3, "4": 2})
     network = network.with_stage("3", processing_time=2.5).with_stage("4", processing_time=1.5)
@@ -153,7 +155,7 @@ def test_equation_23():
     assert coverage_probability(network, {"3": 1.2, "4": 2.0}) == pytest.approx(truth, abs=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", seeds(2, 14))
 @pytest.mark.parametrize("shape", ["two-level", "distribution"])
 def test_against_the_sampler_on_random_networks(shape, seed):
     network = random_network(seed, shape, count=3 + seed % 3)
@@ -168,6 +170,7 @@ def test_against_the_sampler_on_random_networks(shape, seed):
     )
 
 
+@pytest.mark.slow
 def test_pure_assembly_of_many_random_components():
     parts = [Stage(k, 1, 2 + k % 5, scsim.Erlang(1 + k / 8, 3)) for k in range(14)]
     network = Network(
@@ -178,7 +181,7 @@ def test_pure_assembly_of_many_random_components():
     assert_same_measures(evaluate(network, method="sample"), evaluate(network, method="exact"))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(4, 10))
 def test_proposition_2_1_orders_the_bounds(seed):
     network = random_network(seed, "two-level", count=4, times="zcue")
     times = np.linspace(0, 8, 33)

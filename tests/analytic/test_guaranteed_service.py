@@ -11,7 +11,7 @@ import scsim
 from scsim import Arc, DemandStream, Network, Stage
 from scsim_analytic import evaluate, optimize
 from scsim_analytic.baselines.guaranteed_service import solve
-from tests.helpers import one_stage, random_network
+from tests.helpers import one_stage, random_network, seeds
 
 Z = stats.norm.ppf(0.95)
 
@@ -43,7 +43,7 @@ def by_enumeration(network):
     return cost.min()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(4, 12))
 def test_any_acyclic_network_gets_the_optimum_by_enumeration(seed):
     network = whole_days(seed, "general", 6)
     solution = solve(network, 60)
@@ -51,7 +51,7 @@ def test_any_acyclic_network_gets_the_optimum_by_enumeration(seed):
     assert solution.gap <= 1e-3
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4, 8))
 def test_a_tree_gets_stockpyls_optimum(seed):
     trees = pytest.importorskip("stockpyl.gsm_tree")
     from stockpyl.supply_chain_network import network_from_edges

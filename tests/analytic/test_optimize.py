@@ -34,7 +34,7 @@ def priced_network(seed, **options):
     return with_random_rules(network, seed)
 
 
-@pytest.mark.parametrize("seed", range(26))
+@pytest.mark.parametrize("seed", seeds(8, 26))
 def test_probes_see_what_the_sampler_sees(seed):
     network = priced_network(seed)
     problem, levels = Problem(Sampler(network)), network.level_array.astype(float)
@@ -51,7 +51,7 @@ def test_probes_see_what_the_sampler_sees(seed):
         assert_close(demand.fill_rate, rate.mean(), stats.sem(rate))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(8, 24))
 def test_gradients_equal_finite_differences(seed):
     network, rng = priced_network(seed, count=6), np.random.default_rng(seed)
     problem = Problem(Sampler(network))
@@ -99,7 +99,7 @@ def test_within_one_percent_of_exhaustive_search(seed):
     assert all(demand.fill_rate >= demand.target - 0.002 for demand in result.demands)
 
 
-@pytest.mark.parametrize("seed", seeds(4, 10))
+@pytest.mark.parametrize("seed", seeds(2, 10))
 def test_any_network_gets_a_plan_that_meets_its_targets(seed):
     network = random_network(seed, targets=True)
     if seed % 3 == 0:
@@ -175,6 +175,7 @@ def test_a_seed_fixes_the_plan_for_any_workers_and_a_loose_limit():
     assert optimize(network, workers=2, time_limit=1000, **QUICK).to_dict() == first.to_dict()
 
 
+@pytest.mark.slow
 def test_a_tight_time_limit_still_gives_a_verified_plan():
     plan = optimize(scsim.example("battery"), time_limit=0.5)
     assert "time limit" in " ".join(plan.notes)

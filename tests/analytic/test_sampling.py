@@ -10,24 +10,26 @@ from tests.helpers import (
     assert_close,
     assert_matches_reference,
     assert_same_measures,
+    first,
     ladder,
     one_stage,
     random_network,
     reference_network,
+    seeds,
     serial_chain,
     two_paths,
     wide_network,
 )
 
 
-@pytest.mark.parametrize("name", REFERENCE_NAMES)
+@pytest.mark.parametrize("name", first(3, REFERENCE_NAMES))
 def test_it_matches_the_reference(name):
     assert_matches_reference(
         name, evaluate(reference_network(name), method="sample", samples=100_000)
     )
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(3, 16))
 def test_against_the_engine_on_any_network(seed):
     network, options = random_network(seed), {"frozen_times": seed % 2 == 1}
     simulated = scsim.simulate(network, horizon=300, replications=640, workers=1, **options)
@@ -72,11 +74,13 @@ def test_a_million_paths():
     )
 
 
+@pytest.mark.slow
 def test_a_deep_chain():
     result = evaluate(serial_chain(1500, 0, 0.01), method="sample", samples=32)
     assert result.stages["1499"].mean_delay == pytest.approx(15)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_95_times_in_100():
     truth = stats.nbinom.cdf(5, 2, 1 / 3)
     network = one_stage(6, scsim.Erlang(4, 2))
@@ -121,7 +125,7 @@ def test_only_the_hard_streams_are_sampled_on_and_all_stay_right():
     assert_close(result.holding_cost, held)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", first(1, range(2)))
 def test_a_wide_network_against_the_engine(seed):
     network = wide_network(seed)
     simulated = scsim.simulate(network, horizon=60, replications=320, workers=1)

@@ -5,7 +5,7 @@ from attrs import evolve
 
 import scsim
 from scsim_analytic import validate
-from tests.helpers import REFERENCE_NAMES, one_stage, random_network, reference_network
+from tests.helpers import REFERENCE_NAMES, one_stage, random_network, reference_network, seeds
 
 
 @pytest.mark.parametrize("units", [10_000, pytest.param(1_000_000, marks=pytest.mark.slow)])
@@ -15,7 +15,7 @@ def test_no_unit_differs_in_the_bundled_scenarios(name, units):
     assert found.ok and found.units_checked >= units and found.largest_difference < 1e-9
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(10, 30))
 def test_no_unit_differs_on_random_networks(seed):
     found = validate(random_network(seed), units=2000, seed=seed, measures=False)
     assert found.ok and found.largest_difference < 1e-9

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import scsim
 import scsim_analytic
 from scsim.cli import app
-from tests.helpers import one_stage
+from tests.helpers import first, one_stage
 
 SHORT = ["--horizon", "100", "--replications", "4"]
 
@@ -131,7 +131,7 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-@pytest.mark.parametrize("engine", ["simpy", "fast"])
+@pytest.mark.parametrize("engine", first(1, ["simpy", "fast"]))
 def test_ctrl_c_stops_cleanly(engine, tmp_path):
     code = "from scsim.compute import progress; progress.SECONDS_BETWEEN_LINES = 0; "
     # A test run in the background passes on that Ctrl-C is ignored.

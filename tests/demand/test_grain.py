@@ -9,7 +9,7 @@ import scsim
 from scsim import Arc, Network, Stage, fit_demand
 from scsim.demand.grain import coarsened
 from scsim_analytic import evaluate, optimize
-from tests.helpers import case, random_network
+from tests.helpers import case, random_network, seeds
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def busy_network(seed):
     return network.with_levels({name: int(level * 0.95) for name, level in network.levels.items()})
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4, 8))
 def test_a_finer_grain_moves_no_fill_rate_by_more_than_half_a_point(seed):
     fine = busy_network(seed)
     coarse, cautions = coarsened(fine, range(len(fine.demands)))

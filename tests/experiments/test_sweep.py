@@ -170,6 +170,7 @@ def test_no_saved_cell_outlives_a_change_of_scsim(tmp_path, monkeypatch):
     assert scsim.sweep(one_stage(), GRID, **options).reused == 6
 
 
+@pytest.mark.slow
 def test_a_rule_is_known_again_in_another_process():
     code = """
 from scenarios.examples.custom_policy import FollowDemand

@@ -8,7 +8,14 @@ from scipy import integrate, stats
 import scsim
 import scsim_analytic
 from scsim import Arc, DemandStream, Network, Stage
-from tests.helpers import assert_close, check_conservation, one_stage, poisson_stock, random_network
+from tests.helpers import (
+    assert_close,
+    check_conservation,
+    one_stage,
+    poisson_stock,
+    random_network,
+    seeds,
+)
 
 
 def run(network, horizon=1200, **options):
@@ -175,7 +182,7 @@ def test_an_overload_is_announced():
         run(one_stage(1, 1.2, processing_model=scsim.Capacitated()), 50)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(13, 40))
 def test_units_are_conserved_under_any_mix_of_rules(seed):
     rng, network = np.random.default_rng(seed), random_network(seed)
 

@@ -13,6 +13,7 @@ from tests.helpers import (
     check_conservation,
     poisson_stock,
     random_network,
+    seeds,
     stationary,
     with_random_rules,
     with_random_sources,
@@ -112,14 +113,14 @@ def test_files_hold_sources_and_shelf_lives(name, tmp_path):
     assert copy.cost_period == network.cost_period
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(6, 20))
 def test_units_are_conserved_with_sources_assembly_and_waste(seed):
     network = with_random_sources(with_random_rules(random_network(seed), seed), seed, True)
     lives = {name: {"shelf_life": 1.5} for name in network.graph.names[:: 1 + seed % 3]}
     assert len(check_conservation(network.with_stages(lives), seed)) > 20
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(4, 10))
 def test_an_echelon_position_is_the_sum_of_the_positions_downstream(seed):
     network = with_random_sources(random_network(seed), seed, True)
     network = network.with_stages({name: {"shelf_life": 2} for name in network.graph.names})

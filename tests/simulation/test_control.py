@@ -6,7 +6,7 @@ from attrs import evolve
 
 import scsim
 from scsim import DemandStream, InputError, Network, Stage
-from tests.helpers import random_network, serial_chain, with_random_sources
+from tests.helpers import random_network, seeds, serial_chain, with_random_sources
 
 
 def priced(network):
@@ -15,7 +15,7 @@ def priced(network):
     return network.with_stage(network.demands[0].stage, unmet="lost", shelf_life=3)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4, 8))
 def test_ordering_as_base_stock_would_gives_the_path_of_base_stock(seed):
     network = priced(with_random_sources(random_network(seed, "distribution"), seed))
     control, cost = scsim.Control(network, network.graph.names, seed=seed), 0.0

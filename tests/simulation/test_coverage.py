@@ -17,9 +17,9 @@ TWO_STAGES = Network(
 )
 QUICK_CASES = {
     "clustered misses": (one_stage(130, 5, 20), SHORT),
-    "a supplier that is seldom out": (TWO_STAGES, {"horizon": 50, "replications": 10}),
 }
 SLOW_CASES = {
+    "a supplier that is seldom out": (TWO_STAGES, {"horizon": 50, "replications": 10}),
     "a long tail": (one_stage(450, EXPONENTIAL, 20), SHORT),
     "32 replications": (one_stage(130, 5, 20), {"horizon": 100}),
     "a lower fill rate": (one_stage(122, 5, 20), SHORT),

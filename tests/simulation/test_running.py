@@ -10,10 +10,10 @@ import simpy
 
 import scsim
 from scsim import EventKind
-from tests.helpers import check_conservation, one_stage, random_network, reference_network
+from tests.helpers import check_conservation, one_stage, random_network, reference_network, seeds
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(8, 25))
 def test_units_are_conserved_and_the_position_is_the_base_stock(seed):
     network = random_network(seed)
     events = check_conservation(network, seed)

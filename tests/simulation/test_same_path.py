@@ -5,7 +5,14 @@ import scsim
 from scsim import Arc, DemandStream, Network, Stage
 from scsim.simulation.engines import needs_simpy
 from scsim.simulation.fast import engine
-from tests.helpers import ladder, one_stage, random_network, with_random_rules, with_random_sources
+from tests.helpers import (
+    ladder,
+    one_stage,
+    random_network,
+    seeds,
+    with_random_rules,
+    with_random_sources,
+)
 
 
 def numbers(data):
@@ -25,21 +32,21 @@ def assert_same_path(network, **options):
     )
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(13, 40))
 def test_same_seed_same_path_on_random_networks(seed):
     assert_same_path(
         random_network(seed), horizon=150, replications=3, seed=seed, frozen_times=seed % 4 == 0
     )
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(20, 60))
 def test_same_seed_same_path_under_random_lots_and_reviews(seed):
     warmup = [None, 0, 4.2][seed % 3]
     network = with_random_rules(random_network(seed), seed)
     assert_same_path(network, horizon=60, warmup=warmup, replications=3, seed=seed)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(20, 60))
 def test_same_seed_same_path_with_lost_sales_and_several_sources(seed, monkeypatch):
     network = random_network(seed, times="zc" if seed % 2 else "zcue")
     network = with_random_sources(with_random_rules(network, seed) if seed % 3 else network, seed)
