@@ -136,11 +136,7 @@ def _boxes(
         )
         for k in stages[:named]:
             level = result.stages[graph.names[k]].level if result else levels[k]
-            stock = (
-                f" · {amount(level) if level > 9999 else level}"
-                if network.stages[k].policy is None
-                else ""
-            )
+            stock = f" · {amount(level) if level > 9999 else level}" if network.lot_rules[k] else ""
             box_of[k] = _Box(short(graph.names[k], 26) + stock, costs[k], column)
         rest = stages[named:]
         box_of |= dict.fromkeys(

@@ -15,6 +15,8 @@ def finding_of(network: Network, plan: Plan, figures: Figures) -> str:
     doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
     targets = sum(demand.target is not None for demand in plan.demands)
     service = "meets every fill-rate target" if targets else "weighs stock against backorders"
+    if any(demand.fill_rate < (demand.target or 0) for demand in plan.demands):
+        service += " to within half a point"
     if doubtful:
         service = f"leaves {doubtful:,} of {targets:,} targets unconfirmed"
     if plan.failures:

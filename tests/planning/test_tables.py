@@ -236,3 +236,18 @@ def test_a_sheet_that_is_not_used_is_named(tmp_path):
     book.save(tmp_path / "t.xlsx")
     with pytest.warns(ScsimWarning, match="'Notes' holds no table"):
         scsim.load(tmp_path / "t.xlsx")
+
+
+def test_a_source_that_is_a_location_mistyped_is_no_outside_supplier(read):
+    table = "item,location,source,lead_time,demand_mean\na,DC,Acme,9,\na,Shop,{},1,4\n"
+    assert len(read(table.format("DC")).network.arcs) == 1
+    with pytest.raises(InputError, match="no location is named 'dc'; did you mean 'DC'"):
+        read(table.format("dc"))
+
+
+@pytest.mark.parametrize("week", ["{}", "{}.0", '"{:,}"'])
+def test_week_numbers_saved_as_numbers_and_copied_with_a_code_fence(read, week):
+    weeks = (202551, 202552, 202601, 202602)
+    sales = "".join(f"{week.format(number)},a,70.0\n" for number in weeks)
+    tables = read("item,Lead time (days)\na,3\n", f"```csv\ndate,item,quantity\n{sales}```\n")
+    assert tables.network.demands[0].mean == pytest.approx(10, rel=0.05)

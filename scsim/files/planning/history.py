@@ -104,6 +104,10 @@ def _scale(table: Table) -> Scale:
         return _of_days(list(_days(table, day_comes_first(distinct))))
     times = [row.value("date") for row in table.rows]
     known = [time for time in times if time is not None]
+    if len(known) == len(times) and not any(time % 1 for time in known):  # such as 202603.0
+        periods = list(map(parse_period, known))
+        if all(period and period.year for period in periods):
+            return _of_periods(periods, title) or Scale([], None, None)
     if known and int(min(known)) in SERIAL_DAYS and "date" in title.casefold():
         return (
             Scale(times, None, "day")

@@ -1,5 +1,6 @@
 """Who supplies whom: from the items' own columns, and from arcs, bills of materials and lanes."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -47,6 +48,11 @@ def _with_fraction(link: Link, total: float) -> Link:
     """Shares that add up to much more than one are percentages."""
     share = link.share and link.share / (100 if total > 2 else 1)
     return link._replace(share=share)
+
+
+def _plainly(name: str) -> str:
+    """A name without the differences that are only slips of typing."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 class Links:
@@ -115,6 +121,9 @@ class Links:
             return None if place == item.location else self._items.one(item.item, place)
         if place in self._items.by_name:
             return self._items.by_name[place]
+        for known in self._items.locations if place not in self._outside else ():
+            if _plainly(known) == _plainly(place):
+                raise InputError(f"no location is named {place!r}; did you mean {known!r}?")
         self._outside[place] = None
         return None
 

@@ -17,6 +17,7 @@ DELIMITERS = ",;\t|"
 HEAD_LENGTH = 20_000
 # A spreadsheet would run such a cell as a formula; an apostrophe in front keeps it text.
 FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")
+CODE_FENCE = re.compile(r"^```\w*(?=\r?$)", re.MULTILINE)  # around a table copied from a web page
 
 HeaderScore = Callable[[Sequence[Any]], int]
 
@@ -39,7 +40,7 @@ def _reader(lines: Any, delimiter: str) -> Any:
 
 def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
     # An open quote in the last line shows by swallowing the line that is added here.
-    lines = [*io.StringIO(text, newline=""), ""]
+    lines = [*io.StringIO(CODE_FENCE.sub("", text), newline=""), ""]
     reader, first, width = _reader(lines, delimiter), 0, 0
     try:
         for row in reader:
