@@ -99,13 +99,14 @@ def _network(records: list[Record], links: list[Record], rate: float, title: str
     arcs = [
         Arc(cell_name(link["sourceStage"]), cell_name(link["destinationStage"])) for link in links
     ]
-    network = Network(stages, arcs, demands, name=title)
+    network = Network(stages, arcs, demands, name=title, time_unit="day")
     for k in network.graph.order:
         value[k] += sum(value[i] for i in network.graph.suppliers(k))
-    costs = [rate / DAYS_IN_YEAR * cumulative for cumulative in value]
-    return evolve(
-        network, stages=[evolve(s, holding_cost=h) for s, h in zip(stages, costs, strict=True)]
-    )
+    costed = [
+        evolve(stage, unit_cost=cumulative, holding_cost=rate / DAYS_IN_YEAR * cumulative)
+        for stage, cumulative in zip(stages, value, strict=True)
+    ]
+    return evolve(network, stages=costed)
 
 
 def _assumptions(network: Network, records: list[Record], rate: float) -> tuple[str, ...]:
@@ -117,8 +118,8 @@ def _assumptions(network: Network, records: list[Record], rate: float) -> tuple[
         "Each arc needs one unit and takes no time. A stage time is its discrete law if it has "
         "one, else constant, gamma, or lognormal where the deviation exceeds the mean.",
         f"Demand keeps its daily mean and variance in the long run: {shapes.count(1)} streams are "
-        f"compound Poisson with the fewest orders that allow it, and {renewal}, too steady for "
-        "that or very busy, are renewal streams of equal orders.",
+        "compound Poisson with the fewest orders that allow it.",
+        renewal and f"{renewal} streams, too steady for that or very busy, have equal orders.",
         steady and f"{steady} demands with next to no deviation get gaps that vary by 0.1%.",
         idle and f"{idle} demands of zero are left out.",
         "The service level is read as a fill-rate target within the maximum service time.",

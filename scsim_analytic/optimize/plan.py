@@ -21,6 +21,11 @@ CUT_SHORT = "The time limit cut the work short; more time may give a cheaper or 
 BASELINES = ("current", "sized_alone", "predicted")
 
 
+def has_levels(result: Result) -> bool:
+    """Whether any stage is set to hold stock. If none is, the input most likely gave no levels."""
+    return any(stage.level for stage in result.stages.values() if (stage.reorder_point or 0) > -1)
+
+
 def is_confirmed(demand: DemandResult) -> bool:
     return demand.target is None or demand.fill_rate.low >= demand.target - TOLERANCE
 
@@ -180,14 +185,16 @@ class Plan(Result):
         planned, now = (Overviews(network, result).of() for result in (self, self.current))
         if planned.stock_value is not None:
             money = f" {network.currency}" if network.currency else ""
-            lines.append(
-                f"Stock value: {planned.stock_value}{money}, against {now.stock_value} now"
-            )
+            against = f", against {now.stock_value} now" if has_levels(self.current) else ""
+            lines.append(f"Stock value: {planned.stock_value}{money}{against}")
         if self.predicted:
             lines.append(self._prediction(self.predicted))
         for name, other in self._baselines().items():
             if name == "sized_alone" and not self.network.arcs:
                 continue  # a single stage is sized alone
+            if name == "current" and not has_levels(other):
+                lines.append("The input gives no current levels to compare the plan with.")
+                continue
             title = "At the current levels" if name == "current" else "Sizing each stage alone"
             saving, missed = self.saving(other), sum(d.verdict == "missed" for d in other.demands)
             change = f"{'saves' if saving >= 0 else 'adds'} {Estimate(abs(saving), saving.ci)}"

@@ -7,7 +7,7 @@ from scsim.estimates.overview import Overview, Overviews, per_year, stock_values
 from scsim.files import Tables
 from scsim.model import DemandResult, Estimate, Network, Result
 from scsim.report.contents import Headline, Shown, TitledTable
-from scsim_analytic.optimize import Plan
+from scsim_analytic.optimize.plan import Plan, has_levels
 
 LARGEST_CHANGES = 10
 Row = dict[str, Any]
@@ -37,9 +37,7 @@ class Figures:
     ) -> None:
         self._network, self._now, self._plan = network, now, plan
         self._results = {"now": now} | ({"planned": plan} if plan else {})
-        self.has_current = not plan or any(
-            stage.level for stage in now.stages.values() if (stage.reorder_point or 0) > -1
-        )
+        self.has_current = not plan or has_levels(now)
         self._overviews = {
             when: Overviews(network, result) for when, result in self._results.items()
         }
