@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 from scipy.optimize import Bounds as Box
-from scipy.optimize import LinearConstraint, milp
+from scipy.optimize import LinearConstraint
 
 from scsim.compute import deadlines
 from scsim.estimates.measures import Measures
@@ -22,6 +22,7 @@ from scsim.model.arrays import Floats
 from scsim.model.sizing import lot_allowance
 from scsim_analytic.baselines.service_times import FORBIDDEN, NO_TIME, ServiceTimes
 from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds
+from scsim_analytic.integer_programs import milp
 
 SECONDS = 10  # that the solver gets by default
 CLOSE_ENOUGH = 1e-3  # a gap, as a share of the cost

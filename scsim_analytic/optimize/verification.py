@@ -38,6 +38,8 @@ FIRST_SHARE, BATCHES, GROWTH = 1 / 4, 16, 1.4
 NEGLIGIBLE_COST = 0.002
 # The fewest and most rows of a measurement or a glance, and the batches that each is cut into.
 MEASURED_ROWS, MEASURED_BATCHES, GLANCED_BATCHES = (100, 1_000_000), 12, 6
+# A cost whose half-width is over this share of it is measured again, with so many times the work.
+ROUGH_COST, REMEASURING = 0.1, 10
 
 
 class Counts(NamedTuple):
@@ -77,10 +79,19 @@ class Verifier:
             return network, self._evaluate(network, phases.CHECK)
         levels, rates = self._climb(network.level_array.astype(float), cost)
         network = network.with_level_array(levels)
-        result = self._evaluate(network, phases.MEASUREMENT)
+        result = self._measure(network)
         demands = [evolve(d, fill_rate=rate) for d, rate in zip(result.demands, rates, strict=True)]
         notes = [note for note in result.notes if not note.startswith("No orders came")]
         return network, evolve(result, demands=tuple(demands), notes=tuple(notes))
+
+    def _measure(self, network: Network) -> Result:
+        """The stock and the cost. Lead times with long tails can call for a larger sample."""
+        result, effort = self._evaluate(network, phases.MEASUREMENT), self._effort
+        is_rough = result.cost.ci > ROUGH_COST * result.cost and self._options.effort >= 1
+        seconds = REMEASURING * phases.MEASUREMENT.work * effort.seconds
+        if is_rough and effort.has_time_for(seconds):
+            return self._evaluate(network, phases.MEASUREMENT, REMEASURING)
+        return result
 
     def glance(self, network: Network) -> Result:
         """For a plan that is only there to compare with."""
@@ -174,7 +185,7 @@ class Verifier:
         np.maximum.at(doubtful, self._stage, hopeful | unsure)
         return rung, doubtful > 0
 
-    def _evaluate(self, network: Network, phase: Phase) -> Result:
+    def _evaluate(self, network: Network, phase: Phase, times_the_work: float = 1) -> Result:
         effort, options, screening = self._effort, self._options, phase is phases.ADJUSTING
         if not screening:
             self._draws += 1
@@ -183,7 +194,7 @@ class Verifier:
         evaluator, streams = self._evaluator, self._evaluator.all_streams
         if phase is phases.MEASUREMENT:  # the fill rates are known from the check
             evaluator, streams = evaluator.for_stages(), streams[:0]
-        rows = evaluator.affordable(phase.work * effort.seconds, streams)
+        rows = evaluator.affordable(times_the_work * phase.work * effort.seconds, streams)
         try:
             return evaluator.evaluate(
                 network,

@@ -1,9 +1,11 @@
 """Graves and Willems's model, against enumeration, closed forms and Stockpyl."""
 
 import itertools
+import os
 
 import numpy as np
 import pytest
+import scipy.optimize
 from attrs import evolve
 from scipy import stats
 
@@ -99,3 +101,16 @@ def test_the_promise_stands_beside_what_is_delivered():
     assert plan.predicted.demands[0].fill_rate == 0.95 and truth < 0.9 and not plan.confirmed
     assert abs(plan.demands[0].fill_rate - truth) < 2 * plan.demands[0].fill_rate.ci
     assert "model promises" in " ".join(plan.summary()) and plan.to_dict()["settings"]["gap"] < 1e-3
+
+
+def test_what_the_solver_prints_does_not_reach_standard_output(monkeypatch, capfd):
+    real, calls = scipy.optimize.milp, []
+
+    def talkative(*arguments, **options):
+        calls.append(os.write(1, b"tmpSolver.run();"))
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(scipy.optimize, "milp", talkative)
+    optimize(scsim.example("planner"), method="guaranteed-service", effort=0.1)
+    os.write(1, b"the result")
+    assert calls and capfd.readouterr().out == "the result"

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from scsim.model.arrays import Floats, Ints
+from scsim_analytic.integer_programs import milp
 from scsim_analytic.optimize.simulated.parameters import Parameters
 from scsim_analytic.optimize.simulated.trials import Trial, Trials
 
@@ -78,7 +79,7 @@ class Slopes(NamedTuple):
                 [sparse.csr_array(up), sparse.csr_array(down), None, -sparse.identity(streams)],
             ]
         )
-        found = optimize.milp(
+        found = milp(
             prices,
             constraints=optimize.LinearConstraint(
                 rows, ub=np.concatenate([np.zeros(count), falls, -lacking])
