@@ -15,8 +15,8 @@ from scsim_analytic.exact.scope import check_exact, estimate_seconds
 from scsim_analytic.optimize.calibration import Sample
 from scsim_analytic.optimize.problem import miss_rates
 
-# It is worth it from so many evaluations on, and no more than so many are made.
-FEWEST_EVALUATIONS, MOST_EVALUATIONS = 10, 60
+# So many evaluations can save the last unit of one plan, and so many can choose among many plans.
+FEWEST_EVALUATIONS, ENOUGH_TO_CHOOSE, MOST_EVALUATIONS = 2, 10, 60
 # `estimate_seconds` errs on the safe side; a small network takes about this share of it.
 USUAL_SHARE = 0.25
 # A sample may be wrong by this share of the misses, and by this share of the cost.

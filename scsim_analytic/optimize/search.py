@@ -17,6 +17,7 @@ from scsim_analytic.optimize.descent import Descent
 from scsim_analytic.optimize.effort import Effort
 from scsim_analytic.optimize.exact_finish import (
     COST_DOUBT,
+    ENOUGH_TO_CHOOSE,
     affordable_evaluations,
     cheapest_exactly,
 )
@@ -94,6 +95,9 @@ class Search:
         seconds = phases.CALIBRATION.work * self._effort.seconds
         return affordable_evaluations(self._problem.network.with_level_array(levels), seconds)
 
+    def _chooses_exactly(self, levels: Floats) -> bool:
+        return self._exact_evaluations(levels) >= ENOUGH_TO_CHOOSE
+
     @property
     def has_other_finalists(self) -> bool:
         return len(self._finalists) > 1
@@ -155,7 +159,7 @@ class Search:
         growth = float(MOST_GROWTH)
         if len(plans) > 1:
             # Finalists differ by whole units that only just suffice, so they get all the work.
-            if not (self._exact_evaluations(plans[0]) or problem.has_upper_bounds):
+            if not (self._chooses_exactly(plans[0]) or problem.has_upper_bounds):
                 left = common.drop_the_dearer(LAST_FINALISTS)
                 growth = 1 + (growth - 1) * effort.row_seconds(len(plans)) / effort.row_seconds(
                     left
@@ -250,7 +254,7 @@ class Search:
         with thread_map(options.workers) as each:
             search = LocalSearch(problem, batches, start, each)
             search.run(seconds, effort.deadline(phases.ROUNDING), options.bar)
-        if self._exact_evaluations(start.levels):
+        if self._chooses_exactly(start.levels):
             return search.hopefuls(HOPEFULS)
         return search.finalists(finalists)
 

@@ -212,3 +212,8 @@ def test_service_costs_more_and_more():
     curve = service_curve(scsim.example("planner"), [0.99, 0.8, 0.9], effort=0.05)
     costs = [plan.holding_cost for plan in curve.values()]
     assert list(curve) == [0.8, 0.9, 0.99] and costs == sorted(costs)
+
+
+def test_a_level_that_passes_its_target_by_less_than_a_sample_can_tell():
+    plan = optimize(random_network(6, "two-level", 3, "zcu", targets=True))
+    assert plan.levels["s2"] == 20  # its exact fill rate is 0.9503, for a target of 0.95
