@@ -87,7 +87,7 @@ class Verifier:
     def _measure(self, network: Network) -> Result:
         """The stock and the cost. Lead times with long tails can call for a larger sample."""
         result, effort = self._evaluate(network, phases.MEASUREMENT), self._effort
-        is_rough = result.cost.ci > ROUGH_COST * result.cost and self._options.effort >= 1
+        is_rough = (result.cost.ci or 0) > ROUGH_COST * result.cost and self._options.effort >= 1
         seconds = REMEASURING * phases.MEASUREMENT.work * effort.seconds
         if is_rough and effort.has_time_for(seconds):
             return self._evaluate(network, phases.MEASUREMENT, REMEASURING)
