@@ -99,7 +99,7 @@ def _network(records: list[Record], links: list[Record], rate: float, title: str
     arcs = [
         Arc(cell_name(link["sourceStage"]), cell_name(link["destinationStage"])) for link in links
     ]
-    network = Network(stages, arcs, demands, name=title, time_unit="day")
+    network = Network(stages, arcs, demands, name=title)
     for k in network.graph.order:
         value[k] += sum(value[i] for i in network.graph.suppliers(k))
     costed = [
