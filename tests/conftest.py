@@ -7,5 +7,5 @@ os.environ["LOKY_MAX_CPU_COUNT"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 def pytest_collection_finish():
-    # The libraries hold a million objects, which each full collection would otherwise walk.
+    # The libraries hold many objects, which each full collection would otherwise walk.
     gc.freeze()

@@ -32,10 +32,7 @@ def test_it_reports_the_prediction_beside_the_truth():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("targets", "printed"),
-    [((0.9, 0.9), 140.77), pytest.param((0.96, 0.96), 182.9, marks=pytest.mark.slow)],
-)
+@pytest.mark.parametrize(("targets", "printed"), [((0.9, 0.9), 140.77), ((0.96, 0.96), 182.9)])
 def test_the_adjusting_loop_meets_the_targets_at_table_3s_cost(targets, printed):
     network = scsim.example("six-stage").with_targets(dict(zip("12", targets, strict=True)))
     plan = optimize(network, method="dp", effort=0.5)

@@ -12,7 +12,7 @@ from scsim_analytic.sampling import batches, history
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 from scsim_analytic.sampling.history import Ledgers, order_after, orders_until, units_before
-from tests.helpers import first, wide_network, with_random_rules
+from tests.helpers import seeds, wide_network, with_random_rules
 
 
 @numba.njit
@@ -60,7 +60,7 @@ def probed(problem, batch, levels):
     return np.concatenate([shortfalls.ravel(), problem.shortfall_gradient(batch, levels, pull)])
 
 
-@pytest.mark.parametrize("seed", first(2, range(4)))
+@pytest.mark.parametrize("seed", seeds(2, 4))
 def test_stock_that_cannot_run_out_is_skipped_and_nothing_changes(ledger_form, seed, monkeypatch):
     network = wide_network(seed)
     problem = Problem(Sampler(network))

@@ -125,7 +125,7 @@ def test_only_the_hard_streams_are_sampled_on_and_all_stay_right():
     assert_close(result.holding_cost, held)
 
 
-@pytest.mark.parametrize("seed", first(1, range(2)))
+@pytest.mark.parametrize("seed", seeds(1, 2))
 def test_a_wide_network_against_the_engine(seed):
     network = wide_network(seed)
     simulated = scsim.simulate(network, horizon=60, replications=320, workers=1)

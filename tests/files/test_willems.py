@@ -5,7 +5,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import scsim
-from tests.helpers import seeds
+from tests.helpers import first
 
 WORKBOOK = os.environ.get("SCSIM_WILLEMS")
 needs_workbook = pytest.mark.skipif(not WORKBOOK, reason="SCSIM_WILLEMS does not name the workbook")
@@ -52,9 +52,8 @@ def test_a_small_workbook_in_that_layout(tmp_path):
 
 
 @needs_workbook
-@pytest.mark.parametrize("number", seeds(20, 38))
-def test_every_chain_converts_and_simulates(number):
-    chain = number + 1
+@pytest.mark.parametrize("chain", first(20, range(1, 39)))
+def test_every_chain_converts_and_simulates(chain):
     network = scsim.convert_willems(WORKBOOK, chain).network
     # Read by another library, which checks scsim's own reader too.
     header, *rows = (

@@ -10,7 +10,7 @@ from attrs import evolve
 import scsim
 from scenarios.examples.transshipment import Borrowing
 from scsim import DemandStream, Network, PolicyError, Stage
-from tests.helpers import assert_close, check_conservation, first, one_stage, stationary
+from tests.helpers import assert_close, check_conservation, one_stage, seeds, stationary
 
 EXPONENTIAL = {"processing_time": scsim.Erlang(2, 1), "processing_model": scsim.Independent()}
 
@@ -128,7 +128,7 @@ class Restless(scsim.Policy):
         return self.order(view)
 
 
-@pytest.mark.parametrize("seed", first(2, range(5)))
+@pytest.mark.parametrize("seed", seeds(2, 5))
 def test_units_are_conserved_when_rules_move_them(seed):
     network = scsim.example("six-stage")
     network = network.with_stages({name: {"policy": Restless()} for name in network.graph.names})

@@ -110,11 +110,12 @@ def test_huge_orders_cost_no_more_than_small_ones(engine):
 
 @both_engines
 @pytest.mark.parametrize("time", [0, 0.001])
-def test_a_serial_chain_deeper_than_pythons_stack(engine, time):
+@pytest.mark.parametrize("depth", first(1, [1500, 5000]))
+def test_a_serial_chain_deeper_than_pythons_stack(engine, time, depth):
     result = scsim.simulate(
-        serial_chain(1500, 0, time), engine=engine, horizon=4, warmup=0, replications=2, workers=1
+        serial_chain(depth, 0, time), engine=engine, horizon=4, warmup=0, replications=2, workers=1
     )
-    assert result.stages["1499"].mean_delay == pytest.approx(1500 * time)
+    assert result.stages[str(depth - 1)].mean_delay == pytest.approx(depth * time)
 
 
 @pytest.mark.slow

@@ -96,7 +96,7 @@ def _scale(table: Table) -> Scale:
             for row in table.rows
         ]
     periods = list(map(parse_period, cells))
-    if all(period and period.year for period in periods) and (scale := _of_periods(periods, title)):
+    if scale := _of_periods_with_years(periods, title):
         return scale
     if kind and all(period and period.kind == kind for period in periods):
         return _of_periods(periods, title) or Scale([], None, None)
@@ -104,10 +104,9 @@ def _scale(table: Table) -> Scale:
         return _of_days(list(_days(table, day_comes_first(distinct))))
     times = [row.value("date") for row in table.rows]
     known = [time for time in times if time is not None]
-    if len(known) == len(times) and not any(time % 1 for time in known):  # such as 202603.0
-        periods = list(map(parse_period, known))
-        if all(period and period.year for period in periods):
-            return _of_periods(periods, title) or Scale([], None, None)
+    are_whole = len(known) == len(times) and not any(time % 1 for time in known)  # as in 202603.0
+    if are_whole and (scale := _of_periods_with_years(list(map(parse_period, known)), title)):
+        return scale
     if known and int(min(known)) in SERIAL_DAYS and "date" in title.casefold():
         return (
             Scale(times, None, "day")
@@ -134,6 +133,11 @@ def _of_periods(periods: Sequence[Period | None], title: str) -> Scale | None:
         return None
     places, length = period_numbers([period for period in periods if period], title)
     return Scale([length * place for place in places], length, "day")
+
+
+def _of_periods_with_years(periods: Sequence[Period | None], title: str) -> Scale | None:
+    have_years = all(period and period.year for period in periods)
+    return _of_periods(periods, title) if have_years else None
 
 
 def _of_days(days: Sequence[float | None]) -> Scale:

@@ -121,11 +121,16 @@ class Links:
             return None if place == item.location else self._items.one(item.item, place)
         if place in self._items.by_name:
             return self._items.by_name[place]
-        for known in self._items.locations if place not in self._outside else ():
-            if _plainly(known) == _plainly(place):
-                raise InputError(f"no location is named {place!r}; did you mean {known!r}?")
-        self._outside[place] = None
+        if place not in self._outside:
+            self._refuse_a_mistyped_location(place)
+            self._outside[place] = None
         return None
+
+    def _refuse_a_mistyped_location(self, place: str) -> None:
+        plain = _plainly(place)
+        for known in self._items.locations:
+            if _plainly(known) == plain:
+                raise InputError(f"no location is named {place!r}; did you mean {known!r}?")
 
     def _check_sources(self) -> None:
         for name, sources in self._sources.items():

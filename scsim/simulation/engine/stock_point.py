@@ -295,8 +295,7 @@ class StockPoint:
 
     def _take_components(self, link: Link, units: int) -> None:
         """Goods have arrived along an arc. Start all the units that they complete."""
-        self.update_areas()
-        self.pipeline -= units
+        self._add_to_pipeline(-units)
         if self._has_sole_component:
             self._process(units)
             return

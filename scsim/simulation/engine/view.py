@@ -27,8 +27,14 @@ class View:
     def __init__(
         self, run: Run, number: int, points: Sequence[StockPoint], streams: Sequence[Stream]
     ) -> None:
-        fields = {"_run": run, "_point": points[number], "_points": points, "_streams": streams}
-        for name, value in (fields | {"stage": points[number].stage}).items():
+        fields = {
+            "stage": points[number].stage,
+            "_run": run,
+            "_point": points[number],
+            "_points": points,
+            "_streams": streams,
+        }
+        for name, value in fields.items():
             object.__setattr__(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
