@@ -143,4 +143,6 @@ class Discrete(SizeLaw):
 
 
 def _pick(values: Floats, weights: Floats, probability: ArrayLike) -> Floats:
+    if len(values) == 2:  # the usual order size, for which a search takes five times as long
+        return np.asarray(values.take(np.greater(probability, weights[0]).astype(np.intp)))
     return np.asarray(values[np.searchsorted(np.cumsum(weights)[:-1], np.asarray(probability))])

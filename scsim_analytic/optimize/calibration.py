@@ -152,13 +152,16 @@ class CommonSample:
         return len(kept)
 
     def _probed(self, number: int) -> list[Sample]:
-        problem, samples = self._problem, []
+        problem, plans = self._problem, np.array(self._plans, dtype=float)
         batch = problem.sampler.draw(self._rows, *self._key, number)
-        for plan in self._plans:
-            orders = problem.shortfalls(batch, plan, problem.targeted)
-            costs = problem.costs(batch, plan, problem.roots, slice(0, None, problem.cost_every))
-            samples.append(Sample(problem, plan, orders, costs.on_order, costs.upstream.sum()))
-        return samples
+        shortfalls = problem.shortfalls_of_each(batch, plans, problem.targeted)
+        all_costs = problem.costs_of_each(
+            batch, plans, problem.roots, slice(0, None, problem.cost_every)
+        )
+        return [
+            Sample(problem, plan, orders, costs.on_order, costs.upstream.sum())
+            for plan, orders, costs in zip(plans, shortfalls, all_costs, strict=True)
+        ]
 
 
 def _joined(parts: tuple[Sample, ...]) -> Sample:

@@ -38,8 +38,6 @@ FEW_STEPS, ROUGH_ROWS = 10, 16
 MISSES_PER_STEP, ROWS_FOR_MISSES = 2, 64
 # A step costs as much as so many probes of its rows, and this much more for each start.
 PROBES_PER_STEP, SECONDS_PER_STEP = 1.6, 4e-4
-# A probe of the cost takes so many times as long as one of a shortfall.
-COST_PROBE = 2
 GLANCE_BATCHES = 2
 # Whatever the limit, a plan needs two calibrations, a check, a measurement and two glances.
 LEAST_BATCHES = 3 * FEWEST_BATCHES + 3 * GLANCE_BATCHES
@@ -124,7 +122,7 @@ class Effort:
     def probe_seconds(self) -> float:
         """To probe one row for one plan."""
         problem, rows = self._problem, self._problem.sampler.most_rows
-        costs = problem.seconds(problem.roots, COST_PROBE * rows / problem.cost_every)
+        costs = problem.cost_seconds(problem.roots, rows / problem.cost_every)
         return (problem.seconds(problem.targeted, rows) + costs) / rows
 
     def row_seconds(self, plans: float) -> float:

@@ -69,6 +69,7 @@ class LocalSearch:
         each: Callable[..., Iterator[Any]],
     ) -> None:
         self._problem, self._batches, self._map = problem, batches, each
+        self._keepers = [problem.keeping(len(batch.rows.moment)) for batch in batches]
         self._rows = rows = sum(len(batch.rows.moment) for batch in batches)
         self._aims, self._offset = start.aims, np.zeros(len(start.aims))
         self._reached = problem.network.graph.usage.T > 0
@@ -84,8 +85,8 @@ class LocalSearch:
         self.best = self._try(start.levels, None)
         self._trials = {self._key(self.best.levels): self.best}
 
-    def _probed(self, probe: Callable[[Batch], T]) -> list[T]:
-        return list(self._map(probe, self._batches))
+    def _probed(self, probe: Callable[[Problem, Batch], T]) -> list[T]:
+        return list(self._map(probe, self._keepers, self._batches))
 
     def _key(self, levels: Floats) -> bytes:
         return (levels[self._problem.bounds.free] + 0.0).tobytes()
@@ -103,7 +104,7 @@ class LocalSearch:
             np.flatnonzero(streams[problem.roots]),
         )
         orders = self._probed(
-            lambda batch: problem.shortfalls(batch, levels, problem.targeted[mine])
+            lambda keeper, batch: keeper.shortfalls(batch, levels, problem.targeted[mine])
         )
         found = Shortfalls.joined(orders).least_levels(self._aims[mine])
         needed[mine] = np.maximum(found + self._offset[mine] * (found > 0), 0)
@@ -117,7 +118,7 @@ class LocalSearch:
         if settle and (raised != levels).any():
             return self._try(raised, base, settle=False)
         probes = self._probed(
-            lambda batch: problem.costs(batch, levels, problem.roots[roots], costed)
+            lambda keeper, batch: keeper.costs(batch, levels, problem.roots[roots], costed)
         )
         on_order, upstream = (
             np.hstack([costs.on_order for costs in probes]),
@@ -129,7 +130,7 @@ class LocalSearch:
         root_costs[roots] = (
             upstream + problem.end_costs(ends.clip(max=bounds.high), on_order, roots)
         ).T
-        self._spent += problem.seconds(problem.roots[roots], rows / problem.cost_every)
+        self._spent += problem.cost_seconds(problem.roots[roots], rows / problem.cost_every) / 2
         costs = root_costs.sum(axis=0) + self._penalty @ np.maximum(fraction - bounds.high, 0)
         at_risk = self._rounded & (fraction > bounds.low)
         slack = ((whole - fraction) / problem.spread)[at_risk].min(initial=np.inf)

@@ -1,25 +1,27 @@
 """The optimization problem on any network, as samples show it."""
 
+import copy
+import math
 import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from scsim.compute.layout import indices
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
 from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED, Bounds
+from scsim_analytic.optimize.probes.forward import Prices, Probe
+from scsim_analytic.optimize.probes.probing import Room, probe
+from scsim_analytic.optimize.probes.unrolling import Forest, Unrolling
 from scsim_analytic.optimize.quantiles import Shortfalls
-from scsim_analytic.optimize.shortfall import Block, Prices, Probe, probe
-from scsim_analytic.optimize.unrolling import Unrolling
 from scsim_analytic.sampling.batches import Batch, Sampler
 
 # Rough costs of a probe, which decide how work is shared out.
 SECONDS_PER_NODE, SECONDS_PER_CALL = 5e-8, 4e-5
-# The cost is an average and not a tail, so one row in this many is enough for it. It gets up to
-# four times fewer where more than so many roots see each stage.
-COST_EVERY, MOST_THINNING, WELL_SEEN = 4, 4, 12
+COST_PROBE = 2  # a probe of the cost takes so many times as long as one of a shortfall
+# The cost is an average and not a tail, so one row in this many is enough for it.
+COST_EVERY = 4
 # Fill rates are never taken for closer to one than this, so that their misses can divide.
 LEAST_MISS_RATE = 0.001
 # The share of its suppliers' time that a stage's spread takes in, as they are sometimes short.
@@ -29,7 +31,7 @@ UPSTREAM_SHARE = 0.15
 # little, so an assembly of fewer than so many components gets less of it in proportion.
 BLUR, WIDE_ASSEMBLY = 0.5, 100
 ALL = slice(None)
-_NO_GRADIENT, _NO_PULL = np.zeros(0), np.zeros((0, 0))
+_NOTHING = np.zeros((0, 0))
 
 
 class Costs(NamedTuple):
@@ -38,6 +40,11 @@ class Costs(NamedTuple):
     on_order: Floats  # [root, row]: the units that an end stage is waiting for
     upstream: Floats  # per root, its share of the cost of all but the end stages' own stock
     gradient: Floats  # of the whole cost, if it was asked for
+
+
+class Rooms(NamedTuple):
+    orders: Room
+    moments: Room
 
 
 class Problem:
@@ -79,66 +86,98 @@ class Problem:
         aims = [*self.targets, *self.critical_ratio[self.backorder > 0]]
         self.miss_rate = float(miss_rates(np.median(aims or [0])))
         self.cost_scale = float(self.holding @ self.spread) or float(prices @ self.spread) or 1.0
-        unrolling = Unrolling(sampler, self.roots)
-        self._trees, self.nodes = unrolling.trees, unrolling.nodes
-        self.merges_paths = unrolling.merges_paths
-        # The more roots see each stage, the more one row tells of the cost.
-        seen = np.count_nonzero(graph.usage[self.roots]) / len(network.stages)
-        self.cost_every = COST_EVERY * int(np.clip(seen / WELL_SEEN, 1, MOST_THINNING))
-        if self.backorder.any():  # rare backorders make it noisy, and it alone may decide the plan
-            self.cost_every //= COST_EVERY
+        unrolling = Unrolling(sampler)
+        self._orders, self._moments = unrolling.for_orders(), unrolling.for_costs(self.roots)
+        self.merges_paths = self._orders.merges_paths or self._moments.merges_paths
+        # Rare backorders make the cost noisy, and it alone may decide the plan.
+        self.cost_every = 1 if self.backorder.any() else COST_EVERY
         streams = np.arange(len(network.demands))
-        self.sampler = sampler.spaced_for(SECONDS_PER_NODE * self.nodes.sum(), streams)
+        row_seconds = SECONDS_PER_NODE * self._orders.nodes(streams)
+        self.sampler = sampler.lined_up(unrolling.trunks).spaced_for(row_seconds, streams)
+        self._rooms: Rooms | None = None
         self.blur = _blur(network, self.spread) * sampler.sources.rates.sum()
         self._scratch = threading.local()
 
     def seconds(self, streams: Ints, rows: float) -> float:
-        """Roughly what it takes to probe these streams."""
-        return float(SECONDS_PER_NODE * rows * (self.nodes[streams] + 1).sum() + SECONDS_PER_CALL)
+        """Roughly what it takes to probe these streams' orders."""
+        return self._seconds(self._orders, streams, rows)
 
-    def _probe(
-        self, batch: Batch, levels: Floats, streams: Ints, rows: slice, **more: Any
-    ) -> Probe:
-        if not hasattr(self._scratch, "block"):
-            self._scratch.block = Block.for_nodes(int(self.nodes.max()))
+    def cost_seconds(self, roots: Ints, rows: float) -> float:
+        return COST_PROBE * self._seconds(self._moments, roots, rows)
+
+    def _seconds(self, forest: Forest, streams: Ints, rows: float) -> float:
+        return SECONDS_PER_NODE * rows * forest.nodes(streams) + SECONDS_PER_CALL
+
+    def keeping(self, rows: int) -> "Problem":
+        """For many probes of one batch, which keep all that does not depend on the levels."""
+        problem, streams = copy.copy(self), len(self.network.demands)
+        problem._rooms = Rooms(
+            Room.of(self._orders, streams, rows),
+            Room.of(self._moments, streams, math.ceil(rows / self.cost_every)),
+        )
+        return problem
+
+    def _room(self, costed: bool) -> Room:
+        if self._rooms is None and not hasattr(self._scratch, "rooms"):
+            forests, streams = (self._orders, self._moments), len(self.network.demands)
+            self._scratch.rooms = Rooms(*(Room.of(forest, streams) for forest in forests))
+        return (self._rooms or self._scratch.rooms)[costed]
+
+    def _probe(self, batch: Batch, plans: Floats, streams: Ints, rows: slice, **more: Any) -> Probe:
         chosen = np.arange(*rows.indices(len(batch.rows.moment)), dtype=np.uint32)
+        line = np.full(len(self.network.demands), -1)
+        line[streams] = np.arange(len(streams))
         job = Probe(
-            levels=levels,
-            whole=bool((levels == levels.round()).all()),
-            streams=indices(streams),
+            levels=plans,
+            whole=(plans == plans.round()).all(axis=1),
+            line=line,
             chosen=chosen,
             costed=False,
-            pull=_NO_PULL,
-            shortfall=np.empty((len(streams), len(chosen))),
-            cost=np.zeros(len(streams)),
-            gradient=_NO_GRADIENT,
-            blur=self.blur,
+            pull=_NOTHING,
+            shortfall=np.empty((len(plans), len(streams), len(chosen))),
+            cost=np.zeros((len(plans), len(streams))),
+            gradient=_NOTHING,
         )._replace(**more)
-        prices = Prices(self.holding, self.backorder)
-        probe(self.sampler.layout, *batch, self._trees, prices, job, self._scratch.block)
+        trees = (self._moments if job.costed else self._orders).trees
+        prices = Prices(self.holding, self.backorder, self.blur)
+        probe(self.sampler.layout, *batch, trees, prices, job, self._room(job.costed))
         return job
 
     def shortfalls(
         self, batch: Batch, levels: Floats, streams: Ints, rows: slice = ALL
     ) -> Shortfalls:
-        lacking = self._probe(batch, levels, streams, rows).shortfall
+        return self.shortfalls_of_each(batch, levels[None], streams, rows)[0]
+
+    def shortfalls_of_each(
+        self, batch: Batch, plans: Floats, streams: Ints, rows: slice = ALL
+    ) -> list[Shortfalls]:
+        """For levels [plan, stage], which share much of the work."""
         sizes = np.ascontiguousarray(batch.rows.size[streams, rows])
-        return Shortfalls(lacking[None], sizes[None], batch.rows.weight[None, streams])
+        return [
+            Shortfalls(lacking[None], sizes[None], batch.rows.weight[None, streams])
+            for lacking in self._probe(batch, plans, streams, rows).shortfall
+        ]
 
     def shortfall_gradient(
         self, batch: Batch, levels: Floats, pull: Floats, rows: slice = ALL
     ) -> Floats:
         """That of the targeted streams' shortfalls, weighted by `pull` [stream, row]."""
         gradient = np.zeros(len(levels))
-        self._probe(batch, levels, self.targeted, rows, pull=pull, gradient=gradient)
+        self._probe(batch, levels[None], self.targeted, rows, pull=pull, gradient=gradient[None])
         return gradient
 
     def costs(
         self, batch: Batch, levels: Floats, roots: Ints, rows: slice, sloped: bool = False
     ) -> Costs:
-        gradient = np.zeros(len(levels) * sloped)
-        job = self._probe(batch, levels, roots, rows, costed=True, gradient=gradient)
-        return Costs(job.shortfall, job.cost / len(job.chosen), gradient / len(job.chosen))
+        return self.costs_of_each(batch, levels[None], roots, rows, sloped)[0]
+
+    def costs_of_each(
+        self, batch: Batch, plans: Floats, roots: Ints, rows: slice, sloped: bool = False
+    ) -> list[Costs]:
+        gradient = np.zeros((len(plans), plans.shape[1] * sloped))
+        job = self._probe(batch, plans, roots, rows, costed=True, gradient=gradient)
+        count = len(job.chosen)
+        return list(map(Costs, job.shortfall, job.cost / count, gradient / count))
 
     def end_costs(
         self, levels: Floats, on_order: Floats, roots: Ints | slice = slice(None)

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from scsim.compute.compile import kernel
-from scsim.compute.layout import Layout, indices, longest_way
+from scsim.compute.layout import Layout, indices, longest_way, ragged
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
 from scsim.model import DemandStream, Network
@@ -76,6 +77,11 @@ class Sampler:
         self.frozen_times, self._moving = frozen_times, MovingTimes(network, frozen_times)
         self._ledgers = Ledgers(network)
         self.in_lots, self.sources = bool(self._ledgers.sources.lot_stages), self._ledgers.sources
+        self.same_ledger: list[int] = self._ledgers.of_stage.tolist()
+        # Poisson arrivals see time averages, so a tagged order can be added at any time.
+        is_poisson = np.array([demand.interarrival_shape == 1 for demand in network.demands])
+        self.adds_tagged_orders = is_poisson & (not self.in_lots)
+        self._trunks: sparse.csr_array | None = None
         self.margins = _margins(network) if self.in_lots else Margins()
         self._first_headroom = np.array([rule.first_headroom for rule in network.fixed_rules])
         self._periods = np.array([rule.review_period or 0.0 for rule in network.fixed_rules])
@@ -86,7 +92,7 @@ class Sampler:
             means * [not law.variance for law in laws], return_inverse=True
         )
         column[self._random] = len(self._constants) + np.arange(len(self._random))
-        self._column, self._instant = indices(column), -1 if self._constants[0] else 0
+        self._column = indices(column)
         self.moving_legs = self._moving.legs
         self._leg_names = {leg: leg_key(network, leg) for leg in self._random}
         self._stream_names = [stream_key(network, j) for j in range(len(network.demands))]
@@ -134,6 +140,14 @@ class Sampler:
         sampler.spacing, sampler.most_rows = self._shape(row_seconds, (demands[j] for j in streams))
         return sampler
 
+    def lined_up(self, trunks: list[list[int]]) -> "Sampler":
+        """Each added order is then due as long after its row's moment as its stream's legs take."""
+        sampler, (starts, legs) = copy.copy(self), ragged(trunks)
+        shape = (len(trunks), len(self._constants) + len(self._random))
+        entries = (np.ones(len(legs)), self._column[legs].astype(int), starts.astype(int))
+        sampler._trunks = sparse.csr_array(entries, shape)
+        return sampler
+
     def seconds(self, rows: int) -> float:
         """Roughly what it takes to draw a batch."""
         generators = len(self._random) + 2 * len(self.network.demands)
@@ -168,8 +182,10 @@ class Sampler:
         # Nothing older than the longest lead time matters, so no warm-up is needed before it.
         start, margins = float(longest.max()) * (1 + 1e-9), self.margins
         start += margins.before + margins.stagger * draws.of("stagger").random()
+        delays, overhang = self._arrival_delays(times)
+        start = max(start, -delays.min())
         stop = start + count * self.spacing
-        end = stop + margins.service_time + margins.after * whole_delays
+        end = stop + overhang + margins.service_time + margins.after * whole_delays
         if end * self._entry_rate > MAX_ENTRIES:
             raise UnsupportedError(
                 f"too many orders fall within one lead time or ordering cycle ({start:.3g}) for "
@@ -179,12 +195,13 @@ class Sampler:
         spots = (np.arange(count) + draws.of("rows").random()) / count
         shape = (len(network.demands), count)
         rows = Rows(
-            self._column, self._instant, times, rings, longest, longest, longest,
+            self._column, times, rings, longest, longest, longest,
             start + (stop - start) * spots,
             np.empty(shape), np.zeros(shape, dtype=np.int64), np.ones(shape, dtype=np.int64),
             np.empty(shape), np.ones(shape[0]), np.zeros(len(network.stages), dtype=np.int64),
             start, stop, end, rounding_slack(network) * (end + rings.ends.max(initial=0)),
         )  # fmt: skip
+        rows.arrival[:] = rows.moment + delays
         orders = [self._orders(j, rows, spots, draws) for j in range(shape[0])]
         arrivals, sizes = map(list, zip(*orders, strict=True))
         if self.in_lots:
@@ -192,6 +209,13 @@ class Sampler:
         past = self._ledgers.record(end, arrivals, sizes)
         _fill_cuts(past, rows)
         return Batch(past, rows)
+
+    def _arrival_delays(self, times: Floats) -> tuple[Floats, float]:
+        """[stream, row]: how long after its moment an order is added; and the longest trunk."""
+        if self._trunks is None:
+            return np.zeros((1, 1)), 0.0
+        trunks, service_time = self._trunks @ times.T, self.layout.service_time[:, None]
+        return (trunks - service_time) * self.adds_tagged_orders[:, None], float(trunks.max())
 
     def _history_in_lots(
         self, rows: Rows, times: list[Floats], sizes: list[Ints], draws: NamedDraws
@@ -246,7 +270,6 @@ class Sampler:
         """Draw a stream's orders, and fill in its tagged ones."""
         demand, window = self.network.demands[j], rows.stop - rows.start
         rng = draws.of("demand", *self._stream_names[j])
-        rows.arrival[j] = rows.moment
         if not self.in_lots:
             rows.size[j] = demand.size.sample_size_biased(rng, len(spots))
         rows.pick[j] = rng.random(len(spots))
@@ -256,7 +279,7 @@ class Sampler:
         while times[-1] < rows.end:
             times = np.concatenate([times, arrival_times(demand, rng, count, times[-1])])
         first, last, end = times.searchsorted([rows.start, rows.stop, rows.end])
-        sizes = demand.size.sample(rng, end).astype(np.int64)
+        sizes = demand.size.sample(rng, end).astype(np.int64, copy=False)
         if self.in_lots:
             # Each row tags the order of one of the window's units, and counts by their number.
             units = np.cumsum(sizes[first:last])
@@ -265,8 +288,8 @@ class Sampler:
                 rows.cut[j] = chosen = first + units.searchsorted(spots * units[-1], side="right")
                 rows.arrival[j], rows.size[j] = times[chosen], sizes[chosen]
         elif demand.interarrival_shape != 1:
-            # Poisson arrivals see time averages. Those of a renewal stream do not, so the tagged
-            # order takes the place of a real one, and counts by how many there were.
+            # The tagged order of a renewal stream takes the place of a real one, and counts by
+            # how many there were.
             rows.weight[j] = (last - first) / (demand.order_rate * window)
             if last > first:
                 chosen = first + (spots * (last - first)).astype(np.int64)
@@ -298,6 +321,6 @@ def _fill_delays(
 @kernel
 def _fill_cuts(past: History, rows: Rows) -> None:
     """On entry, `cut` counts the orders up to the arrival that the tagged one does not follow."""
-    for j in range(len(rows.cut)):
-        for r in range(len(rows.moment)):
+    for r in range(len(rows.moment)):
+        for j in range(len(rows.cut)):
             rows.cut[j, r] = orders_until(past, rows.arrival[j, r]) - rows.cut[j, r]

@@ -22,6 +22,9 @@ PAGE = 1 << PAGE_BITS
 # Summaries pay once an average order reaches this many busy ledgers.
 WORTH_SUMMARIES = 8.0
 BUCKETS_AT_ONCE = 8192
+# A slot of a ledger's index covers up to so many entries: more are quicker to index than to read.
+SLOT_ENTRIES = 4
+LINE = 12  # entries that lie safely beyond the cache line in hand
 
 
 class History(NamedTuple):
@@ -49,6 +52,7 @@ class Ledgers:
     """Which streams write into which ledgers.
 
     Attributes:
+        of_stage: Each stage's ledger, and then that of each lot stage's own orders.
         entry_rate: The entries that all ledgers gain per time unit.
         tally_rate: The additions per time unit that keep the summaries.
     """
@@ -63,7 +67,7 @@ class Ledgers:
         rates, order_rate = (columns[stages] > 0) @ sources.rates, sources.rates.sum()
         busy = rates > order_rate / PAGE
         busy &= rates[busy].sum() > WORTH_SUMMARIES * order_rate
-        self._of_stage = np.argsort(np.argsort(busy, kind="stable"))[of_stage]
+        self.of_stage = np.argsort(np.argsort(busy, kind="stable"))[of_stage]
         self._itemized, self._written = int((~busy).sum()), sparse_rows(columns[stages[~busy]].T)
         by_kind, self._kinds = np.unique(columns[stages[busy]].T, axis=0, return_inverse=True)
         self._kind_usage, self._tallied = np.ascontiguousarray(by_kind.T), sparse_rows(by_kind)
@@ -93,7 +97,7 @@ class Ledgers:
         entries = np.bincount(reached, np.repeat(counts, np.diff(starts)), self._itemized)
         entries = entries.astype(np.int64) + 1
         first = np.cumsum([0, *entries, *[total // PAGE + 1] * summaries])
-        shift = np.log2(np.maximum((total + 1) / entries, 1)).astype(np.int64)
+        shift = np.log2(np.maximum(SLOT_ENTRIES * (total + 1) / entries, 1)).astype(np.int64)
         slots = (total >> shift) + 2
         return History(
             times=np.full(total + 1, np.inf),
@@ -104,7 +108,7 @@ class Ledgers:
             placed=indices(self.sources.placed),
             time_scale=(total + 1) / span,
             time_index=np.zeros(total + 4, dtype=np.uint32),
-            ledger=indices(self._of_stage),
+            ledger=indices(self.of_stage),
             itemized=self._itemized,
             first=indices(first),
             before=np.empty(first[-1], dtype=np.int64),
@@ -170,15 +174,23 @@ def _itemize(past: History, starts: Ints, reached: Ints, usage: Ints, next_entry
             next_entry[reached[slot]] = entry + 1
             past.orders[entry] = o
             past.before[entry + 1] = past.before[entry] + size * usage[slot]
+            prefetch(past.orders, entry + 2 * LINE)
+            prefetch(past.before, entry + LINE)
     for ledger in range(past.itemized):
-        first, shift, base = past.first[ledger], past.shift[ledger], past.index_start[ledger]
         past.orders[next_entry[ledger]] = total + 1
-        for entry in range(first, next_entry[ledger]):
-            past.order_index[base + (past.orders[entry] >> shift) + 1] = entry + 1
-        # A slot that follows no order starts where the one before it does.
-        for slot in range(base, base + (total >> shift) + 1):
-            first = max(first, past.order_index[slot])
-            past.order_index[slot] = first
+        _index(past, ledger, past.orders[past.first[ledger] : next_entry[ledger]])
+
+
+@inlined
+def _index(past: History, ledger: int, orders: Ints) -> None:
+    first, shift = past.first[ledger], np.uint32(past.shift[ledger])
+    index = past.order_index[past.index_start[ledger] :][: ((len(past.times) - 1) >> shift) + 2]
+    following = index[1:]
+    for entry in range(len(orders)):
+        following[orders[entry] >> shift] = first + entry + 1
+    # A slot that follows no order starts where the one before it does.
+    for slot in range(len(index)):
+        index[slot] = first = max(first, index[slot])
 
 
 @kernel
@@ -213,7 +225,8 @@ def units_before(past: History, k: int, order: int) -> tuple[int, int]:
             units += past.sizes[o] * past.kind_usage[ledger - past.itemized, past.kinds[o]]
         return units, order
     entry = signed(past.order_index[past.index_start[ledger] + (order >> past.shift[ledger])])
-    entry += past.orders[entry] < order
+    for _ in range(SLOT_ENTRIES - 1):  # without a branch, which could not be foreseen
+        entry += past.orders[entry] < order
     while past.orders[entry] < order:
         entry += 1
     return past.before[entry], entry
@@ -261,14 +274,6 @@ def units_in(past: History, k: int, order: int, bookmark: int) -> int:
     if ledger >= past.itemized:
         return int(past.sizes[order] * past.kind_usage[ledger - past.itemized, past.kinds[order]])
     return int(past.before[bookmark + (past.orders[bookmark] == order)] - past.before[bookmark])
-
-
-@inlined
-def most_units_between(past: History, k: int, first: int, after: int) -> float:
-    """For a stage with a summary: a bound on what these orders ask of it, from whole pages."""
-    start, end = signed(past.first[past.ledger[k]]), past.first[past.ledger[k] + 1]
-    last = start + (after >> PAGE_BITS) + 1
-    return past.before[last] - past.before[start + (first >> PAGE_BITS)] if last < end else math.inf
 
 
 @inlined

@@ -16,7 +16,6 @@ class Rows(NamedTuple):
     """
 
     column: Ints  # per leg, its column in `times`
-    instant: int  # the column of the legs that take no time, or -1
     times: Floats  # [row, column]; for a leg that moves, the longest that it can take
     rings: Rings
     longest: Floats  # [row, stage]: the legs' times along the longest way through it

@@ -48,7 +48,7 @@ def cost_ratio(ours, theirs, seconds):
     problem = Problem(Sampler(ours, frozen_times=True))
     sampler, plans = problem.sampler, [plan.level_array.astype(float) for plan in (ours, theirs)]
     rows = sampler.most_rows
-    each = sampler.seconds(rows) + problem.seconds(problem.roots, rows)
+    each = sampler.seconds(rows) + problem.cost_seconds(problem.roots, rows / 2)
 
     def costs(number):
         batch = sampler.draw(rows, "side by side", number)
