@@ -10,6 +10,7 @@ import numpy as np
 from scsim.model.arrays import Floats
 from scsim_analytic.optimize.problem import Problem, miss_rates
 from scsim_analytic.optimize.quantiles import Shortfalls
+from scsim_analytic.optimize.trades import trades
 from scsim_analytic.sampling.batches import Batch
 
 BANDWIDTH = 0.15  # of the spread: shortfalls this near the quantile give its gradient
@@ -23,6 +24,9 @@ JITTER = 1e-3
 # In usual steps: the longest that is taken, and the most that is carried over. Each step spends
 # this share of what is carried, which smooths the path.
 LONGEST_STEP, MOST_CARRIED, SPENT = 2, 20, 0.6
+TRADE_STEP = 0.5  # of the step of a single level
+# At this rate a step has the problem's own blur. Finer steps have less, since blur errs a little.
+BLURRED_RATE = 0.08
 
 
 class Steps:
@@ -64,6 +68,8 @@ class Descent:
         np.maximum.at(rivals, layout.supplier, np.diff(layout.inbound_start)[layout.customer])
         # One of n components is the last to come once in n times, and n times as dear then.
         self._steps, self._taken = Steps(problem.holding * np.sqrt(rivals) / 2), 0
+        self._trades = trades(problem)
+        self._trade_steps = Steps(np.sqrt(self._trades.power(2) @ problem.holding**2) / 4)
         self.average, self.cost = start.astype(float), 0.0
 
     def _floor(self) -> Floats:
@@ -77,22 +83,24 @@ class Descent:
 
     def step(self, batch: Batch, rows: slice, rate: float) -> None:
         """Learn from these rows. `rate` is a usual change of a level, as a share of its spread."""
-        problem, levels = self._problem, self._levels()
+        problem, levels = self._problem.blurred(rate / BLURRED_RATE), self._levels()
         self._taken += 1
         orders = problem.shortfalls(batch, levels, problem.targeted, rows)
         needed = orders.least_levels(problem.targets)
         if self._needed is None:
             self._needed = needed.copy()
-        self._needed += SMOOTHING * (needed - self._needed) * (orders.weights[0] > 0)
-        gradient = self._cost_gradient(batch, rows, levels, needed)
+        self._needed += SMOOTHING * (needed - self._needed) * (orders.asked[0] > 0)
+        gradient = self._cost_gradient(problem, batch, rows, levels, needed)
         gradient += problem.shortfall_gradient(
             batch, levels, self._pull(orders, needed, rate), rows
         )
         self._move(gradient, rate)
 
-    def _cost_gradient(self, batch: Batch, rows: slice, levels: Floats, needed: Floats) -> Floats:
+    def _cost_gradient(
+        self, problem: Problem, batch: Batch, rows: slice, levels: Floats, needed: Floats
+    ) -> Floats:
         """At fixed end stages. It also updates what a unit costs at each, and the plan's `cost`."""
-        problem, ends, stage = self._problem, self._problem.bounds.is_end, self._problem.root_stage
+        ends, stage = problem.bounds.is_end, problem.root_stage
         fewer = slice(rows.start, rows.stop, rows.step * max(problem.cost_every // 2, 1))
         if problem.backorder.any() and self._taken == 1:
             on_order = problem.costs(batch, levels, problem.roots, rows).on_order
@@ -123,7 +131,7 @@ class Descent:
         width, lacking, sizes = BANDWIDTH * problem.spread[stage, None], *orders[:2]
         near = np.minimum(lacking + sizes, level + width) - np.maximum(lacking, level - width)
         # An order that its own replenishment serves in full gains nothing from more stock.
-        near = (np.maximum(near, 0) / sizes * (lacking > -sizes))[0]
+        near = (np.maximum(near, 0) / sizes * (lacking > -sizes) * orders.weights)[0]
         total = near.sum(axis=1)
         return np.asarray(near * (price / np.where(total > 0, total, np.inf))[:, None])
 
@@ -146,6 +154,10 @@ class Descent:
         problem, free, high = self._problem, self._free, self._problem.bounds.high
         inner = ~problem.bounds.is_end
         self._price[inner] += max(SMOOTHING, 1 / self._taken) * (gradient - self._price)[inner]
-        wanted = self._wanted - rate * problem.spread * self._steps.after(gradient)
-        self._wanted[free] = wanted.clip(np.minimum(self._floor(), high), high)[free]
+        floor = np.minimum(self._floor(), high)
+        # A level that presses on its floor takes no part in trades.
+        moving = (self._wanted > floor) | (self._price <= 0)
+        traded = self._trade_steps.after(self._trades @ (gradient * moving)) @ self._trades
+        step = problem.spread * self._steps.after(gradient) + TRADE_STEP * traded * moving
+        self._wanted[free] = (self._wanted - rate * step).clip(floor, high)[free]
         self.average += max(AVERAGING, 1 / self._taken) * (self._levels() - self.average)

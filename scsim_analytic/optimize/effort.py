@@ -28,14 +28,14 @@ MOST_SECONDS = {8: 5, 150: 16, 2000: 260}
 # the smallest networks.
 ROUNDING_SHARES = {12: 1.0, 80: 0.2}
 # The fewest and the most rows of a common sample, and of a step of a descent.
-SAMPLE_ROWS, STEP_ROWS = (128, 1_000_000), (32, 768)
+SAMPLE_ROWS, STEP_ROWS = (128, 1_000_000), (12, 768)
 MOST_VALUES = 6e7  # that a common sample holds at once, over all plans
 # A descent takes so many steps, and so many more for each free stage, up to the last figure.
 FIRST_STEPS, STEPS_PER_STAGE, MOST_STEPS = 30, 6, 150
 # If fewer steps than this are affordable, they are made this rough: a few fine ones get nowhere.
-FEW_STEPS, ROUGH_ROWS = 10, 16
+FEW_STEPS, ROUGH_ROWS = 10, 8
 # A step should see so many misses, if that takes no more than so many rows.
-MISSES_PER_STEP, ROWS_FOR_MISSES = 2, 64
+MISSES_PER_STEP, ROWS_FOR_MISSES = 0.6, 64
 # A step costs as much as so many probes of its rows, and this much more for each start.
 PROBES_PER_STEP, SECONDS_PER_STEP = 1.6, 4e-4
 GLANCE_BATCHES = 2

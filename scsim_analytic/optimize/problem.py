@@ -117,6 +117,12 @@ class Problem:
         )
         return problem
 
+    def blurred(self, share: float) -> "Problem":
+        """With this share of the blur."""
+        problem = copy.copy(self)
+        problem.blur = share * self.blur
+        return problem
+
     def _room(self, costed: bool) -> Room:
         if self._rooms is None and not hasattr(self._scratch, "rooms"):
             forests, streams = (self._orders, self._moments), len(self.network.demands)
@@ -153,8 +159,9 @@ class Problem:
     ) -> list[Shortfalls]:
         """For levels [plan, stage], which share much of the work."""
         sizes = np.ascontiguousarray(batch.rows.size[streams, rows])
+        weights = np.ascontiguousarray(batch.rows.weight[streams, rows])
         return [
-            Shortfalls(lacking[None], sizes[None], batch.rows.weight[None, streams])
+            Shortfalls(lacking[None], sizes[None], weights[None])
             for lacking in self._probe(batch, plans, streams, rows).shortfall
         ]
 

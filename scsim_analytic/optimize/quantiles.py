@@ -14,8 +14,8 @@ class Shortfalls(NamedTuple):
 
     Attributes:
         lacking: [batch, stream, row]: the stock that it needs before any of it is on time.
-        sizes: [batch, stream, row].
-        weights: [batch, stream]: what each row counts for.
+        sizes: The same shape.
+        weights: The same shape: what each row counts for.
     """
 
     lacking: Floats
@@ -28,14 +28,20 @@ class Shortfalls(NamedTuple):
 
     def on_time(self, levels: Floats) -> Floats:
         """[batch, stream, n]: the weight that is on time at each stream's rising `levels`."""
-        sums = np.zeros((*self.weights.shape, levels.shape[1]))
+        sums = np.zeros((*self.weights.shape[:2], levels.shape[1]))
         _sum_on_time(self, np.ascontiguousarray(levels, dtype=float), sums)
         return sums
 
     @property
     def asked(self) -> Floats:
         """[batch, stream]: the weight of all rows."""
-        return np.asarray(self.weights * self.lacking.shape[2])
+        return np.asarray(self.weights.sum(axis=2, dtype=float))
+
+    @property
+    def effective_rows(self) -> Floats:
+        """[batch, stream]: how many rows of equal weight would tell as much."""
+        squares = np.square(self.weights, dtype=float).sum(axis=2)
+        return np.asarray(self.asked**2 / np.where(squares > 0, squares, np.inf))
 
     def least_levels(self, targets: Floats) -> Floats:
         """Per stream, the least level, as a fraction, at which the sample meets its target."""
@@ -54,15 +60,16 @@ def _sum_on_time(orders: Shortfalls, levels: Floats, sums: Floats) -> None:
     batches, streams, rows = orders.lacking.shape
     for b in range(batches):
         for j in range(streams):
-            late = 0
+            always = 0.0
             for r in range(rows):
                 lacking, size = orders.lacking[b, j, r], orders.sizes[b, j, r]
-                if lacking + size > levels[j, 0]:
-                    late += 1
-                    for n in range(levels.shape[1]):
-                        sums[b, j, n] += _share(levels[j, n], lacking, size)
+                if lacking + size <= levels[j, 0]:
+                    always += orders.weights[b, j, r]
+                    continue
+                for n in range(levels.shape[1]):
+                    sums[b, j, n] += orders.weights[b, j, r] * _share(levels[j, n], lacking, size)
             for n in range(levels.shape[1]):
-                sums[b, j, n] = (sums[b, j, n] + rows - late) * orders.weights[b, j]
+                sums[b, j, n] += always
 
 
 @inlined
@@ -91,12 +98,12 @@ def _least_levels(orders: Shortfalls, targets: Floats, open_rows: Floats, levels
     for j in range(len(targets)):
         low, high, count, wanted = 0.0, 1.0, 0, 0.0
         for b in range(batches):
-            wanted += rows * orders.weights[b, j] * targets[j] * (1 - 1e-12)
             for r in range(rows):
                 lacking, size = orders.lacking[b, j, r], orders.sizes[b, j, r]
                 open_rows[0, count], open_rows[1, count] = lacking, size
-                open_rows[2, count], count = orders.weights[b, j], count + 1
-                high = max(high, math.ceil(lacking + size))
+                open_rows[2, count], count = orders.weights[b, j, r], count + 1
+                high, wanted = max(high, lacking + size), wanted + orders.weights[b, j, r]
+        high, wanted = math.ceil(high), wanted * targets[j] * (1 - 1e-12)
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (

@@ -148,10 +148,7 @@ class Verifier:
         orders = self._problem.shortfalls(batch, levels, streams)
         counts = Counts(np.zeros((len(self._stage), len(RUNGS))), *np.zeros((3, len(self._stage))))
         counts.on_time[streams] = orders.on_time(ladder[self._stage[streams]])[0]
-        counts.asked[streams], counts.rows[streams] = (
-            orders.asked[0],
-            rows * (orders.weights[0] > 0),
-        )
+        counts.asked[streams], counts.rows[streams] = orders.asked[0], orders.effective_rows[0]
         counts.span[streams] = batch.rows.stop - batch.rows.start
         return counts
 

@@ -17,14 +17,15 @@ from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import own_lead_time
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import leg_key
-from scsim.simulation.draws.orders import arrival_times, stream_key
-from scsim.simulation.draws.seeds import NamedDraws, Seeds
+from scsim.simulation.draws.orders import stream_key
+from scsim.simulation.draws.seeds import NamedDraws
 from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.length import rounding_slack
 from scsim.simulation.settling import lot_memory
 from scsim_analytic.sampling.history import History, Ledgers, least_cover, orders_until
 from scsim_analytic.sampling.moving import MovingTimes
 from scsim_analytic.sampling.rows import Rows
+from scsim_analytic.sampling.tagging import can_line_up, tagging, with_added_orders
 
 # Rough costs in seconds, which decide how work is shared out; they never read a clock.
 SECONDS_PER_ENTRY = 7e-9
@@ -78,9 +79,10 @@ class Sampler:
         self._ledgers = Ledgers(network)
         self.in_lots, self.sources = bool(self._ledgers.sources.lot_stages), self._ledgers.sources
         self.same_ledger: list[int] = self._ledgers.of_stage.tolist()
-        # Poisson arrivals see time averages, so a tagged order can be added at any time.
-        is_poisson = np.array([demand.interarrival_shape == 1 for demand in network.demands])
-        self.adds_tagged_orders = is_poisson & (not self.in_lots)
+        self._tagging = [tagging(demand, self.in_lots) for demand in network.demands]
+        reached = np.count_nonzero(network.graph.usage, axis=1)
+        self.can_line_up = np.array(list(map(can_line_up, network.demands, reached)))
+        self.can_line_up &= not self.in_lots
         self._trunks: sparse.csr_array | None = None
         self.margins = _margins(network) if self.in_lots else Margins()
         self._first_headroom = np.array([rule.first_headroom for rule in network.fixed_rules])
@@ -146,6 +148,10 @@ class Sampler:
         shape = (len(trunks), len(self._constants) + len(self._random))
         entries = (np.ones(len(legs)), self._column[legs].astype(int), starts.astype(int))
         sampler._trunks = sparse.csr_array(entries, shape)
+        sampler._tagging = [
+            with_added_orders if added else tag
+            for added, tag in zip(self.can_line_up, self._tagging, strict=True)
+        ]
         return sampler
 
     def seconds(self, rows: int) -> float:
@@ -198,11 +204,15 @@ class Sampler:
             self._column, times, rings, longest, longest, longest,
             start + (stop - start) * spots,
             np.empty(shape), np.zeros(shape, dtype=np.int64), np.ones(shape, dtype=np.int64),
-            np.empty(shape), np.ones(shape[0]), np.zeros(len(network.stages), dtype=np.int64),
+            np.empty(shape), np.ones(shape, dtype=np.float32),
+            np.zeros(len(network.stages), dtype=np.int64),
             start, stop, end, rounding_slack(network) * (end + rings.ends.max(initial=0)),
         )  # fmt: skip
         rows.arrival[:] = rows.moment + delays
-        orders = [self._orders(j, rows, spots, draws) for j in range(shape[0])]
+        orders = [
+            tag(demand, draws.of("demand", *self._stream_names[j]), rows, j, spots)
+            for j, (demand, tag) in enumerate(zip(network.demands, self._tagging, strict=True))
+        ]
         arrivals, sizes = map(list, zip(*orders, strict=True))
         if self.in_lots:
             return Batch(self._history_in_lots(rows, arrivals, sizes, draws), rows)
@@ -215,22 +225,19 @@ class Sampler:
         if self._trunks is None:
             return np.zeros((1, 1)), 0.0
         trunks, service_time = self._trunks @ times.T, self.layout.service_time[:, None]
-        return (trunks - service_time) * self.adds_tagged_orders[:, None], float(trunks.max())
+        return (trunks - service_time) * self.can_line_up[:, None], float(trunks.max())
 
     def _history_in_lots(
         self, rows: Rows, times: list[Floats], sizes: list[Ints], draws: NamedDraws
     ) -> History:
         """It starts at a random point of all cycles. Each `cut` becomes a place in it."""
-        headroom, seeds = (
-            self._first_headroom.copy(),
-            Seeds(int(draws.of("start").integers(2**62))),
-        )
-        for k, drawn in starting_headroom(self.network, seeds).items():
+        headroom = self._first_headroom.copy()
+        for k, drawn in starting_headroom(self.network, draws.of).items():
             headroom[k] = drawn
         rows.offset[:] = headroom - self._first_headroom
         orders, places = self.sources.orders(rows.end, times, sizes, headroom)
         earlier = np.cumsum([0, *map(len, times[:-1])])
-        tagged = rows.weight > 0
+        tagged = rows.weight[:, 0] > 0
         rows.cut[tagged] = places[rows.cut[tagged] + earlier[tagged, None]]
         return self._ledgers.record_merged(rows.end, orders)
 
@@ -265,38 +272,6 @@ class Sampler:
         delays = np.empty((len(times), len(cover)))
         _fill_delays(self.layout, self._column, times, cover, np.empty(len(self._column)), delays)
         return delays
-
-    def _orders(self, j: int, rows: Rows, spots: Floats, draws: NamedDraws) -> tuple[Floats, Ints]:
-        """Draw a stream's orders, and fill in its tagged ones."""
-        demand, window = self.network.demands[j], rows.stop - rows.start
-        rng = draws.of("demand", *self._stream_names[j])
-        if not self.in_lots:
-            rows.size[j] = demand.size.sample_size_biased(rng, len(spots))
-        rows.pick[j] = rng.random(len(spots))
-        expected = demand.order_rate * rows.end
-        count = int(expected + 4 * math.sqrt(expected / demand.interarrival_shape)) + 4
-        times = arrival_times(demand, rng, count, None)
-        while times[-1] < rows.end:
-            times = np.concatenate([times, arrival_times(demand, rng, count, times[-1])])
-        first, last, end = times.searchsorted([rows.start, rows.stop, rows.end])
-        sizes = demand.size.sample(rng, end).astype(np.int64, copy=False)
-        if self.in_lots:
-            # Each row tags the order of one of the window's units, and counts by their number.
-            units = np.cumsum(sizes[first:last])
-            rows.weight[j] = units.max(initial=0) / (demand.mean * window)
-            if rows.weight[j]:
-                rows.cut[j] = chosen = first + units.searchsorted(spots * units[-1], side="right")
-                rows.arrival[j], rows.size[j] = times[chosen], sizes[chosen]
-        elif demand.interarrival_shape != 1:
-            # The tagged order of a renewal stream takes the place of a real one, and counts by
-            # how many there were.
-            rows.weight[j] = (last - first) / (demand.order_rate * window)
-            if last > first:
-                chosen = first + (spots * (last - first)).astype(np.int64)
-                rows.arrival[j] = times[chosen]
-                # Orders so bunched that they share a time still come one after the other.
-                rows.cut[j] = times.searchsorted(times[chosen], side="right") - chosen
-        return times[:end], sizes
 
 
 @kernel

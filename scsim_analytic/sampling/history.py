@@ -15,12 +15,15 @@ from scsim.compute.compile import inlined, kernel, prefetch, signed
 from scsim.compute.layout import Layout, indices, sparse_rows
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
+from scsim.model.sizing import own_lead_time
 from scsim_analytic.sampling.sources import Orders, Sources
 
 PAGE_BITS = 5
 PAGE = 1 << PAGE_BITS
-# Summaries pay once an average order reaches this many busy ledgers.
+# Summaries are quicker to write than entries, and slower to read. They pay once they save this
+# many entries for each order, and for each reading.
 WORTH_SUMMARIES = 8.0
+READINGS_PER_LEAD_TIME = 2  # of each stage, roughly
 BUCKETS_AT_ONCE = 8192
 # A slot of a ledger's index covers up to so many entries: more are quicker to index than to read.
 SLOT_ENTRIES = 4
@@ -66,7 +69,9 @@ class Ledgers:
         stages = np.unique(of_stage, return_index=True)[1]
         rates, order_rate = (columns[stages] > 0) @ sources.rates, sources.rates.sum()
         busy = rates > order_rate / PAGE
-        busy &= rates[busy].sum() > WORTH_SUMMARIES * order_rate
+        lead_time = own_lead_time(network)[0].mean() or np.inf
+        readings = READINGS_PER_LEAD_TIME * np.count_nonzero(busy[of_stage]) / lead_time
+        busy &= rates[busy].sum() > WORTH_SUMMARIES * max(order_rate, readings)
         self.of_stage = np.argsort(np.argsort(busy, kind="stable"))[of_stage]
         self._itemized, self._written = int((~busy).sum()), sparse_rows(columns[stages[~busy]].T)
         by_kind, self._kinds = np.unique(columns[stages[busy]].T, axis=0, return_inverse=True)

@@ -253,7 +253,7 @@ def sample_streams(
     """Whether a random unit of these streams is on time (eq. 35). False if paths are too many."""
     for r in range(len(rows.moment)):
         for j in streams:
-            if rows.weight[j] == 0:
+            if rows.weight[j, r] == 0:
                 continue
             demand, k = _tagged(rows, j, r), signed(net.stream_stage[j])
             position, bookmark = _unit(past, demand, k, int(rows.pick[j, r] * demand.size) + 1)
@@ -261,9 +261,9 @@ def sample_streams(
             delay = _ship_time(net, past, rows, stack, levels, demand, k, position, bookmark, due)
             if math.isnan(delay):
                 return False
-            sums.asked[j] += rows.weight[j]
+            sums.asked[j] += rows.weight[j, r]
             sums.trials[j] += 1
-            sums.on_time[j] += rows.weight[j] * (delay <= due)
+            sums.on_time[j] += rows.weight[j, r] * (delay <= due)
     return True
 
 
@@ -277,7 +277,7 @@ def _tagged_unit(
         slot += 1
     j = stock.share_stream[slot]
     n = int(rows.pick[j, r] * rows.size[j, r] * net.usage[j, k]) + 1
-    return _tagged(rows, j, r), n, rows.weight[j]
+    return _tagged(rows, j, r), n, float(rows.weight[j, r])
 
 
 @inlined

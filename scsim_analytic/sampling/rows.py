@@ -22,11 +22,11 @@ class Rows(NamedTuple):
     worst_lead: Floats  # [row, stage]: no unit that it orders takes longer
     worst_delay: Floats  # [row, stage]: no unit waits longer, so a trace can stop there
     moment: Floats  # per row, a moment that is independent of the demand
-    arrival: Floats  # [stream, row], like the next three
+    arrival: Floats  # [stream, row], like the next four
     cut: Ints  # the orders before the tagged one
     size: Ints  # size-biased, as a random unit sees it
     pick: Floats  # uniform: which unit of the order
-    weight: Floats  # per stream
+    weight: Floats  # what the row counts for
     offset: Ints  # per stage, its position at time zero less its level
     start: float  # of the window in which the rows lie
     stop: float

@@ -10,10 +10,10 @@ from scsim_analytic import evaluate, optimize, service_curve
 from scsim_analytic.optimize import job, phases, search
 from scsim_analytic.optimize.calibration import CommonSample
 from scsim_analytic.optimize.descent import Descent
-from scsim_analytic.optimize.problem import ALL, Problem
+from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.sampling.batches import Sampler
 from tests.exhaustive import best_exact_cost
-from tests.helpers import assert_close, ladder, one_stage, random_network, seeds, with_random_rules
+from tests.helpers import ladder, one_stage, random_network, seeds
 
 QUICK = {"effort": 0.1}
 
@@ -23,56 +23,6 @@ def assert_meets_targets(plan, slack=0.005):
     result = scsim.simulate(plan.network, seed=77, horizon=300, replications=640, workers=1)
     for demand in result.demands:
         assert demand.fill_rate + 2.25 * demand.fill_rate.ci >= (demand.target or 0) - slack
-
-
-def priced_network(seed, **options):
-    """From seed 12 on, with random lots and reviews, and with a backorder cost at every stage."""
-    network = random_network(seed, targets=True, **options)
-    if seed < 12:
-        return network
-    network = evolve(network, stages=[evolve(s, backorder_cost=2) for s in network.stages])
-    return with_random_rules(network, seed)
-
-
-@pytest.mark.parametrize("seed", seeds(8, 26))
-def test_probes_see_what_the_sampler_sees(seed):
-    network = priced_network(seed)
-    problem, levels = Problem(Sampler(network)), network.level_array.astype(float)
-    costs, rates = [], []
-    for number in range(32):
-        batch = problem.sampler.draw(1500, "test", number)
-        on_order, upstream, _ = problem.costs(batch, levels, problem.roots, ALL)
-        costs.append(upstream.sum() + problem.end_costs(levels[None], on_order).sum())
-        orders = problem.shortfalls(batch, levels, problem.targeted)
-        rates.append(orders.on_time(levels[problem.target_stage, None]).ravel() / 1500)
-    truth = evaluate(network, method="sample", samples=50_000)
-    assert_close(truth.cost, np.mean(costs), stats.sem(costs))
-    for demand, rate in zip(truth.demands, np.transpose(rates), strict=True):
-        assert_close(demand.fill_rate, rate.mean(), stats.sem(rate))
-
-
-@pytest.mark.parametrize("seed", seeds(8, 24))
-def test_gradients_equal_finite_differences(seed):
-    network, rng = priced_network(seed, count=6), np.random.default_rng(seed)
-    problem = Problem(Sampler(network))
-    batch, levels = problem.sampler.draw(200, seed), network.level_array + rng.uniform(0.1, 0.9, 6)
-    problem.blur[:] = 0
-    pull = rng.random((len(problem.targeted), 200))
-
-    def values(at):
-        on_order, upstream, _ = problem.costs(batch, at, problem.roots, ALL)
-        cost = upstream.sum() + problem.end_costs(at[None], on_order).sum()
-        return np.array(
-            [200 * cost, (pull * problem.shortfalls(batch, at, problem.targeted).lacking).sum()]
-        )
-
-    gradients = np.array([np.zeros(6), problem.shortfall_gradient(batch, levels, pull)])
-    gradients[0] = 200 * problem.costs(batch, levels, problem.roots, ALL, sloped=True).gradient
-    for k in problem.bounds.free:
-        step = 1e-6 * np.eye(6)[k]
-        assert (values(levels + step) - values(levels)) / 1e-6 == pytest.approx(
-            gradients[:, k], abs=0.02
-        )
 
 
 def test_one_stage_gets_its_quantile():

@@ -56,7 +56,7 @@ def test_starting_positions_are_those_that_a_long_run_visits(network):
         visited.add(
             tuple(simulation.view(s.name).position - s.policy.reorder_point for s in network.stages)
         )
-    drawn = [starting_headroom(network, Seeds(0, n)) for n in range(600)]
+    drawn = [starting_headroom(network, Seeds(0, n).generator) for n in range(600)]
     assert {tuple(start[k] for k in sorted(start)) for start in drawn} == visited
 
 

@@ -7,9 +7,11 @@ a huge random number of units already, and those are passed up through the rules
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from scsim.model import Constant, Discrete, Network
 from scsim.model.arrays import Ints
@@ -19,6 +21,8 @@ from scsim.simulation.draws.seeds import Seeds
 
 # So many steps of a lattice that their number is uniform modulo any lot.
 LONG_PAST = 2**62
+
+Named = Callable[..., Generator]  # gives the random numbers of a name
 
 
 class Flow(NamedTuple):
@@ -38,17 +42,17 @@ NO_FLOW = Flow(0, 0, 0)
 def starting_positions(network: Network, seeds: Seeds | None) -> Ints:
     """For a network of lots and reviews. Without seeds, each stage starts as its policy says."""
     positions = network.level_array.clip(0)
-    for k, headroom in (starting_headroom(network, seeds) if seeds else {}).items():
+    for k, headroom in (starting_headroom(network, seeds.generator) if seeds else {}).items():
         positions[k] = network.fixed_rules[k].reorder_point + headroom
     return positions
 
 
-def starting_headroom(network: Network, seeds: Seeds) -> dict[int, int]:
+def starting_headroom(network: Network, named: Named) -> dict[int, int]:
     """By stage, the position less the reorder point, wherever the rule has a cycle."""
     if all(rule is None or rule.lot == 1 for rule in network.lot_rules):
         return {}
     graph = network.graph
-    outside = [_past_demand(network, j, seeds) for j in range(len(network.demands))]
+    outside = [_past_demand(network, j, named) for j in range(len(network.demands))]
     headroom: dict[int, int] = {}
     ordered: dict[int, Flow] = {}
     for k in reversed(graph.order):
@@ -56,7 +60,7 @@ def starting_headroom(network: Network, seeds: Seeds) -> dict[int, int]:
         asked = _merged(
             [outside[j] for j in graph.streams[k]],
             [
-                _along(network, arc, ordered[graph.customer[arc]], seeds)
+                _along(network, arc, ordered[graph.customer[arc]], named)
                 for arc in graph.outbound[k]
             ],
         )
@@ -70,24 +74,24 @@ def starting_headroom(network: Network, seeds: Seeds) -> dict[int, int]:
         elif rule.lot == 1:
             ordered[k] = asked._replace(largest=math.inf) if rule.review_period else asked
         else:
-            chance = float(seeds.generator("start", stage.name).random())
+            chance = float(named("start", stage.name).random())
             headroom[k], ordered[k] = _through(rule, asked, chance)
     return headroom
 
 
-def _past_demand(network: Network, stream: int, seeds: Seeds) -> Flow:
+def _past_demand(network: Network, stream: int, named: Named) -> Flow:
     size, step, largest = network.demands[stream].order_size, 1, math.inf
     if isinstance(size, Constant | Discrete):
         values = [size.value] if isinstance(size, Constant) else size.atoms[0]
         step, largest = math.gcd(*map(int, values)), max(values)
-    rng = seeds.generator("past", *stream_key(network, stream))
+    rng = named("past", *stream_key(network, stream))
     return Flow(step * int(rng.integers(LONG_PAST)), step, largest)
 
 
-def _along(network: Network, arc: int, ordered: Flow, seeds: Seeds) -> Flow:
+def _along(network: Network, arc: int, ordered: Flow, named: Named) -> Flow:
     """What a customer's orders have asked of one supplier. A source got a random part of them."""
     if network.graph.share[arc] < 1:
-        rng = seeds.generator("past", network.arcs[arc].supplier, network.arcs[arc].customer, "arc")
+        rng = named("past", network.arcs[arc].supplier, network.arcs[arc].customer, "arc")
         ordered = ordered._replace(total=ordered.step * int(rng.integers(LONG_PAST)))
     return ordered.times(network.graph.quantity[arc])
 

@@ -55,7 +55,7 @@ class Replication:
         if network.cost_period:
             self._stock_meter = StockMeter(run, network.cost_period, self.points, self._links)
         self.clock.at(run.warmup, RECEIPT, self._restart_areas)
-        headroom = starting_headroom(network, run.seeds) if length.random_start else {}
+        headroom = starting_headroom(network, run.seeds.generator) if length.random_start else {}
         for k in downstream_first:
             rule = network.lot_rules[k]
             self.points[k].stock_up(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import define, field
 
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import Ints
 from scsim_analytic.optimize.probes.trees import (
     AT_CUT,
     EARLIER,
@@ -36,6 +36,7 @@ EQUAL_DIGITS = 12  # lags that agree to so many digits differ only by rounding
 # where that takes a leg that is shorter than all but this share of its draws.
 NEVER = 1e-5
 CLOSE = 1e-6  # of the longest lead time: a node that misses a service time by so little is within
+EDGES_PER_NODE = 8  # that take as long to probe as one node
 NO_POINT = -1
 
 
@@ -86,11 +87,12 @@ class Forest:
         self._own, self._borrowed, self._shared = np.zeros(streams), np.zeros(streams), 0
         for tree in trees:
             owners = tree.points.owner[tree.readings.point[tree.nodes.asked]]
+            work = 1 + (tree.nodes.last_edge - tree.nodes.first_edge) / EDGES_PER_NODE
             if len(tree.streams) == 1:
-                self._own[tree.streams] = len(owners)
+                self._own[tree.streams] = work.sum()
             else:
-                self._own += np.bincount(owners, minlength=streams + 1)[1:]
-                self._shared = np.count_nonzero(owners == NOBODY)
+                self._own += np.bincount(owners, work, streams + 1)[1:]
+                self._shared = work[owners == NOBODY].sum()
                 reached = np.count_nonzero(usage[tree.streams], axis=1)
                 self._borrowed[tree.streams] = reached * max(self._shared / reached.sum(), 1)
 
@@ -139,7 +141,7 @@ class Unrolling:
 
     def for_orders(self) -> Forest:
         """To look at each stream's tagged orders. One of the history's own cannot be lined up."""
-        added = self.sampler.adds_tagged_orders
+        added = self.sampler.can_line_up
         together, apart = np.flatnonzero(added).tolist(), np.flatnonzero(~added).tolist()
         return self._forest(together, apart, tagged=True)
 
