@@ -11,6 +11,7 @@ from scsim.model import checks
 
 T = TypeVar("T")
 R = TypeVar("R")
+Map = Callable[..., Iterator[Any]]
 
 
 def worker_count(workers: int | None) -> int:
@@ -69,7 +70,7 @@ def map_tasks(
 
 
 @contextmanager
-def thread_map(workers: int) -> Iterator[Callable[..., Iterator[Any]]]:
+def thread_map(workers: int) -> Iterator[Map]:
     """A `map` for many short calls of compiled code."""
     if workers == 1:
         yield map

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from scsim.compute.deadlines import NEVER, Deadline
 from scsim.compute.parallel import map_tasks
@@ -49,6 +49,14 @@ class Calibrated:
     fill_rates: Floats
     sample: "Sample"
 
+    def moved(self, inner: Floats, needed: Floats, saving: float) -> "Calibrated":
+        """At nearby `inner` levels, where the streams' needs are known to be these."""
+        problem = self.sample.problem
+        whole = whole_levels(problem.by_stage(needed))
+        levels = np.where(problem.bounds.is_end, whole, np.maximum(inner, whole))
+        rates = self.sample.fill_rates_at(levels[problem.target_stage] - needed + self.needed)
+        return evolve(self, levels=levels, cost=self.cost - saving, needed=needed, fill_rates=rates)
+
 
 @frozen(eq=False)
 class Sample:
@@ -60,13 +68,15 @@ class Sample:
     on_order: Floats  # [root, row]
     upstream_cost: float
 
-    def cautious_aims(self) -> Floats:
-        """The targets, with a margin for this sample's error."""
+    def cautious_aims(self, forgiving: bool = True) -> Floats:
+        """The targets, with a margin for this sample's error. See `LARGE_STEP` for `forgiving`."""
         targets = self.problem.targets
         rates, gain = self._near(self.orders.least_levels(targets))
         error = np.minimum(half_width(rates) / 2, 1)
         margin = np.where(
-            gain > LARGE_STEP * error, -np.minimum(error, MOST_FORGIVEN), MARGIN * error
+            forgiving & (gain > LARGE_STEP * error),
+            -np.minimum(error, MOST_FORGIVEN),
+            MARGIN * error,
         )
         return np.asarray(np.minimum(targets + margin, 1 - LEAST_MISSES_LEFT * (1 - targets)))
 
@@ -97,8 +107,12 @@ class Sample:
         upstream = self.upstream_cost + problem.holding @ ((levels - self.plan) * ~bounds.is_end)
         ends = np.array([levels, np.minimum(fraction, bounds.high)])
         cost, relaxed = upstream + problem.end_costs(ends, self.on_order).sum(axis=1)
-        rates = self._fill_rates(levels[problem.target_stage, None]).mean(axis=0)[:, 0]
+        rates = self.fill_rates_at(levels[problem.target_stage])
         return Calibrated(levels, cost, relaxed, wanted - levels, aims, needed, rates, self)
+
+    def fill_rates_at(self, levels: Floats) -> Floats:
+        """Both by targeted stream."""
+        return np.asarray(self._fill_rates(levels[:, None]).mean(axis=0)[:, 0])
 
     def _near(self, levels: Floats) -> tuple[Floats, Floats]:
         """The fill rates [batch, stream] at these levels, and what a unit adds to each."""

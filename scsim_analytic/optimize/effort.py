@@ -11,7 +11,7 @@ from scsim.compute.deadlines import Deadline
 from scsim.compute.progress import Progress
 from scsim.errors import TimeLimitError
 from scsim_analytic.optimize.calibration import FEWEST_BATCHES
-from scsim_analytic.optimize.phases import ROUNDING, Phase
+from scsim_analytic.optimize.phases import Phase
 from scsim_analytic.optimize.problem import Problem
 
 # The least work, in rough seconds on one core, by the number of levels that are a real choice.
@@ -24,8 +24,8 @@ LEAST_SECONDS_IN_LOTS = 6
 ROWS_OF_WORK = 40_000
 # But no more than so many seconds, by the number of stages, however many orders they have.
 MOST_SECONDS = {8: 5, 150: 16, 2000: 260}
-# The share of ROUNDING's work that is done, by the number of stages: whole units matter most in
-# the smallest networks.
+# The share of the local search's work that is done, by the number of stages: whole units matter
+# most in the smallest networks.
 ROUNDING_SHARES = {12: 1.0, 80: 0.2}
 # The fewest and the most rows of a common sample, and of a step of a descent.
 SAMPLE_ROWS, STEP_ROWS = (128, 1_000_000), (12, 768)
@@ -138,8 +138,8 @@ class Effort:
         affordable = phase.work * self.seconds / self.row_seconds(plans)
         return int(max(min(affordable, most, MOST_VALUES / values_per_row), fewest))
 
-    def rounding_seconds(self) -> float:
-        return ROUNDING.work * self.seconds * _by_size(ROUNDING_SHARES, len(self._problem.holding))
+    def rounding_seconds(self, phase: Phase) -> float:
+        return phase.work * self.seconds * _by_size(ROUNDING_SHARES, len(self._problem.holding))
 
     def descent(self, phase: Phase, starts: int) -> tuple[int, int]:
         """The steps, and the rows in each, for several starts that share their batches."""

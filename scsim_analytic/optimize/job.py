@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scsim.compute.parallel import thread_map
 from scsim.model import Network, Result
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.baselines import guaranteed_service
@@ -55,12 +56,13 @@ class Job:
         if not self.effort.options.time_limit and (plan := exact_plan(network)):
             result = verifier.check(plan.network)[1]
             return Outcome(plan.network, result, {"sized_alone": result})
-        search = Search(problem, self.effort)
-        found = search.run()
-        if found.exact_levels is None:
-            planned, result = self._checked_and_repaired(search, found.plan)
-        else:
-            planned, result = verifier.check(network.with_level_array(found.exact_levels))
+        with thread_map(self.effort.options.workers) as each:
+            search = Search(problem, self.effort, each)
+            found = search.run()
+            if found.exact_levels is None:
+                planned, result = self._checked_and_repaired(search, found.plan)
+            else:
+                planned, result = verifier.check(network.with_level_array(found.exact_levels))
         if problem.merges_paths:
             self.notes.append(
                 "The search merged paths of nearly equal length, as there are so many; the check "
@@ -74,7 +76,7 @@ class Job:
         planned, result = verifier.check(network.with_level_array(plan.levels), plan.cost)
         # A whole unit more can cost more than another finalist does.
         added = problem.holding @ (planned.level_array - plan.levels)
-        if added > WORTH_A_CHECK * plan.cost and search.has_other_finalists and verifier.has_time():
+        if added > WORTH_A_CHECK * plan.cost and search.has_other_plans and verifier.has_time():
             climbed = (planned.level_array > plan.levels)[problem.target_stage]
             other = search.repair(np.where(climbed, plan.fill_rates + HAIR, plan.aims))
             if other.cost < plan.cost + added - WORTH_A_CHECK * plan.cost:

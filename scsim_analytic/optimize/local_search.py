@@ -6,23 +6,16 @@ cheapest plan is then the one whose inner levels let the end stages just meet th
 
 import heapq
 import itertools
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator
 
 import numpy as np
-from attrs import frozen
 
 from scsim.compute.deadlines import NEVER, Deadline
 from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.optimize.calibration import Calibrated
-from scsim_analytic.optimize.problem import Problem, whole_levels
-from scsim_analytic.optimize.quantiles import Shortfalls
-from scsim_analytic.sampling.batches import Batch
+from scsim_analytic.optimize.trials import Trial, Trials
 
-SECONDS_PER_TRIAL = 3e-4
-# A sampled quantile errs by about this many spreads over the root of its rows.
-LEVEL_ERROR = 2
 # Finalists are sought whose levels exceed their needs by these many such errors.
 SPARE_ERRORS = (1.5, 0.5, 3)
 # The steps of each sweep over the stages, and of exploring, as shares of a stage's spread.
@@ -31,110 +24,26 @@ SWEEPS, EXPLORING_STEP = (0.08, 0.3, 0.08, 0.04, 0.3, 0.04), 0.06
 LONG_STEP = 0.2
 # Stock that is moved out of a stage is given to its neighbours at this share of its amount.
 POOLED_SHARE = 0.85
-# A spread beyond an upper bound costs this many times the plan's safety stock.
-PENALTY = 100
 # Costs that differ by less than this share cannot be told apart.
 NOISE = 0.002
+NEARBY = 0.4  # of a spread: how far a polish may move a level
 SCANNED = 8  # levels, where only one is a choice
 MOST_LOTS = 3  # of a stage's customers that its level is moved by
 Move = dict[int, float]
-T = TypeVar("T")
-
-
-@frozen(eq=False)
-class Trial:
-    """A plan on the search's sample.
-
-    `relaxed` is its cost if end stages could hold fractions of a unit, and `hoped` its cost if
-    the sample has erred against it.
-    """
-
-    levels: Floats
-    needed: Floats
-    root_costs: Floats  # [root, (cost, relaxed, hoped)]
-    cost: float
-    relaxed: float
-    hoped: float
-    slack: float  # the least share of a spread by which a rounded level exceeds its need
 
 
 class LocalSearch:
     """Tries changes of the inner levels. Each trial sets the end stages for itself."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        batches: list[Batch],
-        start: Calibrated,
-        each: Callable[..., Iterator[Any]],
-    ) -> None:
-        self._problem, self._batches, self._map = problem, batches, each
-        self._keepers = [problem.keeping(len(batch.rows.moment)) for batch in batches]
-        self._rows = rows = sum(len(batch.rows.moment) for batch in batches)
-        self._aims, self._offset = start.aims, np.zeros(len(start.aims))
-        self._reached = problem.network.graph.usage.T > 0
-        self._spent, self._budget, self._deadline = 0.0, 0.0, NEVER
-        # Where the sample cannot place a level to within a unit, its rounding is only noise.
-        self._error = LEVEL_ERROR / rows**0.5
-        self._rounded = problem.spread * self._error < 1 / 3
-        self._penalty = PENALTY * problem.cost_scale / problem.spread
-        # A larger sample knows the start better, so this one only supplies the differences.
-        if start.sample.orders.lacking[:, :1].size > rows:
-            self._offset = start.needed - self._try(start.levels, None, settle=False).needed
-            self._offset *= start.needed > 0
-        self.best = self._try(start.levels, None)
+    def __init__(self, trials: Trials, start: Calibrated) -> None:
+        self._problem, self._sample = trials.problem, trials
+        self._budget, self._deadline = 0.0, NEVER
+        self._centre: Floats | None = None
+        self.best = trials.anchored_at(start)
         self._trials = {self._key(self.best.levels): self.best}
-
-    def _probed(self, probe: Callable[[Problem, Batch], T]) -> list[T]:
-        return list(self._map(probe, self._keepers, self._batches))
 
     def _key(self, levels: Floats) -> bytes:
         return (levels[self._problem.bounds.free] + 0.0).tobytes()
-
-    def _try(self, levels: Floats, base: Trial | None, settle: bool = True) -> Trial:
-        """Only what lies downstream of a change from `base` is probed again."""
-        problem, bounds = self._problem, self._problem.bounds
-        streams = np.ones(self._reached.shape[1], dtype=bool)
-        needed, root_costs = np.zeros(len(self._aims)), np.zeros((len(problem.roots), 3))
-        if base is not None:
-            streams = self._reached[(levels != base.levels) & ~bounds.is_end].any(axis=0)
-            needed, root_costs = base.needed.copy(), base.root_costs.copy()
-        mine, roots = (
-            np.flatnonzero(streams[problem.targeted]),
-            np.flatnonzero(streams[problem.roots]),
-        )
-        orders = self._probed(
-            lambda keeper, batch: keeper.shortfalls(batch, levels, problem.targeted[mine])
-        )
-        found = Shortfalls.joined(orders).least_levels(self._aims[mine])
-        needed[mine] = np.maximum(found + self._offset[mine] * (found > 0), 0)
-        rows, costed = self._rows, slice(0, None, problem.cost_every)
-        self._spent += SECONDS_PER_TRIAL * len(self._batches) + problem.seconds(
-            problem.targeted[mine], rows
-        )
-        fraction = problem.by_stage(needed)
-        whole = whole_levels(fraction)
-        raised = np.where(bounds.is_end, levels, np.maximum(levels, np.minimum(whole, bounds.high)))
-        if settle and (raised != levels).any():
-            return self._try(raised, base, settle=False)
-        probes = self._probed(
-            lambda keeper, batch: keeper.costs(batch, levels, problem.roots[roots], costed)
-        )
-        on_order, upstream = (
-            np.hstack([costs.on_order for costs in probes]),
-            np.mean([costs.upstream for costs in probes], axis=0),
-        )
-        lucky = np.maximum(np.ceil(fraction - self._error * problem.spread), bounds.low)
-        cheapest = problem.cheapest_levels(on_order, roots)
-        ends = np.maximum([np.where(self._rounded, whole, fraction), fraction, lucky], cheapest)
-        root_costs[roots] = (
-            upstream + problem.end_costs(ends.clip(max=bounds.high), on_order, roots)
-        ).T
-        self._spent += problem.cost_seconds(problem.roots[roots], rows / problem.cost_every) / 2
-        costs = root_costs.sum(axis=0) + self._penalty @ np.maximum(fraction - bounds.high, 0)
-        at_risk = self._rounded & (fraction > bounds.low)
-        slack = ((whole - fraction) / problem.spread)[at_risk].min(initial=np.inf)
-        return Trial(levels, needed, root_costs, costs[0], costs[1], costs[2], slack)
 
     def _moved(self, base: Trial, move: Move) -> Trial | None:
         """The trial after a move, unless that plan has been tried."""
@@ -142,24 +51,55 @@ class LocalSearch:
         for k, change in move.items():
             levels[k] = min(max(round(levels[k] + change), bounds.low[k]), bounds.high[k])
         key = self._key(levels)
-        if key in self._trials:
+        if key in self._trials or not self._is_nearby(levels):
             return None
-        trial = self._trials[key] = self._try(levels, base)
+        trial = self._trials[key] = self._sample.tried(levels, base)
         if trial.cost < self.best.cost * (1 - 1e-6):
             self.best = trial
         return trial
 
     def _tired(self, bar: Progress, share: float = 1) -> bool:
-        bar.step(self._spent, self._budget)
-        return self._spent > share * self._budget or self._deadline.passed()
+        bar.step(self._sample.spent, self._budget)
+        return self._sample.spent > share * self._budget or self._deadline.passed()
 
     def run(self, seconds: float, deadline: Deadline, bar: Progress) -> None:
         """Search for about this much work."""
-        self._budget, self._deadline = self._spent + seconds, deadline
+        self._budget, self._deadline = self._sample.spent + seconds, deadline
         if len(self._problem.bounds.free) == 1:
             self._scan()
         self._descend(bar)
         self._explore(bar)
+
+    def polish(
+        self, plan: Calibrated, seconds: float, deadline: Deadline, bar: Progress
+    ) -> Calibrated:
+        """A plan near this one that wastes less on rounding, or else this one.
+
+        A large sample has set the plan. The search's own sample errs by nearly the same amount for
+        all plans nearby, so with that amount taken off, it places them almost as well.
+        """
+        if plan.cost - plan.relaxed <= NOISE * plan.cost:
+            return plan
+        self._budget, self._deadline = self._sample.spent + seconds, deadline
+        # Inner levels change a fill rate in small steps, so no miss needs to be forgiven.
+        strict = plan.sample.settle(np.maximum(plan.aims, plan.sample.cautious_aims(False)))
+        self._centre, anchor = plan.levels, self._sample.anchored_at(strict, closely=True)
+        earlier = [
+            self._sample.priced_again(trial)
+            for trial in self._trials.values()
+            if self._is_nearby(trial.levels)
+        ]
+        self._trials = {self._key(trial.levels): trial for trial in [*earlier, anchor]}
+        self.best = min(self._trials.values(), key=lambda trial: trial.cost)
+        self._explore(bar)
+        polished = strict.moved(self.best.levels, self.best.needed, anchor.cost - self.best.cost)
+        return polished if polished.cost < plan.cost else plan
+
+    def _is_nearby(self, levels: Floats) -> bool:
+        if self._centre is None:
+            return True
+        reach = np.maximum(NEARBY * self._problem.spread, 1)
+        return bool((abs(levels - self._centre) <= reach)[self._problem.bounds.free].all())
 
     def hopefuls(self, count: int) -> list[Floats]:
         """The plans that may be cheapest, once the sample's error no longer decides any level."""
@@ -174,11 +114,13 @@ class LocalSearch:
         The very cheapest only just meet their targets in this sample, often by luck, and a larger
         sample would add a whole unit to them all.
         """
-        if not self._rounded[self._problem.target_stage].any():
+        if not self._sample.rounded[self._problem.target_stage].any():
             return [self.best.levels]
         trials = sorted(self._trials.values(), key=lambda trial: trial.cost)
         safer = [
-            next((trial for trial in trials if trial.slack >= errors * self._error), trials[0])
+            next(
+                (trial for trial in trials if trial.slack >= errors * self._sample.error), trials[0]
+            )
             for errors in SPARE_ERRORS
         ]
         chosen = {self._key(trial.levels): trial.levels for trial in [trials[0], *safer, *trials]}
@@ -211,7 +153,7 @@ class LocalSearch:
         ties = itertools.count()
         queue = [(t.cost + t.relaxed, next(ties), t) for t in self._trials.values()]
         heapq.heapify(queue)
-        while queue and self._rounded[self._problem.root_stage].any():
+        while queue and self._sample.rounded[self._problem.root_stage].any():
             base = heapq.heappop(queue)[2]
             if base.relaxed > self.best.cost * (1 + NOISE):
                 continue

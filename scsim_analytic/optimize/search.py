@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from scsim.compute.parallel import map_tasks, thread_map
+from scsim.compute.parallel import Map, map_tasks
 from scsim.errors import InfeasibleError
 from scsim.model import size_alone
 from scsim.model.arrays import Floats
@@ -21,9 +21,9 @@ from scsim_analytic.optimize.exact_finish import (
     affordable_evaluations,
     cheapest_exactly,
 )
-from scsim_analytic.optimize.local_search import LocalSearch
 from scsim_analytic.optimize.phases import Phase
 from scsim_analytic.optimize.problem import Problem, miss_rates
+from scsim_analytic.optimize.rounding import Rounding
 from scsim_analytic.optimize.starts import starting_plans
 from scsim_analytic.sampling.batches import Batch
 
@@ -36,16 +36,11 @@ BATCHES = 8  # that the first look at the finalists is cut into, to tell its err
 FILL_ERROR, COST_ERROR, MOST_GROWTH = 0.0022, 0.0015, 3
 # At most so many descents are refined, and none that costs this share more than the best.
 MOST_LEADERS, LEADERS_WITHIN = 2, 0.02
-# The local search gets as many rows as allow so many trials at each stage, up to the most. With
-# fewer than so many misses in them, it would only follow their noise.
-TRIALS_PER_STAGE, MOST_SEARCH_ROWS, FEWEST_MISSES = 16, 12288, 50
-FEW_LEVELS = 4  # for so few, it does all that a refinement would
-MOST_BATCHES_KEPT = 8  # in memory, for the local search
-# Finalists only pay where rounding decides: they number this over the stages, up to the most.
-# After a first look, only the last figure go on.
-FINALISTS_TIMES_STAGES, MOST_FINALISTS, LAST_FINALISTS = 36, 6, 3
-# So many are kept where exact figures will choose among them.
-HOPEFULS = 16
+FEW_LEVELS = 4  # for so few, a thorough local search does all that a refinement would
+# With more levels, a descent goes too slowly to make up for a poor start. Only two are then made:
+# from each stage sized alone, and from the cheapest of the other starts.
+MANY_LEVELS = 12
+LAST_FINALISTS = 3  # that go on after a first look
 # What is tried upstream of a stage at its upper bound, as shares of the spreads, a row at a time.
 LIFTS = ((0.02, 0.04, 0.08), (0.16, 0.32, 0.64), (1.3, 2.6, 5.2), (10, 20, 40))
 
@@ -61,9 +56,13 @@ class Found(NamedTuple):
 class Search:
     """Runs the phases up to the check. It keeps the finalists' samples, for repairs."""
 
-    def __init__(self, problem: Problem, effort: Effort) -> None:
+    def __init__(self, problem: Problem, effort: Effort, each: Map = map) -> None:
         self._problem, self._effort, self._options = problem, effort, effort.options
-        self._finalists: list[Sample] = []
+        self._each, self._finalists = each, list[Sample]()
+
+    @cached_property
+    def _rounding(self) -> Rounding:
+        return Rounding(self._problem, self._effort, self._each)
 
     def run(self) -> Found:
         problem = self._problem
@@ -89,7 +88,7 @@ class Search:
         # With too few evaluations it may not have got as far as the plan that the sample chose.
         if exact is not None and exact[1] > best.cost * (1 + COST_DOUBT):
             exact = None
-        return best, None if exact is None else exact[0]
+        return (self._rounding.polished(best), None) if exact is None else (best, exact[0])
 
     def _exact_evaluations(self, levels: Floats) -> int:
         seconds = phases.CALIBRATION.work * self._effort.seconds
@@ -99,36 +98,40 @@ class Search:
         return self._exact_evaluations(levels) >= ENOUGH_TO_CHOOSE
 
     @property
-    def has_other_finalists(self) -> bool:
-        return len(self._finalists) > 1
+    def has_other_plans(self) -> bool:
+        return len(self._finalists) > 1 or self._rounding.can_polish
 
     def repair(self, aims: Floats) -> Calibrated:
         """The best of the finalists, when they are set to reach higher aims."""
-        return self._best([sample.settle(aims) for sample in self._finalists])
+        return self._rounding.polished(self._best([s.settle(aims) for s in self._finalists]))
 
     def _improve(self, alone: Calibrated) -> list[Floats]:
         """The finalists. When time is up, it is the best plan so far."""
-        if len(self._problem.bounds.free) == 1 and self._rounding_rows():
+        if len(self._problem.bounds.free) == 1 and self._rounding.rows:
             return self._round(alone)
-        self._effort.begin(phases.STARTS)
-        starts = starting_plans(self._problem, partial(self._effort.is_over, phases.STARTS))
+        starts = self._starts()
         descended = self.descend(phases.DESCENT, starts)
         if self._effort.is_over(phases.SELECTION):
             return descended[:1]
         ranked, unbeaten = self._ranked(phases.SHORTLIST, descended, starts)
         dearest = (1 + LEADERS_WITHIN) * ranked[0].relaxed
         leaders = [plan.levels for plan in ranked[:MOST_LEADERS] if plan.relaxed <= dearest]
-        refined = leaders or [ranked[0].levels]
-        if (
-            len(self._problem.bounds.free) > FEW_LEVELS
-            or self._rounding_rows() < MOST_SEARCH_ROWS / 2
-        ):
-            refined = self.descend(phases.REFINEMENT, refined)
+        if len(self._problem.bounds.free) <= FEW_LEVELS and self._rounding.is_thorough:
+            return self._round(ranked[0])
+        refined = self.descend(phases.REFINEMENT, leaders or [ranked[0].levels])
         if self._effort.is_over(phases.ROUNDING):
             return refined[:1]
-        if len(refined) + len(unbeaten) == 1 and not self._rounding_rows():
+        if len(refined) + len(unbeaten) == 1 and not self._rounding.rows:
             return refined
         return self._round(self._ranked(phases.SELECTION, refined, unbeaten)[0][0])
+
+    def _starts(self) -> list[Floats]:
+        problem, effort = self._problem, self._effort
+        effort.begin(phases.STARTS)
+        alone, *others = starting_plans(problem, partial(effort.is_over, phases.STARTS))
+        if len(others) > 1 and len(problem.bounds.free) > MANY_LEVELS:
+            others = [self._ranked(phases.STARTS, others, [])[0][0].sample.plan]
+        return [alone, *others]
 
     def sampled(
         self, phase: Phase, plans: list[Floats], paid_for: int | None = None
@@ -211,15 +214,14 @@ class Search:
         descents = [Descent(problem, start) for start in starts]
         checkpoints = {int(share * steps): excess for share, excess in CHECKPOINTS.items()}
         rates, feed = np.geomspace(*phase.steps, steps), self._feed(phase, steps, rows)
-        with thread_map(options.workers) as each:
-            for step, (rate, (batch, part)) in enumerate(zip(rates, feed, strict=False)):
-                list(each(partial(Descent.step, batch=batch, rows=part, rate=rate), descents))
-                if step in checkpoints and not problem.has_upper_bounds:
-                    dearest = (1 + checkpoints[step]) * min(d.cost for d in descents)
-                    descents = [d for d in descents if d.cost <= dearest] or descents
-                options.bar.step(step + 1, steps)
-                if effort.is_over(phase):
-                    break
+        for step, (rate, (batch, part)) in enumerate(zip(rates, feed, strict=False)):
+            list(self._each(partial(Descent.step, batch=batch, rows=part, rate=rate), descents))
+            if step in checkpoints and not problem.has_upper_bounds:
+                dearest = (1 + checkpoints[step]) * min(d.cost for d in descents)
+                descents = [d for d in descents if d.cost <= dearest] or descents
+            options.bar.step(step + 1, steps)
+            if effort.is_over(phase):
+                break
         return [d.average.round().clip(problem.bounds.low, problem.bounds.high) for d in descents]
 
     def _feed(self, phase: Phase, steps: int, rows: int) -> Iterator[tuple[Batch, slice]]:
@@ -231,32 +233,8 @@ class Search:
         for batch in map_tasks(draw, numbers, min(options.workers, 2), threads=True):
             yield from ((batch, slice(part, None, parts)) for part in range(parts))
 
-    def _rounding_rows(self) -> int:
-        """For the local search; none if no sample that is large enough is affordable."""
-        problem, seconds = self._problem, self._effort.rounding_seconds()
-        reached = problem.network.graph.usage[:, problem.bounds.free] > 0
-        sweep = sum(problem.seconds(np.flatnonzero(js), MOST_SEARCH_ROWS) for js in reached.T)
-        work = TRIALS_PER_STAGE * sweep + problem.sampler.seconds(MOST_SEARCH_ROWS)
-        rows = MOST_SEARCH_ROWS * min(seconds / work, 1)
-        rows = min(rows, MOST_BATCHES_KEPT * problem.sampler.most_rows)
-        return int(rows) if rows * problem.miss_rate >= FEWEST_MISSES else 0
-
     def _round(self, start: Calibrated) -> list[Floats]:
-        problem, effort, options = self._problem, self._effort, self._options
-        sampler, seconds, rows = problem.sampler, effort.rounding_seconds(), self._rounding_rows()
-        if not rows or effort.is_over(phases.ROUNDING):
-            return [start.levels]
-        effort.begin(phases.ROUNDING)
-        count = 2 * math.ceil(rows / sampler.most_rows / 2)  # two cores then finish together
-        key = (options.seed, phases.ROUNDING.label)
-        batches = [sampler.draw(rows // count, *key, number) for number in range(count)]
-        finalists = int(np.clip(FINALISTS_TIMES_STAGES // len(problem.holding), 1, MOST_FINALISTS))
-        with thread_map(options.workers) as each:
-            search = LocalSearch(problem, batches, start, each)
-            search.run(seconds, effort.deadline(phases.ROUNDING), options.bar)
-        if self._chooses_exactly(start.levels):
-            return search.hopefuls(HOPEFULS)
-        return search.finalists(finalists)
+        return self._rounding.finalists(start, self._chooses_exactly(start.levels))
 
     def _check_bounds(self) -> None:
         """Refuse a target that is missed even with every stage at its upper bound."""
