@@ -16,6 +16,7 @@ from scsim.model.checks import by, clean, each, non_negative, share
 
 # Printed probabilities are rounded: three thirds typed as 0.333 still pass.
 PROBABILITY_SLACK = 1.001e-3
+FEW_VALUES = 16  # among so few, comparing with each is several times as fast as a search
 
 
 def block_sizes() -> Iterator[int]:
@@ -143,6 +144,10 @@ class Discrete(SizeLaw):
 
 
 def _pick(values: Floats, weights: Floats, probability: ArrayLike) -> Floats:
-    if len(values) == 2:  # the usual order size, for which a search takes five times as long
-        return np.asarray(values.take(np.greater(probability, weights[0]).astype(np.intp)))
-    return np.asarray(values[np.searchsorted(np.cumsum(weights)[:-1], np.asarray(probability))])
+    steps = np.cumsum(weights)[:-1]
+    if len(values) > FEW_VALUES:
+        return np.asarray(values[np.searchsorted(steps, np.asarray(probability))])
+    index = np.zeros(np.shape(probability), dtype=np.int8)
+    for step in steps:
+        index += np.greater(probability, step)
+    return np.asarray(values.take(index))

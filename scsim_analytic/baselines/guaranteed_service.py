@@ -83,6 +83,9 @@ def solve(network: Network, seconds: float) -> Solution:
     least, bound = stocks.cost(times.net_times(best)).sum(), 0.0
     points = [share * times.unit * times.longest for share in ABOVE]
     points += [*(-share * slack for share in BELOW), stocks.own, times.net_times(best)]
+    # HiGHS gives no bound where it finds no solution in time, so a rough one comes first.
+    if (left := end - deadlines.now()) > 0:
+        bound = _solve_piecewise(times, np.array(points), stocks.cost, left, relaxed=True)[1]
     while least > bound * (1 + CLOSE_ENOUGH) and (left := end - deadlines.now()) > 0:
         variables, below = _solve_piecewise(times, np.array(points), stocks.cost, left)
         bound = max(bound, below)
@@ -108,12 +111,16 @@ def solve(network: Network, seconds: float) -> Solution:
 
 
 def _solve_piecewise(
-    times: ServiceTimes, points: Floats, cost: Callable[[Floats], Floats], seconds: float
+    times: ServiceTimes,
+    points: Floats,
+    cost: Callable[[Floats], Floats],
+    seconds: float,
+    relaxed: bool = False,
 ) -> tuple[Floats | None, float]:
     """With each stage's cost drawn straight between its `points`: a solution, and a lower bound.
 
     A net time fills its pieces from the lowest up. A binary variable between two pieces lets the
-    upper one begin only once the lower is full.
+    upper one begin only once the lower is full. If `relaxed`, those variables may be fractions.
     """
     points = np.sort(points, axis=0)
     costs = np.array([cost(row) for row in points])
@@ -139,16 +146,16 @@ def _solve_piecewise(
     rises = rises + FORBIDDEN * scale * widths * (times.empty[stage] & (points[piece, stage] >= 0))
     solution = milp(
         np.concatenate([0 * times.highest, rises / scale, 0 * lower]),
-        integrality=np.repeat([0, 0, 1], counts),
+        integrality=np.repeat([0, 0, int(not relaxed)], counts),
         bounds=Box(0, np.concatenate([times.highest, np.ones(sum(counts[1:]))])),
         constraints=LinearConstraint(
             matrix, at_least, np.concatenate([start, np.full(len(at_least) - len(start), np.inf)])
         ),
         options={"time_limit": seconds, "mip_rel_gap": CLOSE_ENOUGH / 10},
     )
-    if solution.x is None:
+    if solution.x is None or (relaxed and not solution.success):
         return None, 0.0
-    below = solution.mip_dual_bound if len(lower) else solution.fun
+    below = solution.mip_dual_bound if len(lower) and not relaxed else solution.fun
     return solution.x[: counts[0]], float(costs[0].sum() + scale * below)
 
 

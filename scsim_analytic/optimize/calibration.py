@@ -16,6 +16,7 @@ from scsim_analytic.optimize.quantiles import Shortfalls
 FEWEST_BATCHES = 2  # that a sample has, even when it is late
 # A fill rate is aimed this many of its standard errors above its target.
 MARGIN = 0.25
+HOPE = 2  # standard errors under a target, down to which exact figures give a level its chance
 # A unit that adds this many standard errors to a fill rate is a large step. A level that cannot be
 # told from the target, being within one standard error and this much of it, is then taken.
 LARGE_STEP, MOST_FORGIVEN = 10, 0.0004
@@ -80,10 +81,17 @@ class Sample:
         )
         return np.asarray(np.minimum(targets + margin, 1 - LEAST_MISSES_LEFT * (1 - targets)))
 
+    def hopeful_aims(self) -> Floats:
+        """So far under the targets that no level which truly meets them is likely to be missed."""
+        return np.asarray((self.problem.targets - HOPE * self._fill_errors()).clip(0))
+
+    def _fill_errors(self) -> Floats:
+        rates = self._near(self.orders.least_levels(self.problem.targets))[0]
+        return np.asarray(np.minimum(half_width(rates) / 2, 1))
+
     def cost_range(self) -> tuple[float, float]:
         """What a larger sample is likely to find at least, and at most."""
-        targets = self.problem.targets
-        error = np.minimum(half_width(self._near(self.orders.least_levels(targets))[0]) / 2, 1)
+        targets, error = self.problem.targets, self._fill_errors()
         low, high = (self.settle((targets + sign * error).clip(0, 1)).cost for sign in (-1, 1))
         return low, high
 

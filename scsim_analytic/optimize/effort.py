@@ -15,7 +15,8 @@ from scsim_analytic.optimize.phases import Phase
 from scsim_analytic.optimize.problem import Problem
 
 # The least work, in rough seconds on one core, by the number of levels that are a real choice.
-LEAST_SECONDS = {1: 0.35, 2: 1.2, 4: 2.0, 16: 3.2, 128: 7, 512: 22, 1400: 36}
+# From five levels on, a local search can no longer stand in for a fine descent.
+LEAST_SECONDS = {1: 0.3, 2: 1.1, 4: 1.5, 5: 4, 16: 4.4, 128: 7, 512: 22, 1400: 36}
 # No effort is so low that it does less: that would save no time that a user could notice.
 FEWEST_SECONDS = 0.15
 # Lots put ridges into the cost, which a search of several levels needs this long to cross.
@@ -31,7 +32,7 @@ ROUNDING_SHARES = {12: 1.0, 80: 0.2}
 SAMPLE_ROWS, STEP_ROWS = (128, 1_000_000), (12, 768)
 MOST_VALUES = 6e7  # that a common sample holds at once, over all plans
 # A descent takes so many steps, and so many more for each free stage, up to the last figure.
-FIRST_STEPS, STEPS_PER_STAGE, MOST_STEPS = 30, 6, 150
+FIRST_STEPS, STEPS_PER_STAGE, MOST_STEPS = 8, 8, 150
 # If fewer steps than this are affordable, they are made this rough: a few fine ones get nowhere.
 FEW_STEPS, ROUGH_ROWS = 10, 8
 # A step should see so many misses, if that takes no more than so many rows.

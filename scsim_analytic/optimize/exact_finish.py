@@ -12,15 +12,13 @@ from scsim.model import Network
 from scsim.model.arrays import Floats
 from scsim_analytic.exact.analysis import ExactAnalysis
 from scsim_analytic.exact.scope import check_exact, estimate_seconds
-from scsim_analytic.optimize.calibration import Sample
-from scsim_analytic.optimize.problem import miss_rates
+from scsim_analytic.optimize.calibration import Calibrated
 
-# So many evaluations can save the last unit of one plan, and so many can choose among many plans.
-FEWEST_EVALUATIONS, ENOUGH_TO_CHOOSE, MOST_EVALUATIONS = 2, 10, 60
+# So many evaluations can save the last unit of one plan, and so many leave nothing to gain.
+FEWEST_EVALUATIONS, MOST_EVALUATIONS = 2, 60
 # `estimate_seconds` errs on the safe side; a small network takes about this share of it.
 USUAL_SHARE = 0.25
-# A sample may be wrong by this share of the misses, and by this share of the cost.
-MISS_DOUBT, COST_DOUBT = 0.1, 0.01
+COST_DOUBT = 0.01  # the share of a cost by which a sample may be wrong
 
 
 def affordable_evaluations(network: Network, seconds: float) -> int:
@@ -34,12 +32,11 @@ def affordable_evaluations(network: Network, seconds: float) -> int:
 
 
 def cheapest_exactly(
-    samples: list[Sample], evaluations: int, deadline: Deadline
+    hopefuls: list[Calibrated], evaluations: int, deadline: Deadline
 ) -> tuple[Floats, float] | None:
     """The cheapest plan and its cost, when each has the least levels that meet the targets."""
-    problem = samples[0].problem
-    hoped = (problem.targets - MISS_DOUBT * miss_rates(problem.targets)).clip(0)
-    queue = [(plan.cost, plan.levels) for plan in (s.settle(hoped) for s in samples)]
+    problem = hopefuls[0].sample.problem
+    queue = list({tuple(plan.levels): (plan.cost, plan.levels) for plan in hopefuls}.values())
     best, least = None, np.inf
     for _ in range(evaluations):
         queue.sort(key=lambda entry: -entry[0])

@@ -26,7 +26,6 @@ LONG_STEP = 0.2
 POOLED_SHARE = 0.85
 # Costs that differ by less than this share cannot be told apart.
 NOISE = 0.002
-NEARBY = 0.4  # of a spread: how far a polish may move a level
 SCANNED = 8  # levels, where only one is a choice
 MOST_LOTS = 3  # of a stage's customers that its level is moved by
 Move = dict[int, float]
@@ -38,7 +37,7 @@ class LocalSearch:
     def __init__(self, trials: Trials, start: Calibrated) -> None:
         self._problem, self._sample = trials.problem, trials
         self._budget, self._deadline = 0.0, NEVER
-        self._centre: Floats | None = None
+        self._centre, self._reach = start.levels, np.full(len(start.levels), np.inf)
         self.best = trials.anchored_at(start)
         self._trials = {self._key(self.best.levels): self.best}
 
@@ -71,42 +70,29 @@ class LocalSearch:
         self._explore(bar)
 
     def polish(
-        self, plan: Calibrated, seconds: float, deadline: Deadline, bar: Progress
-    ) -> Calibrated:
-        """A plan near this one that wastes less on rounding, or else this one.
+        self, plan: Calibrated, reach: float, seconds: float, deadline: Deadline, bar: Progress
+    ) -> Iterator[Calibrated]:
+        """Plans within `reach` spreads of this one, at its aims, the cheapest first.
 
         A large sample has set the plan. The search's own sample errs by nearly the same amount for
         all plans nearby, so with that amount taken off, it places them almost as well.
         """
-        if plan.cost - plan.relaxed <= NOISE * plan.cost:
-            return plan
         self._budget, self._deadline = self._sample.spent + seconds, deadline
-        # Inner levels change a fill rate in small steps, so no miss needs to be forgiven.
-        strict = plan.sample.settle(np.maximum(plan.aims, plan.sample.cautious_aims(False)))
-        self._centre, anchor = plan.levels, self._sample.anchored_at(strict, closely=True)
-        earlier = [
-            self._sample.priced_again(trial)
-            for trial in self._trials.values()
-            if self._is_nearby(trial.levels)
-        ]
-        self._trials = {self._key(trial.levels): trial for trial in [*earlier, anchor]}
+        self._centre, self._reach = plan.levels, np.maximum(reach * self._problem.spread, 1)
+        anchor = self._sample.anchored_at(plan, closely=True)
+        nearby = (trial for trial in self._trials.values() if self._is_nearby(trial.levels))
+        trials = list(map(self._sample.priced_again, nearby))
+        self._trials = {self._key(trial.levels): trial for trial in [*trials, anchor]}
         self.best = min(self._trials.values(), key=lambda trial: trial.cost)
         self._explore(bar)
-        polished = strict.moved(self.best.levels, self.best.needed, anchor.cost - self.best.cost)
-        return polished if polished.cost < plan.cost else plan
+        trials = sorted(self._trials.values(), key=lambda trial: trial.cost)
+        return (plan.moved(t.levels, t.needed, anchor.cost - t.cost) for t in trials)
 
     def _is_nearby(self, levels: Floats) -> bool:
-        if self._centre is None:
-            return True
-        reach = np.maximum(NEARBY * self._problem.spread, 1)
-        return bool((abs(levels - self._centre) <= reach)[self._problem.bounds.free].all())
+        return bool((abs(levels - self._centre) <= self._reach)[self._problem.bounds.free].all())
 
-    def hopefuls(self, count: int) -> list[Floats]:
-        """The plans that may be cheapest, once the sample's error no longer decides any level."""
-        by_cost = sorted(self._trials.values(), key=lambda trial: trial.cost)
-        by_hope = sorted(self._trials.values(), key=lambda trial: trial.hoped)
-        trials = itertools.chain.from_iterable(zip(by_cost, by_hope, strict=True))
-        return list({self._key(trial.levels): trial.levels for trial in trials}.values())[:count]
+    def cheapest(self, count: int) -> list[Floats]:
+        return [t.levels for t in sorted(self._trials.values(), key=lambda t: t.cost)[:count]]
 
     def finalists(self, count: int) -> list[Floats]:
         """The cheapest plans, but some with room to spare.

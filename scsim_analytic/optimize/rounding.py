@@ -1,6 +1,8 @@
 """The phases that search whole levels: one before the end stages are set, and one after."""
 
 import math
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -9,17 +11,21 @@ from scsim.model.arrays import Floats
 from scsim_analytic.optimize import phases
 from scsim_analytic.optimize.calibration import Calibrated
 from scsim_analytic.optimize.effort import Effort
-from scsim_analytic.optimize.local_search import LocalSearch
+from scsim_analytic.optimize.local_search import NOISE, LocalSearch
 from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.optimize.trials import Trials
 
 # The local search gets as many rows as allow so many trials at each stage, up to the most. With
 # fewer than so many misses in them, it would only follow their noise.
 TRIALS_PER_STAGE, MOST_ROWS, FEWEST_MISSES = 16, 12288, 50
+# So many rows are enough to tell neighbouring plans apart, though not to set either. Where a
+# polish can make up for that, more than the second figure are better spent on trials.
+THOROUGH_ROWS, POLISHED_ROWS = 4000, 6144
 MOST_BATCHES_KEPT = 8  # in memory
 # Finalists only pay where rounding decides: they number this over the stages, up to the most.
 FINALISTS_TIMES_STAGES, MOST_FINALISTS = 36, 6
-HOPEFULS = 16  # finalists, where exact figures will choose among them
+HOPEFULS, ENOUGH_TO_CHOOSE = 16, 10  # plans for exact figures, and the evaluations that they need
+NEARBY = 0.4  # of a spread: how far a polish may move a level
 # A level is rounded if it errs by less than this part of a unit. The second figure holds where a
 # polish will follow, which can round the rest better.
 PLACED_ROUGHLY, PLACED_WELL = 1 / 3, 1 / 10
@@ -30,46 +36,64 @@ class Rounding:
 
     def __init__(self, problem: Problem, effort: Effort, each: Map) -> None:
         self._problem, self._effort, self._each = problem, effort, each
+        # A polish sets end stages by their targets alone.
+        self._may_polish = not (problem.backorder.any() or problem.has_upper_bounds)
+        most = POLISHED_ROWS if self._may_polish else MOST_ROWS
         reached = problem.network.graph.usage[:, problem.bounds.free] > 0
         sweep = sum(problem.seconds(np.flatnonzero(js), MOST_ROWS) for js in reached.T)
         work = TRIALS_PER_STAGE * sweep + problem.sampler.seconds(MOST_ROWS)
-        rows = MOST_ROWS * min(effort.rounding_seconds(phases.ROUNDING) / work, 1)
-        rows = min(rows, MOST_BATCHES_KEPT * problem.sampler.most_rows)
+        seconds = sum(map(effort.rounding_seconds, (phases.ROUNDING, phases.POLISH)))
+        rows = MOST_ROWS * min(seconds / work, 1)
+        rows = min(rows, most, MOST_BATCHES_KEPT * problem.sampler.most_rows)
         self.rows = int(rows) if rows * problem.miss_rate >= FEWEST_MISSES else 0
         self._to_polish: LocalSearch | None = None
 
     @property
     def is_thorough(self) -> bool:
-        return self.rows >= MOST_ROWS / 2
+        return self.rows >= THOROUGH_ROWS
 
     @property
     def can_polish(self) -> bool:
         return self._to_polish is not None
 
-    def finalists(self, start: Calibrated, for_exact_choice: bool) -> list[Floats]:
+    def finalists(self, start: Calibrated, exact_evaluations: int) -> list[Floats]:
         problem, effort, phase = self._problem, self._effort, phases.ROUNDING
         if not self.rows or effort.is_over(phase):
             return [start.levels]
         effort.begin(phase)
-        only_targets = not (problem.backorder.any() or problem.has_upper_bounds)
-        may_polish = only_targets and not for_exact_choice
+        may_polish = self._may_polish
         trials = self._trials(PLACED_WELL if may_polish else PLACED_ROUGHLY)
-        search = LocalSearch(trials, start)
-        search.run(effort.rounding_seconds(phase), effort.deadline(phase), effort.options.bar)
-        if may_polish and trials.anchor_would_round_more:
+        search, seconds = LocalSearch(trials, start), effort.rounding_seconds(phase)
+        if may_polish and (exact_evaluations or trials.anchor_would_round_more):
             self._to_polish = search
-        if for_exact_choice:
-            return search.hopefuls(HOPEFULS)
+        else:
+            seconds += effort.rounding_seconds(phases.POLISH)
+        search.run(seconds, effort.deadline(phase), effort.options.bar)
+        if exact_evaluations >= ENOUGH_TO_CHOOSE and not may_polish:
+            return search.cheapest(HOPEFULS)
         count = FINALISTS_TIMES_STAGES // len(problem.holding)
         return search.finalists(int(np.clip(count, 1, MOST_FINALISTS)))
 
     def polished(self, plan: Calibrated) -> Calibrated:
+        """A plan near this one that wastes less on rounding, or else this one."""
+        if not self.can_polish or plan.cost - plan.relaxed <= NOISE * plan.cost:
+            return plan
+        # Inner levels change a fill rate in small steps, so no miss needs to be forgiven.
+        aims = np.maximum(plan.aims, plan.sample.cautious_aims(forgiving=False))
+        best = next(self._polish(plan.sample.settle(aims), NEARBY), plan)
+        return best if best.cost < plan.cost else plan
+
+    def hopefuls(self, plan: Calibrated) -> list[Calibrated]:
+        """For exact figures to choose among. Those also catch the errors of a long reach."""
+        return list(islice(self._polish(plan, np.inf), HOPEFULS))
+
+    def _polish(self, plan: Calibrated, reach: float) -> Iterator[Calibrated]:
         effort, phase = self._effort, phases.POLISH
         if self._to_polish is None or effort.is_over(phase):
-            return plan
+            return iter(())
         effort.begin(phase)
-        seconds = effort.rounding_seconds(phase)
-        return self._to_polish.polish(plan, seconds, effort.deadline(phase), effort.options.bar)
+        seconds, deadline = effort.rounding_seconds(phase), effort.deadline(phase)
+        return self._to_polish.polish(plan, reach, seconds, deadline, effort.options.bar)
 
     def _trials(self, placed_within: float) -> Trials:
         sampler, key = self._problem.sampler, (self._effort.options.seed, phases.ROUNDING.label)

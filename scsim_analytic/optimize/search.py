@@ -17,7 +17,6 @@ from scsim_analytic.optimize.descent import Descent
 from scsim_analytic.optimize.effort import Effort
 from scsim_analytic.optimize.exact_finish import (
     COST_DOUBT,
-    ENOUGH_TO_CHOOSE,
     affordable_evaluations,
     cheapest_exactly,
 )
@@ -82,9 +81,10 @@ class Search:
         samples, exact = self._finalists, None
         best = self._best([sample.settle(sample.cautious_aims()) for sample in samples])
         if evaluations := self._exact_evaluations(best.levels):
-            exact = cheapest_exactly(
-                samples, evaluations, self._effort.deadline(phases.CALIBRATION)
-            )
+            aims = best.sample.hopeful_aims()
+            hopefuls = [sample.settle(aims) for sample in samples]
+            hopefuls += self._rounding.hopefuls(best.sample.settle(aims))
+            exact = cheapest_exactly(hopefuls, evaluations, self._effort.deadline(phases.POLISH))
         # With too few evaluations it may not have got as far as the plan that the sample chose.
         if exact is not None and exact[1] > best.cost * (1 + COST_DOUBT):
             exact = None
@@ -93,9 +93,6 @@ class Search:
     def _exact_evaluations(self, levels: Floats) -> int:
         seconds = phases.CALIBRATION.work * self._effort.seconds
         return affordable_evaluations(self._problem.network.with_level_array(levels), seconds)
-
-    def _chooses_exactly(self, levels: Floats) -> bool:
-        return self._exact_evaluations(levels) >= ENOUGH_TO_CHOOSE
 
     @property
     def has_other_plans(self) -> bool:
@@ -162,7 +159,7 @@ class Search:
         growth = float(MOST_GROWTH)
         if len(plans) > 1:
             # Finalists differ by whole units that only just suffice, so they get all the work.
-            if not (self._chooses_exactly(plans[0]) or problem.has_upper_bounds):
+            if not (self._exact_evaluations(plans[0]) or problem.has_upper_bounds):
                 left = common.drop_the_dearer(LAST_FINALISTS)
                 growth = 1 + (growth - 1) * effort.row_seconds(len(plans)) / effort.row_seconds(
                     left
@@ -234,7 +231,7 @@ class Search:
             yield from ((batch, slice(part, None, parts)) for part in range(parts))
 
     def _round(self, start: Calibrated) -> list[Floats]:
-        return self._rounding.finalists(start, self._chooses_exactly(start.levels))
+        return self._rounding.finalists(start, self._exact_evaluations(start.levels))
 
     def _check_bounds(self) -> None:
         """Refuse a target that is missed even with every stage at its upper bound."""

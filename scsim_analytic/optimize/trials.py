@@ -1,6 +1,7 @@
 """Plans of whole levels, each costed on the same small sample."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -25,26 +26,21 @@ T = TypeVar("T")
 class Seen(NamedTuple):
     """What probes saw at a plan's inner levels."""
 
-    needed: Floats  # per targeted stream
+    needed: Floats  # per targeted stream, for its target; an anchor adds the margin of its own aim
     on_order: list[Floats]  # per root; trials share the ones that they do not change
     upstream: Floats  # per root
 
 
 @frozen(eq=False)
 class Trial:
-    """A plan on the sample.
-
-    `relaxed` is its cost if end stages could hold fractions of a unit, and `hoped` its cost if
-    the sample has erred against it.
-    """
+    """A plan on the sample. `relaxed` is its cost if end stages could hold fractions of a unit."""
 
     levels: Floats
     seen: Seen
     needed: Floats
-    root_costs: Floats  # [root, (cost, relaxed, hoped)]
+    root_costs: Floats  # [root, (cost, relaxed)]
     cost: float
     relaxed: float
-    hoped: float
     slack: float  # the least share of a spread by which a rounded level exceeds its need
 
 
@@ -63,7 +59,7 @@ class Trials:
         self._keepers = [problem.keeping(len(batch.rows.moment)) for batch in batches]
         self._rows = sum(len(batch.rows.moment) for batch in batches)
         self._placed_within = placed_within
-        self._aims, self._offset = problem.targets, np.zeros(len(problem.targets))
+        self._offset = np.zeros(len(problem.targets))
         self._reached = problem.network.graph.usage.T > 0
         self._penalty = PENALTY * problem.cost_scale / problem.spread
         self.spent, self.error = 0.0, LEVEL_ERROR / self._rows**0.5
@@ -83,10 +79,9 @@ class Trials:
 
         If it knows the plan `closely`, those differences are all the error that is left.
         """
-        self._aims, self._offset = plan.aims, np.zeros(len(plan.aims))
         self.error = (NEARBY_ERROR if closely else 1) * LEVEL_ERROR / self._rows**0.5
-        if plan.sample.orders.lacking[:, :1].size > self._rows:
-            found = self.tried(plan.levels, None, settle=False).needed
+        if closely or plan.sample.orders.lacking[:, :1].size > self._rows:
+            found = self.tried(plan.levels, None, settle=False).seen.needed
             self._offset = (plan.needed - found) * (plan.needed > 0)
         return self.tried(plan.levels, None)
 
@@ -100,10 +95,10 @@ class Trials:
         """Only what lies downstream of a change from `base` is probed again."""
         problem, bounds = self.problem, self.problem.bounds
         count, changed = len(problem.roots), np.ones(self._reached.shape[1], dtype=bool)
-        seen = Seen(np.zeros(len(self._aims)), [np.zeros(0)] * count, np.zeros(count))
+        seen = Seen(np.zeros(len(self._offset)), [np.zeros(0)] * count, np.zeros(count))
         if base is not None:
             changed = self._reached[(levels != base.levels) & ~bounds.is_end].any(axis=0)
-            seen = Seen(*(part.copy() for part in base.seen))
+            seen = Seen._make(map(copy, base.seen))
         mine, roots = (np.flatnonzero(changed[js]) for js in (problem.targeted, problem.roots))
         seen.needed[mine] = self._needed(levels, mine)
         whole = whole_levels(problem.by_stage(self._corrected(seen.needed)))
@@ -113,19 +108,19 @@ class Trials:
         on_order, seen.upstream[roots] = self._costs(levels, roots)
         for root, units in zip(roots, on_order, strict=True):
             seen.on_order[root] = units
-        root_costs = np.zeros((count, 3)) if base is None else base.root_costs.copy()
+        root_costs = np.zeros((count, 2)) if base is None else base.root_costs.copy()
         return self._priced(levels, seen, roots, root_costs)
 
     def priced_again(self, trial: Trial) -> Trial:
         """A trial from before the last anchor."""
         roots = np.arange(len(self.problem.roots))
-        return self._priced(trial.levels, trial.seen, roots, np.zeros((len(roots), 3)))
+        return self._priced(trial.levels, trial.seen, roots, np.zeros((len(roots), 2)))
 
     def _needed(self, levels: Floats, targeted: Ints) -> Floats:
         streams = self.problem.targeted[targeted]
         orders = self._probed(lambda keeper, batch: keeper.shortfalls(batch, levels, streams))
         self.spent += SECONDS_PER_TRIAL * len(orders) + self.problem.seconds(streams, self._rows)
-        return Shortfalls.joined(orders).least_levels(self._aims[targeted])
+        return Shortfalls.joined(orders).least_levels(self.problem.targets[targeted])
 
     def _costs(self, levels: Floats, roots: Ints) -> tuple[Floats, Floats]:
         streams, every = self.problem.roots[roots], self.problem.cost_every
@@ -143,9 +138,8 @@ class Trials:
         whole = whole_levels(fraction)
         if len(roots):
             on_order = np.array([seen.on_order[root] for root in roots])
-            lucky = np.maximum(np.ceil(fraction - self.error * problem.spread), bounds.low)
             ends = np.maximum(
-                [np.where(rounded, whole, fraction), fraction, lucky],
+                [np.where(rounded, whole, fraction), fraction],
                 problem.cheapest_levels(on_order, roots),
             )
             own = problem.end_costs(ends.clip(max=bounds.high), on_order, roots)
@@ -153,4 +147,4 @@ class Trials:
         costs = root_costs.sum(axis=0) + self._penalty @ np.maximum(fraction - bounds.high, 0)
         at_risk = rounded & (fraction > bounds.low)
         slack = ((whole - fraction) / problem.spread)[at_risk].min(initial=np.inf)
-        return Trial(levels, seen, needed, root_costs, costs[0], costs[1], costs[2], slack)
+        return Trial(levels, seen, needed, root_costs, costs[0], costs[1], slack)

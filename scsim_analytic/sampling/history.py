@@ -90,10 +90,7 @@ class Ledgers:
         """The same for orders that are already in one list."""
         history = self._blank(span, np.bincount(orders.sources, minlength=len(self.sources.rates)))
         history.times[:-1], history.streams[:-1], history.sizes[:-1] = orders
-        slices = (orders.times * history.time_scale).astype(np.int64)
-        history.time_index[1:] = np.cumsum(
-            np.bincount(slices, minlength=len(history.time_index) - 1)
-        )
+        _index_times(history)
         return self._written_up(history)
 
     def _blank(self, span: float, counts: Ints) -> History:
@@ -155,6 +152,15 @@ def _merge(past: History, times: Floats, sizes: Ints, unread: Ints, ends: Ints) 
                 _insert(past, index[bucket + 1], times[o], j, sizes[o])
                 index[bucket + 1] += 1
                 unread[j] = o + 1
+
+
+@kernel
+def _index_times(past: History) -> None:
+    index = past.time_index
+    for time in past.times[:-1]:
+        index[int(time * past.time_scale) + 1] += 1
+    for bucket in range(1, len(index)):
+        index[bucket] += index[bucket - 1]
 
 
 @inlined

@@ -97,5 +97,5 @@ def _orders(
     times = arrival_times(demand, rng, count, None) if first is None else np.array([first])
     while times[-1] < end:
         times = np.concatenate([times, arrival_times(demand, rng, count, times[-1])])
-    count = times.searchsorted(end)
+    count = int(times.searchsorted(end))
     return times[:count], demand.size.sample(rng, count).astype(np.int64, copy=False)

@@ -10,10 +10,11 @@ from scsim_analytic import evaluate, optimize, service_curve
 from scsim_analytic.optimize import job, phases, search
 from scsim_analytic.optimize.calibration import CommonSample
 from scsim_analytic.optimize.descent import Descent
+from scsim_analytic.optimize.effort import Options
 from scsim_analytic.optimize.problem import Problem
 from scsim_analytic.sampling.batches import Sampler
 from tests.exhaustive import best_exact_cost
-from tests.helpers import ladder, one_stage, random_network, seeds
+from tests.helpers import assert_close, ladder, one_stage, random_network, seeds
 
 QUICK = {"effort": 0.1}
 
@@ -144,7 +145,8 @@ def test_the_parts_of_a_wide_assembly_do_not_sink_in_a_descent():
     problem = Problem(Sampler(wide_assembly()))
     start = scsim.size_alone(problem.network).level_array
     descent = Descent(problem, start)
-    for step, rate in enumerate(np.geomspace(*phases.DESCENT.steps, 100)):
+    rates = [np.geomspace(*phase.steps, 100) for phase in (phases.DESCENT, phases.REFINEMENT)]
+    for step, rate in enumerate(np.concatenate(rates)):
         descent.step(problem.sampler.draw(40, step), slice(0, None, 1), rate)
     samples = CommonSample(problem, [start * 1.0, descent.average], 6000, (1,), 1).grow(1, SILENT)
     before, after = (sample.settle(problem.targets).relaxed for sample in samples)
@@ -167,3 +169,19 @@ def test_service_costs_more_and_more():
 def test_a_level_that_passes_its_target_by_less_than_a_sample_can_tell():
     plan = optimize(random_network(6, "two-level", 3, "zcu", targets=True))
     assert plan.levels["s2"] == 20  # its exact fill rate is 0.9503, for a target of 0.95
+
+
+def test_polished_plans_reach_the_aims_of_each_repair():
+    network = scsim.example("six-stage")
+    options = Options(0, 1, 0.6, None, 0.0, False, SILENT)
+    tools = job.Job(network, options)
+    searcher = search.Search(tools.problem, tools.effort)
+    searcher.run()
+    plans = {aim: searcher.repair(np.full(2, aim)) for aim in (0.91, 0.92, 0.93)}
+    assert any(plan.cost < plan.sample.settle(plan.aims).cost for plan in plans.values())
+    for aim, plan in plans.items():
+        truth = evaluate(network.with_level_array(plan.levels), samples=100_000)
+        for demand, believed in zip(truth.demands, plan.fill_rates, strict=True):
+            error = plan.sample.errors()[0]
+            assert believed >= aim - 1e-3
+            assert_close(demand.fill_rate, believed, error)

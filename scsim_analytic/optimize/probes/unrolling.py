@@ -7,6 +7,7 @@ divides or ends. If each stream is looked at one trunk's time after the row's mo
 behind a plant see that plant at the same time. Demand is stationary, so none of them can tell.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -259,7 +260,7 @@ class _Growth:
                 readings.append((ledger, point))
             return number
 
-        nodes, edges = [], []
+        nodes, edges = [], list[tuple[int, int]]()
         for number, node in enumerate(self._nodes):
             asked = node.time.point
             if number < len(self._streams) and node.time.owner != NOBODY:
@@ -286,7 +287,7 @@ class _Growth:
         )
 
 
-def _columns(rows: list[tuple[int, ...]], fields: tuple[str, ...]) -> Ints:
+def _columns(rows: Sequence[tuple[int, ...]], fields: tuple[str, ...]) -> Ints:
     return np.array(rows, dtype=np.int64).reshape(-1, len(fields)).T
 
 
