@@ -16,7 +16,7 @@ from scsim_analytic.optimize.problem import Problem
 
 # The least work, in rough seconds on one core, by the number of levels that are a real choice.
 # From five levels on, a local search can no longer stand in for a fine descent.
-LEAST_SECONDS = {1: 0.3, 2: 1.1, 4: 1.5, 5: 4, 16: 4.4, 128: 7, 512: 22, 1400: 36}
+LEAST_SECONDS = {1: 0.22, 2: 1.1, 4: 1.5, 5: 4, 16: 4.4, 128: 7, 512: 22, 1400: 36}
 # No effort is so low that it does less: that would save no time that a user could notice.
 FEWEST_SECONDS = 0.15
 # Lots put ridges into the cost, which a search of several levels needs this long to cross.
