@@ -69,6 +69,7 @@ class Descent:
         # One of n components is the last to come once in n times, and n times as dear then.
         self._steps, self._taken = Steps(problem.holding * np.sqrt(rivals) / 2), 0
         self._trades = trades(problem)
+        # A trade is nearly flat, so its gradient is only a part of what its stock costs.
         self._trade_steps = Steps(np.sqrt(self._trades.power(2) @ problem.holding**2) / 4)
         self.average, self.cost = start.astype(float), 0.0
 

@@ -16,7 +16,7 @@ from scsim.model.arrays import Floats, Ints
 from scsim_analytic.optimize.calibration import Calibrated
 from scsim_analytic.optimize.trials import Trial, Trials
 
-# Finalists are sought whose levels exceed their needs by these many such errors.
+# Finalists are sought whose levels exceed their needs by so many of the sample's errors.
 SPARE_ERRORS = (1.5, 0.5, 3)
 # The steps of each sweep over the stages, and of exploring, as shares of a stage's spread.
 SWEEPS, EXPLORING_STEP = (0.08, 0.3, 0.08, 0.04, 0.3, 0.04), 0.06
@@ -57,9 +57,9 @@ class LocalSearch:
             self.best = trial
         return trial
 
-    def _tired(self, bar: Progress, share: float = 1) -> bool:
+    def _tired(self, bar: Progress) -> bool:
         bar.step(self._sample.spent, self._budget)
-        return self._sample.spent > share * self._budget or self._deadline.passed()
+        return self._sample.spent > self._budget or self._deadline.passed()
 
     def run(self, seconds: float, deadline: Deadline, bar: Progress) -> None:
         """Search for about this much work."""
@@ -83,16 +83,18 @@ class LocalSearch:
         nearby = (trial for trial in self._trials.values() if self._is_nearby(trial.levels))
         trials = list(map(self._sample.priced_again, nearby))
         self._trials = {self._key(trial.levels): trial for trial in [*trials, anchor]}
-        self.best = min(self._trials.values(), key=lambda trial: trial.cost)
+        self.best = self._by_cost()[0]
         self._explore(bar)
-        trials = sorted(self._trials.values(), key=lambda trial: trial.cost)
-        return (plan.moved(t.levels, t.needed, anchor.cost - t.cost) for t in trials)
+        return (plan.moved(t.levels, t.needed, anchor.cost - t.cost) for t in self._by_cost())
+
+    def _by_cost(self) -> list[Trial]:
+        return sorted(self._trials.values(), key=lambda trial: trial.cost)
 
     def _is_nearby(self, levels: Floats) -> bool:
         return bool((abs(levels - self._centre) <= self._reach)[self._problem.bounds.free].all())
 
     def cheapest(self, count: int) -> list[Floats]:
-        return [t.levels for t in sorted(self._trials.values(), key=lambda t: t.cost)[:count]]
+        return [trial.levels for trial in self._by_cost()[:count]]
 
     def finalists(self, count: int) -> list[Floats]:
         """The cheapest plans, but some with room to spare.
@@ -102,11 +104,9 @@ class LocalSearch:
         """
         if not self._sample.rounded[self._problem.target_stage].any():
             return [self.best.levels]
-        trials = sorted(self._trials.values(), key=lambda trial: trial.cost)
+        trials, error = self._by_cost(), self._sample.error
         safer = [
-            next(
-                (trial for trial in trials if trial.slack >= errors * self._sample.error), trials[0]
-            )
+            next((trial for trial in trials if trial.slack >= errors * error), trials[0])
             for errors in SPARE_ERRORS
         ]
         chosen = {self._key(trial.levels): trial.levels for trial in [trials[0], *safer, *trials]}

@@ -24,7 +24,8 @@ THOROUGH_ROWS, POLISHED_ROWS = 4000, 6144
 MOST_BATCHES_KEPT = 8  # in memory
 # Finalists only pay where rounding decides: they number this over the stages, up to the most.
 FINALISTS_TIMES_STAGES, MOST_FINALISTS = 36, 6
-HOPEFULS, ENOUGH_TO_CHOOSE = 16, 10  # plans for exact figures, and the evaluations that they need
+# Exact figures choose among so many plans, if at least so many evaluations are affordable.
+HOPEFULS, ENOUGH_TO_CHOOSE = 16, 10
 NEARBY = 0.4  # of a spread: how far a polish may move a level
 # A level is rounded if it errs by less than this part of a unit. The second figure holds where a
 # polish will follow, which can round the rest better.
@@ -61,15 +62,14 @@ class Rounding:
         if not self.rows or effort.is_over(phase):
             return [start.levels]
         effort.begin(phase)
-        may_polish = self._may_polish
-        trials = self._trials(PLACED_WELL if may_polish else PLACED_ROUGHLY)
+        trials = self._trials(PLACED_WELL if self._may_polish else PLACED_ROUGHLY)
         search, seconds = LocalSearch(trials, start), effort.rounding_seconds(phase)
-        if may_polish and (exact_evaluations or trials.anchor_would_round_more):
+        if self._may_polish and (exact_evaluations or trials.anchor_would_round_more):
             self._to_polish = search
         else:
             seconds += effort.rounding_seconds(phases.POLISH)
         search.run(seconds, effort.deadline(phase), effort.options.bar)
-        if exact_evaluations >= ENOUGH_TO_CHOOSE and not may_polish:
+        if exact_evaluations >= ENOUGH_TO_CHOOSE and not self._may_polish:
             return search.cheapest(HOPEFULS)
         count = FINALISTS_TIMES_STAGES // len(problem.holding)
         return search.finalists(int(np.clip(count, 1, MOST_FINALISTS)))

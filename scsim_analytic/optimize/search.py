@@ -144,12 +144,8 @@ class Search:
 
     def _sampled_closely(self, plans: list[Floats]) -> list[Sample]:
         """The finalists, on a sample that grows until it is precise enough or the work is spent."""
-        problem, effort, options, phase = (
-            self._problem,
-            self._effort,
-            self._options,
-            phases.CALIBRATION,
-        )
+        problem, effort, options = self._problem, self._effort, self._options
+        phase = phases.CALIBRATION
         effort.begin(phase)
         rows = effort.sample_rows(phase, len(plans)) // MOST_GROWTH
         common = CommonSample(
@@ -161,9 +157,8 @@ class Search:
             # Finalists differ by whole units that only just suffice, so they get all the work.
             if not (self._exact_evaluations(plans[0]) or problem.has_upper_bounds):
                 left = common.drop_the_dearer(LAST_FINALISTS)
-                growth = 1 + (growth - 1) * effort.row_seconds(len(plans)) / effort.row_seconds(
-                    left
-                )
+                before, after = effort.row_seconds(len(plans)), effort.row_seconds(left)
+                growth = 1 + (growth - 1) * before / after
         elif len(problem.targeted) and not problem.backorder.any():
             fill_error, cost_error = first.errors()
             cost = first.settle(problem.targets).cost or 1
