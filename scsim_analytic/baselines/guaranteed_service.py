@@ -26,6 +26,7 @@ from scsim_analytic.integer_programs import milp
 
 SECONDS = 10  # that the solver gets by default
 CLOSE_ENOUGH = 1e-3  # a gap, as a share of the cost
+SOLVER_GAP = CLOSE_ENOUGH / 10  # which leaves most of that for the error of the straight pieces
 QUANTILES = 400  # that stand for a random lead time
 # A stage's cost is first drawn through these shares of its longest net time, and of the most by
 # which its lead time can exceed the mean. Each solution adds its own net time.
@@ -151,7 +152,7 @@ def _solve_piecewise(
         constraints=LinearConstraint(
             matrix, at_least, np.concatenate([start, np.full(len(at_least) - len(start), np.inf)])
         ),
-        options={"time_limit": seconds, "mip_rel_gap": CLOSE_ENOUGH / 10},
+        options={"time_limit": seconds, "mip_rel_gap": SOLVER_GAP},
     )
     if solution.x is None or (relaxed and not solution.success):
         return None, 0.0

@@ -1,6 +1,7 @@
 """Method "dp": the tree program, with section 4.2's loop around it."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,8 +15,26 @@ from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.dp.polish import solve_tree
 from scsim_analytic.dp.tree_costs import TreeCosts
 
-ROUNDS = 14
-MOST_ROUNDS = 40
+# The loop ends after so many rounds, or goes on up to the most while no plan meets the targets.
+ROUNDS, MOST_ROUNDS = 14, 40
+HALVING_ROUNDS = 6  # after which a step is half of the error
+# If no plan has met the targets so many rounds before the end, the inputs only rise from then on.
+LAST_ROUNDS = 2
+# A stream that falls short rises by this much more than its error, in normal quantiles, so that it
+# does not creep up to its target from below. The second figure is for the last rounds.
+NUDGE, LAST_NUDGE = 0.01, 0.02
+CAUTION = 1 / 4  # of its half-width is taken off a fill rate, since the best of many is lucky
+FINITE_RATES = (1e-4, 1 - 1e-6)  # 0 and 1 have no normal quantile
+
+
+class _Round(NamedTuple):
+    """A plan as measured. `missed` is the sum by which its fill rates fall short."""
+
+    missed: float
+    cost: float
+    plan: Network
+    inputs: Floats
+    rates: Floats
 
 
 def check_tree(network: Network) -> None:
@@ -72,12 +91,8 @@ def adjust_targets(
     Whole levels make the response jumpy, so the steps shrink, and the best plan is remembered.
     """
     real = np.array([demand.fill_rate for demand in approximation.network.demands], dtype=float)
-
-    def quantiles(rates: Floats) -> Floats:
-        return np.asarray(special.ndtri(np.clip(rates, 1e-4, 1 - 1e-6)))
-
-    inputs = quantiles(real)
-    seen: dict[tuple[int, ...], tuple[tuple[float, float], Network, Floats, Floats]] = {}
+    inputs = _quantiles(real)
+    seen: dict[tuple[int, ...], _Round] = {}
     for number in range(MOST_ROUNDS):
         targets = special.ndtr(inputs) * (real > 0)
         plan = tree_plan(approximation, targets)
@@ -85,20 +100,22 @@ def adjust_targets(
         if key not in seen:
             result = measure(plan)
             rates = np.array(
-                [demand.fill_rate - (demand.fill_rate.ci or 0) / 4 for demand in result.demands]
+                [d.fill_rate - CAUTION * (d.fill_rate.ci or 0) for d in result.demands]
             )
-            seen[key] = (
-                (np.maximum(real - rates, 0).sum(), result.holding_cost),
-                plan,
-                targets,
-                rates,
-            )
-        best = min(seen.values(), key=lambda entry: entry[0])
-        if (number + 1 >= rounds and best[0][0] == 0) or deadline.passed():
+            missed = np.maximum(real - rates, 0).sum()
+            seen[key] = _Round(missed, result.holding_cost, plan, targets, rates)
+        best = min(seen.values(), key=lambda entry: (entry.missed, entry.cost))
+        if (number + 1 >= rounds and not best.missed) or deadline.passed():
             break
-        error = quantiles(real) - quantiles(seen[key][3])
-        if number + 1 < rounds - 2 or best[0][0] == 0:
-            inputs = inputs + error.clip(-1, 1) / (1 + number / 6) + 0.01 * (error > 0)
+        error = _quantiles(real) - _quantiles(seen[key].rates)
+        if number + 1 < rounds - LAST_ROUNDS or not best.missed:
+            inputs = (
+                inputs + error.clip(-1, 1) / (1 + number / HALVING_ROUNDS) + NUDGE * (error > 0)
+            )
         else:
-            inputs = inputs + (error + 0.02) * (error > 0)
-    return best[1], best[2]
+            inputs = inputs + (error + LAST_NUDGE) * (error > 0)
+    return best.plan, best.inputs
+
+
+def _quantiles(rates: Floats) -> Floats:
+    return np.asarray(special.ndtri(np.clip(rates, *FINITE_RATES)))

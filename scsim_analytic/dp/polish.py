@@ -9,7 +9,14 @@ from scsim_analytic.dp.program import TreeProgram
 from scsim_analytic.dp.tree_costs import TreeCosts
 
 PAIRED_STAGES = 8  # up to this many free stages, every pair of them is moved together
-MOST_CASES = 4e7  # stages times plans, over all rounds
+# The work is bounded by so many stages times plans over all rounds, and by so many rounds.
+MOST_CASES, MOST_ROUNDS = 4e7, 12
+STEPS_PER_DEVIATION = 25  # of the demand in a lead time; the cost hardly tells finer steps apart
+# The steps by which a level is moved. From so many free stages on, only a few are affordable.
+SIZES, FEW_SIZES, MANY_STAGES = (-8, -5, -3, -2, -1, 1, 2, 3, 5, 8), (-3, -1, 1, 3), 50
+PAIRED_SIZES = (-3, -2, -1, 1, 2, 3)
+MOST_JOINED = 256  # moves that gain, and are tried together
+LEAST_GAIN = 1e-7  # of the cost; less is only rounding
 
 
 def solve_tree(costs: TreeCosts, grid: int = 1, polish: bool = True) -> tuple[Floats, float]:
@@ -29,13 +36,14 @@ def solve_tree(costs: TreeCosts, grid: int = 1, polish: bool = True) -> tuple[Fl
 
 def _polish(costs: TreeCosts, plan: Floats, value: float, seen: set[bytes]) -> tuple[Floats, float]:
     moves = _moves(costs, plan)
-    rounds = int(min(MOST_CASES / max(moves.size, 1), 12)) if moves.size else 0
+    rounds = int(min(MOST_CASES / max(moves.size, 1), MOST_ROUNDS)) if moves.size else 0
     for _ in range(rounds):
         if plan.tobytes() in seen:  # another start has gone on from here
             break
         seen.add(plan.tobytes())
         plans, values = costs.settle(plan[:, None] + moves)
-        better = np.argsort(values)[: min(np.count_nonzero(values < value * (1 - 1e-7)), 256)]
+        gains = np.count_nonzero(values < value * (1 - LEAST_GAIN))
+        better = np.argsort(values)[: min(gains, MOST_JOINED)]
         if not len(better):
             break
         # Gains in different parts of a tree add up, so the best few are also tried together.
@@ -54,11 +62,11 @@ def _moves(costs: TreeCosts, plan: Floats) -> Floats:
         costs.approximation.demand[k].lead_time_demand(stages[k].lead_time)[1]
         for k in range(len(plan))
     ]
-    steps = np.diag(np.maximum(np.round(np.sqrt(variances) / 25), 1))
+    steps = np.diag(np.maximum(np.round(np.sqrt(variances) / STEPS_PER_DEVIATION), 1))
     small = len(free) <= PAIRED_STAGES
-    sizes = (-8, -5, -3, -2, -1, 1, 2, 3, 5, 8) if len(free) < 50 else (-3, -1, 1, 3)
+    sizes = SIZES if len(free) < MANY_STAGES else FEW_SIZES
     moves = [size * steps[k] for k in free for size in sizes]
     if small:
-        pairs = product(combinations(free, 2), (-3, -2, -1, 1, 2, 3), (-3, -2, -1, 1, 2, 3))
+        pairs = product(combinations(free, 2), PAIRED_SIZES, PAIRED_SIZES)
         moves += [a * steps[i] + b * steps[k] for (i, k), a, b in pairs]
     return np.reshape(moves, (-1, len(plan))).T

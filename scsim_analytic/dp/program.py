@@ -16,9 +16,16 @@ from scsim_analytic.approximate.evaluator import after
 from scsim_analytic.approximate.moments import Moments, clark_maximum
 from scsim_analytic.dp.tree_costs import TreeCosts
 
-MEAN_CELLS = 28
-SD_CELLS = 6
-LEVELS = 40
+# The grid of a delay's mean and deviation, and the levels that are tried at a stage. It can be
+# coarse, since a local search wins back what it loses.
+MEAN_CELLS, SD_CELLS, LEVELS = 28, 6, 40
+# The bounds on a delay's mean and deviation are approximate, so the grid reaches a little further.
+MEAN_REACH, SD_REACH = 1.02, 1.05
+CELLS_TO_A_ROW = 1000  # more than any grid has, so that each cell gets a number of its own
+# Levels are tried up to so many spreads above the mean demand in the lead time. From so many
+# spreads below it a stage holds next to nothing, so only one in so many levels lies there.
+SPREADS_ABOVE, SPREADS_BELOW, SPARSENESS = 4, 2.5, 5
+ORDER_SHARE = 0.3  # of an order that a spread takes in, as even a short lead time may hold one
 
 CostToGo = Callable[[Moments], Floats]
 
@@ -73,7 +80,8 @@ class TreeProgram:
             demand = self._approximation.demand[k]
             own = mean * demand.variance / demand.mean**2 if demand.mean else 0
             extra[k] = max(own, extra[self._graph.suppliers(k)].max(initial=0))
-            reach[k] = 1.02 * mean + 1e-9, 1.05 * (variance + min(extra[k], mean**2)) ** 0.5 + 1e-9
+            deviation = (variance + min(extra[k], mean**2)) ** 0.5
+            reach[k] = MEAN_REACH * mean + 1e-9, SD_REACH * deviation + 1e-9
         return reach
 
     def _child_arcs(self, arcs: list[int], k: int) -> list[int]:
@@ -93,7 +101,7 @@ class TreeProgram:
         row = np.ceil(np.sqrt(mean / longest) * 2 * MEAN_CELLS * self._grid - 0.5)
         column = np.minimum(np.sqrt(variance) / widest, 1) * SD_CELLS * self._grid // 1
         order = np.argsort(cost + slope * mean, kind="stable")
-        kept = order[np.unique((row * 1000 + column)[order], return_index=True)[1]]
+        kept = order[np.unique((row * CELLS_TO_A_ROW + column)[order], return_index=True)[1]]
         return Labels((mean[kept], variance[kept]), cost[kept], choices[kept])
 
     def _merge(self, k: int) -> Labels:
@@ -135,13 +143,14 @@ class TreeProgram:
         levels = least[:, None]
         if not bounds.is_end[k]:
             mean, variance = demand.lead_time_demand(lead_time)
-            spread = np.sqrt(variance) + 0.3 * demand.variance / demand.mean
-            top = np.clip(mean + 4 * spread, least, bounds.high[k])
-            # Below the knee a stage holds next to nothing, and the cost is linear in its level.
-            knee = np.clip(mean - 2.5 * spread, least, top)
+            spread = np.sqrt(variance) + ORDER_SHARE * demand.variance / demand.mean
+            top = np.clip(mean + SPREADS_ABOVE * spread, least, bounds.high[k])
+            # Below the knee the cost is linear in the level.
+            knee = np.clip(mean - SPREADS_BELOW * spread, least, top)
             count = int(min((top - least).max() + 2, LEVELS * self._grid))
-            below = np.linspace(least, knee, count // 5, endpoint=False, axis=1)
-            levels = np.hstack([below, np.linspace(knee, top, count - count // 5, axis=1)])
+            below = np.linspace(least, knee, count // SPARSENESS, endpoint=False, axis=1)
+            above = np.linspace(knee, top, count - count // SPARSENESS, axis=1)
+            levels = np.hstack([below, above])
             if count < LEVELS * self._grid:
                 levels = least[:, None] + np.arange(count)
             levels = np.minimum(levels.round(), bounds.high[k])

@@ -10,6 +10,10 @@ from scsim_analytic.approximate.moments import Moments
 from scsim_analytic.approximate.stages import least_level
 from scsim_analytic.bounds import Bounds
 
+# A missed target costs so many times the dearest pipeline. That is more than any plan within the
+# bounds, and yet finite, for interpolation.
+PENALTY = 1e3
+
 
 class TreeCosts:
     """Least holding cost such that each stream's approximate fill rate reaches `targets`."""
@@ -20,9 +24,8 @@ class TreeCosts:
         self._targets = targets
         self.holding = np.array([stage.holding_cost for stage in self.network.stages])
         longest = self.network.longest_path(np.array([law.mean for law in self.network.time_laws]))
-        # Dearer than any plan that keeps within the bounds, and finite, for interpolation.
         self._penalty = (
-            1e3 * (self.holding.sum() or 1) * (1 + (self.network.demand_means * longest).max())
+            PENALTY * (self.holding.sum() or 1) * (1 + (self.network.demand_means * longest).max())
         )
 
     def least(self, k: int, lead_time: Moments) -> tuple[Floats, Floats]:

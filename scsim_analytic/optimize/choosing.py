@@ -24,6 +24,7 @@ TRIALS_PER_STAGE, MOST_TRIALS = 14, 48
 FEWEST_ROWS = 2000
 COUNTING_BATCHES = 4
 SETUP_SECONDS = 3e-4  # for each stage, in each trial
+LEAST_LEFT = 0.01  # of a time limit, so that a job that begins late still has one
 
 
 def job_with_chosen_lots(job: Job) -> Job:
@@ -31,7 +32,7 @@ def job_with_chosen_lots(job: Job) -> Job:
     network, options = _chosen_lots(job), job.effort.options
     if options.time_limit:
         now = deadlines.now()
-        left = max(options.started + options.time_limit - now, options.time_limit / 100)
+        left = max(options.started + options.time_limit - now, LEAST_LEFT * options.time_limit)
         options = evolve(options, time_limit=left, started=now)
     return Job(network, options)
 

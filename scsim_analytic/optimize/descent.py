@@ -25,6 +25,8 @@ JITTER = 1e-3
 # this share of what is carried, which smooths the path.
 LONGEST_STEP, MOST_CARRIED, SPENT = 2, 20, 0.6
 TRADE_STEP = 0.5  # of the step of a single level
+# A trade is nearly flat, so its gradient is at first taken for this share of what its stock costs.
+TRADE_SLOPE = 1 / 4
 # At this rate a step has the problem's own blur. Finer steps have less, since blur errs a little.
 BLURRED_RATE = 0.08
 
@@ -69,8 +71,7 @@ class Descent:
         # One of n components is the last to come once in n times, and n times as dear then.
         self._steps, self._taken = Steps(problem.holding * np.sqrt(rivals) / 2), 0
         self._trades = trades(problem)
-        # A trade is nearly flat, so its gradient is only a part of what its stock costs.
-        self._trade_steps = Steps(np.sqrt(self._trades.power(2) @ problem.holding**2) / 4)
+        self._trade_steps = Steps(TRADE_SLOPE * np.sqrt(self._trades.power(2) @ problem.holding**2))
         self.average, self.cost = start.astype(float), 0.0
 
     def _floor(self) -> Floats:

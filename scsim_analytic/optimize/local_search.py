@@ -26,6 +26,7 @@ LONG_STEP = 0.2
 POOLED_SHARE = 0.85
 # Costs that differ by less than this share cannot be told apart.
 NOISE = 0.002
+LEAST_GAIN = 1e-6  # of the cost; less is only rounding
 SCANNED = 8  # levels, where only one is a choice
 MOST_LOTS = 3  # of a stage's customers that its level is moved by
 Move = dict[int, float]
@@ -53,7 +54,7 @@ class LocalSearch:
         if key in self._trials or not self._is_nearby(levels):
             return None
         trial = self._trials[key] = self._sample.tried(levels, base)
-        if trial.cost < self.best.cost * (1 - 1e-6):
+        if trial.cost < self.best.cost * (1 - LEAST_GAIN):
             self.best = trial
         return trial
 

@@ -22,6 +22,8 @@ FACTORS = (2.0, 1.4, 1.18, 1.08)
 LEAST_ECHELON_SHARE = 1 / 3
 # A single stage has so many lots tried at once, up to so many times its first guess.
 LOTS_AT_ONCE, WIDEST_RANGE = 48, 8
+# Whole levels make the cost jagged, so the best lot may lie so many places from the best tried.
+JAGGED = 4
 
 Judge = Callable[[Network], Optimum]
 
@@ -92,8 +94,7 @@ def best_single_lot(network: Network, analysis: SingleStage, deadline: Deadline)
                 candidate = with_lot(network, 0, multiples * step)
                 tried[multiples] = best_level(candidate, analysis.with_lots_of(candidate))
         place = grid.index(min((lot for lot in grid if lot in tried), key=cost, default=grid[0]))
-        # Whole levels make the cost jagged, so the best lot may lie a few places away.
-        low, high = grid[max(place - 4, 0)], grid[min(place + 4, len(grid) - 1)]
+        low, high = grid[max(place - JAGGED, 0)], grid[min(place + JAGGED, len(grid) - 1)]
     return tried[min(tried, key=cost)]
 
 

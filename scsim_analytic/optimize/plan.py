@@ -17,6 +17,8 @@ from scsim.model.frames import MOST_ROWS, Excerpt
 
 # A fill rate counts as confirmed when its whole interval is at most this far under its target.
 TOLERANCE = 0.005
+# A repair leaves room for so many half-widths, as the next check may come out lower by chance.
+REPAIR_WIDTHS = 1.5
 CUT_SHORT = "The time limit cut the work short; more time may give a cheaper or surer plan."
 BASELINES = ("current", "sized_alone", "predicted")
 
@@ -44,7 +46,7 @@ def is_weak(demand: DemandResult) -> bool:
 
 def shortfall(demand: DemandResult) -> float:
     """How much higher the fill rate should be for a check like this one to confirm it."""
-    doubt = max(1.5 * (demand.fill_rate.ci or 0) - TOLERANCE, 0)
+    doubt = max(REPAIR_WIDTHS * (demand.fill_rate.ci or 0) - TOLERANCE, 0)
     return (demand.target or 0) + min(doubt, TOLERANCE) - demand.fill_rate
 
 

@@ -26,6 +26,7 @@ COST_EVERY = 4
 LEAST_MISS_RATE = 0.001
 # The share of its suppliers' time that a stage's spread takes in, as they are sometimes short.
 UPSTREAM_SHARE = 0.15
+ORDER_SHARE = 1 / 4  # of an order that it takes in, so that a stage without a lead time has one
 # Of many components, one is seldom the very last to come, which makes its gradient rare and large.
 # So those that are within this share of a spread of being last share the blame. That errs a
 # little, so an assembly of fewer than so many components gets less of it in proportion.
@@ -232,7 +233,7 @@ def _spread(network: Network) -> tuple[Floats, Floats]:
         rates @ network.graph.usage.astype(float) ** 2 / np.maximum(network.demand_means, 1e-300)
     )
     return lead_time, np.asarray(
-        np.sqrt(sd**2 + (order / 4) ** 2 + lot_allowance(network)[1]) + 1e-9
+        np.sqrt(sd**2 + (ORDER_SHARE * order) ** 2 + lot_allowance(network)[1]) + 1e-9
     )
 
 

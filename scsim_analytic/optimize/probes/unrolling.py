@@ -38,6 +38,9 @@ EQUAL_DIGITS = 12  # lags that agree to so many digits differ only by rounding
 NEVER = 1e-5
 CLOSE = 1e-6  # of the longest lead time: a node that misses a service time by so little is within
 EDGES_PER_NODE = 8  # that take as long to probe as one node
+# A moving time depends on when it is read, so what comes before it must match too. Stretching the
+# mark by this factor tells such paths apart.
+STRETCH = 1.001
 NO_POINT = -1
 
 
@@ -201,8 +204,7 @@ class _Growth:
         unrolling, (owner, own, shared, mark, lag, spare) = self._unrolling, time
         if not unrolling.marks[leg]:
             return time
-        # A moving time depends on when it is read, so what comes before it must match too.
-        mark = (mark * 1.001 if leg in unrolling.moves else mark) + unrolling.marks[leg]
+        mark = (mark * STRETCH if leg in unrolling.moves else mark) + unrolling.marks[leg]
         if shared != NO_POINT:
             shared = self._point(NOBODY, mark, EARLIER, shared, leg)
             if owner != NOBODY and (spare := spare - unrolling.shortest(leg)) < 0:

@@ -21,8 +21,10 @@ from scsim.policies.ordering import with_batch
 
 # A parameter that is no whole number moves in steps of its range over this.
 STEPS_IN_A_RANGE = 200
+STEP_FROM_ZERO = 0.01  # for one that has neither a range nor a size to go by
 # The first steps are this share of a stage's spread of demand, or of a parameter's own size.
 FIRST_SHARE_OF_SPREAD, FIRST_SHARE_OF_SIZE = 0.5, 0.15
+MOST_SHARE_OF_RANGE = 1 / 4  # for a first step, which should have room on both sides
 
 
 class Parameter(NamedTuple):
@@ -130,9 +132,10 @@ def _argument(
     if low > high:
         raise InputError(f"no value of {name!r} lies within its bounds, {low:g} to {high:g}")
     if isinstance(value, int | np.integer):
-        reach = min(max(reach, FIRST_SHARE_OF_SIZE * size), (high - low) / 4)
+        reach = min(max(reach, FIRST_SHARE_OF_SIZE * size), MOST_SHARE_OF_RANGE * (high - low))
         return Parameter(k, kind, name, 1, np.ceil(low), np.floor(high), reach)
-    step = (high - low if math.isfinite(high - low) else 2 * size) / STEPS_IN_A_RANGE or 0.01
+    span = high - low if math.isfinite(high - low) else 2 * size
+    step = span / STEPS_IN_A_RANGE or STEP_FROM_ZERO
     low, high = np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9)
     return Parameter(k, kind, name, step, low, high, FIRST_SHARE_OF_SIZE * STEPS_IN_A_RANGE)
 
