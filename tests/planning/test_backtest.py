@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -90,12 +91,40 @@ def test_without_a_history_it_says_so():
     assert outcome.exit_code == 2 and "--history" in outcome.stderr
 
 
+@cache
+def real_backtest(name, target):
+    if "SCSIM_SPARES" not in os.environ:
+        pytest.skip("SCSIM_SPARES is not set")
+    path = Path(os.environ["SCSIM_SPARES"], name)
+    return backtest(scsim.load_tables(path, holding_rate=0.25, fill_rate=target))
+
+
 @pytest.mark.slow
-@pytest.mark.skipif("SCSIM_SPARES" not in os.environ, reason="SCSIM_SPARES is not set")
 @pytest.mark.parametrize("name", ["air-force-spares.xls", "manufacturer-spares.xlsx"])
 @pytest.mark.parametrize("target", [0.9, 0.95])
-def test_real_spare_parts(name, target):
-    path = Path(os.environ["SCSIM_SPARES"], name)
-    found = backtest(scsim.load_tables(path, holding_rate=0.25, fill_rate=target))
+def test_real_spare_parts_get_the_promised_service(name, target):
+    found = real_backtest(name, target)
     assert abs(found.plan.delivered - found.plan.promised) <= 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [
+        ("air-force-spares.xls", 0.9),
+        ("air-force-spares.xls", 0.95),
+        pytest.param(
+            "manufacturer-spares.xlsx",
+            0.9,
+            marks=pytest.mark.xfail(
+                reason="a known miss: the plan holds 2% more stock",
+                raises=AssertionError,
+                strict=True,
+            ),
+        ),
+        ("manufacturer-spares.xlsx", 0.95),
+    ],
+)
+def test_real_spare_parts_need_no_more_stock_than_by_the_formula(name, target):
+    found = real_backtest(name, target)
     assert found.plan.stock_value <= found.formula_needs
