@@ -60,3 +60,11 @@ def test_stored_files_open_whole_and_can_be_stored_again(file, tmp_path):
         path = tmp_path / ("a.yaml" if file == "rules.yaml" else "a.csv")
         scsim.save(network, path)
         assert scsim.load(path).demands[0].rate == pytest.approx(network.demands[0].rate)
+
+
+def test_a_fit_can_be_made_from_its_streams_alone():
+    fit = scsim.fit_orders({"a": scsim.OrderHistory([0, 1, 3, 3.9], [2, 2, 2, 2])})
+    again = scsim.DemandFit(fit.streams, fit.span, fit.notes)
+    network = scsim.Network([scsim.Stage("a")], [], [scsim.DemandStream("a", 9, fill_rate=0.9)])
+    assert again.to_dict() == fit.to_dict() and again.summary() == fit.summary()
+    assert again.apply(network) == fit.apply(network) != network

@@ -53,15 +53,26 @@ class DemandFit(Finding):
     streams: Mapping[str, StreamFit]
     span: float
     notes: tuple[str, ...]
-    history: History = field(kw_only=True, eq=False, repr=False)
+    history: History | None = field(default=None, kw_only=True, eq=False, repr=False)
 
     def apply(self, network: Network, *, predictive: bool = False) -> Network:
         """A copy of the network with this demand. Service times and targets stay.
 
         If `predictive`, the streams allow for what the history leaves uncertain.
         """
+        if self.history is None:
+            return self._with_streams(network)
         history = for_stages(self.history.in_unit(network.time_unit), network.stages)
         return evolve(Draft.of(network), history=history, predictive=predictive).network()
+
+    def _with_streams(self, network: Network) -> Network:
+        draft = Draft.of(network)
+        fitted = [
+            evolve(fit.stream, **draft.terms[network.stage(stage).name])
+            for stage, fit in self.streams.items()
+        ]
+        kept = [demand for demand in network.demands if demand.stage not in self.streams]
+        return evolve(network, demands=kept + fitted)
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -72,14 +83,15 @@ class DemandFit(Finding):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         sizes = [
-            _law(fit.stream.size, self.history.sales[stage].unit_size)
+            _law(fit.stream.size, self.history.sales[stage].unit_size if self.history else 1)
             for stage, fit in self.streams.items()
         ]
         demands = [row | {"size": size} for row, size in zip(self.rows(), sizes, strict=True)]
         return {"span": self.span, "demands": demands, "notes": list(self.notes)}
 
     def summary(self) -> list[str]:
-        return [f"Fitted over {self.span:g} {self.history.time_unit or 'time unit'}s."]
+        unit = self.history and self.history.time_unit
+        return [f"Fitted over {self.span:g} {unit or 'time unit'}s."]
 
     def tables(self) -> list[list[dict[str, Any]]]:
         return [[fit.row() for fit in self.streams.values()]]

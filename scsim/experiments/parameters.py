@@ -7,8 +7,10 @@ from typing import Any
 from attrs import evolve
 
 from scsim.errors import InputError, located, require_choice, suggestion
-from scsim.files.schema import arguments_of, parameters_of, read_value
+from scsim.files.schema import read_value
 from scsim.model import Arc, DemandStream, Network, Stage
+from scsim.model.arguments import arguments_of, parameters_of
+from scsim.model.lots import at_level, is_built_in
 
 ALL = "*"
 _GROUPS = {"arcs": Arc, "demands": DemandStream, "stages": Stage}
@@ -70,4 +72,8 @@ def _changed(item: Any, changes: Changes) -> Any:
         value = read_value(key, changes[key,]) if (key,) in changes else getattr(item, key)
         deeper = {keys[1:]: v for keys, v in changes.items() if keys[0] == key and keys[1:]}
         new[key] = _changed(value, deeper) if deeper else value
-    return type(item)(**arguments_of(item) | new)
+    changed = type(item)(**arguments_of(item) | new)
+    if isinstance(changed, Stage) and "base_stock" in new and is_built_in(changed.policy):
+        # A rule with a level of its own would ignore the base stock.
+        return at_level(changed, changed.base_stock)
+    return changed

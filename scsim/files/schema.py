@@ -1,9 +1,7 @@
 """Format 1: between a network and the plain data of a scenario file."""
 
-import inspect
 import reprlib
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from scsim import model
 from scsim.errors import InputError, ScsimError, UnsupportedError, located, require_choice
 from scsim.files.documents import MAX_DEPTH, Unquoted
 from scsim.model import Arc, DemandStream, Network, OrderHistory, Stage, checks
+from scsim.model.arguments import arguments_of, parameters_of
 from scsim.model.graph import check_limits
 from scsim.policies.registry import find_rule, rule_name
 
@@ -40,7 +39,6 @@ _RECORD_KEYS = {
 }
 _TEXT_KEYS = ("name", "stage", "supplier", "customer", "customers")
 _LABELS = ("name", "time_unit", "currency")
-_ALWAYS_WRITTEN = ("holding_cost", "base_stock", "processing_time")
 
 HistoryReader = Callable[[str, str], OrderHistory]
 
@@ -82,12 +80,6 @@ def _keys(data: Any, what: str) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise InputError(f"{what} must be a set of keys and values, not {reprlib.repr(data)}")
     return {key: value for key, value in data.items() if value is not None}
-
-
-@cache
-def parameters_of(kind: Any) -> dict[str, inspect.Parameter]:
-    found = inspect.signature(kind).parameters
-    return {n: p for n, p in found.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
 
 
 def _build(kind: Any, values: dict[str, Any]) -> Any:
@@ -190,17 +182,3 @@ def dump(value: Any, name_rule: Callable[[object], str] = rule_name) -> Any:
     elif type(value) not in (Stage, Arc, DemandStream, *_RECORD_KEYS.values()):
         raise UnsupportedError(f"a file cannot hold a {type(value).__name__}; use scsim's own laws")
     return head | dump(arguments_of(value), name_rule)
-
-
-def arguments_of(value: Any) -> dict[str, Any]:
-    """What the value was made from, less the defaults."""
-    arguments = {}
-    for key, parameter in parameters_of(value.__class__).items():
-        if not hasattr(value, key):
-            raise UnsupportedError(
-                f"{type(value).__name__} cannot be saved; keep its argument {key!r} as an attribute"
-            )
-        item = getattr(value, key)
-        if key in _ALWAYS_WRITTEN or not np.array_equal(item, parameter.default):
-            arguments[key] = item
-    return arguments

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from attrs import evolve, frozen
 
+from scsim.model.arguments import remade
 from scsim.model.elements import Stage
 from scsim.model.rules import Policy, StageView
 
@@ -123,8 +124,22 @@ def lot_rule(stage: Stage) -> LotRule | None:
     return None
 
 
+def level_of(stage: Stage) -> int:
+    """Its `LotRule.level`, or the first tunable parameter of another rule, or its base stock."""
+    if rule := lot_rule(stage):
+        return rule.level
+    name = _level_parameter(stage)
+    return getattr(stage.policy, name) if name else stage.base_stock
+
+
 def at_level(stage: Stage, level: int) -> Stage:
-    """The stage with its rule moved as a whole, so that its `LotRule.level` is this."""
+    """The stage with its rule moved as a whole, so that its `level_of` is this."""
     if isinstance(stage.policy, LotPolicy) and is_built_in(stage.policy):
         return stage.policy.at_level(stage, level)
+    if name := _level_parameter(stage):
+        return evolve(stage, policy=remade(stage.policy, {name: level}))
     return evolve(stage, base_stock=level)
+
+
+def _level_parameter(stage: Stage) -> str | None:
+    return next(iter(getattr(stage.policy, "tunable", ())), None)

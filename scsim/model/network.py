@@ -15,7 +15,7 @@ from scsim.model.demand import DemandStream
 from scsim.model.elements import Arc, Stage
 from scsim.model.graph import Graph
 from scsim.model.laws import Law
-from scsim.model.lots import LotRule, at_level, lot_rule
+from scsim.model.lots import LotRule, at_level, level_of, lot_rule
 from scsim.model.rules import TransitModel
 from scsim.model.time_units import time_unit
 
@@ -125,8 +125,11 @@ class Network:
 
     @property
     def levels(self) -> dict[str, int]:
-        """Each stage's base-stock level, by name."""
-        return {stage.name: stage.base_stock for stage in self.stages}
+        """Each stage's level, by name: its base stock, its order-up-to level, or r + Q.
+
+        Under any other rule it is the first parameter that the rule lists as `tunable`.
+        """
+        return {stage.name: level_of(stage) for stage in self.stages}
 
     @cached_property
     def classes(self) -> tuple[str, ...]:
@@ -229,9 +232,8 @@ class Network:
 
     @property
     def level_array(self) -> Ints:
-        """Each stage's `LotRule.level`, or else its base stock."""
-        pairs = zip(self.stages, self.lot_rules, strict=True)
-        return np.array([rule.level if rule else s.base_stock for s, rule in pairs], dtype=np.int64)
+        """`levels`, in the order of the stages."""
+        return np.array([level_of(stage) for stage in self.stages], dtype=np.int64)
 
     def with_level_array(self, levels: Floats) -> "Network":
         """A copy with each stage's rule moved to these whole levels."""
@@ -243,8 +245,13 @@ class Network:
         return self.with_stages({name: changes})
 
     def with_levels(self, levels: Mapping[str, int]) -> "Network":
-        """A copy with new base-stock levels at the named stages."""
-        return self.with_stages({name: {"base_stock": level} for name, level in levels.items()})
+        """A copy in which each named stage's rule is moved as a whole to its new level."""
+        stages = list(self.stages)
+        for name, level in levels.items():
+            k = self.graph.find(str(name))
+            with located(f"stage {name!r}"):
+                stages[k] = at_level(stages[k], level)
+        return evolve(self, stages=stages)
 
     def with_targets(self, targets: float | Mapping[str, float | None]) -> "Network":
         """A copy with a new fill-rate target for every stream, or for those of named stages."""

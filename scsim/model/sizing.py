@@ -1,9 +1,11 @@
 """The textbook rule: each stage sized alone, as if its suppliers never ran out."""
 
 import numpy as np
+from attrs import evolve
 from scipy import special
 
 from scsim.model.arrays import Floats
+from scsim.model.lots import at_level
 from scsim.model.network import Network
 
 DEFAULT_SERVICE = 0.95
@@ -78,4 +80,9 @@ def size_alone(network: Network) -> Network:
         needed = needed if exposed or lead_variance[k] or lot_variance[k] else 0
         alone = not network.graph.outbound[k] and len(network.graph.streams[k]) == 1
         levels[k] = needed if alone else max(levels[k], needed)
-    return network.with_level_array(np.ceil(np.maximum(levels, 0) - 1e-9))
+    whole = np.ceil(np.maximum(levels, 0) - 1e-9).tolist()
+    stages = [
+        at_level(stage, level) if rule else evolve(stage, base_stock=level)
+        for stage, rule, level in zip(network.stages, network.lot_rules, whole, strict=True)
+    ]
+    return evolve(network, stages=stages)

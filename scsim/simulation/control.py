@@ -146,14 +146,15 @@ class Control:
             raise InputError(f"stage {name!r}: {error}") from None
 
     def _set_review(self, period: float) -> None:
-        """At the rank of the stage furthest downstream, so that its suppliers review after it."""
+        """At the turn of the stage furthest downstream, so that its suppliers review after it."""
 
         def review() -> None:
             self._due.extend(self.stages)
             self._set_review(period)
 
-        rank = next(iter(self._points.values())).rank
-        self._replication.clock.set_timer(self._reviews * period, rank, review)
+        time = self._reviews * period
+        turn = min(point.turn_at(time) for point in self._points.values())
+        self._replication.clock.set_timer(time, turn, review)
         self._reviews += 1
 
     def _advance(self) -> Decision:

@@ -7,6 +7,7 @@ from scsim.estimates.totals import Totals
 from scsim.model import Network
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import Motion, leg_names, motion_notes
+from scsim.simulation.draws.starts import lattice_notes
 from scsim.simulation.length import RunLength
 from scsim.simulation.settling import transients
 from scsim.simulation.stability import endless_growth
@@ -19,6 +20,7 @@ def run_notes(
     network: Network, length: RunLength, batches: list[Totals], replications: int, unstable: bool
 ) -> list[str]:
     notes = motion_notes(network, length.frozen_times)
+    notes += lattice_notes(network) if length.random_start else []
     held = np.array(length.motions) == Motion.FROZEN
     if held.any() and not length.frozen_times:
         notes.append(

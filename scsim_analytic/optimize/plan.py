@@ -101,11 +101,7 @@ class Plan(Result):
 
         Under any other rule it is the first of its `parameters`.
         """
-        levels = dict(zip(self.network.graph.names, self.network.level_array.tolist(), strict=True))
-        for stage in self.network.stages:
-            if name := next(iter(getattr(stage.policy, "tunable", ())), None):
-                levels[stage.name] = getattr(stage.policy, name)
-        return levels
+        return self.network.levels
 
     @property
     def parameters(self) -> dict[str, dict[str, float]]:

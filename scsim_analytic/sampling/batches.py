@@ -18,6 +18,7 @@ from scsim.model.sizing import own_lead_time
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import leg_key
 from scsim.simulation.draws.orders import stream_key
+from scsim.simulation.draws.reviews import ReviewSchedule
 from scsim.simulation.draws.seeds import NamedDraws
 from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.length import rounding_slack
@@ -235,7 +236,8 @@ class Sampler:
         for k, drawn in starting_headroom(self.network, draws.of).items():
             headroom[k] = drawn
         rows.offset[:] = headroom - self._first_headroom
-        orders, places = self.sources.orders(rows.end, times, sizes, headroom)
+        reviews = ReviewSchedule(self.network, draws.of).between(0, rows.end)
+        orders, places = self.sources.orders(rows.end, times, sizes, reviews, headroom)
         earlier = np.cumsum([0, *map(len, times[:-1])])
         tagged = rows.weight[:, 0] > 0
         rows.cut[tagged] = places[rows.cut[tagged] + earlier[tagged, None]]

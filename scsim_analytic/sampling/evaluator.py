@@ -24,6 +24,7 @@ from scsim.model import Network, Result
 from scsim.model.arrays import Floats, Ints
 from scsim.simulation.draws.motion import motion_notes
 from scsim.simulation.draws.seeds import generator
+from scsim.simulation.draws.starts import lattice_notes
 from scsim.simulation.length import BATCHES
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.recursion import (
@@ -125,7 +126,7 @@ class SampleEvaluator:
             # No batch outweighs the rest, or the intervals would rest on few of them.
             rows = min(evaluator.sampler.most_rows, math.ceil((drawn + more) / BATCHES))
             goal = done + max(math.ceil(more / rows), 1)
-        notes = motion_notes(network, self.sampler.frozen_times)
+        notes = motion_notes(network, self.sampler.frozen_times) + lattice_notes(network)
         settings = {"seed": key[0], "samples": drawn, "frozen_times": self.sampler.frozen_times}
         return self._measures(network, kept).to_result(network, "sample", settings, notes)
 

@@ -12,7 +12,7 @@ from scsim.compute.compile import inlined, kernel
 from scsim.compute.layout import Rules, review, sparse_rows
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim.simulation.draws.reviews import ReviewSchedule
+from scsim.simulation.draws.reviews import Reviews
 
 
 class Orders(NamedTuple):
@@ -49,7 +49,6 @@ class Sources:
             self.usage = self._usage(network)
             self._asks = sparse_rows(self.usage[:, self.lot_stages])
             self._rules = Rules(*(field[self.lot_stages] for field in Rules.of(network)))
-            self._reviews = ReviewSchedule(network)
 
     def _usage(self, network: Network) -> Ints:
         graph, stages = network.graph, len(network.stages)
@@ -70,13 +69,12 @@ class Sources:
         return np.asarray(unit_rates * (counts @ (usage > 0)) / np.maximum(units @ usage, 1))
 
     def orders(
-        self, end: float, times: list[Floats], sizes: list[Ints], headroom: Ints
+        self, end: float, times: list[Floats], sizes: list[Ints], reviews: Reviews, headroom: Ints
     ) -> tuple[Orders, Ints]:
         """All orders, from each stream's and each stage's starting `headroom`.
 
         Also the place among them of each customer order, stream after stream.
         """
-        reviews = self._reviews.between(0, end)
         reviewers = self._streams + self.placed[reviews.stages] - len(self.placed)
         streams = np.repeat(np.arange(self._streams), list(map(len, times)))
         events = Orders(

@@ -28,7 +28,7 @@ class Flows(NamedTuple):
 def order_flows(network: Network, seeds: Seeds, stock: Ints, until: float) -> Flows:
     graph = network.graph
     times, streams, sizes = _customer_orders(network, seeds, until)
-    reviews = ReviewSchedule(network).between(0, until)
+    reviews = ReviewSchedule(network, seeds.generator).between(0, until)
     order = np.argsort(np.concatenate([times, reviews.turns]), kind="stable")
     places = np.concatenate([np.array(graph.stream_stage)[streams], reviews.stages])[order]
     sizes = np.concatenate([sizes, 0 * reviews.stages])[order]

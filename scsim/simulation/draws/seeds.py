@@ -1,10 +1,13 @@
 """One seed, split by name, so that changing one part of a network leaves other draws alone."""
 
 import hashlib
+from collections.abc import Callable
 
 import numpy as np
 from attrs import frozen
 from numpy.random import Generator
+
+Named = Callable[..., Generator]  # gives the random numbers of a name
 
 
 def generator(*key: object) -> Generator:

@@ -31,10 +31,10 @@ class _Appointment(simpy.Event):
     _ok = True
 
 
-class _Turn(NamedTuple):
-    """A timer's place among those of one instant: by its stage's rank, then by age."""
+class _Timer(NamedTuple):
+    """Those of one instant run by their stage's turn, and then by age."""
 
-    rank: int
+    turn: tuple[int, int]
     number: int
     wake: Callable[[], None]
 
@@ -56,8 +56,8 @@ class Clock:
         self._callbacks = [self._keep]  # shared, since nobody else can wait for an appointment
         self._steps = 0
         self._timer_numbers = itertools.count()
-        self._timers: list[tuple[float, _Turn]] = []
-        self._due: list[_Turn] = []
+        self._timers: list[tuple[float, _Timer]] = []
+        self._due: list[_Timer] = []
 
     def at(
         self, time: float, priority: EventPriority, action: Callable[[Any], None], value: Any = None
@@ -79,9 +79,9 @@ class Clock:
         if self.asked or self.instant:
             self.settle()
 
-    def set_timer(self, time: float, rank: int, wake: Callable[[], None]) -> None:
-        """Timers of one instant run by rank, so that a supplier's review sees its customers'."""
-        heapq.heappush(self._timers, (time, _Turn(rank, next(self._timer_numbers), wake)))
+    def set_timer(self, time: float, turn: tuple[int, int], wake: Callable[[], None]) -> None:
+        """Timers of one instant run by turn, so that a supplier's review sees its customers'."""
+        heapq.heappush(self._timers, (time, _Timer(turn, next(self._timer_numbers), wake)))
         self.at(time, REVIEW, self._run_next_timer)
 
     def _run_next_timer(self, _: None) -> None:

@@ -12,6 +12,7 @@ from scsim.model.events import Event, EventKind
 from scsim.model.network import OUTSIDE
 from scsim.model.rules import Order
 from scsim.policies import BaseStock
+from scsim.simulation.draws.reviews import turn_draw, turn_seed
 from scsim.simulation.engine.clock import RECEIPT
 from scsim.simulation.engine.links import Link
 from scsim.simulation.engine.plugins import checked_order, checked_shipments, failure, whole_units
@@ -43,6 +44,7 @@ class StockPoint:
         *("_suppliers", "_links", "_components", "_sources", "_book", "_processing"),
         *("_skips_queue", "_has_sole_component", "_loses_sales"),
         *("_tell_receipts", "_tell_shortages", "_tell_quantity", "_on_demand"),
+        *("_turn_seed", "_reviews", "_last_review"),
     )
 
     def __init__(self, run: Run, number: int, rank: int, policy: Policy | None = None) -> None:
@@ -60,6 +62,8 @@ class StockPoint:
         self._allocation = copy.deepcopy(stage.allocation)
         self._new: list[tuple[int, Request | None]] = []
         self._book = OrderBook()
+        self._turn_seed: int | None = None
+        self._reviews, self._last_review = 0, -1.0
         self._since = 0.0  # when the areas were last brought up to date
         self._shelved = 0  # all units that have come into stock, if they can perish
         # An order that stock covers need not queue, unless a rule or a log would see it there.
@@ -254,7 +258,16 @@ class StockPoint:
         return checked_order(order, self._sources.links if self._sources else ())
 
     def set_timer(self, time: float) -> None:
-        self._clock.set_timer(time, self.rank, self._wake)
+        self._clock.set_timer(time, self.turn_at(time), self._wake)
+
+    def turn_at(self, time: float) -> tuple[int, int]:
+        """Its place among the stages that review at this time, as in `ReviewSchedule`."""
+        if self._turn_seed is None:
+            self._turn_seed = turn_seed(self.stage.name, self._run.seeds.generator)
+        if time != self._last_review:
+            self._reviews, self._last_review = self._reviews + 1, time
+        depth = self._run.network.graph.echelon[self.number]
+        return -depth, turn_draw(self._turn_seed, self._reviews - 1)
 
     def _wake(self) -> None:
         self._clock.count_step(self.stage.name)

@@ -129,7 +129,7 @@ class FastEngine:
         self.layout, self.rules = Layout.of(network), Rules.of(network)
         self.mean_times = np.array([law.mean for law in network.time_laws])
         self.random_legs = [leg for leg, law in enumerate(network.time_laws) if law.variance]
-        self.routes, self.reviews = routes_of(network), ReviewSchedule(network)
+        self.routes = routes_of(network)
         self.reorder_points = np.array([rule.reorder_point for rule in network.fixed_rules])
         self.event_rate = sum(d.order_rate for d in network.demands) + network.traffic.reviews.sum()
 
@@ -156,6 +156,7 @@ class _Replication:
             _Transits(engine, seeds),
         )
         self._totals, self._choices = Totals.zeros(network), _choices(network, seeds)
+        self._reviews = ReviewSchedule(network, seeds.generator)
         stock = starting_positions(network, seeds if length.random_start else None)
         self._positions = Positions(stock - engine.reorder_points, np.zeros_like(stock))
         queues = 3 * len(network.stages) + len(network.arcs)
@@ -185,7 +186,7 @@ class _Replication:
         times, streams, sizes = self._orders.before(stop)
         if not self._engine.rules.periodic.any():
             return Events(times, streams, sizes, float(stop))
-        reviews = self._engine.reviews.between(self._now, stop)
+        reviews = self._reviews.between(self._now, stop)
         places = times.searchsorted(reviews.turns, side="right")
         triggers = len(self._engine.network.demands) + reviews.stages
         return Events(

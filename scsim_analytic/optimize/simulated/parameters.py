@@ -1,6 +1,5 @@
 """What the search may change in a network, as a point on a grid of whole numbers."""
 
-import copy
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -8,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import evolve
 
-from scsim.errors import InputError, UnsupportedError, located
+from scsim.errors import InputError, located
 from scsim.estimates.clusters import can_be_short
-from scsim.files.schema import arguments_of
 from scsim.model import Network, Stage, checks
+from scsim.model.arguments import remade
 from scsim.model.arrays import Floats, Ints
 from scsim.model.lots import at_level, lot_rule
 from scsim.model.scope import has_users_rules
@@ -109,7 +108,7 @@ class Parameters:
                 arguments.setdefault((p.stage, p.kind), {})[p.name] = value
         try:
             for (k, kind), values in arguments.items():
-                stages[k] = evolve(stages[k], **{kind: _remade(getattr(stages[k], kind), values)})
+                stages[k] = evolve(stages[k], **{kind: remade(getattr(stages[k], kind), values)})
             return evolve(self.network, stages=stages)
         except (ValueError, AssertionError, InputError):
             return None
@@ -138,13 +137,3 @@ def _argument(
     step = span / STEPS_IN_A_RANGE or STEP_FROM_ZERO
     low, high = np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9)
     return Parameter(k, kind, name, step, low, high, FIRST_SHARE_OF_SIZE * STEPS_IN_A_RANGE)
-
-
-def _remade(rule: Any, values: dict[str, Any]) -> Any:
-    """Through its constructor where that can be done, since it may work out more from them."""
-    try:
-        return type(rule)(**arguments_of(rule) | values)
-    except (TypeError, UnsupportedError):
-        changed = copy.deepcopy(rule)
-        vars(changed).update(values)
-        return changed

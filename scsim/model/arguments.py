@@ -1,0 +1,42 @@
+"""What a law, a rule or a stage was made from, so that it can be saved or made again."""
+
+import copy
+import inspect
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from scsim.errors import UnsupportedError
+
+_ALWAYS_WRITTEN = ("holding_cost", "base_stock", "processing_time")
+
+
+@cache
+def parameters_of(kind: Any) -> dict[str, inspect.Parameter]:
+    found = inspect.signature(kind).parameters
+    return {n: p for n, p in found.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+
+
+def arguments_of(value: Any) -> dict[str, Any]:
+    """What the value was made from, less the defaults."""
+    arguments = {}
+    for key, parameter in parameters_of(value.__class__).items():
+        if not hasattr(value, key):
+            raise UnsupportedError(
+                f"{type(value).__name__} cannot be saved; keep its argument {key!r} as an attribute"
+            )
+        item = getattr(value, key)
+        if key in _ALWAYS_WRITTEN or not np.array_equal(item, parameter.default):
+            arguments[key] = item
+    return arguments
+
+
+def remade(rule: Any, values: dict[str, Any]) -> Any:
+    """Through its constructor where that can be done, since it may work out more from them."""
+    try:
+        return type(rule)(**arguments_of(rule) | values)
+    except (TypeError, UnsupportedError):
+        changed = copy.deepcopy(rule)
+        vars(changed).update(values)
+        return changed
