@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     )
     from scsim.files import (
         Conversion,
+        OpenQuestionsError,
         Tables,
         convert_willems,
         example,
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
         save,
         save_example_export,
         save_plan,
+        save_reading,
         save_result,
     )
     from scsim.model import (
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
         Arc,
         Backorder,
         Constant,
+        DataCheck,
         DelayDistribution,
         DemandResult,
         DemandStream,
@@ -99,6 +102,7 @@ __all__ = [
     "Constant",
     "Control",
     "Conversion",
+    "DataCheck",
     "Decision",
     "DelayDistribution",
     "DemandFit",
@@ -128,6 +132,7 @@ __all__ = [
     "NegativeBinomial",
     "Network",
     "OpenOrder",
+    "OpenQuestionsError",
     "OrderHistory",
     "PeriodicReview",
     "Poisson",
@@ -171,6 +176,7 @@ __all__ = [
     "save",
     "save_example_export",
     "save_plan",
+    "save_reading",
     "save_result",
     "simulate",
     "size_alone",

@@ -167,6 +167,7 @@ def optimize(
     an interrupted run goes on where it stopped.
     """
     import scsim_analytic
+    from scsim.files.journal import Journal
     from scsim.files.scenario import saved_form
     from scsim.files.schema import plain_value
 
@@ -204,8 +205,15 @@ def optimize(
         options["time_limit"] = time_limit and time_limit / (1 + len(targets))
         plans = scsim_analytic.service_curve(network, targets, **options)
         resume = output and output.with_name(f"{output.name}.parts")
-        plan = scsim_analytic.optimize(network, resume=resume, **options)
-    with saving_first(output, partial(scsim.save_plan, plan, tables)):
+        plan = scsim_analytic.optimize(tables, resume=resume, keep_parts=True, **options)
+
+    def save(path: Path) -> None:
+        scsim.save_plan(plan, tables, path)
+        if resume and not plan.failures:
+            journal = Journal(resume)
+            journal.discard(journal.keys())
+
+    with saving_first(output, save):
         _show_plan(plan, plans, as_json)
     raise typer.Exit(1 if plan.failures else 0)
 

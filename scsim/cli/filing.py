@@ -9,7 +9,7 @@ from typer import Argument, Option
 import scsim
 from scsim.cli import options as o
 from scsim.cli.inputs import Source, assignments, reads_tables
-from scsim.cli.terminal import print_json, print_table, show, tell
+from scsim.cli.terminal import print_json, print_table, saving_first, show, tell
 from scsim.errors import InputError, UnknownUnitError, located
 
 _NETWORK_FILE = "A scenario (.json, .yaml) or a stage table (.csv, .tsv, .xlsx)."
@@ -21,9 +21,26 @@ def _write(network: "scsim.Network", output: Path) -> None:
 
 
 @reads_tables
-def check(source: Source, file: o.File, more: o.More = None, as_json: o.Json = False) -> None:
-    """Read a file, and say what it holds or what is wrong."""
-    show(scsim.describe(source.tables(file, more)), as_json)
+def check(
+    source: Source,
+    file: o.File,
+    more: o.More = None,
+    write_reading: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draft a reading file, with any open questions as comments."),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Read a file, and say what it was taken for or what is wrong."""
+    try:
+        tables = source.tables(file, more)
+    except scsim.OpenQuestionsError as error:
+        if write_reading:
+            scsim.save_reading(error, write_reading)
+            tell(f"Wrote {write_reading}, with these questions as comments.")
+        raise
+    with saving_first(write_reading, partial(scsim.save_reading, tables)):
+        show(scsim.describe(tables), as_json)
 
 
 def example(
@@ -125,7 +142,9 @@ def fit(
             "--network and --output go together: the network to update, and its new file"
         )
     renames = assignments("--column", source.column)
-    history = scsim.load_history(log, columns=renames, encoding=source.encoding)
+    history = scsim.load_history(
+        log, columns=renames, encoding=source.encoding, reading=source.reading
+    )
     with located(str(log)):
         fitted = scsim.fit_orders(history)
     if network and output:

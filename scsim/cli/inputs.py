@@ -23,6 +23,7 @@ class Source(NamedTuple):
     fill_rate: float | None = None
     time_unit: str | None = None
     column: list[str] | None = None
+    reading: Path | None = None
 
     def tables(self, file: Path, more: Iterable[Path] | None = None, **changes: Any) -> "Tables":
         from scsim.files.disk import is_file
@@ -35,7 +36,13 @@ class Source(NamedTuple):
         return scsim.load_tables(file, *more or (), **options)
 
     def destination(self, output: Path | None, kind: str, *files: Path) -> None:
-        destination(output, kind, *files, *filter(None, [self.history]), encoding=self.encoding)
+        destination(
+            output,
+            kind,
+            *files,
+            *filter(None, [self.history, self.reading]),
+            encoding=self.encoding,
+        )
 
 
 _SOURCE_OPTIONS = {
@@ -44,6 +51,7 @@ _SOURCE_OPTIONS = {
     "fill_rate": o.FillRate,
     "time_unit": o.TimeUnit,
     "column": o.Column,
+    "reading": o.Reading,
     "encoding": o.Encoding,
 }
 

@@ -76,3 +76,7 @@ Column = Annotated[
     list[str] | None,
     Option(metavar="THEIRS=OURS", help="What one of your titles is, or 'ignore'. Can be repeated."),
 ]
+Reading = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="How to read the tables; 'check --write-reading' drafts one."),
+]

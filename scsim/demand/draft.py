@@ -1,6 +1,6 @@
 """A network whose demand may still have to come from a history."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from attrs import evolve, field, frozen
@@ -24,12 +24,14 @@ def for_stages(history: History, stages: Iterable[Stage]) -> History:
         raise InputError(f"the history: no stage is named {first!r}; {suggestion(first, sizes)}")
     if unknown := [stage for stage in history.sales if stage not in sizes]:
         warn(f"the history of {listing(unknown)} is left out, as no stage or item has that name")
-    if finer := [stage for stage, own in known.items() if own.unit_size < sizes[stage]]:
+    if finer := [stage for stage in known if history.unit_sizes[stage] < sizes[stage]]:
         raise InputError(
             f"{listing(finer)} sold in fractions of a unit; give the stage a smaller unit_size, or "
             "give the network as a table"
         )
-    return evolve(history, sales={stage: own.counted(sizes[stage]) for stage, own in known.items()})
+    if (history.all_sales.quantities % 1).any() or any(sizes[stage] != 1 for stage in known):
+        known = {stage: own.counted(sizes[stage]) for stage, own in known.items()}
+    return evolve(history, sales=known)
 
 
 @frozen(eq=False)
@@ -44,6 +46,8 @@ class Draft:
         predictive: Whether streams allow for what the history leaves uncertain.
         gathered: The stages whose given demand may come in larger orders, to save work.
         safety_stocks: By stage, where that is all that is known of its level.
+        safety_times: The same, in time units of its mean demand.
+        by_demand: For a stage whose levels are given in time, the stage at a mean demand.
     """
 
     stages: tuple[Stage, ...]
@@ -55,6 +59,8 @@ class Draft:
     predictive: bool = True
     gathered: frozenset[str] = frozenset()
     safety_stocks: Mapping[str, float] = field(factory=dict)
+    safety_times: Mapping[str, float] = field(factory=dict)
+    by_demand: Mapping[str, Callable[[float], Stage]] = field(factory=dict)
 
     @classmethod
     def of(cls, network: Network, fill_rate: float | None = None) -> "Draft":
@@ -92,7 +98,17 @@ class Draft:
             network, cautions = coarsened(network, streams)
             for caution in cautions:
                 warn(caution)
-        return self._with_safety_stocks(network) if self.safety_stocks else network
+        if self.by_demand:
+            pairs = zip(network.stages, network.demand_means.tolist(), strict=True)
+            stages = [
+                self.by_demand[s.name](mean) if s.name in self.by_demand else s for s, mean in pairs
+            ]
+            network = evolve(network, stages=stages)
+        return (
+            self._with_safety_stocks(network)
+            if self.safety_stocks or self.safety_times
+            else network
+        )
 
     def _fitted(self) -> list[DemandStream]:
         if self.history is None:
@@ -106,10 +122,8 @@ class Draft:
         if late := [stage for stage in sold if history.launch(stage) > 0]:
             warn(f"{listing(late)} began to sell late, so the time before that is not counted")
         if self.predictive and sold:
-            streams = predictive_streams(history, self._exposures())
-        else:
-            streams = [recorded_stream(history, stage) for stage in sold]
-        return [evolve(stream, **self.terms[stream.stage]) for stream in streams]
+            return predictive_streams(history, self._exposures(), self.terms)
+        return [recorded_stream(history, stage, **self.terms[stage]) for stage in sold]
 
     def _exposures(self) -> dict[str, float]:
         """By stage, its own lead time and review period."""
@@ -127,8 +141,10 @@ class Draft:
         """A reorder point or level is the safety stock and the demand of a lead time and review."""
         stages = list(network.stages)
         lead_times = own_lead_time(network)[0]
-        for name, safety_stock in self.safety_stocks.items():
+        for name in (*self.safety_stocks, *self.safety_times):
             k = network.graph.index[name]
+            safety_stock = self.safety_stocks.get(name, 0)
+            safety_stock += self.safety_times.get(name, 0) * network.demand_means[k]
             rule, policy = network.fixed_rules[k], stages[k].policy
             exposed = network.demand_means[k] * (lead_times[k] + (rule.review_period or 0))
             by_point = isinstance(policy, LotPolicy) and policy.names_reorder_point

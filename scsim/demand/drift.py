@@ -67,8 +67,8 @@ def trials(totals: Floats, early: int, exposure: Floats, drift: float) -> list[T
         below = rates[np.arange(len(place)), place - 1]
         spare = (steps > 1) * ((promised - target) / np.maximum(promised - below, 1e-12)).clip(0, 1)
         stock = (steps * (place - spare))[:, None] - (sums[:, periods] - begun)
-        served = stock.clip(0, totals[:, early:])
-        figures = (totals[:, early:], served, (stock - totals[:, early:]).clip(0))
+        asked = np.nan_to_num(totals[:, early:])
+        figures = (asked, stock.clip(0, asked), (stock - asked).clip(0))
         found.append(
             Trial(np.where(steps > 1, target, promised), *(f.mean(axis=1) / usual for f in figures))
         )

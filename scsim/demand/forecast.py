@@ -1,52 +1,110 @@
 """Demand streams from a history: as it was recorded, or allowing for what it leaves uncertain."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from scsim.demand import predictive
 from scsim.demand.drift import learnt_drift
 from scsim.demand.history import History
 from scsim.demand.moments import fit_demand
 from scsim.model import DemandStream, Discrete
-from scsim.model.arrays import Floats
+from scsim.model.arrays import Flags, Floats
+from scsim.model.time_units import DAYS
 
 # With so many orders in the time that stock must cover, only their mean and variance matter.
 MANY_ORDERS = 10
 DIGITS = 6  # of a saved chance
+ITEMS_AT_ONCE = 5000  # whose sizes are worked out together, to bound the memory
+# Orders are regular if there are enough to tell, days apart, and their gaps have at most this
+# squared coefficient of variation. Exactly equal gaps are not taken to go on for ever.
+FEWEST_REGULAR_ORDERS, SHORTEST_REGULAR_DAYS = 8, 2
+REGULAR_GAPS, MOST_REGULAR_GAPS = 0.25, 0.01
 
 
-def recorded_stream(history: History, stage: str) -> DemandStream:
+def recorded_stream(history: History, stage: str, **terms: Any) -> DemandStream:
     """The rate and the sizes of its sales; or for steady totals, their mean and deviation."""
-    quantities, span = history.sales[stage].quantities, history.span - history.launch(stage)
+    quantities, span = history.sales[stage].quantities, history.observed_time(stage)
     if history.period and history.is_steady(stage):
         totals = np.pad(quantities, (0, max(round(span / history.period) - len(quantities), 0)))
+        if stage in history.unobserved:
+            totals = evolve(history, sales={stage: history.sales[stage]}).totals()[0]
+            totals = totals[~np.isnan(totals)]
         variance = totals.var(ddof=1) if len(totals) > 1 else totals[0]
-        return fit_demand(stage, totals.mean() / history.period, (variance / history.period) ** 0.5)
+        mean, sd = totals.mean() / history.period, (variance / history.period) ** 0.5
+        return fit_demand(stage, mean, sd, **terms)
     values, counts = np.unique(quantities, return_counts=True)
-    return DemandStream(stage, len(quantities) / span, Discrete(values, counts / counts.sum()))
+    size = Discrete(values, counts / counts.sum())
+    return DemandStream(stage, len(quantities) / span, size, **terms)
 
 
-def predictive_streams(history: History, exposures: Mapping[str, float]) -> list[DemandStream]:
+def predictive_streams(
+    history: History, exposures: Mapping[str, float], terms: Mapping[str, Mapping[str, Any]]
+) -> list[DemandStream]:
     """For each stage of a history in which all have sold, given the time that its stock covers."""
     totals, step = history.totals(), history.step
     exposure = np.array([exposures[stage] for stage in history.sales]) / step
     laws = predictive.streams(predictive.beliefs(totals), exposure, learnt_drift(totals, exposure))
     by_moments = (laws.size < 1) | (laws.rate * exposure > MANY_ORDERS)
-    (sizes, chances), means, variances = laws.sizes(), laws.mean / step, laws.variance / step
-    return [
-        fit_demand(stage, means[n], variances[n] ** 0.5)
-        if by_moments[n]
-        else _in_whole_units(stage, means[n], sizes[n], chances)
-        for n, stage in enumerate(history.sales)
-    ]
+    means, variances = (laws.mean / step).tolist(), (laws.variance / step).tolist()
+    sizes, split = _whole_sizes(laws, ~by_moments), _splits_orders(history, laws, exposure * step)
+    streams = []
+    for n, stage in enumerate(history.sales):
+        if by_moments[n]:
+            stream = fit_demand(stage, means[n], variances[n] ** 0.5, **terms[stage])
+        else:
+            size = next(sizes)
+            stream = DemandStream(stage, means[n] / size.mean, size, **terms[stage])
+        streams.append(_as_regular_orders(history, stream) if split[n] else stream)
+    return streams
 
 
-def _in_whole_units(stage: str, mean: float, sizes: Floats, chances: Floats) -> DemandStream:
+def _whole_sizes(laws: predictive.Streams, wanted: Flags) -> Iterator[Discrete]:
     """Each size is shared between the whole numbers around it, so that the mean is kept."""
-    whole, part = np.divmod(sizes, 1)
-    values, place = np.unique([whole, whole + 1], return_inverse=True)
-    weights = np.bincount(place.ravel(), np.ravel([chances * (1 - part), chances * part]))
-    weights = (weights * (values > 0) / weights[values > 0].sum()).round(DIGITS)
-    size = Discrete(values[weights > 0].tolist(), weights[weights > 0].tolist())
-    return DemandStream(stage, mean / size.mean, size)
+    chosen = np.flatnonzero(wanted)
+    for start in range(0, len(chosen), ITEMS_AT_ONCE):
+        items = chosen[start : start + ITEMS_AT_ONCE]
+        sizes, chances = predictive.Streams(*(figures[items] for figures in laws)).sizes()
+        whole, part = np.divmod(sizes, 1)
+        values = np.hstack([whole, whole + 1])
+        weights = np.hstack([chances * (1 - part), chances * part]) * (values > 0)
+        order = np.argsort(values, axis=1, kind="stable")
+        values, weights = (np.take_along_axis(both, order, 1) for both in (values, weights))
+        first = np.flatnonzero(np.diff(values, axis=1, prepend=-1))
+        owners = first // values.shape[1]
+        sums = (np.add.reduceat(weights.ravel(), first) / weights.sum(axis=1)[owners]).round(DIGITS)
+        ends = np.searchsorted(owners[sums > 0], np.arange(len(items) + 1)).tolist()
+        listed, shares = values.ravel()[first[sums > 0]].tolist(), sums[sums > 0].tolist()
+        for low, high in pairwise(ends):
+            yield Discrete(listed[low:high], shares[low:high])
+
+
+def _splits_orders(history: History, laws: predictive.Streams, exposure: Floats) -> Flags:
+    """Where a few large orders add up to totals so steady that the law has many small ones."""
+    if history.period or history.time_unit is None:
+        return np.zeros(len(exposure), dtype=bool)
+    sold = history.all_sales
+    orders, (first, last) = sold.distinct_times(), sold.first_and_last()
+    gap = (last - first) / np.maximum(orders - 1, 1)
+    return np.asarray(
+        (orders >= FEWEST_REGULAR_ORDERS)
+        & (gap * DAYS[history.time_unit] >= SHORTEST_REGULAR_DAYS)
+        & (exposure <= MANY_ORDERS * gap)
+        & (laws.size < sold.sums(sold.quantities) / orders / 2)
+    )
+
+
+def _as_regular_orders(history: History, stream: DemandStream) -> DemandStream:
+    """A renewal stream of the recorded sizes with the same mean, if the gaps are regular."""
+    own = history.sales[stream.stage]
+    times, which = np.unique(own.times, return_inverse=True)
+    gaps = np.diff(times)
+    variation = gaps.var(ddof=1) / gaps.mean() ** 2
+    if variation > REGULAR_GAPS:
+        return stream
+    values, counts = np.unique(np.bincount(which, own.quantities), return_counts=True)
+    size, shape = Discrete(values, counts / counts.sum()), 1 / max(variation, MOST_REGULAR_GAPS)
+    return evolve(stream, rate=stream.mean / size.mean, size=size, interarrival_shape=shape)

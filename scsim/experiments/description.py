@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import asdict, frozen
+from attrs import field, frozen
 
 from scsim.errors import listing
 from scsim.files import Tables
-from scsim.model import Network
+from scsim.files.exports import overview
+from scsim.model import DataCheck, Network
+from scsim.model.data_checks import as_rows, doubt_in_words
 from scsim.model.frames import Excerpt, Finding
 from scsim.model.lots import LotRule
 from scsim.simulation.engines import needs_simpy
@@ -24,6 +26,12 @@ class Description(Finding):
     network: Network
     notes: tuple[str, ...]
     understood: tuple[Mapping[str, Any], ...] = ()
+    read: Tables | None = field(default=None, kw_only=True, repr=False, eq=False)
+
+    @property
+    def data_checks(self) -> tuple[DataCheck, ...]:
+        """Doubts about the data of single items, the worst first."""
+        return self.read.data_checks if self.read else ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -35,10 +43,19 @@ class Description(Finding):
             "counts": {key: len(getattr(network, key)) for key in ("stages", "arcs", "demands")}
             | {"parts": len(network.graph.parts)},
             "derived_demand": {
-                s.name: asdict(network.derived_demand(s.name)) for s in network.stages
+                name: {"order_rate": rate, "mean": mean, "variance": variance}
+                for name, rate, mean, variance in zip(
+                    network.graph.names,
+                    network.order_rates.tolist(),
+                    network.demand_means.tolist(),
+                    network.demand_variances.tolist(),
+                    strict=True,
+                )
             },
             **{key: label for key in ("time_unit", "currency") if (label := getattr(network, key))},
             **({"columns": list(self.understood)} if self.understood else {}),
+            **(overview.as_data(self.read) if self.read else {}),
+            "data_checks": [check._asdict() for check in self.data_checks],
             "notes": list(self.notes),
         }
 
@@ -55,11 +72,18 @@ class Description(Finding):
                 else []
             ),
             *([f"Costs are in {network.currency}."] if network.currency else []),
+            *(overview.sales_in_words(self.read) if self.read else []),
+            *([f"But {doubt_in_words(self.data_checks)}."] if self.data_checks else []),
         ]
 
     def tables(self) -> list[list[dict[str, Any]]]:
-        """Those of its columns, if it came from tables; then what each stage holds, and does."""
-        return [[dict(row) for row in self.understood], self.rows(), self._rules()]
+        """How its tables were read, if it has any; what each stage holds and does; the doubts."""
+        return [*self._reading(), self.rows(), self._rules(), as_rows(self.data_checks)]
+
+    def _reading(self) -> list[list[dict[str, Any]]]:
+        return (
+            overview.as_tables(self.read) if self.read else [[dict(row) for row in self.understood]]
+        )
 
     def _rules(self) -> list[dict[str, Any]]:
         network, rows = self.network, []
@@ -94,7 +118,8 @@ class Description(Finding):
 
     def excerpts(self) -> Sequence[Excerpt | None]:
         busiest = Excerpt.largest("stages with the most demand", self.network.demand_means.tolist())
-        return [None, busiest, busiest]
+        worst = Excerpt("worst data checks", range(len(self.data_checks)))
+        return [*[None] * len(self._reading()), busiest, busiest, worst]
 
     def rows(self) -> list[dict[str, Any]]:
         network = self.network
@@ -128,10 +153,10 @@ def _in_words(rule: LotRule, size: float) -> str:
 def describe(network: Network | Tables) -> Description:
     """Sum up a network, and point out what is probably a slip.
 
-    Given what `load_tables` read, it also says what each column was taken for.
+    Given what `load_tables` read, it also says what each table and column was taken for, which
+    rows count, what was sold in all, and which items' data is in doubt.
     """
-    understood = network.understood if isinstance(network, Tables) else ()
-    network = network.network if isinstance(network, Tables) else network
+    tables, network = (network, network.network) if isinstance(network, Tables) else (None, network)
     notes = overloads(network)
     if idle := [
         s.name for s, rate in zip(network.stages, network.demand_means, strict=True) if not rate
@@ -153,4 +178,4 @@ def describe(network: Network | Tables) -> Description:
             f"such as {listing(first)}, and each of them sees the full demand. Suppliers that are "
             "alternative sources each need a share."
         )
-    return Description(network, tuple(notes), understood)
+    return Description(network, tuple(notes), tables.understood if tables else (), read=tables)

@@ -5,7 +5,7 @@ Unquoted values stay text until the schema says what they are, so that a stage m
 """
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import yaml
@@ -22,14 +22,24 @@ class Unquoted(str):
     __slots__ = ()
 
 
-def _mapping(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+def merged(first: Any, second: Any) -> Any:
+    """Mappings are merged key by key, and lists are joined. Otherwise the second holds."""
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return {**first, **{key: merged(first.get(key), value) for key, value in second.items()}}
+    if list in (type(first), type(second)) and None not in (first, second):
+        first, second = (own if isinstance(own, list) else [own] for own in (first, second))
+        return [*first, *(item for item in second if item not in first)]
+    return first if second is None else second
+
+
+def _mapping(pairs: Iterable[tuple[Any, Any]], merging: bool = False) -> dict[str, Any]:
     mapping: dict[str, Any] = {}
     for key, value in pairs:
         if not isinstance(key, str):
             raise InputError("a key must be a word")
-        if key in mapping:
+        if key in mapping and not merging:
             raise InputError(f"the key {key!r} is given twice; keep one")
-        mapping[str(key)] = value
+        mapping[str(key)] = merged(mapping[key], value) if key in mapping else value
     return mapping
 
 
@@ -58,8 +68,8 @@ def parse_json(text: str) -> Any:
 class _YamlReader:
     """Builds values from the parser's events, which lets it stop a hostile file early."""
 
-    def __init__(self, events: Iterator[Any]) -> None:
-        self._events = events
+    def __init__(self, events: Iterator[Any], merging: bool) -> None:
+        self._events, self._merging = events, merging
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._count = 0
         self.line = 1
@@ -80,7 +90,7 @@ class _YamlReader:
             self._add(size)
             return value
         if event.tag and "python" in event.tag:
-            raise InputError(f"the tag {event.tag} is not allowed: a scenario never names code")
+            raise InputError(f"the tag {event.tag} is not allowed: a file never names code")
         self._add(1)
         if isinstance(event, yaml.ScalarEvent):
             empty = event.value in ("", "~", "null", "Null", "NULL")
@@ -98,9 +108,9 @@ class _YamlReader:
         if isinstance(start, yaml.SequenceStartEvent):
             return items
         self.line = start.start_mark.line + 1
-        mapping = _mapping(zip(items[::2], items[1::2], strict=True))
-        merged = mapping.pop("<<", [])
-        for defaults in merged if isinstance(merged, list) else [merged]:
+        mapping = _mapping(zip(items[::2], items[1::2], strict=True), self._merging)
+        shared = mapping.pop("<<", [])
+        for defaults in shared if isinstance(shared, list) else [shared]:
             if not isinstance(defaults, dict):
                 raise InputError("'<<' must be followed by keys and values, or an alias of some")
             mapping = defaults | mapping
@@ -112,8 +122,10 @@ class _YamlReader:
             raise InputError(f"with its aliases expanded, it is over {MAX_VALUES:,} values long")
 
 
-def parse_yaml(text: str) -> Any:
-    reader = _YamlReader(yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+def parse_yaml(text: str, merging: bool = False) -> Any:
+    """With `merging`, a key may stand several times, and a file of comments is an empty mapping."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    reader = _YamlReader(yaml.parse(text, Loader=loader), merging)
     try:
         documents = [document for document in reader.documents() if document is not None]
     except yaml.YAMLError as error:
@@ -127,8 +139,10 @@ def parse_yaml(text: str) -> Any:
         ) from None
     except InputError as error:
         raise InputError(f"line {reader.line}: {error}") from None
+    if merging and not documents:
+        return {}
     if len(documents) != 1:
-        raise InputError(f"it holds {len(documents)} YAML documents, and a scenario is exactly one")
+        raise InputError(f"it holds {len(documents)} YAML documents, and must hold exactly one")
     return documents[0]
 
 

@@ -1,32 +1,35 @@
 """A history by itself: as it is recorded, or as orders to replay."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from typing import Any
 
 from scsim.demand.history import History
-from scsim.errors import InputError, listing, located, warn
+from scsim.errors import InputError, listing, warn
 from scsim.files.disk import FilePath
-from scsim.files.planning.history import read_history
-from scsim.files.planning.items import row_name
-from scsim.files.planning.reading import Options, history_tables, read_sheets
-from scsim.files.sheets.tables import Faults
+from scsim.files.exports.reading import Reading
+from scsim.files.exports.sources import sheets_of
+from scsim.files.exports.steps import read_sales
+from scsim.files.sheets.frames import is_frame
 from scsim.model import OrderHistory
 
 
 def load_history(
-    path: FilePath, *, columns: Mapping[str, str] | None = None, encoding: str | None = None
+    path: FilePath | Any,
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    reading: FilePath | Mapping[str, Any] | None = None,
 ) -> History:
-    """The sales in a CSV file or workbook: order lines or period totals, long or wide.
+    """The sales in a file or a data frame: order lines or period totals, long or wide.
 
     Dated times become days since the start; plain numbers are times as they stand. Returns are
-    taken off the sales before them. `columns` is as for `load_tables`.
+    taken off the sales before them. `columns` and `reading` are as for `load_tables`.
     """
-    options, faults = Options(renames=columns or {}, encoding=encoding), Faults()
-    with located(str(path)):
-        tables = history_tables(read_sheets(Path(path), options), options, faults)
-        history = read_history(tables, row_name)
-    if unused := [title for table in tables for title in table.extras.values()]:
-        warn(f"these columns are not used: {listing(unused, len(unused))}")
+    said = Reading(Reading.load(reading).data, is_partial=True).with_options(columns=columns)
+    name = "history" if is_frame(path) else str(path)
+    history, found = read_sales(sheets_of(path, name, said, encoding), said)
+    for check in found:
+        warn(check.message)
     return history
 
 

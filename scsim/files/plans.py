@@ -1,27 +1,34 @@
 """`save_plan`: the user's own tables, with the plan in further columns."""
 
 import math
-from collections.abc import Iterator, Mapping
-from itertools import groupby
-from typing import Any, NamedTuple, Protocol
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Protocol
 
+from attrs import evolve
+
+from scsim.errors import InputError
 from scsim.estimates.overview import stock_values
 from scsim.files.disk import FilePath, check_output
-from scsim.files.planning.columns import EXPECTED, PLANNED
-from scsim.files.planning.items import Item
-from scsim.files.planning.tables import Tables
+from scsim.files.exports.items import Items
+from scsim.files.exports.records import Records
+from scsim.files.exports.tables import Tables
+from scsim.files.exports.titles import ADDED, NUMBERS, PLANNED, letters
 from scsim.files.scenario import SAVED_SUFFIXES, save
-from scsim.files.sheets.cells import Padded
-from scsim.files.sheets.headers import header_keys
-from scsim.files.sheets.numerals import is_number, parse_number
-from scsim.files.sheets.tables import Table
-from scsim.files.sheets.writing import WRITTEN_SUFFIXES, Grid, Numeral, write_grids
-from scsim.model import DemandResult, Estimate, Network, Result, Stage
+from scsim.files.sheets.cells import Padded, Percent, Sheet, cell_name
+from scsim.files.sheets.numerals import is_percentage
+from scsim.files.sheets.writing import WRITTEN_SUFFIXES, Numeral, grid, write_sheets
+from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
 from scsim.model.lots import LotPolicy
 from scsim.model.time_units import DAYS
 
 DIGITS = 4  # of an estimate
-_ADDED = {header_keys(title)[0] for title in (*PLANNED.values(), *EXPECTED)}
+_POINT, _LEVEL = PLANNED["planned_reorder_point"], PLANNED["planned_order_up_to"]
+
+Cells = dict[str, Any]
+Lines = dict[int, list[Any]]
 
 
 class Planned(Protocol):
@@ -30,7 +37,7 @@ class Planned(Protocol):
     @property
     def network(self) -> Network: ...
     @property
-    def failures(self) -> Mapping[str, str]: ...
+    def data_checks(self) -> Sequence[DataCheck]: ...
     def as_result(self) -> Result: ...
     def verdict(self, demand: DemandResult) -> str: ...
 
@@ -39,51 +46,55 @@ def save_plan(plan: Planned, tables: Tables, path: FilePath) -> None:
     """Write a plan for the network of `tables`, atomically.
 
     To .xlsx, .csv or .tsv, it writes the tables of the items' own file as they were, and adds the
-    plan's columns to the items. To .json or .yaml, or for a scenario, it saves `plan.network`.
+    plan's columns to the items. Where no table lists the items, the plan is a table of its own.
+    To .json or .yaml, or for a scenario, it saves `plan.network`.
     """
-    path = check_output(path, SAVED_SUFFIXES, tables.paths)
-    if tables.items is None or path.suffix.lower() not in WRITTEN_SUFFIXES:
+    path, items = check_output(path, SAVED_SUFFIXES, tables.paths), tables.items
+    if items is None or path.suffix.lower() not in WRITTEN_SUFFIXES:
         save(plan.network, path)
         return
-    added = dict(_added_cells(plan, list(tables.items)))
-    owners = {table: list(own) for table, own in groupby(tables.items, lambda i: i.rows[0].table)}
-    files, as_text = {table.sheet.file for table in owners}, path.suffix.lower() != ".xlsx"
-    first = next(iter(owners))
-    delimiter = first.sheet.delimiter if first.sheet.delimiter in (";", "|") else ","
-    mark = "," if as_text and first.sheet.delimiter and first.mark == "," else "."
-    grids: dict[str, Grid] = {}
-    for sheet in (sheet for sheet in tables.sheets if sheet.file in files):
-        lines = {number: list(line) for number, line in sheet.rows.items()}
-        for table, items in owners.items():
-            if table.sheet is sheet:
-                _add_columns(lines, table, items, added, plan.network)
-        grid = [[_cell(cell, as_text, mark) for cell in line] for line in lines.values()]
-        title = sheet.name or "plan"
-        grids[f"{title} {len(grids) + 1}" if title in grids else title] = _trimmed(grid)
-    write_grids(path, grids, delimiter)
+    added = list(_added_cells(plan, items, getattr(plan, "data_checks", ()) or tables.data_checks))
+    first, is_text = items.own_rows[0][0], path.suffix.lower() != ".xlsx"
+    files = {records.table.sheet.file for records, _, _ in items.own_rows}
+    sheets = [_own_sheet(items, plan.network, added)] if first.is_derived else []
+    for sheet in tables.sheets if not (sheets and is_text) else ():
+        if sheet.file in files:
+            sheets.append(_with_plan(sheet, items, plan.network, added, is_text))
+    delimiter = first.table.sheet.delimiter
+    mark = "," if is_text and delimiter and first.decimal_mark == "," else "."
+    sheets = [_as_written(sheet, is_text, mark) for sheet in sheets]
+    write_sheets(path, _named(sheets), delimiter if delimiter in (";", "|") else ",")
 
 
-def _added_cells(plan: Planned, items: list[Item]) -> Iterator[tuple[str, dict[str, Any]]]:
+def _added_cells(plan: Planned, items: Items, data_checks: Iterable[DataCheck]) -> Iterator[Cells]:
     network, result = plan.network, plan.as_result()
     values, unit = stock_values(network, result), network.time_unit
-    demands = {demand.stage: demand for demand in result.demands}
+    demands, doubts = {demand.stage: demand for demand in result.demands}, defaultdict(list)
+    for check in data_checks:
+        doubts[check.stage].append(check.message)
     cost_title = PLANNED["planned_holding_cost"] + (f" (per {unit})" if unit else "")
+    has_target, has_cost = (
+        items.has("fill_rate", "safety_factor"),
+        items.has("holding_cost", "holding_rate"),
+    )
     # The stages of outside vendors come after those of the items.
-    for item, stage, rate in zip(items, network.stages, network.demand_means, strict=False):
-        if item.name not in result.stages:
-            yield item.name, {"Verdict": "NOT planned"}
+    for k, (stage, rate) in enumerate(
+        zip(network.stages[: len(items)], network.demand_means, strict=False)
+    ):
+        doubt = {"Check": " ".join(doubts[stage.name])}
+        if stage.name not in result.stages:
+            yield {_POINT: None, "Verdict": "NOT planned"} | doubt
             continue
-        counted, demand = result.stages[item.name], demands.get(item.name)
+        counted, demand = result.stages[stage.name], demands.get(stage.name)
         own = counted.in_users_unit()
+        cover = round(float(counted.on_hand / rate) * DAYS[unit or "day"], 1) if rate else None
         cells = {
-            PLANNED["planned_reorder_point"]: own.reorder_point,
-            PLANNED["planned_order_up_to"]: own.order_up_to,
+            _POINT: own.reorder_point,
+            _LEVEL: own.order_up_to,
             "Planned safety stock": own.safety_stock,
             "Expected stock": own.on_hand,
-            "Expected stock value": values.get(item.name),
-            "Days of cover" if unit else "Time units of cover": (
-                round(float(counted.on_hand / rate) * DAYS[unit or "day"], 1) if rate else None
-            ),
+            "Expected stock value": values.get(stage.name),
+            "Days of cover" if unit else "Time units of cover": cover,
             "Expected fill rate": demand and demand.fill_rate,
             "Expected fill rate interval": demand and round(demand.fill_rate.ci or 0, DIGITS),
             "Verdict": plan.verdict(demand)
@@ -92,94 +103,160 @@ def _added_cells(plan: Planned, items: list[Item]) -> Iterator[tuple[str, dict[s
             if rate
             else "no demand",
         }
-        if demand and demand.target is not None and not item.has("fill_rate"):
+        if demand and demand.target is not None and not has_target[k]:
             cells[PLANNED["planned_target"]] = demand.target
-        if stage.holding_cost and not (item.has("holding_cost") or item.has("holding_rate")):
+        if stage.holding_cost and not has_cost[k]:
             cells[cost_title] = stage.holding_cost / stage.unit_size
-        yield item.name, cells
+        yield {title: _rounded(cell) for title, cell in cells.items()} | doubt
 
 
-def _add_columns(
-    lines: dict[int, list[Any]],
-    table: Table,
-    items: list[Item],
-    added: dict[str, dict[str, Any]],
-    network: Network,
-) -> None:
-    """Those of an earlier plan are replaced. A stage table also gets its new `base_stock`."""
-    head = lines[table.numbers[0]]
-    kept = [n for n, cell in enumerate(head) if header_keys(str(cell))[0] not in _ADDED]
-    width = max(len(lines[number]) for number in table.numbers)
-    kept += range(len(head), width)
-    titles = list(
-        dict.fromkeys(
-            title
-            for item in sorted(items, key=lambda i: -len(added[i.name]))
-            for title in added[item.name]
-        )
-    )
-    stages = {item.name: network.stage(item.name) for item in items}
-    plain = {
-        i.name
-        for i in items
-        if i.names_itself and not any(map(i.has, ("reorder_point", "order_up_to")))
-    }
-    if plain and "base_stock" not in table.titles:
-        titles.insert(0, "base_stock")
-    by_number = {item.rows[0].number: item for item in items}
-    for number in table.numbers:
-        line, item = lines[number] + [""] * (width - len(lines[number])), by_number.get(number)
-        cells = dict(zip(titles, titles, strict=True)) if number == table.numbers[0] else {}
-        if item:
-            line, cells = _with_numbers(line, table), dict(added[item.name])
-            if item.name in plain and _keeps_one_level(stages[item.name]):
-                cells["base_stock"] = level = added[item.name].get(
-                    PLANNED["planned_order_up_to"], item.text("base_stock")
+def _rounded(cell: Any) -> Any:
+    if isinstance(cell, float) and not math.isfinite(cell):
+        return None
+    return float(round(cell, DIGITS)) if isinstance(cell, Estimate) else cell
+
+
+def _titles(added: Iterable[Cells]) -> list[str]:
+    fullest_first = sorted(dict.fromkeys(map(tuple, added)), key=len, reverse=True)
+    titles = dict.fromkeys(title for own in fullest_first for title in own)
+    return sorted(titles, key="Check".__eq__)
+
+
+def _own_sheet(items: Items, network: Network, added: list[Cells]) -> Sheet:
+    rows, titles = [], _titles(added)
+    lead_time = "Lead time" + (f" ({network.time_unit}s)" if network.time_unit else "")
+    for item, location, stage, cells in zip(
+        items.items, items.locations, network.stages, added, strict=False
+    ):
+        row: Cells = {"Item": item} | ({"Location": location} if items.has_locations else {})
+        row |= {
+            lead_time: stage.processing_time.mean,
+            "Unit cost": stage.unit_cost and stage.unit_cost / stage.unit_size,
+        }
+        rows.append(row | {title: cells.get(title) for title in titles})
+    return Sheet("plan", dict(enumerate(grid(rows), 1)))
+
+
+def _with_plan(
+    sheet: Sheet, items: Items, network: Network, added: list[Cells], is_text: bool
+) -> Sheet:
+    lines = {number: list(line) for number, line in sheet.rows.items()}
+    for records in items.findings.records:
+        if records.table.sheet is sheet and records.kind and not records.is_derived:
+            _read_numbers(lines, records, is_text)
+    for records, own, rows in items.own_rows:
+        if records.table.sheet is sheet and not records.is_derived:
+            cells = {
+                int(records.numbers[row]): dict(added[k]) for k, row in zip(own, rows, strict=True)
+            }
+            if records.names_stages:
+                _add_base_stocks(
+                    lines,
+                    records,
+                    cells,
+                    {
+                        int(records.numbers[row]): network.stages[k]
+                        for k, row in zip(own, rows, strict=True)
+                    },
                 )
-                if "base_stock" in table.titles:
-                    line[table.names.index("base_stock")] = level
-            elif "base_stock" in table.titles and item.name in plain:
-                line[table.names.index("base_stock")] = ""
-        if any(cell != "" for cell in line):
-            lines[number] = [line[n] for n in kept] + [cells.get(title) for title in titles]
+            _add_columns(lines, records, cells)
+    columns = list(sheet.layout.columns)
+    if columns:
+        last = max([columns[-1], *(merge.last_column for merge in sheet.layout.merges)])
+        columns += range(last + 1, last + 1 + max(map(len, lines.values())) - len(columns))
+    return evolve(sheet, rows=lines, layout=evolve(sheet.layout, columns=columns))
 
 
-def _keeps_one_level(stage: Stage) -> bool:
-    return not (isinstance(stage.policy, LotPolicy) and stage.policy.names_reorder_point)
-
-
-def _with_numbers(line: list[Any], table: Table) -> list[Any]:
+def _read_numbers(lines: Lines, records: Records, is_text: bool) -> None:
     """The figures of a text file, which a workbook is to hold as numbers."""
-    figures = {n for n, name in enumerate(table.names) if name in table.columns.numbers}
-    return [
-        _Figure(cell, table.mark)
-        if type(cell) is str and (n in figures or n in table.periods) and is_number(cell)
-        else cell
-        for n, cell in enumerate(line)
-    ]
+    figures = [c for c in (*records.all(*NUMBERS), *records.periods) if c.place >= 0]
+    for column in figures if records.table.sheet.delimiter else ():
+        as_read, numbers = records.table.columns[column.place], {}
+        for cell in as_read.values:
+            with suppress(InputError):
+                number = records.number(cell, whole=column.role not in ("unit_cost", "price"))
+                numbers[cell] = (
+                    Numeral(cell) if is_text else Percent(number) if is_percentage(cell) else number
+                )
+        for line in map(lines.__getitem__, records.table.numbers.tolist()):
+            if column.place < len(line):
+                line[column.place] = numbers.get(line[column.place], line[column.place])
 
 
-class _Figure(NamedTuple):
-    text: str
-    mark: str | None
+def _add_base_stocks(
+    lines: Lines, records: Records, added: Mapping[int, Cells], stages: Mapping[int, Any]
+) -> None:
+    """A stage table is a scenario, and its `base_stock` is the plan's."""
+    column = records.get("base_stock")
+    ruled = records.numbers[records.filled("reorder_point") | records.filled("order_up_to")]
+    for number in added.keys() - set(ruled.tolist()):
+        policy, level = stages[number].policy, added[number].get(_LEVEL)
+        if level is None:
+            continue
+        level = "" if isinstance(policy, LotPolicy) and policy.names_reorder_point else level
+        if column:
+            _put(lines[number], column.place, level)
+        else:
+            cells = {"base_stock": level} | added[number]
+            added[number].clear()
+            added[number].update(cells)
 
 
-def _cell(cell: Any, as_text: bool, mark: str) -> Any:
-    if isinstance(cell, _Figure):
-        return Numeral(cell.text) if as_text else parse_number(cell.text, cell.mark, whole=True)
+def _add_columns(lines: Lines, records: Records, added: Mapping[int, Cells]) -> None:
+    """Those of an earlier plan are written over. The user's own are not, whatever their titles."""
+    numbers = [*records.table.header, *records.table.numbers.tolist()]
+    head = [letters(cell_name(cell)) for cell in lines[numbers[0]]]
+    start = head.index(letters(_POINT)) if letters(_POINT) in head else len(head)
+    earlier = {
+        key: place
+        for place, key in reversed(list(enumerate(head)))
+        if place >= start and key in ADDED
+    }
+    width = max(len(lines[number]) for number in numbers)
+    for number in numbers:
+        for place in earlier.values():
+            _put(lines[number], place, "")
+    for title in _titles(added.values()):
+        place = earlier.get(letters(title), width)
+        width += place == width
+        _put(
+            lines[numbers[0]],
+            place,
+            f"{title} (scsim)" if letters(title) in head[:start] else title,
+        )
+        for number, cells in added.items():
+            _put(lines[number], place, cells.get(title))
+
+
+def _put(line: list[Any], place: int, cell: Any) -> None:
+    line += [""] * (place + 1 - len(line))
+    line[place] = cell
+
+
+def _as_written(sheet: Sheet, is_text: bool, mark: str) -> Sheet:
+    rows = dict(sheet.rows)
+    while rows and not any(cell not in ("", None) for cell in rows[next(reversed(rows))]):
+        rows.popitem()
+    if is_text:
+        rows = {number: [_as_text(cell, mark) for cell in line] for number, line in rows.items()}
+    return evolve(sheet, rows=rows)
+
+
+def _as_text(cell: Any, mark: str) -> Any:
     if isinstance(cell, Padded):
-        return cell.shown
-    if isinstance(cell, Estimate):
-        cell = round(cell, DIGITS)
+        return Numeral(cell.shown)
+    if isinstance(cell, Percent):
+        return Numeral(f"{100 * cell:.15g}%".replace(".", mark))
     if isinstance(cell, float):
-        if not math.isfinite(cell):
-            return None
-        cell = int(cell) if cell.is_integer() else float(cell)
-        return Numeral(f"{cell:.15g}".replace(".", mark)) if as_text else cell
+        return Numeral(repr(float(cell)).removesuffix(".0").replace(".", mark))
     return cell
 
 
-def _trimmed(grid: Grid) -> Grid:
-    while grid and not any(cell not in ("", None) for cell in grid[-1]):
-        grid.pop()
-    return grid
+def _named(sheets: Sequence[Sheet]) -> list[Sheet]:
+    """No two alike. A text file's sheet is the plan, or else is named after the file."""
+    named: dict[str, Sheet] = {}
+    for sheet in sheets:
+        name = sheet.name or (Path(sheet.file).stem if named else "plan")
+        name = f"{name} {len(named) + 1}" if name.casefold() in named else name
+        named[name.casefold()] = evolve(sheet, name=name)
+    return list(named.values())

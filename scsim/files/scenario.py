@@ -1,41 +1,45 @@
 """Networks from and to files of every kind."""
 
+import gc
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from attrs import evolve
 
+from scsim.demand.checks import history_checks
 from scsim.demand.draft import Draft, for_stages
+from scsim.demand.history import History
 from scsim.errors import InputError, UnknownUnitError, located, require_choice
 from scsim.files.disk import FilePath, check_output, is_file, write_text
 from scsim.files.documents import json_text, parse_json, parse_yaml, yaml_text
+from scsim.files.exports.reading import OpenQuestionsError, Reading, Settings
+from scsim.files.exports.sources import DOCUMENT_SUFFIXES, holds_tables, sheets_of
+from scsim.files.exports.steps import read_export, read_sales
+from scsim.files.exports.tables import Tables
+from scsim.files.exports.writing import stage_tables
 from scsim.files.order_log import load_orders
-from scsim.files.planning.history import read_history
-from scsim.files.planning.items import row_name
-from scsim.files.planning.reading import Options, history_tables, read, read_sheets
-from scsim.files.planning.tables import Tables
-from scsim.files.planning.writing import stage_tables
 from scsim.files.schema import from_data, to_data
 from scsim.files.sheets.cells import Sheet
-from scsim.files.sheets.delimited import TEXT_SUFFIXES
 from scsim.files.sheets.encodings import read_text
-from scsim.files.sheets.tables import Faults
-from scsim.files.sheets.workbooks import WORKBOOK_SUFFIXES, is_workbook
+from scsim.files.sheets.frames import is_frame
+from scsim.files.sheets.workbooks import is_workbook
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
-from scsim.model import Network, OrderHistory, checks, time_units
+from scsim.model import DataCheck, Network, OrderHistory, time_units
+from scsim.model.data_checks import worst_first
 from scsim.model.frames import Rows
 
-DOCUMENT_SUFFIXES = (".json", ".yaml", ".yml")
-HIGHEST_HOLDING_RATE = 3  # a greater one is surely a percentage
 SAVED_SUFFIXES = DOCUMENT_SUFFIXES + WRITTEN_SUFFIXES
+# Such doubts change nothing about an item that no demand reaches.
+_OF_ITEMS_IN_DEMAND = ("discontinued", "no_lead_time", "no_cost", "lead_time")
 
 
 def load(path: FilePath, *more: FilePath, encoding: str | None = None, **options: Any) -> Network:
-    """Read a scenario (JSON, YAML) or a planner's tables (CSV, TSV, .xlsx, .xls, .ods).
+    """Read a scenario (JSON, YAML) or a planner's tables (CSV, TSV, .xlsx, .xls, .ods, Parquet).
 
     The arguments are those of `load_tables`, of whose result this is the `network`.
     """
@@ -43,22 +47,24 @@ def load(path: FilePath, *more: FilePath, encoding: str | None = None, **options
 
 
 def load_tables(
-    path: FilePath,
-    *more: FilePath,
-    history: FilePath | None = None,
+    path: FilePath | Any,
+    *more: FilePath | Any,
+    history: FilePath | Any = None,
     holding_rate: float | None = None,
     fill_rate: float | None = None,
     time_unit: str | None = None,
     columns: Mapping[str, str] | None = None,
     predictive: bool = True,
     encoding: str | None = None,
+    reading: FilePath | Mapping[str, Any] | None = None,
 ) -> Tables:
-    """Read a network, and keep its tables, its history and the warnings about them.
+    """Read a network, and keep its tables, its history and the doubts about them.
 
     Args:
-        path: A scenario, or a file of tables: items, a bill of materials, lanes and a history.
-        more: Further files of tables.
-        history: A file of sales, in place of any history in the other files.
+        path: A scenario, or a file of tables: items, a bill of materials, lanes, purchases and a
+            history. A data frame will do for a file, and so will a mapping of names to frames.
+        more: Further files of tables, or frames.
+        history: A file or frame of sales, in place of any history in the others.
         holding_rate: The yearly share of `unit_cost` that it costs to hold a unit, for the rows
             that have no holding cost.
         fill_rate: The target of the rows with demand that have none.
@@ -67,36 +73,108 @@ def load_tables(
             "ignore" leaves a column out.
         predictive: Whether demand from a history allows for what the history leaves uncertain.
         encoding: Only needed for a text file in a code page that is misread.
+        reading: A reading file, or its content as a mapping. The other arguments go before it.
+
+    Raises:
+        OpenQuestionsError: If the tables can be read in several ways that give different plans.
     """
-    options = Options(
-        checks.optional(checks.non_negative)(holding_rate, "holding_rate"),
-        checks.optional(checks.share)(fill_rate, "fill_rate"),
-        checks.optional(time_units.time_unit)(time_unit, "time_unit"),
-        dict(columns or {}),
-        encoding,
+    options = {"holding_rate": holding_rate, "fill_rate": fill_rate, "time_unit": time_unit}
+    said = Reading.load(reading).with_options(columns=dict(columns or {}), **options)
+    sources, sales = (
+        _named([path, *more], "table"),
+        _named([history] * (history is not None), "history"),
     )
-    if options.holding_rate and options.holding_rate > HIGHEST_HOLDING_RATE:
-        raise InputError("holding_rate is a share of the unit cost; write 0.25 for 25%")
-    paths = [Path(path), *map(Path, more)]
-    history_paths = [] if history is None else [Path(history)]
-    with _kept_warnings() as told:
-        sold = [sheet for file in history_paths for sheet in _sheets(file, options, named=True)]
-        if more or _holds_tables(paths[0]):
-            sheets = [sheet for file in paths for sheet in _sheets(file, options, file != paths[0])]
-            with located(str(path)):
-                draft, items, understood = read(sheets, sold, paths[0].stem, options)
+    files = [
+        own
+        for own in (*sources.values(), *sales.values(), reading)
+        if isinstance(own, str | PathLike)
+    ]
+    first = next(iter(sources))
+    with _kept_warnings() as told, _without_collecting():
+        sold = [
+            sheet for name, own in sales.items() for sheet in sheets_of(own, name, said, encoding)
+        ]
+        if more or not isinstance(path, str | PathLike) or holds_tables(Path(path)):
+            sheets = [
+                s for name, own in sources.items() for s in sheets_of(own, name, said, encoding)
+            ]
+            tables = _of_export(sheets, sold, first, said, predictive)
         else:
-            with located(str(path)):
-                scenario = _scenario(paths[0], encoding)
-                draft, items, understood, sheets = _draft(scenario, sold, options), None, [], []
-        with located(str(path)):
-            draft = evolve(draft, predictive=predictive)
-            as_it_is = items is None and not (sold or holding_rate or fill_rate or time_unit)
-            network = scenario if as_it_is else draft.network()
-    messages = tuple(str(warning.message) for warning in told)
-    return Tables(
-        network, tuple(understood), messages, (*paths, *history_paths), draft, items, sheets
+            with located(first):
+                scenario = _scenario(Path(path), encoding)
+            tables = _of_scenario(scenario, sold, first, said, predictive)
+    return evolve(
+        tables, warnings=tuple(str(own.message) for own in told), paths=tuple(map(Path, files))
     )
+
+
+def _named(sources: list[Any], word: str) -> dict[str, Any]:
+    """A frame without a name is "table 1", by its place among the arguments."""
+    named: dict[str, Any] = {}
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, Mapping):
+            named |= source
+        elif is_frame(source):
+            named[f"{word} {number}" if word == "table" else word] = source
+        elif isinstance(source, str | PathLike):
+            named[str(source)] = source
+        else:
+            raise InputError(
+                f"a table must be a file's name or a data frame, not {type(source).__name__}"
+            )
+    return named
+
+
+def _of_export(
+    sheets: list[Sheet], sold: list[Sheet], file: str, reading: Reading, predictive: bool
+) -> Tables:
+    export = read_export(sheets, sold, Path(file).stem, reading)
+    draft = evolve(export.draft, predictive=predictive)
+    with located(file):
+        network = draft.network()
+
+    def matters(check: DataCheck) -> bool:
+        return (
+            check.kind not in _OF_ITEMS_IN_DEMAND
+            or network.demand_means[network.graph.index[check.stage]] > 0
+        )
+
+    understood = tuple(
+        {
+            "sheet": account.sheet,
+            "table": account.kind,
+            "rows": account.rows,
+            "column": title,
+            "read_as": read_as,
+        }
+        for account in export.accounts
+        for title, read_as in account.columns
+    )
+    return Tables(
+        network,
+        understood,
+        (),
+        (),
+        draft,
+        export.items,
+        sheets,
+        data_checks=worst_first(filter(matters, export.data_checks)),
+        history=export.history,
+        reading=export.reading,
+        accounts=export.accounts,
+    )
+
+
+def _of_scenario(
+    scenario: Network, sold: list[Sheet], file: str, reading: Reading, predictive: bool
+) -> Tables:
+    history, found = read_sales(sold, reading) if sold else (None, [])
+    with located(file):
+        draft = evolve(_draft(scenario, history, reading.settings), predictive=predictive)
+        network = draft.network() if sold or reading.settings.changes_a_scenario else scenario
+    found += history_checks(history) if history else []
+    found = [check for check in found if check.stage in network.graph.index]
+    return Tables(network, (), (), (), draft, data_checks=worst_first(found), history=history)
 
 
 @contextmanager
@@ -111,16 +189,16 @@ def _kept_warnings() -> Iterator[list[warnings.WarningMessage]]:
             warnings.warn(warning.message, stacklevel=4)
 
 
-def _holds_tables(path: Path) -> bool:
-    with located(str(path)):
-        return path.suffix.lower() in TEXT_SUFFIXES + WORKBOOK_SUFFIXES or is_workbook(path)
-
-
-def _sheets(path: Path, options: Options, named: bool) -> list[Sheet]:
-    with located(str(path)):
-        if path.suffix.lower() in DOCUMENT_SUFFIXES and not is_workbook(path):
-            raise InputError("it is a scenario, and only tables can be given as several files")
-        return [evolve(sheet, file=str(path) * named) for sheet in read_sheets(path, options)]
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The garbage collector would go through millions of cells again and again, to find nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _scenario(path: Path, encoding: str | None) -> Network:
@@ -135,12 +213,11 @@ def _scenario(path: Path, encoding: str | None) -> Network:
     return from_data(_parse(read_text(path, encoding), path), history)
 
 
-def _draft(network: Network, sold: list[Sheet], options: Options) -> Draft:
+def _draft(network: Network, history: History | None, options: Settings) -> Draft:
     """A scenario, with what the options add to it."""
     unit = network.time_unit or options.time_unit
     draft = Draft.of(network, options.fill_rate)
     draft = evolve(draft, labels={**draft.labels, "time_unit": unit})
-    history = read_history(history_tables(sold, options, Faults()), row_name) if sold else None
     if unit is None and (options.holding_rate or (history and history.time_unit)):
         raise UnknownUnitError(
             "its time unit cannot be told; give it with --time-unit, or as 'time_unit'"
@@ -185,6 +262,18 @@ def save(network: Network, path: FilePath) -> None:
         write_text(path, content)
     else:
         write_tables(path, content)
+
+
+def save_reading(read: Tables | OpenQuestionsError, path: FilePath) -> None:
+    """Draft a reading file, from what `load_tables` gave or raised. It replaces no other file."""
+    text = read.reading if isinstance(read, Tables) else read.draft
+    if not text:
+        raise InputError("a scenario needs no reading file; only tables do")
+    if is_file(Path(path)):
+        raise InputError(
+            f"{path}: it already exists, and may hold your answers; choose another name"
+        )
+    write_text(check_output(path, (".yaml", ".yml")), text)
 
 
 def saved_form(network: Network, path: Path) -> str | dict[str, Rows]:

@@ -1,5 +1,6 @@
 """The object model: frozen values that describe a supply chain and its performance."""
 
+from scsim.model.data_checks import DataCheck
 from scsim.model.demand import DemandStream, OrderHistory, RateProfile
 from scsim.model.elements import Arc, Disruption, Stage
 from scsim.model.estimate import Estimate
@@ -18,6 +19,7 @@ __all__ = [
     "Arc",
     "Backorder",
     "Constant",
+    "DataCheck",
     "DelayDistribution",
     "DemandResult",
     "DemandStream",

@@ -240,7 +240,7 @@ class Result(Finding):
         )
         return ["base_stock"] if only_base_stock else ["reorder_point", "order_up_to"]
 
-    def excerpts(self) -> list[Excerpt]:
+    def excerpts(self) -> list[Excerpt | None]:
         costs = [stage.holding_cost for stage in self.stages.values()]
         gaps = {
             j: d.fill_rate - d.target

@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from attrs import frozen
+from attrs import field, frozen
 
-from scsim.model import Estimate
+from scsim.model import DataCheck, Estimate
+from scsim.model.data_checks import doubt_in_words
 from scsim.model.estimate import plain
 from scsim.model.frames import Finding
 
@@ -39,6 +40,7 @@ class Backtest(Finding):
         settings: The lengths of the two parts of the history, the count of items, and the seed.
         stock_measure: What `stock_value` is: with no unit costs it is the holding cost.
         notes: What was left out, and reasons for caution.
+        data_checks: Doubts about the data of single items.
     """
 
     plan: Delivery
@@ -49,6 +51,7 @@ class Backtest(Finding):
     settings: dict[str, Any]
     stock_measure: str
     notes: tuple[str, ...]
+    data_checks: tuple[DataCheck, ...] = field(default=(), kw_only=True)
 
     def _named(self) -> dict[str, Delivery]:
         ways = {"plan": self.plan, "current": self.current, "formula": self.formula}
@@ -62,6 +65,7 @@ class Backtest(Finding):
             **plain("formula_needs", self.formula_needs),
             "stock_measure": self.stock_measure,
             "settings": self.settings,
+            "data_checks": [check._asdict() for check in self.data_checks],
             "notes": list(self.notes),
         }
 
@@ -72,6 +76,10 @@ class Backtest(Finding):
         return [[{"levels": name} | way._asdict() for name, way in self._named().items()]]
 
     def summary(self) -> list[str]:
+        doubt = f"But {doubt_in_words(self.data_checks)}, which 'scsim check' lists."
+        return self._findings() + [doubt] * bool(self.data_checks)
+
+    def _findings(self) -> list[str]:
         settings, plan = self.settings, self.plan
         unit = f"{settings['time_unit'] or 'time unit'}s"
         lines = [

@@ -4,6 +4,7 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+from attrs import evolve
 from scipy import interpolate, special
 
 from scsim.compute.cluster import Failure, run_locally
@@ -81,8 +82,10 @@ def backtest(
             bar.step(len(sums), len(parts))
     by_part = np.array([sums[number] for number in range(len(parts))])
     if stretches == 1:  # each part is a batch, and stands for an equal share of the whole
-        return trial.outcome(by_part[:, 0], np.full(len(parts), np.ptp(edges) / len(parts)))
-    return trial.outcome(by_part.sum(axis=0), np.diff(edges))
+        found = trial.outcome(by_part[:, 0], np.full(len(parts), np.ptp(edges) / len(parts)))
+    else:
+        found = trial.outcome(by_part.sum(axis=0), np.diff(edges))
+    return evolve(found, data_checks=tables.data_checks)
 
 
 class _Item(NamedTuple):
@@ -106,7 +109,7 @@ class _Trial:
         self._items = {}
         for stage, totals in zip(early.sales, early.totals(), strict=True):
             if sales := len(early.sales[stage].times):
-                known, span = totals[~np.isnan(totals)], history.span - history.launch(stage)
+                known, span = totals[~np.isnan(totals)], history.observed_time(stage)
                 self._items[stage] = _Item(
                     known.mean() / early.step,
                     known.var(ddof=min(len(known) - 1, 1)) / early.step,

@@ -1,7 +1,7 @@
 """`optimize`: the least cost at which every stream meets its target, verified."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from statistics import fmean
@@ -13,21 +13,27 @@ from scsim.compute.parallel import worker_count
 from scsim.compute.parts import Task
 from scsim.compute.progress import Progress, announce_duration, in_words
 from scsim.errors import InputError, ScsimError, UnsupportedError, require_choice
+from scsim.files import Tables
 from scsim.files.disk import FilePath
-from scsim.model import Network, checks
+from scsim.files.journal import Journal
+from scsim.model import DataCheck, Network, checks
+from scsim.model.data_checks import worst_first
 from scsim.model.scope import extensions, has_fixed_orders, has_users_rules, require_fixed_orders
+from scsim.model.time_units import DAYS
 from scsim_analytic.dp.adjusting import check_tree
-from scsim_analytic.optimize.part import Request, plan_part, prices_shortage, seconds_to_simulate
+from scsim_analytic.optimize.part import Request, prices_shortage, seconds_to_simulate
 from scsim_analytic.optimize.plan import Plan
-from scsim_analytic.optimize.portfolio import plan_portfolio
+from scsim_analytic.optimize.portfolio import plan_portfolio, plan_whole
 
 METHODS = ("auto", "dp", "guaranteed-service")
 PARTS_TIMED = 8  # to tell how long a search by simulation of many parts will take
+# Stock for over a year is a doubt if it is also more than a few orders of the usual size.
+LONG_COVER_DAYS, FEW_ORDERS = 365, 5
 Bound = int | tuple[int | None, int | None]
 
 
 def optimize(
-    network: Network,
+    network: Network | Tables,
     *,
     method: str = "auto",
     bounds: Mapping[str, Bound] | None = None,
@@ -41,6 +47,7 @@ def optimize(
     progress: bool = False,
     scheduler: str | None = None,
     resume: FilePath | None = None,
+    keep_parts: bool = False,
 ) -> Plan:
     """The whole levels of least total cost that meet every fill-rate target.
 
@@ -53,7 +60,8 @@ def optimize(
 
     Args:
         network: Any network, with a `fill_rate` on its streams, a `backorder_cost` or
-            `lost_sale_cost` on its stages, or both.
+            `lost_sale_cost` on its stages, or both. Given what `load_tables` read, the plan also
+            has the `data_checks`.
         method: "auto" searches on exact samples under base stock, lots and reviews, and else by
             simulation, where it also chooses what a rule lists as `tunable`. "dp" is the paper's
             dynamic program on the two-moment approximation, for trees under base stock.
@@ -75,7 +83,9 @@ def optimize(
         scheduler: The address of a Dask scheduler, to plan the parts there.
         resume: A folder in which each part's plan is saved as soon as it is found. After an
             interruption or a failure, the same call goes on from there. It is removed at the end.
+        keep_parts: Leave that folder, for a caller who has yet to save the plan.
     """
+    tables, network = (network, network.network) if isinstance(network, Tables) else (None, network)
     require_choice("method", method, METHODS)
     bounded = _bounded(checks.instance(Network)(network, "network"), bounds or {})
     if choose_batches and method != "auto":
@@ -88,15 +98,20 @@ def optimize(
     time_limit = checks.optional(checks.positive)(time_limit, "time_limit")
     effort, seed = checks.positive(effort, "effort"), checks.count(seed, "seed")
     request = Request(method, choose_batches, effort, adjust, seed, frozen_times)
-    workers, folder = worker_count(workers), None if resume is None else Path(resume)
+    workers = worker_count(workers)
+    journal = None if resume is None or has_users_rules(bounded) else Journal(Path(resume))
     with Progress("Optimizing", progress) as bar:
         # A user's rule may look at any stage, or ship to it.
         whole = (len(bounded.graph.parts) == 1 and scheduler is None) or has_users_rules(bounded)
         _announce(request, (bounded,) if whole else bounded.parts, workers, time_limit, bar)
         if whole:
-            plan = plan_part(request, Task(bounded, workers, time_limit), bar)
+            plan = plan_whole(Task(bounded, workers, time_limit), request, bar, journal)
         else:
-            plan = plan_portfolio(bounded, request, workers, time_limit, bar, scheduler, folder)
+            plan = plan_portfolio(bounded, request, workers, time_limit, bar, scheduler, journal)
+    if journal and not (plan.failures or keep_parts):
+        journal.discard(journal.keys())
+    if tables:
+        plan = evolve(plan, data_checks=worst_first([*tables.data_checks, *_long_covers(plan)]))
     # The bounds that were given for this call alone do not stay in the network.
     if not bounds:
         return plan
@@ -105,6 +120,20 @@ def optimize(
         for stage, own in zip(plan.network.stages, network.stages, strict=True)
     ]
     return evolve(plan, network=evolve(network, stages=stages))
+
+
+def _long_covers(plan: Plan) -> Iterator[DataCheck]:
+    network = plan.network
+    for k, stage in enumerate(network.stages if network.time_unit else ()):
+        rate, result = network.demand_means[k], plan.stages.get(stage.name)
+        if rate and result:
+            days = result.on_hand / rate * DAYS[str(network.time_unit)]
+            if (
+                days > LONG_COVER_DAYS
+                and result.on_hand > FEW_ORDERS * rate / network.order_rates[k]
+            ):
+                message = f"Its planned stock would last {days / DAYS['year']:.1f} years; look at its lots, units and sales."
+                yield DataCheck(stage.name, "long_cover", message)
 
 
 def service_curve(

@@ -11,7 +11,8 @@ from attrs import evolve, field, fields, frozen
 from scsim.errors import UnsupportedError
 from scsim.estimates.overview import Overviews
 from scsim.files.schema import dump
-from scsim.model import DemandResult, Estimate, Network, Result
+from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
+from scsim.model.data_checks import as_rows, doubt_in_words
 from scsim.model.estimate import plain
 from scsim.model.frames import MOST_ROWS, Excerpt
 
@@ -67,6 +68,7 @@ class Plan(Result):
             "guaranteed-service", expects of the plan.
         failures: Why a part could not be planned, by the name of its first stage. Such a part
             keeps its levels in `network`, and is left out of all figures.
+        data_checks: Doubts about the data of single items, if the plan was made from `Tables`.
     """
 
     network: Network = field(kw_only=True)
@@ -74,6 +76,7 @@ class Plan(Result):
     sized_alone: Result | None = field(default=None, kw_only=True)
     predicted: Result | None = field(default=None, kw_only=True)
     failures: Mapping[str, str] = field(factory=dict, kw_only=True)
+    data_checks: tuple[DataCheck, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def of(cls, result: Result, network: Network, **beside: Any) -> "Plan":
@@ -145,6 +148,7 @@ class Plan(Result):
             if label := getattr(self.network, key):
                 data[key] = label
         data |= self._in_money(self)
+        data["data_checks"] = [check._asdict() for check in self.data_checks]
         if self.failures:
             data["failures"] = dict(self.failures)
         for stage in self.network.stages:
@@ -221,14 +225,16 @@ class Plan(Result):
                 f"Parts that are left as they were, and out of all figures: {len(self.failures):,}."
             )
             verdict = verdict.replace("Every target", "Every other target")
+        if self.data_checks:
+            verdict = verdict.replace("is confirmed", "is met")
         if all(demand.target is None for demand in self.demands):
-            return [
-                *lines,
-                "There are no fill-rate targets. The costs are from fresh random numbers.",
-            ]
-        if all(demand.fill_rate.ci is None for demand in self.demands):
-            return [*lines, f"{verdict} by exact figures."]
-        return [*lines, f"{verdict} to within {TOLERANCE:g} on fresh random numbers."]
+            verdict = "There are no fill-rate targets. The costs are from fresh random numbers"
+        elif all(demand.fill_rate.ci is None for demand in self.demands):
+            verdict += " by exact figures"
+        else:
+            verdict += f" to within {TOLERANCE:g} on fresh random numbers"
+        doubt = f", but {doubt_in_words(self.data_checks)}" if self.data_checks else ""
+        return [*lines, f"{verdict}{doubt}."]
 
     def _prediction(self, predicted: Result) -> str:
         if self.method == "dp":
@@ -242,7 +248,7 @@ class Plan(Result):
             return promise
         return f"{promise} and every target. The plan's mean gap to them is {fmean(gaps):+.3f}."
 
-    def excerpts(self) -> list[Excerpt]:
+    def excerpts(self) -> list[Excerpt | None]:
         changes = [
             abs(stage.holding_cost - self.current.stages[name].holding_cost)
             for name, stage in self.stages.items()
@@ -251,6 +257,8 @@ class Plan(Result):
         return [
             Excerpt.largest("stages whose cost changes most", changes),
             Excerpt("streams that are not confirmed", doubtful),
+            *[None] * bool(self.parameters),
+            Excerpt("worst data checks", range(len(self.data_checks))),
         ]
 
     def tables(self) -> list[list[dict[str, Any]]]:
@@ -274,4 +282,4 @@ class Plan(Result):
             for stage, values in self.parameters.items()
             for name, value in values.items()
         ]
-        return [stages, demands, chosen] if chosen else [stages, demands]
+        return [stages, demands, *(rows for rows in (chosen, as_rows(self.data_checks)) if rows)]

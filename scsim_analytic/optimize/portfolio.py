@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from attrs import evolve
 
 from scsim.compute.cluster import Failure
-from scsim.compute.parts import MANY_PARTS, solve_parts
+from scsim.compute.parts import MANY_PARTS, Task, solve_parts
 from scsim.compute.progress import Progress
 from scsim.errors import TimeLimitError
 from scsim.estimates.joining import joined
@@ -23,6 +22,22 @@ from scsim_analytic.optimize.plan import BASELINES, Plan
 
 # No part of several stages is searched and checked in less than so many seconds.
 LEAST_SECONDS = 0.05
+_RULES = ("policy", "allocation")  # of a stage, whose parameters a search may choose
+
+
+def plan_whole(task: Task, request: Request, bar: Progress, journal: Journal | None) -> Plan:
+    if not journal:
+        return plan_part(request, task, bar)
+    key = fingerprint(task.part, request._asdict() | {"time_limit": task.time_limit})
+    if plan := _read(journal, key, task.part):
+        return evolve(plan, notes=(f"It was already planned in {journal.folder}.", *plan.notes))
+    try:
+        plan = plan_part(request, task, bar)
+    except BaseException:
+        journal.discard(())
+        raise
+    journal.write(key, _saved(plan))
+    return plan
 
 
 def plan_portfolio(
@@ -32,11 +47,10 @@ def plan_portfolio(
     time_limit: float | None,
     bar: Progress,
     scheduler: str | None,
-    resume: Path | None,
+    journal: Journal | None,
 ) -> Plan:
     parts = dict(enumerate(network.parts))
     request = request._replace(many=len(parts) > MANY_PARTS)
-    journal = resume and Journal(resume)
     options = request._asdict() | {"time_limit": time_limit}
     keys = {n: fingerprint(part, options) for n, part in parts.items()} if journal else {}
     plans = {
@@ -54,13 +68,17 @@ def plan_portfolio(
         plans[number] = outcome
         if journal:
             journal.write(keys[number], _saved(outcome))
-    if journal and not (failures and plans):
-        journal.discard(journal.keys())
     if not plans:
+        if journal:
+            journal.discard(journal.keys())
         raise failures[min(failures)].error
     plan = _joined(network, [plans[number] for number in sorted(plans)])
     reasons = {parts[n].stages[0].name: str(failures[n].error) for n in sorted(failures)}
-    resumed = [f"{reused:,} parts were already planned in {resume}."] if reused else []
+    resumed = (
+        [f"{reused:,} parts were already planned in {journal.folder}."]
+        if journal and reused
+        else []
+    )
     return evolve(plan, failures=reasons, notes=(*resumed, *plan.notes))
 
 
@@ -101,7 +119,8 @@ def _joined(network: Network, plans: list[Plan]) -> Plan:
 def _saved(plan: Plan) -> dict[str, Any]:
     beside = {name: result for name in BASELINES if (result := getattr(plan, name))}
     rules = [
-        {"level": int(level), "policy": stage.policy and dump(stage.policy)}
+        {key: (rule := getattr(stage, key)) and dump(rule) for key in _RULES}
+        | {"level": int(level)}
         for stage, level in zip(plan.network.stages, plan.network.level_array, strict=True)
     ]
     return {"result": pack(plan.as_result()), "beside": pack(beside), "rules": rules}
@@ -112,7 +131,8 @@ def _read(journal: Journal, key: str, part: Network) -> Plan | None:
         return None
     stages = [
         at_level(
-            evolve(stage, policy=read_value("policy", rule["policy"]), base_stock=0), rule["level"]
+            evolve(stage, **{key: read_value(key, rule[key]) for key in _RULES}, base_stock=0),
+            rule["level"],
         )
         for stage, rule in zip(part.stages, saved["rules"], strict=True)
     ]

@@ -51,9 +51,9 @@ class Figures:
             del self._results["now"]
         self._cost = "yearly cost" if network.time_unit else "cost per time unit"
         self._locations: dict[str, list[str]] = {}
-        for item in tables.items if tables and tables.items else ():
-            if item.location:
-                self._locations.setdefault(item.location, []).append(item.name)
+        if items := tables and tables.items:
+            for location, own in items.at_location.items():
+                self._locations[location] = [items.names[k] for k in own]
         self._demands: dict[tuple[str, str], list[DemandResult]] = {}
         for when, result in self._results.items():
             for demand in result.demands:

@@ -1,8 +1,10 @@
 """What a report says in words: the finding, the exceptions and the assumptions."""
 
+from collections.abc import Sequence
 from importlib.metadata import version
 
-from scsim.model import Network, Result, size_alone
+from scsim.model import DataCheck, Network, Result, size_alone
+from scsim.model.data_checks import stages_in_words
 from scsim.model.scope import has_fixed_orders, is_base_stock
 from scsim_analytic.optimize import Plan
 from scsim_analytic.optimize.plan import TOLERANCE, is_confirmed
@@ -12,6 +14,11 @@ MOST_EXCEPTIONS = 20
 
 
 def finding_of(network: Network, plan: Plan, figures: Figures) -> str:
+    doubt = f" The data of {stages_in_words(plan.data_checks)} is in doubt; see the exceptions."
+    return _service_and_cost(network, plan, figures) + doubt * bool(plan.data_checks)
+
+
+def _service_and_cost(network: Network, plan: Plan, figures: Figures) -> str:
     doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
     targets = sum(demand.target is not None for demand in plan.demands)
     service = "meets every fill-rate target" if targets else "weighs stock against backorders"
@@ -45,7 +52,7 @@ def finding_of(network: Network, plan: Plan, figures: Figures) -> str:
     return ". ".join(sentences) + "."
 
 
-def exceptions(result: Result) -> list[str]:
+def exceptions(result: Result, data_checks: Sequence[DataCheck]) -> list[str]:
     if isinstance(result, Plan):
         lines = [
             f"The part with {name} could not be planned: {why}."
@@ -60,7 +67,12 @@ def exceptions(result: Result) -> list[str]:
         for d in short
     ]
     if more := len(lines[MOST_EXCEPTIONS:]):
-        return [*lines[:MOST_EXCEPTIONS], f"There are {more:,} more; search the table for NOT."]
+        lines[MOST_EXCEPTIONS:] = [f"There are {more:,} more; search the table for NOT."]
+    lines += [f"{check.stage}: {check.message}" for check in data_checks[:MOST_EXCEPTIONS]]
+    if more := len(data_checks[MOST_EXCEPTIONS:]):
+        lines.append(
+            f'There are {more:,} more data checks; the plan\'s column "Check" has them all.'
+        )
     return lines or ["There are none."]
 
 

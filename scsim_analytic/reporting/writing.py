@@ -45,7 +45,10 @@ def write_report(
     curve: dict[float, Plan] = {}
     try:
         plan = optimize(
-            network, time_limit=time_limit and PLAN_SHARE * time_limit, effort=effort, **common
+            tables or network,
+            time_limit=time_limit and PLAN_SHARE * time_limit,
+            effort=effort,
+            **common,
         )
     except (UnsupportedError, InfeasibleError) as reason:
         result, shown = simulate(network, **common), network
@@ -66,7 +69,12 @@ def write_report(
         finding=finding,
         figures=figures.headlines(),
         lists=[
-            ("Exceptions", exceptions(result)),
+            (
+                "Exceptions",
+                exceptions(
+                    result, getattr(result, "data_checks", tables.data_checks if tables else ())
+                ),
+            ),
             ("About the input", tables.warnings if tables else ()),
         ],
         tables=[table for table in figures.tables() if table.rows],

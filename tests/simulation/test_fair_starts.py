@@ -38,7 +38,7 @@ def test_all_methods_stay_on_the_lattice_of_the_start(rule):
 
 def test_a_lattice_that_changes_now_and_then_is_pointed_out():
     result = evaluate(depot_and_shop(BaseStock(multiple=12), rate=3.5), samples=500, workers=1)
-    assert "nearly always whole lots" in result.notes[0]
+    assert any("nearly always whole lots" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, time
 from typing import Any, NamedTuple
 
-from attrs import frozen
+from attrs import field, frozen
 
 from scsim.errors import InputError
 
@@ -19,6 +19,8 @@ _ERROR_TEXT = re.compile(
     r"#(?:REF!|DIV/0!|VALUE!|NUM!|NULL!|SPILL!|CALC!|NAME\?|N/A|NV|BEZUG!|WERT!|ZAHL!)|Err:\d{3}"
 )
 _PADDED_FORMAT = re.compile(r"00+|0+\.0+")
+_LITERAL = re.compile(r'"[^"]*"|\\.')  # text that a number format only prints
+UNCOMPUTED = "the uncomputed formula "
 
 Cells = dict[int, dict[int, Any]]
 """The cells that hold something, by row and then by column, both counted from 1."""
@@ -28,6 +30,10 @@ class Padded(float):
     """A number that its cell shows with extra zeros, as the name 007 or 1.10 would be."""
 
     shown: str
+
+
+class Percent(float):
+    """A number that its cell shows as a percentage: 0.25 for 25%."""
 
 
 class Broken(str):
@@ -46,16 +52,32 @@ class Merge(NamedTuple):
 
 
 @frozen
-class Sheet:
-    """Rows by their number. `name` is empty and `delimiter` is set for a text file.
+class Layout:
+    """How a workbook shows a sheet, so that it can be written again as it was.
 
-    `file` is only set where messages would not otherwise say which file is meant.
+    Attributes:
+        columns: For each place in a line, the number of its column.
+        merges: Its merged cells.
+        formats: The number formats other than the general one, by row and then by column.
+        widths: By column.
     """
+
+    columns: Sequence[int] = ()
+    merges: Sequence[Merge] = ()
+    formats: Mapping[int, Mapping[int, str]] = field(factory=dict)
+    widths: Mapping[int, float] = field(factory=dict)
+
+
+@frozen(eq=False)
+class Sheet:
+    """Rows by their number. `name` is empty and `delimiter` is set for a text file."""
 
     name: str
     rows: Mapping[int, Sequence[Any]]
     delimiter: str = ""
     file: str = ""
+    layout: Layout = field(factory=Layout)
+    hidden: bool = False
 
     @property
     def place(self) -> str:
@@ -76,6 +98,8 @@ class Tab:
 
 def cell_name(cell: Any) -> str:
     """A cell as text. A workbook stores the name 7 as the number 7.0."""
+    if type(cell) is str and cell.isascii():
+        return cell.strip()
     cell = getattr(cell, "shown", cell)
     text = f"{cell:.15g}" if isinstance(cell, float) else str("" if cell is None else cell)
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " ").strip())
@@ -87,21 +111,32 @@ def is_blank(cell: Any) -> bool:
 
 def is_broken(cell: Any) -> bool:
     return isinstance(cell, Broken) or (
-        isinstance(cell, str) and bool(_ERROR_TEXT.fullmatch(cell.strip()))
+        isinstance(cell, str)
+        and ("#" in cell or ":" in cell)
+        and bool(_ERROR_TEXT.fullmatch(cell.strip()))
     )
 
 
 def uncomputed(formula: str) -> Broken:
-    return Broken(f"the uncomputed formula {formula}")
+    return Broken(UNCOMPUTED + formula)
 
 
 def as_shown(number: float, number_format: str) -> float:
-    """The number, which remembers its zeros if its format pads it with some."""
+    """The number, which remembers if its format is a percentage, or pads it with zeros."""
+    if "%" in number_format and "%" in _LITERAL.sub("", number_format):
+        return Percent(number)
     if not _PADDED_FORMAT.fullmatch(number_format):
         return number
     padded, decimals = Padded(number), len(number_format.partition(".")[2])
     padded.shown = f"{number:0{len(number_format)}.{decimals}f}"
-    return padded
+    return padded if float(padded.shown) == number else number
+
+
+def shown_format(number: float) -> str:
+    """A format under which `as_shown` gives the number back as it is."""
+    if isinstance(number, Padded):
+        return re.sub(r"\d", "0", number.shown.removeprefix("-"))
+    return "0.0#%" if isinstance(number, Percent) else "General"
 
 
 def as_date(moment: Any) -> Any:
@@ -114,7 +149,7 @@ def check_cell_count(count: int) -> None:
         raise InputError(f"a sheet spreads over more than {MAX_CELLS:,} cells; split it")
 
 
-def sheet_of(name: str, cells: Cells, merges: Iterable[Merge]) -> Sheet:
+def sheet_of(name: str, cells: Cells, merges: Sequence[Merge]) -> Sheet:
     """Empty rows and columns are left out, so that one far cell costs no more than a near one."""
     rows = sorted(number for number, row in cells.items() if row)
     columns = sorted({column for row in cells.values() for column in row})
@@ -127,7 +162,7 @@ def sheet_of(name: str, cells: Cells, merges: Iterable[Merge]) -> Sheet:
         lines[number] = line = [""] * len(columns)
         for column, value in cells[number].items():
             line[place[column]] = value
-    return Sheet(name, lines)
+    return Sheet(name, lines, layout=Layout(columns, merges))
 
 
 def _spread(merge: Merge, cells: Cells, rows: list[int], columns: list[int]) -> None:
@@ -139,6 +174,18 @@ def _spread(merge: Merge, cells: Cells, rows: list[int], columns: list[int]) -> 
     for row in _between(rows, merge.first_row, merge.last_row):
         for column in _between(columns, merge.first_column, last_column):
             cells[row][column] = value
+
+
+def covered_cells(sheet: Sheet) -> set[tuple[int, int]]:
+    """The row and column of each cell that only repeats the value of a merged one."""
+    rows, columns = list(sheet.rows), list(sheet.layout.columns)
+    return {
+        (row, column)
+        for merge in sheet.layout.merges
+        for row in _between(rows, merge.first_row, merge.last_row)
+        for column in _between(columns, merge.first_column, merge.last_column)
+        if (row, column) != merge[:2]
+    }
 
 
 def _between(numbers: list[int], first: int, last: int) -> list[int]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -10,15 +11,19 @@ from dateutil import parser
 from scsim.errors import InputError
 
 _SHORT = re.compile(r"\s*(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4}|\d{2})(?!\d)")
+_CLOCK = re.compile(r"(?: (\d\d?):(\d\d)(?::(\d\d))?)?")
 MONTHS_TO_TELL = 6
+# A spreadsheet's own numbers for the dates from 1954 to 2119, and the day that it numbers zero.
+SERIAL_DAYS, SERIAL_ORIGIN = range(20_000, 80_000), 693_594
+_MONTH = r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_NAMED_MONTH = re.compile(rf"\d.*{_MONTH}|{_MONTH}.*\d", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"\s*(\d{4}[./-]\d{1,2}[./-]\d{1,2}|(19|20)\d\d[01]\d[0-3]\d(?!\d))")
 
 
 def is_date(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, date)
-    named_month = re.search(r"[A-Za-z]{3}", cell) and re.search(r"\d", cell)
-    return bool(_SHORT.match(cell) or _YEAR_FIRST.match(cell) or named_month)
+    return bool(_YEAR_FIRST.match(cell) or _SHORT.match(cell) or _NAMED_MONTH.search(cell))
 
 
 def day_comes_first(cells: Iterable[Any]) -> bool | None:
@@ -30,6 +35,20 @@ def day_comes_first(cells: Iterable[Any]) -> bool | None:
         # The first of one month after another is likelier than the first days of a January.
         day_first, month_first = ({int(match[n]) for match in found} == {1} for n in (1, 3))
     return None if day_first == month_first else day_first
+
+
+def is_ambiguous(cell: Any) -> bool:
+    """Whether it reads as another date with its day and month exchanged."""
+    short = isinstance(cell, str) and _SHORT.match(cell)
+    return bool(short and int(short[1]) != int(short[3]) and max(map(int, short.group(1, 3))) <= 12)
+
+
+def serial_day(cell: Any) -> float | None:
+    """The day of a date that has lost its format, and shows as a spreadsheet's number for it."""
+    if isinstance(cell, str) and re.fullmatch(r"\d{5}([.,]\d+)?", cell):
+        cell = float(cell.replace(",", "."))
+    is_serial = isinstance(cell, int | float) and SERIAL_DAYS.start <= cell < SERIAL_DAYS.stop
+    return cell + SERIAL_ORIGIN if is_serial else None
 
 
 def parse_day(cell: Any, day_first: bool | None) -> float:
@@ -49,15 +68,17 @@ def _parse(text: str, day_first: bool | None) -> datetime | None:
     if not is_date(text):
         return None
     short = _SHORT.match(text)
-    if short and day_first is None and short[1].lstrip("0") != short[3].lstrip("0"):
+    if day_first is None and is_ambiguous(text):
         raise InputError(
             f"{text!r} could be day/month or month/day, and the other dates do not settle it; "
             "write dates as 2026-03-31"
         )
-    try:
-        return datetime.fromisoformat(text.strip())
-    except ValueError:
-        pass
+    with suppress(ValueError):  # the commonest forms, for which dateutil is slow
+        if not short:
+            return datetime.fromisoformat(text.strip())
+        if len(short[4]) == 4 and (clock := _CLOCK.fullmatch(text, short.end())):
+            day, month = short.group(1, 3) if day_first else short.group(3, 1)
+            return datetime(*map(int, (short[4], month, day, *clock.groups("0"))))  # type: ignore[arg-type]
     try:
         # Two different defaults expose a date that lacks its day, month or year.
         first, second = (

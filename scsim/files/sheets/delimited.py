@@ -3,7 +3,9 @@
 import csv
 import io
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,8 @@ from scsim.files.sheets.encodings import read_text
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 DELIMITERS = ",;\t|"
-# The header stands within so many characters of the start.
-HEAD_LENGTH = 20_000
+# The header stands within this many characters and rows of the start.
+HEAD_LENGTH, HEAD_ROWS = 40_000, 200
 # A spreadsheet would run such a cell as a formula; an apostrophe in front keeps it text.
 FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")
 CODE_FENCE = re.compile(r"^```\w*(?=\r?$)", re.MULTILINE)  # around a table copied from a web page
@@ -23,14 +25,20 @@ HeaderScore = Callable[[Sequence[Any]], int]
 
 
 def read_delimited(path: Path, score: HeaderScore, encoding: str | None) -> Sheet:
-    """The delimiter is the one under which some row scores best as a header."""
+    """The delimiter is the one under which some row scores best as a header, or else the commonest."""
     text = read_text(path, encoding)
 
     def best_score(delimiter: str) -> int:
         head = io.StringIO(text[:HEAD_LENGTH], newline="")
-        return max(map(score, _reader(head, delimiter)), default=0)
+        return max(map(score, islice(_reader(head, delimiter), HEAD_ROWS)), default=0)
 
-    delimiter = max(DELIMITERS, key=best_score)
+    def use(delimiter: str) -> tuple[int, int]:
+        lines = text[:HEAD_LENGTH].splitlines()
+        return best_score(delimiter), min(
+            lines[0].count(delimiter), lines[len(lines) // 2].count(delimiter)
+        )
+
+    delimiter = max(DELIMITERS, key=use)
     return Sheet("", dict(enumerate(_rows(text, delimiter), 1)), delimiter)
 
 
@@ -38,9 +46,10 @@ def _reader(lines: Any, delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
+def _rows(text: str, delimiter: str) -> Iterator[tuple[str, ...]]:
     # An open quote in the last line shows by swallowing the line that is added here.
-    lines = [*io.StringIO(CODE_FENCE.sub("", text), newline=""), ""]
+    lines = [*io.StringIO(CODE_FENCE.sub("", text) if "```" in text else text, newline=""), ""]
+    may_be_escaped = "'" in text or "=" in text
     reader, first, width = _reader(lines, delimiter), 0, 0
     try:
         for row in reader:
@@ -48,7 +57,8 @@ def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
             if reader.line_num > first + 1:
                 _check_quotes(lines[first : reader.line_num], first + 1, delimiter, width)
             first = reader.line_num
-            yield [_unescape(cell) for cell in row]
+            # A long log repeats few texts, which then take memory only once.
+            yield tuple(map(sys.intern, map(_unescape, row) if may_be_escaped else row))
     except csv.Error as error:
         raise InputError(
             f"line {first + 1}: it cannot be read as a table ({error}); look for a stray quote"
@@ -67,6 +77,8 @@ def _check_quotes(lines: list[str], number: int, delimiter: str, width: int) -> 
 
 
 def _unescape(cell: str) -> str:
+    if not cell.startswith(("=", "'")):
+        return cell
     # ="007" is how exports keep a spreadsheet from dropping the zeros.
     if kept := re.fullmatch(r'="([^"]*)"', cell):
         return kept[1]

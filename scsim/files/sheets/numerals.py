@@ -6,9 +6,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from scsim.errors import InputError
+from scsim.files.sheets.cells import Percent
 
 _CURRENCY = re.compile(r"^[A-Z]{0,2}[$€£¥₹]|[$€£¥₹]$|^(?:USD|EUR|GBP|CHF)|(?:USD|EUR|GBP|CHF)$")
 _ACCOUNTANTS_MINUS = re.compile(r"^\((\d.*)\)$|^(\d.*)-$")  # (20) or 20-
+_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]{1,2})?")  # most numbers, which need no more thought
 _SPACED_GROUP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _SHAPES = {
     # The mark is the decimal one; the other may group thousands, or lakhs.
@@ -22,6 +24,8 @@ _SHAPES = {
 
 def _readings(text: str) -> dict[str, float]:
     """The number under each decimal mark for which the text is one."""
+    if _PLAIN.fullmatch(text):
+        return dict.fromkeys("." if "." in text else ".,", float(text))
     text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
     text = _ACCOUNTANTS_MINUS.sub(lambda match: f"-{match[1] or match[2]}", text)
     percent = text.endswith("%")
@@ -33,6 +37,10 @@ def _readings(text: str) -> dict[str, float]:
             number = float(text.replace(group, "").replace(mark, "."))
             readings[mark] = float(f"{number / 100:.15g}") if percent else number
     return readings
+
+
+def is_percentage(cell: Any) -> bool:
+    return isinstance(cell, Percent) or (isinstance(cell, str) and cell.rstrip().endswith("%"))
 
 
 def is_number(cell: Any) -> bool:
@@ -55,7 +63,7 @@ def parse_number(cell: Any, mark: str | None, whole: bool = False) -> float:
         raise InputError(f"{cell} is not a number; format the cell as a number and retype it")
     readings = _readings(cell)
     if not readings:
-        raise InputError(f"{cell!r} is not a number; type digits only")
+        raise InputError(f"{cell!r} is not a number; mend it, or empty the cell")
     if mark in readings:
         return readings[mark]
     values = set(readings.values())
@@ -64,7 +72,7 @@ def parse_number(cell: Any, mark: str | None, whole: bool = False) -> float:
     if len(values) > 1:
         low, high = sorted(values)
         raise InputError(
-            f"{cell!r} could be {low:g} or {high:g}; remove the thousands separator, or add a "
-            "decimal place"
+            f"{cell!r} could be {low:g} or {high:g}; remove the thousands separator, or give the "
+            "table's decimal_mark in a reading file"
         )
     return values.pop()

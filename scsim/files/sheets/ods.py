@@ -88,13 +88,8 @@ def _value(cell: Element) -> Any:
     match cell.get(f"{OFFICE}value-type"):
         case "float" | "percentage" | "currency":
             number = float(cell.attrib[f"{OFFICE}value"])
-            # The text shows the format's zeros, unless it has rounded the number.
-            padded = as_shown(number, "".join("0" if c.isdigit() else c for c in shown))
-            return (
-                padded
-                if shown.replace(".", "", 1).isdecimal() and float(shown) == number
-                else number
-            )
+            # The text shows the zeros and the percent sign of the number's format.
+            return as_shown(number, "".join("0" if c.isdigit() else c for c in shown))
         case "date":
             return as_date(datetime.fromisoformat(cell.attrib[f"{OFFICE}date-value"]))
         case "boolean":

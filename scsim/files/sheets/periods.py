@@ -11,6 +11,8 @@ import numpy as np
 
 from scsim.errors import InputError, warn
 from scsim.files.sheets.cells import cell_name
+from scsim.files.sheets.dates import is_date
+from scsim.model.arrays import Floats, Ints
 
 LENGTHS = {"week": 7.0, "month": 365 / 12, "quarter": 365 / 4}  # in days
 FEWEST_ALIGNED = 4  # dates, to tell that they stand for whole periods
@@ -32,7 +34,7 @@ _FORMS = [
     )
 ]
 _KINDS = {"m": "month", "q": "quarter"}
-_IN_YEAR = {"week": 53, "month": 12, "quarter": 4}
+IN_YEAR = {"week": 53, "month": 12, "quarter": 4}
 
 
 class Period(NamedTuple):
@@ -53,7 +55,7 @@ def _parse(text: str) -> Period | None:
         return Period("month", year or None, _MONTHS.index(parts["name"]) + 1)
     kind = _KINDS.get(parts["kind"][0], "week") if "kind" in parts else None
     number = int(parts["number"])
-    return Period(kind, year or None, number) if 1 <= number <= _IN_YEAR[kind or "week"] else None
+    return Period(kind, year or None, number) if 1 <= number <= IN_YEAR[kind or "week"] else None
 
 
 def parse_period(cell: Any) -> Period | None:
@@ -61,19 +63,36 @@ def parse_period(cell: Any) -> Period | None:
     return _parse(text.casefold()) if len(text) < 20 else None
 
 
-def period_numbers(periods: Sequence[Period], hint: str = "") -> tuple[list[int], float]:
-    """Their places on one scale, and their length in days. `hint` is their column's title.
+def is_period_label(cell: Any) -> bool:
+    """A title such as "Forecast Jan 2026" is more than a date."""
+    if not isinstance(cell, str):
+        return isinstance(cell, date) or bool(parse_period(cell))
+    words = re.findall(r"[^\W\d_]{2,}", cell)
+    dated = is_date(cell) and (not words or (len(words) == 1 and bool(parse_period(words[0]))))
+    return dated or bool(parse_period(cell))
+
+
+def period_numbers(periods: Sequence[Period], hint: str = "") -> tuple[list[int], str]:
+    """Their places on one scale, and their kind. `hint` is their column's title.
 
     Those without a year are taken in the order given.
     """
     kind = _kind(periods, hint.casefold())
     if all(period.year for period in periods):
-        return [_place(kind, period) for period in periods], LENGTHS[kind]
+        return [_place(kind, period) for period in periods], kind
     places = [periods[0].number]
     for earlier, later in pairwise(period.number for period in periods):
-        in_year = max(earlier, 52) if kind == "week" else _IN_YEAR[kind]
+        in_year = max(earlier, 52) if kind == "week" else IN_YEAR[kind]
         places.append(places[-1] + (later - earlier) % in_year)
-    return places, LENGTHS[kind]
+    return places, kind
+
+
+def first_day(kind: str, place: int) -> date:
+    """Of the period at this place, if the periods have years."""
+    if kind == "week":
+        return date.fromordinal(7 * place - 6)
+    year, number = divmod(place - 1, IN_YEAR[kind])
+    return date(year, 1 + number * 12 // IN_YEAR[kind], 1)
 
 
 def _kind(periods: Sequence[Period], hint: str) -> str:
@@ -92,19 +111,19 @@ def _kind(periods: Sequence[Period], hint: str) -> str:
 def _place(kind: str, period: Period) -> int:
     assert period.year is not None
     if kind != "week":
-        return period.year * _IN_YEAR[kind] + period.number
+        return period.year * IN_YEAR[kind] + period.number
     return date.fromisocalendar(period.year, 1, 1).toordinal() // 7 + period.number
 
 
-def aligned(days: Sequence[float]) -> tuple[list[int], float] | None:
-    """If these dates all stand for months or for weeks: their places, and that length in days."""
-    distinct = np.unique(days)
-    if len(distinct) < FEWEST_ALIGNED or (distinct % 1).any():
+def aligned(days: Floats, are_totals: bool = False) -> tuple[Ints, str] | None:
+    """If these dates all stand for months or for weeks: their places, and which it is."""
+    distinct, which = np.unique(days, return_inverse=True)
+    if len(distinct) < (2 if are_totals else FEWEST_ALIGNED) or (distinct % 1).any():
         return None
     for shift in (0, 1):  # the day after the end of a month is the first of the next
-        dates = {day: date.fromordinal(int(day) + shift) for day in distinct.tolist()}
-        if len({moment.day for moment in dates.values()}) == 1:
-            return [12 * dates[day].year + dates[day].month for day in days], LENGTHS["month"]
+        dates = [date.fromordinal(int(day) + shift) for day in distinct.tolist()]
+        if len({moment.day for moment in dates}) == 1:
+            return np.array([12 * d.year + d.month - shift for d in dates])[which], "month"
     if not (np.diff(distinct) % 7).any():
-        return [int(day) // 7 for day in days], LENGTHS["week"]
+        return (days.astype(int) + 6) // 7, "week"
     return None

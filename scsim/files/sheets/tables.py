@@ -1,258 +1,174 @@
-"""Tables as people save them: finding the header, reading cells, and collecting every fault."""
+"""A header and the rows below it, held by column. Each distinct cell is only ever parsed once."""
 
+import copy
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from itertools import chain
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from operator import itemgetter
 from typing import Any, NamedTuple
 
-from scsim.errors import InputError, warn
-from scsim.files.sheets.cells import Sheet, cell_name, is_blank, is_broken
-from scsim.files.sheets.headers import FEWEST_PERIODS, IGNORED, Columns, is_period_label
-from scsim.files.sheets.numerals import decimal_mark, is_number, parse_number
+import numpy as np
+
+from scsim.files.sheets.cells import Sheet, cell_name, is_blank
 from scsim.files.sheets.units import bracketed
-from scsim.model import checks
+from scsim.model.arrays import Flags, Ints
 
-MAX_FAULTS_SHOWN = 200
-MOST_HEADER_ROWS = 8
-_TOTALS = {"total", "totals", "total:", "grand total", "sum"}
-NO_VALUE = {"", "-", "\u2013", "\u2014", "n/a", "na", "none", "null"}
+_NO_VALUE = {"", "-", "\u2013", "\u2014", "n/a", "na", "none", "null", "nan", "\\n"}
+SAMPLE = 200  # distinct cells, from which a column's type is judged
 
 
-class Faults:
-    """Collects a file's faults, so that they can be mended in one go."""
-
-    def __init__(self) -> None:
-        self.messages: list[str] = []
-        self.cautions: list[str] = []  # only worth telling if there is no fault
-
-    @contextmanager
-    def at(self, place: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self.messages.append(f"{place}: {error}")
-
-    @contextmanager
-    def muted(self) -> Iterator[None]:
-        """For a first look at cells whose faults are collected later."""
-        count = len(self.messages)
-        yield
-        del self.messages[count:]
-
-    def report(self, cautions: bool = True) -> None:
-        if len(self.messages) == 1:
-            raise InputError(self.messages[0])
-        if self.messages:
-            lines = self.messages[:MAX_FAULTS_SHOWN]
-            if hidden := len(self.messages) - len(lines):
-                lines.append(f"and {hidden:,} more")
-            raise InputError(f"{len(self.messages):,} faults:\n  " + "\n  ".join(lines))
-        for caution in self.cautions if cautions else ():
-            warn(caution)
+def has_value(text: str) -> bool:
+    return len(text) > 4 or text.casefold() not in _NO_VALUE
 
 
-class Row(NamedTuple):
-    """`cells` are by column, and `line` is all of them in their order."""
-
-    number: int
-    cells: Mapping[str, Any]
-    line: Sequence[Any]
-    table: "Table"
-
-    @property
-    def place(self) -> str:
-        return f"{self.table.where}row {self.number}"
-
-    def _place_of(self, column: str) -> str:
-        return f"{self.place}, column {self.table.titles.get(column, column)!r}"
-
-    def at(self, column: str) -> Any:
-        """Collect a fault of this cell. A broken one has had its say in `check_values`."""
-        if is_broken(self.cells.get(column)):
-            return suppress(InputError)
-        return self.table.faults.at(self._place_of(column))
-
-    def check_values(self) -> None:
-        """An error must not pass for a name, nor for an empty cell."""
-        self.table.faults.messages += [
-            f"{self._place_of(column)}: it holds {cell} in place of a value; mend it in a "
-            "spreadsheet program, and save the file there"
-            for column, cell in self.cells.items()
-            if is_broken(cell)
-        ]
-
-    def text(self, column: str) -> str:
-        return cell_name(self.cells[column]) if column in self.cells else ""
-
-    def has(self, column: str) -> bool:
-        return self.text(column).casefold() not in NO_VALUE
-
-    def value(
-        self, column: str, check: checks.Check[Any] = checks.non_negative, whole: bool = False
-    ) -> Any:
-        """The checked number, or None for an empty or faulty cell.
-
-        A quantity is usually `whole`, which settles whether 1.200 is more than a thousand.
-        """
-        if not self.has(column):
-            return None
-        with self.at(column):
-            number = parse_number(self.cells[column], self.table.mark, whole)
-            if check is checks.share and "%" in self.table.remarks[column] and number > 1:
-                number /= 100
-            return check(number, "it")
-        return None
+def factorized(cells: Sequence[Any]) -> tuple[list[Any], Ints]:
+    """The distinct cells in the order in which they come, and each cell's number among them."""
+    keys: Sequence[Any] = cells
+    if len(set(map(type, cells)) - {str}) > 1:  # to a dict, True is 1.0, and 007 is 7
+        keys = [(type(cell), cell, getattr(cell, "shown", "")) for cell in cells]
+    distinct = dict(zip(keys, cells, strict=True))
+    numbers = {key: number for number, key in enumerate(distinct)}
+    return list(distinct.values()), np.fromiter(map(numbers.__getitem__, keys), np.int32, len(keys))
 
 
-class Table:
-    """A header, which may take several rows, and the rows below it.
+class Column:
+    """The cell of row n is `values[codes[n]]`.
 
     Attributes:
-        names: For each cell of a line, its column or None.
-        titles: By column, what the user calls it.
-        remarks: By column, what may be its unit: in its brackets, or below its title.
-        periods: The label of each column that is a period, by its place in a line.
-        extras: The title of each other column that holds anything, by its place.
-        mark: The decimal mark, if the table shows one.
+        title: What the user calls it.
+        remark: What may be its unit: the text in its brackets, or below its title.
+        place: Its place in a line of the sheet; -1 if it does not stand there.
+        label: The period whose sales it holds, if it is such a column.
+        role: What it is taken for.
+        settled: Whether the user has said what it is, or which of its rows count.
     """
 
-    def __init__(self, sheet: Sheet, numbers: list[int], columns: Columns, faults: Faults) -> None:
-        self.sheet, self.columns, self.faults = sheet, columns, faults
-        self.numbers, self.where = numbers, sheet.place
-        self._head = sheet.rows[numbers[0]]
-        self.names = columns.match(self._head)
-        lines = [(number, sheet.rows[number]) for number in numbers[1:]]
-        self.depth = 1 + self._further_header_rows([line for _, line in lines[:MOST_HEADER_ROWS]])
-        stacks = self._stacks([self._head, *(line for _, line in lines[: self.depth - 1])])
-        self.titles, self.remarks = dict[str, str](), dict[str, str]()
-        for name, stack in zip(self.names, stacks, strict=False):
-            if name and name != IGNORED:
-                self.titles[name], self.remarks[name] = cell_name(stack[0]), self._remark(stack)
-        self.periods = self._periods(stacks)
-        self._check_header(numbers[0])
-        self.rows = list(self._read_rows(lines[self.depth - 1 :], stacks))
-        self._drop_totals()
-        self.extras = {
-            place: cell_name(stack[0])
-            for place, stack in enumerate(stacks)
-            if stack and place not in self.periods and not is_broken(stack[0])
-            if place >= len(self.names) or self.names[place] is None
-        }
-        for row in self.rows:
-            row.check_values()
-        cells = {row.cells.get(name) for row in self.rows for name in columns.numbers}
-        if self.periods:
-            first, last = min(self.periods), max(self.periods)
-            cells.update(*(row.line[first : last + 1] for row in self.rows))
-        self.mark = decimal_mark(cells, sheet.delimiter)
+    def __init__(self, title: str, values: list[Any], codes: Ints, place: int = -1) -> None:
+        self.title, self.values, self.codes, self.place = title, values, codes, place
+        self.remark = bracketed(title) + " %" * ("%" in title)
+        self.label: Any = None
+        self.role, self.settled = "", False
 
-    def _further_header_rows(self, lines: list[Sequence[Any]]) -> int:
-        """They name nothing, and the last of them has no figures. Titles may be merged down."""
-        naming = [
-            place for place, name in enumerate(self.names) if name in self.columns.required[0]
-        ]
-        count = 0
-        for depth, line in enumerate(lines, 1):
-            own = [
-                "" if place < len(self._head) and cell == self._head[place] else cell
-                for place, cell in enumerate(line)
-            ]
-            if not all(is_blank(own[place]) for place in naming if place < len(own)):
-                break
-            known = [cell for name, cell in zip(self.names, own, strict=False) if name]
-            if not any(is_number(cell) or is_broken(cell) for cell in known):
-                count = depth
-        return count
+    @classmethod
+    def constant(cls, title: str, cell: Any, rows: int) -> "Column":
+        return cls(title, [cell], np.zeros(rows, dtype=np.int32))
 
-    @staticmethod
-    def _stacks(lines: list[Sequence[Any]]) -> list[list[Any]]:
-        """For each place, the header's cells that hold anything, from the top."""
-        return [
-            [line[place] for line in lines if place < len(line) and not is_blank(line[place])]
-            for place in range(max(map(len, lines)))
-        ]
+    def copy(self) -> "Column":
+        return copy.copy(self)
 
-    def _remark(self, stack: list[Any]) -> str:
-        title, *below = map(cell_name, stack)
-        said = self.columns.renamed(title) or ""
+    def replace(self, values: list[Any], codes: Ints) -> None:
+        self.values, self.codes = values, codes
+        for derived in ("texts", "keys", "filled"):
+            vars(self).pop(derived, None)
+
+    def take(self, rows: Ints) -> None:
+        """Keep these rows, in this order, and only the values that they hold."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.values)) > 0
+        values = (
+            self.values if used.all() else [self.values[n] for n in np.flatnonzero(used).tolist()]
+        )
+        self.replace(values, (np.cumsum(used, dtype=np.int32) - 1)[codes])
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """`values`, as text."""
+        return list(map(cell_name, self.values))
+
+    @cached_property
+    def keys(self) -> Ints:
+        """Per row, a number that is the same for cells that read the same."""
+        return factorized(self.texts)[1][self.codes]
+
+    @cached_property
+    def filled(self) -> Flags:
+        return self.each(has_value)
+
+    def each(self, test: Callable[[str], object]) -> Flags:
+        """Per row, whether its text passes."""
+        return np.fromiter(map(test, self.texts), bool, len(self.texts))[self.codes]
+
+    def row_texts(self, rows: Ints | slice = slice(None)) -> list[str]:
+        return list(map(self.texts.__getitem__, self.codes[rows].tolist()))
+
+    def text(self, row: int) -> str:
+        return self.texts[int(self.codes[row])]
+
+    def sample(self) -> list[Any]:
+        """Some of its distinct cells that hold a value."""
+        cells = self.values[:: len(self.values) // SAMPLE + 1]
+        return [cell for cell in cells if has_value(cell_name(cell))]
+
+    def share(self, test: Callable[[Any], object]) -> float:
+        """Of its distinct values, the share that pass; zero if it is empty."""
+        cells = self.sample()
+        return sum(bool(test(cell)) for cell in cells) / max(len(cells), 1)
+
+    def counts(self) -> dict[str, int]:
+        """The rows of each text, the commonest first."""
+        counts: dict[str, int] = {}
+        for text, count in zip(self.texts, np.bincount(self.codes).tolist(), strict=False):
+            counts[text] = counts.get(text, 0) + count
+        return dict(sorted(counts.items(), key=lambda entry: (-entry[1], entry[0])))
+
+    def examples(self, most: int = 3) -> str:
+        texts = dict.fromkeys(cell_name(cell)[:24] for cell in self.values[: 4 * most])
+        return ", ".join(list(filter(None, texts))[:most])
+
+
+def grouped(columns: Sequence[Column]) -> tuple[Ints, Ints]:
+    """Rows that read the same in all these columns: each row's group, and each group's first row.
+
+    Groups are numbered in the order in which they come.
+    """
+    return groups_of([column.keys for column in columns])
+
+
+def groups_of(keys: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """The same, for arrays of whole numbers from zero."""
+    combined = np.zeros(len(keys[0]), dtype=np.int64)
+    for own in keys:
+        if combined.max(initial=0) > 2**30:
+            combined = np.unique(combined, return_inverse=True)[1]
+        combined = combined * (int(own.max(initial=0)) + 1) + own
+    _, first, groups = np.unique(combined, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return np.argsort(order)[groups], first[order]
+
+
+class Table(NamedTuple):
+    """`header` and `numbers` are those of its rows in the sheet.
+
+    The `overlong` rows have more cells than the header.
+    """
+
+    sheet: Sheet
+    header: list[int]
+    numbers: Ints
+    columns: list[Column]
+    overlong: Ints
+
+
+def table_at(sheet: Sheet, header: list[int], body: list[int]) -> Table:
+    """A header that is repeated among the rows is left out."""
+    heads = [sheet.rows[number] for number in header]
+    width = max(map(len, heads))
+    body = [number for number in body if sheet.rows[number] != heads[0]]
+    lines, overlong = [sheet.rows[number] for number in body], []
+    for row in [row for row, line in enumerate(lines) if len(line) != width]:
+        if not all(map(is_blank, lines[row][width:])):
+            overlong.append(body[row])
+        lines[row] = [*lines[row], *[""] * (width - len(lines[row]))]
+    columns = []
+    for place in range(width):
+        title, *below = [cell_name(cell) for cell in header_cells(heads, place)] or [""]
+        column = Column(title, *factorized(list(map(itemgetter(place), lines))), place)
         words = [text for text in below if text != title and not re.search(r"\d", text)]
-        remark = bracketed(said) or " ".join([bracketed(title), *words])
-        return (remark + " %" * ("%" in title)).strip()
-
-    def _periods(self, stacks: list[list[Any]]) -> dict[int, Any]:
-        labels = {
-            place: label
-            for place, stack in enumerate(stacks if self.columns.has_periods else ())
-            for label in [next(filter(is_period_label, stack), None)]
-            if label and not (place < len(self.names) and self.names[place] == IGNORED)
-        }
-        if len(labels) < FEWEST_PERIODS:
-            return {}
-        # A title such as "Demand" over the first period is that of them all.
-        for place in labels.keys() & range(len(self.names)):
-            self.titles.pop(self.names[place] or "", None)
-            self.names[place] = None
-        return labels
-
-    def _check_header(self, number: int) -> None:
-        place = f"{self.where}row {number}"
-        for name in self.titles:
-            if self.names.count(name) > 1:
-                self.faults.messages.append(f"{place}: two columns give {name!r}; keep one")
-        for cell in filter(is_broken, self._head):
-            self.faults.messages.append(f"{place}: a header is {cell}; type the column's name")
-
-    def _read_rows(
-        self, lines: list[tuple[int, Sequence[Any]]], stacks: list[list[Any]]
-    ) -> Iterator[Row]:
-        untitled = [place for place, stack in enumerate(stacks) if not stack]
-        named = [(place, name) for place, name in enumerate(self.names) if name in self.titles]
-        strays = []
-        for number, line in lines:
-            if not all(is_blank(line[place]) for place in untitled if place < len(line)):
-                strays.append(number)
-            values = {str(name): line[place] for place, name in named if place < len(line)}
-            sold = (line[place] for place in self.periods if place < len(line))
-            if list(line) == list(self._head) or all(map(is_blank, chain(values.values(), sold))):
-                continue
-            if all(map(is_blank, line[len(stacks) :])):
-                yield Row(number, values, line, self)
-            else:
-                self.faults.messages.append(
-                    f"{self.where}row {number}: it has more cells than the header; put quotes "
-                    f"around any value that holds a {self.sheet.delimiter!r}"
-                )
-        if strays:
-            more = f" and {len(strays) - 1:,} more rows" if len(strays) > 1 else ""
-            warn(f"{self.where}row {strays[0]}{more}: a cell under no header is left out")
-
-    def _drop_totals(self) -> None:
-        if self.rows:
-            naming = (*self.columns.texts, *self.columns.required[0])
-            labels = {self.rows[-1].text(column).casefold() for column in naming} - {""}
-            if len(labels) == 1 and labels <= _TOTALS:
-                warn(f"{self.rows.pop().place} is taken for totals, and left out")
+        column.remark = " ".join([column.remark, *words]).strip()
+        columns.append(column)
+    return Table(sheet, header, np.array(body, dtype=int), columns, np.array(overlong, dtype=int))
 
 
-def find_tables(sheet: Sheet, kinds: Sequence[Columns], faults: Faults) -> list[Table]:
-    """The tables on a sheet, one below the other. A header that is repeated begins no new one."""
-    blocks: list[tuple[Columns, list[int]]] = []
-    for number, line in sheet.rows.items():
-        if _may_be_header(line, kinds) and not (blocks and line == sheet.rows[blocks[-1][1][0]]):
-            best = max(kinds, key=lambda kind: kind.score(line))
-            # Within a table, a row such as "Part, Plant" is more likely two names than two titles.
-            apart = not blocks or all(map(is_blank, sheet.rows.get(number - 1, ())))
-            own = {cell_name(cell).casefold() for cell in line} >= {g[0] for g in best.required}
-            merged_down = bool(blocks) and blocks[-1][1] == [number - 1]
-            if best.score(line) and (apart or own) and not merged_down:
-                blocks.append((best, []))
-        if blocks:
-            blocks[-1][1].append(number)
-    return [Table(sheet, numbers, kind, faults) for kind, numbers in blocks]
-
-
-def _may_be_header(line: Sequence[Any], kinds: Sequence[Columns]) -> bool:
-    """A quick test, since it is made of every row."""
-    words = (cell for cell in line if type(cell) is str and cell and not cell[0].isdigit())
-    return any(kind.claim(word.strip()) for word in words for kind in kinds)
+def header_cells(heads: Sequence[Sequence[Any]], place: int) -> list[Any]:
+    """Those of one column that hold anything, from the top."""
+    return [line[place] for line in heads if place < len(line) and not is_blank(line[place])]

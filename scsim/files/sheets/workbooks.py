@@ -31,11 +31,11 @@ def open_workbook(path: Path) -> list[Tab]:
     return [evolve(tab, read=_reporting_damage()(tab.read)) for tab in tabs]
 
 
-def visible_sheets(tabs: list[Tab]) -> list[Sheet]:
-    """What the user sees on opening the workbook. A hidden sheet is often an old copy."""
+def read_tabs(tabs: list[Tab]) -> list[Sheet]:
+    """A hidden sheet is often an old copy. It is only read to be written again with a plan."""
     if hidden := [tab.name for tab in tabs if tab.hidden]:
         warn(f"these sheets are hidden, and are left out: {listing(hidden, len(hidden))}")
-    return [tab.read() for tab in tabs if not tab.hidden]
+    return [evolve(tab.read(), hidden=tab.hidden) for tab in tabs]
 
 
 def _zipped_tabs(data: bytes) -> list[Tab]:

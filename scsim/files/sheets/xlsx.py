@@ -12,6 +12,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, fromstring, iterparse
 from zipfile import ZipFile
 
+from attrs import evolve
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
@@ -30,6 +31,11 @@ from scsim.files.sheets.cells import (
 
 # How the format spells a character that XML cannot hold.
 ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+
+# ECMA-376 leaves these built-in formats to East Asian and Thai locales. All are dates or times.
+_LOCAL_FORMATS = dict.fromkeys([*range(27, 37), *range(50, 59), *range(71, 82)], "yyyy/m/d")
+_LOCAL_FORMATS |= dict.fromkeys([32, 33, 75, 76, 78, 79, 80], "h:mm:ss")
+LAST_COLUMN = 16_384
 
 _is_date_format = cache(is_date_format)
 
@@ -83,7 +89,8 @@ class Workbook:
     def _number_formats(self) -> dict[str, str]:
         """By the number of a cell's style."""
         styles = self._part("styles")
-        formats = BUILTIN_FORMATS | {
+        formats = BUILTIN_FORMATS | _LOCAL_FORMATS
+        formats |= {
             int(entry.attrib["numFmtId"]): entry.get("formatCode", "")
             for entry in styles.iterfind("{*}numFmts/{*}numFmt")
         }
@@ -95,28 +102,36 @@ class Workbook:
     def _sheet(self, name: str, path: str) -> Sheet:
         """The size that a sheet claims for itself is often wrong, and is not looked at."""
         cells: Cells = {}
-        merges, row = [], 0
+        formats: dict[int, dict[int, str]] = {}
+        merges, widths, row = [], dict[int, float](), 0
         with self._archive.open(self._names[path.casefold()]) as file:
             for _, element in iterparse(file):
                 if element.tag.endswith("}row") and len(element) + len(element.attrib):
                     row = int(element.get("r", row + 1))
-                    cells.setdefault(row, {}).update(self._row(element))
+                    self._read_row(element, cells.setdefault(row, {}), formats.setdefault(row, {}))
                     element.clear()
                 elif element.tag.endswith("}mergeCell"):
                     left, top, right, bottom = range_boundaries(element.attrib["ref"])
                     merges.append(Merge(top, left, bottom, right))
-        return sheet_of(name, cells, merges)
+                elif element.tag.endswith("}col") and element.get("width"):
+                    first, last = int(element.attrib["min"]), int(element.attrib["max"])
+                    columns = range(first, min(last, LAST_COLUMN) + 1)
+                    widths |= dict.fromkeys(columns, float(element.attrib["width"]))
+        sheet = sheet_of(name, cells, merges)
+        return evolve(sheet, layout=evolve(sheet.layout, formats=formats, widths=widths))
 
-    def _row(self, row: Element) -> dict[int, Any]:
-        values, column = {}, 0
+    def _read_row(self, row: Element, values: dict[int, Any], formats: dict[int, str]) -> None:
+        column = 0
         for cell in row:
             letters = cell.get("r", "").rstrip("0123456789")
             column = column_index_from_string(letters) if letters else column + 1
-            if len(cell) and (value := self._value(cell)) != "":
+            number_format = self._number_formats.get(cell.get("s", "0"), "")
+            if len(cell) and (value := self._value(cell, number_format)) != "":
                 values[column] = value
-        return values
+                if number_format not in ("", "General"):
+                    formats[column] = number_format
 
-    def _value(self, cell: Element) -> Any:
+    def _value(self, cell: Element, number_format: str) -> Any:
         kind, namespace = cell.get("t", "n"), cell.tag.removesuffix("c")
         if (inline := cell.find(f"{namespace}is")) is not None:
             return _text(inline)
@@ -127,7 +142,7 @@ class Workbook:
             return "" if formula is None or gave_no_text else uncomputed(f"={formula}")
         match kind:
             case "n":
-                return self._number(float(text), self._number_formats.get(cell.get("s", "0"), ""))
+                return self._number(float(text), number_format)
             case "s":
                 return self._strings[int(text)]
             case "e":

@@ -1,0 +1,85 @@
+"""Data checks on a history: outliers, launches, and items that have stopped selling."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from scsim.demand.history import History
+from scsim.model import DataCheck
+
+# Among enough sales, the largest few are outliers if they are this many times the next one, and
+# exceed it by this many times what that one exceeds the median.
+FEWEST_SALES, OUTLIER_RATIO, OUTLIER_DISTANCE = 6, 3, 4
+# They must be few, and they must matter: as a share of the sales, of the units, and in units.
+MOST_OUTLIERS, LEAST_SHARE_OF_UNITS, LEAST_EXCESS = 0.1, 0.1, 10
+# An item has stopped selling if so long a time without a sale has less than this chance.
+STOP_CHANCE = 0.005
+
+
+def history_checks(history: History) -> list[DataCheck]:
+    """Quantities are in the user's own units."""
+    launches = [
+        DataCheck(
+            stage,
+            "launch",
+            f"It began to sell at {history.when(start)}, so its demand rests on the "
+            f"{1 - start / history.span:.0%} of the history since then.",
+        )
+        for stage, start in history.launches.items()
+        if start > 0 and len(history.sales[stage].times)
+    ]
+    return [*_outliers(history), *_stopped(history), *launches]
+
+
+def _outliers(history: History) -> Iterator[DataCheck]:
+    sold, stages = history.all_sales, list(history.sales)
+    order = np.lexsort((-sold.quantities, sold.owners))
+    sizes, owners = sold.quantities[order], sold.owners
+    counts, first = sold.sums()[owners], sold.ends[owners]
+    following, median = np.append(sizes[1:], 0), sizes[first + (counts // 2).astype(int)]
+    rank, excess = np.arange(len(sizes)) - first, sizes - following
+    stands_out = (
+        (counts >= FEWEST_SALES)
+        & (rank < np.maximum(MOST_OUTLIERS * counts, 1))
+        & (sizes >= OUTLIER_RATIO * following)
+        & (excess >= np.maximum(OUTLIER_DISTANCE * (following - median), LEAST_EXCESS))
+        & (sizes * (rank + 1) >= LEAST_SHARE_OF_UNITS * sold.sums(sold.quantities)[owners])
+    )
+    # By stage, the smallest of its outliers.
+    for owner, last in {owners[n]: n for n in np.flatnonzero(stands_out)}.items():
+        places = order[first[last] : last + 1]
+        sales = ", and ".join(
+            f"{sold.quantities[n]:,g} at {history.when(sold.times[n])}" for n in places[:3]
+        )
+        yield DataCheck(
+            stages[owner],
+            "outlier",
+            f"It sold {sales}, and otherwise at most {following[last]:,g}. The plan allows for "
+            "that to happen again; if it will not, list the date under leave_out in a reading file.",
+        )
+
+
+def _stopped(history: History) -> Iterator[DataCheck]:
+    """By the predictive chance of no sale, given how often it sold until its last."""
+    sold, stages = history.all_sales, list(history.sales)
+    counts, (first, last) = np.maximum(sold.distinct_times(), 1), sold.first_and_last()
+    silence = history.span - last - (history.period or 0)
+    for n, stage in enumerate(stages if history.unobserved else ()):
+        if missing := history.unobserved.get(stage):
+            silence[n] -= missing.lengths[missing.times > last[n]].sum()
+    active, silence = np.maximum(last - first, 1e-9), silence.clip(0)
+    if history.period:  # beta-geometric
+        empty = np.maximum(active / history.period + 1 - counts, 0) + 1
+        silent = silence / history.period
+        log_chance = special.betaln(counts, empty + silent) - special.betaln(counts, empty)
+        log_chance[silent < 1.5] = 0
+    else:  # gamma-Poisson
+        log_chance = -(counts - 1) * np.log1p(silence / active)
+    stopped = (log_chance < np.log(STOP_CHANCE)) & (silence > history.step)
+    for n in np.flatnonzero(stopped & (counts >= FEWEST_SALES)).tolist():
+        yield DataCheck(
+            stages[n],
+            "stopped_selling",
+            f"It has not sold since {history.when(last[n])}, but is planned for its earlier demand.",
+        )

@@ -1,0 +1,42 @@
+"""Doubts about the data of single items. They do not stop a plan, but it must own up to them."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from scsim.errors import listing
+
+# Worst first: from what makes an item's plan wrong, to what only makes it less sure.
+KINDS = (
+    "stray_date", "transfers", "repeated_line", "discontinued", "stopped_selling", "outlier",
+    "no_lead_time", "no_cost", "lead_time", "long_cover", "unknown_item", "launch",
+)  # fmt: skip
+
+
+class DataCheck(NamedTuple):
+    """A doubt about one stage's data.
+
+    Attributes:
+        stage: Its name.
+        kind: One word for the doubt, such as "outlier".
+        message: What was seen, and what can be done about it.
+    """
+
+    stage: str
+    kind: str
+    message: str
+
+
+def worst_first(found: Iterable[DataCheck]) -> tuple[DataCheck, ...]:
+    return tuple(sorted(dict.fromkeys(found), key=lambda check: KINDS.index(check.kind)))
+
+
+def as_rows(found: Iterable[DataCheck]) -> list[dict[str, str]]:
+    return [{"stage": check.stage, "data check": check.message} for check in found]
+
+
+def stages_in_words(found: Sequence[DataCheck]) -> str:
+    return listing(dict.fromkeys(check.stage for check in found), 3)
+
+
+def doubt_in_words(found: Sequence[DataCheck]) -> str:
+    return f"the data of {stages_in_words(found)} is in doubt; see the data checks"
