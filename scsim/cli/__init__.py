@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
 import functools
+import gc
 import os
 import warnings
 from collections.abc import Callable
@@ -12,6 +13,8 @@ from scsim.cli import analysing, experimenting, filing
 from scsim.cli.terminal import abandon_output, prepare_streams, show_warning, tell
 from scsim.errors import ScsimError
 
+# Python's 700 would have the collector go through a large table's objects again and again.
+OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
 app = typer.Typer(
@@ -93,5 +96,6 @@ for _command in (
 
 def main() -> None:
     os.environ.setdefault("MPLBACKEND", "agg")
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     prepare_streams()
     app(prog_name="scsim")

@@ -5,10 +5,9 @@ import io
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,7 +69,7 @@ def print_json(data: Any) -> None:
     print(json.dumps(data, indent=2, allow_nan=False))
 
 
-def print_table(rows: Sequence[dict[str, Any]]) -> None:
+def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
     """Plain aligned text: nothing in a name is read as markup, and no figure is ever cut short."""
     from rich.cells import cell_len
 
@@ -105,19 +104,9 @@ def print_table(rows: Sequence[dict[str, Any]]) -> None:
 
 
 def _print_tables(result: "Finding") -> None:
-    from scsim.model.frames import LONG_TABLE, MOST_ROWS
-
-    for rows, excerpt in zip_longest(result.tables(), result.excerpts()):
-        if excerpt and len(rows) > LONG_TABLE:
-            count, total = len(excerpt.rows), len(rows)
-            rows = [rows[number] for number in excerpt.rows[:MOST_ROWS]]
-            if count == total:
-                print(f"The {len(rows)} {excerpt.what}, of {total:,}; --json gives all.")
-            else:
-                print(
-                    f"{excerpt.what.capitalize()}: {count:,} of {total:,}.",
-                    end="\n" if rows else "\n\n",
-                )
+    for heading, rows in result.brief_tables():
+        if heading:
+            print(heading, end="\n" if rows else "\n\n")
         if rows:
             print_table(rows)
 

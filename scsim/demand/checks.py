@@ -1,12 +1,14 @@
 """Data checks on a history: outliers, launches, and items that have stopped selling."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 from scipy import special
 
 from scsim.demand.history import History
 from scsim.model import DataCheck
+from scsim.model.arrays import Flags, Floats
 
 # Among enough sales, the largest few are outliers if they are this many times the next one, and
 # exceed it by this many times what that one exceeds the median.
@@ -14,7 +16,7 @@ FEWEST_SALES, OUTLIER_RATIO, OUTLIER_DISTANCE = 6, 3, 4
 # They must be few, and they must matter: as a share of the sales, of the units, and in units.
 MOST_OUTLIERS, LEAST_SHARE_OF_UNITS, LEAST_EXCESS = 0.1, 0.1, 10
 # An item has stopped selling if so long a time without a sale has less than this chance.
-STOP_CHANCE = 0.005
+STOP_CHANCE, FALSE_DISCOVERY_RATE = 0.005, 0.2
 
 
 def history_checks(history: History) -> list[DataCheck]:
@@ -47,7 +49,13 @@ def _outliers(history: History) -> Iterator[DataCheck]:
         & (sizes * (rank + 1) >= LEAST_SHARE_OF_UNITS * sold.sums(sold.quantities)[owners])
     )
     # By stage, the smallest of its outliers.
-    for owner, last in {owners[n]: n for n in np.flatnonzero(stands_out)}.items():
+    found = {owners[n]: n for n in np.flatnonzero(stands_out)}
+    chances = np.ones(int((sold.sums() >= FEWEST_SALES).sum()))
+    for place, (owner, last) in enumerate(found.items()):
+        chances[place] = _chance_of_gap(
+            sizes[sold.ends[owner] : sold.ends[owner + 1]], rank[last] + 1
+        )
+    for owner, last in compress(found.items(), _are_discoveries(chances)):
         places = order[first[last] : last + 1]
         sales = ", and ".join(
             f"{sold.quantities[n]:,g} at {history.when(sold.times[n])}" for n in places[:3]
@@ -58,6 +66,20 @@ def _outliers(history: History) -> Iterator[DataCheck]:
             f"It sold {sales}, and otherwise at most {following[last]:,g}. The plan allows for "
             "that to happen again; if it will not, list the date under leave_out in a reading file.",
         )
+
+
+def _chance_of_gap(sizes: Floats, count: int) -> float:
+    """Of so wide a gap below the `count` largest, if the upper half has an exponential tail."""
+    middle = len(sizes) // 2
+    upper = sizes[count:middle] - sizes[middle] + min(sizes[middle], 1)
+    return float((1 + count * (sizes[count - 1] - sizes[count]) / upper.sum()) ** -len(upper))
+
+
+def _are_discoveries(chances: Floats) -> Flags:
+    """By Benjamini and Hochberg's rule, since among many items some look odd by chance."""
+    ordered = np.sort(chances)
+    passing = ordered <= FALSE_DISCOVERY_RATE * np.arange(1, len(ordered) + 1) / len(ordered)
+    return np.asarray(chances <= ordered[passing].max(initial=-1))
 
 
 def _stopped(history: History) -> Iterator[DataCheck]:
@@ -76,8 +98,10 @@ def _stopped(history: History) -> Iterator[DataCheck]:
         log_chance[silent < 1.5] = 0
     else:  # gamma-Poisson
         log_chance = -(counts - 1) * np.log1p(silence / active)
-    stopped = (log_chance < np.log(STOP_CHANCE)) & (silence > history.step)
-    for n in np.flatnonzero(stopped & (counts >= FEWEST_SALES)).tolist():
+    judged = np.flatnonzero(counts >= FEWEST_SALES)
+    chances = np.exp(log_chance[judged])
+    stopped = judged[(chances < STOP_CHANCE) & _are_discoveries(chances)]
+    for n in stopped[silence[stopped] > history.step].tolist():
         yield DataCheck(
             stages[n],
             "stopped_selling",

@@ -18,7 +18,7 @@ from scsim.model.time_units import DAYS
 # With so many orders in the time that stock must cover, only their mean and variance matter.
 MANY_ORDERS = 10
 DIGITS = 6  # of a saved chance
-ITEMS_AT_ONCE = 5000  # whose sizes are worked out together, to bound the memory
+ITEMS_AT_ONCE = 300  # whose sizes are worked out together, to bound the memory
 # Orders are regular if there are enough to tell, days apart, and their gaps have at most this
 # squared coefficient of variation. Exactly equal gaps are not taken to go on for ever.
 FEWEST_REGULAR_ORDERS, SHORTEST_REGULAR_DAYS = 8, 2

@@ -6,6 +6,8 @@ which for a demand of deviation s in the time that stock must cover is 0.03 (u /
 """
 
 import math
+import operator
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
@@ -50,7 +52,7 @@ class Window(NamedTuple):
 def coarsened(network: Network, streams: Collection[int]) -> tuple[Network, list[str]]:
     """A copy with these streams of `fit_demand` at their coarsest safe grain; and cautions."""
     lead_times = network.longest_path(np.array([law.mean for law in network.time_laws]))
-    windows, demands, rough = _Windows(network), list(network.demands), {}
+    windows, demands, rough = _Windows(network, streams), list(network.demands), {}
     for j in streams:
         demand, lead_time = demands[j], float(lead_times[network.graph.stream_stage[j]])
         mean, sd, _ = moments_of(demand)
@@ -69,7 +71,8 @@ def coarsened(network: Network, streams: Collection[int]) -> tuple[Network, list
             demands[j] = fit_demand(demand.stage, mean, sd, grain=grain, **kept)
             if grain > TOO_COARSE * safe:
                 rough[demand.stage] = grain
-    return evolve(network, demands=demands), _cautions(rough)
+    is_same = all(map(operator.is_, demands, network.demands))
+    return network if is_same else evolve(network, demands=demands), _cautions(rough)
 
 
 def _cautions(rough: dict[str, int]) -> list[str]:
@@ -94,21 +97,23 @@ def _sharpest(windows: Iterable[Window]) -> list[Window]:
 class _Windows:
     """The shortest times over which each stream's demand bears on some fill rate."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, streams: Collection[int]) -> None:
         self._network, graph = network, network.graph
-        at_stage: list[list[Window]] = [[] for _ in network.stages]
-        self._own = []
-        for j in range(len(network.demands)):
-            exposures = list(self._first_exposures(j))
-            self._own.append(_sharpest(window for window, _ in exposures))
-            for window, k in exposures:
-                at_stage[k].append(window)
-        for law, k in zip(network.time_laws, network.leg_stages, strict=True):
-            at_stage[k] += [window for window in Window(0, 0).after(law) if window.time]
         # Where streams share a stage, the lumps of one delay the others.
         shared = graph.summed(np.ones(len(network.demands)), power=0) > 1
-        self._shared: dict[int, list[Window]] = {}
-        for k in graph.order:
+        sharing = [j for part in graph.parts if part.streams[1:] for j in part.streams]
+        at_stage: dict[int, list[Window]] = defaultdict(list)
+        self._own = {}
+        for j in {*streams, *sharing}:
+            exposures = list(self._first_exposures(j))
+            self._own[j] = _sharpest(window for window, _ in exposures)
+            for window, k in exposures:
+                at_stage[k].append(window)
+        for leg in np.flatnonzero(shared[network.leg_stages]).tolist():
+            after = Window(0, 0).after(network.time_laws[leg])
+            at_stage[network.leg_stages[leg]] += [window for window in after if window.time]
+        self._shared: dict[int, list[Window]] = defaultdict(list)
+        for k in graph.order if sharing else ():
             above = [window for i in graph.suppliers(k) for window in self._shared[i]]
             self._shared[k] = _sharpest(above + (at_stage[k] if shared[k] else []))
 

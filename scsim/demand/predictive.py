@@ -25,6 +25,7 @@ USUAL_SPREAD = 0.5  # of a spare part's amounts
 # Order sizes stand at these normal scores.
 SCORES = np.linspace(-2.7, 3.0, 39)
 STEADIEST = 1e-6  # the least variance of a period's total, over its square
+CELLS_AT_ONCE = 15_000  # which stay in the processor's cache
 
 
 class Beliefs(NamedTuple):
@@ -59,21 +60,28 @@ class Streams(NamedTuple):
         return sizes * (self.size / (sizes @ chances))[:, None], chances
 
 
-def beliefs(totals: Floats) -> Beliefs:
-    """From totals [item, period], NaN before an item's launch. Each item has sold something."""
+def _weighted_figures(totals: Floats) -> Floats:
+    """[figure, item]: its periods and sales, their effective count, and moments of the amounts."""
     known, sold = ~np.isnan(totals), totals > 0
     age = np.arange(totals.shape[1])[::-1] / (HALF_LIFE * known.sum(axis=1, keepdims=True))
-    weights = known * 0.5**age
+    weights = known * np.exp2(-age)
     # Scaled to add up to the number of equal periods that would tell as much.
     weights *= (weights.sum(axis=1) / (weights**2).sum(axis=1))[:, None]
     periods, sales = weights.sum(axis=1), (weights * sold).sum(axis=1)
-    prior, strength = _chance_prior(sales, periods)
-    chance = (sales + prior * strength) / (periods + strength)
     shares = weights * sold / sales[:, None]
     count, amounts = 1 / (shares**2).sum(axis=1), np.where(sold, totals, 1)
     centre, amount = (shares * np.log(amounts)).sum(axis=1), (shares * amounts).sum(axis=1)
     # The amounts' own deviation, since that of their logs is ruled by the small ones.
     squares = count * (shares * (amounts / amount[:, None] - 1) ** 2).sum(axis=1)
+    return np.array([periods, sales, count, centre, amount, squares])
+
+
+def beliefs(totals: Floats) -> Beliefs:
+    """From totals [item, period], NaN before an item's launch. Each item has sold something."""
+    blocks = np.array_split(totals, totals.size // CELLS_AT_ONCE + 1)
+    periods, sales, count, centre, amount, squares = np.hstack(list(map(_weighted_figures, blocks)))
+    prior, strength = _chance_prior(sales, periods)
+    chance = (sales + prior * strength) / (periods + strength)
     # An item that sells in most periods has enough sales of its own, and is unlike the rare ones.
     borrowed = PRIOR_SALES * (1 - chance) + 1 / count
     usual = _spread_prior(centre, squares, count)

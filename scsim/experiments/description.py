@@ -1,6 +1,6 @@
 """`describe`: what a network is, before anything is run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from scsim.files import Tables
 from scsim.files.exports import overview
 from scsim.model import DataCheck, Network
 from scsim.model.data_checks import as_rows, doubt_in_words
-from scsim.model.frames import Excerpt, Finding
-from scsim.model.lots import LotRule
+from scsim.model.frames import LONG_TABLE, MOST_ROWS, Excerpt, Finding, Rows
+from scsim.model.lots import LotRule, lot_rule
 from scsim.simulation.engines import needs_simpy
 from scsim.simulation.stability import overloads
 
@@ -78,16 +78,38 @@ class Description(Finding):
 
     def tables(self) -> list[list[dict[str, Any]]]:
         """How its tables were read, if it has any; what each stage holds and does; the doubts."""
-        return [*self._reading(), self.rows(), self._rules(), as_rows(self.data_checks)]
+        every = range(len(self.network.stages))
+        return [*self._reading(), self.rows(), self._rules(every), as_rows(self.data_checks)]
+
+    def brief_tables(self) -> Iterator[tuple[str, Rows]]:
+        """Only the rows that are shown are made, as there may be very many."""
+        yield from (("", rows) for rows in self._reading())
+        count, found = len(self.network.stages), self.data_checks
+        shown, heading = list(range(count)), ""
+        if count > LONG_TABLE:
+            busiest = Excerpt.largest(
+                "stages with the most demand", self.network.demand_means.tolist()
+            )
+            shown, heading = list(busiest.rows[:MOST_ROWS]), busiest.heading(count)
+        yield heading, self._stages(shown)
+        yield heading, self._rules(shown)
+        if len(found) > LONG_TABLE:
+            yield (
+                Excerpt("worst data checks", range(len(found))).heading(len(found)),
+                as_rows(found[:MOST_ROWS]),
+            )
+        else:
+            yield "", as_rows(found)
 
     def _reading(self) -> list[list[dict[str, Any]]]:
         return (
             overview.as_tables(self.read) if self.read else [[dict(row) for row in self.understood]]
         )
 
-    def _rules(self) -> list[dict[str, Any]]:
+    def _rules(self, shown: Iterable[int]) -> list[dict[str, Any]]:
         network, rows = self.network, []
-        for k, (stage, rule) in enumerate(zip(network.stages, network.lot_rules, strict=True)):
+        for k in shown:
+            stage, rule = network.stages[k], lot_rule(network.stages[k])
             graph, size = network.graph, stage.unit_size
             needs = [
                 (
@@ -116,12 +138,10 @@ class Description(Finding):
             )
         return rows
 
-    def excerpts(self) -> Sequence[Excerpt | None]:
-        busiest = Excerpt.largest("stages with the most demand", self.network.demand_means.tolist())
-        worst = Excerpt("worst data checks", range(len(self.data_checks)))
-        return [*[None] * len(self._reading()), busiest, busiest, worst]
-
     def rows(self) -> list[dict[str, Any]]:
+        return self._stages(range(len(self.network.stages)))
+
+    def _stages(self, shown: Iterable[int]) -> list[dict[str, Any]]:
         network = self.network
         longest = network.longest_path(np.array([law.mean for law in network.time_laws]))
         return [
@@ -136,7 +156,8 @@ class Description(Finding):
                 "demand_mean": float(network.demand_means[k]) * stage.unit_size,
                 "demand_sd": float(network.demand_variances[k] ** 0.5) * stage.unit_size,
             }
-            for k, stage in enumerate(network.stages)
+            for k in shown
+            for stage in [network.stages[k]]
         ]
 
 

@@ -197,6 +197,8 @@ def _without_collecting() -> Iterator[None]:
     try:
         yield
     finally:
+        gc.freeze()  # these two make the new objects old, or the next collection would visit them
+        gc.unfreeze()
         if was_on:
             gc.enable()
 

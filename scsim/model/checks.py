@@ -19,9 +19,12 @@ MAX_NUMBER = 1e15
 
 
 def real(value: Any, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    # Asking an abstract class is slow, and a large table has millions of plain numbers.
+    if type(value) not in (float, int) and (
+        isinstance(value, bool) or not isinstance(value, numbers.Real)
+    ):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}")
-    if not abs(value) <= MAX_NUMBER:  # type: ignore[operator]
+    if not abs(value) <= MAX_NUMBER:
         raise InputError(
             f"{name} must be a finite number up to {MAX_NUMBER:g}, not {reprlib.repr(value)}"
         )
@@ -67,6 +70,8 @@ def positive_count(value: Any, name: str) -> int:
 
 def label(value: Any, name: str) -> str:
     """A name. Whole numbers are taken as their digits, since the paper numbers its stages."""
+    if type(value) is str and value.isascii() and value.strip():
+        return value
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return str(value)
     if not isinstance(value, str) or not value.strip():
@@ -86,6 +91,19 @@ def each(check: Check[T]) -> Check[tuple[T, ...]]:
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(f"{name} must be a list, not {reprlib.repr(values)}")
         return tuple(check(value, f"each of {name}") for value in values)
+
+    return check_all
+
+
+def each_up_to(highest: float, check: Check[float]) -> Check[tuple[float, ...]]:
+    """`each(check)`, which passes plain numbers from zero to `highest` in one go."""
+    one_by_one = each(check)
+
+    def check_all(values: Any, name: str) -> tuple[float, ...]:
+        is_plain = type(values) in (list, tuple) and set(map(type, values)) == {float}
+        if is_plain and min(values) >= 0 and max(values) <= highest and sum(values) < math.inf:
+            return tuple(values)
+        return one_by_one(values, name)
 
     return check_all
 
@@ -111,6 +129,8 @@ if TYPE_CHECKING:  # which only understands a plain function as a converter
     def clean(value: Any) -> Any: ...
 
 else:
-    clean = attrs.Converter(
-        lambda value, field: field.metadata["check"](value, field.name), takes_field=True
-    )
+
+    def _clean(value, field):
+        return value if value is field.default else field.metadata["check"](value, field.name)
+
+    clean = attrs.Converter(_clean, takes_field=True)

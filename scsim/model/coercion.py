@@ -10,11 +10,11 @@ from scsim.model.time_laws import ContinuousLaw
 
 
 def _as_law(value: Any, name: str) -> Law:
-    if is_scipy(value):
+    if not isinstance(value, Law) and is_scipy(value):
         value = from_scipy(value, name)
     if not isinstance(value, Law):
         return Constant(checks.non_negative(value, name))
-    return Constant(value.mean) if value.variance == 0 else value
+    return Constant(value.mean) if value.variance == 0 and type(value) is not Constant else value
 
 
 def as_time(value: Any, name: str) -> Law:
@@ -36,6 +36,6 @@ def as_size(value: Any, name: str) -> SizeLaw:
         )
     if isinstance(law, Constant):
         checks.positive_count(law.value, name)
-    if isinstance(law, Discrete):
+    if isinstance(law, Discrete) and not all(map(float.is_integer, law.values)):
         checks.each(checks.count)(law.values, f"the values of {name}")
     return law

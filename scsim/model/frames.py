@@ -2,8 +2,9 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from scsim.errors import UnsupportedError
@@ -53,6 +54,11 @@ class Excerpt(NamedTuple):
     def largest(cls, what: str, values: Sequence[float]) -> "Excerpt":
         return cls(what, sorted(range(len(values)), key=lambda row: -values[row]))
 
+    def heading(self, total: int) -> str:
+        if len(self.rows) == total:
+            return f"The {min(total, MOST_ROWS)} {self.what}, of {total:,}; --json gives all."
+        return f"{self.what.capitalize()}: {len(self.rows):,} of {total:,}."
+
 
 class Finding(ABC):
     """What a command returns. It shows itself as JSON, text, a DataFrame or a web table."""
@@ -86,6 +92,14 @@ class Finding(ABC):
     def excerpts(self) -> Sequence[Excerpt | None]:
         """For each of the tables, unless it is always shown whole."""
         return []
+
+    def brief_tables(self) -> Iterator[tuple[str, Rows]]:
+        """For a terminal: each table, or a line that says what of a long one follows."""
+        for rows, excerpt in zip_longest(self.tables(), self.excerpts()):
+            if excerpt and len(rows) > LONG_TABLE:
+                yield excerpt.heading(len(rows)), [rows[n] for n in excerpt.rows[:MOST_ROWS]]
+            else:
+                yield "", rows
 
     def to_frame(self) -> "pandas.DataFrame":
         """The main table as a pandas DataFrame."""

@@ -73,11 +73,18 @@ class Graph:
             for place, k in enumerate(part.stages):
                 self._place[k] = place
         sizes = np.array([max(demand.order_size.mean, 1) for demand in demands])
-        self._usages = [self._part_usage(part, self.quantity, sizes) for part in self.parts]
+        # Stages without arcs are most of a large portfolio, and are summed all at once.
+        self._joined = [part for part in self.parts if part.arcs]
+        self._lone_streams = np.flatnonzero(
+            [not (self.inbound[k] or self.outbound[k]) for k in self.stream_stage]
+        )
+        if (huge := self._lone_streams[sizes[self._lone_streams] > MAX_UNITS_PER_ORDER]).size:
+            self._refuse_a_huge_order(self.stream_stage[huge[0]])
+        self._usages = [self._part_usage(part, self.quantity, sizes) for part in self._joined]
         self._mean_usages = self._usages
         if any(self.sources):
             means = np.multiply(self.quantity, self.share).tolist()
-            self._mean_usages = [self._part_usage(part, means, sizes) for part in self.parts]
+            self._mean_usages = [self._part_usage(part, means, sizes) for part in self._joined]
 
     def find(self, name: str, asker: object = None) -> int:
         if name not in self.index:
@@ -112,6 +119,8 @@ class Graph:
                     self.share[arc] = share / total
 
     def _sort(self) -> list[int]:
+        if not self.supplier:
+            return list(range(len(self.names)))
         sorter = TopologicalSorter({k: self.suppliers(k) for k in range(len(self.names))})
         try:
             return list(sorter.static_order())
@@ -127,7 +136,8 @@ class Graph:
                 part_of[first], pending = len(parts), [first]
                 while pending:
                     k = pending.pop()
-                    for other in self.suppliers(k) + self.customers(k):
+                    has_arcs = self.inbound[k] or self.outbound[k]
+                    for other in self.suppliers(k) + self.customers(k) if has_arcs else ():
                         if part_of[other] < 0:
                             part_of[other] = len(parts)
                             pending.append(other)
@@ -153,12 +163,14 @@ class Graph:
                     usage[place[k]] += quantity[arc] * usage[place[self.customer[arc]]]
             too_many = usage * sizes[part.streams] > MAX_UNITS_PER_ORDER
         if too_many.any():
-            k = part.stages[np.flatnonzero(too_many.any(axis=1))[-1]]
-            raise InputError(
-                f"one customer order asks stage {self.names[k]!r} for more than "
-                f"{MAX_UNITS_PER_ORDER:g} units; count its item in a larger unit"
-            )
+            self._refuse_a_huge_order(part.stages[np.flatnonzero(too_many.any(axis=1))[-1]])
         return usage
+
+    def _refuse_a_huge_order(self, stage: int) -> None:
+        raise InputError(
+            f"one customer order asks stage {self.names[stage]!r} for more than "
+            f"{MAX_UNITS_PER_ORDER:g} units; count its item in a larger unit"
+        )
 
     @cached_property
     def usage(self) -> Ints:
@@ -169,7 +181,8 @@ class Graph:
         shape = len(self.stream_stage), len(self.names)
         _check_size("stages times demand streams", shape[0] * shape[1], MAX_STREAMS_TIMES_STAGES)
         usage = np.zeros(shape, dtype=np.int64)
-        for part, block in zip(self.parts, self._usages, strict=True):
+        usage[range(shape[0]), self.stream_stage] = 1
+        for part, block in zip(self._joined, self._usages, strict=True):
             usage[np.ix_(part.streams, part.stages)] = block.T
         return usage
 
@@ -179,7 +192,8 @@ class Graph:
         Shares count in the first power. The others are then upper bounds.
         """
         values, total = np.asarray(values, dtype=float), np.zeros(len(self.names))
-        for part, most, mean in zip(self.parts, self._usages, self._mean_usages, strict=True):
+        np.add.at(total, np.take(self.stream_stage, self._lone_streams), values[self._lone_streams])
+        for part, most, mean in zip(self._joined, self._usages, self._mean_usages, strict=True):
             weights = mean * most ** (power - 1) if power else most > 0
             total[part.stages] = weights @ values[part.streams]
         return total

@@ -1,9 +1,11 @@
 """Probability laws: what all have in common, and the two that serve for times and sizes alike."""
 
 import math
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from attrs import field, frozen
@@ -12,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from scsim.errors import InputError
 from scsim.model.arrays import Floats, Ints
-from scsim.model.checks import by, clean, each, non_negative, share
+from scsim.model.checks import MAX_NUMBER, by, clean, each_up_to, non_negative, share
 
 # Printed probabilities are rounded: three thirds typed as 0.333 still pass.
 PROBABILITY_SLACK = 1.001e-3
@@ -101,8 +103,10 @@ class Constant(SizeLaw):
 class Discrete(SizeLaw):
     """A time or size that takes listed values. Probabilities within 0.001 of one are rescaled."""
 
-    values: tuple[float, ...] = field(converter=clean, metadata=by(each(non_negative)))
-    probabilities: tuple[float, ...] = field(converter=clean, metadata=by(each(share)))
+    values: tuple[float, ...] = field(
+        converter=clean, metadata=by(each_up_to(MAX_NUMBER, non_negative))
+    )
+    probabilities: tuple[float, ...] = field(converter=clean, metadata=by(each_up_to(1, share)))
 
     def __attrs_post_init__(self) -> None:
         if len(self.values) != len(self.probabilities):
@@ -120,15 +124,24 @@ class Discrete(SizeLaw):
         weights = np.bincount(position, self.probabilities)
         return values[weights > 0], weights[weights > 0] / weights.sum()
 
-    @property
+    @cached_property
     def mean(self) -> float:
-        values, weights = self.atoms
-        return float(values @ weights)
+        return self._expected(self.values)
 
-    @property
+    @cached_property
     def variance(self) -> float:
-        values, weights = self.atoms
-        return float((values - self.mean) ** 2 @ weights)
+        mean = self.mean
+        return self._expected([(value - mean) ** 2 for value in self.values])
+
+    def _expected(self, values: Sequence[float]) -> float:
+        """Without numpy, which is slow on short lists. A certain value is given exactly."""
+        possible = compress(values, self.probabilities)
+        first = next(possible)
+        if all(map(first.__eq__, possible)):
+            return first
+        return math.fsum(map(operator.mul, values, self.probabilities)) / math.fsum(
+            self.probabilities
+        )
 
     def cdf(self, x: ArrayLike) -> Floats:
         values, weights = self.atoms

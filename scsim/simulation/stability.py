@@ -37,6 +37,8 @@ def loads(network: Network) -> Iterator[tuple[str, int, float]]:
 
 def overloads(network: Network) -> list[str]:
     """A warning for each place whose backordered demand reaches its capacity."""
+    if not any(network.transit_models):
+        return []
     kept = network.graph.summed(
         [
             demand.mean * (network.stages[k].unmet != "lost")

@@ -42,7 +42,7 @@ def test_a_deviation_is_converted_by_the_root_of_the_time(read):
 @pytest.mark.parametrize(
     ("header", "options"),
     [
-        ("lead_time (working days),demand_mean (per day),holding_cost (per day)", {}),
+        ("lead_time (shifts),demand_mean (per day),holding_cost (per day)", {}),
         ("lead_time (moons),demand_mean,holding_cost", {}),
         ("lead_time,demand_mean,holding_cost (per year)", {}),
         ("lead_time (weeks),demand_mean (per day),holding_cost", {}),

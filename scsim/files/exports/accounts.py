@@ -58,7 +58,7 @@ def accounts(
     """Also tells of all that is not used."""
     findings = used[0].findings
     for sheet in (sheet for sheet in sheets if not sheet.hidden):
-        label = ", ".join(filter(None, (sheet.file, sheet.name)))
+        label = ", ".join(filter(None, (sheet.file * (sheet.file != sheets[0].file), sheet.name)))
         own = [r for r in findings.records if r.table.sheet is sheet and not r.is_derived]
         for records in own:
             if (
@@ -69,13 +69,15 @@ def accounts(
                 yield _account(records, label, times)
                 continue
             if records.said.kind != IGNORED:
-                name = label if len(own) == 1 else records.name
+                name = label if label and len(own) == 1 else records.name
                 findings.cautions.append(f"{name!r} holds no table that is used, and is left out")
             yield Account(records.name, label, None, len(sheet.rows), {}, [], [(None, NOT_USED)])
         if not own and not all(is_blank(cell) for line in sheet.rows.values() for cell in line):
-            findings.cautions.append(f"{label!r} holds no table that is used, and is left out")
+            findings.cautions.append(
+                f"{label or sheet.file!r} holds no table that is used, and is left out"
+            )
             yield Account(
-                sheet.name or label, label, None, len(sheet.rows), {}, [], [(None, NOT_USED)]
+                sheet.name or sheet.file, label, None, len(sheet.rows), {}, [], [(None, NOT_USED)]
             )
 
 

@@ -79,7 +79,7 @@ def read_history(
         )
     timing = parts[0].timing
     if timing.calendar:
-        sold = _without_strays(sold, tables, list(stages))
+        sold = _without_strays(sold, tables, list(stages), bool(timing.period))
     sold = _once_each(sold, tables, bool(timing.period), settings.repeats)
     origin = sold.times.min()
     origin = origin if timing.period else math.floor(origin) if timing.time_unit else 0
@@ -114,7 +114,9 @@ def _on_one_scale(parts: list[Lines]) -> list[Lines]:
     return parts
 
 
-def _without_strays(sold: _Sold, tables: Sequence[Records], stages: list[str]) -> _Sold:
+def _without_strays(
+    sold: _Sold, tables: Sequence[Records], stages: list[str], are_totals: bool
+) -> _Sold:
     """One mistyped year would stretch the history, and thin out every item's demand."""
     days, counts = np.unique(np.floor(sold.times), return_counts=True)
     most, gaps = max(MOST_STRAYS * len(sold.times), 1), np.diff(days)
@@ -126,17 +128,28 @@ def _without_strays(sold: _Sold, tables: Sequence[Records], stages: list[str]) -
     first = days[1:][wide & early].max(initial=-math.inf)
     last = days[:-1][wide & late].min(initial=math.inf)
     strays = (sold.times < first) | (sold.times >= last + 1)
+    times, usual = sold.times.copy(), sold.times[~strays]
     for n in np.flatnonzero(strays).tolist():
         records, row = tables[sold.tables[n]], int(sold.rows[n])
-        records.left_out["its date is far from all others"] += not records.periods
+        meant = None if are_totals else _in_another_year(times[n], usual.min(), usual.max())
+        times[n] = meant.toordinal() if meant else math.nan
+        records.left_out["its date is far from all others"] += not (meant or records.periods)
         message = (
             f"{records.place(row)} is dated {records.text_of('date', row)}, far from all other "
-            "sales, and is left out. Mend the date if it is mistyped."
+            f"sales. It is {f'taken for {meant}' if meant else 'left out'}; mend it if need be."
         )
-        records.findings.data_checks.append(
-            DataCheck(stages[sold.owners[n]], "stray_date", message)
-        )
-    return sold.where(~strays)
+        stage = stages[sold.owners[n]]
+        records.findings.data_checks.append(DataCheck(stage, "stray_date", message))
+    return sold._replace(times=times).where(~np.isnan(times))
+
+
+def _in_another_year(time: float, first: float, last: float) -> date | None:
+    """The same day of the year between these times, if there is just one."""
+    stray, low, high = (date.fromordinal(int(day)) for day in (time, first, last))
+    day = min(stray.day, 28) if stray.month == 2 else stray.day
+    days = [date(year, stray.month, day) for year in range(low.year, high.year + 1)]
+    days = [own for own in days if low <= own <= high]
+    return days[0] if len(days) == 1 else None
 
 
 def _once_each(

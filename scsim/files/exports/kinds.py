@@ -25,6 +25,7 @@ from scsim.files.exports.titles import (
     Kind,
     title_has,
 )
+from scsim.files.sheets.cells import cell_name
 from scsim.files.sheets.dates import is_date
 from scsim.files.sheets.numerals import is_number
 from scsim.files.sheets.periods import is_period_label
@@ -54,11 +55,12 @@ def _holds_levels(column: Column) -> bool:
 _TESTS: dict[str, Callable[[Column], bool]] = {
     **dict.fromkeys(("preferred", "phantom", "in_stock"), is_flag),
     **dict.fromkeys(("unit", "order_unit", "lead_time_unit"), lambda c: not holds_numbers(c)),
-    **dict.fromkeys(
-        ("price", "revenue", "price_unit", "units_per_case", "priority"), holds_numbers
-    ),
+    **dict.fromkeys(("price", "revenue", "units_per_case", "priority"), holds_numbers),
     **dict.fromkeys(("safety_factor", "factor", "production_time"), holds_numbers),
     "level": _holds_levels,
+    "price_unit": lambda column: (
+        column.share(lambda cell: re.fullmatch("1[0,. ]*", cell_name(cell))) > 0
+    ),
 }
 _REPEATABLE = ("lead_time_part", IGNORED)
 _INTERCHANGEABLE = ("item", "order", "line", "vendor", "customer", "price", "revenue", "unit")

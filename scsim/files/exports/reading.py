@@ -300,28 +300,21 @@ def _flow(value: Any) -> str:
 
 
 def draft_text(data: Data, questions: Sequence[Question]) -> str:
-    """A reading file with the open questions as comments, each below the table that it concerns."""
+    """A reading file, with the open questions as comments."""
     settings = fields_dict(Settings)
-    by_table: dict[str, list[Question]] = {}
-    for question in questions:
-        keys = {key for answer in question.answers for key in answer.data}
-        table = keys.pop() if len(keys) == 1 and keys.isdisjoint(settings) else ""
-        by_table.setdefault(table, []).append(question)
     lines = ["# How to read this export. Give it to any command with --reading."]
+    lines += [f"{_flow(key)}: {_flow(value)}" for key, value in data.items() if key in settings]
+    for name, entry in data.items():
+        if name not in settings:
+            lines.append(f"{_flow(name)}:" + " {}" * (not entry))
+            lines += [f"  {key}: {_flow(value)}" for key, value in entry.items()]
     if questions:
         lines.append("# Answer each question by taking the # off one of its answers.")
-    lines += [f"{_flow(key)}: {_flow(value)}" for key, value in data.items() if key in settings]
-    for name in dict.fromkeys([*data, *by_table]):
-        if name and name not in settings:
-            lines.append(f"{_flow(name)}:" + " {}" * (name not in by_table and not data[name]))
-            lines += [f"  {key}: {_flow(value)}" for key, value in data.get(name, {}).items()]
-            lines += [f"  {line}" for line in _commented(by_table.get(name, []), name)]
-    return "\n".join([*lines, *_commented(by_table.get("", []), ""), ""])
-
-
-def _commented(questions: Iterable[Question], table: str) -> Iterator[str]:
     for question in questions:
-        yield from (f"## {printable(line.strip())}" for line in question.text.split("\n"))
-        for answer in question.answers:
-            for key, value in (answer.data[table] if table else answer.data).items():
-                yield f"# {_flow(key)}: {_flow(value)}  # if {printable(answer.meaning)}"
+        lines += [f"## {printable(line.strip())}" for line in question.text.split("\n")]
+        lines += [
+            f"# {_flow(key)}: {_flow(value)}  # if {printable(answer.meaning)}"
+            for answer in question.answers
+            for key, value in answer.data.items()
+        ]
+    return "\n".join([*lines, ""])

@@ -100,6 +100,7 @@ class Records:
         unreadable: Per row, whether a cell that was needed could not be read.
         marks: Per row, whether it is "returned", "discontinued" or a "phantom", as a status says.
         holds_totals: Whether its shape shows that each row is the total of a period.
+        misaligned: The numbers of the rows that a stray delimiter has shifted; one fault will do.
         joined_to: The table that its columns were added to.
     """
 
@@ -120,6 +121,7 @@ class Records:
         self.joined_to: Records | None = None
         self.faults: list[str] = []
         self.unlisted_faults = 0
+        self.misaligned = np.zeros(0, dtype=int)
         findings.records.append(self)
         self.remarks: list[str] = []  # for `check`, on how the table was taken
 
@@ -273,8 +275,9 @@ class Records:
         if self.said.dates:
             day_first = self.said.dates == "day first"
         if day_first is None and (unclear := next(filter(is_ambiguous, column.values), None)):
-            self.ask(
-                f"in the column {column.title!r}, {unclear!r} could be day/month or month/day, "
+            place = self.place(int((column.codes == column.values.index(unclear)).argmax()), column)
+            self.findings.ask(
+                f"{place}: {unclear!r} could be day/month or month/day, "
                 "and the other dates do not settle it.",
                 self.answer("the day comes first", dates="day first"),
                 self.answer("the month comes first", dates="month first"),
@@ -304,7 +307,7 @@ class Records:
 
     def refuse(self, rows: Flags, column: Column | None, message: Callable[[int], str]) -> None:
         """A fault for each of these rows."""
-        found = np.flatnonzero(rows)
+        found = np.flatnonzero(rows & ~np.isin(self.numbers, self.misaligned))
         self.unreadable = self.unreadable | rows
         shown = found[:MOST_FAULTS_SHOWN].tolist()
         self.faults += [f"{self.place(row, column)}: {message(row)}" for row in shown]

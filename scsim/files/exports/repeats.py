@@ -186,6 +186,6 @@ def _refuse(records: Records, mend: str) -> None:
         (first[groups] != np.arange(len(records))) & ~records.unreadable,
         records.naming,
         lambda row: (
-            f"{stage_name(*stages[groups[row]])!r} is already in {records.place(first[groups[row]])}; {mend}"
+            f"{stage_name(*stages[groups[row]])!r} is already in row {records.numbers[first[groups[row]]]}; {mend}"
         ),
     )

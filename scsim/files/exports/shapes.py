@@ -329,7 +329,7 @@ def items_of_sales(records: Records) -> Records:
         is_constant = (column.keys == column.keys[first][groups]).all()
         if column.role in ("unit_cost", "lead_time") and not is_constant and holds_numbers(column):
             means = _means(every.glance(column), groups)
-            column.replace([mean if mean == mean else "" for mean in means.tolist()], groups)
+            column.replace([float(f"{mean:.6g}") if mean > 0 else "" for mean in means], groups)
             records.remarks.append(f"each item takes its mean {column.title!r}")
         elif not is_constant and not column.settled:
             column.role = IGNORED

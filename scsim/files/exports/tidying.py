@@ -1,5 +1,7 @@
 """The rows of a table that are no records: empty ones, totals and notes. And cells left blank."""
 
+import re
+
 import numpy as np
 
 from scsim.files.exports.kinds import holds_dates
@@ -20,6 +22,7 @@ from scsim.files.sheets.tables import Column
 from scsim.model.arrays import Flags
 
 _LABELS = (*NAMING, "location", "date", "parent", "component", "from", "to", "supplier", "customer")
+_MAY_BE_TOTAL = re.compile("(?i)total|sum|result")  # a quick first test
 # Cells are taken to be left blank on purpose if at least this share of their column is.
 LEAST_BLANK_SHARE = 0.3
 
@@ -81,6 +84,7 @@ def _check_overlong_rows(records: Records) -> None:
     if not (last.role.endswith("date") and holds_dates(last)):
         mend = f"put quotes around any value that holds a {records.table.sheet.delimiter!r}"
         records.refuse(rows, None, lambda _: f"it has more cells than the header; {mend}")
+        records.misaligned = records.numbers[rows]
 
 
 def _drop_footer(records: Records) -> None:
@@ -129,8 +133,7 @@ def _drop_totals(records: Records) -> None:
 
 def _called_total(column: Column, exactly: bool) -> Flags:
     def test(text: str) -> object:
-        may_be = any(word in text.casefold() for word in ("total", "sum", "result"))
-        return may_be and (value_is if exactly else value_has)(text, "total")
+        return _MAY_BE_TOTAL.search(text) and (value_is if exactly else value_has)(text, "total")
 
     return column.each(test)
 

@@ -136,7 +136,7 @@ class Times:
                 for column in self._bare:
                     entry = data.setdefault(self._tables[column].name, {"columns": {}})
                     entry["columns"][column.title] = _with_unit(column, unit)
-            answers.append(Answer(f"it is a {unit}", data))
+            answers.append(Answer(f"it is in {unit}s", data))
         self._findings.ask(text, *answers)
         return UnsettledError()
 
@@ -213,4 +213,4 @@ def _with_unit(column: Column, unit: str) -> str:
 
 
 def _in_unit(records: Records, column: Column, unit: str) -> Answer:
-    return records.is_role(f"it is a {unit}", column, _with_unit(column, unit))
+    return records.is_role(f"it is in {unit}s", column, _with_unit(column, unit))

@@ -48,7 +48,7 @@ EXPECTED = (
 NAMING = ("stage", "item", "name")
 
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
-_FILLERS = {"of", "the", "per", "in", "a"}
+_FILLERS = {"of", "the", "in", "a"}
 
 
 def _listed(text: str) -> list[str]:

@@ -5,6 +5,7 @@ import io
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,8 @@ def read_delimited(path: Path, score: HeaderScore, encoding: str | None) -> Shee
             lines[0].count(delimiter), lines[len(lines) // 2].count(delimiter)
         )
 
-    delimiter = max(DELIMITERS, key=use)
+    present = [mark for mark in DELIMITERS if mark in text[:HEAD_LENGTH]] or [","]
+    delimiter = max(present, key=use) if present[1:] else present[0]
     return Sheet("", dict(enumerate(_rows(text, delimiter), 1)), delimiter)
 
 
@@ -52,12 +54,15 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[str, ...]]:
     may_be_escaped = "'" in text or "=" in text
     reader, first, width = _reader(lines, delimiter), 0, 0
     try:
+        # A long log repeats few texts, which then take memory only once.
+        if '"' not in text and not may_be_escaped:
+            yield from map(tuple, map(partial(map, sys.intern), reader))
         for row in reader:
-            width = max(width, len(row))
+            if len(row) > width:
+                width = len(row)
             if reader.line_num > first + 1:
                 _check_quotes(lines[first : reader.line_num], first + 1, delimiter, width)
             first = reader.line_num
-            # A long log repeats few texts, which then take memory only once.
             yield tuple(map(sys.intern, map(_unescape, row) if may_be_escaped else row))
     except csv.Error as error:
         raise InputError(

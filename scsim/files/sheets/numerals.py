@@ -10,7 +10,9 @@ from scsim.files.sheets.cells import Percent
 
 _CURRENCY = re.compile(r"^[A-Z]{0,2}[$€£¥₹]|[$€£¥₹]$|^(?:USD|EUR|GBP|CHF)|(?:USD|EUR|GBP|CHF)$")
 _ACCOUNTANTS_MINUS = re.compile(r"^\((\d.*)\)$|^(\d.*)-$")  # (20) or 20-
-_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]{1,2})?")  # most numbers, which need no more thought
+_PLAIN = re.compile(
+    r"-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?"
+)  # most numbers, which need no more thought
 _SPACED_GROUP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _SHAPES = {
     # The mark is the decimal one; the other may group thousands, or lakhs.

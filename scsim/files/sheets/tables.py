@@ -2,8 +2,10 @@
 
 import copy
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import count
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -23,12 +25,17 @@ def has_value(text: str) -> bool:
 
 def factorized(cells: Sequence[Any]) -> tuple[list[Any], Ints]:
     """The distinct cells in the order in which they come, and each cell's number among them."""
-    keys: Sequence[Any] = cells
     if len(set(map(type, cells)) - {str}) > 1:  # to a dict, True is 1.0, and 007 is 7
         keys = [(type(cell), cell, getattr(cell, "shown", "")) for cell in cells]
-    distinct = dict(zip(keys, cells, strict=True))
-    numbers = {key: number for number, key in enumerate(distinct)}
-    return list(distinct.values()), np.fromiter(map(numbers.__getitem__, keys), np.int32, len(keys))
+        distinct, codes = _numbered(keys)
+        return [cell for _, cell, _ in distinct], codes
+    return _numbered(cells)
+
+
+def _numbered(keys: Sequence[Any]) -> tuple[list[Any], Ints]:
+    numbers: dict[Any, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(numbers.__getitem__, keys), np.int32, len(keys))
+    return list(numbers), codes
 
 
 class Column:
@@ -107,8 +114,8 @@ class Column:
     def counts(self) -> dict[str, int]:
         """The rows of each text, the commonest first."""
         counts: dict[str, int] = {}
-        for text, count in zip(self.texts, np.bincount(self.codes).tolist(), strict=False):
-            counts[text] = counts.get(text, 0) + count
+        for text, rows in zip(self.texts, np.bincount(self.codes).tolist(), strict=False):
+            counts[text] = counts.get(text, 0) + rows
         return dict(sorted(counts.items(), key=lambda entry: (-entry[1], entry[0])))
 
     def examples(self, most: int = 3) -> str:
