@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
-from itertools import zip_longest
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from scsim.errors import UnsupportedError
@@ -95,7 +95,7 @@ class Finding(ABC):
 
     def brief_tables(self) -> Iterator[tuple[str, Rows]]:
         """For a terminal: each table, or a line that says what of a long one follows."""
-        for rows, excerpt in zip_longest(self.tables(), self.excerpts()):
+        for rows, excerpt in zip(self.tables(), chain(self.excerpts(), repeat(None)), strict=False):
             if excerpt and len(rows) > LONG_TABLE:
                 yield excerpt.heading(len(rows)), [rows[n] for n in excerpt.rows[:MOST_ROWS]]
             else:

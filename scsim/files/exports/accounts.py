@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from scsim.errors import listing
+from scsim.files.documents import merged
 from scsim.files.exports.kinds import lists_items
 from scsim.files.exports.measures import titled_measure
-from scsim.files.exports.reading import SUPPLIERS, Data, Question, said_of
+from scsim.files.exports.reading import SUPPLIERS, Data, Question, Reading, said_of
 from scsim.files.exports.records import Records
 from scsim.files.exports.repeats import lists_suppliers
 from scsim.files.exports.times import Times
@@ -133,7 +134,7 @@ def _unit_in_words(column: Column, times: Times | None) -> str:
     )
 
 
-def as_reading(tables: Sequence[Records], questions: Sequence[Question]) -> Data:
+def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading: Reading) -> Data:
     """What was found by itself, apart from all that an open question may change."""
     data: dict[str, Any] = {}
     for records in tables:
@@ -162,4 +163,4 @@ def as_reading(tables: Sequence[Records], questions: Sequence[Question]) -> Data
             data[records.name] = {"kind": _kind(records)} | (
                 {"columns": columns} if columns else {}
             )
-    return data
+    return dict(merged(data, reading.data))

@@ -38,9 +38,9 @@ def find_parents(records: Records) -> None:
     if level and not parent:
         _parents_by_level(records, level)
     elif parent and parent.each(bool)[:1].all() and not _blanks_are_tops(records, parent):
-        fill_down(parent)
-        for column in records.all("base_quantity", "location", "alternative"):
-            fill_down(column)
+        blank = ~parent.each(bool)
+        for column in records.all("parent", "base_quantity", "location", "alternative"):
+            fill_down(column, blank)
     if not records.get("quantity") and (total := records.get("total_quantity")):
         _quantities_from_totals(records, total)
 

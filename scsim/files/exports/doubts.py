@@ -30,9 +30,9 @@ def ask_for_what_lacks(
     items: Items, links: Sequence[Link], has_lead_times: bool, has_sales: bool, settings: Settings
 ) -> None:
     """About what no item has. A stage table may leave out anything."""
-    if items.names_itself.any():
-        return
     master = items.sources[0].records
+    if items.names_itself.any() and not master.is_derived:
+        return
     has_times = has_lead_times or any(link.transit_time.mean for link in links)
     if not (has_times or items.has("lead_time", "production_time", "review_period").any()):
         _ask_for(
@@ -61,17 +61,17 @@ def ask_for_what_lacks(
             "cost",
             Answer("all items cost the same (put in the number)", {"defaults": [{"unit_cost": 1}]}),
         )
-    elif master.is_derived and (price := master.get("unit_cost")) and not price.settled:
-        if not title_has(price.title, "cost"):
-            master.ask(
-                f"{in_words([price])}. Among sales, that is a selling price. What does an item cost?",
-                master.answer(
-                    "it costs 60% of that (put in the share)",
-                    columns={price.title: "unit_cost"},
-                    scale={price.title: 0.6},
-                ),
-                master.is_role("it costs just that", price, "unit_cost"),
-            )
+    price = master.get("unit_cost")
+    if master.is_derived and price and not (price.settled or title_has(price.title, "cost")):
+        master.ask(
+            f"{in_words([price])}. Among sales, that is a selling price. What does an item cost?",
+            master.answer(
+                "it costs 60% of that (put in the share)",
+                columns={price.title: "unit_cost"},
+                scale={price.title: 0.6},
+            ),
+            master.is_role("it costs just that", price, "unit_cost"),
+        )
 
 
 def _demand_for_all(items: Items, links: Sequence[Link]) -> Answer:
@@ -232,13 +232,13 @@ def _transfers(items: Items, draft: Draft, history: History) -> Iterator[DataChe
 
 def drop_transfers(records: Records, items: Items) -> None:
     """What goes to one of our own locations is no demand."""
-    customer, location = records.get("customer"), records.get("location")
-    if customer and customer.role != IGNORED:
-        ours = items.at_location.keys() | set(location.texts if location else ()) - {""}
-        inside = customer.each(ours.__contains__) & (
-            np.array(records.texts("customer")) != np.array(records.texts("location"))
-        )
-        if not inside.all() and not all(
-            text.isdigit() for text in customer.texts if "ustomer" in customer.title
-        ):
-            records.keep(~inside, "it goes to one of our own locations")
+    customer = records.get("customer")
+    if not customer:
+        return
+    ours = {*items.at_location, *records.texts("location")} - {""}
+    if title_has(customer.title, "selling"):  # a customer's number may equal a plant's by chance
+        ours = {name for name in ours if not name.isdigit()}
+    inside = customer.each(ours.__contains__)
+    if inside.any() and not inside.all():
+        inside &= np.array(records.texts("customer")) != np.array(records.texts("location"))
+        records.keep(~inside, "it goes to one of our own locations")

@@ -157,9 +157,10 @@ def _factor_beside_a_price(
 
 def _tell_rate_from_cost(records: Records) -> None:
     column = records.get("holding_cost")
-    if column and not column.settled and not records.get("holding_rate"):
-        if "%" in column.remark or column.share(is_percentage) > 0.5:
-            column.role = "holding_rate"
+    if not column or column.settled or records.get("holding_rate"):
+        return
+    if "%" in column.remark or column.share(is_percentage) > 0.5:
+        column.role = "holding_rate"
 
 
 def _tell_z_from_fill_rate(records: Records) -> None:

@@ -274,7 +274,11 @@ def _is_at(history: History, time: float, label: str) -> bool:
 def _by_stage(
     sold: _Sold, stages: list[str], period: float | None, findings: Findings
 ) -> dict[str, Sales]:
-    sold = sold.where(np.lexsort((-np.nan_to_num(sold.quantities), sold.times, sold.owners)))
+    # Which of a day's sales a return is taken off must not depend on the order of the rows.
+    has_returns = np.isin(sold.owners, sold.owners[sold.quantities < 0])
+    sold = sold.where(
+        np.lexsort((-np.nan_to_num(sold.quantities) * has_returns, sold.times, sold.owners))
+    )
     starts = _launches(sold, len(stages), period) if period else np.zeros(len(stages))
     owners, times, quantities = sold.owners, sold.times, np.nan_to_num(sold.quantities)
     if period:

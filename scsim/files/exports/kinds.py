@@ -112,11 +112,12 @@ def _match_by_titles(tables: Sequence[Table], entries: list[list[str]], reading:
     free = [n for n, keys in enumerate(entries) if not keys]
     for key in [key for key in reading.tables if not any(key in keys for keys in entries)]:
         wanted = reading.of_table([key]).titles
-        found = {
-            n: sum(any(names_title(title, c.title) for c in tables[n].columns) for title in wanted)
-            for n in free
-        }
-        matches = [n for n in free if found[n] == max(found.values()) > len(wanted) / 2]
+        found = [
+            sum(any(names_title(title, c.title) for c in table.columns) for title in wanted)
+            for table in tables
+        ]
+        matches = [n for n in free if found[n] == max(found) > len(wanted) / 2]
+        matches = matches or [n for n, count in enumerate(found) if count == len(wanted) > 0]
         for n in matches:
             entries[n].append(key)
         if not matches and not reading.is_partial and reading.tables[key] != {"kind": IGNORED}:
@@ -172,12 +173,17 @@ def _is_log(records: Records, roles: set[str]) -> bool:
         return False
     first = grouped(naming)[1]
     repeats = len(first) < len(records) * MOST
-    dated = any(holds_dates(c) and len(c.values) > 1 for c in records.columns)
     if "quantity" in roles and ("date" in roles or "order" in roles):
         return repeats or "order" in roles
-    # A list of suppliers or of prices has dates too, but no quantities.
-    is_master = _roles(records, ITEMS) & {"lead_time", "vendor", "suppliers", "valid_from"}
-    return repeats and (dated or "date" in roles) and ("quantity" in roles or not is_master)
+    dated = any(
+        holds_dates(c) and c.values[1:] and not ITEMS.claim(c.title) for c in records.columns
+    )
+    # A list of suppliers or of prices has dates too.
+    of_items = _roles(records, ITEMS)
+    is_list = of_items & {"vendor", "suppliers", "valid_from", "valid_to"} or (
+        "lead_time" in of_items and "quantity" not in roles
+    )
+    return repeats and (dated or "date" in roles) and not is_list
 
 
 def purchasing_signs(records: Records) -> list[str]:

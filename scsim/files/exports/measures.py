@@ -120,7 +120,9 @@ class Measures:
         given = measure(name)
         if given in self._said or (self._items.items[k], given) in self._listed:
             return False
-        return given.size is not None or (is_use and not self._per_case[k] > 0)
+        if given.size is None:
+            return is_use and not self._per_case[k] > 0
+        return is_use or given.dimension != EACH
 
     def _factor(self, k: int, name: str) -> float:
         """How many of the item's own units make one of these; NaN if that is not known."""

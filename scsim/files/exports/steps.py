@@ -11,7 +11,6 @@ import numpy as np
 from scsim.demand.draft import Draft
 from scsim.demand.history import History
 from scsim.errors import InputError, suggestion, warn
-from scsim.files.documents import merged
 from scsim.files.exports import bills, doubts, kinds, selecting, shapes
 from scsim.files.exports.accounts import Account, accounts, as_reading
 from scsim.files.exports.evidence import weigh
@@ -110,7 +109,7 @@ def _asking_all_at_once(
             break
         questions += new
         assumed = assumed.with_data(*(question.answers[0].data for question in new))
-    text = draft_text(merged(as_reading(found, questions), reading.data), questions)
+    text = draft_text(as_reading(found, questions, reading), questions)
     if questions:
         raise OpenQuestionsError.of(questions, text)
     for message in dict.fromkeys([*(str(warning.message) for warning in told), *findings.cautions]):

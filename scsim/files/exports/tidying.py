@@ -53,9 +53,10 @@ def refuse_broken_cells(records: Records) -> None:
         records.refuse_values(column, errors)
 
 
-def fill_down(column: Column) -> None:
-    rows = np.maximum.accumulate(np.where(column.each(bool), np.arange(len(column.codes)), 0))
-    column.take(rows)
+def fill_down(column: Column, rows: Flags | bool = True) -> None:
+    """Its blank cells in these rows take the value above them."""
+    stays = column.each(bool) | np.logical_not(rows)
+    column.take(np.maximum.accumulate(np.where(stays, np.arange(len(stays)), 0)))
 
 
 def _check_header(records: Records) -> None:
@@ -177,5 +178,5 @@ def _fill_continued_rows(records: Records) -> None:
             if column.each(bool)[given].all()
         ]
         for column in blank:
-            fill_down(column)
+            fill_down(column, ~given)
         records.tell(f"where {lead.title!r} is blank, it is taken from the row above")
