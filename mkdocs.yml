@@ -23,6 +23,7 @@ nav:
   - tutorial.md
   - glossary.md
   - Guides:
+      - guides/exports.md
       - guides/script.md
       - guides/validate.md
       - guides/optimize.md

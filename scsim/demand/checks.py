@@ -64,7 +64,8 @@ def _outliers(history: History) -> Iterator[DataCheck]:
             stages[owner],
             "outlier",
             f"It sold {sales}, and otherwise at most {following[last]:,g}. The plan allows for "
-            "that to happen again; if it will not, list the date under leave_out in a reading file.",
+            "that to happen again; if it will not, list the date under leave_out in a reading "
+            "file.",
         )
 
 
@@ -105,5 +106,6 @@ def _stopped(history: History) -> Iterator[DataCheck]:
         yield DataCheck(
             stages[n],
             "stopped_selling",
-            f"It has not sold since {history.when(last[n])}, but is planned for its earlier demand.",
+            f"It has not sold since {history.when(last[n])}, but is planned for its earlier "
+            "demand.",
         )

@@ -68,7 +68,10 @@ class Unobserved(NamedTuple):
 
 
 class AllSales(NamedTuple):
-    """The sales of one stage after another. Those of stage n are from `ends[n]` to `ends[n + 1]`."""
+    """The sales of one stage after another.
+
+    Those of stage n are from `ends[n]` to `ends[n + 1]`.
+    """
 
     owners: Ints
     times: Floats

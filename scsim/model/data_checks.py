@@ -7,8 +7,8 @@ from scsim.errors import listing
 
 # Worst first: from what makes an item's plan wrong, to what only makes it less sure.
 KINDS = (
-    "stray_date", "transfers", "repeated_line", "discontinued", "stopped_selling", "outlier",
-    "no_lead_time", "no_cost", "lead_time", "long_cover", "unknown_item", "launch",
+    "stray_date", "transfers", "repeated_line", "similar_name", "discontinued", "stopped_selling",
+    "outlier", "no_lead_time", "no_cost", "lead_time", "long_cover", "unknown_item", "launch",
 )  # fmt: skip
 
 

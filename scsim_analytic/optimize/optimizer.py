@@ -132,7 +132,10 @@ def _long_covers(plan: Plan) -> Iterator[DataCheck]:
                 days > LONG_COVER_DAYS
                 and result.on_hand > FEW_ORDERS * rate / network.order_rates[k]
             ):
-                message = f"Its planned stock would last {days / DAYS['year']:.1f} years; look at its lots, units and sales."
+                message = (
+                    f"Its planned stock would last {days / DAYS['year']:.1f} years; look at its "
+                    "lots, units and sales."
+                )
                 yield DataCheck(stage.name, "long_cover", message)
 
 

@@ -24,8 +24,8 @@ def lines(header, pattern, *more):
 def pasted(error, choice=0):
     """One answer to each question, cut out of the message."""
     questions = re.split(r"\n\d+\. ", str(error))[1:]
-    answers = (re.findall(r"   If .*:\n((?: {7}.*\n)+)", question) for question in questions)
-    return "".join(own[min(choice, len(own) - 1)].replace(" " * 7, "") for own in answers)
+    answers = (re.findall(r"# If .*:\n((?:[^#\n].*\n)+)", question) for question in questions)
+    return "".join(own[min(choice, len(own) - 1)] for own in answers)
 
 
 def read(folder, files, reading=None, asks=None, choice=0, **options):

@@ -118,6 +118,11 @@ def test_what_an_item_lacks_is_a_data_check_unless_nothing_asks_for_it(tmp_path)
     )
 
 
+def test_names_that_differ_only_in_case_are_pointed_out(tmp_path):
+    found = checks(read(tmp_path, {"i.csv": table({}, {"Item": "HINGE"})}))
+    assert found == {("Hinge", "similar_name"), ("HINGE", "similar_name")}
+
+
 def test_a_discontinued_item_is_pointed_out_and_can_be_dropped(tmp_path):
     files = {"i.csv": table({"Status": "Active"}, {"Item": "Old", "Status": "Obsolete"})}
     assert checks(read(tmp_path, files)) == {("Old", "discontinued")}
@@ -193,7 +198,10 @@ def test_lead_times_are_learnt_from_receipts(form, tmp_path):
         assert rates(tables) == {"Hinge": pytest.approx(20)}
 
 
-PARTS = "Item,UoM,Unit cost,Lead time (days),Demand (per day)\nCart,EA,100,2,10\nWheel,EA,8,10,\nBearing,EA,1,20,\n"
+PARTS = (
+    "Item,UoM,Unit cost,Lead time (days),Demand (per day)\nCart,EA,100,2,10\nWheel,EA,8,10,\n"
+    "Bearing,EA,1,20,\n"
+)
 HEAD, BEARING = "Parent,Component,Quantity,", "Wheel,Bearing,2,"
 BILLS = {
     "indented": "Level,Item,Qty\n0,Cart,1\n1,Wheel,4\n2,Bearing,2",
@@ -205,7 +213,10 @@ BILLS = {
     "pairs": f"{HEAD}Unit\nCart,Wheel,2,PAIR\n{BEARING}EA",
     "scrap": f"{HEAD}Scrap %\nCart,Wheel,3.2,25\n{BEARING}0",
     "yield": f"{HEAD}Yield\nCart,Wheel,3.2,0.8\n{BEARING}1",
-    "ended": f"{HEAD}Valid to\nCart,Wheel,3,31.12.2021\nCart,Wheel,4,31.12.9999\n{BEARING}00.00.0000",
+    "ended": f"{HEAD}Valid to\nCart,Wheel,3,31.12.2021\n"
+    f"Cart,Wheel,4,31.12.9999\n{BEARING}00.00.0000",
+    "ended, as numbers": f"{HEAD}Valid to\nCart,Wheel,3,44561\nCart,Wheel,4,2958465\n{BEARING}",
+    "with a total": "Level,Item,Qty\n0,Cart,1\n1,Wheel,4\n2,Bearing,2\nTotal,,7",
     "not yet": f"{HEAD}Effective date\nCart,Wheel,4,2020-01-01\nCart,Wheel,6,2999-01-01\n{BEARING}",
     "inactive": f"{HEAD}Status\nCart,Wheel,3,Inactive\nCart,Wheel,4,Active\n{BEARING}Active",
     "phantom": f"{HEAD}Phantom\nCart,Axle set,2,Y\nAxle set,Wheel,2,N\n{BEARING}N",

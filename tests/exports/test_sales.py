@@ -40,6 +40,7 @@ CLEAR = {
     "repeated line": lines(
         "Order,Line,Item,Date,Qty", "{n},1,Gasket,{day},{units}", "501,1,Gasket,2026-01-05,18"
     ),
+    "a slip in the name": CLEAN.replace("Gasket", "GASKET.", 1),
     "due dates": lines("Name,Item,Due,Quantity", "SO{n},Gasket,{day},{units}"),
     "harmless columns": lines(
         HEAD + "Customer type,Payment status,Doc type", ROW + "T{n},P{n},ZOR"
@@ -171,7 +172,8 @@ def test_a_depot_that_sells_just_what_its_shop_does_is_pointed_out(tmp_path):
 
 WEEKS = "2026-W01,2026-W02,2026-W03,2026-W04"
 TOTALS = {
-    "key figures": f"Item,Key figure,{WEEKS}\nGasket,Sales,7,8,6,7\nGasket,Forecast,9,9,9,9\nGasket,Stock,50,42,36,29\n",
+    "key figures": f"Item,Key figure,{WEEKS}\nGasket,Sales,7,8,6,7\n"
+    "Gasket,Forecast,9,9,9,9\nGasket,Stock,50,42,36,29\n",
     "customers": f"Item,Customer,{WEEKS}\nGasket,A,3,4,2,3\nGasket,B,4,4,4,4\n",
     "total row and column": f"Item,{WEEKS},Total\nGasket,7,8,6,7,28\nTotal,7,8,6,7,28\n",
     "items across": "Week,Gasket,Total\n2026-W01,7,7\n2026-W02,8,8\n2026-W03,6,6\n2026-W04,7,7\n",
@@ -264,7 +266,10 @@ MONTHS = [f"2025-{month:02}" for month in range(1, 13)]
 
 
 def test_an_outlier_is_named_and_can_be_left_out(tmp_path):
-    text = f"Item,Unit cost,Lead time (days),{','.join(MONTHS)}\nHinge,10,30,{'100,' * 5}1500{',100' * 6}\n"
+    text = (
+        f"Item,Unit cost,Lead time (days),{','.join(MONTHS)}\n"
+        f"Hinge,10,30,{'100,' * 5}1500{',100' * 6}\n"
+    )
     assert checks(read(tmp_path, {"i.csv": text})) == {("Hinge", "outlier")}
     tables = read(tmp_path, {"i.csv": text}, "leave_out: {Hinge: 2025-06}")
     assert not checks(tables) and rates(tables)["Hinge"] == pytest.approx(1200 / 365, rel=0.01)
@@ -280,7 +285,8 @@ def test_steady_random_sales_raise_next_to_no_data_checks(tmp_path):
     rng, start = random.Random(0), datetime.date(2025, 1, 1)
     items = "".join(f"I{n},4,14\n" for n in range(500))
     sales = "".join(
-        f"I{rng.randrange(500)},{start + datetime.timedelta(rng.randrange(500))},{1 + int(rng.expovariate(0.3))}\n"
+        f"I{rng.randrange(500)}"
+        f",{start + datetime.timedelta(rng.randrange(500))},{1 + int(rng.expovariate(0.3))}\n"
         for _ in range(8000)
     )
     files = {"i.csv": "Item,Cost,Lead time (days)\n" + items, "s.csv": "Item,Date,Qty\n" + sales}

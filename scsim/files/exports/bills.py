@@ -73,7 +73,9 @@ def _parents_by_level(records: Records, level: Column) -> None:
         above.append((depth, name))
         tops.append(top or above[0][1])
     quantity = records.get("quantity", "total_quantity")
-    orphans = np.array([not parent for parent in parents]) & (np.array(_depths(level)) > 0)
+    orphans = np.array([not parent for parent in parents], dtype=bool) & (
+        np.array(_depths(level)) > 0
+    )
     if orphans.sum() > 1 and quantity and (records.glance(quantity)[orphans] > 1).any():
         records.faults.append(
             f"{records.name}: its first level has no parent. Add a row of level 0 for the end "
@@ -108,6 +110,11 @@ def read_bill(records: Records, items: Items, measures: Measures) -> list[Line]:
     parent, component = records.all("parent")[0], records.all("component")[0]
     records.keep(parent.filled & component.filled, "it names an end item alone")
     records.keep(~parent.each(items.dropped.__contains__), "its parent is left out")
+    if not len(records):
+        records.faults.append(
+            f"{records.name}: none of its lines has a parent and a component, and counts"
+        )
+        return []
     _choose_alternatives(records)
     quantities = _quantities(records, items, measures).tolist()
     parents, components, locations = map(records.texts, ("parent", "component", "location"))

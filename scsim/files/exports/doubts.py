@@ -8,6 +8,7 @@ import numpy as np
 from scsim.demand.checks import history_checks
 from scsim.demand.draft import Draft
 from scsim.demand.history import History
+from scsim.errors import listing
 from scsim.files.exports.evidence import offer
 from scsim.files.exports.figures import Figures
 from scsim.files.exports.items import Items
@@ -16,7 +17,7 @@ from scsim.files.exports.links import Link
 from scsim.files.exports.reading import Answer, Settings
 from scsim.files.exports.records import Records
 from scsim.files.exports.times import LONGEST_LEAD_TIME, stated_units
-from scsim.files.exports.titles import IGNORED, LEVELS, title_has
+from scsim.files.exports.titles import LEVELS, title_has
 from scsim.files.sheets.tables import Column
 from scsim.model import DataCheck
 from scsim.model.arrays import Flags, Floats
@@ -102,7 +103,8 @@ def _ask_for(items: Items, role: str, what: str, otherwise: Answer) -> None:
     found = [(records, [c for c in records.unused if may_be(c)]) for records, _ in items.sources]
     shown = "".join(f" {in_words(columns[:4])}." for _, columns in found if columns)
     items.sources[0].records.ask(
-        f"no column is known as the {role!r}, so no item has a {what}.{shown} If one of your columns "
+        f"no column is known as the {role!r}, so no item has a {what}.{shown} If one of your "
+        "columns "
         f'gives it, say so with --column "THEIRS={role}".',
         otherwise,
         *(answer for records, columns in found for answer in offer(records, columns, role)),
@@ -176,12 +178,7 @@ def _about_history(items: Items, draft: Draft, history: History) -> dict[str, Fl
 
 
 def data_checks(
-    items: Items,
-    figures: Figures,
-    lead_times: Floats,
-    draft: Draft,
-    history: History | None,
-    made: Flags,
+    items: Items, figures: Figures, lead_times: Floats, draft: Draft, history: History | None
 ) -> Iterator[DataCheck]:
     """`history` is as it was read, in the user's own units."""
     days = lead_times * DAYS[draft.labels["time_unit"] or "day"] * bool(draft.labels["time_unit"])
@@ -196,16 +193,27 @@ def data_checks(
         ("no_lead_time", "It has no lead time, so goods are taken to come at once."):
             is_bought & (np.isnan(lead_times) | ((lead_times == 0) & ~items.names_itself)),
         ("no_cost", "It has no cost, so holding it is taken to be free."): is_free,
-        ("lead_time", "Its lead time is over four years; look at its unit."): days > LONGEST_LEAD_TIME,
+        ("lead_time", "Its lead time is over four years; look at its unit."):
+            days > LONGEST_LEAD_TIME,
     }  # fmt: skip
     for (kind, message), chosen in found.items():
         yield from (DataCheck(name, kind, message) for name in items.named(chosen))
+    for alike in items.namesakes() if not items.names_itself.any() else ():
+        message = (
+            f"{listing(alike)} are planned as different items. Spell them alike if they are one."
+        )
+        yield from (
+            DataCheck(items.names[items.by_item[own][0]], "similar_name", message) for own in alike
+        )
     if history:
         yield from (check for check in history_checks(history) if check.stage in items.index)
         yield from _transfers(items, draft, history)
         for name, sales in history.sales.items():
             if name not in items.index and len(sales.times):
-                message = f"It sold {sales.quantities.sum():,g} units, but no table lists it, so it is not planned."
+                message = (
+                    f"It sold {sales.quantities.sum():,g} units, but no table lists it, so it is "
+                    "not planned."
+                )
                 yield DataCheck(name, "unknown_item", message)
 
 

@@ -200,7 +200,8 @@ def _ask_for_quantity_per_parent(records: Records) -> None:
     candidates = [c for c in _figures(records) if not np.all(records.glance(c) == 1)]
     if candidates:
         records.ask(
-            f"no column is known as the 'quantity' of a component in its parent. {in_words(candidates)}.",
+            "no column is known as the 'quantity' of a component in its parent. "
+            f"{in_words(candidates)}.",
             *offer(records, candidates, "quantity"),
             records.answer("each parent takes one", columns={c.title: IGNORED for c in candidates}),
         )

@@ -47,9 +47,10 @@ class Figures:
 
     def in_time(self, role: str) -> Flags:
         """Per item, whether this level or lot is a time of its demand."""
-        return (
-            self._items.numbers(role, lambda cells: np.array(is_in_time(cells.column), float)) == 1
-        )
+        timed = np.zeros(len(self._items), dtype=bool)
+        for cells in self._items.cells(role):
+            timed[cells.items] = is_in_time(cells.column)
+        return timed
 
     def lead_time_parts(self) -> Floats:
         """Their sum, where the lead time is not the total already."""

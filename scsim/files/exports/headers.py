@@ -26,7 +26,8 @@ FIRST_ROWS = 30  # among which a header that has no known title stands
 _YEAR = re.compile(r"(19|20)\d\d")
 # Within a table, only scsim's own titles begin another without an empty row above them.
 _OWN_HEADERS = [
-    {"date", "quantity"}, {"from", "to"}, {"parent", "component"}, {"supplier", "customer"}, {"stage"},
+    {"date", "quantity"}, {"from", "to"}, {"parent", "component"}, {"supplier", "customer"},
+    {"stage"},
 ]  # fmt: skip
 _OWN_TITLES = {
     spell(title) for own in _OWN_HEADERS for title in own for spell in (str, str.title, str.upper)
@@ -120,7 +121,10 @@ class Headers:
         return table
 
     def _depth(self, lines: list[Sequence[Any]]) -> int:
-        """Further header rows name nothing, and the last has no figures. Titles may be merged down."""
+        """Further header rows name nothing, and the last has no figures.
+
+        Titles may be merged down.
+        """
         head, kind = lines[0], self._best(lines[0])[1]
         claims = [claim(kind, cell_name(cell), self._said) for cell in head]
         known = [place for place, found in enumerate(claims) if found]

@@ -109,7 +109,8 @@ def _on_one_scale(parts: list[Lines]) -> list[Lines]:
             for lines in parts
         )
         raise InputError(
-            f"the history's tables count time in different ways: {ways}. Make them alike, or say 'rows: orders' of each in a reading file"
+            f"the history's tables count time in different ways: {ways}. Make them alike, or say "
+            "'rows: orders' of each in a reading file"
         )
     return parts
 
@@ -183,7 +184,8 @@ def _once_each(
                 count = int((sold.tables[again] == n).sum()) * (not tables[n].periods)
                 tables[n].left_out["it is in another table too"] += count
             tables[0].findings.cautions.append(
-                f"{len(again):,} sales are in both {tables[pair[0]].name} and {tables[pair[1]].name}, and count once"
+                f"{len(again):,} sales are in both {tables[pair[0]].name} and "
+                f"{tables[pair[1]].name}, and count once"
             )
     return sold.where(kept)
 
@@ -220,7 +222,8 @@ def _is_one_export(
         is_brief and (both or any(records.periods for records in pair))
     ):
         pair[0].findings.ask_about_repeats(
-            f"{pair[0].name} and {pair[1].name} cover some of the same time, in which {both:,} of {fewest:,} sales are in both."
+            f"{pair[0].name} and {pair[1].name} cover some of the same time, in which {both:,} of "
+            f"{fewest:,} sales are in both."
         )
     return False
 
@@ -252,7 +255,8 @@ def _left_out(
                 findings.cautions.append(f"leave_out: {pattern!r} sold nothing at {label}")
                 continue
             findings.cautions.append(
-                f"{np.nansum(quantities[rows]):,g} units of {pattern!r} at {label} are left out, as the reading says"
+                f"{np.nansum(quantities[rows]):,g} units of {pattern!r} at {label} are left out, "
+                "as the reading says"
             )
             quantities[rows], missing[rows] = 0, history.period or 0
     return sold._replace(quantities=quantities, missing=missing)
@@ -294,7 +298,8 @@ def _by_stage(
     }
     returned = [stages[n] for n in np.unique(owners[quantities < 0]).tolist()]
     findings.caution(
-        f"returns of {-quantities.clip(max=0).sum():,g} units at {{}} are netted against earlier sales",
+        f"returns of {-quantities.clip(max=0).sum():,g} units at {{}} are netted against earlier "
+        "sales",
         returned,
     )
     return sales | {stage: sales[stage].without_returns() for stage in returned}

@@ -1,7 +1,6 @@
 """The items: each is one stage, and its cells may stand in several tables."""
 
 import math
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from scsim.files.exports.records import Findings, Records, stage_name
 from scsim.files.exports.repeats import lists_suppliers
 from scsim.files.exports.selecting import matching
 from scsim.files.exports.titles import IGNORED, ITEMS, LOTS, NAMING, NUMBERS
-from scsim.files.sheets.cells import Sheet
+from scsim.files.sheets.cells import Sheet, plainly
 from scsim.files.sheets.tables import Column, table_at
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.model.graph import check_limits
@@ -37,12 +36,6 @@ class Cells(NamedTuple):
     column: Column
     items: Ints
     rows: Ints
-
-
-def plainly(name: str) -> str:
-    """A name without the differences that are only slips of typing, or of a spreadsheet."""
-    name = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-    return name.lstrip("0") if name.isdigit() else name
 
 
 class Items:
@@ -173,7 +166,8 @@ class Items:
                 for (records, rows), c in zip(pair, columns, strict=True)
             ]
             self.findings.ask(
-                f"{places[1]}: {places[0]} gives another value, and {len(differing):,} items differ so. Which holds?",
+                f"{places[1]}: {places[0]} gives another value, and {len(differing):,} items "
+                "differ so. Which holds?",
                 *(
                     pair[1 - side].records.is_role(
                         f"{pair[side].records.name} holds", columns[1 - side], IGNORED
@@ -219,6 +213,22 @@ class Items:
             )
         return found or [k for k in [self.index.get(f"{item}@{location}")] if k is not None]
 
+    def like(self, item: str, location: str = "") -> list[int]:
+        """As `at`, but a long log may have its name in another case, or with a full stop."""
+        if found := self.at(item, location):
+            return found
+        alike = self._by_plain_name.get(plainly(item), [])
+        places = [own for own in self.at_location if plainly(own) == plainly(location)]
+        return (
+            self.at(alike[0], places[0] if len(places) == 1 else location)
+            if len(alike) == 1
+            else []
+        )
+
+    def namesakes(self) -> list[list[str]]:
+        """The groups of items whose names differ only by such slips."""
+        return [alike for alike in self._by_plain_name.values() if alike[1:]]
+
     def one(self, item: str, location: str = "") -> int:
         found = self.at(item, location)
         name = stage_name(item, location * self.has_locations)
@@ -231,7 +241,7 @@ class Items:
     def of_rows(self, records: Records) -> Ints:
         """Per row of another table, its item, wherever it is first; -1 if it is unknown."""
         groups, stages = records.stages()
-        return np.array([next(iter(self.at(*stage)), -1) for stage in stages], dtype=int)[groups]
+        return np.array([next(iter(self.like(*stage)), -1) for stage in stages], dtype=int)[groups]
 
     def named(self, chosen: Flags) -> list[str]:
         return [self.names[k] for k in np.flatnonzero(chosen).tolist()]

@@ -48,7 +48,7 @@ def holds_dates(column: Column) -> bool:
 
 
 def _holds_levels(column: Column) -> bool:
-    return all(_LEVEL.fullmatch(text) for text in column.texts if text)
+    return column.share(lambda cell: _LEVEL.fullmatch(cell_name(cell))) > 0.5
 
 
 # A title alone is not enough for these columns: the values must be of the right sort.

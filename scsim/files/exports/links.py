@@ -9,12 +9,12 @@ import numpy as np
 
 from scsim.errors import InputError, listing
 from scsim.files.exports.bills import Line
-from scsim.files.exports.items import Items, plainly
+from scsim.files.exports.items import Items
 from scsim.files.exports.kinds import of_kind
 from scsim.files.exports.records import Records
 from scsim.files.exports.times import Times
 from scsim.files.exports.titles import ARCS, LANES
-from scsim.files.sheets.cells import cell_name
+from scsim.files.sheets.cells import cell_name, plainly
 from scsim.model import Constant, Law, checks, fit_time
 
 
@@ -72,7 +72,8 @@ class Links:
             self._read_line(line)
         self._check_sources()
         self._findings.caution(
-            "{} is no location in the tables, so it is taken for an outside supplier that is never short",
+            "{} is no location in the tables, so it is taken for an outside supplier that is never "
+            "short",
             list(self._outside),
         )
 

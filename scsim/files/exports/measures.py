@@ -153,7 +153,8 @@ class Measures:
                 records.is_role("the quantities are in the items' own units already", unit, IGNORED)
             )
         records.ask(
-            f"{unit.title!r} gives {listing(names, 12)}, which cannot be converted: {self._items.names[k]!r} comes in "
+            f"{unit.title!r} gives {listing(names, 12)}, which cannot be converted: "
+            f"{self._items.names[k]!r} comes in "
             f"{name!r}, and is stocked in {self.own[k] or 'pieces'!r}. How many of an item's own "
             "units make one? If that differs by item, give the items a column 'units_per_case', "
             "or add a table of 'item', 'unit' and 'factor'.",

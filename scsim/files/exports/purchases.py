@@ -38,7 +38,8 @@ def has_lead_times(records: Records) -> bool:
         )
     elif lacking:
         records.tell(
-            f"it holds purchases, which are no demand; with no {lacking[0]!r}, it gives no lead times either"
+            f"it holds purchases, which are no demand; with no {lacking[0]!r}, it gives no lead "
+            "times either"
         )
     return not lacking
 
@@ -78,7 +79,8 @@ def with_learnt(
         items.findings.ask(
             f"{tables[0].name}: the receipts of {listing(items.names[n] for n in differing)} "
             f"show other lead times than the items' table. {items.names[k]!r} is said to take "
-            f"{stated.mean[k] / day:g} days, and its {counts[k]} receipts took {mean[k] / day:.3g}, "
+            f"{stated.mean[k] / day:g} days, and its {counts[k]} receipts took "
+            f"{mean[k] / day:.3g}, "
             f"with a deviation of {sd[k] / day:.2g}. Which is to be planned for?",
             Answer("it is what the receipts show", {"lead_times": "learnt"}),
             Answer("it is what the table states", {"lead_times": "stated"}),

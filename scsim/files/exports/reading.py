@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -15,6 +15,7 @@ from scsim.errors import InputError, UnknownUnitError, located, require_choice, 
 from scsim.files.disk import FilePath
 from scsim.files.documents import merged, parse_yaml
 from scsim.files.exports.titles import IGNORED, KINDS, ROLES, letters
+from scsim.files.sheets.delimited import CODE_FENCE
 from scsim.files.sheets.encodings import read_text
 from scsim.files.sheets.numerals import parse_number
 from scsim.files.sheets.units import bracketed
@@ -190,7 +191,8 @@ class Reading:
         if source is None or isinstance(source, Mapping):
             return cls(source or {})
         with located(str(source)):
-            data = parse_yaml(read_text(Path(source)), merging=True)
+            text = CODE_FENCE.sub("", read_text(Path(source))).replace("\xa0", " ")
+            data = parse_yaml(text.expandtabs(2), merging=True) or {}
             if not isinstance(data, dict):
                 raise InputError("it is no reading file; 'scsim check --write-reading' drafts one")
             return cls(data)
@@ -277,8 +279,8 @@ def _asked(questions: Sequence[Question]) -> str:
     for number, question in enumerate(questions, 1):
         lines.append(f"{number}. {question.text}")
         for answer in question.answers:
-            lines.append(f"   If {answer.meaning}:")
-            lines += [f"       {_flow(k)}: {_flow(value)}" for k, value in answer.data.items()]
+            lines.append(f"# If {answer.meaning}:")
+            lines += [f"{_flow(k)}: {_flow(value)}" for k, value in answer.data.items()]
         lines.append("")
     lines.append(
         "Paste one answer to each into a file such as reading.yaml, and add --reading reading.yaml "

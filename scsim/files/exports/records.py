@@ -327,7 +327,8 @@ class Records:
         elif 0 < count <= MOST_UNREADABLE * len(self):
             faults = "".join(f"\n     {fault}" for fault in self.faults[:5])
             self.ask(
-                f"{count:,} of its {len(self):,} rows cannot be read. Mend them, or leave them out.{faults}",
+                f"{count:,} of its {len(self):,} rows cannot be read. Mend them, or leave them "
+                f"out.{faults}",
                 self.answer("they can be left out", unreadable="leave out"),
             )
         self.keep(readable, "it cannot be read")

@@ -86,7 +86,8 @@ def _drop_notes(records: Records) -> None:
         & (len(cells) > 1)
     )
     records.findings.cautions += [
-        f"{records.place(row)} holds only {naming.text(row)!r}, and is taken for a note and left out"
+        f"{records.place(row)} holds only {naming.text(row)!r}, and is taken for a note and left "
+        "out"
         for row in np.flatnonzero(notes).tolist()
     ]
     records.keep(~(comments | notes), "notes")
@@ -121,7 +122,7 @@ def _shared_out(records: Records) -> Records | None:
 
 
 def _first_in_order(records: Records, groups: Ints) -> Flags:
-    """Per row, whether it is its group's first by its texts, so that their order does not matter."""
+    """Per row, whether it is its group's first by its texts, whatever the order of the rows."""
     texts = [np.unique(c.texts, return_inverse=True)[1][c.codes] for c in reversed(records.columns)]
     order = np.lexsort([*texts, groups])
     first = np.zeros(len(records), dtype=bool)
@@ -186,6 +187,7 @@ def _refuse(records: Records, mend: str) -> None:
         (first[groups] != np.arange(len(records))) & ~records.unreadable,
         records.naming,
         lambda row: (
-            f"{stage_name(*stages[groups[row]])!r} is already in row {records.numbers[first[groups[row]]]}; {mend}"
+            f"{stage_name(*stages[groups[row]])!r} is already in row "
+            f"{records.numbers[first[groups[row]]]}; {mend}"
         ),
     )

@@ -13,7 +13,10 @@ RULE_COLUMNS = ("reorder_point", "order_up_to", "min_order", "order_multiple", "
 
 
 def rule_of(cells: Mapping[str, Any], is_export: bool) -> dict[str, Any]:
-    """The `base_stock` and `policy` that a row gives. A zero stands for no minimum, lot or period."""
+    """The `base_stock` and `policy` that a row gives.
+
+    A zero stands for no minimum, lot or period.
+    """
     point, level, base_stock = map(cells.get, ("reorder_point", "order_up_to", "base_stock"))
     sizes = {"min_order": cells.get("min_order") or 1, "multiple": cells.get("order_multiple") or 1}
     period = cells.get("review_period") or None

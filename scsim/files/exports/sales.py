@@ -23,7 +23,10 @@ Converter = Callable[[Records, Column], Floats]
 
 
 class Lines(NamedTuple):
-    """One table's sales. A quantity of NaN is an empty cell, and `missing` is time without stock."""
+    """One table's sales.
+
+    A quantity of NaN is an empty cell, and `missing` is time without stock.
+    """
 
     records: Records
     rows: Ints
@@ -67,7 +70,8 @@ def _by_columns(records: Records, convert: Converter) -> Lines:
     )
     totals *= convert(records, records.periods[0])[:, None]
     totals = totals[records.without_unreadable()][:, np.argsort(timing.times)]
-    # Of the cells without a sale, few tell anything: the ends, a row's first value and its first zero.
+    # Of the cells without a sale, few tell anything: the ends, a row's first value and its first
+    # zero.
     wanted, every = np.nan_to_num(totals) != 0, np.arange(len(totals))
     wanted[every, np.isnan(totals).argmin(axis=1)] = wanted[every, (totals == 0).argmax(axis=1)] = (
         True
@@ -80,10 +84,11 @@ def _by_columns(records: Records, convert: Converter) -> Lines:
 
 def _quantities(records: Records, convert: Converter) -> Floats:
     if column := records.get("quantity"):
-        return records.read(column, checks.real, whole=True) * convert(records, column)
+        return np.asarray(records.read(column, checks.real, whole=True) * convert(records, column))
     revenue, price = records.all("revenue")[0], records.all("price")[0]
     records.remarks.append(f"the quantity is {revenue.title!r} over {price.title!r}")
-    return np.round(records.read(revenue, checks.real) / records.read(price, checks.positive), 2)
+    quantities = records.read(revenue, checks.real) / records.read(price, checks.positive)
+    return np.asarray(quantities.round(2))
 
 
 def _time_without_stock(records: Records, timing: Timing) -> Floats:
@@ -146,7 +151,8 @@ def _sign_of(records: Records, quantities: Floats) -> str:
         ),
     ]
     records.ask(
-        f"{ups:,} rows add up to {positive:,g} units, and {downs:,} rows to {-negative:,g}. Which are the demand?",
+        f"{ups:,} rows add up to {positive:,g} units, and {downs:,} rows to {-negative:,g}. Which "
+        "are the demand?",
         *answers[:: 1 if downs > ups else -1],
         records.answer("the negative rows are returns", demand="positive"),
         records.answer("the positive rows are returns", demand="negative"),

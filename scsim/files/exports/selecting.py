@@ -264,27 +264,42 @@ def _with_counts(counts: dict[str, int]) -> str:
 
 
 def in_force(records: Records, today: date) -> Flags:
-    """Per row, whether today is within its dates. An empty date, or one of zeros, is open."""
+    """Per row, whether today is within its dates."""
     valid = np.ones(len(records), dtype=bool)
     for column in records.all("valid_from", "valid_to"):
         column.replace(
-            [cell if re.search("[1-9]|:", str(cell)) else "" for cell in column.values],
+            [
+                "" if _is_open(text) else cell
+                for cell, text in zip(column.values, column.texts, strict=True)
+            ],
             column.codes,
         )
-        if holds_dates(column) or column.share(serial_day) > 0.5:
+        if column.share(lambda cell: is_date(cell) or serial_day(cell)) > 0.5:
             days = np.floor(records.days(column))
             valid &= ~(
                 days > today.toordinal()
                 if column.role == "valid_from"
                 else days < today.toordinal()
             )
-        elif column.role == "valid_to" and 0 < column.filled.sum() < len(records):
+        elif (
+            column.filled.any()
+            and column.keys.any()
+            and (column.role == "valid_to" or column.filled.all())
+        ):
+            only_empty = records.answer(
+                "only the rows without one count", keep={column.title: [""]}
+            )
             records.ask(
-                f"{in_words([column])}, which are no dates. Have the rows that hold one ended?",
-                records.answer("they have", keep={column.title: [""]}),
-                records.is_role("they still count", column, IGNORED),
+                f"{in_words([column])}, which are no dates. Which rows count?",
+                *[only_empty] * (not column.filled.all()),
+                records.is_role("all of them count", column, IGNORED),
             )
     return valid
+
+
+def _is_open(text: str) -> bool:
+    """A date of zeros, or the last one that a spreadsheet can number."""
+    return bool(re.fullmatch(r"[0./ -]*|2958465(\.0)?", text))
 
 
 def _ask_about_corrections(records: Records) -> None:
@@ -300,8 +315,10 @@ def _ask_about_corrections(records: Records) -> None:
     free, quantities = records.glance(price) == 0, records.glance(quantity)
     if (quantities[free] < 0).any() and free.mean() < 0.5:
         records.ask(
-            f"{free.sum():,} rows have a {price.title!r} of 0. They add {quantities[free].clip(0).sum():,g} "
-            f"units and take back {-quantities[free].clip(max=0).sum():,g}, as corrections of stock would.",
+            f"{free.sum():,} rows have a {price.title!r} of 0. They add "
+            f"{quantities[free].clip(0).sum():,g} "
+            f"units and take back {-quantities[free].clip(max=0).sum():,g}, as corrections of "
+            "stock would.",
             records.answer("they are no demand", drop={price.title: [0]}),
             records.answer("they are sales and returns", drop={price.title: []}),
         )

@@ -24,7 +24,9 @@ from scsim.files.exports.titles import (
     title_has,
     value_is,
 )
+from scsim.files.sheets.cells import cell_name, plainly
 from scsim.files.sheets.tables import Column, factorized, grouped, has_value
+from scsim.model.arrays import Floats, Ints
 
 # A column holds the items if more than this share of its values are items. One that has the title
 # for it gives way only if hardly any of its values are.
@@ -183,11 +185,22 @@ def _join_if_it_fits(lines: Records, other: Records) -> None:
     for column in other.columns:
         alike = same_title(column.title, order.title)
         may_be = is_undated and (column.role == "order" or same_title(column.title, "id"))
-        if (alike or may_be) and overlap(order, set(column.texts)) > MOSTLY:
+        if (alike or may_be) and _share_in(order, column) > MOSTLY:
             keys = [(order, column), *_shared(lines, other, "line", "item")]
             if _is_unique([theirs for _, theirs in keys]):
                 _join(lines, other, keys)
             return
+
+
+def _share_in(own: Column, theirs: Column) -> float:
+    keys = set(map(plainly, theirs.texts))
+    return own.share(lambda cell: plainly(cell_name(cell)) in keys)
+
+
+def _plain_keys(
+    columns: list[Column], rows: Ints | slice = slice(None)
+) -> Iterator[tuple[str, ...]]:
+    return zip(*(map(plainly, column.row_texts(rows)) for column in columns), strict=True)
 
 
 def _shared(first: Records, second: Records, *roles: str) -> Iterator[tuple[Column, Column]]:
@@ -205,11 +218,9 @@ def _join(lines: Records, other: Records, keys: Keys) -> None:
     if not _is_unique(theirs):
         titles = listing(column.title for column in theirs)
         raise InputError(f"{other.name} has several rows for one {titles}, so it cannot be joined")
-    row_of = {
-        key: row for row, key in enumerate(zip(*(c.row_texts() for c in theirs), strict=True))
-    }
+    row_of = {key: row for row, key in enumerate(_plain_keys(theirs))}
     groups, first = grouped(own)
-    wanted = zip(*(column.row_texts(first) for column in own), strict=True)
+    wanted = _plain_keys(own, first)
     rows = np.array([row_of.get(key, -1) for key in wanted], dtype=int)[groups]
     lines.refuse(rows < 0, own[0], lambda row: f"{own[0].text(row)!r} is not in {other.name}")
     lines.refuse(
@@ -295,7 +306,12 @@ def _ask_about_unknown(records: Records, names: set[str], is_needed: bool) -> No
         unclaimed = [c for c in columns if not ITEMS.claim(c.title) and c not in dates]
         unique = [c for c in unclaimed if len(c.values) >= MOST * len(records)]
         guesses = [("items", {column: "item"}) for column in (unique or unclaimed)[:3]]
-    if not guesses:
+    # A whole file that names the items was surely given for a reason.
+    is_whole_file = (
+        sum(own.table.sheet.file == records.table.sheet.file for own in records.findings.records)
+        == 1
+    )
+    if not guesses and not (items and is_whole_file and len(columns) > 1):
         return
     answers = [
         records.answer(
@@ -305,7 +321,11 @@ def _ask_about_unknown(records: Records, names: set[str], is_needed: bool) -> No
         )
         for kind, roles in guesses
     ]
-    lacking = "no column is known as 'item' or 'stage'" if is_needed else "its titles are not known"
+    lacking = (
+        "no column is known as 'item' or 'stage'"
+        if is_needed
+        else "its titles are not known (give them with --column)"
+    )
     records.ask(
         f"{lacking}. {kinds.in_words(columns[:6])}. What does it hold?",
         *answers,
@@ -340,7 +360,7 @@ def items_of_sales(records: Records) -> Records:
     return every
 
 
-def _means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def _means(values: Floats, groups: Ints) -> Floats:
     known = values > 0
     with np.errstate(invalid="ignore"):
         return np.bincount(groups, np.where(known, values, 0)) / np.bincount(groups, known)

@@ -229,7 +229,7 @@ def _export(
     doubts.tell_assumptions(items, figures, lead_times.mean, draft, settings)
     found = [
         *findings.data_checks,
-        *doubts.data_checks(items, figures, lead_times.mean, draft, history, made),
+        *doubts.data_checks(items, figures, lead_times.mean, draft, history),
     ]
     return Export(draft, items, history, accounted, found)
 
@@ -240,7 +240,8 @@ def _item_tables(
     listed = list(filter(lists_items, tables))
     if not listed and not (sold and all(records.naming for records in sold)):
         raise InputError(
-            f"{sheets[0].file}: no row is a header with the column 'stage' or 'item' and others such as 'lead_time'. "
+            f"{sheets[0].file}: no row is a header with the column 'stage' or 'item' and others "
+            "such as 'lead_time'. "
             'Name your own titles with --column "THEIRS=item", or start from the table that '
             "'scsim example --output template.csv' writes"
         )
@@ -262,12 +263,13 @@ def _history(sold: list[Records], items: Items, measures: Measures, settings: Se
     has_target = items.has("fill_rate")
 
     def stage_of(records: Records, item: str, location: str) -> str:
-        found = items.at(item, location) if item or len(items) > 1 else [0]
+        found = items.like(item, location) if item or len(items) > 1 else [0]
         if len(found) > 1:
             found = [k for k in found if has_target[k]] or found
         if len(found) > 1:
             raise InputError(
-                f"{records.name}: {item!r} is at several locations; give the history a column 'location'"
+                f"{records.name}: {item!r} is at several locations; give the history a column "
+                "'location'"
             )
         return items.names[found[0]] if found else stage_name(item, location)
 
@@ -281,12 +283,19 @@ def _history(sold: list[Records], items: Items, measures: Measures, settings: Se
     for records in sold:
         if not records.naming and len(items) > 1:
             raise InputError(
-                f'{records.name}: no column names the item; say which does with --column "THEIRS=item"'
+                f"{records.name}: no column names the item; say which does with --column "
+                '"THEIRS=item"'
             )
         if items.dropped and records.naming:
             records.keep(~records.naming.each(items.dropped.__contains__), "its item is left out")
         doubts.drop_transfers(records, items)
-    return read_history(sold, names, convert, settings)
+    history = read_history(sold, names, convert, settings)
+    if items.index.keys().isdisjoint(history.sales):
+        first = next(iter(history.sales))
+        raise InputError(
+            f"{sold[0].name}: no stage is named {first!r}; {suggestion(first, items.names)}"
+        )
+    return history
 
 
 def _settle_time_unit(

@@ -21,7 +21,18 @@ from scsim.files.sheets.numerals import is_number
 from scsim.files.sheets.tables import Column
 from scsim.model.arrays import Flags
 
-_LABELS = (*NAMING, "location", "date", "parent", "component", "from", "to", "supplier", "customer")
+_LABELS = (
+    *NAMING,
+    "location",
+    "date",
+    "parent",
+    "component",
+    "from",
+    "to",
+    "supplier",
+    "customer",
+    "level",
+)
 _MAY_BE_TOTAL = re.compile("(?i)total|sum|result")  # a quick first test
 # Cells are taken to be left blank on purpose if at least this share of their column is.
 LEAST_BLANK_SHARE = 0.3
@@ -89,7 +100,10 @@ def _check_overlong_rows(records: Records) -> None:
 
 
 def _drop_footer(records: Records) -> None:
-    """Such as "16 rows selected". A table of items may hold notes anywhere, and drops them later."""
+    """Such as "16 rows selected".
+
+    A table of items may hold notes anywhere, and drops them later.
+    """
     if records.kind is ITEMS:
         return
     end = len(records)

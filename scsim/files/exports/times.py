@@ -87,7 +87,8 @@ class Times:
         self.unit = self.assumed or (single if stated else None)
         if not settings.working_days:
             findings.caution(
-                f"in {{}}, {WORKING_DAYS} working days make a week; working_days in a reading file changes that",
+                f"in {{}}, {WORKING_DAYS} working days make a week; working_days in a reading file "
+                "changes that",
                 [c.title for c, unit in self._stated.items() if unit == units.WORKING_DAY],
             )
 
@@ -113,7 +114,8 @@ class Times:
         )
         if len(found) > 1 or unknown or units.is_off_calendar(f"{remark} {title}"):
             records.ask(
-                f"the unit of the column {column.title!r} cannot be told. It holds {column.examples()}.",
+                f"the unit of the column {column.title!r} cannot be told. It holds "
+                f"{column.examples()}.",
                 *(
                     _in_unit(records, column, unit)
                     for unit in ("day", units.WORKING_DAY, "week", "month")
@@ -124,7 +126,10 @@ class Times:
     def unknown(self) -> UnsettledError:
         """Ask for the unit of the columns that state none."""
         titles = listing(column.title for column in self._bare) or "the table"
-        text = f'the time unit of {titles} cannot be told; give it with --time-unit, or in the header, as in "Lead time (days)".'
+        text = (
+            f"the time unit of {titles} cannot be told; give it with --time-unit, or in the "
+            'header, as in "Lead time (days)".'
+        )
         text += f" {in_words(self._bare[:4])}." * bool(self._bare)
         answers = []
         for unit in ("day", "week", "month"):

@@ -26,7 +26,7 @@ HeaderScore = Callable[[Sequence[Any]], int]
 
 
 def read_delimited(path: Path, score: HeaderScore, encoding: str | None) -> Sheet:
-    """The delimiter is the one under which some row scores best as a header, or else the commonest."""
+    """The delimiter is that under which some row is the best header, or else the commonest."""
     text = read_text(path, encoding)
 
     def best_score(delimiter: str) -> int:

@@ -29,7 +29,7 @@ _FORMS = [
         f"{_YEAR}{_GAP}{_NAME}",
         f"{_SHORT_YEAR}{_GAP}{_KIND}{_GAP}{_NUMBER}",
         f"{_KIND}{_GAP}{_NUMBER}(?:[ \\-_/.',]+{_SHORT_YEAR})?",
-        f"{_YEAR}(?:[-_/.]|(?=\\d\\d$)){_NUMBER}",
+        f"{_YEAR}(?:[-_/. ]|(?=\\d\\d$)){_NUMBER}",
         f"{_NUMBER}[-_/.]{_YEAR}",
     )
 ]
