@@ -128,7 +128,7 @@ def _named(sources: list[Any], word: str) -> dict[str, Any]:
 def _of_export(
     sheets: list[Sheet], sold: list[Sheet], file: str, reading: Reading, predictive: bool
 ) -> Tables:
-    export = read_export(sheets, sold, Path(file).stem, reading)
+    export = read_export(sheets, sold, reading)
     draft = evolve(export.draft, predictive=predictive)
     with located(file):
         network = draft.network()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import scsim
-from scsim_analytic import write_report
+from scsim_analytic import optimize, write_report
 from tests.exports.reader import OPTIONS, rates, units
 
 FOLDER = Path(os.environ.get("SCSIM_SPARES", "nowhere")) / "exports"
@@ -39,10 +39,10 @@ def answered(pattern, tmp_path):
     return scsim.load_tables(*files, reading=reading)
 
 
-def plan_and_report(tables, tmp_path, in_doubt=True):
+def plan_and_report(tables, tmp_path):
     plan = write_report(tables, tmp_path / "report.html", effort=0.02, workers=1)
     scsim.save_plan(plan, tables, tmp_path / "plan.xlsx")
-    assert not plan.failures and ("in doubt" in plan.summary()[-1] or not in_doubt)
+    assert not plan.failures and "in doubt" in plan.summary()[-1]
     return plan
 
 
@@ -70,7 +70,8 @@ def test_online_retail(tmp_path):
     assert plan_and_report(tables, tmp_path).confirmed
 
 
-def test_adventure_works(tmp_path):
+@pytest.mark.parametrize("with_report", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_adventure_works(with_report, tmp_path):
     tables = answered("adventureworks/*.csv", tmp_path)
     products = {row["ProductID"]: row for row in rows("adventureworks/Production.Product.csv")}
     bill = [
@@ -90,4 +91,9 @@ def test_adventure_works(tmp_path):
         if row["FinishedGoodsFlag"] == "1":
             explode(product, 1)
     assert {name: rate for name, rate in rates(tables).items() if rate} == pytest.approx(needed)
-    assert len(plan_and_report(tables, tmp_path, in_doubt=False).stages) >= len(needed)
+    plan = (
+        write_report(tables, tmp_path / "a.html", effort=0.02)
+        if with_report
+        else optimize(tables, effort=0.02)
+    )
+    assert len(plan.stages) >= len(needed) and not plan.failures

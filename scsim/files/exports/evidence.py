@@ -42,6 +42,9 @@ def weigh(records: Records) -> None:
             _require(records, "quantity", _figures(records))
     if records.kind is ITEMS:
         _tell_rate_from_cost(records)
+        cost = records.get("unit_cost")
+        if cost and not (cost.settled or title_has(cost.title, "cost")):
+            records.remarks.append(f"{cost.title!r} is taken for the cost; scale a selling price")
         _tell_z_from_fill_rate(records)
         _tell_vendors_from_items(records)
     if records.kind is BILL and not records.get("quantity", "total_quantity"):

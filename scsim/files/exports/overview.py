@@ -85,7 +85,7 @@ def sales_in_words(tables: Tables) -> list[str]:
         shape = f"totals of {round(history.span / history.period):,} {word}s"
     totals, names = sold.sums(sold.quantities), list(history.sales)
     best = ", ".join(
-        f"{names[n]} {totals[n]:,.10g}" for n in np.argsort(-totals, kind="stable")[:BEST_SELLERS]
+        f"{names[n]} ({totals[n]:,.10g})" for n in np.argsort(-totals, kind="stable")[:BEST_SELLERS]
     )
     return [
         f"The history has {sales['units']:,.10g} units of {sales['items']:,} "

@@ -94,7 +94,7 @@ def _quantities(records: Records, convert: Converter) -> Floats:
 def _time_without_stock(records: Records, timing: Timing) -> Floats:
     """In days."""
     if column := records.get("days_out_of_stock"):
-        return np.minimum(np.nan_to_num(records.read(column)), timing.period or math.inf)
+        return np.asarray(np.nan_to_num(records.read(column)).clip(max=timing.period or math.inf))
     return (records.filled("in_stock") & ~records.flags("in_stock")) * (timing.period or 1.0)
 
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -61,10 +62,10 @@ class Export(NamedTuple):
 
 
 def read_export(
-    sheets: Sequence[Sheet], history_sheets: Sequence[Sheet], name: str, reading: Reading
+    sheets: Sequence[Sheet], history_sheets: Sequence[Sheet], reading: Reading
 ) -> Export:
     """Of `history_sheets`, only the history is read, and it takes the place of any other."""
-    step = partial(_export, sheets=sheets, history_sheets=history_sheets, name=name)
+    step = partial(_export, sheets=sheets, history_sheets=history_sheets)
     export, text = _asking_all_at_once(step, [*sheets, *history_sheets], reading)
     return export._replace(reading=text)
 
@@ -175,7 +176,6 @@ def _export(
     reading: Reading,
     sheets: Sequence[Sheet],
     history_sheets: Sequence[Sheet],
-    name: str,
 ) -> Export:
     settings = reading.settings
     own = [records for records in tables if records.table.sheet in sheets]
@@ -212,7 +212,7 @@ def _export(
     made = np.array([own in links.made for own in items.names], dtype=bool)
     lead_times = _lead_times(items, figures, made, purchases, times, settings)
     labels = {
-        "name": name.strip(),
+        "name": Path(items.sources[0].records.table.sheet.file).stem.strip(),
         "time_unit": times.unit,
         "currency": currency_of(timed, MONEY, settings, findings),
     }

@@ -110,7 +110,7 @@ def _lost(network: Network, tables: dict[str, Rows]) -> list[str]:
     sheets = [Sheet(name, dict(enumerate(grid(rows), 1))) for name, rows in tables.items()]
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _differences(network, read_export(sheets, [], "", Reading({})).draft.network())
+            return _differences(network, read_export(sheets, [], Reading({})).draft.network())
     except InputError:
         return ["names that hold '|', look like an error, or begin or end with a space"]
 
