@@ -34,7 +34,6 @@ if TYPE_CHECKING:
         load_tables,
         save,
         save_example_export,
-        save_plan,
         save_reading,
         save_result,
     )
@@ -74,6 +73,7 @@ if TYPE_CHECKING:
         fit_time,
         size_alone,
     )
+    from scsim.planning import save_plan
     from scsim.policies import (
         BaseStock,
         Capacitated,
@@ -89,7 +89,13 @@ if TYPE_CHECKING:
         ShipComplete,
         register,
     )
-    from scsim.report import plot_delays, plot_network, plot_service_curve, plot_stock, plot_unit
+    from scsim.report.plots import (
+        plot_delays,
+        plot_network,
+        plot_service_curve,
+        plot_stock,
+        plot_unit,
+    )
     from scsim.simulation import Control, Decision, Simulation, gym_environment, simulate
 
 __all__ = [
@@ -183,16 +189,21 @@ __all__ = [
     "sweep",
 ]
 
-# Names load on first use, lightest part first, so that the command line starts at once.
-_PARTS = ("errors", "model", "demand", "policies", "files", "simulation", "experiments", "report")
+__version__ = "1.0.0"
+
+# Names load on first use, lightest package first, so that the command line starts at once.
+_PACKAGES = (
+    *("errors", "model", "demand", "policies", "files", "simulation", "experiments"),
+    *("planning", "report.plots"),
+)
 
 if not TYPE_CHECKING:
 
     def __getattr__(name):
         if name in __all__:
-            parts = (import_module(f"{__name__}.{part}") for part in _PARTS)
-            return next(getattr(part, name) for part in parts if name in part.__all__)
+            packages = (import_module(f"{__name__}.{package}") for package in _PACKAGES)
+            return next(getattr(package, name) for package in packages if name in package.__all__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__():
-        return __all__
+        return [*__all__, "__version__"]

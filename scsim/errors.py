@@ -1,6 +1,7 @@
 """What scsim raises and warns about. Each message is written to be shown to the user as it is."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,8 @@ __all__ = [
     "ScsimWarning",
     "UnsupportedError",
 ]
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class ScsimError(ValueError):
@@ -79,3 +82,8 @@ def require_choice(what: str, word: str, known: Iterable[str]) -> None:
     known = list(known)
     if word not in known:
         raise InputError(f"unknown {what} {word!r}; {suggestion(str(word), known)}")
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelled out, so that none can steer a terminal."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)

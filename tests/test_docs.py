@@ -14,7 +14,7 @@ import scsim
 import scsim_analytic
 from scsim.cli import app
 from scsim.simulation import length
-from scsim_analytic.optimize import effort
+from scsim_analytic.optimization import effort
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

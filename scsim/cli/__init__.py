@@ -9,9 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from scsim import __version__
 from scsim.cli import analysing, experimenting, filing
-from scsim.cli.terminal import abandon_output, prepare_streams, show_warning, tell
 from scsim.errors import ScsimError
+from scsim.report.terminal import abandon_output, prepare_streams, show_warning, tell
 
 # Python's 700 would have the collector go through a large table's objects again and again.
 OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
@@ -27,9 +28,7 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"scsim {version('scsim')}")
+        print(f"scsim {__version__}")
         raise typer.Exit
 
 
@@ -40,7 +39,7 @@ def _scsim(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Where to hold how much stock in a supply chain, and proof that it is enough.
+    """Where to hold how much stock in a supply chain, and a check of the service that it gives.
 
     FILE is a scenario (.json, .yaml), a file of tables (.csv, .tsv, .xlsx, .xls, .ods) or the name
     of an example. To start, try: scsim simulate six-stage

@@ -10,8 +10,8 @@ from typer import Option
 import scsim
 from scsim.cli import options as o
 from scsim.cli.inputs import Source, assignments, reads_tables, values, with_target
-from scsim.cli.terminal import print_json, print_table, save_and_show, saving_first, show, tell
 from scsim.errors import InputError, located
+from scsim.report.terminal import print_json, print_table, save_and_show, saving_first, show, tell
 
 if TYPE_CHECKING:
     from scsim_analytic import Plan

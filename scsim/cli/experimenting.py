@@ -9,8 +9,8 @@ from typer import Argument, Option
 import scsim
 from scsim.cli import options as o
 from scsim.cli.inputs import Source, assignments, reads_tables, values
-from scsim.cli.terminal import save_and_show, show, tell
 from scsim.errors import InputError, located
+from scsim.report.terminal import save_and_show, show, tell
 
 
 @reads_tables

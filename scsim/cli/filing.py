@@ -9,8 +9,8 @@ from typer import Argument, Option
 import scsim
 from scsim.cli import options as o
 from scsim.cli.inputs import Source, assignments, reads_tables
-from scsim.cli.terminal import print_json, print_table, saving_first, show, tell
 from scsim.errors import InputError, UnknownUnitError, located
+from scsim.report.terminal import print_json, print_table, saving_first, show, tell
 
 _NETWORK_FILE = "A scenario (.json, .yaml) or a stage table (.csv, .tsv, .xlsx)."
 

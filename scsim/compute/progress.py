@@ -6,8 +6,7 @@ import time
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
-from scsim.errors import UnsupportedError, warn
-from scsim.model.frames import printable
+from scsim.errors import UnsupportedError, printable, warn
 
 if TYPE_CHECKING:
     import rich.progress

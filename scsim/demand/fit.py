@@ -15,7 +15,7 @@ from scsim.errors import InputError, listing
 from scsim.estimates.intervals import half_width
 from scsim.model import DemandStream, Discrete, Estimate, Law, Network, OrderHistory
 from scsim.model.estimate import plain
-from scsim.model.frames import Finding
+from scsim.model.findings import Finding
 
 SIGNIFICANCE = 0.01
 FEWEST_ORDERS = 30

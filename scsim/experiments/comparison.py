@@ -11,7 +11,7 @@ from scsim.estimates.intervals import half_width
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.estimate import plain_fields
-from scsim.model.frames import Finding
+from scsim.model.findings import Finding
 from scsim.simulation.draws.orders import stream_key
 from scsim.simulation.engines import choose_engine
 from scsim.simulation.replications import Run, common_length, replicate

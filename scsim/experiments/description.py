@@ -11,7 +11,7 @@ from scsim.files import Tables
 from scsim.files.exports import overview
 from scsim.model import DataCheck, Network
 from scsim.model.data_checks import as_rows, doubt_in_words
-from scsim.model.frames import LONG_TABLE, MOST_ROWS, Excerpt, Finding, Rows
+from scsim.model.findings import LONG_TABLE, MOST_ROWS, Excerpt, Finding, Rows
 from scsim.model.lots import LotRule, lot_rule
 from scsim.simulation.engines import needs_simpy
 from scsim.simulation.stability import overloads

@@ -21,7 +21,7 @@ from scsim.files.journal import Journal
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
 from scsim.model import Network, checks
 from scsim.model.estimate import Estimate, plain
-from scsim.model.frames import Finding, columns
+from scsim.model.findings import Finding, columns
 from scsim.simulation import simulate
 from scsim.simulation.engines import choose_engine
 from scsim.simulation.replications import length_for

@@ -4,7 +4,6 @@ from scsim.files.example_export import save_example_export
 from scsim.files.exports.reading import OpenQuestionsError
 from scsim.files.exports.tables import Tables
 from scsim.files.order_log import load_history, load_orders
-from scsim.files.plans import save_plan
 from scsim.files.results import save_result
 from scsim.files.scenario import example, examples, load, load_tables, save, save_reading
 from scsim.files.willems import Conversion, convert_willems
@@ -22,7 +21,6 @@ __all__ = [
     "load_tables",
     "save",
     "save_example_export",
-    "save_plan",
     "save_reading",
     "save_result",
 ]

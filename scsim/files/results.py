@@ -6,7 +6,7 @@ from scsim.files.disk import FilePath, check_output, write_text
 from scsim.files.documents import json_text
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
 from scsim.model import Result
-from scsim.model.frames import Finding
+from scsim.model.findings import Finding
 
 RESULT_SUFFIXES = (".json", *WRITTEN_SUFFIXES)
 

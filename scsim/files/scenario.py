@@ -31,7 +31,7 @@ from scsim.files.sheets.workbooks import is_workbook
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
 from scsim.model import DataCheck, Network, OrderHistory, time_units
 from scsim.model.data_checks import worst_first
-from scsim.model.frames import Rows
+from scsim.model.findings import Rows
 
 SAVED_SUFFIXES = DOCUMENT_SUFFIXES + WRITTEN_SUFFIXES
 # Such doubts change nothing about an item that no demand reaches.

@@ -9,7 +9,7 @@ from attrs import evolve, field, frozen
 
 from scsim.errors import InputError
 from scsim.model.estimate import Estimate, plain, plain_fields
-from scsim.model.frames import Excerpt, Finding, data_frame
+from scsim.model.findings import Excerpt, Finding
 
 if TYPE_CHECKING:
     import pandas
@@ -210,6 +210,8 @@ class Result(Finding):
 
     def to_frame(self, table: str = "stages") -> "pandas.DataFrame":
         """The "stages" or the "demands" as a pandas DataFrame."""
+        from scsim.report.frames import data_frame
+
         return data_frame(self.rows(table))
 
     def demand_labels(self) -> list[str]:

@@ -3,9 +3,9 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib
@@ -15,8 +15,31 @@ from matplotlib.axes import Axes
 
 from scsim.errors import UnsupportedError
 from scsim.files.disk import replacing, write_text
-from scsim.model.frames import cell_text, columns
-from scsim.report.contents import Headline, Shown, TitledTable
+from scsim.model.findings import Rows, columns
+from scsim.report.frames import cell_text
+
+
+class Shown(NamedTuple):
+    """A figure as it is to be read, and the number by which it is sorted."""
+
+    text: str
+    value: float
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class Headline(NamedTuple):
+    """One measure, with a text for each of now, planned and the change."""
+
+    label: str
+    lines: Mapping[str, str]
+
+
+class TitledTable(NamedTuple):
+    title: str
+    rows: Rows
+    searched: bool = False
 
 
 @frozen

@@ -7,7 +7,7 @@ from attrs import asdict, frozen
 
 from scsim.model import Estimate, Result
 from scsim.model.estimate import plain_fields
-from scsim.model.frames import Finding
+from scsim.model.findings import Finding
 
 
 @frozen

@@ -13,7 +13,7 @@ from scsim import Arc, DemandStream, Network, Stage, UnsupportedError
 from scsim.cli import app
 from scsim.compute import deadlines
 from scsim_analytic import evaluate, optimize, write_report
-from scsim_analytic.optimize.simulated import budget
+from scsim_analytic.optimization.simulated import budget
 from tests.helpers import one_stage
 from tests.policies.test_moving_stock import periodic_lost_sales, rationed, rationed_truth
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scsim.compute.progress import Progress
-from scsim_analytic.optimize.problem import Problem
+from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.sampling import batches, history
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator

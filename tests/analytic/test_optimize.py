@@ -7,11 +7,11 @@ import scsim
 from scsim import Arc, DemandStream, InfeasibleError, Network, Stage, UnsupportedError
 from scsim.compute.progress import SILENT
 from scsim_analytic import evaluate, optimize, service_curve
-from scsim_analytic.optimize import job, phases, search
-from scsim_analytic.optimize.calibration import CommonSample
-from scsim_analytic.optimize.descent import Descent
-from scsim_analytic.optimize.effort import Options
-from scsim_analytic.optimize.problem import Problem
+from scsim_analytic.optimization import job, phases, search
+from scsim_analytic.optimization.calibration import CommonSample
+from scsim_analytic.optimization.descent import Descent
+from scsim_analytic.optimization.effort import Options
+from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.sampling.batches import Sampler
 from tests.exhaustive import best_exact_cost
 from tests.helpers import assert_close, ladder, one_stage, random_network, seeds

@@ -13,8 +13,8 @@ import scsim
 from scsim import DemandStream, Network, Stage
 from scsim.cli import app
 from scsim.compute import parts
+from scsim.planning import portfolio as planning
 from scsim_analytic import evaluate, optimize
-from scsim_analytic.optimize import portfolio as planning
 from tests.helpers import one_stage
 from tests.portfolios import portfolio
 

@@ -6,7 +6,7 @@ from scipy import stats
 import scsim
 from scsim import Arc, DemandStream, Network, Stage
 from scsim_analytic import evaluate
-from scsim_analytic.optimize.problem import ALL, Problem
+from scsim_analytic.optimization.problem import ALL, Problem
 from scsim_analytic.sampling.batches import Sampler
 from tests.helpers import assert_close, random_network, seeds, with_random_rules
 

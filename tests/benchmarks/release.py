@@ -17,7 +17,7 @@ from scipy import stats
 import scsim
 from scsim.compute.parallel import map_tasks
 from scsim_analytic import optimize
-from scsim_analytic.optimize.problem import Problem
+from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.sampling.batches import Sampler
 from tests.benchmarks.chains import gap, worst
 from tests.benchmarks.measuring import header, in_new_process, peak_megabytes, row, timed

@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 
 import scsim
 from scsim.cli import app
+from scsim.planning import portfolio
 from scsim_analytic import optimize
-from scsim_analytic.optimize import portfolio
 from tests.exports.reader import OPTIONS
 from tests.files.test_whole import write_ods, write_xls, write_xlsx
 from tests.helpers import CASES

@@ -4,7 +4,7 @@ from attrs import astuple
 from matplotlib import pyplot
 
 import scsim
-from scsim.report.path_plots import _supply_of
+from scsim.report.plots.paths import _supply_of
 from scsim_analytic import evaluate
 from tests.helpers import one_stage, random_network, serial_chain
 

@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 import yaml
 from attrs import field, fields_dict, frozen
 
-from scsim.errors import InputError, UnknownUnitError, located, require_choice, suggestion
+from scsim.errors import (
+    InputError,
+    UnknownUnitError,
+    located,
+    printable,
+    require_choice,
+    suggestion,
+)
 from scsim.files.disk import FilePath
 from scsim.files.documents import merged, parse_yaml
 from scsim.files.exports.titles import IGNORED, KINDS, ROLES, letters
@@ -21,7 +28,6 @@ from scsim.files.sheets.numerals import parse_number
 from scsim.files.sheets.units import bracketed
 from scsim.model import checks, time_units
 from scsim.model.checks import by, clean, optional
-from scsim.model.frames import printable
 
 HIGHEST_HOLDING_RATE = 3  # a greater one is surely a percentage
 SUPPLIERS = "suppliers"  # a table of items whose terms of purchase go before those of the others

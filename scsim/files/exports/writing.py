@@ -16,7 +16,7 @@ from scsim.files.exports.titles import COST_RATES, DEMAND_RATES, DURATIONS, MONE
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.writing import grid
 from scsim.model import Arc, Discrete, Gamma, Law, Network
-from scsim.model.frames import Rows
+from scsim.model.findings import Rows
 
 _USUAL = ("holding_cost", "base_stock")
 _RARE = (

@@ -13,7 +13,7 @@ from scsim.errors import InputError
 from scsim.files.disk import replacing, write_text
 from scsim.files.sheets.cells import UNCOMPUTED, Broken, Sheet, covered_cells, shown_format
 from scsim.files.sheets.delimited import FORMULA
-from scsim.model.frames import Rows, columns
+from scsim.model.findings import Rows, columns
 
 WRITTEN_SUFFIXES = (".csv", ".tsv", ".xlsx")
 NARROWEST_COLUMN, WIDEST_COLUMN, LONGEST_TITLE = 11, 70, 31

@@ -1,0 +1,169 @@
+"""A report's figures and tables: now, planned, and the change, in the user's own units."""
+
+import math
+from typing import Any
+
+from scsim.estimates.overview import Overview, Overviews, per_year, stock_values
+from scsim.files import Tables
+from scsim.model import DemandResult, Estimate, Network, Result
+from scsim.report.page import Headline, Shown, TitledTable
+from scsim_analytic.optimization.plan import Plan, has_levels
+
+LARGEST_CHANGES = 10
+Row = dict[str, Any]
+
+
+def amount(value: float, signed: bool = False) -> Shown:
+    """In whole units from a thousand on, and to three digits below."""
+    digits = min(max(2 - math.floor(math.log10(abs(value))), 0), 4) if value else 0
+    return Shown(f"{value:{'+' * signed},.{digits}f}", value)
+
+
+def percent(value: float | None) -> Shown | None:
+    return None if value is None or math.isnan(value) else Shown(f"{value:.1%}", value)
+
+
+def _with_interval(value: Estimate) -> str:
+    text = amount(value).text
+    digits = len(text.partition(".")[2])
+    return text + (f" ± {value.ci:,.{digits}f}" if value.ci and round(value.ci, digits) else "")
+
+
+class Figures:
+    """`plan` is None for a network that is shown as it stands."""
+
+    def __init__(
+        self, network: Network, now: Result, plan: Plan | None, tables: Tables | None
+    ) -> None:
+        self._network, self._now, self._plan = network, now, plan
+        self._results = {"now": now} | ({"planned": plan} if plan else {})
+        self.has_current = not plan or has_levels(now)
+        self._overviews = {
+            when: Overviews(network, result) for when, result in self._results.items()
+        }
+        self._values = {
+            when: stock_values(network, result) for when, result in self._results.items()
+        }
+        self.now, self.planned = (
+            self._overviews.get(when, self._overviews["now"]).of() for when in ("now", "planned")
+        )
+        if not self.has_current:
+            del self._results["now"]
+        self._cost = "yearly cost" if network.time_unit else "cost per time unit"
+        self._locations: dict[str, list[str]] = {}
+        if items := tables and tables.items:
+            for location, own in items.at_location.items():
+                self._locations[location] = [items.names[k] for k in own]
+        self._demands: dict[tuple[str, str], list[DemandResult]] = {}
+        for when, result in self._results.items():
+            for demand in result.demands:
+                self._demands.setdefault((when, demand.stage), []).append(demand)
+
+    def headlines(self) -> list[Headline]:
+        money = f", {self._network.currency}" if self._network.currency else ""
+        labels = (f"Stock value{money}", f"{self._cost.capitalize()}{money}", "Fill rate")
+        headlines = []
+        for label, now, planned in zip(labels, self.now, self.planned, strict=True):
+            if now is None or planned is None:
+                continue
+            if label == "Fill rate":
+                texts = [
+                    f"{rate:.1%}" + (f" ± {rate.ci:.1%}" if rate.ci and rate.ci >= 0.0005 else "")
+                    for rate in (now, planned)
+                ]
+                change = f"{100 * (planned - now):+.1f} points"
+            else:
+                texts = [_with_interval(now), _with_interval(planned)]
+                change = amount(planned - now, True).text + (
+                    f" ({planned / now - 1:+.0%})" if now else ""
+                )
+            lines = {"now": texts[0], "planned": texts[1]}
+            lines = {when: text for when, text in lines.items() if when in self._results}
+            headlines.append(
+                Headline(label, lines | ({"change": change} if len(lines) > 1 else {}))
+            )
+        return headlines
+
+    def tables(self) -> list[TitledTable]:
+        stages = [self._stage_row(name) for name in self._now.stages]
+        key = "stock value" if self.now.stock_value is not None else self._cost
+        if len(self._results) > 1:
+            moved = [
+                row for row in stages if row["reorder point now"] != row["reorder point planned"]
+            ]
+            title, rank = "The largest changes", f"change in {key}"
+        else:
+            moved, title, rank = stages, "The largest stocks", f"{key} {next(iter(self._results))}"
+        largest = sorted(moved, key=lambda row: -abs(row[rank].value))[:LARGEST_CHANGES]
+        brief = [
+            {
+                k: v
+                for k, v in row.items()
+                if k == "stage" or key in k or "point" in k or "fill" in k
+            }
+            for row in largest
+        ]
+        return [
+            TitledTable(title, brief if len(stages) > 1 else []),
+            TitledTable("By location", [self._location_row(place) for place in self._locations]),
+            TitledTable("Every stage", stages, searched=True),
+        ]
+
+    def _compared(self, name: str, values: dict[str, float | None]) -> Row:
+        if None in values.values():
+            return {}
+        numbers = {when: value or 0 for when, value in values.items()}
+        row = {f"{name} {when}": amount(value) for when, value in numbers.items()}
+        if len(numbers) > 1:
+            row[f"change in {name}"] = amount(numbers["planned"] - numbers["now"], signed=True)
+        return row
+
+    def _location_row(self, location: str) -> Row:
+        names = self._locations[location]
+        totals: dict[str, Overview] = {
+            when: self._overviews[when].of(names) for when in self._results
+        }
+        return (
+            {"location": location, "items": len(names)}
+            | self._compared("stock value", {when: own.stock_value for when, own in totals.items()})
+            | self._compared(
+                self._cost.replace("cost", "holding cost"),
+                {when: own.cost for when, own in totals.items()},
+            )
+            | {f"fill rate {when}": percent(own.fill_rate) for when, own in totals.items()}
+        )
+
+    def _stage_row(self, name: str) -> Row:
+        stages = {
+            when: result.stages[name].in_users_unit() for when, result in self._results.items()
+        }
+        last, stage = list(stages.items())[-1]
+        row: Row = {"stage": name} | {
+            f"reorder point {when}": own.reorder_point for when, own in stages.items()
+        }
+        row[f"order-up-to level {last}"] = stage.level
+        if stage.safety_stock is not None:
+            row[f"safety stock {last}"] = amount(stage.safety_stock)
+        if self.now.stock_value is None:
+            year = per_year(self._network)
+            row |= self._compared(
+                self._cost, {when: year * own.holding_cost for when, own in stages.items()}
+            )
+        else:
+            row |= self._compared(
+                "stock value", {when: self._values[when][name] for when in stages}
+            )
+        # Of several streams at one stage, the one that is furthest from its target is shown.
+        streams = self._demands.get((last, name), [])
+        worst = min(
+            range(len(streams)),
+            key=lambda j: streams[j].fill_rate - (streams[j].target or 0),
+            default=0,
+        )
+        for when in stages:
+            row[f"fill rate {when}"] = (
+                percent(self._demands[when, name][worst].fill_rate) if streams else None
+            )
+        demand = streams[worst] if streams else None
+        verdict = demand and (self._plan.verdict(demand) if self._plan else demand.verdict)
+        return row | {"target": demand and percent(demand.target), "verdict": verdict}

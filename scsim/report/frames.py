@@ -1,0 +1,39 @@
+"""Rows of results as text, as DataFrames and as notebook tables."""
+
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from scsim.errors import UnsupportedError, printable
+from scsim.model.findings import Finding, Rows, columns
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def cell_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if type(value) is float:
+        return f"{value:.6g}"
+    return f"{value:,}" if type(value) is int else printable(str(value))
+
+
+def data_frame(rows: Rows) -> "pandas.DataFrame":
+    try:
+        import pandas
+    except ImportError:
+        raise UnsupportedError("to_frame() needs pandas; run: pip install pandas") from None
+    return pandas.DataFrame(list(rows))
+
+
+def html_of(finding: Finding) -> str:
+    blocks = [f"<p><b>{escape(line)}</b></p>" for line in finding.summary()]
+    for rows in finding.tables():
+        keys = columns(rows)
+        head = "".join(f"<th>{escape(key)}</th>" for key in keys)
+        cells = ([f"<td>{escape(cell_text(row.get(key)))}</td>" for key in keys] for row in rows)
+        body = "".join(f"<tr>{''.join(row)}</tr>" for row in cells)
+        blocks.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
+    blocks += [f"<p>{escape(note)}</p>" for note in finding.notes]
+    # The classes keep a notebook from reading dollar signs in names as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'

@@ -1,0 +1,85 @@
+"""The pictures at the end of a report, which show how a network behaves."""
+
+from contextlib import suppress
+from functools import partial
+from statistics import median
+from typing import Any
+
+from scsim.errors import UnsupportedError
+from scsim.estimates.measures import longest_lead_times
+from scsim.model import Network, Result
+from scsim.model.scope import has_fixed_orders, is_base_stock
+from scsim.report import plots
+from scsim.report.page import Picture
+from scsim.simulation import simulate
+from scsim.simulation.length import SPEEDS
+from scsim_analytic.evaluation import cheap_exact, evaluate
+from scsim_analytic.optimization.plan import Plan
+
+PICTURES_SHARE = 0.1  # of a time limit
+
+
+def pictures_of(
+    network: Network,
+    result: Result,
+    curve: dict[float, Plan],
+    common: dict[str, Any],
+    time_limit: float | None,
+) -> list[Picture]:
+    """Of a portfolio, they show the part that costs most."""
+    under = " under the plan" if isinstance(result, Plan) else ""
+    if len(network.graph.parts) > 1:
+        network = max(network.parts, key=lambda part: _cost(part, result))
+        under += ", in the part that costs most"
+        sampled = partial(evaluate, method="sample") if has_fixed_orders(network) else simulate
+        result = sampled(network, **common)
+    # A stage that seldom gets an order makes a slow and empty picture.
+    usual = median(demand.order_rate for demand in network.demands)
+    busy = (demand.stage for demand in network.demands if demand.order_rate >= usual / 3)
+    stage = max(busy, key=lambda name: result.stages[name].holding_cost)
+    delays = [result]
+    if is_base_stock(network) and not time_limit:
+        delays.append(evaluate(network, method="two-moment"))
+        with suppress(UnsupportedError):
+            delays.append(cheap_exact(network))
+    seed = common["seed"]
+    pictures = [
+        Picture(
+            partial(plots.plot_network, network, result),
+            f"Each stage with its stock level{under}. Darker stages hold more money, in finished "
+            "stock or in waiting components.",
+            True,
+        ),
+        Picture(
+            partial(plots.plot_stock, network, stage, seed=seed),
+            f"One simulated stretch{under}, at a costly stage with outside demand.",
+            simulates=True,
+        ),
+        Picture(
+            partial(plots.plot_delays, delays, stage),
+            f"The share of that stage's units that are served within a delay{under}.",
+        ),
+        Picture(
+            partial(plots.plot_unit, network, stage, seed=seed),
+            "One unit, traced back through the components that came last.",
+            simulates=True,
+        ),
+    ]
+    path_seconds = 2 * longest_lead_times(network).max() * SPEEDS["simpy"].per_time(network)
+    if time_limit and path_seconds > PICTURES_SHARE * time_limit:
+        pictures = [picture for picture in pictures if not picture.simulates]
+    if len(curve) > 1 and isinstance(result, Plan):
+        marked = {"now": result.current, "the plan": result}
+        caption = (
+            "The line comes from a quicker search than the plan's, so it may lie a little high."
+        )
+        pictures.insert(
+            1, Picture(partial(plots.plot_service_curve, curve, marked=marked), caption)
+        )
+    return pictures
+
+
+def _cost(part: Network, result: Result) -> float:
+    return sum(
+        result.stages[name].holding_cost for name in part.graph.names if name in result.stages
+    )

@@ -1,0 +1,115 @@
+"""What a report says in words: the finding, the exceptions and the assumptions."""
+
+from collections.abc import Sequence
+
+from scsim import __version__
+from scsim.model import DataCheck, Network, Result, size_alone
+from scsim.model.data_checks import stages_in_words
+from scsim.model.scope import has_fixed_orders, is_base_stock
+from scsim.report.figures import Figures
+from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_confirmed
+
+MOST_EXCEPTIONS = 20
+
+
+def finding_of(network: Network, plan: Plan, figures: Figures) -> str:
+    doubt = f" The data of {stages_in_words(plan.data_checks)} is in doubt; see the exceptions."
+    return _service_and_cost(network, plan, figures) + doubt * bool(plan.data_checks)
+
+
+def _service_and_cost(network: Network, plan: Plan, figures: Figures) -> str:
+    doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
+    targets = sum(demand.target is not None for demand in plan.demands)
+    service = "meets every fill-rate target" if targets else "weighs stock against backorders"
+    if any(demand.fill_rate < (demand.target or 0) for demand in plan.demands):
+        service += " to within half a point"
+    if doubtful:
+        service = f"leaves {doubtful:,} of {targets:,} targets unconfirmed"
+    if plan.failures:
+        service += f", but leaves out {len(plan.failures):,} parts that could not be planned"
+    if not figures.has_current:
+        return f"The plan {service}. The input gives no current levels to compare it with."
+    saving, now = plan.saving(plan.current), plan.current.cost
+    cost = "about what the current stock does"
+    if not saving.low <= 0 <= saving.high and now:
+        cost = f"{abs(saving) / now:.0%} {'less' if saving > 0 else 'more'}"
+        cost = f"{plan.cost / now:.1f} times as much" if -saving > now else cost
+    sentences = [
+        f"The plan {service}. It costs {cost if now or saving.low <= 0 <= saving.high else 'more'}"
+    ]
+    before, after = figures.now.fill_rate, figures.planned.fill_rate
+    if before is not None and after is not None and abs(after - before) >= TOLERANCE:
+        way = "rises" if after > before else "falls"
+        sentences[0] += f", and the fill rate {way} from {before:.1%} to {after:.1%}"
+    if missed := sum(demand.verdict == "missed" for demand in plan.current.demands):
+        sentences.append(f"The current levels miss {missed:,} of {targets:,} targets")
+    if size_alone(network) == network:
+        sentences.append(
+            'The "current" levels are a guess, made by sizing each stage alone as a converter '
+            "does, so the change is not one against real practice"
+        )
+    return ". ".join(sentences) + "."
+
+
+def exceptions(result: Result, data_checks: Sequence[DataCheck]) -> list[str]:
+    if isinstance(result, Plan):
+        lines = [
+            f"The part with {name} could not be planned: {why}."
+            for name, why in result.failures.items()
+        ]
+        short = [demand for demand in result.demands if not is_confirmed(demand)]
+    else:
+        lines, short = [], [demand for demand in result.demands if demand.verdict == "missed"]
+    short.sort(key=lambda demand: demand.fill_rate - (demand.target or 0))
+    lines += [
+        f"{d.label} reaches {d.fill_rate:.1%}, which does not confirm its target of {d.target:.1%}."
+        for d in short
+    ]
+    if more := len(lines[MOST_EXCEPTIONS:]):
+        lines[MOST_EXCEPTIONS:] = [f"There are {more:,} more; search the table for NOT."]
+    lines += [f"{check.stage}: {check.message}" for check in data_checks[:MOST_EXCEPTIONS]]
+    if more := len(data_checks[MOST_EXCEPTIONS:]):
+        lines.append(
+            f'There are {more:,} more data checks; the plan\'s column "Check" has them all.'
+        )
+    return lines or ["There are none."]
+
+
+def assumptions(network: Network, result: Result, seed: int) -> list[str]:
+    lines = [
+        f"The network has {len(network.stages):,} stages and {len(network.arcs):,} arcs. Times are "
+        f"in {network.time_unit + 's' if network.time_unit else 'the unit of its file'}.",
+        "Holding cost is charged on finished stock, and on components that wait for assembly at "
+        "their supplier's rate. Stock in transit or in process is not charged.",
+        "A fill rate is the share of demanded units that are served within the service time. "
+        "That of several items is weighted by their units. Figures after ± are half-widths of 95% "
+        "confidence intervals.",
+    ]
+    if is_base_stock(network):
+        lines.insert(
+            1,
+            "Each stage reorders every unit that it is asked for at once, and serves first come, "
+            "first served. Unmet demand waits, and goods arrive in the order of their shipment.",
+        )
+    elif has_fixed_orders(network):
+        lines.insert(
+            1,
+            "Each stage orders in its own lots and at its own reviews, and serves first come, "
+            "first served. Its level is its order-up-to level, or its reorder point plus batch.",
+        )
+    if isinstance(result, Plan):
+        lines.append(
+            "The plan was worked out exactly, or checked on random numbers that the search never "
+            "saw. A target counts as "
+            f"met when the fill rate's whole interval is no more than {TOLERANCE:g} under it."
+        )
+    settings = ", ".join(
+        key.replace("_", " ") + ("" if value is True else f" {value:,g}")
+        for key, value in result.settings.items()
+        if key != "seed" and value and isinstance(value, int | float)
+    )
+    return [
+        *lines,
+        *result.notes,
+        f"Made by scsim {__version__} with seed {seed} ({settings}).",
+    ]

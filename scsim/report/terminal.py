@@ -1,0 +1,140 @@
+"""What the commands print: results on standard output, and the rest on standard error."""
+
+import codecs
+import io
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from scsim.errors import ScsimError
+
+if TYPE_CHECKING:
+    from scsim.model.findings import Finding
+
+_told: set[str] = set()
+
+
+def prepare_streams() -> None:
+    """Nothing that the terminal's encoding lacks may cost a finished result."""
+    codecs.register_error("scsim", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="scsim")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end].replace("±", "+/-")
+    return lacking.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def abandon_output() -> None:
+    """Send what is still buffered nowhere, or Python would fail on it again as it exits."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def saving_first(output: Path | None, save: Callable[[Path], None]) -> Iterator[None]:
+    """Save before what is printed inside, and print even if saving fails: one is enough."""
+    try:
+        if output:
+            save(output)
+    except ScsimError:
+        with suppress(OSError):
+            yield
+        raise
+    yield
+    if output:
+        tell(f"Wrote {output}")
+
+
+def tell(message: str) -> None:
+    from scsim.errors import printable
+
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    _told.add(str(message))
+    tell(f"warning: {message}")
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
+    """Plain aligned text: nothing in a name is read as markup, and no figure is ever cut short."""
+    from rich.cells import cell_len
+
+    from scsim.errors import printable
+    from scsim.model.findings import columns
+    from scsim.report.frames import cell_text
+
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    plus_or_minus = " ± " if "±".encode(encoding, "ignore") else " +/- "
+    blocks = []
+    for key in columns(rows):
+        values = [row.get(key) for row in rows]
+        # The ± signs line up, so that the figures do.
+        parts = [
+            cell_text(value).partition(" ± ")
+            if isinstance(value, float)
+            else (cell_text(value), "", "")
+            for value in values
+        ]
+        parts = [(head, sign and plus_or_minus, width) for head, sign, width in parts]
+        tail = max(len(sign + width) for _, sign, width in parts)
+        cells = [
+            printable(key),
+            *(head + (sign + width).ljust(tail) for head, sign, width in parts),
+        ]
+        size = max(map(cell_len, cells))
+        numeric = any(
+            type(value) is not bool and isinstance(value, int | float) for value in values
+        )
+        padded = [(" " * (size - cell_len(cell)), cell) for cell in cells]
+        lines = [gap + cell if numeric else cell + gap for gap, cell in padded]
+        blocks.append([lines[0], "-" * size, *lines[1:]])
+    print("\n".join("  ".join(line).rstrip() for line in zip(*blocks, strict=True)), end="\n\n")
+
+
+def _print_tables(result: "Finding") -> None:
+    for heading, rows in result.brief_tables():
+        if heading:
+            print(heading, end="\n" if rows else "\n\n")
+        if rows:
+            print_table(rows)
+
+
+def show(result: "Finding", as_json: bool, tables: bool = True) -> None:
+    from scsim.errors import printable
+
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        summary = "\n".join(map(printable, result.summary()))
+        if result.summary_leads:
+            print(summary, end="\n\n")
+        if tables:
+            _print_tables(result)
+        if not result.summary_leads:
+            print(summary)
+    print(end="", flush=True)
+    for note in result.notes:
+        if note not in _told:
+            tell(f"note: {note}")
+    _told.clear()
+
+
+def save_and_show(result: "Finding", as_json: bool, output: Path | None) -> None:
+    from scsim.files import save_result
+
+    with saving_first(output, partial(save_result, result)):
+        show(result, as_json)

@@ -1,0 +1,1 @@
+"""Where to hold how much stock in one connected network."""

@@ -1,0 +1,203 @@
+"""Search over whole levels on one fixed sample.
+
+Rounding an end stage's level up wastes up to a unit, which matters where levels are small: the
+cheapest plan is then the one whose inner levels let the end stages just meet their targets.
+"""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from scsim.compute.deadlines import NEVER, Deadline
+from scsim.compute.progress import Progress
+from scsim.model.arrays import Floats, Ints
+from scsim_analytic.optimization.calibration import Calibrated
+from scsim_analytic.optimization.trials import Trial, Trials
+
+# Finalists are sought whose levels exceed their needs by so many of the sample's errors.
+SPARE_ERRORS = (1.5, 0.5, 3)
+# The steps of each sweep over the stages, and of exploring, as shares of a stage's spread.
+SWEEPS, EXPLORING_STEP = (0.08, 0.3, 0.08, 0.04, 0.3, 0.04), 0.06
+# From this step on, a sweep also empties and fills stages, and moves levels by whole lots.
+LONG_STEP = 0.2
+# Stock that is moved out of a stage is given to its neighbours at this share of its amount.
+POOLED_SHARE = 0.85
+# Costs that differ by less than this share cannot be told apart.
+NOISE = 0.002
+LEAST_GAIN = 1e-6  # of the cost; less is only rounding
+SCANNED = 8  # levels, where only one is a choice
+MOST_LOTS = 3  # of a stage's customers that its level is moved by
+Move = dict[int, float]
+
+
+class LocalSearch:
+    """Tries changes of the inner levels. Each trial sets the end stages for itself."""
+
+    def __init__(self, trials: Trials, start: Calibrated) -> None:
+        self._problem, self._sample = trials.problem, trials
+        self._budget, self._deadline = 0.0, NEVER
+        self._centre, self._reach = start.levels, np.full(len(start.levels), np.inf)
+        self.best = trials.anchored_at(start)
+        self._trials = {self._key(self.best.levels): self.best}
+
+    def _key(self, levels: Floats) -> bytes:
+        return (levels[self._problem.bounds.free] + 0.0).tobytes()
+
+    def _moved(self, base: Trial, move: Move) -> Trial | None:
+        """The trial after a move, unless that plan has been tried."""
+        bounds, levels = self._problem.bounds, base.levels.copy()
+        for k, change in move.items():
+            levels[k] = min(max(round(levels[k] + change), bounds.low[k]), bounds.high[k])
+        key = self._key(levels)
+        if key in self._trials or not self._is_nearby(levels):
+            return None
+        trial = self._trials[key] = self._sample.tried(levels, base)
+        if trial.cost < self.best.cost * (1 - LEAST_GAIN):
+            self.best = trial
+        return trial
+
+    def _tired(self, bar: Progress) -> bool:
+        bar.step(self._sample.spent, self._budget)
+        return self._sample.spent > self._budget or self._deadline.passed()
+
+    def run(self, seconds: float, deadline: Deadline, bar: Progress) -> None:
+        """Search for about this much work."""
+        self._budget, self._deadline = self._sample.spent + seconds, deadline
+        if len(self._problem.bounds.free) == 1:
+            self._scan()
+        self._descend(bar)
+        self._explore(bar)
+
+    def polish(
+        self, plan: Calibrated, reach: float, seconds: float, deadline: Deadline, bar: Progress
+    ) -> Iterator[Calibrated]:
+        """Plans within `reach` spreads of this one, at its aims, the cheapest first.
+
+        A large sample has set the plan. The search's own sample errs by nearly the same amount for
+        all plans nearby, so with that amount taken off, it places them almost as well.
+        """
+        self._budget, self._deadline = self._sample.spent + seconds, deadline
+        self._centre, self._reach = plan.levels, np.maximum(reach * self._problem.spread, 1)
+        anchor = self._sample.anchored_at(plan, closely=True)
+        nearby = (trial for trial in self._trials.values() if self._is_nearby(trial.levels))
+        trials = list(map(self._sample.priced_again, nearby))
+        self._trials = {self._key(trial.levels): trial for trial in [*trials, anchor]}
+        self.best = self._by_cost()[0]
+        self._explore(bar)
+        return (plan.moved(t.levels, t.needed, anchor.cost - t.cost) for t in self._by_cost())
+
+    def _by_cost(self) -> list[Trial]:
+        return sorted(self._trials.values(), key=lambda trial: trial.cost)
+
+    def _is_nearby(self, levels: Floats) -> bool:
+        return bool((abs(levels - self._centre) <= self._reach)[self._problem.bounds.free].all())
+
+    def cheapest(self, count: int) -> list[Floats]:
+        return [trial.levels for trial in self._by_cost()[:count]]
+
+    def finalists(self, count: int) -> list[Floats]:
+        """The cheapest plans, but some with room to spare.
+
+        The very cheapest only just meet their targets in this sample, often by luck, and a larger
+        sample would add a whole unit to them all.
+        """
+        if not self._sample.rounded[self._problem.target_stage].any():
+            return [self.best.levels]
+        trials, error = self._by_cost(), self._sample.error
+        safer = [
+            next((trial for trial in trials if trial.slack >= errors * error), trials[0])
+            for errors in SPARE_ERRORS
+        ]
+        chosen = {self._key(trial.levels): trial.levels for trial in [trials[0], *safer, *trials]}
+        return list(chosen.values())[:count]
+
+    def _scan(self) -> None:
+        """A single level needs no descent: try it from no stock to more than its start."""
+        (k,), start = self._problem.bounds.free, self.best
+        top = start.levels[k] + self._problem.spread[k]
+        for level in np.linspace(top, self._problem.bounds.low[k], SCANNED):
+            if not self._deadline.passed():
+                self._moved(start, {k: level - start.levels[k]})
+
+    def _descend(self, bar: Progress) -> None:
+        """Take every move that gains, at the stages with most at stake first."""
+        problem = self._problem
+        free = problem.bounds.free
+        stages = free[np.argsort(-(problem.holding * problem.spread)[free], kind="stable")]
+        for scale in SWEEPS:
+            for k in stages:
+                for move in self._moves(k, scale):
+                    while not self._tired(bar) and self._moved(self.best, move) is self.best:
+                        pass
+                if self._tired(bar):
+                    return
+
+    def _explore(self, bar: Progress) -> None:
+        """Best first through the flat valley. The relaxed cost bounds what rounding can give."""
+        free = self._problem.bounds.free
+        ties = itertools.count()
+        queue = [(t.cost + t.relaxed, next(ties), t) for t in self._trials.values()]
+        heapq.heapify(queue)
+        while queue and self._sample.rounded[self._problem.root_stage].any():
+            base = heapq.heappop(queue)[2]
+            if base.relaxed > self.best.cost * (1 + NOISE):
+                continue
+            for move in itertools.chain.from_iterable(self._moves(k, EXPLORING_STEP) for k in free):
+                if self._tired(bar):
+                    return
+                if trial := self._moved(base, move):
+                    heapq.heappush(queue, (trial.cost + trial.relaxed, next(ties), trial))
+
+    def _lots(self, k: int) -> list[int]:
+        """A stage's own lot, and its customers'. Between their multiples lie ridges of cost."""
+        network, graph = self._problem.network, self._problem.network.graph
+        lots = {network.fixed_rules[k].lot}
+        for arc in graph.outbound[k][:MOST_LOTS]:
+            lots.add(graph.quantity[arc] * network.fixed_rules[graph.customer[arc]].lot)
+        return sorted(lots - {1})
+
+    def _moves(self, k: int, scale: float) -> Iterator[Move]:
+        """Change one level, or shift stock between a stage and its inner neighbours."""
+        problem, graph = self._problem, self._problem.network.graph
+        rates, inner = problem.network.demand_means, ~problem.bounds.is_end
+        step = max(round(scale * problem.spread[k]), 1)
+        above: Ints = np.array([i for i in graph.suppliers(k) if inner[i]], dtype=int)
+        below: Ints = np.array([c for c in graph.customers(k) if inner[c]], dtype=int)
+
+        def shift(units: float, others: Ints, share: float = 1) -> Move:
+            # The others take over the same time's worth of demand.
+            return {k: units} | {
+                int(i): -share * units * min(rates[i] / rates[k], _most(i)) for i in others
+            }
+
+        def _most(i: int) -> float:
+            return float(
+                next(
+                    (graph.quantity[a] for a in graph.inbound[k] if graph.supplier[a] == i), np.inf
+                )
+            )
+
+        for units in (-step, step):
+            yield {k: units}
+            yield from (shift(units, others) for others in (above, below) if len(others))
+        if scale < LONG_STEP:
+            return
+        for lot in self._lots(k):
+            for units in (-lot, lot):
+                yield {k: units}
+                yield from (shift(units, others) for others in (above, below) if len(others))
+        held = self.best.levels[k] - problem.bounds.low[k]
+        if held > step:
+            yield {k: -held}
+            yield from (
+                shift(-held, others, POOLED_SHARE) for others in (above, below) if len(others)
+            )
+        if (
+            len(below)
+            and (pooled := min(self.best.levels[c] / rates[c] for c in below) * rates[k]) > step
+        ):
+            yield shift(pooled, below)
+        if held < problem.spread[k]:
+            yield {k: 2 * problem.spread[k]}

@@ -1,0 +1,285 @@
+"""An optimizer's answer: a verified result, the network that gives it, and what it saves."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from statistics import fmean
+from typing import Any
+
+from attrs import evolve, field, fields, frozen
+
+from scsim.errors import UnsupportedError
+from scsim.estimates.overview import Overviews
+from scsim.files.schema import dump
+from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
+from scsim.model.data_checks import as_rows, doubt_in_words
+from scsim.model.estimate import plain
+from scsim.model.findings import MOST_ROWS, Excerpt
+
+# A fill rate counts as confirmed when its whole interval is at most this far under its target.
+TOLERANCE = 0.005
+# A repair leaves room for so many half-widths, as the next check may come out lower by chance.
+REPAIR_WIDTHS = 1.5
+CUT_SHORT = "The time limit cut the work short; more time may give a cheaper or surer plan."
+BASELINES = ("current", "sized_alone", "predicted")
+
+
+def has_levels(result: Result) -> bool:
+    """Whether any stage is set to hold stock. If none is, the input most likely gave no levels."""
+    return any(stage.level for stage in result.stages.values() if (stage.reorder_point or 0) > -1)
+
+
+def is_confirmed(demand: DemandResult) -> bool:
+    return demand.target is None or demand.fill_rate.low >= demand.target - TOLERANCE
+
+
+def is_short(demand: DemandResult) -> bool:
+    """Whether the evidence asks for more stock."""
+    if demand.target is None or not demand.fill_rate < demand.target:
+        return False
+    return demand.fill_rate.high < demand.target or not is_confirmed(demand)
+
+
+def is_weak(demand: DemandResult) -> bool:
+    """Whether the check calls for a repair, or for a closer look."""
+    return is_short(demand) or not is_confirmed(demand)
+
+
+def shortfall(demand: DemandResult) -> float:
+    """How much higher the fill rate should be for a check like this one to confirm it."""
+    doubt = max(REPAIR_WIDTHS * (demand.fill_rate.ci or 0) - TOLERANCE, 0)
+    return (demand.target or 0) + min(doubt, TOLERANCE) - demand.fill_rate
+
+
+def _figures(result: Result) -> list[Any]:
+    return [getattr(result, attribute.name) for attribute in fields(Result)]
+
+
+@frozen
+class Plan(Result):
+    """A `Result` on random numbers that the search never saw, and more.
+
+    Attributes:
+        network: The network with the new levels, each stage under its own rule.
+        current: The performance at the levels that the network came with.
+        sized_alone: That of sizing each inner stage alone, with the end stages set to meet the
+            same targets. Only method "auto" computes it, unless it searches by simulation.
+        predicted: What the two-moment approximation of method "dp", or the model of method
+            "guaranteed-service", expects of the plan.
+        failures: Why a part could not be planned, by the name of its first stage. Such a part
+            keeps its levels in `network`, and is left out of all figures.
+        data_checks: Doubts about the data of single items, if the plan was made from `Tables`.
+    """
+
+    network: Network = field(kw_only=True)
+    current: Result = field(kw_only=True)
+    sized_alone: Result | None = field(default=None, kw_only=True)
+    predicted: Result | None = field(default=None, kw_only=True)
+    failures: Mapping[str, str] = field(factory=dict, kw_only=True)
+    data_checks: tuple[DataCheck, ...] = field(default=(), kw_only=True)
+
+    @classmethod
+    def of(cls, result: Result, network: Network, **beside: Any) -> "Plan":
+        """The plan whose own figures are `result`."""
+        return cls(*_figures(result), network=network, **beside)
+
+    def as_result(self) -> Result:
+        """Its own figures alone."""
+        return Result(*_figures(self))
+
+    def with_brief_baselines(self) -> "Plan":
+        """Without the laws of the baselines' delays, which take most of their memory."""
+        brief: dict[str, Any] = {}
+        for name, result in self._baselines().items():
+            stages = {
+                key: evolve(stage, delay_distribution=None, delay_by_index=())
+                for key, stage in result.stages.items()
+            }
+            brief[name] = evolve(result, stages=stages)
+        return evolve(self, **brief)
+
+    @property
+    def levels(self) -> dict[str, int]:
+        """The new levels by stage: the base stock, the order-up-to level, or r + Q.
+
+        Under any other rule it is the first of its `parameters`.
+        """
+        return self.network.levels
+
+    @property
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """By stage, the chosen value of all that its policy and allocation list as `tunable`."""
+        chosen = {
+            stage.name: {
+                name: getattr(rule, name)
+                for rule in (stage.policy, stage.allocation)
+                for name in getattr(rule, "tunable", ())
+            }
+            for stage in self.network.stages
+        }
+        return {name: values for name, values in chosen.items() if values}
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether, with 95% confidence each, no fill rate is more than 0.005 under its target."""
+        return not self.failures and all(map(is_confirmed, self.demands))
+
+    def verdict(self, demand: DemandResult) -> str:
+        """Whether a stream's target is "met", met "within 0.005" or "NOT confirmed"."""
+        if demand.target is None or demand.verdict == "met":
+            return demand.verdict
+        return f"within {TOLERANCE:g}" if is_confirmed(demand) else "NOT confirmed"
+
+    def saving(self, other: Result) -> Estimate:
+        """The total cost saved against another result, such as `plan.current`."""
+        cost, own = other.cost, self.cost
+        return Estimate(cost - own, math.hypot(cost.ci or 0, own.ci or 0))
+
+    def _baselines(self) -> dict[str, Result]:
+        return {"current": self.current} | (
+            {"sized_alone": self.sized_alone} if self.sized_alone else {}
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        data: dict[str, Any] = super().to_dict() | {"confirmed": self.confirmed}
+        for entry, demand in zip(data["demands"], self.demands, strict=True):
+            entry["confirmed"] = is_confirmed(demand)
+        for key in ("time_unit", "currency"):
+            if label := getattr(self.network, key):
+                data[key] = label
+        data |= self._in_money(self)
+        data["data_checks"] = [check._asdict() for check in self.data_checks]
+        if self.failures:
+            data["failures"] = dict(self.failures)
+        for stage in self.network.stages:
+            if stage.policy is not None and stage.name in self.stages:
+                with suppress(UnsupportedError):  # a user's rule that has no name for files
+                    data["stages"][stage.name]["policy"] = dump(stage.policy)
+        if parameters := self.parameters:
+            data["parameters"] = parameters
+        for name, other in self._baselines().items():
+            data[name] = plain("holding_cost", other.holding_cost) | plain(
+                "saving", self.saving(other)
+            )
+            if other.total_cost is not None:
+                data[name] |= plain("total_cost", other.total_cost)
+            data[name] |= self._in_money(other)
+            data[name]["demands"] = other.rows("demands")
+            data[name]["levels"] = {
+                key: stage.in_users_unit().order_up_to for key, stage in other.stages.items()
+            }
+        if self.predicted:
+            data["predicted"] = {
+                "holding_cost": float(self.predicted.holding_cost),
+                "demands": self.predicted.rows("demands"),
+            }
+        return data
+
+    def _in_money(self, result: Result) -> dict[str, Any]:
+        value, cost, _ = Overviews(self.network, result).of()
+        entries = {} if value is None else plain("stock_value", value)
+        return entries | (plain("yearly_cost", cost) if self.network.time_unit else {})
+
+    def summary(self) -> list[str]:
+        network, lines = self.network, super().summary()
+        if network.time_unit:
+            lines = [line.replace("per time unit", f"per {network.time_unit}") for line in lines]
+        planned, now = (Overviews(network, result).of() for result in (self, self.current))
+        if planned.stock_value is not None:
+            money = f" {network.currency}" if network.currency else ""
+            against = f", against {now.stock_value} now" if has_levels(self.current) else ""
+            lines.append(f"Stock value: {planned.stock_value}{money}{against}")
+        if self.predicted:
+            lines.append(self._prediction(self.predicted))
+        for name, other in self._baselines().items():
+            if name == "sized_alone" and not self.network.arcs:
+                continue  # a single stage is sized alone
+            if name == "current" and not has_levels(other):
+                lines.append("The input gives no current levels to compare the plan with.")
+                continue
+            title = "At the current levels" if name == "current" else "Sizing each stage alone"
+            saving, missed = self.saving(other), sum(d.verdict == "missed" for d in other.demands)
+            change = f"{'saves' if saving >= 0 else 'adds'} {Estimate(abs(saving), saving.ci)}"
+            change += f" ({abs(saving) / other.cost:.1%})" if other.cost > abs(saving) / 10 else ""
+            lines.append(
+                f"{title}: {other.cost}"
+                + (
+                    f", missing {missed} of {len(other.demands)} targets"
+                    if missed and name == "current"
+                    else ""
+                )
+                + f"; the plan {change}"
+            )
+        doubtful = sum(not is_confirmed(demand) for demand in self.demands)
+        verdict = (
+            f"{doubtful} of the targets could NOT be confirmed"
+            if doubtful
+            else "Every target is confirmed"
+        )
+        if self.failures:
+            lines += [
+                f"NOT planned, with {name!r}: {why}"
+                for name, why in list(self.failures.items())[:MOST_ROWS]
+            ]
+            lines.append(
+                f"Parts that are left as they were, and out of all figures: {len(self.failures):,}."
+            )
+            verdict = verdict.replace("Every target", "Every other target")
+        if self.data_checks:
+            verdict = verdict.replace("is confirmed", "is met")
+        if all(demand.target is None for demand in self.demands):
+            verdict = "There are no fill-rate targets. The costs are from fresh random numbers"
+        elif all(demand.fill_rate.ci is None for demand in self.demands):
+            verdict += " by exact figures"
+        else:
+            verdict += f" to within {TOLERANCE:g} on fresh random numbers"
+        doubt = f", but {doubt_in_words(self.data_checks)}" if self.data_checks else ""
+        return [*lines, f"{verdict}{doubt}."]
+
+    def _prediction(self, predicted: Result) -> str:
+        if self.method == "dp":
+            return f"Predicted by the two-moment approximation: {predicted.holding_cost}"
+        gaps = [d.fill_rate - d.target for d in self.demands if d.target is not None]
+        promise = (
+            f"The guaranteed-service model promises a holding cost of {predicted.holding_cost}"
+        )
+        promise += f" (solved to a gap of {self.settings['gap']:.1%})"
+        if not gaps:
+            return promise
+        return f"{promise} and every target. The plan's mean gap to them is {fmean(gaps):+.3f}."
+
+    def excerpts(self) -> list[Excerpt | None]:
+        changes = [
+            abs(stage.holding_cost - self.current.stages[name].holding_cost)
+            for name, stage in self.stages.items()
+        ]
+        doubtful = [j for j, demand in enumerate(self.demands) if not is_confirmed(demand)]
+        return [
+            Excerpt.largest("stages whose cost changes most", changes),
+            Excerpt("streams that are not confirmed", doubtful),
+            *[None] * bool(self.parameters),
+            Excerpt("worst data checks", range(len(self.data_checks))),
+        ]
+
+    def tables(self) -> list[list[dict[str, Any]]]:
+        stages, demands = super().tables()
+        first = self.level_columns[0]
+        stages = [
+            {
+                "stage": row["stage"],
+                "was": getattr(self.current.stages[row["stage"]].in_users_unit(), first),
+            }
+            | row
+            for row in stages
+        ]
+        for number, (row, demand) in enumerate(zip(demands, self.demands, strict=True)):
+            if self.predicted:
+                row["predicted"] = self.predicted.demands[number].fill_rate
+            del row["verdict"]
+            row["verdict"] = self.verdict(demand)
+        chosen = [
+            {"stage": stage, "parameter": name, "planned": value}
+            for stage, values in self.parameters.items()
+            for name, value in values.items()
+        ]
+        return [stages, demands, *(rows for rows in (chosen, as_rows(self.data_checks)) if rows)]

@@ -1,0 +1,139 @@
+"""A probe from start to finish, a block of rows and a tree at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scsim.compute.compile import inlined, kernel
+from scsim.compute.layout import Layout
+from scsim_analytic.optimization.probes.backward import backward
+from scsim_analytic.optimization.probes.forward import (
+    Block,
+    Prices,
+    Probe,
+    forward,
+    passes_on,
+    reads_orders,
+)
+from scsim_analytic.optimization.probes.sight import (
+    LAG,
+    NOTHING,
+    PLACE,
+    Sight,
+    Wanted,
+    look_back,
+    sight_from,
+)
+from scsim_analytic.optimization.probes.trees import WHOLE_STAGE, Tree, Trees, edges_of, one_tree
+from scsim_analytic.optimization.probes.unrolling import Forest
+from scsim_analytic.sampling.history import History
+from scsim_analytic.sampling.rows import Rows
+
+# A block has so many rows, or fewer where its nodes would then not fit the processor's cache.
+BLOCK_ROWS, BLOCK_VALUES = (8, 128), 1 << 17
+
+
+class Room(NamedTuple):
+    """What one thread works in. One that `keeps` its sight is for the same rows every time."""
+
+    wanted: Wanted
+    sight: Sight
+    block: Block
+    keeps: bool
+
+    @classmethod
+    def of(cls, forest: Forest, streams: int, kept_rows: int = 0) -> "Room":
+        _, points, readings, nodes, _ = forest.largest
+        rows = kept_rows or int(np.clip(BLOCK_VALUES // nodes, *BLOCK_ROWS))
+        wanted = Wanted(np.zeros(points, np.int64), np.zeros(readings, bool), np.zeros(nodes, bool))
+        if kept_rows:
+            _, points, readings, _, _ = forest.total
+        sight = Sight.blank(streams, points, readings, rows)
+        return cls(wanted, sight, Block.blank(nodes, rows), kept_rows > 0)
+
+
+@kernel
+def probe(
+    net: Layout, past: History, rows: Rows, trees: Trees, prices: Prices, job: Probe, room: Room
+) -> None:
+    """Fill in the job's shortfalls, costs and gradients."""
+    wanted, block = room.wanted, room.block
+    # Few rows have any pull, so those are gathered from far and wide.
+    width = max(len(job.chosen), 1) if len(job.pull) else len(block.slot)
+    for start in range(0, len(job.chosen), width):
+        stop = min(start + width, len(job.chosen))
+        for number in range(len(trees.first) - 1):
+            tree, first = one_tree(trees, number), trees.first[number]
+            sight = sight_from(room.sight, room.keeps * first[1], room.keeps * first[2])
+            slot = start if _mark(past, rows, tree, job, wanted) else stop
+            while slot < stop:
+                slot, count = _choose(tree, job, sight, block, slot, stop)
+                if not room.keeps:
+                    sight.point_known[: len(tree.points.owner)] = NOTHING
+                    sight.reading_known[: len(tree.readings.point)] = False
+                look_back(net, past, rows, tree, wanted, sight, count)
+                for plan in range(len(job.levels)):
+                    forward(net, past, rows, tree, prices, job, wanted, sight, block, plan, count)
+                    if job.gradient.size:
+                        backward(net, past, tree, prices, job, wanted, sight, block, plan, count)
+
+
+@inlined
+def _choose(
+    tree: Tree, job: Probe, sight: Sight, block: Block, slot: int, stop: int
+) -> tuple[int, int]:
+    """Fill a block from this slot on. Returns the next slot, and the block's count of rows."""
+    count = 0
+    while slot < stop and count < len(block.slot):
+        block.slot[count], sight.row[count] = slot, job.chosen[slot]
+        count += not len(job.pull) or _has_pull(tree, job, slot)
+        slot += 1
+    return slot, count
+
+
+@inlined
+def _has_pull(tree: Tree, job: Probe, slot: int) -> bool:
+    pulled = False
+    for j in tree.streams:
+        pulled |= job.line[j] >= 0 and job.pull[job.line[j], slot] != 0
+    return pulled
+
+
+@inlined
+def _mark(past: History, rows: Rows, tree: Tree, job: Probe, wanted: Wanted) -> bool:
+    """Mark what the job needs of a tree. Returns whether that is anything."""
+    nodes, points, readings, anything = tree.nodes, tree.points, tree.readings, False
+    for j in tree.streams:
+        anything |= job.line[j] >= 0
+    if not anything:
+        return False
+    wanted.point[: len(points.owner)] = NOTHING
+    wanted.reading[: len(readings.point)] = False
+    for n in range(len(nodes.stage)):
+        wanted.node[n] = n < len(tree.streams) and job.line[tree.streams[n]] >= 0
+    for n in range(len(nodes.stage)):
+        if wanted.node[n]:
+            _mark_node(past, rows, tree, job, wanted, n)
+    for m in range(len(points.owner) - 1, -1, -1):
+        if wanted.point[m]:
+            wanted.point[points.base[m]] = max(wanted.point[points.base[m]], LAG)
+    return True
+
+
+@inlined
+def _mark_node(past: History, rows: Rows, tree: Tree, job: Probe, wanted: Wanted, n: int) -> None:
+    nodes, point = tree.nodes, tree.readings.point
+    for edge in edges_of(tree, n):
+        wanted.node[tree.edges.child[edge]] = True
+    if nodes.share_of[n] != WHOLE_STAGE:
+        child = tree.edges.child[nodes.first_edge[n]]
+        wanted.point[point[nodes.asked[n]]] = wanted.point[point[nodes.asked[child]]] = PLACE
+        return
+    passes = True
+    for plan in range(len(job.levels)):
+        passes &= passes_on(past, rows, tree, job, plan, n)
+    if not (passes and len(edges_of(tree, n))):
+        wanted.point[point[nodes.ordered[n]]] = PLACE
+    if not passes:
+        wanted.point[point[nodes.asked[n]]], wanted.reading[nodes.asked[n]] = PLACE, True
+        wanted.reading[nodes.ordered[n]] |= reads_orders(tree, job.costed, n)

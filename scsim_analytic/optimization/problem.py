@@ -1,0 +1,249 @@
+"""The optimization problem on any network, as samples show it."""
+
+import copy
+import math
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scsim.model import Network
+from scsim.model.arrays import Floats, Ints
+from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
+from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED, Bounds
+from scsim_analytic.optimization.probes.forward import Prices, Probe
+from scsim_analytic.optimization.probes.probing import Room, probe
+from scsim_analytic.optimization.probes.unrolling import Forest, Unrolling
+from scsim_analytic.optimization.quantiles import Shortfalls
+from scsim_analytic.sampling.batches import Batch, Sampler
+
+# Rough costs of a probe, which decide how work is shared out.
+SECONDS_PER_NODE, SECONDS_PER_CALL = 5e-8, 4e-5
+COST_PROBE = 2  # a probe of the cost takes so many times as long as one of a shortfall
+# The cost is an average and not a tail, so one row in this many is enough for it.
+COST_EVERY = 4
+# Fill rates are never taken for closer to one than this, so that their misses can divide.
+LEAST_MISS_RATE = 0.001
+# The share of its suppliers' time that a stage's spread takes in, as they are sometimes short.
+UPSTREAM_SHARE = 0.15
+ORDER_SHARE = 1 / 4  # of an order that it takes in, so that a stage without a lead time has one
+# Of many components, one is seldom the very last to come, which makes its gradient rare and large.
+# So those that are within this share of a spread of being last share the blame. That errs a
+# little, so an assembly of fewer than so many components gets less of it in proportion.
+BLUR, WIDE_ASSEMBLY = 0.5, 100
+ALL = slice(None)
+_NOTHING = np.zeros((0, 0))
+
+
+class Costs(NamedTuple):
+    """What probes at random moments see."""
+
+    on_order: Floats  # [root, row]: the units that an end stage is waiting for
+    upstream: Floats  # per root, its share of the cost of all but the end stages' own stock
+    gradient: Floats  # of the whole cost, if it was asked for
+
+
+class Rooms(NamedTuple):
+    orders: Room
+    moments: Room
+
+
+class Problem:
+    """The least cost of holding and backorders at which every stream meets its target.
+
+    Ordering costs are left out, as no level changes them.
+
+    Attributes:
+        targeted: The streams that have a target; `targets` and `target_stage` follow its order.
+        roots: One stream of each end stage. Their probes together see all of the cost.
+        critical_ratio: Per stage, the chance of being in stock at which its own cost is least.
+        miss_rate: The share of the time or of the units for which a typical stage is to be short.
+        lead_times: Per stage, a guess at its mean lead time under a good plan.
+        spread: Per stage, the size of a change of level that matters.
+        blur: Per stage, in orders of the history; see `BLUR`.
+        cost_every: The cost is an average, so one row in this many is enough to probe it.
+    """
+
+    def __init__(self, sampler: Sampler) -> None:
+        self.network = network = sampler.network
+        graph = network.graph
+        self.bounds = Bounds.of(network)
+        self.holding = np.array([stage.holding_cost for stage in network.stages])
+        self.backorder = np.array([stage.backorder_cost for stage in network.stages])
+        stream_stage = np.array(graph.stream_stage)
+        self.targeted = np.flatnonzero([bool(demand.fill_rate) for demand in network.demands])
+        self.targets = np.array([network.demands[j].fill_rate for j in self.targeted], dtype=float)
+        self.target_stage = stream_stage[self.targeted]
+        self.has_upper_bounds = bool((self.bounds.high[self.target_stage] < UNLIMITED).any())
+        self.roots = np.array(
+            [js[0] for k, js in enumerate(graph.streams) if js and self.bounds.is_end[k]]
+        )
+        self.root_stage = stream_stage[self.roots]
+        self.lead_times, self.spread = _spread(network)
+        prices = self.holding + self.backorder
+        self.critical_ratio = (self.backorder / np.where(prices > 0, prices, 1)).clip(
+            0, HIGHEST_QUANTILE
+        )
+        aims = [*self.targets, *self.critical_ratio[self.backorder > 0]]
+        self.miss_rate = float(miss_rates(np.median(aims or [0])))
+        self.cost_scale = float(self.holding @ self.spread) or float(prices @ self.spread) or 1.0
+        unrolling = Unrolling(sampler)
+        self._orders, self._moments = unrolling.for_orders(), unrolling.for_costs(self.roots)
+        self.merges_paths = self._orders.merges_paths or self._moments.merges_paths
+        # Rare backorders make the cost noisy, and it alone may decide the plan.
+        self.cost_every = 1 if self.backorder.any() else COST_EVERY
+        streams = np.arange(len(network.demands))
+        row_seconds = SECONDS_PER_NODE * self._orders.nodes(streams)
+        self.sampler = sampler.lined_up(unrolling.trunks).spaced_for(row_seconds, streams)
+        self._rooms: Rooms | None = None
+        self.blur = _blur(network, self.spread) * sampler.sources.rates.sum()
+        self._scratch = threading.local()
+
+    def seconds(self, streams: Ints, rows: float) -> float:
+        """Roughly what it takes to probe these streams' orders."""
+        return self._seconds(self._orders, streams, rows)
+
+    def cost_seconds(self, roots: Ints, rows: float) -> float:
+        return COST_PROBE * self._seconds(self._moments, roots, rows)
+
+    def _seconds(self, forest: Forest, streams: Ints, rows: float) -> float:
+        return SECONDS_PER_NODE * rows * forest.nodes(streams) + SECONDS_PER_CALL
+
+    def keeping(self, rows: int) -> "Problem":
+        """For many probes of one batch, which keep all that does not depend on the levels."""
+        problem, streams = copy.copy(self), len(self.network.demands)
+        problem._rooms = Rooms(
+            Room.of(self._orders, streams, rows),
+            Room.of(self._moments, streams, math.ceil(rows / self.cost_every)),
+        )
+        return problem
+
+    def blurred(self, share: float) -> "Problem":
+        """With this share of the blur."""
+        problem = copy.copy(self)
+        problem.blur = share * self.blur
+        return problem
+
+    def _room(self, costed: bool) -> Room:
+        if self._rooms is None and not hasattr(self._scratch, "rooms"):
+            forests, streams = (self._orders, self._moments), len(self.network.demands)
+            self._scratch.rooms = Rooms(*(Room.of(forest, streams) for forest in forests))
+        return (self._rooms or self._scratch.rooms)[costed]
+
+    def _probe(self, batch: Batch, plans: Floats, streams: Ints, rows: slice, **more: Any) -> Probe:
+        chosen = np.arange(*rows.indices(len(batch.rows.moment)), dtype=np.uint32)
+        line = np.full(len(self.network.demands), -1)
+        line[streams] = np.arange(len(streams))
+        job = Probe(
+            levels=plans,
+            whole=(plans == plans.round()).all(axis=1),
+            line=line,
+            chosen=chosen,
+            costed=False,
+            pull=_NOTHING,
+            shortfall=np.empty((len(plans), len(streams), len(chosen))),
+            cost=np.zeros((len(plans), len(streams))),
+            gradient=_NOTHING,
+        )._replace(**more)
+        trees = (self._moments if job.costed else self._orders).trees
+        prices = Prices(self.holding, self.backorder, self.blur)
+        probe(self.sampler.layout, *batch, trees, prices, job, self._room(job.costed))
+        return job
+
+    def shortfalls(
+        self, batch: Batch, levels: Floats, streams: Ints, rows: slice = ALL
+    ) -> Shortfalls:
+        return self.shortfalls_of_each(batch, levels[None], streams, rows)[0]
+
+    def shortfalls_of_each(
+        self, batch: Batch, plans: Floats, streams: Ints, rows: slice = ALL
+    ) -> list[Shortfalls]:
+        """For levels [plan, stage], which share much of the work."""
+        sizes = np.ascontiguousarray(batch.rows.size[streams, rows])
+        weights = np.ascontiguousarray(batch.rows.weight[streams, rows])
+        return [
+            Shortfalls(lacking[None], sizes[None], weights[None])
+            for lacking in self._probe(batch, plans, streams, rows).shortfall
+        ]
+
+    def shortfall_gradient(
+        self, batch: Batch, levels: Floats, pull: Floats, rows: slice = ALL
+    ) -> Floats:
+        """That of the targeted streams' shortfalls, weighted by `pull` [stream, row]."""
+        gradient = np.zeros(len(levels))
+        self._probe(batch, levels[None], self.targeted, rows, pull=pull, gradient=gradient[None])
+        return gradient
+
+    def costs(
+        self, batch: Batch, levels: Floats, roots: Ints, rows: slice, sloped: bool = False
+    ) -> Costs:
+        return self.costs_of_each(batch, levels[None], roots, rows, sloped)[0]
+
+    def costs_of_each(
+        self, batch: Batch, plans: Floats, roots: Ints, rows: slice, sloped: bool = False
+    ) -> list[Costs]:
+        gradient = np.zeros((len(plans), plans.shape[1] * sloped))
+        job = self._probe(batch, plans, roots, rows, costed=True, gradient=gradient)
+        count = len(job.chosen)
+        return list(map(Costs, job.shortfall, job.cost / count, gradient / count))
+
+    def end_costs(
+        self, levels: Floats, on_order: Floats, roots: Ints | slice = slice(None)
+    ) -> Floats:
+        """[plan, root]: the cost of the end stages' own stock, for levels [plan, stage]."""
+        stage = self.root_stage[roots]
+        stock = np.array(
+            [np.maximum(plan[stage, None] - on_order, 0).mean(axis=1) for plan in levels]
+        )
+        owed = stock - levels[:, stage] + on_order.mean(axis=1)
+        return np.asarray(self.holding[stage] * stock + self.backorder[stage] * owed)
+
+    def cheapest_levels(self, on_order: Floats, roots: Ints | slice = slice(None)) -> Floats:
+        """Per stage, the level at which an end stage's own stock and backorders cost least."""
+        levels = np.zeros(len(self.holding))
+        for k, units in zip(self.root_stage[roots], on_order, strict=True):
+            if self.critical_ratio[k]:
+                levels[k] = np.quantile(units, self.critical_ratio[k], method="inverted_cdf")
+        return levels
+
+    def by_stage(self, needed: Floats) -> Floats:
+        """Per stage, the most that any of its targeted streams needs, or else its lower bound."""
+        levels = self.bounds.low.copy()
+        np.maximum.at(levels, self.target_stage, needed)
+        return levels
+
+
+def miss_rates(fill_rates: Floats) -> Floats:
+    return np.asarray(1 + LEAST_MISS_RATE - fill_rates)
+
+
+def whole_levels(levels: Floats) -> Floats:
+    """Rounded up, but not for what is only rounding."""
+    return np.asarray(np.ceil(levels - 1e-9))
+
+
+def _spread(network: Network) -> tuple[Floats, Floats]:
+    """A likely lead time, and the deviation of the demand in it, of orders and of lots."""
+    moments = np.array([(law.mean, law.variance) for law in network.time_laws])
+    own, total = np.array(own_lead_time(network)), network.longest_path(moments).T
+    lead_time, variance = own + UPSTREAM_SHARE * (total - own)
+    sd = lead_time_demand(network, lead_time, variance)[1]
+    rates = np.array([d.order_rate * (d.size.mean**2 + d.size.variance) for d in network.demands])
+    order = (
+        rates @ network.graph.usage.astype(float) ** 2 / np.maximum(network.demand_means, 1e-300)
+    )
+    return lead_time, np.asarray(
+        np.sqrt(sd**2 + (ORDER_SHARE * order) ** 2 + lot_allowance(network)[1]) + 1e-9
+    )
+
+
+def _blur(network: Network, spread: Floats) -> Floats:
+    """Per stage, as a time: that in which a typical supplier is asked for its spread."""
+    graph, rates = network.graph, network.demand_means
+    times, blur = spread / np.where(rates > 0, rates, np.inf), np.zeros(len(rates))
+    for k, arcs in enumerate(graph.inbound):
+        if len(arcs) > 1:
+            blur[k] = (
+                BLUR * min(len(arcs) / WIDE_ASSEMBLY, 1) * np.median(times[graph.suppliers(k)])
+            )
+    return blur

@@ -1,0 +1,265 @@
+"""Method "auto": from several starts, by gradient and by local search, to a calibrated plan."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from scsim.compute.parallel import Map, map_tasks
+from scsim.errors import InfeasibleError
+from scsim.model import size_alone
+from scsim.model.arrays import Floats
+from scsim_analytic.optimization import phases
+from scsim_analytic.optimization.calibration import Calibrated, CommonSample, Sample
+from scsim_analytic.optimization.descent import Descent
+from scsim_analytic.optimization.effort import Effort
+from scsim_analytic.optimization.exact_finish import (
+    COST_DOUBT,
+    affordable_evaluations,
+    cheapest_exactly,
+)
+from scsim_analytic.optimization.phases import Phase
+from scsim_analytic.optimization.problem import Problem, miss_rates
+from scsim_analytic.optimization.rounding import Rounding
+from scsim_analytic.optimization.starts import starting_plans
+from scsim_analytic.sampling.batches import Batch
+
+FEWEST_STEPS = 4
+# After these shares of its steps, a descent is dropped if it costs this share more than the best.
+CHECKPOINTS = {1 / 3: 0.08, 2 / 3: 0.03}
+BATCHES = 8  # that the first look at the finalists is cut into, to tell its error
+# The end stages are set closely enough when a typical fill rate has this standard error, and the
+# cost this share of itself. The first look at them takes one in so many of the affordable rows.
+FILL_ERROR, COST_ERROR, MOST_GROWTH = 0.0022, 0.0015, 3
+# At most so many descents are refined, and none that costs this share more than the best.
+MOST_LEADERS, LEADERS_WITHIN = 2, 0.02
+FEW_LEVELS = 4  # for so few, a thorough local search does all that a refinement would
+# With more levels, a descent goes too slowly to make up for a poor start. Only two are then made:
+# from each stage sized alone, and from the cheapest of the other starts.
+MANY_LEVELS = 12
+LAST_FINALISTS = 3  # that go on after a first look
+# What is tried upstream of a stage at its upper bound, as shares of the spreads, a row at a time.
+LIFTS = ((0.02, 0.04, 0.08), (0.16, 0.32, 0.64), (1.3, 2.6, 5.2), (10, 20, 40))
+
+
+class Found(NamedTuple):
+    """The best plan by the sample, its levels by exact figures if any, and the baseline's."""
+
+    plan: Calibrated
+    exact_levels: Floats | None
+    sized_alone: Floats
+
+
+class Search:
+    """Runs the phases up to the check. It keeps the finalists' samples, for repairs."""
+
+    def __init__(self, problem: Problem, effort: Effort, each: Map = map) -> None:
+        self._problem, self._effort, self._options = problem, effort, effort.options
+        self._each, self._finalists = each, list[Sample]()
+
+    @cached_property
+    def _rounding(self) -> Rounding:
+        return Rounding(self._problem, self._effort, self._each)
+
+    def run(self) -> Found:
+        problem = self._problem
+        self._check_bounds()
+        levels = size_alone(problem.network).level_array.clip(
+            problem.bounds.low, problem.bounds.high
+        )
+        if not len(problem.bounds.free):
+            best, exact = self._calibrate([levels])
+            return Found(best, exact, best.levels if exact is None else exact)
+        alone = self.sampled(phases.BASELINE, [levels])[0].settle(problem.targets)
+        best, exact = self._calibrate(self._improve(alone))
+        return Found(best, exact, self._lift(alone, phases.BASELINE).levels)
+
+    def _calibrate(self, plans: list[Floats]) -> tuple[Calibrated, Floats | None]:
+        self._finalists = self._sampled_closely(plans)
+        samples, exact = self._finalists, None
+        best = self._best([sample.settle(sample.cautious_aims()) for sample in samples])
+        if evaluations := self._exact_evaluations(best.levels):
+            aims = best.sample.hopeful_aims()
+            hopefuls = [sample.settle(aims) for sample in samples]
+            hopefuls += self._rounding.hopefuls(best.sample.settle(aims))
+            exact = cheapest_exactly(hopefuls, evaluations, self._effort.deadline(phases.POLISH))
+        # With too few evaluations it may not have got as far as the plan that the sample chose.
+        if exact is not None and exact[1] > best.cost * (1 + COST_DOUBT):
+            exact = None
+        return (self._rounding.polished(best), None) if exact is None else (best, exact[0])
+
+    def _exact_evaluations(self, levels: Floats) -> int:
+        seconds = phases.CALIBRATION.work * self._effort.seconds
+        return affordable_evaluations(self._problem.network.with_level_array(levels), seconds)
+
+    @property
+    def has_other_plans(self) -> bool:
+        return len(self._finalists) > 1 or self._rounding.can_polish
+
+    def repair(self, aims: Floats) -> Calibrated:
+        """The best of the finalists, when they are set to reach higher aims."""
+        return self._rounding.polished(self._best([s.settle(aims) for s in self._finalists]))
+
+    def _improve(self, alone: Calibrated) -> list[Floats]:
+        """The finalists. When time is up, it is the best plan so far."""
+        if len(self._problem.bounds.free) == 1 and self._rounding.rows:
+            return self._round(alone)
+        starts = self._starts()
+        descended = self.descend(phases.DESCENT, starts)
+        if self._effort.is_over(phases.SELECTION):
+            return descended[:1]
+        ranked, unbeaten = self._ranked(phases.SHORTLIST, descended, starts)
+        dearest = (1 + LEADERS_WITHIN) * ranked[0].relaxed
+        leaders = [plan.levels for plan in ranked[:MOST_LEADERS] if plan.relaxed <= dearest]
+        if len(self._problem.bounds.free) <= FEW_LEVELS and self._rounding.is_thorough:
+            return self._round(ranked[0])
+        refined = self.descend(phases.REFINEMENT, leaders or [ranked[0].levels])
+        if self._effort.is_over(phases.ROUNDING):
+            return refined[:1]
+        if len(refined) + len(unbeaten) == 1 and not self._rounding.rows:
+            return refined
+        return self._round(self._ranked(phases.SELECTION, refined, unbeaten)[0][0])
+
+    def _starts(self) -> list[Floats]:
+        problem, effort = self._problem, self._effort
+        effort.begin(phases.STARTS)
+        alone, *others = starting_plans(problem, partial(effort.is_over, phases.STARTS))
+        if len(others) > 1 and len(problem.bounds.free) > MANY_LEVELS:
+            others = [self._ranked(phases.STARTS, others, [])[0][0].sample.plan]
+        return [alone, *others]
+
+    def sampled(
+        self, phase: Phase, plans: list[Floats], paid_for: int | None = None
+    ) -> list[Sample]:
+        """The plans on the phase's common sample, sized for `paid_for` of them or for all."""
+        effort, options = self._effort, self._options
+        effort.begin(phase)
+        rows = effort.sample_rows(phase, paid_for or len(plans))
+        sample = CommonSample(
+            self._problem, plans, rows, (options.seed, phase.label), options.workers
+        )
+        return sample.grow(1, options.bar, effort.deadline(phase))
+
+    def _sampled_closely(self, plans: list[Floats]) -> list[Sample]:
+        """The finalists, on a sample that grows until it is precise enough or the work is spent."""
+        problem, effort, options = self._problem, self._effort, self._options
+        phase = phases.CALIBRATION
+        effort.begin(phase)
+        rows = effort.sample_rows(phase, len(plans)) // MOST_GROWTH
+        common = CommonSample(
+            problem, plans, rows, (options.seed, phase.label), options.workers, BATCHES
+        )
+        first = common.grow(1, options.bar, effort.deadline(phase))[0]
+        growth = float(MOST_GROWTH)
+        if len(plans) > 1:
+            # Finalists differ by whole units that only just suffice, so they get all the work.
+            if not (self._exact_evaluations(plans[0]) or problem.has_upper_bounds):
+                left = common.drop_the_dearer(LAST_FINALISTS)
+                before, after = effort.row_seconds(len(plans)), effort.row_seconds(left)
+                growth = 1 + (growth - 1) * before / after
+        elif len(problem.targeted) and not problem.backorder.any():
+            fill_error, cost_error = first.errors()
+            cost = first.settle(problem.targets).cost or 1
+            excess = max(fill_error / FILL_ERROR, cost_error / (COST_ERROR * cost))
+            growth = min(options.effort * excess**2, growth)
+        return common.grow(growth, options.bar, effort.deadline(phase))
+
+    def _rank(self, plan: Calibrated, cost: float) -> float:
+        """The cost, and well over what it would take to make up for aims missed at a bound."""
+        missed = np.maximum(plan.aims - plan.fill_rates, 0) / miss_rates(plan.aims)
+        return cost + self._problem.cost_scale * float(missed.sum())
+
+    def rank_relaxed(self, plan: Calibrated) -> float:
+        """The rank before the end stages are rounded, which varies smoothly with the levels."""
+        return self._rank(plan, plan.relaxed)
+
+    def _best(self, plans: list[Calibrated]) -> Calibrated:
+        best = min(plans, key=lambda plan: self._rank(plan, plan.cost))
+        lifted = self._lift(best, phases.CALIBRATION)
+        if lifted is not best:
+            self._finalists = [lifted.sample]
+        return lifted
+
+    def _ranked(
+        self, phase: Phase, plans: list[Floats], starts: list[Floats]
+    ) -> tuple[list[Calibrated], list[Floats]]:
+        """The plans, best first, behind any start that beats them all; and those starts.
+
+        A start can lie in a valley too narrow for a descent to stay in.
+        """
+        samples = self.sampled(phase, [*plans, *starts], paid_for=len(plans))
+        settled = [sample.settle(self._problem.targets) for sample in samples]
+        ranks = np.array([self.rank_relaxed(plan) for plan in settled])
+        unbeaten = np.flatnonzero(ranks < ranks[: len(plans)].min())
+        order = sorted([*range(len(plans)), *unbeaten], key=lambda n: ranks[n])
+        return [settled[n] for n in order], [settled[n].levels for n in unbeaten]
+
+    def descend(self, phase: Phase, starts: list[Floats]) -> list[Floats]:
+        """A descent from each start, all on the same batches."""
+        problem, effort, options = self._problem, self._effort, self._options
+        steps, rows = effort.descent(phase, len(starts))
+        if steps < FEWEST_STEPS or effort.is_over(phase):
+            return starts
+        effort.begin(phase)
+        descents = [Descent(problem, start) for start in starts]
+        checkpoints = {int(share * steps): excess for share, excess in CHECKPOINTS.items()}
+        rates, feed = np.geomspace(*phase.steps, steps), self._feed(phase, steps, rows)
+        for step, (rate, (batch, part)) in enumerate(zip(rates, feed, strict=False)):
+            list(self._each(partial(Descent.step, batch=batch, rows=part, rate=rate), descents))
+            if step in checkpoints and not problem.has_upper_bounds:
+                dearest = (1 + checkpoints[step]) * min(d.cost for d in descents)
+                descents = [d for d in descents if d.cost <= dearest] or descents
+            options.bar.step(step + 1, steps)
+            if effort.is_over(phase):
+                break
+        return [d.average.round().clip(problem.bounds.low, problem.bounds.high) for d in descents]
+
+    def _feed(self, phase: Phase, steps: int, rows: int) -> Iterator[tuple[Batch, slice]]:
+        """The rows of each step. A batch is costly to begin, so each serves several steps."""
+        sampler, options = self._problem.sampler, self._options
+        parts = int(np.clip(sampler.most_rows // rows, 1, steps))
+        draw = partial(sampler.draw, parts * rows, options.seed, phase.label)
+        numbers = range(math.ceil(steps / parts))
+        for batch in map_tasks(draw, numbers, min(options.workers, 2), threads=True):
+            yield from ((batch, slice(part, None, parts)) for part in range(parts))
+
+    def _round(self, start: Calibrated) -> list[Floats]:
+        return self._rounding.finalists(start, self._exact_evaluations(start.levels))
+
+    def _check_bounds(self) -> None:
+        """Refuse a target that is missed even with every stage at its upper bound."""
+        problem, bounds = self._problem, self._problem.bounds
+        if not problem.has_upper_bounds:
+            return
+        fullest = self._ranked(phases.BOUNDS, [bounds.high], [])[0][0]
+        for k, target, rate in zip(
+            problem.target_stage, problem.targets, fullest.fill_rates, strict=True
+        ):
+            if fullest.excess[k] and rate < target:
+                raise InfeasibleError(
+                    f"the target of {target:g} at {problem.network.graph.names[k]!r} cannot be "
+                    f"met: with its max_stock of {bounds.high[k]:.0f} and all the stock allowed "
+                    f"upstream, the fill rate is about {rate:.3f}. Raise max_stock to "
+                    f"{bounds.high[k] + fullest.excess[k]:.0f}, lengthen the service time, or "
+                    "lower the target"
+                )
+
+    def _lift(self, plan: Calibrated, phase: Phase) -> Calibrated:
+        """Raise the stock upstream of any stage whose upper bound keeps it from its aim."""
+        problem, bounds = self._problem, self._problem.bounds
+        for sizes in LIFTS:
+            # Where not even a spread more reaches an aim, the target itself may have to do.
+            reachable = plan.aims if sizes[0] < 1 else np.minimum(plan.aims, problem.targets)
+            short = (plan.excess[problem.target_stage] > 0) & (plan.fill_rates < reachable)
+            upstream = problem.network.graph.usage[problem.targeted[short]].any(axis=0)
+            upstream &= ~bounds.is_end & (plan.levels < bounds.high)
+            if not upstream.any() or self._effort.is_over(phases.CHECK):
+                break
+            steps = [np.ceil(size * problem.spread) * upstream for size in sizes]
+            raised = [np.minimum(plan.levels + step, bounds.high) for step in steps]
+            samples = self.sampled(phase, raised, paid_for=1)
+            lifted = [sample.settle(plan.aims) for sample in samples]
+            plan = next((option for option in lifted if not option.excess.any()), lifted[-1])
+        return plan
