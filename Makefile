@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := --fill-rate 0.95 --holding-rate 0.25
 
-.PHONY: demo test test-slow test-lowest lint docs studies benchmarks peers wheel-check
+.PHONY: demo test test-slow test-lowest test-newest lint docs studies benchmarks peers wheel-check
 
 demo: $(VENV)/installed
 	mkdir -p build/demo && rm -f build/demo/export.xlsx
@@ -26,6 +26,13 @@ test-lowest: $(VENV)/installed
 	build/lowest/bin/pip install --quiet --requirement build/lowest/pins.txt --editable .
 	build/lowest/bin/scsim --help
 	build/lowest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# The tests on the newest Python that numba supports.
+NEWEST ?= 3.14
+test-newest:
+	micromamba create --quiet --yes --prefix $(CURDIR)/build/newest --channel conda-forge python=$(NEWEST) pip
+	build/newest/bin/python -m pip install --quiet --editable ".[pandas,dask,gym,test]"
+	build/newest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -5,8 +5,8 @@ from functools import partial
 from attrs import evolve
 
 from scsim.compute.parallel import worker_count
-from scsim.compute.parts import Task, share_of_work, solve_all
 from scsim.compute.progress import SILENT, Progress
+from scsim.compute.subnetworks import share_of_work, solve_all
 from scsim.errors import UnsupportedError, require_choice
 from scsim.estimates.joining import joined
 from scsim.model import Network, Result, checks
@@ -32,7 +32,7 @@ def evaluate(
 ) -> Result:
     """The steady-state performance of a network of base stock, lots and reviews.
 
-    Parts that no arc joins are evaluated apart.
+    Subnetworks that no arc joins are evaluated apart.
 
     Args:
         network: What to evaluate.
@@ -53,14 +53,14 @@ def evaluate(
     samples = checks.optional(checks.positive_count)(samples, "samples")
     precision = checks.optional(checks.positive)(precision, "precision")
     seed, workers = checks.count(seed, "seed"), worker_count(workers)
-    parts = network.parts
+    subnetworks = network.subnetworks
     work = partial(
-        _evaluate, method, samples, seed, precision, frozen_times, share_of_work(len(parts))
+        _evaluate, method, samples, seed, precision, frozen_times, share_of_work(len(subnetworks))
     )
     with Progress("Evaluating", progress) as bar:
-        if parts == (network,):
-            return work(Task(network, workers, None), bar)
-        return joined(network, solve_all(work, parts, workers, bar))
+        if subnetworks == (network,):
+            return work(network, workers, None, bar)
+        return joined(network, solve_all(work, subnetworks, workers, bar))
 
 
 def _evaluate(
@@ -70,10 +70,11 @@ def _evaluate(
     precision: float | None,
     frozen_times: bool,
     share: float,
-    task: Task,
+    network: Network,
+    workers: int,
+    _limit: float | None,
     bar: Progress = SILENT,
 ) -> Result:
-    network = task.part
     if method.endswith("moment"):
         require_base_stock(network, f"method {method!r}")
         return Approximation(network, 2 if method == "two-moment" else 1).result(network)
@@ -92,7 +93,7 @@ def _evaluate(
 
     evaluator = SampleEvaluator(Sampler(network, frozen_times))
     samples = samples or evaluator.usual_samples(precision, share)
-    result = evaluator.evaluate(network, samples, (seed,), task.workers, bar, precision)
+    result = evaluator.evaluate(network, samples, (seed,), workers, bar, precision)
     return evolve(result, notes=(*why, *result.notes))
 
 

@@ -14,7 +14,7 @@ import scsim
 import scsim_analytic
 from scsim.cli import app
 from scsim.simulation import length
-from scsim_analytic.optimization import effort
+from scsim_analytic.optimization.parameters import EffortParams
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -27,9 +27,9 @@ RUNNABLE = [
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("LEAST_SECONDS", "MOST_SECONDS"):
-        monkeypatch.setattr(effort, name, {1: 0.2})
-    monkeypatch.setattr(effort, "LEAST_SECONDS_IN_LOTS", 0.2)
+    for name in ("least_seconds", "most_seconds"):
+        monkeypatch.setattr(EffortParams, name, {1: 0.2})
+    monkeypatch.setattr(EffortParams, "least_seconds_in_lots", 0.2)
     for engine, speed in list(length.SPEEDS.items()):
         monkeypatch.setitem(length.SPEEDS, engine, evolve(speed, budget=0.1))
     names = {"__name__": "example"}

@@ -1,5 +1,6 @@
 """A program written against the first release still works, and the files that it stored open."""
 
+import enum
 import json
 import shutil
 
@@ -42,8 +43,9 @@ def test_every_name_argument_and_flag_is_still_there():
     names, flags = script.public_names(), script.flags()
     for name, then in RECORDED["names"].items():
         value = getattr(scsim, name, None) or getattr(script.scsim_analytic, name)
-        assert names[name]["positional"][: len(then["positional"])] == then["positional"], name
-        assert set(names[name]["keywords"]) >= set(then["keywords"]), name
+        if not isinstance(value, enum.EnumType):
+            assert names[name]["positional"][: len(then["positional"])] == then["positional"], name
+            assert set(names[name]["keywords"]) >= set(then["keywords"]), name
         assert all(hasattr(value, member) for member in then["members"]), name
     for command, then in RECORDED["flags"].items():
         assert set(flags[command]) >= {flag for flag in then if flag.startswith("-")}

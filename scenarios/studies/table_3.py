@@ -12,7 +12,7 @@ from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats
 from scsim.model.sizing import lead_time_demand
 from scsim_analytic import evaluate, optimize
-from scsim_analytic.optimization.calibration import CommonSample
+from scsim_analytic.optimization.gradient.calibration import CommonSample
 from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.sampling.batches import Sampler
 

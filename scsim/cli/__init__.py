@@ -11,6 +11,7 @@ import typer
 
 from scsim import __version__
 from scsim.cli import analysing, experimenting, filing
+from scsim.cli.options import with_groups
 from scsim.errors import ScsimError
 from scsim.report.terminal import abandon_output, prepare_streams, show_warning, tell
 
@@ -90,7 +91,7 @@ for _command in (
     filing.convert,
     filing.fit,
 ):
-    app.command()(_guarded(_command))
+    app.command()(_guarded(with_groups(_command)))
 
 
 def main() -> None:

@@ -8,24 +8,17 @@ from typer import Argument, Option
 
 import scsim
 from scsim.cli import options as o
-from scsim.cli.inputs import Source, assignments, reads_tables, values
-from scsim.errors import InputError, located
+from scsim.cli.inputs import Input, Reader, assignments, values
+from scsim.errors import InputError
 from scsim.report.terminal import save_and_show, show, tell
 
 
-@reads_tables
 def compare(
-    source: Source,
+    reader: Reader,
+    run: o.Run,
     files: Annotated[
         list[Path], Argument(metavar="FILE FILE...", help="The baseline, then the others.")
     ],
-    engine: o.Engine = "auto",
-    horizon: o.Horizon = None,
-    warmup: o.Warmup = None,
-    replications: o.Replications = None,
-    seed: o.Seed = 0,
-    frozen_times: o.FrozenTimes = False,
-    workers: o.Workers = None,
     output: o.ResultOutput = None,
     as_json: o.Json = False,
 ) -> None:
@@ -33,27 +26,15 @@ def compare(
     names = [
         str(file) + (f" ({n + 1})" if file in files[:n] else "") for n, file in enumerate(files)
     ]
-    scenarios = {name: source.tables(file).network for name, file in zip(names, files, strict=True)}
-    source.destination(output, "result", *files)
-    comparison = scsim.compare(
-        scenarios,
-        engine=engine,
-        horizon=horizon,
-        warmup=warmup,
-        replications=replications,
-        seed=seed,
-        frozen_times=frozen_times,
-        workers=workers,
-        progress=True,
-    )
+    scenarios = {name: reader.tables(file).network for name, file in zip(names, files, strict=True)}
+    reader.check_output(output, "result", *files)
+    comparison = scsim.compare(scenarios, **vars(run), progress=True)
     save_and_show(comparison, as_json, output)
 
 
-@reads_tables
 def sweep(
-    source: Source,
-    file: o.File,
-    more: o.More = None,
+    source: Input,
+    run: o.Run,
     vary: Annotated[
         list[str] | None,
         Option(
@@ -61,13 +42,6 @@ def sweep(
             help="Such as Shop.base_stock=10:30:5 or Shop.policy.batch=4,8,16. Can be repeated.",
         ),
     ] = None,
-    engine: o.Engine = "auto",
-    horizon: o.Horizon = None,
-    warmup: o.Warmup = None,
-    replications: o.Replications = None,
-    seed: o.Seed = 0,
-    frozen_times: o.FrozenTimes = False,
-    workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     output: Annotated[
         Path | None,
@@ -81,27 +55,16 @@ def sweep(
 
     Exits 1 if a cell failed; the other cells are kept.
     """
-    network = source.tables(file, more).network
-    source.destination(output, "table", file, *more or ())
-    with located(str(file)):
+    network = source.tables().network
+    source.check_output(output, "table")
+    with source.named_in_errors():
         if not vary:
             raise InputError(
                 f"say what to vary, such as --vary '{network.stages[0].name}.base_stock=0:20:5'"
             )
         grid = {name: values(text) for name, text in assignments("--vary", vary).items()}
         table = scsim.sweep(
-            network,
-            grid,
-            output=output,
-            engine=engine,
-            horizon=horizon,
-            warmup=warmup,
-            replications=replications,
-            seed=seed,
-            frozen_times=frozen_times,
-            workers=workers,
-            scheduler=scheduler,
-            progress=True,
+            network, grid, output=output, **vars(run), scheduler=scheduler, progress=True
         )
     show(table, as_json)
     if output:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import scsim
 from scsim.cli import options as o
-from scsim.cli.inputs import Source, assignments, reads_tables
+from scsim.cli.inputs import Input, More, Reader, assignments
 from scsim.errors import InputError, UnknownUnitError, located
 from scsim.report.terminal import print_json, print_table, saving_first, show, tell
 
@@ -20,11 +20,8 @@ def _write(network: "scsim.Network", output: Path) -> None:
     tell(f"Wrote {output}")
 
 
-@reads_tables
 def check(
-    source: Source,
-    file: o.File,
-    more: o.More = None,
+    source: Input,
     write_reading: Annotated[
         Path | None,
         Option(metavar="FILE", help="Draft a reading file, with any open questions as comments."),
@@ -33,7 +30,7 @@ def check(
 ) -> None:
     """Read a file, and say what it was taken for or what is wrong."""
     try:
-        tables = source.tables(file, more)
+        tables = source.tables()
     except scsim.OpenQuestionsError as error:
         if write_reading:
             scsim.save_reading(error, write_reading)
@@ -91,14 +88,13 @@ def example(
             )
 
 
-@reads_tables
 def convert(
-    source: Source,
+    reader: Reader,
     file: Annotated[
         Path, Argument(metavar="SOURCE", help="The Willems (2008) workbook, or any FILE.")
     ],
     output: Annotated[Path, Option(metavar="FILE", help=_NETWORK_FILE)],
-    more: o.More = None,
+    more: More = None,
     chain: Annotated[
         str | None, Option(metavar="NN", help="Which chain of the workbook, 01 to 38.")
     ] = None,
@@ -107,12 +103,12 @@ def convert(
     """Convert a Willems chain, or a file to another format."""
     from scsim.files.willems import has_chains
 
-    source.destination(output, "network", file, *more or ())
+    reader.check_output(output, "network", file, *more or ())
     if chain is not None or has_chains(file):
-        rate = {} if source.holding_rate is None else {"holding_rate": source.holding_rate}
+        rate = {} if reader.holding_rate is None else {"holding_rate": reader.holding_rate}
         conversion = scsim.convert_willems(file, chain, **rate)
     else:
-        conversion = scsim.Conversion(source.tables(file, more).network, ())
+        conversion = scsim.Conversion(reader.tables(file, more).network, ())
     _write(conversion.network, output)
     if as_json:
         print_json({"output": str(output), "assumptions": list(conversion.assumptions)})
@@ -120,9 +116,8 @@ def convert(
         print("\n- ".join(["Assumed:", *conversion.assumptions]))
 
 
-@reads_tables
 def fit(
-    source: Source,
+    reader: Reader,
     log: Annotated[Path, Argument(metavar="LOG", help="Sales: order lines or period totals.")],
     network: Annotated[
         Path | None, Option(metavar="FILE", help="The network to put the fitted demand in.")
@@ -141,15 +136,15 @@ def fit(
         raise InputError(
             "--network and --output go together: the network to update, and its new file"
         )
-    renames = assignments("--column", source.column)
+    renames = assignments("--column", reader.column)
     history = scsim.load_history(
-        log, columns=renames, encoding=source.encoding, reading=source.reading
+        log, columns=renames, encoding=reader.encoding, reading=reader.reading
     )
     with located(str(log)):
         fitted = scsim.fit_orders(history)
     if network and output:
-        source.destination(output, "network", log, network)
-        load = partial(source.tables, network, history=log, predictive=predictive)
+        reader.check_output(output, "network", log, network)
+        load = partial(reader.tables, network, history=log, predictive=predictive)
         try:
             updated = load()
         except UnknownUnitError:

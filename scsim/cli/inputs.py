@@ -1,29 +1,60 @@
 """From a command's words to networks, destinations and values."""
 
-import functools
-import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
 
 import scsim
-from scsim.cli import options as o
 from scsim.errors import InputError, located
 
 if TYPE_CHECKING:
     from scsim.files import Tables
 
+More = Annotated[
+    list[Path] | None,
+    Argument(metavar="[MORE]...", help="Further files of tables.", show_default=False),
+]
 
-class Source(NamedTuple):
+
+@dataclass(frozen=True)
+class Reader:
     """How a command's files are to be read."""
 
-    encoding: str | None = None
-    history: Path | None = None
-    holding_rate: float | None = None
-    fill_rate: float | None = None
-    time_unit: str | None = None
-    column: list[str] | None = None
-    reading: Path | None = None
+    history: Annotated[
+        Path | None, Option(metavar="FILE", help="Take the demand from these sales.")
+    ] = None
+    holding_rate: Annotated[
+        float | None,
+        Option(
+            metavar="RATE", help="Yearly holding cost as a share of the unit cost, such as 0.25."
+        ),
+    ] = None
+    fill_rate: Annotated[
+        float | None,
+        Option(metavar="RATE", help="The target of the rows with demand that have none."),
+    ] = None
+    time_unit: Annotated[
+        str | None,
+        Option(metavar="hour|day|week|month|year", help="The unit of the columns that state none."),
+    ] = None
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="THEIRS=OURS", help="What one of your titles is, or 'ignore'. Can be repeated."
+        ),
+    ] = None
+    reading: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="How to read the tables; 'check --write-reading' drafts one."),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        Option(metavar="NAME", help="A text file's code page, such as cp1250. [default: detected]"),
+    ] = None
 
     def tables(self, file: Path, more: Iterable[Path] | None = None, **changes: Any) -> "Tables":
         from scsim.files.disk import is_file
@@ -31,66 +62,84 @@ class Source(NamedTuple):
 
         if not is_file(file) and str(file) in scsim.examples():
             file = example_files()[str(file)]
-        options = self._asdict() | changes
+        options = asdict(self) | changes
         options["columns"] = assignments("--column", options.pop("column"))
         return scsim.load_tables(file, *more or (), **options)
 
-    def destination(self, output: Path | None, kind: str, *files: Path) -> None:
-        destination(
-            output,
-            kind,
-            *files,
-            *filter(None, [self.history, self.reading]),
-            encoding=self.encoding,
+    def check_output(self, output: Path | None, kind: str, *files: Path) -> None:
+        _check_output(
+            output, kind, [*files, *filter(None, [self.history, self.reading])], self.encoding
         )
 
 
-_SOURCE_OPTIONS = {
-    "history": o.History,
-    "holding_rate": o.HoldingRate,
-    "fill_rate": o.FillRate,
-    "time_unit": o.TimeUnit,
-    "column": o.Column,
-    "reading": o.Reading,
-    "encoding": o.Encoding,
-}
+@dataclass(frozen=True, kw_only=True)
+class Input:
+    """The files of one network."""
 
-
-def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer the options of a `Source` in place of the command's parameter `source`."""
-    own = inspect.signature(command).parameters
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for name, kind in _SOURCE_OPTIONS.items()
+    file: Annotated[
+        Path,
+        Argument(
+            metavar="FILE",
+            help="A scenario, a file of tables, or an example's name.",
+            show_default=False,
+        ),
     ]
+    more: More = None
+    reader: Reader
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        source = Source(**{name: arguments.pop(name) for name in _SOURCE_OPTIONS})
-        command(source=source, **arguments)
+    def tables(self, target: float | None = None) -> "Tables":
+        from attrs import evolve
 
-    parameters = [*(parameter for name, parameter in own.items() if name != "source"), *added]
-    vars(run)["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+        tables = self.reader.tables(self.file, self.more)
+        if target is None:
+            return tables
+        with located("--target"):
+            return evolve(tables, network=tables.network.with_targets(target))
+
+    def check_output(self, output: Path | None, kind: str) -> None:
+        self.reader.check_output(output, kind, self.file, *self.more or ())
+
+    def named_in_errors(self) -> AbstractContextManager[None]:
+        return located(str(self.file))
 
 
-def with_target(tables: "Tables", target: float | None) -> "Tables":
-    from attrs import evolve
+def _level_option(flag: str, purpose: str) -> Any:
+    return Option(flag, metavar="STAGE=N", help=f"{purpose} Can be repeated.")
 
-    with located("--target"):
-        return (
-            tables
-            if target is None
-            else evolve(tables, network=tables.network.with_targets(target))
+
+@dataclass(frozen=True)
+class Limits:
+    """Bounds on the levels of a plan."""
+
+    fixed: Annotated[list[str] | None, _level_option("--fix", "Hold a stage at this level.")] = None
+    least: Annotated[list[str] | None, _level_option("--min", "The least level for a stage.")] = (
+        None
+    )
+    most: Annotated[list[str] | None, _level_option("--max", "The greatest level for a stage.")] = (
+        None
+    )
+
+    def bounds(self, network: "scsim.Network") -> dict[str, Any]:
+        from scsim.files.schema import plain_value
+
+        fixed = assignments("--fix", self.fixed)
+        least, most = (
+            assignments("--min", self.least) | fixed,
+            assignments("--max", self.most) | fixed,
         )
+        return {
+            name: (
+                plain_value(least[name]) if name in least else network.stage(name).min_stock,
+                plain_value(most[name]) if name in most else network.stage(name).max_stock,
+            )
+            for name in least | most
+        }
 
 
-def destination(output: Path | None, kind: str, *inputs: Path, encoding: str | None = None) -> None:
+def _check_output(output: Path | None, kind: str, inputs: list[Path], encoding: str | None) -> None:
     """Refuse a bad destination before the work, not after it."""
     from scsim.files.disk import PAGE_SUFFIXES, PICTURE_SUFFIXES, check_output
-    from scsim.files.event_log import LOG_SUFFIXES
-    from scsim.files.results import RESULT_SUFFIXES
+    from scsim.files.results import LOG_SUFFIXES, RESULT_SUFFIXES
     from scsim.files.scenario import SAVED_SUFFIXES, named_files
     from scsim.files.sheets.writing import WRITTEN_SUFFIXES
 
@@ -122,7 +171,7 @@ def values(text: str) -> list[object]:
     from scsim.files.documents import parse_yaml
     from scsim.files.schema import plain_value
 
-    bounds = [plain_value(part) for part in text.split(":")]
+    bounds = [plain_value(word) for word in text.split(":")]
     if len(bounds) in (2, 3) and all(isinstance(bound, int | float) for bound in bounds):
         first, last, step = [*bounds, 1][:3]
         if not (step > 0 and 0 <= (last - first) / step < 1e6):

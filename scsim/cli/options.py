@@ -1,34 +1,17 @@
-"""The arguments and options that several commands share, so that they agree."""
+"""The arguments and options that several commands share, so that they agree.
 
+A dataclass is a group of them, which a command takes as one parameter.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
-File = Annotated[
-    Path,
-    Argument(
-        metavar="FILE",
-        help="A scenario, a file of tables, or an example's name.",
-        show_default=False,
-    ),
-]
-Engine = Annotated[
-    str,
-    Option(
-        metavar="auto|simpy|fast",
-        help="The fast engine runs the commonest rules; auto uses it if it can.",
-    ),
-]
-Horizon = Annotated[
-    float | None, Option(metavar="T", help="Measured time of one replication. [default: automatic]")
-]
-Warmup = Annotated[
-    float | None, Option(metavar="T", help="Time before measuring starts. [default: automatic]")
-]
-Replications = Annotated[
-    int | None, Option(metavar="N", help="Number of runs. [default: automatic]")
-]
 Seed = Annotated[int, Option(metavar="N", help="Fixes every random draw.")]
 Precision = Annotated[
     float | None, Option(metavar="P", help="Go on until every fill rate is within ±P.")
@@ -37,16 +20,9 @@ FrozenTimes = Annotated[
     bool, Option("--frozen-times", help="Keep each random time at one value for a whole run.")
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="Cores to use. [default: all]")]
-TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Return the best verified plan by about then.")
-]
 Effort = Annotated[float, Option(metavar="X", help="Do X times the usual work.")]
 Target = Annotated[
     float | None, Option(metavar="RATE", help="Set this fill-rate target on every stream.")
-]
-Encoding = Annotated[
-    str | None,
-    Option(metavar="NAME", help="A text file's code page, such as cp1250. [default: detected]"),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 ResultOutput = Annotated[
@@ -56,27 +32,98 @@ ResultOutput = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]
-More = Annotated[
-    list[Path] | None,
-    Argument(metavar="[MORE]...", help="Further files of tables.", show_default=False),
-]
-History = Annotated[Path | None, Option(metavar="FILE", help="Take the demand from these sales.")]
-HoldingRate = Annotated[
-    float | None,
-    Option(metavar="RATE", help="Yearly holding cost as a share of the unit cost, such as 0.25."),
-]
-FillRate = Annotated[
-    float | None, Option(metavar="RATE", help="The target of the rows with demand that have none.")
-]
-TimeUnit = Annotated[
-    str | None,
-    Option(metavar="hour|day|week|month|year", help="The unit of the columns that state none."),
-]
-Column = Annotated[
-    list[str] | None,
-    Option(metavar="THEIRS=OURS", help="What one of your titles is, or 'ignore'. Can be repeated."),
-]
-Reading = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="How to read the tables; 'check --write-reading' drafts one."),
-]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The options of `simulate` that every kind of simulation takes."""
+
+    engine: Annotated[
+        str,
+        Option(
+            metavar="auto|simpy|fast",
+            help="The fast engine runs the commonest rules; auto uses it if it can.",
+        ),
+    ] = "auto"
+    horizon: Annotated[
+        float | None,
+        Option(metavar="T", help="Measured time of one replication. [default: automatic]"),
+    ] = None
+    warmup: Annotated[
+        float | None, Option(metavar="T", help="Time before measuring starts. [default: automatic]")
+    ] = None
+    replications: Annotated[
+        int | None, Option(metavar="N", help="Number of runs. [default: automatic]")
+    ] = None
+    seed: Seed = 0
+    frozen_times: FrozenTimes = False
+    workers: Workers = None
+
+
+@dataclass(frozen=True)
+class Search:
+    """The options of `optimize` that a report takes too."""
+
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Return the best verified plan by about then.")
+    ] = None
+    effort: Effort = 1
+    seed: Seed = 0
+    frozen_times: FrozenTimes = False
+    workers: Workers = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """The further options of `optimize`."""
+
+    method: Annotated[
+        str,
+        Option(
+            metavar="auto|dp|guaranteed-service",
+            help="dp is the paper's program for trees; guaranteed-service is the industry's.",
+        ),
+    ] = "auto"
+    adjust: Annotated[
+        bool, Option(help="For dp: move the input targets until the real ones are met.")
+    ] = True
+    choose_batches: Annotated[
+        bool,
+        Option(
+            "--choose-batches", help="Also choose Q, or S - s, where there is an ordering cost."
+        ),
+    ] = False
+    scheduler: Scheduler = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as typer must see it, with the fields of each group in the group's place."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        _call(command, arguments)
+
+    parameters = list(_flat_parameters(command))
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _flat_parameters(function: Any) -> Iterator[inspect.Parameter]:
+    for parameter in inspect.signature(function).parameters.values():
+        if _is_group(parameter):
+            yield from _flat_parameters(parameter.annotation)
+        else:
+            yield parameter.replace(kind=parameter.KEYWORD_ONLY)
+
+
+def _call(function: Any, arguments: dict[str, Any]) -> Any:
+    own = {
+        name: _call(parameter.annotation, arguments) if _is_group(parameter) else arguments[name]
+        for name, parameter in inspect.signature(function).parameters.items()
+    }
+    return function(**own)
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)

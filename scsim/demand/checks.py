@@ -15,7 +15,7 @@ from scsim.model.arrays import Flags, Floats
 FEWEST_SALES, OUTLIER_RATIO, OUTLIER_DISTANCE = 6, 3, 4
 # They must be few, and they must matter: as a share of the sales, of the units, and in units.
 MOST_OUTLIERS, LEAST_SHARE_OF_UNITS, LEAST_EXCESS = 0.1, 0.1, 10
-# An item has stopped selling if so long a time without a sale has less than this chance.
+# An item has stopped selling if its time since the last sale is less likely than STOP_CHANCE.
 STOP_CHANCE, FALSE_DISCOVERY_RATE = 0.005, 0.2
 
 

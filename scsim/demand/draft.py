@@ -12,7 +12,7 @@ from scsim.demand.moments import is_from_moments
 from scsim.errors import InputError, listing, suggestion, warn
 from scsim.model import Arc, DemandStream, Network, Stage
 from scsim.model.lots import LotPolicy, at_level, lot_rule
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import own_lead_time, own_times
 
 
 def for_stages(history: History, stages: Iterable[Stage]) -> History:
@@ -127,14 +127,10 @@ class Draft:
 
     def _exposures(self) -> dict[str, float]:
         """By stage, its own lead time and review period."""
-        transit: dict[str, float] = {}
-        for arc in self.arcs:
-            transit[arc.customer] = max(transit.get(arc.customer, 0), arc.transit_time.mean)
         return {
-            stage.name: stage.processing_time.mean
-            + transit.get(stage.name, 0)
+            stage.name: sum(law.mean for law in laws)
             + (getattr(lot_rule(stage), "review_period", None) or 0)
-            for stage in self.stages
+            for stage, laws in zip(self.stages, own_times(self.stages, self.arcs), strict=True)
         }
 
     def _with_safety_stocks(self, network: Network) -> Network:

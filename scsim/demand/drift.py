@@ -9,19 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from scsim.demand.predictive import FEWEST_ITEMS, FEWEST_SALES, Streams, beliefs, streams
+from scsim.demand.predictive import FEWEST_ITEMS, FEWEST_SALES, Streams, posterior, streams
 from scsim.model.arrays import Floats
 
 # The drifts that are tried, and the targets that they are tried at.
 DRIFTS, TARGETS = (-0.3, 0, 0.3, 0.6, 1, 2, 4), (0.9, 0.95)
-# The first so much of the history is planned on, if that leaves so many periods to replay.
-EARLY_SHARE, FEWEST_PERIODS = 0.7, 3
-# What is usual in spare parts. What is found counts as much when it rests on so many items.
-USUAL_DRIFT, CONVINCING_ITEMS = 0.3, 1500
+EARLY_SHARE = 0.7  # of the history, which is planned on
+FEWEST_PERIODS = 3  # that must be left to replay
+USUAL_DRIFT = 0.3  # in spare parts
+CONVINCING_ITEMS = 1500  # on which a drift that is found weighs as much as the usual one
 MOST_ITEMS = 3000  # more tell no more
-# So many levels are tried for an item. They span its mean demand, its largest order, and so many
-# deviations.
-GRID, REACH = 512, 8
+GRID = 512  # the levels that are tried for an item
+REACH = 8  # the deviations that they span, beyond its mean demand and its largest order
 
 
 def learnt_drift(totals: Floats, exposure: Floats) -> float:
@@ -33,9 +32,11 @@ def learnt_drift(totals: Floats, exposure: Floats) -> float:
     tried = tried[:: -(-len(tried) // MOST_ITEMS)]
     surplus = []
     for drift in DRIFTS:
-        found = trials(totals[tried], early, np.maximum(exposure[tried] - 1, 0).round(), drift)
+        found = performances(
+            totals[tried], early, np.maximum(exposure[tried] - 1, 0).round(), drift
+        )
         # Whole levels promise a little more than their target. Delivery should be near to both.
-        promised = np.mean([*TARGETS, *(trial.promised.mean() for trial in found)])
+        promised = np.mean([*TARGETS, *(each.promised.mean() for each in found)])
         surplus.append(np.mean([t.served.sum() / (t.asked.sum() or 1) for t in found]) - promised)
         if surplus[-1] > 0:
             break
@@ -43,7 +44,7 @@ def learnt_drift(totals: Floats, exposure: Floats) -> float:
     return float(np.average([drift, USUAL_DRIFT], weights=[len(tried), CONVINCING_ITEMS]))
 
 
-class Trial(NamedTuple):
+class Performance(NamedTuple):
     """Per item: the fill rate that its level promises, and its units in periods of its demand."""
 
     promised: Floats
@@ -52,10 +53,10 @@ class Trial(NamedTuple):
     stock: Floats
 
 
-def trials(totals: Floats, early: int, exposure: Floats, drift: float) -> list[Trial]:
+def performances(totals: Floats, early: int, exposure: Floats, drift: float) -> list[Performance]:
     """One for each target. `exposure` is the lead time, in whole periods."""
     past = totals[:, :early]
-    steps, rates = _fill_rates(streams(beliefs(past), exposure + 1, drift), exposure)
+    steps, rates = _fill_rates(streams(posterior(past), exposure + 1, drift), exposure)
     sums = np.cumsum(np.pad(np.nan_to_num(totals), ((0, 0), (1, 0))), axis=1)
     periods = np.arange(early, totals.shape[1])
     begun = np.take_along_axis(sums, np.maximum(periods - exposure[:, None], 0).astype(int), axis=1)
@@ -70,7 +71,9 @@ def trials(totals: Floats, early: int, exposure: Floats, drift: float) -> list[T
         asked = np.nan_to_num(totals[:, early:])
         figures = (asked, stock.clip(0, asked), (stock - asked).clip(0))
         found.append(
-            Trial(np.where(steps > 1, target, promised), *(f.mean(axis=1) / usual for f in figures))
+            Performance(
+                np.where(steps > 1, target, promised), *(f.mean(axis=1) / usual for f in figures)
+            )
         )
     return found
 

@@ -15,7 +15,7 @@ from scsim.model import DemandStream, Discrete
 from scsim.model.arrays import Flags, Floats
 from scsim.model.time_units import DAYS
 
-# With so many orders in the time that stock must cover, only their mean and variance matter.
+# With more orders than this in the time that stock must cover, only their mean and variance matter.
 MANY_ORDERS = 10
 DIGITS = 6  # of a saved chance
 ITEMS_AT_ONCE = 300  # whose sizes are worked out together, to bound the memory
@@ -47,7 +47,9 @@ def predictive_streams(
     """For each stage of a history in which all have sold, given the time that its stock covers."""
     totals, step = history.totals(), history.step
     exposure = np.array([exposures[stage] for stage in history.sales]) / step
-    laws = predictive.streams(predictive.beliefs(totals), exposure, learnt_drift(totals, exposure))
+    laws = predictive.streams(
+        predictive.posterior(totals), exposure, learnt_drift(totals, exposure)
+    )
     by_moments = (laws.size < 1) | (laws.rate * exposure > MANY_ORDERS)
     means, variances = (laws.mean / step).tolist(), (laws.variance / step).tolist()
     sizes, split = _whole_sizes(laws, ~by_moments), _splits_orders(history, laws, exposure * step)

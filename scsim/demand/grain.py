@@ -101,7 +101,7 @@ class _Windows:
         self._network, graph = network, network.graph
         # Where streams share a stage, the lumps of one delay the others.
         shared = graph.summed(np.ones(len(network.demands)), power=0) > 1
-        sharing = [j for part in graph.parts if part.streams[1:] for j in part.streams]
+        sharing = [j for each in graph.subnetworks if each.streams[1:] for j in each.streams]
         at_stage: dict[int, list[Window]] = defaultdict(list)
         self._own = {}
         for j in {*streams, *sharing}:

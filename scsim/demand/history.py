@@ -14,18 +14,18 @@ from scsim.model import OrderHistory
 from scsim.model.arrays import Floats, Ints
 from scsim.model.time_units import DAYS
 
-# An item was launched late if so long a wait for its first sale has less than this chance.
+# An item was launched late if the wait for its first sale is less likely than LAUNCH_CHANCE.
 LAUNCH_CHANCE, SALES_FOR_A_LAUNCH = 0.001, 4
 # Totals are steady if this share of the periods has a sale.
 STEADY_SHARE = 0.75
-# Dated orders are added up by the week if that gives so many periods, and else by the day. Orders
-# with plain times are added up into so many periods.
+# Dated orders are added up by the week if that gives FEWEST_WEEKS, and else by the day. Orders
+# with plain times are added up into PLAIN_PERIODS.
 FEWEST_WEEKS, PLAIN_PERIODS = 12, 50
 # A period tells nothing of demand if more than this share of it was without stock.
 MOST_UNOBSERVED = 0.5
-MOST_PIECES = 28  # that a steady total is replayed in
+MOST_parts = 28  # that a steady total is replayed in
 # Fractions are counted in the largest of these units that either fits all of an item's
-# quantities, or gives its mean sale so many steps that the rest does not matter.
+# quantities, or gives its mean sale ENOUGH_STEPS, so that the rest does not matter.
 UNIT_SIZES, ENOUGH_STEPS = (1, 0.5, 0.25, 0.1, 0.05, 0.01, 0.001, 0.0001), 20
 
 
@@ -201,7 +201,7 @@ class History:
 
     @cached_property
     def launches(self) -> dict[str, float]:
-        """By stage, when it began to sell: at its first sale, if a wait so long is unlikely."""
+        """By stage, when it began to sell: at its first sale, if the wait for it is unlikely."""
         starts = np.array([own.start for own in self.sales.values()], dtype=float)
         counts, first = self.all_sales.distinct_times(), self.all_sales.first_and_last()[0]
         judged = np.flatnonzero(counts >= SALES_FOR_A_LAUNCH)
@@ -263,7 +263,7 @@ class History:
         if not self.period:
             return times, quantities
         if self.is_steady(stage):
-            shares = np.arange(MOST_PIECES + 1) / MOST_PIECES
+            shares = np.arange(MOST_parts + 1) / MOST_parts
             so_far = np.floor(np.outer(quantities, shares) + rng.random((len(times), 1)))
             times = (times[:, None] + self.period * (shares[1:] + shares[:-1]) / 2).ravel()
             quantities = np.diff(so_far, axis=1).ravel()

@@ -1,8 +1,12 @@
 """The law of future demand, when the rate and the sizes are themselves known only from a history.
 
-In each period an item sells with some chance, and then sells a lognormal amount. The chance, the
-centre of the amounts and their spread are each uncertain, with priors that are learnt from all
-items together. Demand also *drifts*: the future's centre is not quite the past's.
+An item's sales in a period follow a hurdle lognormal law (Cragg 1971, Econometrica 39, 829-844):
+
+    X = B exp(Z),  with B ~ Bernoulli(p) and Z ~ Normal(mu, sigma^2).
+
+The priors of p (a beta law) and of the amounts' squared coefficient of variation are learnt from
+all items together, which is empirical Bayes (Morris 1983, JASA 78, 47-55). Demand also *drifts*:
+the future's mu is not quite the past's.
 """
 
 from typing import NamedTuple
@@ -14,28 +18,26 @@ from scsim.model.arrays import Floats
 
 # A period counts half as much as one that is this share of the history later.
 HALF_LIFE = 1.0
-# Priors are learnt from items with so many sales, if there are so many such items.
-FEWEST_SALES, FEWEST_ITEMS = 3, 20
-# The prior of the chance of a sale counts for between so many periods and so many.
-PRIOR_PERIODS = (1, 30)
-# That of a rare item's spread counts for so many sales: its own spread foretells little. It is
-# learnt apart for up to so many groups of items, from small amounts to large.
-PRIOR_SALES, GROUPS = 40, 8
-USUAL_SPREAD = 0.5  # of a spare part's amounts
+FEWEST_SALES = 3  # of an item that priors are learnt from
+FEWEST_ITEMS = 20  # of that kind, for a prior to be learnt at all
+PRIOR_PERIODS = (1, 30)  # the least and the most that the prior of p weighs
+PRIOR_SALES = 40  # that the prior of a rare item's variation weighs; its own foretells little
+GROUPS = 8  # of items, from small amounts to large, that each have their own such prior
+USUAL_SCV = 0.5  # the squared coefficient of variation of a rare item's amounts
 # Order sizes stand at these normal scores.
 SCORES = np.linspace(-2.7, 3.0, 39)
 STEADIEST = 1e-6  # the least variance of a period's total, over its square
 CELLS_AT_ONCE = 15_000  # which stay in the processor's cache
 
 
-class Beliefs(NamedTuple):
-    """What the histories say of each item's sales in one period."""
+class HurdleLognormal(NamedTuple):
+    """Per item, the posterior of its sales in one period."""
 
-    chance: Floats
-    chance_doubt: Floats  # its variance over its square
+    chance: Floats  # p
+    chance_scv: Floats  # the squared coefficient of variation of p
     amount: Floats  # the mean of a sale
-    spread: Floats  # the variance of the log of a sale
-    centre_doubt: Floats  # that of the centre of those logs
+    log_variance: Floats  # sigma^2
+    mu_variance: Floats
 
 
 class Streams(NamedTuple):
@@ -43,7 +45,7 @@ class Streams(NamedTuple):
 
     rate: Floats
     size: Floats  # their mean
-    spread: Floats  # the variance of their log
+    log_variance: Floats  # of the sizes
 
     @property
     def mean(self) -> Floats:
@@ -51,12 +53,12 @@ class Streams(NamedTuple):
 
     @property
     def variance(self) -> Floats:
-        return np.asarray(self.rate * self.size**2 * np.exp(self.spread))
+        return np.asarray(self.rate * self.size**2 * np.exp(self.log_variance))
 
     def sizes(self) -> tuple[Floats, Floats]:
         """[item, n]: sizes that stand for the law, and the chance of each n."""
         chances = np.diff(special.ndtr([-np.inf, *(SCORES[1:] + SCORES[:-1]) / 2, np.inf]))
-        sizes = np.exp(np.outer(np.sqrt(self.spread), SCORES))
+        sizes = np.exp(np.outer(np.sqrt(self.log_variance), SCORES))
         return sizes * (self.size / (sizes @ chances))[:, None], chances
 
 
@@ -70,24 +72,24 @@ def _weighted_figures(totals: Floats) -> Floats:
     periods, sales = weights.sum(axis=1), (weights * sold).sum(axis=1)
     shares = weights * sold / sales[:, None]
     count, amounts = 1 / (shares**2).sum(axis=1), np.where(sold, totals, 1)
-    centre, amount = (shares * np.log(amounts)).sum(axis=1), (shares * amounts).sum(axis=1)
+    mu, amount = (shares * np.log(amounts)).sum(axis=1), (shares * amounts).sum(axis=1)
     # The amounts' own deviation, since that of their logs is ruled by the small ones.
     squares = count * (shares * (amounts / amount[:, None] - 1) ** 2).sum(axis=1)
-    return np.array([periods, sales, count, centre, amount, squares])
+    return np.array([periods, sales, count, mu, amount, squares])
 
 
-def beliefs(totals: Floats) -> Beliefs:
+def posterior(totals: Floats) -> HurdleLognormal:
     """From totals [item, period], NaN before an item's launch. Each item has sold something."""
     blocks = np.array_split(totals, totals.size // CELLS_AT_ONCE + 1)
-    periods, sales, count, centre, amount, squares = np.hstack(list(map(_weighted_figures, blocks)))
+    periods, sales, count, mu, amount, squares = np.hstack(list(map(_weighted_figures, blocks)))
     prior, strength = _chance_prior(sales, periods)
     chance = (sales + prior * strength) / (periods + strength)
     # An item that sells in most periods has enough sales of its own, and is unlike the rare ones.
     borrowed = PRIOR_SALES * (1 - chance) + 1 / count
-    usual = _spread_prior(centre, squares, count)
-    spread = np.log1p((squares + borrowed * usual) / (count - 1 + borrowed))
-    chance_doubt = (1 - chance) / (chance * (periods + strength + 1))
-    return Beliefs(chance, chance_doubt, amount, spread, spread / count)
+    usual = _scv_prior(mu, squares, count)
+    log_variance = np.log1p((squares + borrowed * usual) / (count - 1 + borrowed))
+    chance_scv = (1 - chance) / (chance * (periods + strength + 1))
+    return HurdleLognormal(chance, chance_scv, amount, log_variance, log_variance / count)
 
 
 def _chance_prior(sales: Floats, periods: Floats) -> tuple[Floats, float]:
@@ -102,27 +104,32 @@ def _chance_prior(sales: Floats, periods: Floats) -> tuple[Floats, float]:
     )
 
 
-def _spread_prior(centre: Floats, squares: Floats, count: Floats) -> Floats:
+def _scv_prior(mu: Floats, squares: Floats, count: Floats) -> Floats:
     """Per item, the variance over the squared mean that is usual for amounts of its size."""
     rich = np.flatnonzero(count >= FEWEST_SALES)
     if len(rich) < FEWEST_ITEMS:
         own = squares / np.maximum(count - 1, 1)
-        return np.where(count >= FEWEST_SALES, own, USUAL_SPREAD)
-    groups = np.array_split(rich[np.argsort(centre[rich])], min(len(rich) // FEWEST_ITEMS, GROUPS))
-    spreads = [squares[group].sum() / (count[group] - 1).sum() for group in groups]
-    return np.asarray(np.interp(centre, [centre[group].mean() for group in groups], spreads))
+        return np.where(count >= FEWEST_SALES, own, USUAL_SCV)
+    groups = np.array_split(rich[np.argsort(mu[rich])], min(len(rich) // FEWEST_ITEMS, GROUPS))
+    scvs = [squares[group].sum() / (count[group] - 1).sum() for group in groups]
+    return np.asarray(np.interp(mu, [mu[group].mean() for group in groups], scvs))
 
 
-def streams(items: Beliefs, exposure: Floats, drift: float) -> Streams:
+def streams(items: HurdleLognormal, exposure: Floats, drift: float) -> Streams:
     """Streams with the predictive law of sizes, mean, and variance over `exposure` periods.
 
     What is uncertain is the same in all periods, so it weighs more in a long exposure. A stream
-    with fewer and larger orders has that greater variance. `drift` adds so many times an item's
-    spread to the doubt about its centre; a rare item's own spread is too little known for that.
+    with fewer and larger orders has that greater variance. `drift` adds its multiple of sigma^2
+    to the variance of mu; for a rare item, whose own is too little known, the usual one stands in.
     """
-    scale = items.chance * items.spread + (1 - items.chance) * USUAL_SPREAD
-    doubt = np.maximum(items.centre_doubt + drift * scale, 0)
-    spread, shared = items.spread + doubt, (1 + items.chance_doubt) * np.exp(doubt) - 1
-    relative_variance = np.exp(spread) / items.chance - 1 + np.maximum(exposure - 1, 0) * shared
-    rate = np.exp(spread) / np.maximum(relative_variance, STEADIEST)
-    return Streams(rate, items.chance * items.amount / rate, spread)
+    scale = items.chance * items.log_variance + (1 - items.chance) * USUAL_SCV
+    mu_variance = np.maximum(items.mu_variance + drift * scale, 0)
+    log_variance, shared = (
+        items.log_variance + mu_variance,
+        (1 + items.chance_scv) * np.exp(mu_variance) - 1,
+    )
+    relative_variance = (
+        np.exp(log_variance) / items.chance - 1 + np.maximum(exposure - 1, 0) * shared
+    )
+    rate = np.exp(log_variance) / np.maximum(relative_variance, STEADIEST)
+    return Streams(rate, items.chance * items.amount / rate, log_variance)

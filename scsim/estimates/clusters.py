@@ -15,14 +15,14 @@ from scsim.model import Discrete, Law, Network
 from scsim.model.arrays import Flags, Floats
 from scsim.model.sizing import own_lead_time
 
-# A burst of demand keeps a stage short for about this share of its lead time, and by so many
+# A burst of demand keeps a stage short for about SPELL_SHARE of its lead time, and by SPELL_DEPTH
 # deviations of the lead-time demand. Both were set on single stages with fill rates of 0.89 and up.
 SPELL_SHARE, SPELL_DEPTH = 1 / 4, 1
 # A rare time runs on for an exponential while. A unit meets long spells more often than short
 # ones, so its own is twice their mean; weighted by backlog, that backlog is three means' demand.
 SPELL_IN_TAILS, DEPTH_IN_TAILS = 2, 3
 RARE = 0.01
-# A frozen outcome that is expected in so many replications is seen in 98 runs of 100.
+# A frozen outcome that is expected in WELL_SEEN replications is seen in 98 runs of 100.
 WELL_SEEN = 4
 
 

@@ -56,6 +56,6 @@ def half_width(batches: Floats, cluster: Floats | float = 0.0) -> Floats:
 
 
 def share_half_width(batches: Floats, trials: Floats) -> Floats:
-    """For a share, of which so many independent trials were seen. Infinite for none."""
+    """For a share, that rests on these independent `trials`. Infinite for none."""
     width = half_width(batches, 1 / np.maximum(trials, 1))
     return np.where((trials > 0) & (len(batches) > 1), np.minimum(width, 1), math.inf)

@@ -1,4 +1,4 @@
-"""The results of a network's independent parts, joined into one."""
+"""The results of a network's independent subnetworks, joined into one."""
 
 import math
 import re
@@ -10,13 +10,14 @@ from scsim.estimates.measures import rule_figures
 from scsim.model import Estimate, Network, Result, Stage, StageResult
 from scsim.model.lots import lot_rule
 
-# Notes that differ only in their names and numbers are given for so many parts, and then counted.
+# Notes that differ only in their names and numbers are given NOTES_OF_A_KIND times, and then
+# counted.
 NOTES_OF_A_KIND = 3
 _PARTICULARS = re.compile(r"""('[^']*'|"[^"]*")(, ('[^']*'|"[^"]*"))*( and \d+ more)?|[\d.,]*\d""")
 
 
 def joined(network: Network, results: Sequence[Result]) -> Result:
-    """In the network's order. A part with demand that is not among the results is left out."""
+    """In the network's order. A subnetwork that has demand but no result is left out."""
     ci = None if all(result.holding_cost.ci is None for result in results) else 0.0
     idle = {stage.name: _idle(stage, Estimate(0, ci)) for stage in network.idle_stages}
     stages = idle | {name: stage for result in results for name, stage in result.stages.items()}
@@ -26,7 +27,7 @@ def joined(network: Network, results: Sequence[Result]) -> Result:
             streams[demand.stage].append(demand)
     idle_costs = [stage.holding_cost for stage in idle.values()]
     priced = any(result.total_cost is not None for result in results)
-    # If any part's figures are estimates, so are the totals.
+    # If any subnetwork's figures are estimates, so are the totals.
     estimated = next(
         (result for result in results if result.holding_cost.ci is not None), results[0]
     )
@@ -58,12 +59,12 @@ def gathered(notes: Iterable[str]) -> tuple[str, ...]:
     for alike in kinds.values():
         shown += alike[:NOTES_OF_A_KIND]
         if more := len(alike[NOTES_OF_A_KIND:]):
-            shown[-1] += f" The like holds in {more:,} more part{'s' * (more > 1)}."
+            shown[-1] += f" The like holds in {more:,} more subnetwork{'s' * (more > 1)}."
     return tuple(shown)
 
 
 def _settings(results: Sequence[Result]) -> dict[str, Any]:
-    """Where the parts differ in a number, such as their samples, it is the least."""
+    """Where the subnetworks differ in a number, such as their samples, it is the least."""
     values = defaultdict(list)
     for result in results:
         for key, value in result.settings.items():

@@ -246,7 +246,7 @@ class Measures:
         return self._rows(self.delay_by_index, seen.sum(axis=1), clusters)
 
     def _rows(self, values: Floats, lengths: Ints, clusters: Floats) -> list[tuple[Estimate, ...]]:
-        """Per stage, the estimates of its first so many `values`, which are [batch, stage, n]."""
+        """Per stage, the estimates of the first `lengths` of `values` [batch, stage, n]."""
         wanted = np.arange(values.shape[2]) < lengths[:, None]
         counts = wanted.sum(axis=1)
         estimates = iter(self._estimates(values[:, wanted], np.repeat(clusters, counts)))

@@ -35,11 +35,11 @@ def stock_values(network: Network, result: Result) -> dict[str, Estimate]:
     for k, stage in enumerate(network.stages):
         if own := result.stages.get(stage.name):
             value = own.on_hand.times(stage.unit_cost or 0)
-            parts = [
+            components = [
                 (graph.quantity[a], network.stages[graph.supplier[a]]) for a in graph.inbound[k]
             ]
-            if holding := sum(quantity * part.holding_cost for quantity, part in parts):
-                worth = sum(quantity * (part.unit_cost or 0) for quantity, part in parts)
+            if holding := sum(quantity * each.holding_cost for quantity, each in components):
+                worth = sum(quantity * (each.unit_cost or 0) for quantity, each in components)
                 waiting = (
                     max(own.holding_cost - own.on_hand * stage.holding_cost, 0) * worth / holding
                 )
@@ -54,7 +54,11 @@ class Overviews:
     def __init__(self, network: Network, result: Result) -> None:
         self._network, self._result, self._values = network, result, stock_values(network, result)
         graph = network.graph
-        self._part = {graph.names[k]: n for n, part in enumerate(graph.parts) for k in part.stages}
+        self._subnetwork = {
+            graph.names[k]: n
+            for n, subnetwork in enumerate(graph.subnetworks)
+            for k in subnetwork.stages
+        }
         demands = (d for d in network.demands if d.stage in result.stages)
         self._served: dict[str, list[tuple[float, Estimate]]] = {}
         for demand, found in zip(demands, result.demands, strict=True):
@@ -81,10 +85,10 @@ class Overviews:
         )
 
     def _sum(self, terms: Iterable[tuple[str, Estimate]]) -> Estimate:
-        """Errors within one part may all go one way; those of different parts are independent."""
+        """Errors within a subnetwork may all go one way; those of others are independent."""
         total, widths = 0.0, dict[int, float]()
         for name, term in terms:
             total += term
             if term.ci is not None:
-                widths[self._part[name]] = widths.get(self._part[name], 0) + term.ci
+                widths[self._subnetwork[name]] = widths.get(self._subnetwork[name], 0) + term.ci
         return Estimate(total, math.hypot(*widths.values()) if widths else None)

@@ -41,7 +41,7 @@ class Description(Finding):
             "kind": network.kind,
             "classes": list(network.classes),
             "counts": {key: len(getattr(network, key)) for key in ("stages", "arcs", "demands")}
-            | {"parts": len(network.graph.parts)},
+            | {"parts": len(network.graph.subnetworks)},
             "derived_demand": {
                 name: {"order_rate": rate, "mean": mean, "variance": variance}
                 for name, rate, mean, variance in zip(
@@ -60,11 +60,11 @@ class Description(Finding):
         }
 
     def summary(self) -> list[str]:
-        network, parts = self.network, len(self.network.graph.parts)
+        network, subnetworks = self.network, len(self.network.graph.subnetworks)
         return [
             f"{network.name or 'The network'} is valid. Stages: {len(network.stages):,}. "
             f"Arcs: {len(network.arcs):,}. Demand streams: {len(network.demands):,}."
-            + (f" Parts that no arc joins: {parts:,}." if parts > 1 else ""),
+            + (f" Subnetworks that no arc joins: {subnetworks:,}." if subnetworks > 1 else ""),
             f"Classes: {', '.join(network.classes)}.",
             *(
                 [f"Times are in {network.time_unit}s, and rates are per {network.time_unit}."]
@@ -118,7 +118,7 @@ class Description(Finding):
                 )
                 for a in graph.inbound[k]
             ]
-            parts = [
+            named = [
                 (f"{quantity:g} x " if quantity != 1 else "")
                 + arc.supplier
                 + (f" ({arc.share:.0%})" if graph.sources[k] and arc.share is not None else "")
@@ -130,7 +130,7 @@ class Description(Finding):
             rows.append(
                 {
                     "stage": stage.name,
-                    "needs": joiner.join(parts + ["more"] * (len(needs) > MOST_SUPPLIERS)),
+                    "needs": joiner.join(named + ["more"] * (len(needs) > MOST_SUPPLIERS)),
                     "orders": _in_words(rule, size) if rule else type(stage.policy).__name__,
                     "holding_cost": stage.holding_cost / size,
                     "target": max(filter(None, targets), default=None),

@@ -29,7 +29,7 @@ _PRODUCTS = (
 )
 _SHOPS = {"North": 1.0, "South": 0.6}  # and how busy each is
 FIRST_WEEK, WEEKS = date(2025, 1, 6), 78
-# The current levels are a rule of thumb: so many weeks of sales at a shop, and at the depot.
+# The current levels are a rule of thumb: some weeks of sales at a shop, and at the depot.
 SHOP_WEEKS, DEPOT_WEEKS = 2, 12
 
 

@@ -6,11 +6,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from attrs import fields, has
+
 from scsim.compute.sources import source_fingerprint
 from scsim.errors import InputError
 from scsim.files.disk import write_text
+from scsim.model import DelayDistribution, DemandResult, Estimate, Result, StageResult
 
 FORMAT = 1
+_RECORDS = {kind.__name__: kind for kind in (Result, StageResult, DemandResult, DelayDistribution)}
 
 
 class Journal:
@@ -45,3 +49,26 @@ class Journal:
             for key in keys:
                 (self.folder / f"{key}.json").unlink(missing_ok=True)
             self.folder.rmdir()
+
+
+def pack(value: Any) -> Any:
+    """Whatever is not a plain value becomes a list that begins with its kind."""
+    if isinstance(value, Estimate):
+        return ["Estimate", float(value), value.ci]
+    if has(type(value)):
+        return [type(value).__name__, *(pack(getattr(value, f.name)) for f in fields(type(value)))]
+    if isinstance(value, tuple | list):
+        return [type(value).__name__, *map(pack, value)]
+    return {key: pack(item) for key, item in value.items()} if isinstance(value, dict) else value
+
+
+def unpack(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: unpack(item) for key, item in data.items()}
+    if not isinstance(data, list):
+        return data
+    kind, *items = data
+    if kind == "Estimate":
+        return Estimate(*items)
+    items = list(map(unpack, items))
+    return items if kind == "list" else tuple(items) if kind == "tuple" else _RECORDS[kind](*items)

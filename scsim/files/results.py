@@ -1,14 +1,23 @@
-"""Results written as JSON, CSV or a workbook."""
+"""Results written as JSON, CSV or a workbook, and events streamed to CSV or JSON Lines."""
 
+import csv
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from operator import attrgetter
 from typing import Any
 
-from scsim.files.disk import FilePath, check_output, write_text
+from attrs import fields
+
+from scsim.files.disk import FilePath, check_output, replacing, write_text
 from scsim.files.documents import json_text
-from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
+from scsim.files.sheets.writing import WRITTEN_SUFFIXES, as_text_cell, write_tables
 from scsim.model import Result
+from scsim.model.events import Event, Listener
 from scsim.model.findings import Finding
 
 RESULT_SUFFIXES = (".json", *WRITTEN_SUFFIXES)
+LOG_SUFFIXES = (".csv", ".jsonl", ".ndjson")
 
 
 def save_result(result: Finding, path: FilePath) -> None:
@@ -39,3 +48,19 @@ def save_result(result: Finding, path: FilePath) -> None:
             streams.setdefault(demand["stage"], []).append(demand)
         rows = [row | demand for row in stages for demand in streams.get(row["stage"], [{}])]
         write_tables(path, {"stages": rows})
+
+
+@contextmanager
+def event_log(path: FilePath) -> Iterator[Listener]:
+    path = check_output(path, LOG_SUFFIXES)
+    keys = [field.name for field in fields(Event)]
+    values = attrgetter(*keys)
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        if path.suffix.lower() == ".csv":
+            writer = csv.writer(file)
+            writer.writerow(keys)
+            yield lambda event: writer.writerow(map(as_text_cell, values(event)))
+        else:
+            yield lambda event: file.write(
+                json.dumps(dict(zip(keys, values(event), strict=True))) + "\n"
+            )

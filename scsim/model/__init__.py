@@ -1,11 +1,11 @@
 """The object model: frozen values that describe a supply chain and its performance."""
 
+from scsim.model.coercion import fit_time
 from scsim.model.data_checks import DataCheck
 from scsim.model.demand import DemandStream, OrderHistory, RateProfile
 from scsim.model.elements import Arc, Disruption, Stage
 from scsim.model.estimate import Estimate
 from scsim.model.events import Event, EventKind
-from scsim.model.fitting import fit_time
 from scsim.model.laws import Constant, Discrete, Law
 from scsim.model.network import DerivedDemand, Network
 from scsim.model.results import DelayDistribution, DemandResult, Result, StageResult

@@ -1,4 +1,4 @@
-"""Numbers, laws and scipy.stats distributions, taken as a time or as a size."""
+"""Numbers, moments, laws and scipy.stats distributions, taken as a time or as a size."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from scsim.errors import InputError
 from scsim.model import checks
 from scsim.model.laws import Constant, Discrete, Law, SizeLaw
 from scsim.model.scipy_laws import from_scipy, is_scipy
-from scsim.model.time_laws import ContinuousLaw
+from scsim.model.time_laws import ContinuousLaw, Gamma, Lognormal
 
 
 def _as_law(value: Any, name: str) -> Law:
@@ -39,3 +39,16 @@ def as_size(value: Any, name: str) -> SizeLaw:
     if isinstance(law, Discrete) and not all(map(float.is_integer, law.values)):
         checks.each(checks.count)(law.values, f"the values of {name}")
     return law
+
+
+def fit_time(mean: float, sd: float = 0) -> Law:
+    """A time with this mean and deviation: constant, gamma, or lognormal if `sd > mean`.
+
+    A gamma density that wide is unbounded, and no sequential process could follow it.
+    """
+    mean, sd = checks.non_negative(mean, "the mean time"), checks.non_negative(sd, "its deviation")
+    if sd <= 1e-7 * mean:
+        return Constant(mean)
+    if mean == 0:
+        raise InputError(f"a time with a mean of 0 cannot have a deviation of {sd:g}")
+    return Gamma(mean, (mean / sd) ** 2) if sd <= mean else Lognormal(mean, sd)

@@ -39,7 +39,7 @@ class Estimate(float):
         return float(self) + (self.ci or 0)
 
     def times(self, factor: float) -> "Estimate":
-        """The estimate of so many times the value."""
+        """The estimate of the value times a factor."""
         return Estimate(self * factor, self.ci and factor and self.ci * abs(factor))
 
     def __repr__(self) -> str:

@@ -15,12 +15,12 @@ from scsim.model.elements import Arc, Stage
 
 MAX_STAGES = 200_000
 MAX_ARCS = 1_000_000
-MAX_STREAMS_TIMES_STAGES = 50_000_000  # in one part
+MAX_STREAMS_TIMES_STAGES = 50_000_000  # in one subnetwork
 MAX_UNITS_PER_ORDER = 1e12
 SHARES_WITHIN = 0.011  # of adding up to one, so that three times 33% will do
 
 
-class Part(NamedTuple):
+class Subnetwork(NamedTuple):
     """Stages that arcs join, whatever their direction, with those arcs and their streams."""
 
     stages: list[int]  # suppliers before their customers
@@ -40,7 +40,7 @@ class Graph:
         streams: Per stage, its outside streams.
         stream_stage: Per stream, its stage.
         order: The stages, suppliers before their customers.
-        parts: The connected parts, in the order of their first stages.
+        subnetworks: The subnetworks, in the order of their first stages.
     """
 
     def __init__(
@@ -67,24 +67,28 @@ class Graph:
         self.share = [1.0] * len(arcs)
         self._share_out(arcs)
         self.order = self._sort()
-        self.parts = self._parts()
-        self._place = [0] * len(stages)  # within its part
-        for part in self.parts:
-            for place, k in enumerate(part.stages):
+        self.subnetworks = self._subnetworks()
+        self._place = [0] * len(stages)  # within its subnetwork
+        for subnetwork in self.subnetworks:
+            for place, k in enumerate(subnetwork.stages):
                 self._place[k] = place
         sizes = np.array([max(demand.order_size.mean, 1) for demand in demands])
         # Stages without arcs are most of a large portfolio, and are summed all at once.
-        self._joined = [part for part in self.parts if part.arcs]
+        self._joined = [subnetwork for subnetwork in self.subnetworks if subnetwork.arcs]
         self._lone_streams = np.flatnonzero(
             [not (self.inbound[k] or self.outbound[k]) for k in self.stream_stage]
         )
         if (huge := self._lone_streams[sizes[self._lone_streams] > MAX_UNITS_PER_ORDER]).size:
             self._refuse_a_huge_order(self.stream_stage[huge[0]])
-        self._usages = [self._part_usage(part, self.quantity, sizes) for part in self._joined]
+        self._usages = [
+            self._usage_within(subnetwork, self.quantity, sizes) for subnetwork in self._joined
+        ]
         self._mean_usages = self._usages
         if any(self.sources):
             means = np.multiply(self.quantity, self.share).tolist()
-            self._mean_usages = [self._part_usage(part, means, sizes) for part in self._joined]
+            self._mean_usages = [
+                self._usage_within(subnetwork, means, sizes) for subnetwork in self._joined
+            ]
 
     def find(self, name: str, asker: object = None) -> int:
         if name not in self.index:
@@ -129,41 +133,43 @@ class Graph:
             cycle = " -> ".join(names if len(names) < 12 else [*names[:8], "...", *names[-2:]])
             raise InputError(f"the arcs form a cycle, {cycle}; remove one of them") from None
 
-    def _parts(self) -> list[Part]:
-        part_of, parts = [-1] * len(self.names), list[Part]()
+    def _subnetworks(self) -> list[Subnetwork]:
+        number_of, subnetworks = [-1] * len(self.names), list[Subnetwork]()
         for first in range(len(self.names)):
-            if part_of[first] < 0:
-                part_of[first], pending = len(parts), [first]
+            if number_of[first] < 0:
+                number_of[first], pending = len(subnetworks), [first]
                 while pending:
                     k = pending.pop()
                     has_arcs = self.inbound[k] or self.outbound[k]
                     for other in self.suppliers(k) + self.customers(k) if has_arcs else ():
-                        if part_of[other] < 0:
-                            part_of[other] = len(parts)
+                        if number_of[other] < 0:
+                            number_of[other] = len(subnetworks)
                             pending.append(other)
-                parts.append(Part([], [], []))
+                subnetworks.append(Subnetwork([], [], []))
         for k in self.order:
-            parts[part_of[k]].stages.append(k)
+            subnetworks[number_of[k]].stages.append(k)
         for arc, k in enumerate(self.customer):
-            parts[part_of[k]].arcs.append(arc)
+            subnetworks[number_of[k]].arcs.append(arc)
         for stream, k in enumerate(self.stream_stage):
-            parts[part_of[k]].streams.append(stream)
-        return parts
+            subnetworks[number_of[k]].streams.append(stream)
+        return subnetworks
 
-    def _part_usage(self, part: Part, quantity: Sequence[float], sizes: Floats) -> Floats:
-        """[stage, stream], both in the part's own order."""
-        shape, place = (len(part.stages), len(part.streams)), self._place
+    def _usage_within(
+        self, subnetwork: Subnetwork, quantity: Sequence[float], sizes: Floats
+    ) -> Floats:
+        """[stage, stream], both in the subnetwork's own order."""
+        shape, place = (len(subnetwork.stages), len(subnetwork.streams)), self._place
         _check_size("stages times demand streams", shape[0] * shape[1], MAX_STREAMS_TIMES_STAGES)
         usage = np.zeros(shape)
-        for column, stream in enumerate(part.streams):
+        for column, stream in enumerate(subnetwork.streams):
             usage[place[self.stream_stage[stream]], column] = 1
         with np.errstate(over="ignore"):
-            for k in reversed(part.stages):
+            for k in reversed(subnetwork.stages):
                 for arc in self.outbound[k]:
                     usage[place[k]] += quantity[arc] * usage[place[self.customer[arc]]]
-            too_many = usage * sizes[part.streams] > MAX_UNITS_PER_ORDER
+            too_many = usage * sizes[subnetwork.streams] > MAX_UNITS_PER_ORDER
         if too_many.any():
-            self._refuse_a_huge_order(part.stages[np.flatnonzero(too_many.any(axis=1))[-1]])
+            self._refuse_a_huge_order(subnetwork.stages[np.flatnonzero(too_many.any(axis=1))[-1]])
         return usage
 
     def _refuse_a_huge_order(self, stage: int) -> None:
@@ -176,14 +182,15 @@ class Graph:
     def usage(self) -> Ints:
         """[stream, stage]: the units that the stage is asked for per unit of the stream.
 
-        It is for methods that work on one part at a time; `summed` suits a network of any size.
+        It is for methods that work on one subnetwork at a time; `summed` suits a network of any
+        size.
         """
         shape = len(self.stream_stage), len(self.names)
         _check_size("stages times demand streams", shape[0] * shape[1], MAX_STREAMS_TIMES_STAGES)
         usage = np.zeros(shape, dtype=np.int64)
         usage[range(shape[0]), self.stream_stage] = 1
-        for part, block in zip(self._joined, self._usages, strict=True):
-            usage[np.ix_(part.streams, part.stages)] = block.T
+        for subnetwork, block in zip(self._joined, self._usages, strict=True):
+            usage[np.ix_(subnetwork.streams, subnetwork.stages)] = block.T
         return usage
 
     def summed(self, values: ArrayLike, power: int = 1) -> Floats:
@@ -193,9 +200,11 @@ class Graph:
         """
         values, total = np.asarray(values, dtype=float), np.zeros(len(self.names))
         np.add.at(total, np.take(self.stream_stage, self._lone_streams), values[self._lone_streams])
-        for part, most, mean in zip(self._joined, self._usages, self._mean_usages, strict=True):
+        for subnetwork, most, mean in zip(
+            self._joined, self._usages, self._mean_usages, strict=True
+        ):
             weights = mean * most ** (power - 1) if power else most > 0
-            total[part.stages] = weights @ values[part.streams]
+            total[subnetwork.stages] = weights @ values[subnetwork.streams]
         return total
 
     def longest_path(self, stage_length: Floats, arc_length: Floats) -> Floats:
@@ -207,7 +216,7 @@ class Graph:
         return total
 
     @cached_property
-    def echelon(self) -> list[int]:
+    def depth(self) -> list[int]:
         """Per stage, the number of arcs on the longest way down from a stage with no supplier."""
         depth = self.longest_path(np.zeros(len(self.names)), np.ones(len(self.supplier)))
         return [int(value) for value in depth]
@@ -219,8 +228,10 @@ class Graph:
         for k in self.order:
             for i in self.suppliers(k):
                 if shared := reach[k] & reach[i]:
-                    part = next(part for part in self.parts if k in part.stages)
-                    fork = part.stages[shared.bit_length() - 1]
+                    subnetwork = next(
+                        subnetwork for subnetwork in self.subnetworks if k in subnetwork.stages
+                    )
+                    fork = subnetwork.stages[shared.bit_length() - 1]
                     return self.names[fork], self.names[k]
                 reach[k] |= reach[i]
             reach[k] |= 1 << self._place[k]
@@ -258,9 +269,9 @@ class Graph:
         """An arc that closes a loop when directions are ignored, if there is one."""
         from scipy.cluster.hierarchy import DisjointSet
 
-        parts = DisjointSet(range(len(self.names)))
+        subnetworks = DisjointSet(range(len(self.names)))
         ends = zip(self.supplier, self.customer, strict=True)
-        return next((a for a, (i, k) in enumerate(ends) if not parts.merge(i, k)), None)
+        return next((a for a, (i, k) in enumerate(ends) if not subnetworks.merge(i, k)), None)
 
 
 def check_limits(stages: int, arcs: int, streams: int) -> None:

@@ -18,7 +18,7 @@ from scsim.model.checks import MAX_NUMBER, by, clean, each_up_to, non_negative, 
 
 # Printed probabilities are rounded: three thirds typed as 0.333 still pass.
 PROBABILITY_SLACK = 1.001e-3
-FEW_VALUES = 16  # among so few, comparing with each is several times as fast as a search
+FEW_VALUES = 16  # up to which comparing with each is several times as fast as a search
 
 
 def block_sizes() -> Iterator[int]:

@@ -98,25 +98,32 @@ class Network:
         return Graph(self.stages, self.arcs, self.demands)
 
     @property
-    def parts(self) -> "tuple[Network, ...]":
-        """Each connected part that has demand, as a network of its own."""
-        if len(self.graph.parts) == 1:
+    def subnetworks(self) -> "tuple[Network, ...]":
+        """Each group of stages that arcs join and that has demand, as a network of its own."""
+        if len(self.graph.subnetworks) == 1:
             return (self,)
         return tuple(
             evolve(
                 self,
-                stages=[self.stages[k] for k in sorted(part.stages)],
-                arcs=[self.arcs[a] for a in part.arcs],
-                demands=[self.demands[j] for j in part.streams],
+                stages=[self.stages[k] for k in sorted(subnetwork.stages)],
+                arcs=[self.arcs[a] for a in subnetwork.arcs],
+                demands=[self.demands[j] for j in subnetwork.streams],
             )
-            for part in self.graph.parts
-            if part.streams
+            for subnetwork in self.graph.subnetworks
+            if subnetwork.streams
         )
+
+    parts = subnetworks  # its released name
 
     @property
     def idle_stages(self) -> tuple[Stage, ...]:
-        """Those of the parts that have no demand."""
-        idle = (k for part in self.graph.parts if not part.streams for k in part.stages)
+        """Those of the subnetworks that have no demand."""
+        idle = (
+            k
+            for subnetwork in self.graph.subnetworks
+            if not subnetwork.streams
+            for k in subnetwork.stages
+        )
         return tuple(self.stages[k] for k in sorted(idle))
 
     def stage(self, name: str) -> Stage:
@@ -136,7 +143,7 @@ class Network:
         """Every class that the network belongs to, narrowest first.
 
         From "serial", "assembly", "distribution", "tree", "two-level", "single-path" and
-        "general acyclic". Unconnected parts are each held to the definition.
+        "general acyclic". Unsubnetworks are each held to the definition.
         """
         graph = self.graph
         one_customer = all(len(arcs) <= 1 for arcs in graph.outbound)
@@ -146,7 +153,7 @@ class Network:
             "assembly": one_customer,
             "distribution": one_supplier,
             "tree": one_customer or one_supplier or graph.loop_arc is None,
-            "two-level": max(graph.echelon) <= 1,
+            "two-level": max(graph.depth) <= 1,
             "single-path": graph.double_path is None,
             "general acyclic": True,
         }

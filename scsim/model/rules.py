@@ -5,11 +5,15 @@ Each stage gets its own copy of a rule in each replication, so a rule may keep s
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 from numpy.random import Generator
 
 from scsim.model.laws import Law
+
+if TYPE_CHECKING:  # both hold rules
+    from scsim.model.elements import Stage
+    from scsim.model.network import Network
 
 # A number of units; or, at a stage with several sources, the units by the name of each source.
 Order = int | Mapping[str, int]
@@ -37,13 +41,12 @@ class StageView(Protocol):
     def time(self) -> float:
         """The time since the simulation started, warm-up included."""
 
-    # A stage and a network hold rules, so their classes cannot be named here.
     @property
-    def stage(self) -> Any:
+    def stage(self) -> "Stage":
         """The `Stage` as it was defined."""
 
     @property
-    def network(self) -> Any:
+    def network(self) -> "Network":
         """The `Network` as it was defined."""
 
     @property

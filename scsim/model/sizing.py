@@ -1,23 +1,33 @@
 """The textbook rule: each stage sized alone, as if its suppliers never ran out."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 from attrs import evolve
 from scipy import special
 
 from scsim.model.arrays import Floats
+from scsim.model.elements import Arc, Stage
+from scsim.model.laws import Law
 from scsim.model.lots import at_level
 from scsim.model.network import Network
 
 DEFAULT_SERVICE = 0.95
 
 
+def own_times(stages: Sequence[Stage], arcs: Iterable[Arc]) -> list[list[Law]]:
+    """Per stage, its processing time, and its slowest inbound transit time if it has any."""
+    by_speed = sorted(arcs, key=lambda arc: arc.transit_time.mean)
+    slowest = {arc.customer: [arc.transit_time] for arc in by_speed}
+    return [[stage.processing_time, *slowest.get(stage.name, ())] for stage in stages]
+
+
 def own_lead_time(network: Network) -> tuple[Floats, Floats]:
     """Per stage, the mean and variance of its processing plus its slowest inbound transit."""
-    moments = []
-    for stage, arcs in zip(network.stages, network.graph.inbound, strict=True):
-        inbound = [network.arcs[a].transit_time for a in arcs]
-        laws = [stage.processing_time, *sorted(inbound, key=lambda law: law.mean)[-1:]]
-        moments.append((sum(law.mean for law in laws), sum(law.variance for law in laws)))
+    moments = [
+        (sum(law.mean for law in laws), sum(law.variance for law in laws))
+        for laws in own_times(network.stages, network.arcs)
+    ]
     mean, variance = np.array(moments).T
     return mean, variance
 

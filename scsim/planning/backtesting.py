@@ -10,8 +10,8 @@ from scipy import interpolate, special
 
 from scsim.compute.cluster import Failure, run_locally
 from scsim.compute.parallel import worker_count
-from scsim.compute.parts import MANY_PARTS
 from scsim.compute.progress import Progress
+from scsim.compute.subnetworks import MANY_SUBNETWORKS
 from scsim.demand.history import History
 from scsim.demand.predictive import FEWEST_SALES
 from scsim.errors import InputError, UnsupportedError, listing
@@ -31,7 +31,7 @@ from scsim_analytic.optimization.plan import Plan
 
 # The formula is also tried at these safety factors.
 FACTORS = (0, 0.8, 2.5, 3.6, 5.2, 8, 13, 22)
-# With few parts, intervals come from up to so many stretches of time instead.
+# With few subnetworks, intervals come from up to STRETCHES pieces of time instead.
 STRETCHES = 8
 PLAN, CURRENT, FORMULA = range(3)  # the first sets of levels; those of FACTORS follow
 
@@ -70,30 +70,34 @@ def backtest(
     if reason := next(needs_simpy(network), None):
         raise UnsupportedError(f"{reason}, which a backtest cannot replay")
     plan = optimize(network, effort=effort, seed=seed, workers=workers, progress=progress)
-    trial = _Trial(network, plan, history, start, seed)
-    parts = [part for part in plan.network.parts if trial.can_judge(part)]
-    stretches = 1 if len(parts) > MANY_PARTS else min(STRETCHES, replayed)
+    test = _Holdout(network, plan, history, start, seed)
+    subnetworks = [
+        subnetwork for subnetwork in plan.network.subnetworks if test.can_judge(subnetwork)
+    ]
+    stretches = 1 if len(subnetworks) > MANY_SUBNETWORKS else min(STRETCHES, replayed)
     edges = start + history.step * np.linspace(0, replayed, stretches + 1).round()
-    jobs, sums = enumerate(trial.job(part, edges) for part in parts), {}
+    jobs, sums = enumerate(test.job(subnetwork, edges) for subnetwork in subnetworks), {}
     with Progress("Replaying", progress) as bar:
-        cores = worker_count(workers) if len(parts) > MANY_PARTS else 1
+        cores = worker_count(workers) if len(subnetworks) > MANY_SUBNETWORKS else 1
         for number, outcome in run_locally(replay, jobs, cores):
             if isinstance(outcome, Failure):
                 raise outcome.error
-            sums[number] = trial.sums(parts[number], outcome)
-            bar.step(len(sums), len(parts))
-    by_part = np.array([sums[number] for number in range(len(parts))])
-    if stretches == 1:  # each part is a batch, and stands for an equal share of the whole
-        found = trial.outcome(by_part[:, 0], np.full(len(parts), np.ptp(edges) / len(parts)))
+            sums[number] = test.sums(subnetworks[number], outcome)
+            bar.step(len(sums), len(subnetworks))
+    by_subnetwork = np.array([sums[number] for number in range(len(subnetworks))])
+    if stretches == 1:  # each subnetwork is a batch, and stands for an equal share of the whole
+        found = test.outcome(
+            by_subnetwork[:, 0], np.full(len(subnetworks), np.ptp(edges) / len(subnetworks))
+        )
     else:
-        found = trial.outcome(by_part.sum(axis=0), np.diff(edges))
+        found = test.outcome(by_subnetwork.sum(axis=0), np.diff(edges))
     return evolve(found, data_checks=tables.data_checks)
 
 
 class Replay(NamedTuple):
     """What to replay. The time before the first edge only fills the pipelines."""
 
-    part: Network
+    subnetwork: Network
     levels: Floats  # [policy, stage]
     recorded: dict[int, tuple[Floats, Ints]]  # by stream: times and sizes
     prices: Floats  # per stage, of a unit in stock
@@ -110,18 +114,20 @@ class Replayed(NamedTuple):
 def replay(job: Replay) -> Replayed:
     from scsim.simulation.fast.engine import FastEngine  # numba is slow to load
 
-    part, stretches = job.part, len(job.edges) - 1
-    asked = np.zeros((stretches, len(part.demands)))
-    served = np.zeros((stretches, len(job.levels), len(part.demands)))
+    subnetwork, stretches = job.subnetwork, len(job.edges) - 1
+    asked = np.zeros((stretches, len(subnetwork.demands)))
+    served = np.zeros((stretches, len(job.levels), len(subnetwork.demands)))
     stock = np.zeros(served.shape[:2])
-    whole = length_for(part, "fast", warmup=0, horizon=job.edges[-1], replications=1, seed=job.seed)
+    whole = length_for(
+        subnetwork, "fast", warmup=0, horizon=job.edges[-1], replications=1, seed=job.seed
+    )
     for policy, levels in enumerate(job.levels):
-        network = part.with_level_array(levels)
+        network = subnetwork.with_level_array(levels)
         for stretch, (start, end) in enumerate(pairwise(job.edges)):
             length = evolve(whole, warmup=start, horizon=end - start)
             totals = FastEngine(network, length, job.recorded).replicate(0)
             asked[stretch], served[stretch, policy] = totals.asked, totals.on_time
-            waiting = totals.waiting @ job.prices[part.graph.supplier]
+            waiting = totals.waiting @ job.prices[subnetwork.graph.supplier]
             stock[stretch, policy] = totals.on_hand @ job.prices + waiting
     return Replayed(asked, served, stock)
 
@@ -135,7 +141,7 @@ class _Item(NamedTuple):
     by_units: float
 
 
-class _Trial:
+class _Holdout:
     """Sums are [batch, figure, policy]. The figures: asked and served, twice over; and stock."""
 
     def __init__(
@@ -161,13 +167,15 @@ class _Trial:
         self._factors = np.array([special.ndtri(min(self._target, 0.9999)), *FACTORS])
         self._valued = any(stage.unit_cost for stage in network.stages)
 
-    def can_judge(self, part: Network) -> bool:
-        known = (self._items[d.stage] for d in part.demands if d.stage in self._items)
-        return part.stages[0].name in self._plan.stages and any(item.equally for item in known)
+    def can_judge(self, subnetwork: Network) -> bool:
+        known = (self._items[d.stage] for d in subnetwork.demands if d.stage in self._items)
+        return subnetwork.stages[0].name in self._plan.stages and any(
+            item.equally for item in known
+        )
 
-    def job(self, part: Network, edges: Floats) -> Replay:
+    def job(self, subnetwork: Network, edges: Floats) -> Replay:
         recorded, moments = {}, []
-        for j, demand in enumerate(part.demands):
+        for j, demand in enumerate(subnetwork.demands):
             moments.append(self._items.get(demand.stage, (demand.mean, demand.variance))[:2])
             if demand.stage in self._items:
                 times, sizes = self._history.orders(
@@ -175,18 +183,20 @@ class _Trial:
                 )
                 recorded[j] = times, sizes.astype(np.int64)
         means, variances = np.transpose(moments)
-        current = [self._plan.current.stages[stage.name].level for stage in part.stages]
+        current = [self._plan.current.stages[stage.name].level for stage in subnetwork.stages]
         levels = [
-            part.level_array,
+            subnetwork.level_array,
             current,
-            *formula_levels(part, means, variances, self._factors),
+            *formula_levels(subnetwork, means, variances, self._factors),
         ]
-        prices = [(s.unit_cost or 0) if self._valued else s.holding_cost for s in part.stages]
-        return Replay(part, np.array(levels), recorded, np.array(prices), edges, self._seed)
+        prices = [(s.unit_cost or 0) if self._valued else s.holding_cost for s in subnetwork.stages]
+        return Replay(subnetwork, np.array(levels), recorded, np.array(prices), edges, self._seed)
 
-    def sums(self, part: Network, replayed: Replayed) -> Floats:
+    def sums(self, subnetwork: Network, replayed: Replayed) -> Floats:
         unknown, figures = _Item(0, 0, 0, 0), []
-        for weights in np.transpose([self._items.get(d.stage, unknown)[2:] for d in part.demands]):
+        for weights in np.transpose(
+            [self._items.get(d.stage, unknown)[2:] for d in subnetwork.demands]
+        ):
             served = replayed.served @ weights
             figures += [np.broadcast_to((replayed.asked @ weights)[:, None], served.shape), served]
         return np.stack([*figures, replayed.stock], axis=1)

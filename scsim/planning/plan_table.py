@@ -16,7 +16,8 @@ from scsim.files.exports.items import Items
 from scsim.files.exports.records import Records
 from scsim.files.exports.tables import Tables
 from scsim.files.exports.titles import ADDED, NUMBERS, PLANNED, letters
-from scsim.files.scenario import SAVED_SUFFIXES, save
+from scsim.files.journal import Journal
+from scsim.files.scenario import SAVED_SUFFIXES, save, saved_form
 from scsim.files.sheets.cells import Padded, Percent, Sheet, cell_name
 from scsim.files.sheets.numerals import is_percentage
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, Numeral, grid, write_sheets
@@ -250,3 +251,18 @@ def _named(sheets: Sequence[Sheet]) -> list[Sheet]:
         name = f"{name} {len(named) + 1}" if name.casefold() in named else name
         named[name.casefold()] = evolve(sheet, name=name)
     return list(named.values())
+
+
+def resume_folder(tables: Tables, output: Path) -> Path:
+    """Where to keep the work for a plan file. One that cannot hold the network is refused now."""
+    if tables.items is None:
+        saved_form(tables.network, output)
+    return output.with_name(f"{output.name}.parts")
+
+
+def save_and_forget(plan: Plan, tables: Tables, output: Path) -> None:
+    """Save the plan, and only then remove the work that it could have been resumed from."""
+    save_plan(plan, tables, output)
+    if not plan.failures:
+        journal = Journal(resume_folder(tables, output))
+        journal.discard(journal.keys())

@@ -1,4 +1,4 @@
-"""A network of many parts: each is planned as if it were alone, and the plans are joined."""
+"""`optimize`: each subnetwork is planned as if it were alone, and the plans are joined."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,15 +12,14 @@ from attrs import evolve
 
 from scsim.compute.cluster import Failure
 from scsim.compute.parallel import worker_count
-from scsim.compute.parts import MANY_PARTS, Task, solve_parts
 from scsim.compute.progress import Progress, announce_duration, in_words
-from scsim.errors import InputError, ScsimError, TimeLimitError, UnsupportedError, require_choice
+from scsim.compute.subnetworks import MANY_SUBNETWORKS, solve_each
+from scsim.errors import InputError, ScsimError, UnsupportedError
 from scsim.estimates.joining import joined
 from scsim.experiments.identity import fingerprint
 from scsim.files import Tables
 from scsim.files.disk import FilePath
-from scsim.files.journal import Journal
-from scsim.files.packed import pack, unpack
+from scsim.files.journal import Journal, pack, unpack
 from scsim.files.schema import dump, read_value
 from scsim.model import DataCheck, Network, checks
 from scsim.model.data_checks import worst_first
@@ -28,21 +27,15 @@ from scsim.model.lots import at_level, lot_rule
 from scsim.model.scope import extensions, has_fixed_orders, has_users_rules, require_fixed_orders
 from scsim.model.time_units import DAYS
 from scsim_analytic.dp.adjusting import check_tree
-from scsim_analytic.optimization.optimizer import (
-    Request,
-    plan_part,
-    prices_shortage,
-    seconds_to_simulate,
-)
+from scsim_analytic.optimization.optimizer import plan_network, prices_shortage, seconds_to_simulate
 from scsim_analytic.optimization.plan import BASELINES, Plan
+from scsim_analytic.optimization.settings import Settings, TimeBudget
 
-METHODS = ("auto", "dp", "guaranteed-service")
-PARTS_TIMED = 8  # to tell how long a search by simulation of many parts will take
-# Stock for over a year is a doubt if it is also more than a few orders of the usual size.
+SUBNETWORKS_TIMED = 8  # to tell how long a search by simulation of many subnetworks will take
+# Stock for over a year is a doubt if it is also more than FEW_ORDERS of the usual size.
 LONG_COVER_DAYS, FEW_ORDERS = 365, 5
 Bound = int | tuple[int | None, int | None]
-# No part of several stages is searched and checked in less than so many seconds.
-LEAST_SECONDS = 0.05
+LEAST_SECONDS = 0.05  # to search and check a subnetwork of several stages
 _RULES = ("policy", "allocation")  # of a stage, whose parameters a search may choose
 
 
@@ -61,7 +54,7 @@ def optimize(
     progress: bool = False,
     scheduler: str | None = None,
     resume: FilePath | None = None,
-    keep_parts: bool = False,
+    keep_resume: bool = False,
 ) -> Plan:
     """The whole levels of least total cost that meet every fill-rate target.
 
@@ -69,8 +62,8 @@ def optimize(
     cost is that of holding, backorders and ordering. The plan is verified on fresh random numbers,
     and repaired where it falls short. It is never dearer than current levels that meet the targets.
 
-    Parts that no arc joins are planned apart, each as if it were alone. One that cannot be planned
-    is listed in `Plan.failures`, and the others go on.
+    Subnetworks that no arc joins are planned apart, each as if it were alone. One that cannot be
+    planned is listed in `Plan.failures`, and the others go on.
 
     Args:
         network: Any network, with a `fill_rate` on its streams, a `backorder_cost` or
@@ -94,35 +87,40 @@ def optimize(
             does. By default they move as in `simulate`.
         workers: How many cores to use; all by default. The plan does not depend on it.
         progress: Show progress on standard error.
-        scheduler: The address of a Dask scheduler, to plan the parts there.
-        resume: A folder in which each part's plan is saved as soon as it is found. After an
+        scheduler: The address of a Dask scheduler, to plan the subnetworks there.
+        resume: A folder in which each subnetwork's plan is saved as soon as it is found. After an
             interruption or a failure, the same call goes on from there. It is removed at the end.
-        keep_parts: Leave that folder, for a caller who has yet to save the plan.
+        keep_resume: Leave that folder, for a caller who has yet to save the plan.
     """
     tables, network = (network, network.network) if isinstance(network, Tables) else (None, network)
-    require_choice("method", method, METHODS)
+    settings = Settings(
+        method=method,
+        choose_batches=choose_batches,
+        effort=effort,
+        adjust=adjust,
+        seed=seed,
+        frozen_times=frozen_times,
+        time_limit=time_limit,
+        workers=worker_count(workers),
+    )
     bounded = _bounded(checks.instance(Network)(network, "network"), bounds or {})
-    if choose_batches and method != "auto":
-        raise UnsupportedError(f"method {method!r} does not choose batches; use method 'auto'")
     if method != "auto":
         require_fixed_orders(bounded, f"method {method!r}")
-    if method == "dp" and len(bounded.graph.parts) == 1:
+    if method == "dp" and len(bounded.graph.subnetworks) == 1:
         check_tree(bounded)
     _check_aim(bounded)
-    time_limit = checks.optional(checks.positive)(time_limit, "time_limit")
-    effort, seed = checks.positive(effort, "effort"), checks.count(seed, "seed")
-    request = Request(method, choose_batches, effort, adjust, seed, frozen_times)
-    workers = worker_count(workers)
     journal = None if resume is None or has_users_rules(bounded) else Journal(Path(resume))
     with Progress("Optimizing", progress) as bar:
         # A user's rule may look at any stage, or ship to it.
-        whole = (len(bounded.graph.parts) == 1 and scheduler is None) or has_users_rules(bounded)
-        _announce(request, (bounded,) if whole else bounded.parts, workers, time_limit, bar)
+        whole = (len(bounded.graph.subnetworks) == 1 and scheduler is None) or has_users_rules(
+            bounded
+        )
+        _announce((bounded,) if whole else bounded.subnetworks, settings, bar)
         if whole:
-            plan = plan_whole(Task(bounded, workers, time_limit), request, bar, journal)
+            plan = _plan_whole(bounded, settings, bar, journal)
         else:
-            plan = plan_portfolio(bounded, request, workers, time_limit, bar, scheduler, journal)
-    if journal and not (plan.failures or keep_parts):
+            plan = _plan_apart(bounded, settings, bar, scheduler, journal)
+    if journal and not (plan.failures or keep_resume):
         journal.discard(journal.keys())
     if tables:
         plan = evolve(plan, data_checks=worst_first([*tables.data_checks, *_long_covers(plan)]))
@@ -166,16 +164,19 @@ def service_curve(
     }
 
 
-def _announce(
-    request: Request, parts: tuple[Network, ...], workers: int, limit: float | None, bar: Progress
-) -> None:
-    """Say how long the parts that must be searched by simulation will take."""
-    simulated, times = [part for part in parts if not has_fixed_orders(part)], []
-    for part in simulated[:: math.ceil(len(simulated) / PARTS_TIMED) or 1]:
-        with suppress(ScsimError):  # planning the part will tell of it
-            times.append(seconds_to_simulate(request, part))
+def _announce(subnetworks: tuple[Network, ...], settings: Settings, bar: Progress) -> None:
+    """Say how long the subnetworks that must be searched by simulation will take."""
+    simulated, times = (
+        [subnetwork for subnetwork in subnetworks if not has_fixed_orders(subnetwork)],
+        [],
+    )
+    for subnetwork in simulated[:: math.ceil(len(simulated) / SUBNETWORKS_TIMED) or 1]:
+        with suppress(ScsimError):  # planning the subnetwork will tell of it
+            times.append(seconds_to_simulate(subnetwork, settings))
     if times:
-        seconds = min(fmean(times) * len(simulated) / workers, limit or math.inf)
+        seconds = min(
+            fmean(times) * len(simulated) / settings.workers, settings.time_limit or math.inf
+        )
         feature = next(extensions(simulated[0], with_lots=False))
         bar.say(
             f"Since {feature}, the search is by simulation. It takes about {in_words(seconds)}."
@@ -212,14 +213,16 @@ def _check_aim(network: Network) -> None:
         )
 
 
-def plan_whole(task: Task, request: Request, bar: Progress, journal: Journal | None) -> Plan:
+def _plan_whole(
+    network: Network, settings: Settings, bar: Progress, journal: Journal | None
+) -> Plan:
     if not journal:
-        return plan_part(request, task, bar)
-    key = fingerprint(task.part, request._asdict() | {"time_limit": task.time_limit})
-    if plan := _read(journal, key, task.part):
+        return plan_network(network, settings, bar)
+    key = fingerprint(network, settings.bearing_on_the_plan())
+    if plan := _read(journal, key, network):
         return evolve(plan, notes=(f"It was already planned in {journal.folder}.", *plan.notes))
     try:
-        plan = plan_part(request, task, bar)
+        plan = plan_network(network, settings, bar)
     except BaseException:
         journal.discard(())
         raise
@@ -227,28 +230,41 @@ def plan_whole(task: Task, request: Request, bar: Progress, journal: Journal | N
     return plan
 
 
-def plan_portfolio(
+def _plan_apart(
     network: Network,
-    request: Request,
-    workers: int,
-    time_limit: float | None,
+    settings: Settings,
     bar: Progress,
     scheduler: str | None,
     journal: Journal | None,
 ) -> Plan:
-    parts = dict(enumerate(network.parts))
-    request = request._replace(many=len(parts) > MANY_PARTS)
-    options = request._asdict() | {"time_limit": time_limit}
-    keys = {n: fingerprint(part, options) for n, part in parts.items()} if journal else {}
+    subnetworks = dict(enumerate(network.subnetworks))
+    settings = evolve(settings, brief=len(subnetworks) > MANY_SUBNETWORKS)
+    options, workers = settings.bearing_on_the_plan(), settings.workers
+    keys = (
+        {n: fingerprint(subnetwork, options) for n, subnetwork in subnetworks.items()}
+        if journal
+        else {}
+    )
     plans = {
-        n: plan for n, key in keys.items() if journal and (plan := _read(journal, key, parts[n]))
+        n: plan
+        for n, key in keys.items()
+        if journal and (plan := _read(journal, key, subnetworks[n]))
     }
-    todo, reused = {n: part for n, part in parts.items() if n not in plans}, len(plans)
-    if time_limit and not scheduler:
-        _refuse_a_hopeless_limit(todo, workers, time_limit)
+    todo, reused = (
+        {n: subnetwork for n, subnetwork in subnetworks.items() if n not in plans},
+        len(plans),
+    )
+    if not scheduler:
+        least = (
+            LEAST_SECONDS
+            * sum(len(subnetwork.stages) > 1 for subnetwork in todo.values())
+            / workers
+        )
+        work = f"even the smallest check of {len(todo):,} subnetworks"
+        TimeBudget(settings.time_limit).require(least, work)
     failures: dict[int, Failure] = {}
-    work = partial(plan_part, request)
-    for number, outcome in solve_parts(work, todo, workers, bar, scheduler, time_limit):
+    plan_one = partial(_plan_subnetwork, settings)
+    for number, outcome in solve_each(plan_one, todo, workers, bar, scheduler, settings.time_limit):
         if isinstance(outcome, Failure):
             failures[number] = outcome
             continue
@@ -260,26 +276,23 @@ def plan_portfolio(
             journal.discard(journal.keys())
         raise failures[min(failures)].error
     plan = _joined(network, [plans[number] for number in sorted(plans)])
-    reasons = {parts[n].stages[0].name: str(failures[n].error) for n in sorted(failures)}
+    reasons = {subnetworks[n].stages[0].name: str(failures[n].error) for n in sorted(failures)}
     resumed = (
-        [f"{reused:,} parts were already planned in {journal.folder}."]
+        [f"{reused:,} subnetworks were already planned in {journal.folder}."]
         if journal and reused
         else []
     )
     return evolve(plan, failures=reasons, notes=(*resumed, *plan.notes))
 
 
-def _refuse_a_hopeless_limit(parts: Mapping[int, Network], workers: int, limit: float) -> None:
-    least = LEAST_SECONDS * sum(len(part.stages) > 1 for part in parts.values()) / workers
-    if least > limit:
-        raise TimeLimitError(
-            f"a time limit of {limit:g} s cannot be kept: even the smallest check of "
-            f"{len(parts):,} parts takes about {least:.0f} s; allow more time"
-        )
+def _plan_subnetwork(
+    settings: Settings, network: Network, workers: int, limit: float | None
+) -> Plan:
+    return plan_network(network, evolve(settings, workers=workers, time_limit=limit))
 
 
 def _joined(network: Network, plans: list[Plan]) -> Plan:
-    """A part that failed keeps its levels, and a stage that no demand reaches gets its least."""
+    """A subnetwork that failed keeps its levels. A stage without demand gets its least."""
     stages = {s.name: at_level(s, s.min_stock) for s in network.idle_stages if lot_rule(s)}
     stages |= {stage.name: stage for plan in plans for stage in plan.network.stages}
     planned = evolve(network, stages=[stages.get(stage.name, stage) for stage in network.stages])
@@ -313,7 +326,7 @@ def _saved(plan: Plan) -> dict[str, Any]:
     return {"result": pack(plan.as_result()), "beside": pack(beside), "rules": rules}
 
 
-def _read(journal: Journal, key: str, part: Network) -> Plan | None:
+def _read(journal: Journal, key: str, subnetwork: Network) -> Plan | None:
     if (saved := journal.read(key)) is None:
         return None
     stages = [
@@ -321,6 +334,8 @@ def _read(journal: Journal, key: str, part: Network) -> Plan | None:
             evolve(stage, **{key: read_value(key, rule[key]) for key in _RULES}, base_stock=0),
             rule["level"],
         )
-        for stage, rule in zip(part.stages, saved["rules"], strict=True)
+        for stage, rule in zip(subnetwork.stages, saved["rules"], strict=True)
     ]
-    return Plan.of(unpack(saved["result"]), evolve(part, stages=stages), **unpack(saved["beside"]))
+    return Plan.of(
+        unpack(saved["result"]), evolve(subnetwork, stages=stages), **unpack(saved["beside"])
+    )

@@ -26,11 +26,11 @@ def pictures_of(
     common: dict[str, Any],
     time_limit: float | None,
 ) -> list[Picture]:
-    """Of a portfolio, they show the part that costs most."""
+    """Of a portfolio, they show the subnetwork that costs most."""
     under = " under the plan" if isinstance(result, Plan) else ""
-    if len(network.graph.parts) > 1:
-        network = max(network.parts, key=lambda part: _cost(part, result))
-        under += ", in the part that costs most"
+    if len(network.graph.subnetworks) > 1:
+        network = max(network.subnetworks, key=lambda subnetwork: _cost(subnetwork, result))
+        under += ", in the subnetwork that costs most"
         sampled = partial(evaluate, method="sample") if has_fixed_orders(network) else simulate
         result = sampled(network, **common)
     # A stage that seldom gets an order makes a slow and empty picture.
@@ -79,7 +79,7 @@ def pictures_of(
     return pictures
 
 
-def _cost(part: Network, result: Result) -> float:
+def _cost(subnetwork: Network, result: Result) -> float:
     return sum(
-        result.stages[name].holding_cost for name in part.graph.names if name in result.stages
+        result.stages[name].holding_cost for name in subnetwork.graph.names if name in result.stages
     )

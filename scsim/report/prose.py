@@ -26,7 +26,7 @@ def _service_and_cost(network: Network, plan: Plan, figures: Figures) -> str:
     if doubtful:
         service = f"leaves {doubtful:,} of {targets:,} targets unconfirmed"
     if plan.failures:
-        service += f", but leaves out {len(plan.failures):,} parts that could not be planned"
+        service += f", but leaves out {len(plan.failures):,} subnetworks that could not be planned"
     if not figures.has_current:
         return f"The plan {service}. The input gives no current levels to compare it with."
     saving, now = plan.saving(plan.current), plan.current.cost
@@ -54,7 +54,7 @@ def _service_and_cost(network: Network, plan: Plan, figures: Figures) -> str:
 def exceptions(result: Result, data_checks: Sequence[DataCheck]) -> list[str]:
     if isinstance(result, Plan):
         lines = [
-            f"The part with {name} could not be planned: {why}."
+            f"The subnetwork with {name} could not be planned: {why}."
             for name, why in result.failures.items()
         ]
         short = [demand for demand in result.demands if not is_confirmed(demand)]

@@ -11,10 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scsim.errors import ScsimError
+from scsim.errors import ScsimError, printable
 
 if TYPE_CHECKING:
     from scsim.model.findings import Finding
+
+FILLER = "\u2800"  # a blank that rich does not drop from the end of a cell, as it does a space
 
 _told: set[str] = set()
 
@@ -55,8 +57,6 @@ def saving_first(output: Path | None, save: Callable[[Path], None]) -> Iterator[
 
 
 def tell(message: str) -> None:
-    from scsim.errors import printable
-
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
@@ -71,38 +71,43 @@ def print_json(data: Any) -> None:
 
 def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
     """Plain aligned text: nothing in a name is read as markup, and no figure is ever cut short."""
-    from rich.cells import cell_len
+    from rich.box import Box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
 
-    from scsim.errors import printable
     from scsim.model.findings import columns
+
+    ruled_head = Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
+    table, cells = Table(box=ruled_head, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)), []
+    for key in columns(rows):
+        values = [row.get(key) for row in rows]
+        numeric = any(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
+        table.add_column(Text(printable(key)), justify="right" if numeric else "left")
+        cells.append(map(Text, _aligned_texts(values)))
+    for row in zip(*cells, strict=True):
+        table.add_row(*row)
+    page = io.StringIO()
+    Console(file=page, width=sys.maxsize, color_system=None).print(table)
+    print(
+        "\n".join(line.rstrip() for line in page.getvalue().replace(FILLER, " ").splitlines()),
+        end="\n\n",
+    )
+
+
+def _aligned_texts(values: list[Any]) -> list[str]:
+    """The ± signs of a column line up, so that its figures do."""
     from scsim.report.frames import cell_text
 
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    plus_or_minus = " ± " if "±".encode(encoding, "ignore") else " +/- "
-    blocks = []
-    for key in columns(rows):
-        values = [row.get(key) for row in rows]
-        # The ± signs line up, so that the figures do.
-        parts = [
-            cell_text(value).partition(" ± ")
-            if isinstance(value, float)
-            else (cell_text(value), "", "")
-            for value in values
-        ]
-        parts = [(head, sign and plus_or_minus, width) for head, sign, width in parts]
-        tail = max(len(sign + width) for _, sign, width in parts)
-        cells = [
-            printable(key),
-            *(head + (sign + width).ljust(tail) for head, sign, width in parts),
-        ]
-        size = max(map(cell_len, cells))
-        numeric = any(
-            type(value) is not bool and isinstance(value, int | float) for value in values
-        )
-        padded = [(" " * (size - cell_len(cell)), cell) for cell in cells]
-        lines = [gap + cell if numeric else cell + gap for gap, cell in padded]
-        blocks.append([lines[0], "-" * size, *lines[1:]])
-    print("\n".join("  ".join(line).rstrip() for line in zip(*blocks, strict=True)), end="\n\n")
+    sign = " ± " if "±".encode(encoding, "ignore") else " +/- "
+    texts = [
+        cell_text(v).partition(" ± ") if isinstance(v, float) else (cell_text(v), "", "")
+        for v in values
+    ]
+    tails = [width and sign + width for _, _, width in texts]
+    longest = max(map(len, tails))
+    return [text[0] + tail.ljust(longest, FILLER) for text, tail in zip(texts, tails, strict=True)]
 
 
 def _print_tables(result: "Finding") -> None:
@@ -114,8 +119,6 @@ def _print_tables(result: "Finding") -> None:
 
 
 def show(result: "Finding", as_json: bool, tables: bool = True) -> None:
-    from scsim.errors import printable
-
     if as_json:
         print_json(result.to_dict())
     else:

@@ -60,7 +60,7 @@ def write_report(
         figures = Figures(network, plan.current, plan, tables)
         finding = finding_of(network, plan, figures)
         limit = time_limit and CURVE_SHARE * time_limit / len(CURVE_TARGETS)
-        for target in CURVE_TARGETS if len(network.graph.parts) == 1 else ():
+        for target in CURVE_TARGETS if len(network.graph.subnetworks) == 1 else ():
             with suppress(InfeasibleError, TimeLimitError):
                 curve |= service_curve(
                     shown, [target], effort=effort * CURVE_EFFORT, time_limit=limit, **common

@@ -12,10 +12,10 @@ from scsim.errors import InputError, listing
 from scsim.model import Network, Policy, Result, StageView, checks
 from scsim.model.rules import Order
 from scsim.policies import BaseStock
+from scsim.simulation.batches import pool
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.engine.stock_point import StockPoint
 from scsim.simulation.length import open_ended
-from scsim.simulation.pooling import pool
 
 
 class Decision(NamedTuple):

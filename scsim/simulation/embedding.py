@@ -5,9 +5,9 @@ import simpy
 from scsim.errors import InputError
 from scsim.model import Network, Result, StageView
 from scsim.model.events import Listener
+from scsim.simulation.batches import pool
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.length import open_ended
-from scsim.simulation.pooling import pool
 
 
 class Simulation:

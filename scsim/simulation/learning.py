@@ -26,7 +26,7 @@ def gym_environment(
         stages: Those that the agent orders for.
         period: The time between decisions.
         most: The largest order.
-        steps: An episode is cut off after so many.
+        steps: The length of an episode.
     """
     try:
         import gymnasium  # noqa: F401

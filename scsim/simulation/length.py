@@ -127,7 +127,7 @@ class RunLength:
 
 def rounding_slack(network: Network) -> float:
     """Times the clock, a bound on rounding errors: a delay equal to a service time is on time."""
-    return 4e-16 * (max(network.graph.echelon) + 8)
+    return 4e-16 * (max(network.graph.depth) + 8)
 
 
 def choose_length(

@@ -8,24 +8,23 @@ from typing import Any
 from attrs import evolve, frozen
 
 from scsim.compute.parallel import worker_count
-from scsim.compute.parts import Task, share_of_work, solve_all
 from scsim.compute.progress import Progress, announce_duration
+from scsim.compute.subnetworks import share_of_work, solve_all
 from scsim.errors import warn
 from scsim.estimates.joining import joined
 from scsim.estimates.measures import Measures
 from scsim.estimates.precision import doubt, keep, next_goal
 from scsim.estimates.totals import Totals
-from scsim.files.event_log import event_log as open_event_log
+from scsim.files.results import event_log as open_event_log
 from scsim.model import Network, Result, checks
 from scsim.model.events import Event, Listener
 from scsim.model.lots import lot_rule
 from scsim.model.scope import has_users_rules
-from scsim.simulation.batches import run_batches
+from scsim.simulation.batches import pool, run_batches
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.engines import choose_engine
 from scsim.simulation.length import RunLength, choose_length
 from scsim.simulation.notes import run_notes
-from scsim.simulation.pooling import pool
 from scsim.simulation.settling import settling_time
 from scsim.simulation.stability import overloads
 
@@ -48,8 +47,8 @@ def simulate(
 ) -> Result:
     """Simulate a network, and estimate its long-run performance with 95% intervals.
 
-    Parts that no arc joins are simulated apart, unless events are logged, a history is replayed
-    or a rule is your own.
+    Subnetworks that no arc joins are simulated apart, unless events are logged, a history is
+    replayed or a rule is your own.
 
     Args:
         network: What to simulate.
@@ -76,16 +75,16 @@ def simulate(
     if _splits(network) and not logged:
         for note in overloads(network):
             warn(note)
-        parts = network.parts
+        subnetworks = network.subnetworks
         work = partial(
-            _simulate_part,
+            _simulate_subnetwork,
             chosen if wanted else engine,
             given,
             precision,
-            share_of_work(len(parts)),
+            share_of_work(len(subnetworks)),
         )
         with Progress("Simulating", progress) as bar:
-            return joined(network, solve_all(work, parts, worker_count(workers), bar))
+            return joined(network, solve_all(work, subnetworks, worker_count(workers), bar))
     length = length_for(network, chosen, **given)
     with ExitStack() as stack:
         listeners = [] if on_event is None else [on_event]
@@ -99,19 +98,25 @@ def simulate(
 def _splits(network: Network) -> bool:
     """A user's rule may look at any stage, and a recorded history sets the clock for all."""
     return (
-        len(network.graph.parts) > 1
+        len(network.graph.subnetworks) > 1
         and not has_users_rules(network)
         and not any(demand.history for demand in network.demands)
         and all(lot_rule(s) and s.initial_stock is None for s in network.idle_stages)
     )
 
 
-def _simulate_part(
-    engine: str, given: dict[str, Any], precision: float | None, share: float, task: Task
+def _simulate_subnetwork(
+    engine: str,
+    given: dict[str, Any],
+    precision: float | None,
+    share: float,
+    network: Network,
+    workers: int,
+    _limit: float | None,
 ) -> Result:
-    engine = choose_engine([task.part], engine, given["frozen_times"])
-    length = length_for(task.part, engine, share_of_work=share, **given)
-    return replicate(task.part, engine, length, precision, task.workers).result
+    engine = choose_engine([network], engine, given["frozen_times"])
+    length = length_for(network, engine, share_of_work=share, **given)
+    return replicate(network, engine, length, precision, workers).result
 
 
 @frozen(eq=False)

@@ -130,7 +130,7 @@ class Approximation:
                 name
                 for k, name in enumerate(graph.names)
                 if len(graph.inbound[k]) > 1
-                and graph.echelon[k] > 1
+                and graph.depth[k] > 1
                 and any(uneven[i] for i in graph.suppliers(k))
             ],
         }

@@ -11,8 +11,8 @@ from scsim.model.sizing import own_lead_time
 def formula_levels(network: Network, means: Floats, variances: Floats, factors: Floats) -> Floats:
     """[safety factor, stage], from each stream's mean and variance in one time unit.
 
-    A reorder point or level is the mean demand in a lead time and a review period, and so many of
-    its deviations. Each stage is sized as if its suppliers never ran out.
+    A reorder point or level is the mean demand in a lead time and a review period, and the safety
+    factor times its deviation. Each stage is sized as if its suppliers never ran out.
     """
     rules, (lead_time, lead_variance) = network.fixed_rules, own_lead_time(network)
     exposure = lead_time + [rule.review_period or 0 for rule in rules]

@@ -19,7 +19,7 @@ from scsim.compute import deadlines
 from scsim.estimates.measures import Measures
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats
-from scsim.model.sizing import lot_allowance
+from scsim.model.sizing import lot_allowance, own_times
 from scsim_analytic.baselines.service_times import FORBIDDEN, NO_TIME, ServiceTimes
 from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds
 from scsim_analytic.integer_programs import milp
@@ -76,7 +76,7 @@ class Stocks:
 
 
 def solve(network: Network, seconds: float) -> Solution:
-    """The best promises that are found in about so many seconds."""
+    """The best promises that are found in about this time."""
     end, stocks = deadlines.now() + seconds, Stocks(network)
     slack = stocks.deviations.max(axis=1)
     times = ServiceTimes(network, stocks.own, slack)
@@ -181,9 +181,7 @@ def _deviations(network: Network) -> Floats:
     shares = (np.arange(QUANTILES) + 0.5) / QUANTILES
     unrelated = np.random.default_rng(0).permutation(shares)
     deviations = np.zeros((len(network.stages), QUANTILES))
-    for k, stage in enumerate(network.stages):
-        inbound = [network.arcs[arc].transit_time for arc in network.graph.inbound[k]]
-        laws = [stage.processing_time, *sorted(inbound, key=lambda law: law.mean)[-1:]]
+    for k, laws in enumerate(own_times(network.stages, network.arcs)):
         for law, at in zip(laws, (shares, unrelated), strict=False):
             if law.variance and (values := law.quantile(at)).std():
                 deviations[k] += (values - values.mean()) * law.sd / values.std()

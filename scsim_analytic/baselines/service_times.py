@@ -18,7 +18,7 @@ from scsim_analytic.bounds import Bounds
 LINEARISATIONS = 8
 # Net times below this share of the longest lead time are none, and walks start from this share.
 NO_TIME, SHORT_TIME = 1e-6, 0.02
-# A stage that may hold nothing is priced at so many times the dearest other.
+# A stage that may hold nothing is priced at FORBIDDEN times the dearest other.
 FORBIDDEN = 1e3
 
 

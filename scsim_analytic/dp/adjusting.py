@@ -15,10 +15,10 @@ from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.dp.polish import solve_tree
 from scsim_analytic.dp.tree_costs import TreeCosts
 
-# The loop ends after so many rounds, or goes on up to the most while no plan meets the targets.
+# The loop ends after ROUNDS, or goes on up to MOST_ROUNDS while no plan meets the targets.
 ROUNDS, MOST_ROUNDS = 14, 40
 HALVING_ROUNDS = 6  # after which a step is half of the error
-# If no plan has met the targets so many rounds before the end, the inputs only rise from then on.
+# If no plan has met the targets LAST_ROUNDS before the end, the inputs only rise from then on.
 LAST_ROUNDS = 2
 # A stream that falls short rises by this much more than its error, in normal quantiles, so that it
 # does not creep up to its target from below. The second figure is for the last rounds.

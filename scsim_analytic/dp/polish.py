@@ -9,10 +9,10 @@ from scsim_analytic.dp.program import TreeProgram
 from scsim_analytic.dp.tree_costs import TreeCosts
 
 PAIRED_STAGES = 8  # up to this many free stages, every pair of them is moved together
-# The work is bounded by so many stages times plans over all rounds, and by so many rounds.
+# The work is bounded in cases, which are stages times plans over all rounds, and in rounds.
 MOST_CASES, MOST_ROUNDS = 4e7, 12
 STEPS_PER_DEVIATION = 25  # of the demand in a lead time; the cost hardly tells finer steps apart
-# The steps by which a level is moved. From so many free stages on, only a few are affordable.
+# The steps by which a level is moved. With MANY_STAGES free, only FEW_SIZES are affordable.
 SIZES, FEW_SIZES, MANY_STAGES = (-8, -5, -3, -2, -1, 1, 2, 3, 5, 8), (-3, -1, 1, 3), 50
 PAIRED_SIZES = (-3, -2, -1, 1, 2, 3)
 MOST_JOINED = 256  # moves that gain, and are tried together

@@ -22,8 +22,8 @@ MEAN_CELLS, SD_CELLS, LEVELS = 28, 6, 40
 # The bounds on a delay's mean and deviation are approximate, so the grid reaches a little further.
 MEAN_REACH, SD_REACH = 1.02, 1.05
 CELLS_TO_A_ROW = 1000  # more than any grid has, so that each cell gets a number of its own
-# Levels are tried up to so many spreads above the mean demand in the lead time. From so many
-# spreads below it a stage holds next to nothing, so only one in so many levels lies there.
+# Levels are tried up to SPREADS_ABOVE the mean demand in the lead time. From SPREADS_BELOW
+# it a stage holds next to nothing, so only one level in SPARSENESS lies there.
 SPREADS_ABOVE, SPREADS_BELOW, SPARSENESS = 4, 2.5, 5
 ORDER_SHARE = 0.3  # of an order that a spread takes in, as even a short lead time may hold one
 

@@ -10,7 +10,7 @@ from scsim_analytic.approximate.moments import Moments
 from scsim_analytic.approximate.stages import least_level
 from scsim_analytic.bounds import Bounds
 
-# A missed target costs so many times the dearest pipeline. That is more than any plan within the
+# A missed target costs PENALTY times the dearest pipeline. That is more than any plan within the
 # bounds, and yet finite, for interpolation.
 PENALTY = 1e3
 

@@ -40,7 +40,7 @@ def check_exact(network: Network) -> None:
         )
     graph = network.graph
     for k, stage in enumerate(network.stages):
-        if len(graph.inbound[k]) > 1 and graph.echelon[k] > 1:
+        if len(graph.inbound[k]) > 1 and graph.depth[k] > 1:
             inner = next(i for i in graph.suppliers(k) if graph.inbound[i])
             raise UnsupportedError(
                 f"stage {stage.name!r} assembles {graph.names[inner]!r}, which has suppliers of "

@@ -1,25 +1,6 @@
 """The phases of an optimization, in their order, and what each may spend."""
 
-from typing import NamedTuple
-
-
-class Phase(NamedTuple):
-    """One step of an optimization.
-
-    Attributes:
-        label: What the progress bar shows. It also names the phase's random numbers.
-        work: The most that it may do, as a share of the work that `Effort` allows. Most phases
-            stop sooner, once more work would gain little.
-        begins, ends: Its stretch of the progress bar. Under a time limit it stops at `ends`.
-        steps: For a descent, its first and last step, as shares of each stage's spread.
-    """
-
-    label: str
-    work: float
-    begins: float
-    ends: float
-    steps: tuple[float, float] = (0, 0)
-
+from scsim_analytic.optimization.settings import Phase
 
 # fmt: off
 BOUNDS      = Phase("Checking the bounds",               0.05, 0.00, 0.04)
@@ -34,13 +15,16 @@ CALIBRATION = Phase("Setting the end stages",            0.40, 0.58, 0.70)
 POLISH      = Phase("Polishing whole levels",            0.20, 0.70, 0.73)
 CHECK       = Phase("Verifying on fresh random numbers", 0.45, 0.73, 0.86)
 MEASUREMENT = Phase("Measuring stock and cost",          0.08, 0.86, 0.94)
-GLANCE      = Phase("Evaluating the baselines",          0.02, 0.94, 1.00)
+COMPARISON  = Phase("Evaluating the baselines",          0.02, 0.94, 1.00)
 
 # These take the place of the phases before CHECK: for the other methods, and to choose lots.
 ADJUSTING   = Phase("Adjusting the targets",             0.15, 0.00, 0.60)
 PROMISES    = Phase("Solving for the promised delays",   0.00, 0.00, 0.60)
 LOTS        = Phase("Choosing batches",                  3.00, 0.00, 1.00, (0.10, 0.020))
-# fmt: on
 
-# Choosing lots comes before all else, and may take this share of a time limit.
-LOTS_SHARE_OF_LIMIT = 0.4
+# The search by simulation.
+ROUGH_ROUNDS         = Phase("Searching by simulation",           0.05, 0.10, 0.50)
+FINE_ROUNDS          = Phase("Settling on a larger sample",       0.40, 0.50, 0.70)
+SIMULATED_CHECK      = Phase("Verifying on fresh random numbers", 1.00, 0.70, 0.85)
+SIMULATED_COMPARISON = Phase("Simulating the current levels",     0.30, 0.85, 1.00)
+# fmt: on

@@ -15,12 +15,10 @@ from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
 from scsim.model.data_checks import as_rows, doubt_in_words
 from scsim.model.estimate import plain
 from scsim.model.findings import MOST_ROWS, Excerpt
+from scsim_analytic.optimization.parameters import RepairParams
 
 # A fill rate counts as confirmed when its whole interval is at most this far under its target.
 TOLERANCE = 0.005
-# A repair leaves room for so many half-widths, as the next check may come out lower by chance.
-REPAIR_WIDTHS = 1.5
-CUT_SHORT = "The time limit cut the work short; more time may give a cheaper or surer plan."
 BASELINES = ("current", "sized_alone", "predicted")
 
 
@@ -47,8 +45,22 @@ def is_weak(demand: DemandResult) -> bool:
 
 def shortfall(demand: DemandResult) -> float:
     """How much higher the fill rate should be for a check like this one to confirm it."""
-    doubt = max(REPAIR_WIDTHS * (demand.fill_rate.ci or 0) - TOLERANCE, 0)
+    doubt = max(RepairParams.half_widths * (demand.fill_rate.ci or 0) - TOLERANCE, 0)
     return (demand.target or 0) + min(doubt, TOLERANCE) - demand.fill_rate
+
+
+@frozen
+class Outcome:
+    """What a search hands in: the planned network, its verified result, and the baselines."""
+
+    network: Network
+    result: Result
+    beside: Mapping[str, Result] = field(factory=dict)
+    notes: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(factory=dict)
+
+    def with_beside(self, **results: Result) -> "Outcome":
+        return evolve(self, beside={**self.beside, **results})
 
 
 def _figures(result: Result) -> list[Any]:
@@ -66,8 +78,8 @@ class Plan(Result):
             same targets. Only method "auto" computes it, unless it searches by simulation.
         predicted: What the two-moment approximation of method "dp", or the model of method
             "guaranteed-service", expects of the plan.
-        failures: Why a part could not be planned, by the name of its first stage. Such a part
-            keeps its levels in `network`, and is left out of all figures.
+        failures: Why a subnetwork could not be planned, by the name of its first stage. Such a
+            subnetwork keeps its levels in `network`, and is left out of all figures.
         data_checks: Doubts about the data of single items, if the plan was made from `Tables`.
     """
 
@@ -222,7 +234,8 @@ class Plan(Result):
                 for name, why in list(self.failures.items())[:MOST_ROWS]
             ]
             lines.append(
-                f"Parts that are left as they were, and out of all figures: {len(self.failures):,}."
+                "Subnetworks that are left as they were, and out of all figures: "
+                f"{len(self.failures):,}."
             )
             verdict = verdict.replace("Every target", "Every other target")
         if self.data_checks:

@@ -11,26 +11,13 @@ from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
 from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED, Bounds
+from scsim_analytic.optimization.parameters import LEAST_MISS_RATE, ProbeParams
 from scsim_analytic.optimization.probes.forward import Prices, Probe
-from scsim_analytic.optimization.probes.probing import Room, probe
+from scsim_analytic.optimization.probes.probing import Workspace, probe
 from scsim_analytic.optimization.probes.unrolling import Forest, Unrolling
 from scsim_analytic.optimization.quantiles import Shortfalls
 from scsim_analytic.sampling.batches import Batch, Sampler
 
-# Rough costs of a probe, which decide how work is shared out.
-SECONDS_PER_NODE, SECONDS_PER_CALL = 5e-8, 4e-5
-COST_PROBE = 2  # a probe of the cost takes so many times as long as one of a shortfall
-# The cost is an average and not a tail, so one row in this many is enough for it.
-COST_EVERY = 4
-# Fill rates are never taken for closer to one than this, so that their misses can divide.
-LEAST_MISS_RATE = 0.001
-# The share of its suppliers' time that a stage's spread takes in, as they are sometimes short.
-UPSTREAM_SHARE = 0.15
-ORDER_SHARE = 1 / 4  # of an order that it takes in, so that a stage without a lead time has one
-# Of many components, one is seldom the very last to come, which makes its gradient rare and large.
-# So those that are within this share of a spread of being last share the blame. That errs a
-# little, so an assembly of fewer than so many components gets less of it in proportion.
-BLUR, WIDE_ASSEMBLY = 0.5, 100
 ALL = slice(None)
 _NOTHING = np.zeros((0, 0))
 
@@ -43,9 +30,9 @@ class Costs(NamedTuple):
     gradient: Floats  # of the whole cost, if it was asked for
 
 
-class Rooms(NamedTuple):
-    orders: Room
-    moments: Room
+class Workspaces(NamedTuple):
+    orders: Workspace
+    moments: Workspace
 
 
 class Problem:
@@ -60,7 +47,7 @@ class Problem:
         miss_rate: The share of the time or of the units for which a typical stage is to be short.
         lead_times: Per stage, a guess at its mean lead time under a good plan.
         spread: Per stage, the size of a change of level that matters.
-        blur: Per stage, in orders of the history; see `BLUR`.
+        softening: Per stage, in orders of the history; see `ProbeParams.softening`.
         cost_every: The cost is an average, so one row in this many is enough to probe it.
     """
 
@@ -91,12 +78,12 @@ class Problem:
         self._orders, self._moments = unrolling.for_orders(), unrolling.for_costs(self.roots)
         self.merges_paths = self._orders.merges_paths or self._moments.merges_paths
         # Rare backorders make the cost noisy, and it alone may decide the plan.
-        self.cost_every = 1 if self.backorder.any() else COST_EVERY
+        self.cost_every = 1 if self.backorder.any() else ProbeParams.cost_every
         streams = np.arange(len(network.demands))
-        row_seconds = SECONDS_PER_NODE * self._orders.nodes(streams)
+        row_seconds = ProbeParams.seconds_per_node * self._orders.nodes(streams)
         self.sampler = sampler.lined_up(unrolling.trunks).spaced_for(row_seconds, streams)
-        self._rooms: Rooms | None = None
-        self.blur = _blur(network, self.spread) * sampler.sources.rates.sum()
+        self._workspaces: Workspaces | None = None
+        self.softening = _softening(network, self.spread) * sampler.sources.rates.sum()
         self._scratch = threading.local()
 
     def seconds(self, streams: Ints, rows: float) -> float:
@@ -104,31 +91,36 @@ class Problem:
         return self._seconds(self._orders, streams, rows)
 
     def cost_seconds(self, roots: Ints, rows: float) -> float:
-        return COST_PROBE * self._seconds(self._moments, roots, rows)
+        return ProbeParams.cost_factor * self._seconds(self._moments, roots, rows)
 
     def _seconds(self, forest: Forest, streams: Ints, rows: float) -> float:
-        return SECONDS_PER_NODE * rows * forest.nodes(streams) + SECONDS_PER_CALL
+        return (
+            ProbeParams.seconds_per_node * rows * forest.nodes(streams)
+            + ProbeParams.seconds_per_call
+        )
 
     def keeping(self, rows: int) -> "Problem":
         """For many probes of one batch, which keep all that does not depend on the levels."""
         problem, streams = copy.copy(self), len(self.network.demands)
-        problem._rooms = Rooms(
-            Room.of(self._orders, streams, rows),
-            Room.of(self._moments, streams, math.ceil(rows / self.cost_every)),
+        problem._workspaces = Workspaces(
+            Workspace.of(self._orders, streams, rows),
+            Workspace.of(self._moments, streams, math.ceil(rows / self.cost_every)),
         )
         return problem
 
-    def blurred(self, share: float) -> "Problem":
-        """With this share of the blur."""
+    def softened(self, share: float) -> "Problem":
+        """With this share of the softening."""
         problem = copy.copy(self)
-        problem.blur = share * self.blur
+        problem.softening = share * self.softening
         return problem
 
-    def _room(self, costed: bool) -> Room:
-        if self._rooms is None and not hasattr(self._scratch, "rooms"):
+    def _workspace(self, costed: bool) -> Workspace:
+        if self._workspaces is None and not hasattr(self._scratch, "workspaces"):
             forests, streams = (self._orders, self._moments), len(self.network.demands)
-            self._scratch.rooms = Rooms(*(Room.of(forest, streams) for forest in forests))
-        return (self._rooms or self._scratch.rooms)[costed]
+            self._scratch.workspaces = Workspaces(
+                *(Workspace.of(forest, streams) for forest in forests)
+            )
+        return (self._workspaces or self._scratch.workspaces)[costed]
 
     def _probe(self, batch: Batch, plans: Floats, streams: Ints, rows: slice, **more: Any) -> Probe:
         chosen = np.arange(*rows.indices(len(batch.rows.moment)), dtype=np.uint32)
@@ -146,8 +138,8 @@ class Problem:
             gradient=_NOTHING,
         )._replace(**more)
         trees = (self._moments if job.costed else self._orders).trees
-        prices = Prices(self.holding, self.backorder, self.blur)
-        probe(self.sampler.layout, *batch, trees, prices, job, self._room(job.costed))
+        prices = Prices(self.holding, self.backorder, self.softening)
+        probe(self.sampler.layout, *batch, trees, prices, job, self._workspace(job.costed))
         return job
 
     def shortfalls(
@@ -226,24 +218,26 @@ def _spread(network: Network) -> tuple[Floats, Floats]:
     """A likely lead time, and the deviation of the demand in it, of orders and of lots."""
     moments = np.array([(law.mean, law.variance) for law in network.time_laws])
     own, total = np.array(own_lead_time(network)), network.longest_path(moments).T
-    lead_time, variance = own + UPSTREAM_SHARE * (total - own)
+    lead_time, variance = own + ProbeParams.upstream_share * (total - own)
     sd = lead_time_demand(network, lead_time, variance)[1]
     rates = np.array([d.order_rate * (d.size.mean**2 + d.size.variance) for d in network.demands])
     order = (
         rates @ network.graph.usage.astype(float) ** 2 / np.maximum(network.demand_means, 1e-300)
     )
     return lead_time, np.asarray(
-        np.sqrt(sd**2 + (ORDER_SHARE * order) ** 2 + lot_allowance(network)[1]) + 1e-9
+        np.sqrt(sd**2 + (ProbeParams.order_share * order) ** 2 + lot_allowance(network)[1]) + 1e-9
     )
 
 
-def _blur(network: Network, spread: Floats) -> Floats:
+def _softening(network: Network, spread: Floats) -> Floats:
     """Per stage, as a time: that in which a typical supplier is asked for its spread."""
     graph, rates = network.graph, network.demand_means
-    times, blur = spread / np.where(rates > 0, rates, np.inf), np.zeros(len(rates))
+    times, softening = spread / np.where(rates > 0, rates, np.inf), np.zeros(len(rates))
     for k, arcs in enumerate(graph.inbound):
         if len(arcs) > 1:
-            blur[k] = (
-                BLUR * min(len(arcs) / WIDE_ASSEMBLY, 1) * np.median(times[graph.suppliers(k)])
+            softening[k] = (
+                ProbeParams.softening
+                * min(len(arcs) / ProbeParams.wide_assembly, 1)
+                * np.median(times[graph.suppliers(k)])
             )
-    return blur
+    return softening

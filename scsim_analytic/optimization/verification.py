@@ -6,6 +6,7 @@ can. More stock never lowers a fill rate, so the interval at that rung holds as 
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -22,24 +23,17 @@ from scsim.model.arrays import Flags, Floats, Ints
 from scsim.simulation import simulate
 from scsim.simulation.draws.seeds import generator
 from scsim_analytic.optimization import phases
-from scsim_analytic.optimization.calibration import FEWEST_BATCHES
-from scsim_analytic.optimization.effort import GLANCE_BATCHES, Effort
-from scsim_analytic.optimization.phases import Phase
-from scsim_analytic.optimization.plan import TOLERANCE
+from scsim_analytic.optimization.effort import Effort
+from scsim_analytic.optimization.parameters import FEWEST_BATCHES, CheckParams
+from scsim_analytic.optimization.plan import TOLERANCE, Outcome, is_weak
 from scsim_analytic.optimization.problem import Problem
+from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
+from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator, stream_trials
 
-# The rungs, as shares of a stage's spread. Each is also at least a unit above the last.
-RUNGS = np.concatenate([[0], np.geomspace(0.005, 3, 23)])
-# The check first draws this share of the rows that it can afford, in so many batches, and then
-# grows by this factor at a time.
-FIRST_SHARE, BATCHES, GROWTH = 1 / 4, 16, 1.4
-# It stops once the stock that would confirm the streams still in doubt costs this share of all.
-NEGLIGIBLE_COST = 0.002
-# The fewest and most rows of a measurement or a glance, and the batches that each is cut into.
-MEASURED_ROWS, MEASURED_BATCHES, GLANCED_BATCHES = (100, 1_000_000), 12, 6
-# A cost whose half-width is over this share of it is measured again, with so many times the work.
-ROUGH_COST, REMEASURING = 0.1, 10
+# Whatever the limit, a check is followed by a measurement and two rough estimates, and a plan
+# also needs two calibrations.
+BATCHES_OF_A_CHECK, BATCHES_OF_A_PLAN = 4 * FEWEST_BATCHES, 6 * FEWEST_BATCHES
 
 
 class Counts(NamedTuple):
@@ -59,23 +53,37 @@ class Checked(NamedTuple):
 
 
 class Verifier:
-    """Evaluates one network at any levels, each time on new random numbers."""
+    """Evaluates one network at any levels, each time on new random numbers.
 
-    def __init__(self, problem: Problem, evaluator: SampleEvaluator, effort: Effort) -> None:
-        self._problem, self._evaluator, self._effort = problem, evaluator, effort
-        self._options, self._draws, self._batch_seconds = effort.options, 0, 0.0
-        demands = problem.network.demands
-        self._stage = np.array(problem.network.graph.stream_stage)
+    Its `problem` and `effort` also serve the search whose plans it checks.
+    """
+
+    def __init__(self, network: Network, settings: Settings, budget: TimeBudget) -> None:
+        sampler = Sampler(network, settings.frozen_times)
+        self.problem, self._evaluator = Problem(sampler), SampleEvaluator(sampler)
+        self.effort = Effort(self.problem, settings, budget)
+        self._settings, self._budget = settings, budget
+        self._draws, self._batch_seconds = 0, 0.0
+        demands = network.demands
+        self._stage = np.array(network.graph.stream_stage)
         self._targets = np.array([demand.fill_rate or -np.inf for demand in demands])
 
+    def require_time(self) -> None:
+        cores = min(self._settings.workers, FEWEST_BATCHES)
+        self._budget.require(
+            BATCHES_OF_A_PLAN * self.problem.sampler.least_seconds() / cores,
+            "so many orders fall within a lead time that even the smallest check of a plan",
+            "allow more time, or merge the orders into fewer and larger ones",
+        )
+
     def has_time(self) -> bool:
-        """Whether the least of one more check, and the glances after it, fit in the time limit."""
-        least = (FEWEST_BATCHES + 3 * GLANCE_BATCHES) * self._batch_seconds
-        return not self._effort.is_over(phases.MEASUREMENT) and self._effort.has_time_for(least)
+        """Whether the smallest check, with the estimates after it, fits in the time limit."""
+        least = BATCHES_OF_A_CHECK * self._batch_seconds
+        return not self._budget.is_over(phases.MEASUREMENT) and self._budget.has_time_for(least)
 
     def check(self, network: Network, cost: float | None = None) -> tuple[Network, Result]:
         """The verified result. Given the plan's rough `cost`, it may raise end stages to pass."""
-        if self._problem.merges_paths:  # the probes are then not exact
+        if self.problem.merges_paths:  # the probes are then not exact
             return network, self._evaluate(network, phases.CHECK)
         levels, rates = self._climb(network.level_array.astype(float), cost)
         network = network.with_level_array(levels)
@@ -86,67 +94,83 @@ class Verifier:
 
     def _measure(self, network: Network) -> Result:
         """The stock and the cost. Lead times with long tails can call for a larger sample."""
-        result, effort = self._evaluate(network, phases.MEASUREMENT), self._effort
-        is_rough = (result.cost.ci or 0) > ROUGH_COST * result.cost and self._options.effort >= 1
-        seconds = REMEASURING * phases.MEASUREMENT.work * effort.seconds
-        if is_rough and effort.has_time_for(seconds):
-            return self._evaluate(network, phases.MEASUREMENT, REMEASURING)
+        result, effort = self._evaluate(network, phases.MEASUREMENT), self.effort
+        is_rough = (
+            result.cost.ci or 0
+        ) > CheckParams.rough_cost * result.cost and self._settings.effort >= 1
+        seconds = CheckParams.remeasuring * phases.MEASUREMENT.work * effort.seconds
+        if is_rough and self._budget.has_time_for(seconds):
+            return self._evaluate(network, phases.MEASUREMENT, CheckParams.remeasuring)
         return result
 
-    def glance(self, network: Network) -> Result:
+    def rough_estimate(self, network: Network) -> Result:
         """For a plan that is only there to compare with."""
-        return self._evaluate(network, phases.GLANCE)
+        return self._evaluate(network, phases.COMPARISON)
 
     def screen(self, network: Network) -> Result:
         """For choosing among plans: always the same sample, which no check ever uses."""
         return self._evaluate(network, phases.ADJUSTING)
 
     def _climb(self, levels: Floats, cost: float | None) -> Checked:
-        problem, effort, options, phase = self._problem, self._effort, self._options, phases.CHECK
-        effort.begin(phase)
+        problem, effort, settings, phase = self.problem, self.effort, self._settings, phases.CHECK
+        self._budget.begin(phase)
         self._draws += 1
         ladder, streams = self._ladder(levels, cost is not None), np.arange(len(self._stage))
-        first_rows = FIRST_SHARE * effort.sample_rows(phase, 1)
-        goal = max(BATCHES, math.ceil(first_rows / problem.sampler.most_rows))
+        first_rows = CheckParams.first_share * effort.sample_rows(phase, 1)
+        goal = max(CheckParams.batches, math.ceil(first_rows / problem.sampler.most_rows))
         rows, seconds = math.ceil(first_rows / goal), phase.work * effort.seconds
         kept: list[Counts] = []
         done, started = 0, deadlines.now()
         while True:
             work = partial(self._count, levels, ladder, streams, rows)
-            for counts in map_tasks(work, range(done, goal), options.workers, threads=True):
+            for counts in map_tasks(work, range(done, goal), settings.workers, threads=True):
                 keep(kept, done, counts)
                 seconds -= problem.sampler.seconds(rows) + problem.seconds(streams, rows)
                 done += 1
-                options.bar.step(phase.work * effort.seconds - seconds, phase.work * effort.seconds)
-                if done >= FEWEST_BATCHES and effort.is_over(phase):
+                self._budget.bar.step(
+                    phase.work * effort.seconds - seconds, phase.work * effort.seconds
+                )
+                if done >= FEWEST_BATCHES and self._budget.is_over(phase):
                     break
             rates, widths = self._estimates(kept)
             rung, doubtful = self._rungs(rates, widths)
             raised = ladder[np.arange(len(levels)), rung]
-            cheap = problem.holding @ (raised - levels) <= NEGLIGIBLE_COST / options.effort * (
-                cost or 0
-            )
+            cheap = problem.holding @ (
+                raised - levels
+            ) <= CheckParams.negligible_cost / settings.effort * (cost or 0)
             passed = self._passes(rates, widths)[np.arange(len(rates)), rung[self._stage]].all()
-            if not doubtful.any() or (cheap and passed) or seconds <= 0 or effort.is_over(phase):
+            if (
+                not doubtful.any()
+                or (cheap and passed)
+                or seconds <= 0
+                or self._budget.is_over(phase)
+            ):
                 break
-            streams, goal = np.flatnonzero(doubtful[self._stage]), math.ceil(GROWTH * done)
+            streams, goal = (
+                np.flatnonzero(doubtful[self._stage]),
+                math.ceil(CheckParams.growth * done),
+            )
         self._batch_seconds = (deadlines.now() - started) / done
         at_rung = (np.arange(len(rates)), rung[self._stage])
         return Checked(raised, list(map(Estimate, rates[at_rung], widths[at_rung])))
 
     def _ladder(self, levels: Floats, may_climb: bool) -> Floats:
         """[stage, rung]. An inner stage stays, since its level bears on the probes themselves."""
-        problem = self._problem
-        rises = np.maximum(np.round(np.outer(problem.spread, RUNGS)), np.arange(len(RUNGS)))
+        problem = self.problem
+        rises = np.maximum(
+            np.round(np.outer(problem.spread, CheckParams.rungs)), np.arange(len(CheckParams.rungs))
+        )
         highest = np.where(problem.bounds.is_end & may_climb, problem.bounds.high, levels)
         return np.asarray(np.minimum(levels[:, None] + rises, np.maximum(highest, levels)[:, None]))
 
     def _count(
         self, levels: Floats, ladder: Floats, streams: Ints, rows: int, number: int
     ) -> Counts:
-        batch = self._problem.sampler.draw(rows, self._options.seed, "check", self._draws, number)
-        orders = self._problem.shortfalls(batch, levels, streams)
-        counts = Counts(np.zeros((len(self._stage), len(RUNGS))), *np.zeros((3, len(self._stage))))
+        batch = self.problem.sampler.draw(rows, self._settings.seed, "check", self._draws, number)
+        orders = self.problem.shortfalls(batch, levels, streams)
+        counts = Counts(
+            np.zeros((len(self._stage), len(CheckParams.rungs))), *np.zeros((3, len(self._stage)))
+        )
         counts.on_time[streams] = orders.on_time(ladder[self._stage[streams]])[0]
         counts.asked[streams], counts.rows[streams] = orders.asked[0], orders.effective_rows[0]
         counts.span[streams] = batch.rows.stop - batch.rows.start
@@ -156,7 +180,7 @@ class Verifier:
         """[stream, rung]: the fill rates, and their half-widths."""
         on_time, asked, rows, span = map(np.stack, zip(*kept, strict=True))
         rates = pooled_ratio(on_time, asked[..., None], empty=0)
-        sampler, lead_times = self._problem.sampler, self._problem.lead_times
+        sampler, lead_times = self.problem.sampler, self.problem.lead_times
         trials = stream_trials(sampler, lead_times, rows.sum(axis=0), span.sum(axis=0), len(kept))
         return rates.mean(axis=0).clip(0, 1), share_half_width(rates, trials[:, None])
 
@@ -171,22 +195,23 @@ class Verifier:
         # Where the sample is too small to confirm any rung, one that reaches the target will do.
         enough = np.where(passes[:, -1:], passes, rates >= targets)
         needed = np.minimum(
-            len(RUNGS) - np.logical_and.accumulate(enough[:, ::-1], 1).sum(1), len(RUNGS) - 1
+            len(CheckParams.rungs) - np.logical_and.accumulate(enough[:, ::-1], 1).sum(1),
+            len(CheckParams.rungs) - 1,
         )
-        rung, doubtful = np.zeros((2, len(self._problem.holding)), dtype=np.int64)
+        rung, doubtful = np.zeros((2, len(self.problem.holding)), dtype=np.int64)
         np.maximum.at(rung, self._stage, needed)
         # A stream is in doubt while a rung below the one that it needs may truly be enough.
         below = (np.arange(len(rates)), np.maximum(needed - 1, 0))
-        hopeful = (rates + widths >= targets)[below] & (needed > 0)
+        may_suffice = (rates + widths >= targets)[below] & (needed > 0)
         unsure = ~passes[:, -1] & (rates + widths >= targets)[:, -1]
-        np.maximum.at(doubtful, self._stage, hopeful | unsure)
+        np.maximum.at(doubtful, self._stage, may_suffice | unsure)
         return rung, doubtful > 0
 
     def _evaluate(self, network: Network, phase: Phase, times_the_work: float = 1) -> Result:
-        effort, options, screening = self._effort, self._options, phase is phases.ADJUSTING
+        effort, settings, screening = self.effort, self._settings, phase is phases.ADJUSTING
         if not screening:
             self._draws += 1
-            effort.begin(phase)
+            self._budget.begin(phase)
         draw = 0 if screening else self._draws
         evaluator, streams = self._evaluator, self._evaluator.all_streams
         if phase is phases.MEASUREMENT:  # the fill rates are known from the check
@@ -195,19 +220,45 @@ class Verifier:
         try:
             return evaluator.evaluate(
                 network,
-                int(np.clip(rows, *MEASURED_ROWS)),
-                (options.seed, "verify", draw),
-                options.workers,
-                options.bar,
-                deadline=effort.deadline(phase),
+                int(np.clip(rows, *CheckParams.measured_rows)),
+                (settings.seed, "verify", draw),
+                settings.workers,
+                self._budget.bar,
+                deadline=self._budget.deadline(phase),
                 streams=streams,
                 batches=(
-                    GLANCE_BATCHES,
-                    GLANCED_BATCHES if phase is phases.GLANCE else MEASURED_BATCHES,
+                    FEWEST_BATCHES,
+                    CheckParams.baseline_batches
+                    if phase is phases.COMPARISON
+                    else CheckParams.measured_batches,
                 ),
             )
         except UnsupportedError:  # too many paths to trace, which the engine does not mind
-            seed = int(generator(options.seed, "simulate", draw).integers(2**48))
+            seed = int(generator(settings.seed, "simulate", draw).integers(2**48))
             return simulate(
-                network, seed=seed, frozen_times=options.frozen_times, workers=options.workers
+                network, seed=seed, frozen_times=settings.frozen_times, workers=settings.workers
             )
+
+
+def against_current(
+    outcome: Outcome, network: Network, check: Callable[[], Result | None], half_widths: float
+) -> Outcome:
+    """Keep the network's own levels if they do as well as the outcome's for less.
+
+    They get a full `check`, if there is time for one, unless their rough estimate rules them out
+    by more than `half_widths` of its intervals.
+    """
+    current = outcome.beside["current"]
+    misses = any(
+        demand.fill_rate + half_widths * (demand.fill_rate.ci or 0) < (demand.target or 0)
+        for demand in current.demands
+    )
+    dearer = current.cost - half_widths * (current.cost.ci or 0) > outcome.result.cost
+    if outcome.network == network or misses or dearer:
+        return outcome
+    current = check() or current
+    outcome = outcome.with_beside(current=current)
+    if current.cost > outcome.result.cost or any(map(is_weak, current.demands)):
+        return outcome
+    kept = "The current levels meet the targets, and none cheaper were found."
+    return evolve(outcome, network=network, result=current, notes=(*outcome.notes, kept))

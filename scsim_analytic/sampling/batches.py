@@ -23,9 +23,9 @@ from scsim.simulation.draws.seeds import NamedDraws
 from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.length import rounding_slack
 from scsim.simulation.settling import lot_memory
-from scsim_analytic.sampling.history import History, Ledgers, least_cover, orders_until
 from scsim_analytic.sampling.moving import MovingTimes
 from scsim_analytic.sampling.rows import Rows
+from scsim_analytic.sampling.sample_path import Ledgers, SamplePath, least_cover, orders_until
 from scsim_analytic.sampling.tagging import can_line_up, tagging, with_added_orders
 
 # Rough costs in seconds, which decide how work is shared out; they never read a clock.
@@ -35,17 +35,17 @@ SECONDS_PER_ORDER = 9e-8
 SECONDS_PER_NODE = 8e-8
 SECONDS_PER_COLD_NODE = 2.4e-7
 SECONDS_PER_GENERATOR = 2e-5
-# A batch's history has from so many entries to so many, and takes so many times its start-up.
+# A batch's history has LEAST_ENTRIES to BATCH_ENTRIES, and takes START_UPS times its start-up.
 LEAST_ENTRIES, BATCH_ENTRIES, START_UPS = 5e5, 6e6, 8
 MAX_ENTRIES = 1.5e8
-# A stage that this many streams trace is worth a check of its cover for every so many visits.
+# A stage that WIDELY_SHARED streams trace is worth one check of its cover in VISITS_PER_CHECK.
 WIDELY_SHARED = 8
 VISITS_PER_CHECK = 24
 UNBOUNDED = 1e200  # a delay, which unlike infinity can be taken from another
 
 
 class Batch(NamedTuple):
-    past: History
+    past: SamplePath
     rows: Rows
 
 
@@ -138,7 +138,7 @@ class Sampler:
         return spacing, int(max(min(room, BATCH_ENTRIES / widest, 16384), 16))
 
     def spaced_for(self, row_seconds: float, streams: Ints) -> "Sampler":
-        """For rows of these streams that take so long to work out. Cheap rows lie closer."""
+        """For rows of these streams that each take `row_seconds`. Cheap rows lie closer."""
         sampler, demands = copy.copy(self), self.network.demands
         sampler.spacing, sampler.most_rows = self._shape(row_seconds, (demands[j] for j in streams))
         return sampler
@@ -230,7 +230,7 @@ class Sampler:
 
     def _history_in_lots(
         self, rows: Rows, times: list[Floats], sizes: list[Ints], draws: NamedDraws
-    ) -> History:
+    ) -> SamplePath:
         """It starts at a random point of all cycles. Each `cut` becomes a place in it."""
         headroom = self._first_headroom.copy()
         for k, drawn in starting_headroom(self.network, draws.of).items():
@@ -246,7 +246,7 @@ class Sampler:
     def at_levels(self, batch: Batch, levels: Ints, visits: int) -> Batch:
         """The same batch for these levels alone, which knows where stock cannot run out.
 
-        Finding that out is only worth so much, for streams that each get so many `visits`.
+        The work of finding that out is kept in proportion to each stream's `visits`.
         """
         if len(self.network.demands) < WIDELY_SHARED and not self.in_lots:
             return batch
@@ -277,7 +277,7 @@ class Sampler:
 
 
 @kernel
-def _fill_cover(past: History, spare: Floats, checks: Ints, cover: Floats) -> None:
+def _fill_cover(past: SamplePath, spare: Floats, checks: Ints, cover: Floats) -> None:
     for k in range(len(cover)):
         if checks[k]:
             cover[k] = least_cover(past, k, spare[k], checks[k])
@@ -296,7 +296,7 @@ def _fill_delays(
 
 
 @kernel
-def _fill_cuts(past: History, rows: Rows) -> None:
+def _fill_cuts(past: SamplePath, rows: Rows) -> None:
     """On entry, `cut` counts the orders up to the arrival that the tagged one does not follow."""
     for r in range(len(rows.moment)):
         for j in range(len(rows.cut)):

@@ -15,8 +15,9 @@ from scsim.compute.layout import Layout
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim_analytic.sampling.history import (
-    History,
+from scsim_analytic.sampling.rows import Rows, leg_lag, leg_time, units_ahead
+from scsim_analytic.sampling.sample_path import (
+    SamplePath,
     instant_of,
     order_after,
     order_of_unit,
@@ -24,7 +25,6 @@ from scsim_analytic.sampling.history import (
     place_in_queue,
     units_before,
 )
-from scsim_analytic.sampling.rows import Rows, leg_lag, leg_time, units_ahead
 
 MAX_STEPS = 3_000_000  # for one unit
 MEMO_SLOTS = 1 << 14
@@ -67,7 +67,7 @@ class Sums(NamedTuple):
 class Stack(NamedTuple):
     """Units still to trace, and, where paths meet, the ones already traced."""
 
-    item: Ints  # [depth, (stage, position, bookmark, the arc that it is needed along, level)]
+    item: Ints  # [depth, (stage, position, cursor, the arc that it is needed along, level)]
     path: Ints  # per level, the arc by which the unit in hand is needed
     lead: Floats
     seen: Ints  # [slot, (stage, position, trace)]
@@ -108,12 +108,12 @@ class Item(NamedTuple):
 
 
 @inlined
-def _item(past: History, rows: Rows, demand: Demand, k: int, number: int, bookmark: int) -> Item:
-    """Unit `number` of all that a stage orders. With lots, `bookmark` is an order near to it."""
+def _item(past: SamplePath, rows: Rows, demand: Demand, k: int, number: int, cursor: int) -> Item:
+    """Unit `number` of all that a stage orders. With lots, `cursor` is an order near to it."""
     if past.in_lots:
-        order = order_of_unit(past, past.placed[k], number, bookmark)
+        order = order_of_unit(past, past.placed[k], number, cursor)
         return Item(order, min(past.times[order], rows.end) - demand.time, 0, 0, number)
-    order, before, _ = order_after(past, k, number - 1, bookmark)
+    order, before, _ = order_after(past, k, number - 1, cursor)
     if order >= demand.cut:
         return Item(demand.cut, 0.0, demand.stream, demand.size, number - before)
     placed, stream = past.times[order] - demand.time, signed(past.streams[order])
@@ -121,15 +121,17 @@ def _item(past: History, rows: Rows, demand: Demand, k: int, number: int, bookma
 
 
 @inlined
-def _component(net: Layout, past: History, arc: int, item: Item, earlier: int) -> tuple[int, int]:
-    """The supplier's position and bookmark for an item's last component, or an earlier one."""
+def _component(
+    net: Layout, past: SamplePath, arc: int, item: Item, earlier: int
+) -> tuple[int, int]:
+    """The supplier's position and cursor for an item's last component, or an earlier one."""
     if past.in_lots:
         before, _, ahead = place_in_queue(net, past, arc, item.order)
         position = ahead + (item.number - before) * net.quantity[arc] - earlier
         return position, instant_of(past, item.order)[1]
-    before, bookmark = units_before(past, net.supplier[arc], item.order)
+    before, cursor = units_before(past, net.supplier[arc], item.order)
     ahead = item.size * units_ahead(net, item.stream, arc)
-    return before + ahead + item.number * net.quantity[arc] - earlier, bookmark
+    return before + ahead + item.number * net.quantity[arc] - earlier, cursor
 
 
 @inlined
@@ -159,8 +161,8 @@ def _way_down(
 
 @inlined
 def _trace(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, demand: Demand,
-    k: int, position: int, bookmark: int, deadline: float, any_later: bool,
+    net: Layout, past: SamplePath, rows: Rows, stack: Stack, levels: Ints, demand: Demand,
+    k: int, position: int, cursor: int, deadline: float, any_later: bool,
 ) -> float:  # fmt: skip
     """A time after the deadline before which stage k cannot ship this unit, or else the deadline.
 
@@ -169,7 +171,7 @@ def _trace(
     """
     r, depth, stages = demand.row, 1, len(levels)
     moves, latest, ships = len(rows.rings.drift) > 0, deadline, deadline
-    stack.item[0, 0], stack.item[0, 1], stack.item[0, 2] = k, position, bookmark
+    stack.item[0, 0], stack.item[0, 1], stack.item[0, 2] = k, position, cursor
     stack.item[0, 4], stack.lead[0] = 0, 0.0
     stack.traces[0] += 1
     for _ in range(MAX_STEPS):
@@ -206,15 +208,15 @@ def _trace(
 
 
 @inlined
-def _is_recorded(past: History, item: Item) -> bool:
+def _is_recorded(past: SamplePath, item: Item) -> bool:
     """With lots, a unit is very rarely ordered after the history ends. It counts as then."""
     return not past.in_lots or item.order < len(past.times) - 1
 
 
 @inlined
 def _ship_time(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, demand: Demand,
-    k: int, position: int, bookmark: int, due: float,
+    net: Layout, past: SamplePath, rows: Rows, stack: Stack, levels: Ints, demand: Demand,
+    k: int, position: int, cursor: int, due: float,
 ) -> float:  # fmt: skip
     """When stage k ships this unit of its demand, or time zero if it could have by then.
 
@@ -225,7 +227,7 @@ def _ship_time(
     ships, deadline = 0.0, due if any_later else 0.0
     while True:
         later = _trace(
-            net, past, rows, stack, levels, demand, k, position, bookmark, deadline, any_later
+            net, past, rows, stack, levels, demand, k, position, cursor, deadline, any_later
         )
         if any_later or len(rows.rings.drift) == 0 or math.isnan(later):
             return later
@@ -240,15 +242,15 @@ def _tagged(rows: Rows, j: int, r: int) -> Demand:
 
 
 @inlined
-def _unit(past: History, demand: Demand, k: int, n: int) -> tuple[int, int]:
-    """The position and bookmark of unit n of what a demand asks of stage k."""
-    before, bookmark = units_before(past, k, demand.cut)
-    return before + n, instant_of(past, demand.cut)[1] if past.in_lots else bookmark
+def _unit(past: SamplePath, demand: Demand, k: int, n: int) -> tuple[int, int]:
+    """The position and cursor of unit n of what a demand asks of stage k."""
+    before, cursor = units_before(past, k, demand.cut)
+    return before + n, instant_of(past, demand.cut)[1] if past.in_lots else cursor
 
 
 @kernel
 def sample_streams(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, streams: Ints, sums: Sums
+    net: Layout, past: SamplePath, rows: Rows, stack: Stack, levels: Ints, streams: Ints, sums: Sums
 ) -> bool:
     """Whether a random unit of these streams is on time (eq. 35). False if paths are too many."""
     for r in range(len(rows.moment)):
@@ -256,9 +258,9 @@ def sample_streams(
             if rows.weight[j, r] == 0:
                 continue
             demand, k = _tagged(rows, j, r), signed(net.stream_stage[j])
-            position, bookmark = _unit(past, demand, k, int(rows.pick[j, r] * demand.size) + 1)
+            position, cursor = _unit(past, demand, k, int(rows.pick[j, r] * demand.size) + 1)
             due = net.service_time[j] + rows.slack
-            delay = _ship_time(net, past, rows, stack, levels, demand, k, position, bookmark, due)
+            delay = _ship_time(net, past, rows, stack, levels, demand, k, position, cursor, due)
             if math.isnan(delay):
                 return False
             sums.asked[j] += rows.weight[j, r]
@@ -282,7 +284,7 @@ def _tagged_unit(
 
 @inlined
 def _real_unit(
-    past: History, rows: Rows, ledger: int, r: int, share: float
+    past: SamplePath, rows: Rows, ledger: int, r: int, share: float
 ) -> tuple[Demand, int, float]:
     """The same with lots, for the unit that lies this far through a ledger's units in the window.
 
@@ -315,7 +317,7 @@ def _add_delay(
 
 @inlined
 def _add_lead_time(
-    net: Layout, past: History, rows: Rows, stack: Stack, levels: Ints, sums: Sums,
+    net: Layout, past: SamplePath, rows: Rows, stack: Stack, levels: Ints, sums: Sums,
     demand: Demand, k: int, item: Item, choice: float, weight: float,
 ) -> bool:  # fmt: skip
     """An item's lead time (eq. 18), and the wait of a random one of its components (eq. 36)."""
@@ -324,10 +326,10 @@ def _add_lead_time(
         # The set's last component decides the start, and a random one stands for the waiting.
         earlier, arrival = 0, 0.0
         for _ in range(2 if net.quantity[arc] > 1 else 1):
-            position, bookmark = _component(net, past, arc, item, earlier)
+            position, cursor = _component(net, past, arc, item, earlier)
             supplier = signed(net.supplier[arc])
             sent = _ship_time(
-                net, past, rows, stack, levels, demand, supplier, position, bookmark, math.inf
+                net, past, rows, stack, levels, demand, supplier, position, cursor, math.inf
             )
             if math.isnan(sent):
                 return False
@@ -343,7 +345,7 @@ def _add_lead_time(
 
 @kernel
 def sample_stages(
-    net: Layout, past: History, rows: Rows, stack: Stack, stock: Stock, sums: Sums,
+    net: Layout, past: SamplePath, rows: Rows, stack: Stack, stock: Stock, sums: Sums,
     every: int, choices: Floats,
 ) -> bool:  # fmt: skip
     """The delay, lead time and component waits of a random unit at each stage (eq. 31-37)."""
@@ -360,9 +362,9 @@ def sample_stages(
             else:
                 demand, n, weight = _tagged_unit(net, rows, stock, k, r, choices[r, 0])
             if weight:
-                position, bookmark = _unit(past, demand, k, n)
+                position, cursor = _unit(past, demand, k, n)
                 delay = _ship_time(
-                    net, past, rows, stack, levels, demand, k, position, bookmark, math.inf
+                    net, past, rows, stack, levels, demand, k, position, cursor, math.inf
                 )
                 if math.isnan(delay):
                     return False

@@ -17,7 +17,7 @@ from scsim.simulation.draws.orders import arrival_times
 from scsim_analytic.sampling.rows import Rows
 
 # Orders that are added to a renewal stream weigh unequally, which at this shape wastes four rows
-# in ten. That pays if the stream has so many stages to share with others.
+# in ten. That pays if the stream has FEWEST_STAGES to share with others.
 MOST_SHAPE, FEWEST_STAGES = 5, 16
 
 Tagging = Callable[[DemandStream, Generator, Rows, int, Floats], tuple[Floats, Ints]]
@@ -31,7 +31,7 @@ def tagging(demand: DemandStream, in_lots: bool) -> Tagging:
 
 
 def can_line_up(demand: DemandStream, stages: int) -> bool:
-    """Whether orders are worth adding at chosen times to a stream that reaches so many stages."""
+    """Whether orders are worth adding at chosen times to a stream that reaches these `stages`."""
     shape = demand.interarrival_shape
     return shape == 1 or (1 < shape <= MOST_SHAPE and stages >= FEWEST_STAGES)
 

@@ -11,7 +11,7 @@ from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.sampling import batches, history
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
-from scsim_analytic.sampling.history import Ledgers, order_after, orders_until, units_before
+from scsim_analytic.sampling.sample_path import Ledgers, order_after, orders_until, units_before
 from tests.helpers import seeds, wide_network, with_random_rules
 
 

@@ -7,11 +7,14 @@ import scsim
 from scsim import Arc, DemandStream, InfeasibleError, Network, Stage, UnsupportedError
 from scsim.compute.progress import SILENT
 from scsim_analytic import evaluate, optimize, service_curve
-from scsim_analytic.optimization import job, phases, search
-from scsim_analytic.optimization.calibration import CommonSample
-from scsim_analytic.optimization.descent import Descent
-from scsim_analytic.optimization.effort import Options
+from scsim_analytic.optimization import phases
+from scsim_analytic.optimization.effort import Effort
+from scsim_analytic.optimization.gradient import search
+from scsim_analytic.optimization.gradient.calibration import CommonSample
+from scsim_analytic.optimization.gradient.descent import Descent
+from scsim_analytic.optimization.parameters import RepairParams
 from scsim_analytic.optimization.problem import Problem
+from scsim_analytic.optimization.settings import Settings, TimeBudget
 from scsim_analytic.sampling.batches import Sampler
 from tests.exhaustive import best_exact_cost
 from tests.helpers import assert_close, ladder, one_stage, random_network, seeds
@@ -114,7 +117,7 @@ def test_a_plan_that_falls_short_is_repaired(monkeypatch, merged):
     plan = optimize(network, effort=0.4)
     assert_meets_targets(plan)
     assert merged or all(demand.fill_rate < 0.935 for demand in plan.demands)
-    monkeypatch.setattr(job, "REPAIRS", 0)
+    monkeypatch.setattr(RepairParams, "most_on_samples", 0)
     unrepaired = optimize(network, **QUICK)
     assert unrepaired.confirmed != merged
     assert ("NOT be confirmed" in unrepaired.summary()[-1]) == merged
@@ -173,9 +176,8 @@ def test_a_level_that_passes_its_target_by_less_than_a_sample_can_tell():
 
 def test_polished_plans_reach_the_aims_of_each_repair():
     network = scsim.example("six-stage")
-    options = Options(0, 1, 0.6, None, 0.0, False, SILENT)
-    tools = job.Job(network, options)
-    searcher = search.Search(tools.problem, tools.effort)
+    effort = Effort(Problem(Sampler(network, False)), Settings(effort=0.6), TimeBudget(None))
+    searcher = search.Search(effort)
     searcher.run()
     plans = {aim: searcher.repair(np.full(2, aim)) for aim in (0.91, 0.92, 0.93)}
     assert any(plan.cost < plan.sample.settle(plan.aims).cost for plan in plans.values())

@@ -1,4 +1,4 @@
-"""Parts that no arc joins are worked out apart, each as if it were alone."""
+"""Subnetworks that no arc joins are worked out apart, each as if it were alone."""
 
 import json
 import math
@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import scsim
 from scsim import DemandStream, Network, Stage
 from scsim.cli import app
-from scsim.compute import parts
+from scsim.compute import subnetworks
 from scsim.planning import portfolio as planning
 from scsim_analytic import evaluate, optimize
 from tests.helpers import one_stage
@@ -27,7 +27,7 @@ def with_more(network, stages, demands=()):
 
 def test_parts_hold_their_own_stages_arcs_and_streams():
     network = with_more(portfolio([1, 2]), [Stage("idle", 2, 5)])
-    assert network.parts == (portfolio([1]), portfolio([2]))
+    assert network.subnetworks == (portfolio([1]), portfolio([2]))
     assert network.idle_stages == (Stage("idle", 2, 5),)
     assert network.demand_variances[1:5].tolist() == portfolio([1]).demand_variances.tolist()
 
@@ -49,7 +49,7 @@ def test_an_item_gets_the_same_plan_whatever_else_is_in_the_file():
 def test_evaluations_join_in_the_networks_order(run, options):
     network = portfolio([3, 2])
     mixed = evolve(network, stages=network.stages[::-1], demands=network.demands[::-1])
-    whole, alone = run(mixed, **options), [run(part, **options) for part in mixed.parts]
+    whole, alone = run(mixed, **options), [run(part, **options) for part in mixed.subnetworks]
     assert list(whole.stages) == mixed.graph.names and whole.settings["parts"] == 2
     assert whole.demands == alone[0].demands + alone[1].demands
     assert whole.holding_cost == pytest.approx(sum(part.holding_cost for part in alone))
@@ -79,26 +79,31 @@ def test_one_failure_loses_no_other_part_and_the_mended_run_resumes(tmp_path):
     assert "Raise max_stock" in first.stdout
     saved = scsim.load(tmp_path / "plan.json")
     assert (
-        saved.levels["shelf"] == 2 and saved.parts[1] == optimize(portfolio([2]), **QUICK).network
+        saved.levels["shelf"] == 2
+        and saved.subnetworks[1] == optimize(portfolio([2]), **QUICK).network
     )
     again = CliRunner().invoke(app, [*words, "--max", "shelf=20", "--json"])
     plan = json.loads(again.stdout)
-    assert again.exit_code == 0 and plan["confirmed"] and "2 parts were already" in plan["notes"][0]
+    assert (
+        again.exit_code == 0
+        and plan["confirmed"]
+        and "2 subnetworks were already" in plan["notes"][0]
+    )
     assert not (tmp_path / "plan.json.parts").exists()
 
 
 def test_an_interrupted_run_resumes_with_the_same_numbers(tmp_path, monkeypatch):
-    network, honest, planned = portfolio([1, 2, 3]), planning.plan_part, []
+    network, honest, planned = portfolio([1, 2, 3]), planning.plan_network, []
     network = network.with_stage("2@DC", ordering_cost=5)
     options = {"choose_batches": True, "workers": 1, "effort": 0.1}
 
-    def interrupted(request, task):
-        planned.append(task.part)
+    def interrupted(network, settings):
+        planned.append(network)
         if len(planned) == 3:
             raise KeyboardInterrupt
-        return honest(request, task)
+        return honest(network, settings)
 
-    monkeypatch.setattr(planning, "plan_part", interrupted)
+    monkeypatch.setattr(planning, "plan_network", interrupted)
     with pytest.raises(KeyboardInterrupt):
         optimize(network, resume=tmp_path / "parts", **options)
     resumed = optimize(network, resume=tmp_path / "parts", **options)
@@ -139,7 +144,7 @@ def single_stages(count):
 
 def test_many_single_stages_need_no_sample(monkeypatch):
     monkeypatch.setattr("scsim_analytic.sampling.batches.Sampler.draw", None)
-    plan = optimize(single_stages(parts.MANY_PARTS + 1), workers=1)
+    plan = optimize(single_stages(subnetworks.MANY_SUBNETWORKS + 1), workers=1)
     monkeypatch.undo()
     assert plan.confirmed and plan.demands[0].fill_rate.ci is None
     assert plan.levels["3"] == optimize(one_stage(time=4).with_targets(0.9)).levels["shop"]
@@ -153,7 +158,7 @@ def test_a_limit_that_is_too_short_for_the_parts_is_refused():
 def test_a_large_network_has_no_table_of_all_stages_by_all_streams(tmp_path):
     scsim.save(single_stages(7500), tmp_path / "t.json")  # whose table would be over the limit
     lines = CliRunner().invoke(app, ["check", str(tmp_path / "t.json")]).stdout.splitlines()
-    assert len(lines) < 50 and "Parts that no arc joins: 7,500." in lines[-2]
+    assert len(lines) < 50 and "Subnetworks that no arc joins: 7,500." in lines[-2]
 
 
 def test_a_terminal_shows_totals_and_exceptions(tmp_path):

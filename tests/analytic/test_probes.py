@@ -88,7 +88,7 @@ def test_gradients_equal_finite_differences(seed):
     network, rng = priced_network(seed, count=6), np.random.default_rng(seed)
     problem = Problem(Sampler(network))
     batch, levels = problem.sampler.draw(200, seed), network.level_array + rng.uniform(0.1, 0.9, 6)
-    problem.blur[:] = 0
+    problem.softening[:] = 0
     pull = rng.random((len(problem.targeted), 200))
 
     def values(at):

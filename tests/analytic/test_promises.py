@@ -5,7 +5,7 @@ import pytest
 import scsim
 from scsim.compute import deadlines
 from scsim_analytic import evaluate, optimize, write_report
-from scsim_analytic.optimization import search
+from scsim_analytic.optimization.gradient import search
 from scsim_analytic.sampling.batches import Sampler
 from tests.helpers import case, two_paths
 

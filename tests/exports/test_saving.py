@@ -173,6 +173,6 @@ def test_an_output_that_is_open_elsewhere_loses_no_work(count, tmp_path, monkeyp
     monkeypatch.setattr(Path, "replace", locked)
     assert CliRunner().invoke(app, words).exit_code == 2 and not output.exists()
     monkeypatch.setattr(Path, "replace", replace)
-    monkeypatch.setattr(portfolio, "plan_part", lambda *_: pytest.fail("it is planned again"))
+    monkeypatch.setattr(portfolio, "plan_network", lambda *_: pytest.fail("it is planned again"))
     assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.csv", "plan.xlsx"]

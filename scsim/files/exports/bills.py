@@ -76,7 +76,7 @@ def _parents_by_level(records: Records, level: Column) -> None:
     orphans = np.array([not parent for parent in parents], dtype=bool) & (
         np.array(_depths(level)) > 0
     )
-    if orphans.sum() > 1 and quantity and (records.glance(quantity)[orphans] > 1).any():
+    if orphans.sum() > 1 and quantity and (records.lenient_numbers(quantity)[orphans] > 1).any():
         records.faults.append(
             f"{records.name}: its first level has no parent. Add a row of level 0 for the end "
             "item, or name it in a reading file, as in values: {top_item: NAME}"
@@ -173,7 +173,7 @@ def _choose_substitutes(records: Records, group: Column, parents: list[Column]) 
 
 def _quantities(records: Records, items: Items, measures: Measures) -> Floats:
     if share := records.get("share"):
-        records.keep(records.glance(share) != 0, "its share is zero")
+        records.keep(records.lenient_numbers(share) != 0, "its share is zero")
     quantities = np.ones(len(records))
     if column := records.get("quantity"):
         quantities = np.nan_to_num(records.read(column, checks.positive), nan=1)
@@ -183,7 +183,9 @@ def _quantities(records: Records, items: Items, measures: Measures) -> Floats:
     if column := records.get("base_quantity"):
         quantities /= np.nan_to_num(records.read(column, checks.positive, whole=True), nan=1)
     for column in records.all("scrap", "yield", "share"):
-        shares = records.shares(column, in_percent=np.nanmax(records.glance(column), initial=0) > 1)
+        shares = records.shares(
+            column, in_percent=np.nanmax(records.lenient_numbers(column), initial=0) > 1
+        )
         if column.role == "scrap":
             quantities *= 1 + np.nan_to_num(shares)
         else:

@@ -28,7 +28,7 @@ from scsim.files.sheets.tables import Column
 
 CLOSE = 0.85  # how alike a title must be to a column's name, to be taken for a slip of the hand
 HIGHEST_Z = 4  # no fill rate in percent is so low, and no safety factor higher
-# A column is the product of two others if so many of the rows that are tried agree so well.
+# A column is the product of two others if AGREEING_SHARE of the rows agree within AGREEMENT.
 # Discounts and taxes account for the rest.
 ROWS_TRIED, AGREEING_SHARE, AGREEMENT = 2000, 0.6, 0.01
 MOST_OFFERED = 4  # columns, as answers to one question
@@ -91,7 +91,7 @@ def _require(records: Records, role: str, candidates: list[Column]) -> None:
 
 
 def _has_cents(records: Records, column: Column) -> bool:
-    values = records.glance(column)[:ROWS_TRIED]
+    values = records.lenient_numbers(column)[:ROWS_TRIED]
     values = values[values > 0] * 100
     return (
         len(values) > 0
@@ -150,7 +150,7 @@ def _factor_beside_a_price(
     def is_price(column: Column) -> bool:
         return title_has(column.title, "money") or _has_cents(records, column)
 
-    values = {column: records.glance(column)[:ROWS_TRIED] for column in (product, *others)}
+    values = {column: records.lenient_numbers(column)[:ROWS_TRIED] for column in (product, *others)}
     for first, second in combinations(others, 2):
         agree = np.isclose(values[first] * values[second], values[product], rtol=AGREEMENT)
         if agree.mean() >= AGREEING_SHARE and is_price(first) != is_price(second):
@@ -170,7 +170,7 @@ def _tell_z_from_fill_rate(records: Records) -> None:
     column = records.get("fill_rate")
     if not column or column.settled:
         return
-    highest = np.nanmax(records.glance(column), initial=0)
+    highest = np.nanmax(records.lenient_numbers(column), initial=0)
     if highest <= HIGHEST_Z and {"z", "factor", "sigma"} & set(
         words(f"{column.title} {column.remark}")
     ):
@@ -200,7 +200,7 @@ def _tell_vendors_from_items(records: Records) -> None:
 
 
 def _ask_for_quantity_per_parent(records: Records) -> None:
-    candidates = [c for c in _figures(records) if not np.all(records.glance(c) == 1)]
+    candidates = [c for c in _figures(records) if not np.all(records.lenient_numbers(c) == 1)]
     if candidates:
         records.ask(
             "no column is known as the 'quantity' of a component in its parent. "

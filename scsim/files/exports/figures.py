@@ -117,7 +117,7 @@ def _holding_rates(cells: Cells) -> Floats:
     if (
         in_percent
         and unit == "year"
-        and np.nanmax(records.glance(column), initial=0) < LEAST_PERCENTAGE
+        and np.nanmax(records.lenient_numbers(column), initial=0) < LEAST_PERCENTAGE
     ):
         in_percent = False
         if column.share(is_percentage) < 1:

@@ -155,7 +155,9 @@ class Items:
     def _compare(self, role: str, *pair: Source) -> None:
         columns = [records.all(role)[0] for records, _ in pair]
         values = [
-            records.glance(column)[rows] if role in NUMBERS else np.array(column.row_texts(rows))
+            records.lenient_numbers(column)[rows]
+            if role in NUMBERS
+            else np.array(column.row_texts(rows))
             for (records, rows), column in zip(pair, columns, strict=True)
         ]
         filled = columns[0].filled[pair[0].rows] & columns[1].filled[pair[1].rows]
@@ -258,7 +260,7 @@ class Items:
             if (column := records.get(role)) and len(records):
                 # Exports give a cost of zero for none.
                 given = (
-                    column.filled & (records.glance(column) != 0)
+                    column.filled & (records.lenient_numbers(column) != 0)
                     if role == "unit_cost" and self._gives_later(records, role)
                     else column.filled
                 )

@@ -46,7 +46,7 @@ class Measures:
         self._per_case = items.numbers("units_per_case", _positive)
         for cells in items.cells("order_multiple"):
             if units.measure_in(spaced(cells.column.title)) and not titled_measure(cells.column):
-                sizes = cells.records.glance(cells.column)[cells.rows]
+                sizes = cells.records.lenient_numbers(cells.column)[cells.rows]
                 self._per_case[cells.items] = np.where(
                     self._per_case[cells.items] > 0, self._per_case[cells.items], sizes
                 )

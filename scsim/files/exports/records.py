@@ -285,7 +285,7 @@ class Records:
             raise UnsettledError
         return self.parsed(column, lambda cell: serial_day(cell) or parse_day(cell, day_first))
 
-    def glance(self, column: Column) -> Floats:
+    def lenient_numbers(self, column: Column) -> Floats:
         """Its numbers, as evidence: what is none is NaN, and no fault."""
 
         def number(cell: Any) -> float:

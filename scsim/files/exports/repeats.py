@@ -105,8 +105,8 @@ def _shared_out(records: Records) -> Records | None:
     share, vendor = records.get("share"), records.get("vendor", "suppliers")
     if not (share and vendor):
         return None
-    _prefer(records, records.glance(share) > 0, "its share is zero")
-    shared = _repeated(records) & (records.glance(share) > 0)
+    _prefer(records, records.lenient_numbers(share) > 0, "its share is zero")
+    shared = _repeated(records) & (records.lenient_numbers(share) > 0)
     if not shared.any():
         return None
     lanes = records.derived(LANES, np.flatnonzero(shared))
@@ -115,7 +115,7 @@ def _shared_out(records: Records) -> Records | None:
     for column in records.all("lead_time", "lead_time_sd", "suppliers"):  # they are the lanes' now
         column.replace([*column.values, ""], np.where(shared, len(column.values), column.codes))
     groups = records.stages()[0]
-    largest = is_best(-records.glance(share), groups)
+    largest = is_best(-records.lenient_numbers(share), groups)
     records.keep(~shared | (largest & _first_in_order(records, groups * 2 + largest)), None)
     records.remarks.append("suppliers with a share each deliver that share of the orders")
     return lanes

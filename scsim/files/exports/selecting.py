@@ -57,7 +57,7 @@ def matching(records: Records, column: Column, patterns: Sequence[str]) -> Flags
                     np.floor(records.days(column)), date.fromisoformat(bound).toordinal()
                 )
             else:
-                found |= _COMPARISONS[sign](records.glance(column), float(bound))
+                found |= _COMPARISONS[sign](records.lenient_numbers(column), float(bound))
         else:
             found |= column.each(_test_of(pattern.casefold()))
     return found
@@ -251,7 +251,7 @@ def _likely_demand(records: Records, column: Column, unknown: list[str]) -> list
     if issues := [text for text in unknown if value_is(text, "issue_codes")]:
         return issues
     if quantity := records.get("quantity"):
-        negative = records.glance(quantity) < 0
+        negative = records.lenient_numbers(quantity) < 0
         if negative.mean() > 0.5:
             return [text for text in unknown if negative[column.each(text.__eq__)].mean() > 0.5]
     return [text for text in unknown if not value_has(text, "not_demand")]
@@ -312,7 +312,7 @@ def _ask_about_corrections(records: Records) -> None:
         return
     if price.title in (*records.said.keep, *records.said.drop):
         return
-    free, quantities = records.glance(price) == 0, records.glance(quantity)
+    free, quantities = records.lenient_numbers(price) == 0, records.lenient_numbers(quantity)
     if (quantities[free] < 0).any() and free.mean() < 0.5:
         records.ask(
             f"{free.sum():,} rows have a {price.title!r} of 0. They add "
@@ -362,7 +362,7 @@ def ranks(records: Records, column: Column) -> Floats:
     if holds_dates(column):
         return records.days(column)
     if holds_numbers(column):
-        return records.glance(column)
+        return records.lenient_numbers(column)
     order = np.unique(column.texts, return_inverse=True)[1]
     return np.where(column.filled, order[column.codes], math.nan)
 

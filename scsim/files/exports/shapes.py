@@ -348,7 +348,7 @@ def items_of_sales(records: Records) -> Records:
     for column, original in zip(every.columns, records.columns, strict=True):
         is_constant = (column.keys == column.keys[first][groups]).all()
         if column.role in ("unit_cost", "lead_time") and not is_constant and holds_numbers(column):
-            means = _means(every.glance(column), groups)
+            means = _means(every.lenient_numbers(column), groups)
             column.replace([float(f"{mean:.6g}") if mean > 0 else "" for mean in means], groups)
             records.remarks.append(f"each item takes its mean {column.title!r}")
         elif not is_constant and not column.settled:

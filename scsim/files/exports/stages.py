@@ -1,8 +1,11 @@
 """From the items' figures, links and a history to the draft of a network."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
 from functools import cache, partial
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,6 @@ from scsim.demand.history import History
 from scsim.demand.moments import fit_demand
 from scsim.errors import InputError
 from scsim.files.exports import rules
-from scsim.files.exports.counting import unit_sizes
 from scsim.files.exports.figures import Figures
 from scsim.files.exports.items import Items
 from scsim.files.exports.links import Link
@@ -23,6 +25,7 @@ from scsim.model import Arc, DemandStream, Stage, fit_time
 from scsim.model.arrays import Floats
 from scsim.model.time_units import DAYS
 
+FINEST = 10_000  # a quantity is taken as a fraction with no larger denominator
 # The columns whose fractions say in what steps an item is counted. Levels are rounded to those.
 _SIZING = (*LOTS, "demand_grain")
 _COUNTED = (*LEVELS, *LOTS, "planned_reorder_point", "planned_order_up_to")
@@ -40,6 +43,37 @@ _OF_STAGE = (
 _HAS_LEVEL = ("base_stock", "reorder_point", "order_up_to", "planned_order_up_to")
 
 Row = dict[str, Any]
+
+
+def unit_sizes(
+    quantities: Mapping[str, Iterable[float]], links: Sequence[Link]
+) -> dict[str, float]:
+    """By stage, one over a whole number that divides its quantities and its customers' needs."""
+    parts = {
+        stage: math.lcm(*(_denominator(quantity) for quantity in own if quantity % 1))
+        for stage, own in quantities.items()
+    }
+    if max(parts.values(), default=1) > 1 or any(link.quantity % 1 for link in links):
+        supplying: dict[str, list[Link]] = {stage: [] for stage in parts}
+        for link in links:
+            supplying[link.supplier].append(link)
+        customers = {stage: [link.customer for link in own] for stage, own in supplying.items()}
+        with suppress(CycleError):  # the network will name it
+            for stage in TopologicalSorter(customers).static_order():
+                needs = (
+                    _fraction(link.quantity) / parts[link.customer] for link in supplying[stage]
+                )
+                parts[stage] = math.lcm(parts[stage], *(need.denominator for need in needs))
+    return {stage: 1 / count for stage, count in parts.items()}
+
+
+def _fraction(quantity: float) -> Fraction:
+    """A quantity that is too small for the finest fraction keeps its first digits."""
+    return Fraction(quantity).limit_denominator(max(FINEST, round(1000 / abs(quantity))))
+
+
+def _denominator(quantity: float) -> int:
+    return _fraction(quantity).denominator
 
 
 def first_of(*choices: Floats | float | None) -> Floats:

@@ -308,7 +308,7 @@ def _settle_time_unit(
     if history and history.time_unit:
         daily, stated = (
             history.in_unit("day"),
-            items.numbers("demand_mean", lambda c: c.records.glance(c.column)[c.rows]),
+            items.numbers("demand_mean", lambda c: c.records.lenient_numbers(c.column)[c.rows]),
         )
         days = [
             mean / (sales.quantities.sum() / daily.observed_time(name))

@@ -159,7 +159,7 @@ def _sums(records: Records, doubtful: Flags, mentioned: Flags) -> Flags:
     found = np.zeros(len(records), dtype=bool)
     if not columns:
         return found
-    values = np.nansum([records.glance(column) for column in columns], axis=0)
+    values = np.nansum([records.lenient_numbers(column) for column in columns], axis=0)
     rows = np.flatnonzero(doubtful)
     blocks = np.cumsum(doubtful)[~doubtful]
     sums = np.bincount(blocks, values[~doubtful], len(rows) + 1)

@@ -51,7 +51,7 @@ class ReviewSchedule:
         self._stages = np.array(stages, dtype=np.int64)
         self._periods = np.array([rules[k].review_period for k in stages], dtype=float)
         self._offsets = np.array([rules[k].offset for k in stages])
-        self._depths = np.array([graph.echelon[k] for k in stages])
+        self._depths = np.array([graph.depth[k] for k in stages])
         self._seeds = np.array([turn_seed(graph.names[k], named) for k in stages], dtype=np.uint64)
 
     def between(self, start: float, stop: float) -> Reviews:

@@ -4,7 +4,7 @@ import heapq
 import itertools
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import simpy
 from simpy.events import EventPriority
@@ -21,14 +21,16 @@ MAX_STEPS_IN_AN_INSTANT = 2_000_000
 
 
 class _Appointment(simpy.Event):
-    """Like `simpy.Timeout`, but with a priority. `Clock.at` fills it in, which saves a call.
+    """Like `simpy.Timeout`, but with a priority.
 
-    SimPy has no public way to make one, so its version is capped for the private fields that are
-    used here and in `Clock.at`.
+    SimPy has no public way to make one, so its version is capped for the private fields here.
     """
 
-    __init__ = object.__init__
-    _ok = True
+    def __init__(
+        self, env: simpy.Environment, delay: float, priority: EventPriority, value: Any
+    ) -> None:
+        self.env, self._ok, self._value = env, True, value
+        env.schedule(self, priority, delay)
 
 
 class _Timer(NamedTuple):
@@ -53,7 +55,8 @@ class Clock:
         self.instant: deque[tuple[Callable[[int], None], int]] = deque()
         # By rank, the stages that have new requests, each with the step that takes them in.
         self.asked: list[tuple[int, Callable[[], None]]] = []
-        self._callbacks = [self._keep]  # shared, since nobody else can wait for an appointment
+        # Shared, since nobody else can wait for an appointment.
+        self._callbacks: list[Callable[[Any], None]] = [self._keep]
         self._steps = 0
         self._timer_numbers = itertools.count()
         self._timers: list[tuple[float, _Timer]] = []
@@ -63,16 +66,12 @@ class Clock:
         self, time: float, priority: EventPriority, action: Callable[[Any], None], value: Any = None
     ) -> None:
         """Have `action(value)` called at this time."""
-        env, event = self.env, _Appointment()
-        due = (self.origin + time) * _EARLINESS[priority]
-        event.callbacks, event._value = self._callbacks, (time, action, value)
-        # What `env.schedule` does, without two calls that take a twentieth of a whole run.
-        heapq.heappush(
-            env._queue, (due if due > env._now else env._now, priority, next(env._eid), event)
-        )
+        delay = (self.origin + time) * _EARLINESS[priority] - self.env.now
+        event = _Appointment(self.env, delay if delay > 0 else 0, priority, (time, action, value))
+        event.callbacks = self._callbacks
 
     def _keep(self, appointment: simpy.Event) -> None:
-        time, action, value = appointment._value
+        time, action, value = cast(Any, appointment.value)
         if time > self.now:
             self.now, self._steps = time, 0
         action(value)

@@ -39,7 +39,7 @@ class Link(Customer):
         self._shortcut = process
 
     def order(self, sets: int) -> None:
-        """Ask the supplier for the components of so many of the customer's units."""
+        """Ask the supplier for the components of `sets` units of the customer's."""
         self._supplier.ask(self.number, Request(self, self._clock.now, sets * self.quantity))
 
     def count_purchase(self, sets: int) -> None:

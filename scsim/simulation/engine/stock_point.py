@@ -42,7 +42,7 @@ class StockPoint:
         *("on_hand", "backorders", "on_order", "pipeline", "echelon_offset"),
         *("_run", "_clock", "_turn", "_since", "_new", "_allocation", "_shelved", "_shelf_life"),
         *("_suppliers", "_links", "_components", "_sources", "_book", "_processing"),
-        *("_skips_queue", "_has_sole_component", "_loses_sales"),
+        *("_has_sole_component", "_loses_sales"),
         *("_tell_receipts", "_tell_shortages", "_tell_quantity", "_on_demand"),
         *("_turn_seed", "_reviews", "_last_review"),
     )
@@ -66,8 +66,6 @@ class StockPoint:
         self._reviews, self._last_review = 0, -1.0
         self._since = 0.0  # when the areas were last brought up to date
         self._shelved = 0  # all units that have come into stock, if they can perish
-        # An order that stock covers need not queue, unless a rule or a log would see it there.
-        self._skips_queue = stage.allocation is None and run.listener is None
         self._tell_receipts = policy.watches_receipts or _overrides(policy, "on_receipt")
         self._tell_shortages = _overrides(policy, "on_shortage")
         self._tell_quantity = _overrides(policy, "on_demand")
@@ -167,16 +165,9 @@ class StockPoint:
         total = 0
         for _, request in new:
             if request is not None:
-                size = request.size
                 request.first_index, request.measured = total, measured
-                total += size
-                if self._skips_queue and size <= self.on_hand and not self.backlog:
-                    self.on_hand -= size
-                    if measured:
-                        self.tally.units += size
-                    request.fill(size, 0.0)
-                else:
-                    self._enqueue(request)
+                total += request.size
+                self._enqueue(request)
         self.asked += total
         if self.backlog and (self.on_hand or self._tell_shortages or self._loses_sales):
             total -= self._handle_backlog(total, *new[0])
@@ -266,7 +257,7 @@ class StockPoint:
             self._turn_seed = turn_seed(self.stage.name, self._run.seeds.generator)
         if time != self._last_review:
             self._reviews, self._last_review = self._reviews + 1, time
-        depth = self._run.network.graph.echelon[self.number]
+        depth = self._run.network.graph.depth[self.number]
         return -depth, turn_draw(self._turn_seed, self._reviews - 1)
 
     def _wake(self) -> None:
@@ -392,7 +383,7 @@ class StockPoint:
         receiver.expect(self.stage.name, units, time)
 
     def expect(self, sender: str, units: int, time: float) -> None:
-        """Units have been transshipped to this stage, and take so long to come."""
+        """Units have been transshipped to this stage, and take `time` to come."""
 
         def arrive(_: None) -> None:
             self._receive(units, sender)

@@ -111,7 +111,7 @@ class Sources:
         return sum(link.waiting // link.quantity for link in self.links.values())
 
     def start(self, sets: int) -> None:
-        """Take the items of so many units that are being started."""
+        """Take the items of the `sets` that are being started."""
         for name, link in self.links.items():
             if taken := min(sets, link.waiting // link.quantity):
                 link.add_waiting(-taken * link.quantity)

@@ -28,8 +28,8 @@ from scsim.simulation.fast.routes import Routes
 REQUESTS, SHELF, ORDERS = range(3)
 # Who asked: an arc by its number, stream j as OUTSIDE - j, or the customers of a starting backlog.
 OLD_CUSTOMERS, OUTSIDE = -1, -2
-# A batch makes so many visits for each stage and arc, which spreads the cost of the way down, and
-# at least so many in all. More would push its lots out of the processor's cache.
+# A batch makes VISITS_PER_LEG for each stage and arc, which spreads the cost of the way down, and
+# at least FEWEST_VISITS. More would push its lots out of the processor's cache.
 VISITS_PER_LEG, FEWEST_VISITS = 4, 512
 
 

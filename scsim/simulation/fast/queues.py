@@ -29,7 +29,7 @@ class Queues(NamedTuple):
         return nothing.grown(room)
 
     def grown(self, room: int) -> "Queues":
-        """The same queues, with room for so many more lots."""
+        """The same queues, with `room` for more lots."""
         size, spare = len(self.lots), int(self.spare[0])
         lots, free = np.zeros(size + room, LOT), np.zeros(size + room, dtype=np.uint32)
         lots[:size], free[:room] = self.lots, np.arange(size + room - 1, size - 1, -1)

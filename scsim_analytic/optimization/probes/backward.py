@@ -3,15 +3,15 @@
 from scsim.compute.compile import inlined
 from scsim.compute.layout import Layout
 from scsim_analytic.optimization.probes.forward import Block, Prices, Probe
-from scsim_analytic.optimization.probes.sight import Sight, Wanted, point_of, tag_of, units_at
+from scsim_analytic.optimization.probes.lookups import Lookups, Wanted, point_of, tag_of, units_at
 from scsim_analytic.optimization.probes.trees import WHOLE_STAGE, Tree, can_wait, edges_of
-from scsim_analytic.sampling.history import History
+from scsim_analytic.sampling.sample_path import SamplePath
 
 
 @inlined
 def backward(
-    net: Layout, past: History, tree: Tree, prices: Prices, job: Probe, wanted: Wanted,
-    sight: Sight, block: Block, plan: int, count: int,
+    net: Layout, past: SamplePath, tree: Tree, prices: Prices, job: Probe, wanted: Wanted,
+    lookups: Lookups, block: Block, plan: int, count: int,
 ) -> None:  # fmt: skip
     """Carry the roots' `adjoint` upstream, and add the costs' own on the way."""
     nodes, roots = tree.nodes, len(tree.streams)
@@ -38,21 +38,21 @@ def backward(
                 total += block.flow[a]
         job.gradient[plan, k] += total
         if len(edges_of(tree, n)):
-            _pass_up(net, past, tree, prices, sight, block, n, count, weight * can_wait(tree, n))
+            _pass_up(net, past, tree, prices, lookups, block, n, count, weight * can_wait(tree, n))
 
 
 @inlined
 def _pass_up(
-    net: Layout, past: History, tree: Tree, prices: Prices, sight: Sight, block: Block, n: int,
-    count: int, weight: float,
+    net: Layout, past: SamplePath, tree: Tree, prices: Prices, lookups: Lookups, block: Block,
+    n: int, count: int, weight: float,
 ) -> None:  # fmt: skip
     """Give a node's `flow` to the supplier that holds it up, and charge the others their wait.
 
-    Those that are within the node's blur of being the last get a share of it.
+    Those that are within the node's softening of being the last get a share of it.
     """
-    reading, blur = tree.nodes.ordered[n], prices.blur[tree.nodes.stage[n]]
-    ledger, tag = tree.readings.ledger[reading], tag_of(net, past, tree, sight, reading)
-    begun, ordered = block.begun[n], sight.place[point_of(tree, reading)]
+    reading, softening = tree.nodes.ordered[n], prices.softening[tree.nodes.stage[n]]
+    ledger, tag = tree.readings.ledger[reading], tag_of(net, past, tree, lookups, reading)
+    begun, ordered = block.begun[n], lookups.place[point_of(tree, reading)]
     set_price, shares = 0.0, block.supply
     for a in range(count):
         shares[a] = 0.0
@@ -60,7 +60,7 @@ def _pass_up(
         arc, served = tree.edges.arc[edge], block.served[tree.edges.child[edge]]
         set_price += prices.holding[net.supplier[arc]] * net.quantity[arc]
         for a in range(count):
-            shares[a] += _lateness(served[a], begun[a], ordered[a], blur)
+            shares[a] += _lateness(served[a], begun[a], ordered[a], softening)
     for edge in edges_of(tree, n):
         arc, child = tree.edges.arc[edge], tree.edges.child[edge]
         served, per_unit = block.served[child], block.per_unit[child]
@@ -69,14 +69,14 @@ def _pass_up(
             block.listed[late] = a
             late += (per_unit[a] != 0) & (served[a] < ordered[a])
         for a in block.listed[:late]:
-            share = _lateness(served[a], begun[a], ordered[a], blur) / shares[a]
+            share = _lateness(served[a], begun[a], ordered[a], softening) / shares[a]
             worth = price + share * (block.flow[a] - weight * set_price)
             if worth:
                 block.adjoint[child, a] += worth * units_at(past, tag, a, ledger, served[a])[1]
 
 
 @inlined
-def _lateness(served: float, begun: float, ordered: float, blur: float) -> float:
-    """One for the supplier that is last, falling to zero for one that is `blur` places ahead."""
+def _lateness(served: float, begun: float, ordered: float, softening: float) -> float:
+    """One for the supplier that is last, falling to zero at `softening` places ahead."""
     ahead = served - begun
-    return max(1 - ahead / blur, 0.0) * (served < ordered) if ahead else 1.0
+    return max(1 - ahead / softening, 0.0) * (served < ordered) if ahead else 1.0

@@ -8,8 +8,8 @@ import numpy as np
 from scsim.compute.compile import inlined, signed
 from scsim.compute.layout import Layout
 from scsim.model.arrays import Flags, Floats, Ints
-from scsim_analytic.optimization.probes.sight import (
-    Sight,
+from scsim_analytic.optimization.probes.lookups import (
+    Lookups,
     Tag,
     Wanted,
     owner_of,
@@ -18,15 +18,15 @@ from scsim_analytic.optimization.probes.sight import (
     units_at,
 )
 from scsim_analytic.optimization.probes.trees import WHOLE_STAGE, Tree, can_wait, edges_of
-from scsim_analytic.sampling.history import (
-    History,
+from scsim_analytic.sampling.rows import Rows, units_ahead
+from scsim_analytic.sampling.sample_path import (
+    SamplePath,
     fetch_order_after,
     fetch_units_before,
     order_after,
     order_of_unit,
     place_in_queue,
 )
-from scsim_analytic.sampling.rows import Rows, units_ahead
 
 ROUNDING = 1e-4  # of a unit: a place is a float, so the units up to it are whole only to this
 
@@ -34,7 +34,7 @@ ROUNDING = 1e-4  # of a unit: a place is a float, so the units up to it are whol
 class Prices(NamedTuple):
     holding: Floats
     backorder: Floats
-    blur: Floats  # per stage, in places; the gradient is exact where it is zero
+    softening: Floats  # per stage, in places; the gradient is exact where it is zero
 
 
 class Probe(NamedTuple):
@@ -65,7 +65,7 @@ class Probe(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Room to work in. The first arrays have an entry per row, and the rest are [node, row]."""
+    """The first arrays have an entry per row, and the rest are [node, row]."""
 
     slot: Ints  # among the chosen rows
     listed: Ints  # the rows that the next step is about
@@ -83,7 +83,7 @@ class Block(NamedTuple):
 
 
 @inlined
-def passes_on(past: History, rows: Rows, tree: Tree, job: Probe, plan: int, n: int) -> bool:
+def passes_on(past: SamplePath, rows: Rows, tree: Tree, job: Probe, plan: int, n: int) -> bool:
     """Whether a node serves just what it has begun, and nothing else is asked about it."""
     k = tree.nodes.stage[n]
     if n < len(tree.streams) or job.costed or job.gradient.size > 0 or past.joins:
@@ -94,8 +94,8 @@ def passes_on(past: History, rows: Rows, tree: Tree, job: Probe, plan: int, n: i
 
 @inlined
 def forward(
-    net: Layout, past: History, rows: Rows, tree: Tree, prices: Prices, job: Probe, wanted: Wanted,
-    sight: Sight, block: Block, plan: int, count: int,
+    net: Layout, past: SamplePath, rows: Rows, tree: Tree, prices: Prices, job: Probe,
+    wanted: Wanted, lookups: Lookups, block: Block, plan: int, count: int,
 ) -> None:  # fmt: skip
     """Fill in how far each node is `served`, and the job's shortfalls and costs."""
     nodes = tree.nodes
@@ -103,21 +103,21 @@ def forward(
         if not wanted.node[n]:
             continue
         if nodes.share_of[n] != WHOLE_STAGE:
-            _share(net, past, tree, sight, block, n, count)
+            _share(net, past, tree, lookups, block, n, count)
             continue
         if passes_on(past, rows, tree, job, plan, n):
-            _gather(tree, sight, block, n, count, block.served[n], not len(edges_of(tree, n)))
+            _gather(tree, lookups, block, n, count, block.served[n], not len(edges_of(tree, n)))
             continue
         k, cost = nodes.stage[n], 0.0
-        _gather(tree, sight, block, n, count, block.begun[n], True)
-        _supply(net, past, tree, sight, block, n, count, job.costed, job.whole[plan])
+        _gather(tree, lookups, block, n, count, block.begun[n], True)
+        _supply(net, past, tree, lookups, block, n, count, job.costed, job.whole[plan])
         if job.costed and can_wait(tree, n):
-            cost = _waiting(net, past, tree, prices, sight, block, n, count)
+            cost = _waiting(net, past, tree, prices, lookups, block, n, count)
         if n < len(tree.streams):
-            _record(rows, tree, prices, job, sight, block, plan, n, count)
+            _record(rows, tree, prices, job, lookups, block, plan, n, count)
         else:
             stock = job.levels[plan, k] + rows.offset[k]
-            held, owed = _serve(net, past, tree, sight, block, n, stock, count)
+            held, owed = _serve(net, past, tree, lookups, block, n, stock, count)
             cost += prices.holding[k] * held + prices.backorder[k] * owed
         line = job.line[tree.streams[nodes.payer[n]]]
         if job.costed and line >= 0:
@@ -126,10 +126,10 @@ def forward(
 
 @inlined
 def _gather(
-    tree: Tree, sight: Sight, block: Block, n: int, count: int, begun: Floats, capped: bool
+    tree: Tree, lookups: Lookups, block: Block, n: int, count: int, begun: Floats, capped: bool
 ) -> None:
     """Fill in how far a node has `begun`: as far as all have served it, and it has ordered."""
-    ordered = sight.place[point_of(tree, tree.nodes.ordered[n])]
+    ordered = lookups.place[point_of(tree, tree.nodes.ordered[n])]
     for a in range(count):
         begun[a] = ordered[a] if capped else np.inf
     for edge in edges_of(tree, n):
@@ -146,19 +146,19 @@ def reads_orders(tree: Tree, costed: bool, n: int) -> bool:
 
 @inlined
 def _supply(
-    net: Layout, past: History, tree: Tree, sight: Sight, block: Block, n: int, count: int,
+    net: Layout, past: SamplePath, tree: Tree, lookups: Lookups, block: Block, n: int, count: int,
     costed: bool, whole: bool,
 ) -> None:  # fmt: skip
     """Fill in the `supply` without any stock: the units that a node has begun."""
     reading, begun, late = tree.nodes.ordered[n], block.begun[n], count
-    listed, ledger = sight.all_rows, tree.readings.ledger[reading]
+    listed, ledger = lookups.all_rows, tree.readings.ledger[reading]
     if reads_orders(tree, costed, n):
         listed, late = block.listed, 0
-        ordered, units = sight.place[point_of(tree, reading)], sight.units[reading]
+        ordered, units = lookups.place[point_of(tree, reading)], lookups.units[reading]
         for a in range(count):
             block.supply[a], listed[late] = units[a], a
             late += begun[a] < ordered[a]
-    tag, in_sets = tag_of(net, past, tree, sight, reading), whole and tree.nodes.in_sets[n] > 0
+    tag, in_sets = tag_of(net, past, tree, lookups, reading), whole and tree.nodes.in_sets[n] > 0
     fetch_units_before(past, ledger, begun, listed[:late])
     for a in listed[:late]:
         supply = units_at(past, tag, a, ledger, begun[a])[0]
@@ -167,13 +167,13 @@ def _supply(
 
 @inlined
 def _serve(
-    net: Layout, past: History, tree: Tree, sight: Sight, block: Block, n: int, stock: float,
+    net: Layout, past: SamplePath, tree: Tree, lookups: Lookups, block: Block, n: int, stock: float,
     count: int,
 ) -> tuple[float, float]:  # fmt: skip
     """Fill in how far a node is `served`. Returns the sums of the units held and owed."""
     reading, k = tree.nodes.asked[n], tree.nodes.stage[n]
-    asked, demand = sight.place[point_of(tree, reading)], sight.units[reading]
-    served, per_unit, bookmark = block.served[n], block.per_unit[n], sight.bookmark[reading]
+    asked, demand = lookups.place[point_of(tree, reading)], lookups.units[reading]
+    served, per_unit, cursor = block.served[n], block.per_unit[n], lookups.cursor[reading]
     held, owed, short = 0.0, 0.0, 0
     for a in range(count):
         served[a], per_unit[a] = asked[a], 0.0
@@ -183,10 +183,10 @@ def _serve(
         held, owed = held + max(spare, 0.0), owed + max(-spare, 0.0)
         block.listed[short] = a
         short += spare < 0
-    tag = tag_of(net, past, tree, sight, reading)
-    fetch_order_after(past, k, block.supply, bookmark, block.listed[:short])
+    tag = tag_of(net, past, tree, lookups, reading)
+    fetch_order_after(past, k, block.supply, cursor, block.listed[:short])
     for a in block.listed[:short]:
-        order, before, units = order_after(past, k, block.supply[a], bookmark[a])
+        order, before, units = order_after(past, k, block.supply[a], cursor[a])
         if order >= tag.cut[a]:
             order, units = tag.cut[a], tag.usage * tag.size[a]
         per_unit[a] = 1 / units
@@ -196,17 +196,17 @@ def _serve(
 
 @inlined
 def _share(
-    net: Layout, past: History, tree: Tree, sight: Sight, block: Block, n: int, count: int
+    net: Layout, past: SamplePath, tree: Tree, lookups: Lookups, block: Block, n: int, count: int
 ) -> None:
     """How far one arc is served, if the arcs take turns within an order that is partly filled.
 
     A share's `per_unit` is how far its place moves when its supplier's does.
     """
     arc, child = tree.nodes.share_of[n], tree.edges.child[tree.nodes.first_edge[n]]
-    asked, reading = sight.place[point_of(tree, tree.nodes.asked[n])], tree.nodes.asked[child]
+    asked, reading = lookups.place[point_of(tree, tree.nodes.asked[n])], tree.nodes.asked[child]
     asked_of_all, tag = (
-        sight.place[point_of(tree, reading)],
-        tag_of(net, past, tree, sight, reading),
+        lookups.place[point_of(tree, reading)],
+        tag_of(net, past, tree, lookups, reading),
     )
     for a in range(count):
         place, slope = block.served[child, a], 0.0
@@ -234,7 +234,7 @@ def _turn(net: Layout, stream: int, arc: int, place: float) -> tuple[float, floa
 
 @inlined
 def _turn_in_lots(
-    net: Layout, past: History, tag: Tag, a: int, arc: int, place: float, last: int
+    net: Layout, past: SamplePath, tag: Tag, a: int, arc: int, place: float, last: int
 ) -> tuple[float, float]:
     """The same with lots, where the arcs take turns within all orders of one instant."""
     supply, whole = units_at(past, tag, a, signed(net.supplier[arc]), place)
@@ -249,13 +249,13 @@ def _turn_in_lots(
 
 @inlined
 def _waiting(
-    net: Layout, past: History, tree: Tree, prices: Prices, sight: Sight, block: Block, n: int,
-    count: int,
+    net: Layout, past: SamplePath, tree: Tree, prices: Prices, lookups: Lookups, block: Block,
+    n: int, count: int,
 ) -> float:  # fmt: skip
     """The cost of the components that wait at a node, summed over the rows."""
     reading, cost = tree.nodes.ordered[n], 0.0
-    ledger, tag = tree.readings.ledger[reading], tag_of(net, past, tree, sight, reading)
-    ordered, units = sight.place[point_of(tree, reading)], sight.units[reading]
+    ledger, tag = tree.readings.ledger[reading], tag_of(net, past, tree, lookups, reading)
+    ordered, units = lookups.place[point_of(tree, reading)], lookups.units[reading]
     for edge in edges_of(tree, n):
         arc, served, sets = tree.edges.arc[edge], block.served[tree.edges.child[edge]], 0.0
         for a in range(count):
@@ -269,14 +269,14 @@ def _waiting(
 
 @inlined
 def _record(
-    rows: Rows, tree: Tree, prices: Prices, job: Probe, sight: Sight, block: Block, plan: int,
+    rows: Rows, tree: Tree, prices: Prices, job: Probe, lookups: Lookups, block: Block, plan: int,
     n: int, count: int,
 ) -> None:  # fmt: skip
     """Fill in a root's shortfalls, and as its `adjoint` what a unit of its supply is worth."""
     k, line, ahead = (
         tree.nodes.stage[n],
         job.line[tree.streams[n]],
-        sight.units[tree.nodes.asked[n]],
+        lookups.units[tree.nodes.asked[n]],
     )
     shortfall, level, worth = job.shortfall[plan, line], job.levels[plan, k], block.adjoint[n]
     for a in range(count):

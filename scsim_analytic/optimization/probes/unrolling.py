@@ -32,11 +32,11 @@ from scsim_analytic.sampling.batches import Sampler
 
 # A stream with more nodes than this for each stage has paths of nearly equal length merged.
 MOST_NODES_PER_STAGE = 48
-EQUAL_DIGITS = 12  # lags that agree to so many digits differ only by rounding
+EQUAL_DIGITS = 12  # to which two lags agree if they differ only by rounding
 # A node sees a tagged order if it lies within the service time. It is shared, and so sees none,
 # where that takes a leg that is shorter than all but this share of its draws.
 NEVER = 1e-5
-CLOSE = 1e-6  # of the longest lead time: a node that misses a service time by so little is within
+CLOSE = 1e-6  # of the longest lead time: a node that misses a service time by less is within
 EDGES_PER_NODE = 8  # that take as long to probe as one node
 # A moving time depends on when it is read, so what comes before it must match too. Stretching the
 # mark by this factor tells such paths apart.

@@ -13,12 +13,9 @@ from scipy import optimize, sparse
 
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.integer_programs import milp
-from scsim_analytic.optimization.simulated.parameters import Parameters
-from scsim_analytic.optimization.simulated.trials import Trial, Trials
-
-# As shares of the cost: the price of a unit of score that is missing, and of an idle step.
-PRICE_OF_A_DEFICIT, PRICE_OF_A_STEP = 10, 1e-6
-MOST_NODES = 2000  # of the program's search, which unlike a time limit is repeatable
+from scsim_analytic.optimization.parameters import SimulatedSearchParams
+from scsim_analytic.optimization.simulated.grid import Grid
+from scsim_analytic.optimization.simulated.simulations import Observation, Simulations
 
 
 class Slopes(NamedTuple):
@@ -29,10 +26,12 @@ class Slopes(NamedTuple):
     reach: Ints  # [move]: how far it was probed; zero if it cannot be made
 
     @classmethod
-    def probed(cls, trials: Trials, parameters: Parameters, centre: Trial, reach: Ints) -> "Slopes":
+    def probed(
+        cls, simulations: Simulations, grid: Grid, centre: Observation, reach: Ints
+    ) -> "Slopes":
         """By moving one parameter at a time."""
         moves = np.vstack([np.diag(reach), -np.diag(reach)])
-        probes = trials.run(parameters.within_bounds(centre.point + move) for move in moves)
+        probes = simulations.run(grid.within_bounds(centre.point + move) for move in moves)
         made = np.array([abs(p.point - centre.point).sum() * np.isfinite(p.cost) for p in probes])
         lengths = np.where(made, made, np.inf)
         costs = np.array([probe.cost - centre.cost for probe in probes])
@@ -42,16 +41,16 @@ class Slopes(NamedTuple):
     @classmethod
     def of_sellers(
         cls,
-        trials: Trials,
-        parameters: Parameters,
-        centre: Trial,
+        simulations: Simulations,
+        grid: Grid,
+        centre: Observation,
         reach: Ints,
         own: Mapping[int, int],
     ) -> "Slopes":
         """By moving the levels of all stages with targets at once. `own` gives each stream's."""
         count, levels = len(reach), list(own.values())
         move = reach * np.isin(np.arange(count), levels)
-        probes = trials.run(parameters.within_bounds(centre.point + way * move) for way in (1, -1))
+        probes = simulations.run(grid.within_bounds(centre.point + way * move) for way in (1, -1))
         made = np.concatenate([abs(p.point - centre.point) * np.isfinite(p.cost) for p in probes])
         scores = np.zeros((len(centre.scores), 2 * count))
         for stream, n in own.items():
@@ -59,8 +58,8 @@ class Slopes(NamedTuple):
                 scores[stream, column] = (probe.scores - centre.scores)[stream] / max(
                     made[column], 1
                 )
-        stages = parameters.network.stages
-        holding = np.array([stages[p.stage].holding_cost * p.step for p in parameters.all])
+        stages = grid.network.stages
+        holding = np.array([stages[p.stage].holding_cost * p.step for p in grid.all])
         return cls(np.concatenate([holding, -holding]), scores, made)
 
     def best_step(self, lacking: Floats, room: Floats, cost: float) -> Ints:
@@ -69,7 +68,11 @@ class Slopes(NamedTuple):
         rises, falls, one = room[:count], room[count:], sparse.identity(count)
         # The variables: rises, falls, whether each parameter rises, and the streams' deficits.
         prices = np.concatenate(
-            [self.cost / scale + PRICE_OF_A_STEP, np.zeros(count), [PRICE_OF_A_DEFICIT] * streams]
+            [
+                self.cost / scale + SimulatedSearchParams.step_price,
+                np.zeros(count),
+                [SimulatedSearchParams.deficit_price] * streams,
+            ]
         )
         up, down = -self.scores[:, :count], -self.scores[:, count:]
         rows = sparse.bmat(
@@ -86,7 +89,7 @@ class Slopes(NamedTuple):
             ),
             integrality=np.arange(len(prices)) < 3 * count,
             bounds=optimize.Bounds(0, np.concatenate([room, np.ones(count), [np.inf] * streams])),
-            options={"node_limit": MOST_NODES},
+            options={"node_limit": SimulatedSearchParams.most_nodes},
         )
         moves = np.zeros(2 * count) if found.x is None else found.x[: 2 * count].round()
         return np.asarray(moves[:count] - moves[count:], dtype=np.int64)

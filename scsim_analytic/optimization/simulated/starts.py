@@ -13,21 +13,19 @@ from scsim.model.lots import lot_rule
 from scsim.model.sizing import own_lead_time
 from scsim.policies import PeriodicReview
 from scsim.simulation.calendar import review_period
-from scsim_analytic.optimization.simulated.parameters import Parameters
-
-# The target that stands in for the cost of a lost sale stays within these.
-LOWEST_TARGET, HIGHEST_TARGET = 0.5, 0.99
+from scsim_analytic.optimization.parameters import SimulatedSearchParams
+from scsim_analytic.optimization.simulated.grid import Grid
 
 Planner = Callable[[Network], Network]
 
 
-def starting_points(parameters: Parameters, plan: Planner) -> list[Ints]:
+def starting_points(grid: Grid, plan: Planner) -> list[Ints]:
     """The network's own values; the nearest plan; and that plan as every other rule's level."""
-    network = parameters.network
+    network = grid.network
     nearest = _nearest_plan(network, plan)
-    own = parameters.point_of(network)
+    own = grid.point_of(network)
     planned = own.astype(float)
-    for n, p in enumerate(parameters.all):
+    for n, p in enumerate(grid.all):
         if p.kind in ("batch", "level"):
             planned[n] = round(p.value_at(nearest.stages[p.stage]) / p.step)
     everywhere, levels, graph = planned.copy(), nearest.level_array, network.graph
@@ -35,12 +33,10 @@ def starting_points(parameters: Parameters, plan: Planner) -> list[Ints]:
     for k in reversed(graph.order):
         for arc in graph.outbound[k]:
             echelon_levels[k] += graph.quantity[arc] * echelon_levels[graph.customer[arc]]
-    for k, n in parameters.levels.items():
+    for k, n in grid.levels.items():
         by_echelon = getattr(network.stages[k].policy, "watches_echelon", False)
-        everywhere[n] = round(
-            (echelon_levels if by_echelon else levels)[k] / parameters.all[n].step
-        )
-    return [own, *map(parameters.within_bounds, (planned, everywhere))]
+        everywhere[n] = round((echelon_levels if by_echelon else levels)[k] / grid.all[n].step)
+    return [own, *map(grid.within_bounds, (planned, everywhere))]
 
 
 def _nearest_plan(network: Network, plan: Planner) -> Network:
@@ -55,9 +51,9 @@ def _nearest_plan(network: Network, plan: Planner) -> Network:
             stages[k] = evolve(stages[k], processing_time=fit_time(mean, variance**0.5))
     kept = [arc for arc, k in zip(arcs, graph.customer, strict=True) if not graph.sources[k]]
     planned = {stage.name: stage for stage in stages}
-    for part in Network(stages, kept, demands).parts:
+    for subnetwork in Network(stages, kept, demands).subnetworks:
         with suppress(InfeasibleError, TimeLimitError, UnsupportedError):
-            planned |= {stage.name: stage for stage in plan(part).stages}
+            planned |= {stage.name: stage for stage in plan(subnetwork).stages}
     return Network(list(planned.values()), kept, demands)
 
 
@@ -75,5 +71,12 @@ def _plain_demand(network: Network, demand: DemandStream) -> DemandStream:
     if stage.unmet == "lost" and stage.lost_sale_cost:
         between_orders = review_period(stage) or 1 / demand.order_rate
         ratio = stage.lost_sale_cost / (stage.lost_sale_cost + stage.holding_cost * between_orders)
-        target = max(target or 0, float(np.clip(ratio, LOWEST_TARGET, HIGHEST_TARGET)))
+        target = max(
+            target or 0,
+            float(
+                np.clip(
+                    ratio, SimulatedSearchParams.lowest_target, SimulatedSearchParams.highest_target
+                )
+            ),
+        )
     return evolve(demand, rate_profile=None, fill_rate=target)

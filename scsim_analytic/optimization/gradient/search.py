@@ -1,47 +1,43 @@
 """Method "auto": from several starts, by gradient and by local search, to a calibrated plan."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from attrs import evolve
 
 from scsim.compute.parallel import Map, map_tasks
 from scsim.errors import InfeasibleError
 from scsim.model import size_alone
 from scsim.model.arrays import Floats
+from scsim.model.sizing import lead_time_demand
+from scsim_analytic.approximate.evaluator import Approximation
+from scsim_analytic.baselines.service_times import ServiceTimes
+from scsim_analytic.bounds import HIGHEST_QUANTILE
+from scsim_analytic.dp.polish import solve_tree
+from scsim_analytic.dp.tree_costs import TreeCosts
 from scsim_analytic.optimization import phases
-from scsim_analytic.optimization.calibration import Calibrated, CommonSample, Sample
-from scsim_analytic.optimization.descent import Descent
 from scsim_analytic.optimization.effort import Effort
-from scsim_analytic.optimization.exact_finish import (
-    COST_DOUBT,
+from scsim_analytic.optimization.gradient.calibration import (
+    Calibrated,
+    CommonSample,
+    Sample,
     affordable_evaluations,
     cheapest_exactly,
 )
-from scsim_analytic.optimization.phases import Phase
+from scsim_analytic.optimization.gradient.descent import Descent
+from scsim_analytic.optimization.gradient.local_search import Rounding
+from scsim_analytic.optimization.parameters import (
+    CalibrationParams,
+    ExactParams,
+    StartParams,
+    StepParams,
+)
 from scsim_analytic.optimization.problem import Problem, miss_rates
-from scsim_analytic.optimization.rounding import Rounding
-from scsim_analytic.optimization.starts import starting_plans
+from scsim_analytic.optimization.settings import Phase
 from scsim_analytic.sampling.batches import Batch
-
-FEWEST_STEPS = 4
-# After these shares of its steps, a descent is dropped if it costs this share more than the best.
-CHECKPOINTS = {1 / 3: 0.08, 2 / 3: 0.03}
-BATCHES = 8  # that the first look at the finalists is cut into, to tell its error
-# The end stages are set closely enough when a typical fill rate has this standard error, and the
-# cost this share of itself. The first look at them takes one in so many of the affordable rows.
-FILL_ERROR, COST_ERROR, MOST_GROWTH = 0.0022, 0.0015, 3
-# At most so many descents are refined, and none that costs this share more than the best.
-MOST_LEADERS, LEADERS_WITHIN = 2, 0.02
-FEW_LEVELS = 4  # for so few, a thorough local search does all that a refinement would
-# With more levels, a descent goes too slowly to make up for a poor start. Only two are then made:
-# from each stage sized alone, and from the cheapest of the other starts.
-MANY_LEVELS = 12
-LAST_FINALISTS = 3  # that go on after a first look
-# What is tried upstream of a stage at its upper bound, as shares of the spreads, a row at a time.
-LIFTS = ((0.02, 0.04, 0.08), (0.16, 0.32, 0.64), (1.3, 2.6, 5.2), (10, 20, 40))
 
 
 class Found(NamedTuple):
@@ -55,13 +51,14 @@ class Found(NamedTuple):
 class Search:
     """Runs the phases up to the check. It keeps the finalists' samples, for repairs."""
 
-    def __init__(self, problem: Problem, effort: Effort, each: Map = map) -> None:
-        self._problem, self._effort, self._options = problem, effort, effort.options
+    def __init__(self, effort: Effort, each: Map = map) -> None:
+        self._problem, self._effort = effort.problem, effort
+        self._settings, self._budget = effort.settings, effort.budget
         self._each, self._finalists = each, list[Sample]()
 
     @cached_property
     def _rounding(self) -> Rounding:
-        return Rounding(self._problem, self._effort, self._each)
+        return Rounding(self._effort, self._each)
 
     def run(self) -> Found:
         problem = self._problem
@@ -81,12 +78,12 @@ class Search:
         samples, exact = self._finalists, None
         best = self._best([sample.settle(sample.cautious_aims()) for sample in samples])
         if evaluations := self._exact_evaluations(best.levels):
-            aims = best.sample.hopeful_aims()
-            hopefuls = [sample.settle(aims) for sample in samples]
-            hopefuls += self._rounding.hopefuls(best.sample.settle(aims))
-            exact = cheapest_exactly(hopefuls, evaluations, self._effort.deadline(phases.POLISH))
+            aims = best.sample.lowest_aims()
+            candidates = [sample.settle(aims) for sample in samples]
+            candidates += self._rounding.candidates(best.sample.settle(aims))
+            exact = cheapest_exactly(candidates, evaluations, self._budget.deadline(phases.POLISH))
         # With too few evaluations it may not have got as far as the plan that the sample chose.
-        if exact is not None and exact[1] > best.cost * (1 + COST_DOUBT):
+        if exact is not None and exact[1] > best.cost * (1 + ExactParams.cost_error):
             exact = None
         return (self._rounding.polished(best), None) if exact is None else (best, exact[0])
 
@@ -108,25 +105,27 @@ class Search:
             return self._round(alone)
         starts = self._starts()
         descended = self.descend(phases.DESCENT, starts)
-        if self._effort.is_over(phases.SELECTION):
+        if self._budget.is_over(phases.SELECTION):
             return descended[:1]
         ranked, unbeaten = self._ranked(phases.SHORTLIST, descended, starts)
-        dearest = (1 + LEADERS_WITHIN) * ranked[0].relaxed
-        leaders = [plan.levels for plan in ranked[:MOST_LEADERS] if plan.relaxed <= dearest]
-        if len(self._problem.bounds.free) <= FEW_LEVELS and self._rounding.is_thorough:
+        dearest = (1 + StartParams.leaders_within) * ranked[0].relaxed
+        leaders = [
+            plan.levels for plan in ranked[: StartParams.most_leaders] if plan.relaxed <= dearest
+        ]
+        if len(self._problem.bounds.free) <= StartParams.few_levels and self._rounding.is_thorough:
             return self._round(ranked[0])
         refined = self.descend(phases.REFINEMENT, leaders or [ranked[0].levels])
-        if self._effort.is_over(phases.ROUNDING):
+        if self._budget.is_over(phases.ROUNDING):
             return refined[:1]
         if len(refined) + len(unbeaten) == 1 and not self._rounding.rows:
             return refined
         return self._round(self._ranked(phases.SELECTION, refined, unbeaten)[0][0])
 
     def _starts(self) -> list[Floats]:
-        problem, effort = self._problem, self._effort
-        effort.begin(phases.STARTS)
-        alone, *others = starting_plans(problem, partial(effort.is_over, phases.STARTS))
-        if len(others) > 1 and len(problem.bounds.free) > MANY_LEVELS:
+        problem = self._problem
+        self._budget.begin(phases.STARTS)
+        alone, *others = starting_plans(problem, partial(self._budget.is_over, phases.STARTS))
+        if len(others) > 1 and len(problem.bounds.free) > StartParams.many_levels:
             others = [self._ranked(phases.STARTS, others, [])[0][0].sample.plan]
         return [alone, *others]
 
@@ -134,37 +133,45 @@ class Search:
         self, phase: Phase, plans: list[Floats], paid_for: int | None = None
     ) -> list[Sample]:
         """The plans on the phase's common sample, sized for `paid_for` of them or for all."""
-        effort, options = self._effort, self._options
-        effort.begin(phase)
+        effort, settings = self._effort, self._settings
+        self._budget.begin(phase)
         rows = effort.sample_rows(phase, paid_for or len(plans))
         sample = CommonSample(
-            self._problem, plans, rows, (options.seed, phase.label), options.workers
+            self._problem, plans, rows, (settings.seed, phase.label), settings.workers
         )
-        return sample.grow(1, options.bar, effort.deadline(phase))
+        return sample.grow(1, self._budget.bar, self._budget.deadline(phase))
 
     def _sampled_closely(self, plans: list[Floats]) -> list[Sample]:
         """The finalists, on a sample that grows until it is precise enough or the work is spent."""
-        problem, effort, options = self._problem, self._effort, self._options
+        problem, effort, settings = self._problem, self._effort, self._settings
         phase = phases.CALIBRATION
-        effort.begin(phase)
-        rows = effort.sample_rows(phase, len(plans)) // MOST_GROWTH
+        self._budget.begin(phase)
+        rows = effort.sample_rows(phase, len(plans)) // CalibrationParams.most_growth
         common = CommonSample(
-            problem, plans, rows, (options.seed, phase.label), options.workers, BATCHES
+            problem,
+            plans,
+            rows,
+            (settings.seed, phase.label),
+            settings.workers,
+            CalibrationParams.batches,
         )
-        first = common.grow(1, options.bar, effort.deadline(phase))[0]
-        growth = float(MOST_GROWTH)
+        first = common.grow(1, self._budget.bar, self._budget.deadline(phase))[0]
+        growth = float(CalibrationParams.most_growth)
         if len(plans) > 1:
             # Finalists differ by whole units that only just suffice, so they get all the work.
             if not (self._exact_evaluations(plans[0]) or problem.has_upper_bounds):
-                left = common.drop_the_dearer(LAST_FINALISTS)
+                left = common.drop_the_dearer(CalibrationParams.last_finalists)
                 before, after = effort.row_seconds(len(plans)), effort.row_seconds(left)
                 growth = 1 + (growth - 1) * before / after
         elif len(problem.targeted) and not problem.backorder.any():
             fill_error, cost_error = first.errors()
             cost = first.settle(problem.targets).cost or 1
-            excess = max(fill_error / FILL_ERROR, cost_error / (COST_ERROR * cost))
-            growth = min(options.effort * excess**2, growth)
-        return common.grow(growth, options.bar, effort.deadline(phase))
+            excess = max(
+                fill_error / CalibrationParams.fill_error,
+                cost_error / (CalibrationParams.cost_error * cost),
+            )
+            growth = min(settings.effort * excess**2, growth)
+        return common.grow(growth, self._budget.bar, self._budget.deadline(phase))
 
     def _rank(self, plan: Calibrated, cost: float) -> float:
         """The cost, and well over what it would take to make up for aims missed at a bound."""
@@ -198,32 +205,34 @@ class Search:
 
     def descend(self, phase: Phase, starts: list[Floats]) -> list[Floats]:
         """A descent from each start, all on the same batches."""
-        problem, effort, options = self._problem, self._effort, self._options
-        steps, rows = effort.descent(phase, len(starts))
-        if steps < FEWEST_STEPS or effort.is_over(phase):
+        problem = self._problem
+        steps, rows = self._effort.descent(phase, len(starts))
+        if steps < StepParams.fewest or self._budget.is_over(phase):
             return starts
-        effort.begin(phase)
+        self._budget.begin(phase)
         descents = [Descent(problem, start) for start in starts]
-        checkpoints = {int(share * steps): excess for share, excess in CHECKPOINTS.items()}
+        checkpoints = {
+            int(share * steps): excess for share, excess in StartParams.checkpoints.items()
+        }
         rates, feed = np.geomspace(*phase.steps, steps), self._feed(phase, steps, rows)
-        for step, (rate, (batch, part)) in enumerate(zip(rates, feed, strict=False)):
-            list(self._each(partial(Descent.step, batch=batch, rows=part, rate=rate), descents))
+        for step, (rate, (batch, chosen)) in enumerate(zip(rates, feed, strict=False)):
+            list(self._each(partial(Descent.step, batch=batch, rows=chosen, rate=rate), descents))
             if step in checkpoints and not problem.has_upper_bounds:
                 dearest = (1 + checkpoints[step]) * min(d.cost for d in descents)
                 descents = [d for d in descents if d.cost <= dearest] or descents
-            options.bar.step(step + 1, steps)
-            if effort.is_over(phase):
+            self._budget.bar.step(step + 1, steps)
+            if self._budget.is_over(phase):
                 break
         return [d.average.round().clip(problem.bounds.low, problem.bounds.high) for d in descents]
 
     def _feed(self, phase: Phase, steps: int, rows: int) -> Iterator[tuple[Batch, slice]]:
         """The rows of each step. A batch is costly to begin, so each serves several steps."""
-        sampler, options = self._problem.sampler, self._options
-        parts = int(np.clip(sampler.most_rows // rows, 1, steps))
-        draw = partial(sampler.draw, parts * rows, options.seed, phase.label)
-        numbers = range(math.ceil(steps / parts))
-        for batch in map_tasks(draw, numbers, min(options.workers, 2), threads=True):
-            yield from ((batch, slice(part, None, parts)) for part in range(parts))
+        sampler, settings = self._problem.sampler, self._settings
+        per_batch = int(np.clip(sampler.most_rows // rows, 1, steps))
+        draw = partial(sampler.draw, per_batch * rows, settings.seed, phase.label)
+        numbers = range(math.ceil(steps / per_batch))
+        for batch in map_tasks(draw, numbers, min(settings.workers, 2), threads=True):
+            yield from ((batch, slice(n, None, per_batch)) for n in range(per_batch))
 
     def _round(self, start: Calibrated) -> list[Floats]:
         return self._rounding.finalists(start, self._exact_evaluations(start.levels))
@@ -249,13 +258,13 @@ class Search:
     def _lift(self, plan: Calibrated, phase: Phase) -> Calibrated:
         """Raise the stock upstream of any stage whose upper bound keeps it from its aim."""
         problem, bounds = self._problem, self._problem.bounds
-        for sizes in LIFTS:
+        for sizes in CalibrationParams.lifts:
             # Where not even a spread more reaches an aim, the target itself may have to do.
             reachable = plan.aims if sizes[0] < 1 else np.minimum(plan.aims, problem.targets)
             short = (plan.excess[problem.target_stage] > 0) & (plan.fill_rates < reachable)
             upstream = problem.network.graph.usage[problem.targeted[short]].any(axis=0)
             upstream &= ~bounds.is_end & (plan.levels < bounds.high)
-            if not upstream.any() or self._effort.is_over(phases.CHECK):
+            if not upstream.any() or self._budget.is_over(phases.CHECK):
                 break
             steps = [np.ceil(size * problem.spread) * upstream for size in sizes]
             raised = [np.minimum(plan.levels + step, bounds.high) for step in steps]
@@ -263,3 +272,55 @@ class Search:
             lifted = [sample.settle(plan.aims) for sample in samples]
             plan = next((option for option in lifted if not option.excess.any()), lifted[-1])
         return plan
+
+
+def starting_plans(problem: Problem, out_of_time: Callable[[], bool]) -> list[Floats]:
+    """Each stage sized alone, and others: each choice of stocking stages has a local minimum."""
+    network, bounds = problem.network, problem.bounds
+    # The plans that know nothing of lots are made for base stock, and moved by what lots add.
+    plain = evolve(network, stages=[evolve(stage, policy=None) for stage in network.stages])
+    alone = size_alone(network).level_array
+    added = alone - size_alone(plain).level_array
+    one_for_one = [_planned_delays(problem, out_of_time)]
+    if (
+        "tree" in network.classes
+        and len(network.stages) <= StartParams.largest_tree
+        and not out_of_time()
+    ):
+        ratios = problem.critical_ratio[network.graph.stream_stage]
+        targets = [
+            min(max(d.fill_rate or 0, ratio), HIGHEST_QUANTILE)
+            for d, ratio in zip(network.demands, ratios, strict=True)
+        ]
+        one_for_one.append(solve_tree(TreeCosts(Approximation(plain), targets), polish=False)[0])
+    # A stage that is to hold nothing still orders as soon as it owes a unit.
+    empty = np.array([rule.first_headroom - 1.0 for rule in network.fixed_rules])
+    plans = [alone, *(np.where(plan > 0, plan + added, empty) for plan in one_for_one), empty]
+    plans.append(np.zeros(len(empty)))
+    if network.level_array.any():
+        plans.append(network.level_array)
+    plans = [plan.clip(bounds.low, bounds.high) for plan in plans]
+    distinct = np.unique([plan[bounds.free] for plan in plans], axis=0, return_index=True)[1]
+    return [plans[number] for number in sorted(distinct)]
+
+
+def _planned_delays(problem: Problem, out_of_time: Callable[[], bool]) -> Floats:
+    """A quick guaranteed-service plan, which unlike the published one prices waiting components."""
+    network, graph = problem.network, problem.network.graph
+    own, variance = np.array([(law.mean, law.variance) for law in network.time_laws]).T
+    own, variance = own[: len(network.stages)], variance[: len(network.stages)]
+    times, rates = ServiceTimes(network, own, 0 * own), network.demand_means
+
+    def safety(net: Floats) -> Floats:
+        return (
+            StartParams.safety_factor
+            * lead_time_demand(network, net.clip(0), variance)[1]
+            * (net > 0)
+        )
+
+    waiting = problem.holding[graph.supplier] * graph.quantity * rates[graph.customer]
+    prices = times.unit * waiting @ times.waits
+    net = times.net_times(
+        times.good_corner(lambda net: problem.holding * safety(net), prices, out_of_time)
+    )
+    return np.asarray(np.round(rates * net + safety(net)))

@@ -11,23 +11,20 @@ from attrs import evolve
 from scsim.compute.parallel import map_tasks
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim.simulation.batches import run_batches
+from scsim.simulation.batches import pool, run_batches
 from scsim.simulation.draws.motion import leg_motions
 from scsim.simulation.engines import choose_engine
 from scsim.simulation.length import RunLength
-from scsim.simulation.pooling import pool
-from scsim_analytic.optimization.simulated.parameters import Parameters
-
-# Added to the share of misses, so that a trial that sees none has a finite score.
-LEAST_MISSES = 1e-3
+from scsim_analytic.optimization.parameters import LEAST_MISS_RATE
+from scsim_analytic.optimization.simulated.grid import Grid
 
 
 def score_of(fill_rates: Floats) -> Floats:
     """Fill rates on a scale on which they rise about evenly with the stock."""
-    return np.asarray(-np.log(1 + LEAST_MISSES - fill_rates))
+    return np.asarray(-np.log(1 + LEAST_MISS_RATE - fill_rates))
 
 
-class Trial(NamedTuple):
+class Observation(NamedTuple):
     """A point's cost, and the fill rate of each stream with a target. A refused point costs inf."""
 
     point: Ints
@@ -45,30 +42,33 @@ class Trial(NamedTuple):
         return float(np.maximum(score_of(aims) - self.scores, 0).sum())
 
 
-class Trials:
+class Simulations:
     """One sample of demand and times. It remembers every point that was tried on it."""
 
-    def __init__(self, parameters: Parameters, length: RunLength, workers: int) -> None:
-        self._parameters, self._length, self._workers = parameters, length, workers
-        demands = parameters.network.demands
+    def __init__(self, grid: Grid, length: RunLength, workers: int) -> None:
+        self._grid, self._length, self._workers = grid, length, workers
+        demands = grid.network.demands
         self._targeted = [j for j, demand in enumerate(demands) if demand.fill_rate is not None]
-        self._tried: dict[bytes, Trial] = {}
+        self._tried: dict[bytes, Observation] = {}
 
-    def run(self, points: Iterable[Ints]) -> list[Trial]:
+    def run(self, points: Iterable[Ints]) -> list[Observation]:
         points = list(points)
         new = {point.tobytes(): point for point in points if point.tobytes() not in self._tried}
-        networks = list(map(self._parameters.network_at, new.values()))
+        networks = list(map(self._grid.network_at, new.values()))
         compiled = choose_engine(list(filter(None, networks)), "auto", self._length.frozen_times)
         work, workers = partial(_simulated, self._length), self._workers if new else 1
         outcomes = map_tasks(work, networks, workers, threads=compiled == "fast")
         for (key, point), (cost, rates) in zip(new.items(), outcomes, strict=True):
             rates = np.zeros(len(self._targeted)) if rates is None else rates[self._targeted]
-            self._tried[key] = Trial(point, cost, rates)
+            self._tried[key] = Observation(point, cost, rates)
         return [self._tried[point.tobytes()] for point in points]
 
-    def best(self, aims: Floats) -> Trial:
+    def best(self, aims: Floats) -> Observation:
         """The cheapest that reaches the aims; or if none does, the nearest to them."""
-        return min(self._tried.values(), key=lambda trial: (trial.deficit(aims), trial.cost))
+        return min(
+            self._tried.values(),
+            key=lambda observation: (observation.deficit(aims), observation.cost),
+        )
 
 
 def _simulated(length: RunLength, network: Network | None) -> tuple[float, Floats | None]:

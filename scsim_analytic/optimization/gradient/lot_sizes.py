@@ -2,28 +2,28 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
+from attrs import evolve
 
 from scsim.compute.deadlines import Deadline
 from scsim.compute.progress import Progress
-from scsim.errors import InputError, listing
+from scsim.errors import InputError, UnsupportedError, listing
 from scsim.model import Network, Stage, size_alone
 from scsim.model.lots import LotRule, lot_rule
 from scsim.policies import ReorderBatch
 from scsim.policies.ordering import with_batch
 from scsim_analytic.exact.single_stage import SingleStage
+from scsim_analytic.optimization import phases
+from scsim_analytic.optimization.effort import Effort
+from scsim_analytic.optimization.gradient.search import Search
+from scsim_analytic.optimization.parameters import EffortParams, LotParams
+from scsim_analytic.optimization.problem import Problem
+from scsim_analytic.optimization.settings import Settings, TimeBudget
 from scsim_analytic.optimization.single_stage import Optimum, best_level
-
-# Lots are tried at these many times the present one, a row at a time. The cost is flat near its
-# least: a lot that is a tenth off costs half a percent more of the cycle stock and ordering.
-FACTORS = (2.0, 1.4, 1.18, 1.08)
-# A stage's stock is charged at least this share of its holding cost in the first guess.
-LEAST_ECHELON_SHARE = 1 / 3
-# A single stage has so many lots tried at once, up to so many times its first guess.
-LOTS_AT_ONCE, WIDEST_RANGE = 48, 8
-# Whole levels make the cost jagged, so the best lot may lie so many places from the best tried.
-JAGGED = 4
+from scsim_analytic.sampling.batches import Sampler
 
 Judge = Callable[[Network], Optimum]
 
@@ -65,10 +65,13 @@ def economic_lot(network: Network, k: int) -> float:
     components = sum(
         graph.quantity[a] * network.stages[graph.supplier[a]].holding_cost for a in graph.inbound[k]
     )
-    holding = max(stage.holding_cost - components, LEAST_ECHELON_SHARE * stage.holding_cost)
+    holding = max(
+        stage.holding_cost - components, LotParams.least_echelon_share * stage.holding_cost
+    )
     if stage.backorder_cost:
         holding *= max(
-            stage.backorder_cost / (stage.backorder_cost + stage.holding_cost), LEAST_ECHELON_SHARE
+            stage.backorder_cost / (stage.backorder_cost + stage.holding_cost),
+            LotParams.least_echelon_share,
         )
     return min(
         math.sqrt(2 * network.ordering_costs[k] * network.demand_means[k] / holding),
@@ -80,13 +83,15 @@ def best_single_lot(network: Network, analysis: SingleStage, deadline: Deadline)
     """By exact costs: of a wide range of lots, and then of ever closer ones around the best."""
     step, tried = _step(network.stages[0]), {0: best_level(network, analysis)}
     spread = math.sqrt(network.demand_variances[0] * network.time_laws[0].mean)
-    low, high = 1.0, WIDEST_RANGE * (economic_lot(network, 0) + spread) / step + 1
+    low, high = 1.0, LotParams.widest_range * (economic_lot(network, 0) + spread) / step + 1
 
     def cost(multiples: int) -> float:
         return optimum.cost if (optimum := tried[multiples]) else math.inf
 
     while not deadline.passed():
-        grid = np.unique(np.geomspace(low, high, LOTS_AT_ONCE).round().astype(int)).tolist()
+        grid = np.unique(
+            np.geomspace(low, high, LotParams.lots_at_once).round().astype(int)
+        ).tolist()
         if not set(grid) - set(tried):
             break
         for multiples in grid:
@@ -94,7 +99,10 @@ def best_single_lot(network: Network, analysis: SingleStage, deadline: Deadline)
                 candidate = with_lot(network, 0, multiples * step)
                 tried[multiples] = best_level(candidate, analysis.with_lots_of(candidate))
         place = grid.index(min((lot for lot in grid if lot in tried), key=cost, default=grid[0]))
-        low, high = grid[max(place - JAGGED, 0)], grid[min(place + JAGGED, len(grid) - 1)]
+        low, high = (
+            grid[max(place - LotParams.neighbours_kept, 0)],
+            grid[min(place + LotParams.neighbours_kept, len(grid) - 1)],
+        )
     return tried[min(tried, key=cost)]
 
 
@@ -112,7 +120,7 @@ def search_lots(
     if not deadline.passed():
         best = min(best, judge(size_alone(network)), key=lambda optimum: optimum.cost)
     seen = {_lots(guess), _lots(network)}
-    for factor in FACTORS:
+    for factor in LotParams.factors:
         improved = True
         while improved:
             improved = False
@@ -150,3 +158,62 @@ def _releveled(candidate: Network, tuned: Network) -> Network:
     """The tuned levels, moved by as much as sizing each stage alone would move them."""
     change = size_alone(candidate).level_array - size_alone(tuned).level_array
     return candidate.with_level_array((tuned.level_array + change).clip(0))
+
+
+def choose_lots(effort: Effort) -> tuple[Network, list[str]]:
+    """The network with the cheapest lots found, at levels that are a fair start; and notes."""
+    network, settings = effort.problem.network, effort.settings
+    stages = sized_stages(network)
+    if not stages:
+        return network, ["No stage has an ordering cost, so there was no batch to choose."]
+    budget = TimeBudget(LotParams.share_of_limit * effort.budget.limit)
+    deadline = budget.deadline(phases.LOTS)
+    effort.budget.begin(phases.LOTS)
+    if len(network.stages) == 1:
+        with suppress(UnsupportedError):
+            if optimum := best_single_lot(network, SingleStage(network), deadline):
+                return optimum.network, []
+    # However few the levels, lots that differ by little take this much work to tell apart.
+    more = max(settings.effort * EffortParams.least_seconds_in_lots / effort.seconds, 1)
+    seconds = phases.LOTS.work * min(more * effort.seconds, budget.limit)
+    affordable = int(
+        seconds
+        / (
+            2 * LotParams.fewest_rows * effort.row_seconds(1)
+            + LotParams.setup_seconds * len(network.stages)
+        )
+    )
+    trials = min(LotParams.trials_per_stage * len(stages), LotParams.most_trials, affordable)
+    too_few = trials < LotParams.trials_per_stage * len(stages) / 2
+    judge = partial(_judge, evolve(settings, effort=more * settings.effort), budget, trials)
+    note = "There were too many batches to search them all; some are economic order quantities."
+    return search_lots(network, judge, trials, deadline, effort.budget.bar), [note] * too_few
+
+
+def _judge(settings: Settings, budget: TimeBudget, trials: int, network: Network) -> Optimum:
+    """Tune the levels briefly for these lots, and cost them on numbers that all trials share."""
+    problem = Problem(Sampler(network, settings.frozen_times))
+    search = Search(Effort(problem, settings, budget))
+    half = phases.LOTS._replace(work=phases.LOTS.work / trials / 2)
+    plans = [network.level_array.clip(problem.bounds.low, problem.bounds.high)]
+    if len(problem.bounds.free):
+        plans += search.descend(half, plans)
+    samples = search.sampled(half._replace(label="Costing batches"), plans)
+    best = min(
+        (sample.settle(problem.targets) for sample in samples),
+        key=search.rank_relaxed,
+    )
+    sampler, prices = problem.sampler, network.ordering_costs
+    histories = [
+        sampler.draw(
+            sampler.most_rows // LotParams.counting_batches, settings.seed, "orders", n
+        ).past
+        for n in range(LotParams.counting_batches)
+    ]
+    sources, sizes = (
+        np.concatenate([getattr(past, key) for past in histories]) for key in ("streams", "sizes")
+    )
+    ordering = sampler.sources.order_rates(sources, sizes, network.demand_means) @ prices
+    return Optimum(
+        network.with_level_array(best.levels), search.rank_relaxed(best) + float(ordering)
+    )

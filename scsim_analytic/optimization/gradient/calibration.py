@@ -8,22 +8,15 @@ from attrs import evolve, frozen
 from scsim.compute.deadlines import NEVER, Deadline
 from scsim.compute.parallel import map_tasks
 from scsim.compute.progress import Progress
+from scsim.errors import UnsupportedError
 from scsim.estimates.intervals import half_width, pooled_ratio
+from scsim.model import Network
 from scsim.model.arrays import Floats
+from scsim_analytic.exact.analysis import ExactAnalysis
+from scsim_analytic.exact.scope import check_exact, estimate_seconds
+from scsim_analytic.optimization.parameters import FEWEST_BATCHES, CalibrationParams, ExactParams
 from scsim_analytic.optimization.problem import Problem, whole_levels
 from scsim_analytic.optimization.quantiles import Shortfalls
-
-FEWEST_BATCHES = 2  # that a sample has, even when it is late
-# A fill rate is aimed this many of its standard errors above its target.
-MARGIN = 0.25
-HOPE = 2  # standard errors under a target, down to which exact figures give a level its chance
-# A unit that adds this many standard errors to a fill rate is a large step. A level that cannot be
-# told from the target, being within one standard error and this much of it, is then taken.
-LARGE_STEP, MOST_FORGIVEN = 10, 0.0004
-# No aim leaves less than this share of the misses that its target allows.
-LEAST_MISSES_LEFT = 0.25
-# The gain of a unit is measured over this share of a stage's spread, to either side.
-GAIN_SPAN = 0.1
 
 
 @frozen(eq=False)
@@ -70,20 +63,26 @@ class Sample:
     upstream_cost: float
 
     def cautious_aims(self, forgiving: bool = True) -> Floats:
-        """The targets, with a margin for this sample's error. See `LARGE_STEP` for `forgiving`."""
+        """The targets, with a margin for this sample's error. `forgiving` allows a tiny miss."""
         targets = self.problem.targets
         rates, gain = self._near(self.orders.least_levels(targets))
         error = np.minimum(half_width(rates) / 2, 1)
         margin = np.where(
-            forgiving & (gain > LARGE_STEP * error),
-            -np.minimum(error, MOST_FORGIVEN),
-            MARGIN * error,
+            forgiving & (gain > CalibrationParams.large_step * error),
+            -np.minimum(error, CalibrationParams.most_forgiven),
+            CalibrationParams.margin * error,
         )
-        return np.asarray(np.minimum(targets + margin, 1 - LEAST_MISSES_LEFT * (1 - targets)))
+        return np.asarray(
+            np.minimum(targets + margin, 1 - CalibrationParams.least_misses_left * (1 - targets))
+        )
 
-    def hopeful_aims(self) -> Floats:
+    def lowest_aims(self) -> Floats:
         """So far under the targets that no level which truly meets them is likely to be missed."""
-        return np.asarray((self.problem.targets - HOPE * self._fill_errors()).clip(0))
+        return np.asarray(
+            (self.problem.targets - CalibrationParams.candidate_errors * self._fill_errors()).clip(
+                0
+            )
+        )
 
     def _fill_errors(self) -> Floats:
         rates = self._near(self.orders.least_levels(self.problem.targets))[0]
@@ -124,7 +123,9 @@ class Sample:
 
     def _near(self, levels: Floats) -> tuple[Floats, Floats]:
         """The fill rates [batch, stream] at these levels, and what a unit adds to each."""
-        span = np.maximum(GAIN_SPAN * self.problem.spread[self.problem.target_stage], 0.5)
+        span = np.maximum(
+            CalibrationParams.gain_span * self.problem.spread[self.problem.target_stage], 0.5
+        )
         rates = self._fill_rates(levels[:, None] + np.outer(span, (-1, 0, 1)))
         return rates[..., 1], (rates[..., 2] - rates[..., 0]).mean(axis=0) / (2 * span)
 
@@ -150,7 +151,7 @@ class CommonSample:
         self._drawn, self.samples = 0, list[Sample]()
 
     def grow(self, times: float, bar: Progress, deadline: Deadline = NEVER) -> list[Sample]:
-        """Draw on until there are so many times the first rows, and give a sample of each plan."""
+        """Draw on until there are `times` the first rows, and give a sample of each plan."""
         goal, probed = math.ceil(times * self._first_batches), []
         for arrays in map_tasks(
             self._probed, range(self._drawn, goal), self._workers, threads=True
@@ -167,7 +168,7 @@ class CommonSample:
         return self.samples
 
     def drop_the_dearer(self, most: int) -> int:
-        """Go on with at most so many plans, those that may be cheapest. Returns their count."""
+        """Go on with at `most` the plans that may be cheapest. Returns their count."""
         low, high = np.transpose([sample.cost_range() for sample in self.samples])
         kept = [n for n in np.argsort(low + high, kind="stable")[:most] if low[n] <= high.min()]
         self._plans, self.samples = [self._plans[n] for n in kept], [self.samples[n] for n in kept]
@@ -195,3 +196,47 @@ def _joined(parts: tuple[Sample, ...]) -> Sample:
         np.hstack([part.on_order for part in parts]),
         float(np.average([part.upstream_cost for part in parts], weights=rows)),
     )
+
+
+def affordable_evaluations(network: Network, seconds: float) -> int:
+    """How many exact evaluations of levels like these fit in; none if too few to be of use."""
+    try:
+        check_exact(network)
+    except UnsupportedError:
+        return 0
+    count = int(seconds / (ExactParams.usual_share * estimate_seconds(network)))
+    return (
+        min(count, ExactParams.most_evaluations) if count >= ExactParams.fewest_evaluations else 0
+    )
+
+
+def cheapest_exactly(
+    candidates: list[Calibrated], evaluations: int, deadline: Deadline
+) -> tuple[Floats, float] | None:
+    """The cheapest plan and its cost, when each has the least levels that meet the targets.
+
+    The cheapest plan often passes a target by less than any sample can tell. Exact figures need no
+    margin, so such a plan is not lost.
+    """
+    problem = candidates[0].sample.problem
+    queue = list({tuple(plan.levels): (plan.cost, plan.levels) for plan in candidates}.values())
+    best, least = None, np.inf
+    for _ in range(evaluations):
+        queue.sort(key=lambda entry: -entry[0])
+        if not queue or queue[-1][0] > least * (1 + ExactParams.cost_error) or deadline.passed():
+            break
+        levels = queue.pop()[1]
+        result = ExactAnalysis(problem.network.with_level_array(levels)).result
+        cost = result.holding_cost + problem.backorder @ [
+            s.backorders for s in result.stages.values()
+        ]
+        short = [result.demands[j].fill_rate for j in problem.targeted] < problem.targets
+        if short.any():
+            raised = levels + np.isin(np.arange(len(levels)), problem.target_stage[short])
+            if (raised <= problem.bounds.high).all():
+                # The units that are added are on hand at least as often as a demand is met.
+                added = (raised - levels) @ problem.holding * problem.targets[short].min()
+                queue.append((cost + added * (not problem.backorder.any()), raised))
+        elif cost < least:
+            best, least = levels, cost
+    return None if best is None else (best, least)

@@ -17,13 +17,7 @@ from scsim.model.scope import has_users_rules
 from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
 from scsim.policies import BaseStock, ReorderBatch
 from scsim.policies.ordering import with_batch
-
-# A parameter that is no whole number moves in steps of its range over this.
-STEPS_IN_A_RANGE = 200
-STEP_FROM_ZERO = 0.01  # for one that has neither a range nor a size to go by
-# The first steps are this share of a stage's spread of demand, or of a parameter's own size.
-FIRST_SHARE_OF_SPREAD, FIRST_SHARE_OF_SIZE = 0.5, 0.15
-MOST_SHARE_OF_RANGE = 1 / 4  # for a first step, which should have room on both sides
+from scsim_analytic.optimization.parameters import GridParams
 
 
 class Parameter(NamedTuple):
@@ -53,7 +47,7 @@ class Parameter(NamedTuple):
         return rule.level if self.kind == "level" else rule.first_headroom
 
 
-class Parameters:
+class Grid:
     """All of a network's. A stage's first, after any batch, is its *level*, which bounds limit."""
 
     def __init__(self, network: Network, choose_batches: bool) -> None:
@@ -71,7 +65,7 @@ class Parameters:
         self.levels = {p.stage: n for n, p in reversed(list(enumerate(self.all))) if _is_level(p)}
 
     def _of_stage(self, k: int, stage: Stage) -> Iterator[Parameter]:
-        rule, reach = lot_rule(stage), FIRST_SHARE_OF_SPREAD * self._spread[k]
+        rule, reach = lot_rule(stage), GridParams.share_of_spread * self._spread[k]
         if self._choose_batches and rule and self.network.ordering_costs[k]:
             step = 1 if isinstance(stage.policy, ReorderBatch) else rule.multiple
             yield Parameter(k, "batch", "", step, 1, math.inf, max(rule.lot / 2, reach) / step)
@@ -131,9 +125,14 @@ def _argument(
     if low > high:
         raise InputError(f"no value of {name!r} lies within its bounds, {low:g} to {high:g}")
     if isinstance(value, int | np.integer):
-        reach = min(max(reach, FIRST_SHARE_OF_SIZE * size), MOST_SHARE_OF_RANGE * (high - low))
+        reach = min(
+            max(reach, GridParams.share_of_size * size),
+            GridParams.most_share_of_range * (high - low),
+        )
         return Parameter(k, kind, name, 1, np.ceil(low), np.floor(high), reach)
     span = high - low if math.isfinite(high - low) else 2 * size
-    step = span / STEPS_IN_A_RANGE or STEP_FROM_ZERO
+    step = span / GridParams.steps_in_a_range or GridParams.step_from_zero
     low, high = np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9)
-    return Parameter(k, kind, name, step, low, high, FIRST_SHARE_OF_SIZE * STEPS_IN_A_RANGE)
+    return Parameter(
+        k, kind, name, step, low, high, GridParams.share_of_size * GridParams.steps_in_a_range
+    )

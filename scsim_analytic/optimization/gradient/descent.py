@@ -5,39 +5,27 @@ more stock upstream saves is what it lets those quantiles fall. An end stage wit
 is kept at least at the quantile of its units on order that is cheapest for it.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy import sparse
 
 from scsim.model.arrays import Floats
+from scsim_analytic.optimization.parameters import DescentParams
 from scsim_analytic.optimization.problem import Problem, miss_rates
 from scsim_analytic.optimization.quantiles import Shortfalls
-from scsim_analytic.optimization.trades import trades
 from scsim_analytic.sampling.batches import Batch
 
-BANDWIDTH = 0.15  # of the spread: shortfalls this near the quantile give its gradient
-TOUCHING = 0.05  # of the spread: a level this near to what its target needs is held there by it
-# The weight of the newest step in what a descent believes, and in the levels that it ends with.
-SMOOTHING, AVERAGING = 0.2, 0.08
-# A surcharge starts from this share of the holding costs, and grows at this many times the rate.
-SURCHARGE_UNIT, SURCHARGE_PACE, MOST_SURCHARGE_GROWTH = 0.1, 3, 0.5
-# Offsets of up to this part of a unit keep twin stages, and whole levels, off the cost's kinks.
-JITTER = 1e-3
-# In usual steps: the longest that is taken, and the most that is carried over. Each step spends
-# this share of what is carried, which smooths the path.
-LONGEST_STEP, MOST_CARRIED, SPENT = 2, 20, 0.6
-TRADE_STEP = 0.5  # of the step of a single level
-# A trade is nearly flat, so its gradient is at first taken for this share of what its stock costs.
-TRADE_SLOPE = 1 / 4
-# At this rate a step has the problem's own blur. Finer steps have less, since blur errs a little.
-BLURRED_RATE = 0.08
+Trade = dict[int, float]
 
 
 class Steps:
     """Turns gradients into steps of about one, without favouring small gradients over large.
 
-    A part of an assembly has a small gradient nearly always, and a large one of the other sign when
-    it holds the assembly up. A rule that caps large gradients, as Adam does, lets such a level
-    sink. Here each gradient is divided by the size of those *before* it, and what does not fit
-    into one step is carried over to the next.
+    A component of an assembly has a small gradient nearly always, and a large one of the other sign
+    when it holds the assembly up. A rule that caps large gradients, as Adam does, lets such a level
+    sink. Here each gradient is divided by the size of those *before* it, and what does not fit into
+    one step is carried over to the next.
     """
 
     def __init__(self, first_size: Floats) -> None:
@@ -50,8 +38,10 @@ class Steps:
         if self._count == 2:  # nothing is known of the size yet but this gradient
             size = np.sqrt(self._squares)
         self._carried += gradient / np.where(size > 0, size, np.inf)
-        self._carried = self._carried.clip(-MOST_CARRIED, MOST_CARRIED)
-        step = (SPENT * self._carried).clip(-LONGEST_STEP, LONGEST_STEP)
+        self._carried = self._carried.clip(-DescentParams.most_carried, DescentParams.most_carried)
+        step = (DescentParams.spent_share * self._carried).clip(
+            -DescentParams.longest_step, DescentParams.longest_step
+        )
         self._carried -= step
         return step
 
@@ -61,17 +51,19 @@ class Descent:
 
     def __init__(self, problem: Problem, start: Floats) -> None:
         self._problem, self._free = problem, problem.bounds.free
-        self._wanted = start + JITTER * np.random.default_rng(0).random(len(start))
+        self._wanted = start + DescentParams.jitter * np.random.default_rng(0).random(len(start))
         self._needed: Floats | None = None
         self._cheapest = np.zeros(len(start))
         self._price = problem.holding * problem.bounds.is_end
-        self._surcharge = np.zeros(len(problem.targeted))
+        self._penalty = np.zeros(len(problem.targeted))
         layout, rivals = problem.sampler.layout, np.zeros(len(start))
         np.maximum.at(rivals, layout.supplier, np.diff(layout.inbound_start)[layout.customer])
         # One of n components is the last to come once in n times, and n times as dear then.
         self._steps, self._taken = Steps(problem.holding * np.sqrt(rivals) / 2), 0
         self._trades = trades(problem)
-        self._trade_steps = Steps(TRADE_SLOPE * np.sqrt(self._trades.power(2) @ problem.holding**2))
+        self._trade_steps = Steps(
+            DescentParams.trade_slope * np.sqrt(self._trades.power(2) @ problem.holding**2)
+        )
         self.average, self.cost = start.astype(float), 0.0
 
     def _floor(self) -> Floats:
@@ -85,13 +77,13 @@ class Descent:
 
     def step(self, batch: Batch, rows: slice, rate: float) -> None:
         """Learn from these rows. `rate` is a usual change of a level, as a share of its spread."""
-        problem, levels = self._problem.blurred(rate / BLURRED_RATE), self._levels()
+        problem, levels = self._problem.softened(rate / DescentParams.softened_rate), self._levels()
         self._taken += 1
         orders = problem.shortfalls(batch, levels, problem.targeted, rows)
         needed = orders.least_levels(problem.targets)
         if self._needed is None:
             self._needed = needed.copy()
-        self._needed += SMOOTHING * (needed - self._needed) * (orders.asked[0] > 0)
+        self._needed += DescentParams.smoothing * (needed - self._needed) * (orders.asked[0] > 0)
         gradient = self._cost_gradient(problem, batch, rows, levels, needed)
         gradient += problem.shortfall_gradient(
             batch, levels, self._pull(orders, needed, rate), rows
@@ -109,13 +101,15 @@ class Descent:
             self._cheapest = problem.cheapest_levels(on_order)
         levels[ends] = self._levels()[ends]
         on_order, upstream, gradient = problem.costs(batch, levels, problem.roots, fewer, True)
-        self._cheapest += SMOOTHING * (problem.cheapest_levels(on_order) - self._cheapest)
+        self._cheapest += DescentParams.smoothing * (
+            problem.cheapest_levels(on_order) - self._cheapest
+        )
         in_stock = (levels[stage, None] > on_order).mean(axis=1)
         self._price[stage] = problem.holding[stage] * in_stock
         self._price[stage] -= problem.backorder[stage] * (1 - in_stock)
         enough = np.maximum(problem.by_stage(needed), self._cheapest)
         cost = upstream.sum() + problem.end_costs(enough[None], on_order).sum()
-        self.cost += max(SMOOTHING, 1 / self._taken) * (cost - self.cost)
+        self.cost += max(DescentParams.smoothing, 1 / self._taken) * (cost - self.cost)
         return gradient
 
     def _pull(self, orders: Shortfalls, needed: Floats, rate: float) -> Floats:
@@ -124,21 +118,21 @@ class Descent:
         floor, stage = self._floor(), problem.target_stage
         assert self._needed is not None
         wanted = np.where(bounds.is_end, self._cheapest, self._wanted)
-        binding = wanted <= floor + TOUCHING * problem.spread
+        binding = wanted <= floor + DescentParams.binding_within * problem.spread
         decisive = (self._needed >= floor[stage]) & (floor > bounds.low)[stage] & (needed > 0)
         price = (np.maximum(self._price, 0) * binding)[stage] * decisive
-        self._adjust_surcharges(orders, rate)
-        price = np.where(self._surcharge > 0, self._surcharge, price)
+        self._adjust_penalties(orders, rate)
+        price = np.where(self._penalty > 0, self._penalty, price)
         level = np.minimum(needed, bounds.high[stage])[:, None]
-        width, lacking, sizes = BANDWIDTH * problem.spread[stage, None], *orders[:2]
+        width, lacking, sizes = DescentParams.bandwidth * problem.spread[stage, None], *orders[:2]
         near = np.minimum(lacking + sizes, level + width) - np.maximum(lacking, level - width)
         # An order that its own replenishment serves in full gains nothing from more stock.
         near = (np.maximum(near, 0) / sizes * (lacking > -sizes) * orders.weights)[0]
         total = near.sum(axis=1)
         return np.asarray(near * (price / np.where(total > 0, total, np.inf))[:, None])
 
-    def _adjust_surcharges(self, orders: Shortfalls, rate: float) -> None:
-        """At its upper bound a stage cannot rise. A surcharge then pushes its suppliers instead.
+    def _adjust_penalties(self, orders: Shortfalls, rate: float) -> None:
+        """At its upper bound a stage cannot rise. A penalty then pushes its suppliers instead.
 
         It grows while the target is missed, and shrinks while it is passed.
         """
@@ -148,18 +142,63 @@ class Descent:
         late = orders.asked - orders.on_time(problem.bounds.high[stage, None])[..., 0]
         late = late[0] / np.where(orders.asked[0] > 0, orders.asked[0], np.inf)
         missed = ((problem.targets - 1 + late) / miss_rates(problem.targets)).clip(-1, 1)
-        unit = SURCHARGE_UNIT * (problem.holding[stage] + (problem.holding.mean() or 1))
-        growth = (self._surcharge + unit) * min(SURCHARGE_PACE * rate, MOST_SURCHARGE_GROWTH)
-        self._surcharge = np.maximum(self._surcharge + growth * missed, 0)
+        unit = DescentParams.penalty_unit * (problem.holding[stage] + (problem.holding.mean() or 1))
+        growth = (self._penalty + unit) * min(
+            DescentParams.penalty_pace * rate, DescentParams.most_penalty_growth
+        )
+        self._penalty = np.maximum(self._penalty + growth * missed, 0)
 
     def _move(self, gradient: Floats, rate: float) -> None:
         problem, free, high = self._problem, self._free, self._problem.bounds.high
         inner = ~problem.bounds.is_end
-        self._price[inner] += max(SMOOTHING, 1 / self._taken) * (gradient - self._price)[inner]
+        self._price[inner] += (
+            max(DescentParams.smoothing, 1 / self._taken) * (gradient - self._price)[inner]
+        )
         floor = np.minimum(self._floor(), high)
         # A level that presses on its floor takes no part in trades.
         moving = (self._wanted > floor) | (self._price <= 0)
         traded = self._trade_steps.after(self._trades @ (gradient * moving)) @ self._trades
-        step = problem.spread * self._steps.after(gradient) + TRADE_STEP * traded * moving
+        step = (
+            problem.spread * self._steps.after(gradient)
+            + DescentParams.trade_step * traded * moving
+        )
         self._wanted[free] = (self._wanted - rate * step).clip(floor, high)[free]
-        self.average += max(AVERAGING, 1 / self._taken) * (self._levels() - self.average)
+        self.average += max(DescentParams.averaging, 1 / self._taken) * (
+            self._levels() - self.average
+        )
+
+
+def trades(problem: Problem) -> sparse.csr_array:
+    """[trade, stage]: directions in which several levels move at once, on the scale of spreads.
+
+    Stock at a stage and at its suppliers does nearly the same job. So each level alone meets a
+    steep wall, while a trade between them is almost flat and may be long.
+    """
+    distinct = list({tuple(sorted(trade.items())): trade for trade in _trades(problem)}.values())
+    stages = np.array([k for trade in distinct for k in trade], dtype=int)
+    units = np.array([units for trade in distinct for units in trade.values()])
+    lengths = np.array([len(trade) for trade in distinct], dtype=int)
+    numbers = np.repeat(np.arange(len(distinct)), lengths)
+    # A stage that is in many trades would otherwise be thrown about by their sum.
+    crowding = np.bincount(numbers, np.bincount(stages)[stages]) / lengths
+    shape = (len(distinct), len(problem.spread))
+    return sparse.csr_array((units / np.sqrt(crowding[numbers]), (numbers, stages)), shape)
+
+
+def _trades(problem: Problem) -> Iterator[Trade]:
+    graph, spread, rates = problem.network.graph, problem.spread, problem.network.demand_means
+    free = set(problem.bounds.free.tolist())
+    for k, arcs in enumerate(graph.inbound):
+        components = {
+            graph.supplier[a]: graph.quantity[a] for a in arcs if graph.supplier[a] in free
+        }
+        if len(components) > 1:
+            yield {i: DescentParams.assembly_step * spread[i] for i in components}
+        if k not in free:
+            continue
+        if components:
+            units = min(spread[k], np.median([spread[i] / each for i, each in components.items()]))
+            yield {k: units} | {i: -units * each for i, each in components.items()}
+        customers = [c for c in graph.customers(k) if c in free]
+        if customers and rates[k] and len(graph.outbound[k]) > 1:
+            yield {k: spread[k]} | {c: -spread[k] * rates[c] / rates[k] for c in customers}

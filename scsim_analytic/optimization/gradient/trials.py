@@ -9,21 +9,16 @@ from attrs import frozen
 
 from scsim.compute.parallel import Map
 from scsim.model.arrays import Flags, Floats, Ints
-from scsim_analytic.optimization.calibration import Calibrated
+from scsim_analytic.optimization.gradient.calibration import Calibrated
+from scsim_analytic.optimization.parameters import LocalSearchParams
 from scsim_analytic.optimization.problem import Problem, whole_levels
 from scsim_analytic.optimization.quantiles import Shortfalls
 from scsim_analytic.sampling.batches import Batch
 
-SECONDS_PER_TRIAL = 3e-4
-# A sampled quantile errs by about this many spreads over the root of its rows. Its change from one
-# plan to a nearby one errs by this share of that.
-LEVEL_ERROR, NEARBY_ERROR = 2, 0.1
-# A spread beyond an upper bound costs this many times the plan's safety stock.
-PENALTY = 100
 T = TypeVar("T")
 
 
-class Seen(NamedTuple):
+class Probed(NamedTuple):
     """What probes saw at a plan's inner levels."""
 
     needed: Floats  # per targeted stream, for its target; an anchor adds the margin of its own aim
@@ -36,7 +31,7 @@ class Trial:
     """A plan on the sample. `relaxed` is its cost if end stages could hold fractions of a unit."""
 
     levels: Floats
-    seen: Seen
+    probed: Probed
     needed: Floats
     root_costs: Floats  # [root, (cost, relaxed)]
     cost: float
@@ -45,7 +40,7 @@ class Trial:
 
 
 class Trials:
-    """Tries plans on a few batches. It rounds the levels that are `placed_within` so many units.
+    """Tries plans on a few batches. It rounds the levels whose error is `placed_within` units.
 
     Attributes:
         spent: The work so far, in rough seconds.
@@ -61,8 +56,8 @@ class Trials:
         self._placed_within = placed_within
         self._offset = np.zeros(len(problem.targets))
         self._reached = problem.network.graph.usage.T > 0
-        self._penalty = PENALTY * problem.cost_scale / problem.spread
-        self.spent, self.error = 0.0, LEVEL_ERROR / self._rows**0.5
+        self._penalty = LocalSearchParams.bound_penalty * problem.cost_scale / problem.spread
+        self.spent, self.error = 0.0, LocalSearchParams.level_error / self._rows**0.5
 
     @property
     def rounded(self) -> Flags:
@@ -71,7 +66,9 @@ class Trials:
 
     @property
     def anchor_would_round_more(self) -> bool:
-        nearby = self.problem.spread * self.error * NEARBY_ERROR < self._placed_within
+        nearby = (
+            self.problem.spread * self.error * LocalSearchParams.nearby_error < self._placed_within
+        )
         return bool((nearby & ~self.rounded)[self.problem.target_stage].any())
 
     def anchored_at(self, plan: Calibrated, closely: bool = False) -> Trial:
@@ -79,9 +76,13 @@ class Trials:
 
         If it knows the plan `closely`, those differences are all the error that is left.
         """
-        self.error = (NEARBY_ERROR if closely else 1) * LEVEL_ERROR / self._rows**0.5
+        self.error = (
+            (LocalSearchParams.nearby_error if closely else 1)
+            * LocalSearchParams.level_error
+            / self._rows**0.5
+        )
         if closely or plan.sample.orders.lacking[:, :1].size > self._rows:
-            found = self.tried(plan.levels, None, settle=False).seen.needed
+            found = self.tried(plan.levels, None, settle=False).probed.needed
             self._offset = (plan.needed - found) * (plan.needed > 0)
         return self.tried(plan.levels, None)
 
@@ -95,31 +96,33 @@ class Trials:
         """Only what lies downstream of a change from `base` is probed again."""
         problem, bounds = self.problem, self.problem.bounds
         count, changed = len(problem.roots), np.ones(self._reached.shape[1], dtype=bool)
-        seen = Seen(np.zeros(len(self._offset)), [np.zeros(0)] * count, np.zeros(count))
+        probed = Probed(np.zeros(len(self._offset)), [np.zeros(0)] * count, np.zeros(count))
         if base is not None:
             changed = self._reached[(levels != base.levels) & ~bounds.is_end].any(axis=0)
-            seen = Seen._make(map(copy, base.seen))
+            probed = Probed._make(map(copy, base.probed))
         mine, roots = (np.flatnonzero(changed[js]) for js in (problem.targeted, problem.roots))
-        seen.needed[mine] = self._needed(levels, mine)
-        whole = whole_levels(problem.by_stage(self._corrected(seen.needed)))
+        probed.needed[mine] = self._needed(levels, mine)
+        whole = whole_levels(problem.by_stage(self._corrected(probed.needed)))
         raised = np.where(bounds.is_end, levels, np.maximum(levels, np.minimum(whole, bounds.high)))
         if settle and (raised != levels).any():
             return self.tried(raised, base, settle=False)
-        on_order, seen.upstream[roots] = self._costs(levels, roots)
+        on_order, probed.upstream[roots] = self._costs(levels, roots)
         for root, units in zip(roots, on_order, strict=True):
-            seen.on_order[root] = units
+            probed.on_order[root] = units
         root_costs = np.zeros((count, 2)) if base is None else base.root_costs.copy()
-        return self._priced(levels, seen, roots, root_costs)
+        return self._priced(levels, probed, roots, root_costs)
 
     def priced_again(self, trial: Trial) -> Trial:
         """A trial from before the last anchor."""
         roots = np.arange(len(self.problem.roots))
-        return self._priced(trial.levels, trial.seen, roots, np.zeros((len(roots), 2)))
+        return self._priced(trial.levels, trial.probed, roots, np.zeros((len(roots), 2)))
 
     def _needed(self, levels: Floats, targeted: Ints) -> Floats:
         streams = self.problem.targeted[targeted]
         orders = self._probed(lambda keeper, batch: keeper.shortfalls(batch, levels, streams))
-        self.spent += SECONDS_PER_TRIAL * len(orders) + self.problem.seconds(streams, self._rows)
+        self.spent += LocalSearchParams.seconds_per_trial * len(orders) + self.problem.seconds(
+            streams, self._rows
+        )
         return Shortfalls.joined(orders).least_levels(self.problem.targets[targeted])
 
     def _costs(self, levels: Floats, roots: Ints) -> tuple[Floats, Floats]:
@@ -131,20 +134,20 @@ class Trials:
         on_order, upstream, _ = zip(*costs, strict=True)
         return np.hstack(on_order), np.mean(upstream, axis=0)
 
-    def _priced(self, levels: Floats, seen: Seen, roots: Ints, root_costs: Floats) -> Trial:
+    def _priced(self, levels: Floats, probed: Probed, roots: Ints, root_costs: Floats) -> Trial:
         """Set the end stages. Of the `root_costs`, those of these `roots` are worked out anew."""
-        problem, bounds, needed = self.problem, self.problem.bounds, self._corrected(seen.needed)
+        problem, bounds, needed = self.problem, self.problem.bounds, self._corrected(probed.needed)
         fraction, rounded = problem.by_stage(needed), self.rounded
         whole = whole_levels(fraction)
         if len(roots):
-            on_order = np.array([seen.on_order[root] for root in roots])
+            on_order = np.array([probed.on_order[root] for root in roots])
             ends = np.maximum(
                 [np.where(rounded, whole, fraction), fraction],
                 problem.cheapest_levels(on_order, roots),
             )
             own = problem.end_costs(ends.clip(max=bounds.high), on_order, roots)
-            root_costs[roots] = (seen.upstream[roots] + own).T
+            root_costs[roots] = (probed.upstream[roots] + own).T
         costs = root_costs.sum(axis=0) + self._penalty @ np.maximum(fraction - bounds.high, 0)
         at_risk = rounded & (fraction > bounds.low)
         slack = ((whole - fraction) / problem.spread)[at_risk].min(initial=np.inf)
-        return Trial(levels, seen, needed, root_costs, costs[0], costs[1], slack)
+        return Trial(levels, probed, needed, root_costs, costs[0], costs[1], slack)

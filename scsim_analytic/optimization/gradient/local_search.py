@@ -6,29 +6,22 @@ cheapest plan is then the one whose inner levels let the end stages just meet th
 
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from scsim.compute.deadlines import NEVER, Deadline
+from scsim.compute.parallel import Map
 from scsim.compute.progress import Progress
 from scsim.model.arrays import Floats, Ints
-from scsim_analytic.optimization.calibration import Calibrated
-from scsim_analytic.optimization.trials import Trial, Trials
+from scsim_analytic.optimization import phases
+from scsim_analytic.optimization.effort import Effort
+from scsim_analytic.optimization.gradient.calibration import Calibrated
+from scsim_analytic.optimization.gradient.trials import Trial, Trials
+from scsim_analytic.optimization.parameters import ExactParams, LocalSearchParams, RoundingParams
 
-# Finalists are sought whose levels exceed their needs by so many of the sample's errors.
-SPARE_ERRORS = (1.5, 0.5, 3)
-# The steps of each sweep over the stages, and of exploring, as shares of a stage's spread.
-SWEEPS, EXPLORING_STEP = (0.08, 0.3, 0.08, 0.04, 0.3, 0.04), 0.06
-# From this step on, a sweep also empties and fills stages, and moves levels by whole lots.
-LONG_STEP = 0.2
-# Stock that is moved out of a stage is given to its neighbours at this share of its amount.
-POOLED_SHARE = 0.85
-# Costs that differ by less than this share cannot be told apart.
-NOISE = 0.002
-LEAST_GAIN = 1e-6  # of the cost; less is only rounding
-SCANNED = 8  # levels, where only one is a choice
-MOST_LOTS = 3  # of a stage's customers that its level is moved by
 Move = dict[int, float]
 
 
@@ -54,11 +47,11 @@ class LocalSearch:
         if key in self._trials or not self._is_nearby(levels):
             return None
         trial = self._trials[key] = self._sample.tried(levels, base)
-        if trial.cost < self.best.cost * (1 - LEAST_GAIN):
+        if trial.cost < self.best.cost * (1 - LocalSearchParams.least_gain):
             self.best = trial
         return trial
 
-    def _tired(self, bar: Progress) -> bool:
+    def _is_spent(self, bar: Progress) -> bool:
         bar.step(self._sample.spent, self._budget)
         return self._sample.spent > self._budget or self._deadline.passed()
 
@@ -108,7 +101,7 @@ class LocalSearch:
         trials, error = self._by_cost(), self._sample.error
         safer = [
             next((trial for trial in trials if trial.slack >= errors * error), trials[0])
-            for errors in SPARE_ERRORS
+            for errors in LocalSearchParams.spare_errors
         ]
         chosen = {self._key(trial.levels): trial.levels for trial in [trials[0], *safer, *trials]}
         return list(chosen.values())[:count]
@@ -117,7 +110,9 @@ class LocalSearch:
         """A single level needs no descent: try it from no stock to more than its start."""
         (k,), start = self._problem.bounds.free, self.best
         top = start.levels[k] + self._problem.spread[k]
-        for level in np.linspace(top, self._problem.bounds.low[k], SCANNED):
+        for level in np.linspace(
+            top, self._problem.bounds.low[k], LocalSearchParams.scanned_levels
+        ):
             if not self._deadline.passed():
                 self._moved(start, {k: level - start.levels[k]})
 
@@ -126,12 +121,12 @@ class LocalSearch:
         problem = self._problem
         free = problem.bounds.free
         stages = free[np.argsort(-(problem.holding * problem.spread)[free], kind="stable")]
-        for scale in SWEEPS:
+        for scale in LocalSearchParams.sweeps:
             for k in stages:
                 for move in self._moves(k, scale):
-                    while not self._tired(bar) and self._moved(self.best, move) is self.best:
+                    while not self._is_spent(bar) and self._moved(self.best, move) is self.best:
                         pass
-                if self._tired(bar):
+                if self._is_spent(bar):
                     return
 
     def _explore(self, bar: Progress) -> None:
@@ -142,10 +137,12 @@ class LocalSearch:
         heapq.heapify(queue)
         while queue and self._sample.rounded[self._problem.root_stage].any():
             base = heapq.heappop(queue)[2]
-            if base.relaxed > self.best.cost * (1 + NOISE):
+            if base.relaxed > self.best.cost * (1 + LocalSearchParams.noise):
                 continue
-            for move in itertools.chain.from_iterable(self._moves(k, EXPLORING_STEP) for k in free):
-                if self._tired(bar):
+            for move in itertools.chain.from_iterable(
+                self._moves(k, LocalSearchParams.exploring_step) for k in free
+            ):
+                if self._is_spent(bar):
                     return
                 if trial := self._moved(base, move):
                     heapq.heappush(queue, (trial.cost + trial.relaxed, next(ties), trial))
@@ -154,7 +151,7 @@ class LocalSearch:
         """A stage's own lot, and its customers'. Between their multiples lie ridges of cost."""
         network, graph = self._problem.network, self._problem.network.graph
         lots = {network.fixed_rules[k].lot}
-        for arc in graph.outbound[k][:MOST_LOTS]:
+        for arc in graph.outbound[k][: LocalSearchParams.most_lots]:
             lots.add(graph.quantity[arc] * network.fixed_rules[graph.customer[arc]].lot)
         return sorted(lots - {1})
 
@@ -182,7 +179,7 @@ class LocalSearch:
         for units in (-step, step):
             yield {k: units}
             yield from (shift(units, others) for others in (above, below) if len(others))
-        if scale < LONG_STEP:
+        if scale < LocalSearchParams.long_step:
             return
         for lot in self._lots(k):
             for units in (-lot, lot):
@@ -192,7 +189,9 @@ class LocalSearch:
         if held > step:
             yield {k: -held}
             yield from (
-                shift(-held, others, POOLED_SHARE) for others in (above, below) if len(others)
+                shift(-held, others, LocalSearchParams.pooled_share)
+                for others in (above, below)
+                if len(others)
             )
         if (
             len(below)
@@ -201,3 +200,82 @@ class LocalSearch:
             yield shift(pooled, below)
         if held < problem.spread[k]:
             yield {k: 2 * problem.spread[k]}
+
+
+class Rounding:
+    """`rows` is the size of its sample, and zero if none that is large enough is affordable."""
+
+    def __init__(self, effort: Effort, each: Map) -> None:
+        self._problem = problem = effort.problem
+        self._effort, self._budget, self._each = effort, effort.budget, each
+        # A polish sets end stages by their targets alone.
+        self._may_polish = not (problem.backorder.any() or problem.has_upper_bounds)
+        most = RoundingParams.polished_rows if self._may_polish else RoundingParams.most_rows
+        reached = problem.network.graph.usage[:, problem.bounds.free] > 0
+        sweep = sum(
+            problem.seconds(np.flatnonzero(js), RoundingParams.most_rows) for js in reached.T
+        )
+        work = RoundingParams.trials_per_stage * sweep + problem.sampler.seconds(
+            RoundingParams.most_rows
+        )
+        seconds = sum(map(effort.rounding_seconds, (phases.ROUNDING, phases.POLISH)))
+        rows = RoundingParams.most_rows * min(seconds / work, 1)
+        rows = min(rows, most, RoundingParams.most_batches_kept * problem.sampler.most_rows)
+        self.rows = int(rows) if rows * problem.miss_rate >= RoundingParams.fewest_misses else 0
+        self._to_polish: LocalSearch | None = None
+
+    @property
+    def is_thorough(self) -> bool:
+        return self.rows >= RoundingParams.thorough_rows
+
+    @property
+    def can_polish(self) -> bool:
+        return self._to_polish is not None
+
+    def finalists(self, start: Calibrated, exact_evaluations: int) -> list[Floats]:
+        problem, effort, phase = self._problem, self._effort, phases.ROUNDING
+        if not self.rows or self._budget.is_over(phase):
+            return [start.levels]
+        self._budget.begin(phase)
+        trials = self._trials(
+            RoundingParams.error_to_round_before_polish
+            if self._may_polish
+            else RoundingParams.error_to_round
+        )
+        search, seconds = LocalSearch(trials, start), effort.rounding_seconds(phase)
+        if self._may_polish and (exact_evaluations or trials.anchor_would_round_more):
+            self._to_polish = search
+        else:
+            seconds += effort.rounding_seconds(phases.POLISH)
+        search.run(seconds, self._budget.deadline(phase), self._budget.bar)
+        if exact_evaluations >= ExactParams.enough_to_choose and not self._may_polish:
+            return search.cheapest(ExactParams.candidates)
+        count = RoundingParams.finalists_times_stages // len(problem.holding)
+        return search.finalists(int(np.clip(count, 1, RoundingParams.most_finalists)))
+
+    def polished(self, plan: Calibrated) -> Calibrated:
+        """A plan near this one that wastes less on rounding, or else this one."""
+        if not self.can_polish or plan.cost - plan.relaxed <= LocalSearchParams.noise * plan.cost:
+            return plan
+        # Inner levels change a fill rate in small steps, so no miss needs to be forgiven.
+        aims = np.maximum(plan.aims, plan.sample.cautious_aims(forgiving=False))
+        best = next(self._polish(plan.sample.settle(aims), RoundingParams.polish_reach), plan)
+        return best if best.cost < plan.cost else plan
+
+    def candidates(self, plan: Calibrated) -> list[Calibrated]:
+        """For exact figures to choose among. Those also catch the errors of a long reach."""
+        return list(islice(self._polish(plan, np.inf), ExactParams.candidates))
+
+    def _polish(self, plan: Calibrated, reach: float) -> Iterator[Calibrated]:
+        effort, phase = self._effort, phases.POLISH
+        if self._to_polish is None or self._budget.is_over(phase):
+            return iter(())
+        self._budget.begin(phase)
+        seconds, deadline = effort.rounding_seconds(phase), self._budget.deadline(phase)
+        return self._to_polish.polish(plan, reach, seconds, deadline, self._budget.bar)
+
+    def _trials(self, placed_within: float) -> Trials:
+        sampler, key = self._problem.sampler, (self._effort.settings.seed, phases.ROUNDING.label)
+        count = 2 * math.ceil(self.rows / sampler.most_rows / 2)  # two cores then finish together
+        batches = self._each(lambda n: sampler.draw(self.rows // count, *key, n), range(count))
+        return Trials(self._problem, list(batches), self._each, placed_within)

@@ -25,12 +25,12 @@ PAGE = 1 << PAGE_BITS
 WORTH_SUMMARIES = 8.0
 READINGS_PER_LEAD_TIME = 2  # of each stage, roughly
 BUCKETS_AT_ONCE = 8192
-# A slot of a ledger's index covers up to so many entries: more are quicker to index than to read.
+# A slot of a ledger's index covers at most SLOT_ENTRIES: more are quicker to index than to read.
 SLOT_ENTRIES = 4
 LINE = 12  # entries that lie safely beyond the cache line in hand
 
 
-class History(NamedTuple):
+class SamplePath(NamedTuple):
     times: Floats  # of all orders, rising, and closed by infinity
     streams: Ints  # or, beyond them, the other `Sources`
     sizes: Ints
@@ -79,21 +79,21 @@ class Ledgers:
         self.entry_rate = float(rates[~busy].sum() + busy.sum() * order_rate / PAGE)
         self.tally_rate = float(rates[busy].sum())
 
-    def record(self, span: float, times: list[Floats], sizes: list[Ints]) -> History:
+    def record(self, span: float, times: list[Floats], sizes: list[Ints]) -> SamplePath:
         """The history of each stream's order `times`, all within `span`, and `sizes`."""
         counts = np.array([len(stream) for stream in times])
         history, ends = self._blank(span, counts), np.cumsum(counts)
         _merge(history, np.concatenate(times), np.concatenate(sizes), ends - counts, ends)
         return self._written_up(history)
 
-    def record_merged(self, span: float, orders: Orders) -> History:
+    def record_merged(self, span: float, orders: Orders) -> SamplePath:
         """The same for orders that are already in one list."""
         history = self._blank(span, np.bincount(orders.sources, minlength=len(self.sources.rates)))
         history.times[:-1], history.streams[:-1], history.sizes[:-1] = orders
         _index_times(history)
         return self._written_up(history)
 
-    def _blank(self, span: float, counts: Ints) -> History:
+    def _blank(self, span: float, counts: Ints) -> SamplePath:
         total, summaries = int(counts.sum()), len(self._kind_usage)
         starts, reached, _ = self._written
         entries = np.bincount(reached, np.repeat(counts, np.diff(starts)), self._itemized)
@@ -101,7 +101,7 @@ class Ledgers:
         first = np.cumsum([0, *entries, *[total // PAGE + 1] * summaries])
         shift = np.log2(np.maximum(SLOT_ENTRIES * (total + 1) / entries, 1)).astype(np.int64)
         slots = (total >> shift) + 2
-        return History(
+        return SamplePath(
             times=np.full(total + 1, np.inf),
             streams=np.zeros(total + 1, dtype=np.uint32),
             sizes=np.zeros(total + 1, dtype=np.int64),
@@ -122,7 +122,7 @@ class Ledgers:
             kind_usage=self._kind_usage,
         )
 
-    def _written_up(self, history: History) -> History:
+    def _written_up(self, history: SamplePath) -> SamplePath:
         _itemize(history, *self._written, history.first[: self._itemized].copy())
         if summaries := len(self._kind_usage):
             history.kinds[:] = self._kinds.ravel()[history.streams]
@@ -131,7 +131,7 @@ class Ledgers:
 
 
 @kernel
-def _merge(past: History, times: Floats, sizes: Ints, unread: Ints, ends: Ints) -> None:
+def _merge(past: SamplePath, times: Floats, sizes: Ints, unread: Ints, ends: Ints) -> None:
     """A bucket sort by time, whose buckets stay as the index. It works a cache-full at a time."""
     index, width = past.time_index, max(BUCKETS_AT_ONCE, 8 * len(ends))
     for low in range(0, len(index) - 2, width):
@@ -155,7 +155,7 @@ def _merge(past: History, times: Floats, sizes: Ints, unread: Ints, ends: Ints) 
 
 
 @kernel
-def _index_times(past: History) -> None:
+def _index_times(past: SamplePath) -> None:
     index = past.time_index
     for time in past.times[:-1]:
         index[int(time * past.time_scale) + 1] += 1
@@ -164,7 +164,7 @@ def _index_times(past: History) -> None:
 
 
 @inlined
-def _insert(past: History, place: int, time: float, stream: int, size: int) -> None:
+def _insert(past: SamplePath, place: int, time: float, stream: int, size: int) -> None:
     # Free places hold infinity, which also stops this at the start of the bucket.
     while place > 0 and time < past.times[place - 1] < np.inf:
         past.times[place] = past.times[place - 1]
@@ -174,7 +174,7 @@ def _insert(past: History, place: int, time: float, stream: int, size: int) -> N
 
 
 @kernel
-def _itemize(past: History, starts: Ints, reached: Ints, usage: Ints, next_entry: Ints) -> None:
+def _itemize(past: SamplePath, starts: Ints, reached: Ints, usage: Ints, next_entry: Ints) -> None:
     total = len(past.times) - 1
     for entry in next_entry:
         past.before[entry] = 0
@@ -193,7 +193,7 @@ def _itemize(past: History, starts: Ints, reached: Ints, usage: Ints, next_entry
 
 
 @inlined
-def _index(past: History, ledger: int, orders: Ints) -> None:
+def _index(past: SamplePath, ledger: int, orders: Ints) -> None:
     first, shift = past.first[ledger], np.uint32(past.shift[ledger])
     index = past.order_index[past.index_start[ledger] :][: ((len(past.times) - 1) >> shift) + 2]
     following = index[1:]
@@ -205,7 +205,7 @@ def _index(past: History, ledger: int, orders: Ints) -> None:
 
 
 @kernel
-def _summarize(past: History, starts: Ints, reached: Ints, usage: Ints, units: Ints) -> None:
+def _summarize(past: SamplePath, starts: Ints, reached: Ints, usage: Ints, units: Ints) -> None:
     for o in range(len(past.times)):
         if o % PAGE == 0:
             for summary in range(len(units)):
@@ -216,7 +216,7 @@ def _summarize(past: History, starts: Ints, reached: Ints, usage: Ints, units: I
 
 
 @inlined
-def orders_until(past: History, time: float) -> int:
+def orders_until(past: SamplePath, time: float) -> int:
     """How many orders have come by this time."""
     o = signed(past.time_index[max(int(time * past.time_scale), 0)])
     o += past.times[o] <= time
@@ -226,8 +226,8 @@ def orders_until(past: History, time: float) -> int:
 
 
 @inlined
-def units_before(past: History, k: int, order: int) -> tuple[int, int]:
-    """What the orders before this one asked of a stage, and a bookmark for `order_after`."""
+def units_before(past: SamplePath, k: int, order: int) -> tuple[int, int]:
+    """What the orders before this one asked of a stage, and a cursor for `order_after`."""
     ledger = past.ledger[k]
     if ledger >= past.itemized:
         page = order >> PAGE_BITS
@@ -244,7 +244,7 @@ def units_before(past: History, k: int, order: int) -> tuple[int, int]:
 
 
 @inlined
-def fetch_units_before(past: History, k: int, places: Floats, listed: Ints) -> None:
+def fetch_units_before(past: SamplePath, k: int, places: Floats, listed: Ints) -> None:
     """Get ready to look up the listed places. Waiting for many at once takes no longer."""
     ledger, total = past.ledger[k], len(past.times) - 1
     if ledger >= past.itemized:
@@ -260,58 +260,58 @@ def fetch_units_before(past: History, k: int, places: Floats, listed: Ints) -> N
 
 
 @inlined
-def fetch_order_after(past: History, k: int, units: Floats, bookmarks: Ints, listed: Ints) -> None:
+def fetch_order_after(past: SamplePath, k: int, units: Floats, cursors: Ints, listed: Ints) -> None:
     """The same for `order_after`."""
     ledger = past.ledger[k]
     if ledger < past.itemized:
         first, last = past.first[ledger], past.first[ledger + 1] - 1
         per_unit = (last - first) / max(past.before[last], 1)
         for a in listed:
-            entry = bookmarks[a] + int((units[a] - past.before[bookmarks[a]]) * per_unit)
+            entry = cursors[a] + int((units[a] - past.before[cursors[a]]) * per_unit)
             prefetch(past.orders, entry)
             prefetch(past.before, entry - 4)
             prefetch(past.before, entry + 4)
 
 
 @inlined
-def fetch_orders_until(past: History, time: float) -> None:
+def fetch_orders_until(past: SamplePath, time: float) -> None:
     prefetch(past.times, past.time_index[np.uint32(time * past.time_scale)])
 
 
 @inlined
-def units_in(past: History, k: int, order: int, bookmark: int) -> int:
-    """What an order asks of a stage, given its bookmark from `units_before`."""
+def units_in(past: SamplePath, k: int, order: int, cursor: int) -> int:
+    """What an order asks of a stage, given its cursor from `units_before`."""
     ledger = past.ledger[k]
     if ledger >= past.itemized:
         return int(past.sizes[order] * past.kind_usage[ledger - past.itemized, past.kinds[order]])
-    return int(past.before[bookmark + (past.orders[bookmark] == order)] - past.before[bookmark])
+    return int(past.before[cursor + (past.orders[cursor] == order)] - past.before[cursor])
 
 
 @inlined
-def order_after(past: History, k: int, units: float, bookmark: int) -> tuple[int, int, int]:
-    """The order that takes a stage's demand past so many units, the units before it, and its own.
+def order_after(past: SamplePath, k: int, units: float, cursor: int) -> tuple[int, int, int]:
+    """The order that takes a stage's demand past a given total, the units before it, and its own.
 
-    If none before the bookmark does, it is the bookmark's order, or a later one if that does not
+    If none before the cursor does, it is the cursor's order, or a later one if that does not
     reach the stage. Its own units are then not known.
     """
     ledger = past.ledger[k]
     first = signed(past.first[ledger])
     if ledger < past.itemized:
-        entry = _last_within(past.before, units, first, bookmark)
+        entry = _last_within(past.before, units, first, cursor)
         before = past.before[entry]
-        return signed(past.orders[entry]), before, past.before[entry + (entry < bookmark)] - before
-    entry = _last_within(past.before, units, first, first + (bookmark >> PAGE_BITS))
+        return signed(past.orders[entry]), before, past.before[entry + (entry < cursor)] - before
+    entry = _last_within(past.before, units, first, first + (cursor >> PAGE_BITS))
     before = past.before[entry]
-    for o in range((entry - first) << PAGE_BITS, bookmark):
+    for o in range((entry - first) << PAGE_BITS, cursor):
         own = past.sizes[o] * past.kind_usage[ledger - past.itemized, past.kinds[o]]
         if before + own > units:
             return o, before, own
         before += own
-    return bookmark, before, 0
+    return cursor, before, 0
 
 
 @inlined
-def instant_of(past: History, order: int) -> tuple[int, int]:
+def instant_of(past: SamplePath, order: int) -> tuple[int, int]:
     """The first of the orders that a stage hears of together with this one, and the next after."""
     first, after = order, order + 1
     if past.joins:
@@ -323,13 +323,13 @@ def instant_of(past: History, order: int) -> tuple[int, int]:
 
 
 @inlined
-def _ordered_in(past: History, k: int, first: int, after: int) -> tuple[int, int]:
+def _ordered_in(past: SamplePath, k: int, first: int, after: int) -> tuple[int, int]:
     before = units_before(past, past.placed[k], first)[0]
     return before, units_before(past, past.placed[k], after)[0] - before
 
 
 @inlined
-def place_in_queue(net: Layout, past: History, arc: int, order: int) -> tuple[int, int, int]:
+def place_in_queue(net: Layout, past: SamplePath, arc: int, order: int) -> tuple[int, int, int]:
     """In a history with lots, an arc's request at the instant of an order.
 
     Returns what its customer had ordered before, what it orders then, and the units of the
@@ -353,24 +353,24 @@ def place_in_queue(net: Layout, past: History, arc: int, order: int) -> tuple[in
 
 
 @inlined
-def order_of_unit(past: History, k: int, unit: int, likely_before: int) -> int:
+def order_of_unit(past: SamplePath, k: int, unit: int, likely_before: int) -> int:
     """The order that holds this unit of a ledger, or the count of orders if none does yet."""
     total = len(past.times) - 1
-    units, bookmark = units_before(past, k, min(likely_before, total))
+    units, cursor = units_before(past, k, min(likely_before, total))
     if unit > units:
-        units, bookmark = units_before(past, k, total)
-    return total if unit > units else order_after(past, k, unit - 1, bookmark)[0]
+        units, cursor = units_before(past, k, total)
+    return total if unit > units else order_after(past, k, unit - 1, cursor)[0]
 
 
 @inlined
-def least_cover(past: History, k: int, units: float, checks: int) -> float:
+def least_cover(past: SamplePath, k: int, units: float, checks: int) -> float:
     """A time within which the stage is never asked for more units; the more checks, the longer."""
     total, least = len(past.times) - 1, math.inf
     stride = total // checks + 1
     for begin in range(0, total, stride):
-        asked, bookmark = units_before(past, k, min(begin + stride, total))
+        asked, cursor = units_before(past, k, min(begin + stride, total))
         if asked > units:
-            order = order_after(past, k, asked - units - 1, bookmark)[0]
+            order = order_after(past, k, asked - units - 1, cursor)[0]
             least = min(least, past.times[begin] - past.times[order])
             if least <= 0:
                 return 0.0

@@ -1,0 +1,1 @@
+"""The search on samples: by gradient, and then over whole levels."""

@@ -1,0 +1,234 @@
+"""The tuned numbers of the optimizers, a class for each phase.
+
+A stage's *spread* is the deviation of the demand in its lead time. A *row* is one moment of a
+sampled history. *Seconds* are estimates of work on one core, never readings of a clock.
+"""
+
+from typing import Final
+
+import numpy as np
+
+FEWEST_BATCHES = 2  # of any sample, even when time is up: an interval needs two
+LEAST_MISS_RATE = 0.001  # added to every share of misses, which can then divide or be logged
+
+
+class EffortParams:
+    """The work that the search on samples does in all."""
+
+    # The least seconds, by the number of levels that are a real choice. From five levels on, a
+    # local search can no longer stand in for a fine descent.
+    least_seconds: Final = {1: 0.22, 2: 1.1, 4: 1.5, 5: 4, 16: 4.4, 128: 7, 512: 22, 1400: 36}
+    most_seconds: Final = {8: 5, 150: 16, 2000: 260}  # by the number of stages
+    least_seconds_in_lots = 6  # lots put ridges into the cost, which take long to cross
+    floor_seconds = 0.15  # at any effort: less would save no time that a user could notice
+    rows_of_work = 40_000  # between those limits; it is six checks of a target of 0.95
+    sample_rows = (128, 1_000_000)  # the fewest and the most of a common sample
+    most_values = 6e7  # that a common sample holds at once, over all plans
+
+
+class ProbeParams:
+    """What a probe costs, and how it sees a stage."""
+
+    seconds_per_node, seconds_per_call = 5e-8, 4e-5
+    cost_factor = 2  # the time to probe the cost, over that to probe a shortfall
+    cost_every = 4  # rows for each probe of the cost, which is an average and not a tail
+    upstream_share = 0.15  # of the suppliers' time that a spread takes in, as they can be short
+    order_share = 1 / 4  # of an order that it takes in, so that a lead time of zero has a spread
+    # Of many components, one is seldom the very last, so its gradient is rare and large. A soft
+    # maximum shares the gradient among those within this share of a spread of being last.
+    softening = 0.5
+    wide_assembly = 100  # components; fewer get less softening in proportion, since it is a bias
+
+
+class StartParams:
+    """The plans that descents start from, and which of the descents go on."""
+
+    largest_tree = 60  # stages, beyond which the paper's program takes longer than it is worth
+    safety_factor = 1.3  # inner stages are best held to less service than the customers get
+    many_levels = 12  # with more, only two starts are made: sized alone, and the cheapest other
+    # By the share of its steps that are done: the excess cost at which a descent is dropped.
+    checkpoints: Final = {1 / 3: 0.08, 2 / 3: 0.03}
+    most_leaders = 2  # descents that are refined
+    leaders_within = 0.02  # of the best descent's cost
+    few_levels = 4  # up to which a thorough local search does all that a refinement would
+
+
+class StepParams:
+    """How many steps a descent takes, and on how many rows each."""
+
+    base_count, count_per_stage = 8, 8  # the second is for each free stage
+    fewest, most = 4, 150
+    rows = (12, 768)  # the fewest and the most
+    few = 10  # fewer fine steps get nowhere, so the steps are then made on `rough_rows`
+    rough_rows = 8
+    misses = 0.6  # that a step should see, if that takes no more than `rows_for_misses`
+    rows_for_misses = 64
+    probes = 1.6  # of its rows that a step costs
+    seconds = 4e-4  # that a step costs besides, for each start
+
+
+class DescentParams:
+    """Stochastic gradient descent on the inner levels."""
+
+    bandwidth = 0.15  # of the spread: shortfalls this near the quantile give its gradient
+    binding_within = 0.05  # of the spread: a level this near to its target's need is held by it
+    smoothing = 0.2  # the weight of the newest step in the running estimates
+    averaging = 0.08  # and in the averaged levels that a descent ends with
+    penalty_unit = 0.1  # of the holding costs: the first penalty at an upper bound
+    penalty_pace = 3  # its growth in a step, over the step's rate
+    most_penalty_growth = 0.5
+    jitter = 1e-3  # of a unit, to keep twin stages and whole levels off the cost's kinks
+    longest_step, most_carried = 2, 20  # in usual steps; the second is what may be carried over
+    spent_share = 0.6  # of what is carried over, in each step, which smooths the path
+    trade_step = 0.5  # of the step of a single level
+    trade_slope = 1 / 4  # of what its stock costs: the first guess at a trade's flat gradient
+    assembly_step = 2  # of all components together, since only then does an assembly gain
+    softened_rate = 0.08  # at which a step has all of the softening; finer steps have less
+
+
+class RoundingParams:
+    """The sample on which whole levels are searched, and what comes of it."""
+
+    trials_per_stage = 16  # that the rows must leave time for
+    most_rows = 12288
+    polished_rows = 6144  # the most where a polish follows: more are better spent on trials
+    thorough_rows = 4000  # enough to tell neighbouring plans apart, though not to set either
+    fewest_misses = 50  # in the sample; with fewer, a search would only follow their noise
+    most_batches_kept = 8  # in memory
+    finalists_times_stages = 36  # finalists only pay in small networks, where rounding decides
+    most_finalists = 6
+    polish_reach = 0.4  # of a spread: how far a polish may move a level
+    # A level is rounded if its error is under this share of a unit. A polish rounds the rest.
+    error_to_round, error_to_round_before_polish = 1 / 3, 1 / 10
+
+
+class LocalSearchParams:
+    """The moves over whole levels, and how their trials are judged."""
+
+    # The share of its work that is done, by stages: whole units matter most in small networks.
+    work_by_stages: Final = {12: 1.0, 80: 0.2}
+    seconds_per_trial = 3e-4
+    sweeps = (0.08, 0.3, 0.08, 0.04, 0.3, 0.04)  # the step of each sweep, in spreads
+    exploring_step = 0.06  # in spreads
+    long_step = 0.2  # from which a sweep also empties and fills stages, and moves by whole lots
+    pooled_share = 0.85  # of the stock that leaves a stage, which its neighbours get
+    scanned_levels = 8  # where only one level is a choice
+    most_lots = 3  # of a stage's customers, by which its level is moved
+    noise = 0.002  # of the cost: smaller differences cannot be told apart
+    least_gain = 1e-6  # of the cost; less is only rounding
+    level_error = 2  # of a sampled quantile, in spreads over the root of its rows
+    nearby_error = 0.1  # the share of that error which is left between two nearby plans
+    spare_errors = (1.5, 0.5, 3)  # by which the levels of the safer finalists exceed their needs
+    bound_penalty = 100  # for a spread beyond an upper bound, in the plan's safety stocks
+
+
+class CalibrationParams:
+    """The large sample that sets the end stages."""
+
+    batches = 8  # that the first look at the finalists is cut into, to tell its error
+    most_growth = 3  # of the sample after that first look
+    last_finalists = 3  # that go on after it
+    fill_error = 0.0022  # the standard error of a typical fill rate that is close enough
+    cost_error = 0.0015  # and that of the cost, as a share of it
+    margin = 0.25  # standard errors by which a fill rate is aimed above its target
+    candidate_errors = 2  # standard errors under a target, down to which exact figures are tried
+    # Where a unit adds `large_step` standard errors to a fill rate, a level is taken that lies
+    # under the target by no more than one standard error and `most_forgiven`.
+    large_step, most_forgiven = 10, 0.0004
+    least_misses_left = 0.25  # of those that a target allows, at any aim
+    gain_span = 0.1  # of a spread, to either side, over which the gain of a unit is measured
+    # What is tried upstream of a stage at its upper bound, in spreads, a row at a time.
+    lifts = ((0.02, 0.04, 0.08), (0.16, 0.32, 0.64), (1.3, 2.6, 5.2), (10, 20, 40))
+
+
+class ExactParams:
+    """The exact method's choice among the finalists."""
+
+    fewest_evaluations = 2  # which can save the last unit of one plan
+    enough_to_choose = 10  # evaluations, to choose among `candidates` plans
+    most_evaluations = 60  # which leave nothing to gain
+    candidates = 16
+    usual_share = 0.25  # of `estimate_seconds` that a small network really takes
+    cost_error = 0.01  # the share of a cost by which a sample may be wrong
+
+
+class LotParams:
+    """The choice of batches."""
+
+    share_of_limit = 0.4  # of a time limit, before all other phases
+    # The factors by which a lot is changed, in turn. The cost is flat near its least: a lot that
+    # is a tenth off costs half a percent more of the cycle stock and ordering.
+    factors = (2.0, 1.4, 1.18, 1.08)
+    least_echelon_share = 1 / 3  # of its holding cost that a stage pays in the first guess
+    trials_per_stage, most_trials = 14, 48  # sets of lots
+    fewest_rows = 2000  # of a trial, which could else not tell its lots from the last
+    counting_batches = 4  # from which the orders are counted
+    setup_seconds = 3e-4  # for each stage, in each trial
+    lots_at_once = 48  # that are tried for a single stage
+    widest_range = 8  # of those lots, over the first guess
+    neighbours_kept = 4  # on each side of the best lot, since whole levels make the cost jagged
+
+
+class CheckParams:
+    """The verification on fresh samples, and the measurements after it."""
+
+    rungs = np.concatenate([[0], np.geomspace(0.005, 3, 23)])  # in spreads, a unit apart at least
+    first_share = 1 / 4  # of the affordable rows, which are drawn first
+    batches = 16  # that those are cut into
+    growth = 1.4  # of the sample, each time that a stream is still in doubt
+    negligible_cost = 0.002  # of the plan's: for less, stock is added in place of more rows
+    measured_rows = (100, 1_000_000)  # the fewest and the most
+    measured_batches, baseline_batches = 12, 6
+    rough_cost = 0.1  # a half-width over this share of the cost calls for a second measurement
+    remeasuring = 10  # the work of that one, over the first's
+
+
+class RepairParams:
+    """What follows a check that a plan has failed."""
+
+    most_on_samples, most_by_simulation = 3, 4  # repairs
+    half_widths = 1.5  # of room, as the next check may come out lower by chance
+    most_repaired = 2 / 3  # of the misses, by one repair on samples
+    least_misses_left = 0.4  # by one repair in the search by simulation
+    longer_check = 3  # the growth of a simulated check whose intervals are too wide
+    worth_a_check = 0.003  # the share of the cost that a second plan must promise to save
+    epsilon = 1e-6  # of a fill rate: enough to rule out the level that gave it
+    program_share = 1 / 12  # of the misses that a repair of method "dp" takes from its inputs
+    large_tree = 100  # stages, beyond which that method adjusts for only `few_rounds`
+    few_rounds = 4
+
+
+class SimulationEffortParams:
+    """The work that the search by simulation does."""
+
+    steps_in_a_round = 4  # that are tried once each parameter has been probed both ways
+    fewest_rounds, usual_rounds, most_rounds = 3, 7, 20
+    rough_seconds = 240  # the most for all rough rounds
+    fine_seconds = 40  # and for one fine round
+    most_for_streams = 3  # the most by which the root of the streams' number enlarges a sample
+    pilot_seconds = 0.05  # of the run that measures the machine's pace
+    share_of_limit = 0.6  # of a time limit, for which the work is sized
+    start_effort = 0.3  # of the effort, for the plan that the search starts from
+    start_share_of_limit = 0.1
+
+
+class SimulatedSearchParams:
+    """Its start and its steps. A *score* of one is a cut of all misses by a factor of e."""
+
+    lowest_target, highest_target = 0.5, 0.99  # that stand in for the cost of a lost sale
+    score_price = 0.25  # of the cost, by which starts are compared
+    most_credit = 1  # the surplus score that counts; a start that lacks more pays in full
+    strides = (1, 3)  # the steps that are tried, as multiples of how far the probes went
+    corrections = 3  # of a step that misses its aims, allowing for the linear model's error
+    fine_rounds = 3
+    deficit_price, step_price = 10, 1e-6  # of a missing score and of an idle step, in costs
+    most_nodes = 2000  # of the integer program's search, which unlike a time limit is repeatable
+
+
+class GridParams:
+    """The grid on which the search by simulation moves a parameter."""
+
+    steps_in_a_range = 200  # for a parameter that is no whole number
+    step_from_zero = 0.01  # for one that has neither a range nor a size to go by
+    share_of_spread, share_of_size = 0.5, 0.15  # the first move of a level, and of any other
+    most_share_of_range = 1 / 4  # for a first move, which should have room on both sides

@@ -1,0 +1,109 @@
+"""How large the search's samples are, and how long it will take. It follows from sizes alone."""
+
+import math
+import time
+
+from attrs import evolve
+
+from scsim.model import Network
+from scsim.simulation.batches import run_batches
+from scsim.simulation.draws.seeds import generator
+from scsim.simulation.engines import choose_engine
+from scsim.simulation.length import SPEEDS, RunLength
+from scsim.simulation.replications import length_for
+from scsim_analytic.optimization import phases
+from scsim_analytic.optimization.parameters import SimulationEffortParams
+from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
+from scsim_analytic.optimization.simulated.grid import Grid
+
+
+class SimulationEffort:
+    """The samples for one network.
+
+    Attributes:
+        probes_all: Whether each parameter can be probed. If not, only the sellers' levels move.
+        probes_finely: Whether that can also be done on the fine phase.
+        rounds: The most rough rounds.
+        seconds: What all of it should take on one core, at a `pace` of one.
+        pace: How many times as long as that it takes here. It is only measured under a limit.
+    """
+
+    def __init__(self, grid: Grid, settings: Settings, budget: TimeBudget) -> None:
+        self._network, self._seed, self._frozen = grid.network, settings.seed, settings.frozen_times
+        effort, streams = settings.effort, len(grid.network.demands)
+        self._scale = effort * min(math.sqrt(streams), SimulationEffortParams.most_for_streams)
+        self._simulations = (
+            2 * int((grid.low < grid.high).sum()) + SimulationEffortParams.steps_in_a_round
+        )
+        self._share_out(effort)
+        self.pace = self.measured_pace() if settings.time_limit else 1.0
+        wanted = self.pace * self.seconds / settings.workers / SimulationEffortParams.share_of_limit
+        if (shrink := budget.granted(wanted) / wanted) < 1:
+            self._scale *= shrink
+            self._share_out(effort * shrink)
+        least = 2 * sum(map(self.seconds_of, (phases.ROUGH_ROUNDS, phases.SIMULATED_CHECK)))
+        budget.require(
+            self.pace * least / settings.workers, "even the shortest simulation of a plan"
+        )
+
+    def _share_out(self, effort: float) -> None:
+        rough, fine, check, comparison = map(
+            self.seconds_of,
+            (
+                phases.ROUGH_ROUNDS,
+                phases.FINE_ROUNDS,
+                phases.SIMULATED_CHECK,
+                phases.SIMULATED_COMPARISON,
+            ),
+        )
+        affordable = effort * SimulationEffortParams.rough_seconds / (self._simulations * rough)
+        self.probes_all = affordable >= SimulationEffortParams.fewest_rounds
+        self.probes_finely = (
+            self.probes_all
+            and self._simulations * fine <= effort * SimulationEffortParams.fine_seconds
+        )
+        self.rounds = (
+            int(min(affordable, SimulationEffortParams.most_rounds))
+            if self.probes_all
+            else SimulationEffortParams.usual_rounds
+        )
+        each = self._simulations if self.probes_all else SimulationEffortParams.steps_in_a_round
+        self.seconds = (
+            min(self.rounds, SimulationEffortParams.usual_rounds) * each * rough
+            + 2 * check
+            + comparison
+        )
+        self.seconds += (
+            self._simulations if self.probes_finely else SimulationEffortParams.steps_in_a_round
+        ) * fine
+
+    def measured_pace(self) -> float:
+        """From timing a short run, since neither the machine nor a user's rule is known."""
+        network, engine = self._network, self.engine(self._network)
+        length = self.length(phases.ROUGH_ROUNDS, network)
+        longest = SimulationEffortParams.pilot_seconds / SPEEDS[engine].per_time(network)
+        horizon = max(min(length.horizon, longest), network.cost_period or 0)
+        pilot = evolve(length, warmup=min(length.warmup, longest), horizon=horizon, stagger=0)
+        for _ in range(2):  # the first loads the compiled code
+            started = time.perf_counter()
+            list(run_batches(network, engine, pilot, iter([range(1)]), 1, 0, None))
+        return (time.perf_counter() - started) / pilot.seconds_each(network, engine)
+
+    def length(self, phase: Phase, network: Network, number: int = 0) -> RunLength:
+        """Of a phase, for a network at about these levels. Each `number` has other draws."""
+        seed = int(generator(self._seed, phase.label, number).integers(2**48))
+        return length_for(
+            network,
+            self.engine(network),
+            seed=seed,
+            frozen_times=self._frozen,
+            share_of_work=phase.work * self._scale,
+        )
+
+    def engine(self, network: Network) -> str:
+        return choose_engine([network], "auto", self._frozen)
+
+    def seconds_of(self, phase: Phase, network: Network | None = None) -> float:
+        network = network or self._network
+        length = self.length(phase, network)
+        return length.replications * length.seconds_each(network, self.engine(network))
