@@ -4,99 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from scsim.demand import DemandFit, History, fit_demand, fit_orders
-    from scsim.errors import (
-        InfeasibleError,
-        InputError,
-        PolicyError,
-        ScsimError,
-        ScsimWarning,
-        UnsupportedError,
-    )
-    from scsim.experiments import (
-        Comparison,
-        Description,
-        Sweep,
-        compare,
-        describe,
-        sweep,
-    )
-    from scsim.files import (
-        Conversion,
-        OpenQuestionsError,
-        Tables,
-        convert_willems,
-        example,
-        examples,
-        load,
-        load_history,
-        load_orders,
-        load_tables,
-        save,
-        save_example_export,
-        save_reading,
-        save_result,
-    )
-    from scsim.model import (
-        Allocation,
-        Arc,
-        Backorder,
-        Constant,
-        DataCheck,
-        DelayDistribution,
-        DemandResult,
-        DemandStream,
-        DerivedDemand,
-        Discrete,
-        Disruption,
-        Erlang,
-        Estimate,
-        Event,
-        EventKind,
-        Gamma,
-        Geometric,
-        Law,
-        Lognormal,
-        NegativeBinomial,
-        Network,
-        OpenOrder,
-        OrderHistory,
-        Poisson,
-        Policy,
-        RateProfile,
-        Result,
-        Stage,
-        StageResult,
-        StageView,
-        TransitModel,
-        Uniform,
-        fit_time,
-        size_alone,
-    )
+    from scsim.demand import *
+    from scsim.errors import *
+    from scsim.experiments import *
+    from scsim.files import *
+    from scsim.model import *
     from scsim.planning import save_plan
-    from scsim.policies import (
-        BaseStock,
-        Capacitated,
-        DualIndex,
-        EchelonBaseStock,
-        FirstComeFirstServed,
-        HeldInLine,
-        Independent,
-        MinMax,
-        PeriodicReview,
-        Priority,
-        ReorderBatch,
-        ShipComplete,
-        register,
-    )
-    from scsim.report.plots import (
-        plot_delays,
-        plot_network,
-        plot_service_curve,
-        plot_stock,
-        plot_unit,
-    )
-    from scsim.simulation import Control, Decision, Simulation, gym_environment, simulate
+    from scsim.policies import *
+    from scsim.report.plots import *
+    from scsim.simulation import *
 
 __all__ = [
     "Allocation",

@@ -7,7 +7,7 @@ import numpy as np
 import scsim
 from scsim_analytic import evaluate
 from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.dp.tree_costs import TreeCosts
+from scsim_analytic.dp.program import TreeCosts
 
 
 def inner_ranges(network):

@@ -12,8 +12,8 @@ from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.estimate import plain_fields
 from scsim.model.findings import Finding
+from scsim.simulation.batches import choose_engine
 from scsim.simulation.draws.orders import stream_key
-from scsim.simulation.engines import choose_engine
 from scsim.simulation.replications import Run, common_length, replicate
 
 

@@ -13,7 +13,7 @@ from scsim.model import DataCheck, Network
 from scsim.model.data_checks import as_rows, doubt_in_words
 from scsim.model.findings import LONG_TABLE, MOST_ROWS, Excerpt, Finding, Rows
 from scsim.model.lots import LotRule, lot_rule
-from scsim.simulation.engines import needs_simpy
+from scsim.simulation.batches import needs_simpy
 from scsim.simulation.stability import overloads
 
 MOST_SUPPLIERS = 3  # that are named in a row

@@ -23,7 +23,7 @@ from scsim.model import Network, checks
 from scsim.model.estimate import Estimate, plain
 from scsim.model.findings import Finding, columns
 from scsim.simulation import simulate
-from scsim.simulation.engines import choose_engine
+from scsim.simulation.batches import choose_engine
 from scsim.simulation.replications import length_for
 
 MAX_CELLS = 100_000

@@ -23,8 +23,8 @@ from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import DEFAULT_SERVICE
 from scsim.planning.backtest_results import Backtest, Delivery
 from scsim.planning.portfolio import optimize
+from scsim.simulation.batches import needs_simpy
 from scsim.simulation.draws.seeds import generator
-from scsim.simulation.engines import needs_simpy
 from scsim.simulation.replications import length_for
 from scsim_analytic.baselines.formula import formula_levels
 from scsim_analytic.optimization.plan import Plan

@@ -89,10 +89,8 @@ def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
         table.add_row(*row)
     page = io.StringIO()
     Console(file=page, width=sys.maxsize, color_system=None).print(table)
-    print(
-        "\n".join(line.rstrip() for line in page.getvalue().replace(FILLER, " ").splitlines()),
-        end="\n\n",
-    )
+    lines = page.getvalue().replace(FILLER, " ").splitlines()
+    print("\n".join(map(str.rstrip, lines)), end="\n\n")
 
 
 def _aligned_texts(values: list[Any]) -> list[str]:

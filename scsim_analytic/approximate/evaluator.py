@@ -11,8 +11,7 @@ from scsim.estimates.measures import DELAY_BINS, Measures, delay_steps, longest_
 from scsim.model import Law, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.scope import beyond_single_path
-from scsim_analytic.approximate.moments import Moments, clark_maximum
-from scsim_analytic.approximate.stages import Renewal, Service
+from scsim_analytic.approximate.stages import Moments, Renewal, Service, clark_maximum
 
 
 @frozen(eq=False)

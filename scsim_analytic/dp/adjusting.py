@@ -13,7 +13,7 @@ from scsim.model.arrays import Floats
 from scsim.model.scope import require_base_stock
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.dp.polish import solve_tree
-from scsim_analytic.dp.tree_costs import TreeCosts
+from scsim_analytic.dp.program import TreeCosts
 
 # The loop ends after ROUNDS, or goes on up to MOST_ROUNDS while no plan meets the targets.
 ROUNDS, MOST_ROUNDS = 14, 40

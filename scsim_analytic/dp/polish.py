@@ -5,8 +5,7 @@ from itertools import combinations, product
 import numpy as np
 
 from scsim.model.arrays import Floats
-from scsim_analytic.dp.program import TreeProgram
-from scsim_analytic.dp.tree_costs import TreeCosts
+from scsim_analytic.dp.program import TreeCosts, TreeProgram
 
 PAIRED_STAGES = 8  # up to this many free stages, every pair of them is moved together
 # The work is bounded in cases, which are stages times plans over all rounds, and in rounds.

@@ -5,11 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scsim_analytic.optimization.parameters import (
-    EffortParams,
-    LocalSearchParams,
-    StepParams,
-)
+from scsim_analytic.optimization.parameters import EffortParams, LocalSearchParams, StepParams
 from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
 
@@ -24,16 +20,17 @@ class Effort:
     """The `seconds` of work that a problem gets, and what they buy in each phase."""
 
     def __init__(self, problem: Problem, settings: Settings, budget: TimeBudget) -> None:
+        params = EffortParams
         self.problem, self.settings, self.budget = problem, settings, budget
         seconds = min(
-            EffortParams.rows_of_work * self.row_seconds(1),
-            _by_size(EffortParams.most_seconds, len(problem.holding)),
+            params.rows_of_work * self.row_seconds(1),
+            _by_size(params.most_seconds, len(problem.holding)),
         )
         free = len(problem.bounds.free)
-        seconds = max(seconds, _by_size(EffortParams.least_seconds, free))
+        seconds = max(seconds, _by_size(params.least_seconds, free))
         if problem.sampler.in_lots and free > 1:
-            seconds = max(seconds, EffortParams.least_seconds_in_lots)
-        self.seconds = budget.granted(max(settings.effort * seconds, EffortParams.floor_seconds))
+            seconds = max(seconds, params.least_seconds_in_lots)
+        self.seconds = budget.granted(max(settings.effort * seconds, params.floor_seconds))
 
     def probe_seconds(self) -> float:
         """To probe one row for one plan."""
@@ -63,20 +60,16 @@ class Effort:
 
     def descent(self, phase: Phase, starts: int) -> tuple[int, int]:
         """The steps, and the rows in each, for several starts that share their batches."""
+        params = StepParams
         problem, seconds = self.problem, phase.work * self.seconds
         steps = min(
-            StepParams.base_count + StepParams.count_per_stage * len(problem.bounds.free),
-            StepParams.most,
+            params.base_count + params.count_per_stage * len(problem.bounds.free), params.most
         )
-        fixed, each = StepParams.seconds * starts, self.row_seconds(StepParams.probes * starts)
+        fixed, each = params.seconds * starts, self.row_seconds(params.probes * starts)
         fewest = int(
-            np.clip(
-                StepParams.misses / problem.miss_rate,
-                StepParams.rows[0],
-                StepParams.rows_for_misses,
-            )
+            np.clip(params.misses / problem.miss_rate, params.rows[0], params.rows_for_misses)
         )
-        rows = int(np.clip((seconds / steps - fixed) / each, fewest, StepParams.rows[1]))
-        if seconds / (fixed + rows * each) < StepParams.few:
-            rows = StepParams.rough_rows
+        rows = int(np.clip((seconds / steps - fixed) / each, fewest, params.rows[1]))
+        if seconds / (fixed + rows * each) < params.few:
+            rows = params.rough_rows
         return int(min(seconds / (fixed + rows * each), steps)), rows

@@ -86,37 +86,33 @@ def _by_gradient(verifier: Verifier) -> Outcome:
 def _checked_and_repaired(
     verifier: Verifier, search: Search, plan: Calibrated
 ) -> tuple[Network, Result]:
+    params = RepairParams
     problem, network = verifier.problem, verifier.problem.network
     planned, result = verifier.check(network.with_level_array(plan.levels), plan.cost)
     # A whole unit more can cost more than another finalist does.
     added = problem.holding @ (planned.level_array - plan.levels)
-    if (
-        added > RepairParams.worth_a_check * plan.cost
-        and search.has_other_plans
-        and verifier.has_time()
-    ):
+    if added > params.worth_a_check * plan.cost and search.has_other_plans and verifier.has_time():
         climbed = (planned.level_array > plan.levels)[problem.target_stage]
-        other = search.repair(np.where(climbed, plan.fill_rates + RepairParams.epsilon, plan.aims))
-        if other.cost < plan.cost + added - RepairParams.worth_a_check * plan.cost:
+        other = search.repair(np.where(climbed, plan.fill_rates + params.epsilon, plan.aims))
+        if other.cost < plan.cost + added - params.worth_a_check * plan.cost:
             second = verifier.check(network.with_level_array(other.levels), other.cost)
             if second[1].cost < result.cost:
                 plan, (planned, result) = other, second
-    for _ in range(RepairParams.most_on_samples):
+    for _ in range(params.most_on_samples):
         demands = [result.demands[j] for j in problem.targeted]
         weak = np.array([is_weak(demand) for demand in demands])
         if not weak.any() or not verifier.has_time():
             break
         # Aim above what the plan gave in the search's sample, by what the check found missing.
         missing = np.nan_to_num([shortfall(demand) for demand in demands], posinf=0)
-        raised = plan.fill_rates + np.minimum(
-            missing, RepairParams.most_repaired * (1 - plan.fill_rates)
-        )
+        raised = plan.fill_rates + np.minimum(missing, params.most_repaired * (1 - plan.fill_rates))
         plan = search.repair(np.where(weak, np.maximum(plan.aims, raised), plan.aims))
         planned, result = verifier.check(network.with_level_array(plan.levels), plan.cost)
     return planned, result
 
 
 def _by_program(verifier: Verifier) -> Outcome:
+    params = RepairParams
     network, budget = verifier.problem.network, verifier.effort.budget
     approximation, adjust = Approximation(network), verifier.effort.settings.adjust
     inputs = np.array([demand.fill_rate for demand in network.demands], dtype=float)
@@ -124,17 +120,15 @@ def _by_program(verifier: Verifier) -> Outcome:
     check_reached(approximation.result(plan))
     if adjust and not budget.is_over(phases.ADJUSTING):
         budget.begin(phases.ADJUSTING)
-        rounds = (
-            ROUNDS if len(network.stages) <= RepairParams.large_tree else RepairParams.few_rounds
-        )
+        rounds = ROUNDS if len(network.stages) <= params.large_tree else params.few_rounds
         deadline = budget.deadline(phases.ADJUSTING)
         plan, inputs = adjust_targets(approximation, verifier.screen, deadline, rounds)
     result = verifier.check(plan)[1]
-    for _ in range(2 * RepairParams.most_on_samples * adjust):
+    for _ in range(2 * params.most_on_samples * adjust):
         short = np.array([is_short(demand) for demand in result.demands])
         previous = plan
         while plan == previous and inputs[short].min(initial=1) < 1 - 1e-9 and verifier.has_time():
-            inputs = np.where(short, inputs + RepairParams.program_share * (1 - inputs), inputs)
+            inputs = np.where(short, inputs + params.program_share * (1 - inputs), inputs)
             plan = tree_plan(approximation, inputs)
         if plan == previous:
             break

@@ -12,7 +12,7 @@ from scsim.model import Network, Stage
 from scsim.model.scope import has_fixed_orders
 from scsim.simulation.calendar import review_period
 from scsim_analytic.dp.adjusting import check_tree
-from scsim_analytic.optimization.parameters import SimulationEffortParams
+from scsim_analytic.optimization.parameters import SimulationParams
 from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_confirmed
 from scsim_analytic.optimization.settings import Settings, TimeBudget
 from scsim_analytic.optimization.single_stage import exact_plan
@@ -50,8 +50,8 @@ def _searched(network: Network, settings: Settings, budget: TimeBudget) -> Plan:
 
 def _rough_plan(settings: Settings, all_stages: int, network: Network) -> Network:
     """For a search by simulation to start from."""
-    share = SimulationEffortParams.start_share_of_limit * len(network.stages) / all_stages
-    effort, limit = SimulationEffortParams.start_effort * settings.effort, settings.time_limit
+    share = SimulationParams.start_share_of_limit * len(network.stages) / all_stages
+    effort, limit = SimulationParams.start_effort * settings.effort, settings.time_limit
     rough = evolve(settings, effort=effort, time_limit=limit and share * limit, brief=True)
     return plan_network(network, rough).network
 

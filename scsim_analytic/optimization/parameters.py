@@ -198,7 +198,7 @@ class RepairParams:
     few_rounds = 4
 
 
-class SimulationEffortParams:
+class SimulationParams:
     """The work that the search by simulation does."""
 
     steps_in_a_round = 4  # that are tried once each parameter has been probed both ways
@@ -212,7 +212,7 @@ class SimulationEffortParams:
     start_share_of_limit = 0.1
 
 
-class SimulatedSearchParams:
+class SlopeParams:
     """Its start and its steps. A *score* of one is a cut of all misses by a factor of e."""
 
     lowest_target, highest_target = 0.5, 0.99  # that stand in for the cost of a lost sale

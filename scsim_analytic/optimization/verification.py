@@ -16,8 +16,7 @@ from attrs import evolve
 from scsim.compute import deadlines
 from scsim.compute.parallel import map_tasks
 from scsim.errors import UnsupportedError
-from scsim.estimates.intervals import pooled_ratio, share_half_width
-from scsim.estimates.precision import keep
+from scsim.estimates.intervals import keep, pooled_ratio, share_half_width
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.simulation import simulate
@@ -94,13 +93,14 @@ class Verifier:
 
     def _measure(self, network: Network) -> Result:
         """The stock and the cost. Lead times with long tails can call for a larger sample."""
+        params = CheckParams
         result, effort = self._evaluate(network, phases.MEASUREMENT), self.effort
         is_rough = (
             result.cost.ci or 0
-        ) > CheckParams.rough_cost * result.cost and self._settings.effort >= 1
-        seconds = CheckParams.remeasuring * phases.MEASUREMENT.work * effort.seconds
+        ) > params.rough_cost * result.cost and self._settings.effort >= 1
+        seconds = params.remeasuring * phases.MEASUREMENT.work * effort.seconds
         if is_rough and self._budget.has_time_for(seconds):
-            return self._evaluate(network, phases.MEASUREMENT, CheckParams.remeasuring)
+            return self._evaluate(network, phases.MEASUREMENT, params.remeasuring)
         return result
 
     def rough_estimate(self, network: Network) -> Result:
@@ -112,12 +112,13 @@ class Verifier:
         return self._evaluate(network, phases.ADJUSTING)
 
     def _climb(self, levels: Floats, cost: float | None) -> Checked:
+        params = CheckParams
         problem, effort, settings, phase = self.problem, self.effort, self._settings, phases.CHECK
         self._budget.begin(phase)
         self._draws += 1
         ladder, streams = self._ladder(levels, cost is not None), np.arange(len(self._stage))
-        first_rows = CheckParams.first_share * effort.sample_rows(phase, 1)
-        goal = max(CheckParams.batches, math.ceil(first_rows / problem.sampler.most_rows))
+        first_rows = params.first_share * effort.sample_rows(phase, 1)
+        goal = max(params.batches, math.ceil(first_rows / problem.sampler.most_rows))
         rows, seconds = math.ceil(first_rows / goal), phase.work * effort.seconds
         kept: list[Counts] = []
         done, started = 0, deadlines.now()
@@ -137,7 +138,7 @@ class Verifier:
             raised = ladder[np.arange(len(levels)), rung]
             cheap = problem.holding @ (
                 raised - levels
-            ) <= CheckParams.negligible_cost / settings.effort * (cost or 0)
+            ) <= params.negligible_cost / settings.effort * (cost or 0)
             passed = self._passes(rates, widths)[np.arange(len(rates)), rung[self._stage]].all()
             if (
                 not doubtful.any()
@@ -146,10 +147,7 @@ class Verifier:
                 or self._budget.is_over(phase)
             ):
                 break
-            streams, goal = (
-                np.flatnonzero(doubtful[self._stage]),
-                math.ceil(CheckParams.growth * done),
-            )
+            streams, goal = (np.flatnonzero(doubtful[self._stage]), math.ceil(params.growth * done))
         self._batch_seconds = (deadlines.now() - started) / done
         at_rung = (np.arange(len(rates)), rung[self._stage])
         return Checked(raised, list(map(Estimate, rates[at_rung], widths[at_rung])))
@@ -208,6 +206,7 @@ class Verifier:
         return rung, doubtful > 0
 
     def _evaluate(self, network: Network, phase: Phase, times_the_work: float = 1) -> Result:
+        params = CheckParams
         effort, settings, screening = self.effort, self._settings, phase is phases.ADJUSTING
         if not screening:
             self._draws += 1
@@ -220,7 +219,7 @@ class Verifier:
         try:
             return evaluator.evaluate(
                 network,
-                int(np.clip(rows, *CheckParams.measured_rows)),
+                int(np.clip(rows, *params.measured_rows)),
                 (settings.seed, "verify", draw),
                 settings.workers,
                 self._budget.bar,
@@ -228,9 +227,9 @@ class Verifier:
                 streams=streams,
                 batches=(
                     FEWEST_BATCHES,
-                    CheckParams.baseline_batches
+                    params.baseline_batches
                     if phase is phases.COMPARISON
-                    else CheckParams.measured_batches,
+                    else params.measured_batches,
                 ),
             )
         except UnsupportedError:  # too many paths to trace, which the engine does not mind

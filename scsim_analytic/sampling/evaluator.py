@@ -13,13 +13,20 @@ from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import UnsupportedError
 from scsim.estimates import clusters
 from scsim.estimates.clusters import Evidence
-from scsim.estimates.intervals import denoised, pooled_cdf, pooled_ratio, share_half_width
+from scsim.estimates.intervals import (
+    denoised,
+    doubt,
+    keep,
+    next_goal,
+    pooled_cdf,
+    pooled_ratio,
+    share_half_width,
+)
 from scsim.estimates.measures import (
     Measures,
     delay_steps,
     longest_lead_times,
 )
-from scsim.estimates.precision import doubt, keep, next_goal
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats, Ints
 from scsim.simulation.draws.motion import motion_notes

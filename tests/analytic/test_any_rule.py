@@ -13,7 +13,7 @@ from scsim import Arc, DemandStream, Network, Stage, UnsupportedError
 from scsim.cli import app
 from scsim.compute import deadlines
 from scsim_analytic import evaluate, optimize, write_report
-from scsim_analytic.optimization.parameters import SimulationEffortParams
+from scsim_analytic.optimization.parameters import SimulationParams
 from tests.helpers import one_stage
 from tests.policies.test_moving_stock import periodic_lost_sales, rationed, rationed_truth
 
@@ -108,7 +108,7 @@ def test_bounds_hold_and_the_workers_change_nothing():
 
 
 def test_with_too_many_parameters_only_the_sellers_move(monkeypatch):
-    monkeypatch.setattr(SimulationEffortParams, "rough_seconds", 0)
+    monkeypatch.setattr(SimulationParams, "rough_seconds", 0)
     plan = optimize(serial(unmet="lost"), **QUICK)
     assert plan.confirmed and any("too many parameters" in note for note in plan.notes)
     leaner = plan.network.with_levels({"shop": plan.levels["shop"] - 1})

@@ -7,8 +7,7 @@ from scipy import stats
 
 import scsim
 from scsim_analytic import evaluate
-from scsim_analytic.approximate.moments import backorder_moments, clark_maximum
-from scsim_analytic.approximate.stages import Renewal
+from scsim_analytic.approximate.stages import Renewal, backorder_moments, clark_maximum
 from tests.helpers import one_stage, random_network, reference_network, seeds, serial_chain
 
 

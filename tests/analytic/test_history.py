@@ -8,7 +8,7 @@ import pytest
 
 from scsim.compute.progress import Progress
 from scsim_analytic.optimization.problem import Problem
-from scsim_analytic.sampling import batches, history
+from scsim_analytic.sampling import batches, sample_path
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator
 from scsim_analytic.sampling.sample_path import Ledgers, order_after, orders_until, units_before
@@ -25,7 +25,9 @@ def look_up(past, k, time, share):
 
 @pytest.fixture(params=["itemized", "summaries"])
 def ledger_form(request, monkeypatch):
-    monkeypatch.setattr(history, "WORTH_SUMMARIES", 0 if request.param == "summaries" else math.inf)
+    monkeypatch.setattr(
+        sample_path, "WORTH_SUMMARIES", 0 if request.param == "summaries" else math.inf
+    )
     return request.param
 
 
@@ -114,7 +116,7 @@ def test_both_forms_of_ledger_give_the_optimizer_the_same_probes(monkeypatch):
     network, found = wide_network(1, stock=1.2), []
     problem, levels = Problem(Sampler(network)), network.level_array + 0.4
     for worth in (0, math.inf):
-        monkeypatch.setattr(history, "WORTH_SUMMARIES", worth)
+        monkeypatch.setattr(sample_path, "WORTH_SUMMARIES", worth)
         monkeypatch.setattr(problem.sampler, "_ledgers", Ledgers(network))
         batch = problem.sampler.draw(300, 0)
         costs = problem.costs(batch, levels, problem.roots, slice(None))[1]
@@ -127,7 +129,7 @@ def test_the_short_cuts_change_nothing_under_lots_and_reviews(seed, monkeypatch)
     network = with_random_rules(wide_network(seed, stock=4), seed)
 
     def answers(worth_summaries):
-        monkeypatch.setattr(history, "WORTH_SUMMARIES", worth_summaries)
+        monkeypatch.setattr(sample_path, "WORTH_SUMMARIES", worth_summaries)
         problem = Problem(Sampler(network))
         problem.sampler.spacing = 1.0
         result = SampleEvaluator(problem.sampler).evaluate(

@@ -152,7 +152,7 @@ def test_many_single_stages_need_no_sample(monkeypatch):
 
 def test_a_limit_that_is_too_short_for_the_parts_is_refused():
     with pytest.raises(scsim.InputError, match="cannot be kept"):
-        optimize(portfolio(range(100)), time_limit=1, workers=2)
+        optimize(portfolio(range(200)), time_limit=1, workers=2)
 
 
 def test_a_large_network_has_no_table_of_all_stages_by_all_streams(tmp_path):

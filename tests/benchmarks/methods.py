@@ -10,7 +10,7 @@ import scsim
 from scsim_analytic import ExactAnalysis, evaluate
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.dp.polish import solve_tree
-from scsim_analytic.dp.tree_costs import TreeCosts
+from scsim_analytic.dp.program import TreeCosts
 from tests.benchmarks.measuring import (
     best_time,
     chain,

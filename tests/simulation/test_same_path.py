@@ -3,7 +3,7 @@ import pytest
 
 import scsim
 from scsim import Arc, DemandStream, Network, Stage
-from scsim.simulation.engines import needs_simpy
+from scsim.simulation.batches import needs_simpy
 from scsim.simulation.fast import engine
 from tests.helpers import (
     ladder,

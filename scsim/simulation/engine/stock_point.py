@@ -17,9 +17,8 @@ from scsim.simulation.engine.clock import RECEIPT
 from scsim.simulation.engine.links import Link
 from scsim.simulation.engine.plugins import checked_order, checked_shipments, failure, whole_units
 from scsim.simulation.engine.requests import OUTSIDE_PLACE, Customer, Request
-from scsim.simulation.engine.run import Run
+from scsim.simulation.engine.run import Run, Tally
 from scsim.simulation.engine.supply import Components, OrderBook, Sources
-from scsim.simulation.engine.tally import Tally
 from scsim.simulation.engine.transit import Outages
 
 

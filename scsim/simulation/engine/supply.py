@@ -9,8 +9,7 @@ from attrs import define
 from scsim.model import OpenOrder
 from scsim.simulation.draws.sourcing import draw_limits, first_draw, next_draw
 from scsim.simulation.engine.links import Link
-from scsim.simulation.engine.run import Run
-from scsim.simulation.engine.tally import Tally
+from scsim.simulation.engine.run import Run, Tally
 
 
 @define

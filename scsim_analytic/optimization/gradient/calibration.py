@@ -64,16 +64,17 @@ class Sample:
 
     def cautious_aims(self, forgiving: bool = True) -> Floats:
         """The targets, with a margin for this sample's error. `forgiving` allows a tiny miss."""
+        params = CalibrationParams
         targets = self.problem.targets
         rates, gain = self._near(self.orders.least_levels(targets))
         error = np.minimum(half_width(rates) / 2, 1)
         margin = np.where(
-            forgiving & (gain > CalibrationParams.large_step * error),
-            -np.minimum(error, CalibrationParams.most_forgiven),
-            CalibrationParams.margin * error,
+            forgiving & (gain > params.large_step * error),
+            -np.minimum(error, params.most_forgiven),
+            params.margin * error,
         )
         return np.asarray(
-            np.minimum(targets + margin, 1 - CalibrationParams.least_misses_left * (1 - targets))
+            np.minimum(targets + margin, 1 - params.least_misses_left * (1 - targets))
         )
 
     def lowest_aims(self) -> Floats:
@@ -200,14 +201,13 @@ def _joined(parts: tuple[Sample, ...]) -> Sample:
 
 def affordable_evaluations(network: Network, seconds: float) -> int:
     """How many exact evaluations of levels like these fit in; none if too few to be of use."""
+    params = ExactParams
     try:
         check_exact(network)
     except UnsupportedError:
         return 0
-    count = int(seconds / (ExactParams.usual_share * estimate_seconds(network)))
-    return (
-        min(count, ExactParams.most_evaluations) if count >= ExactParams.fewest_evaluations else 0
-    )
+    count = int(seconds / (params.usual_share * estimate_seconds(network)))
+    return min(count, params.most_evaluations) if count >= params.fewest_evaluations else 0
 
 
 def cheapest_exactly(

@@ -33,15 +33,14 @@ class Steps:
         self._carried = np.zeros(len(first_size))
 
     def after(self, gradient: Floats) -> Floats:
+        params = DescentParams
         size = np.sqrt(self._squares / self._count)
         self._squares, self._count = self._squares + gradient**2, self._count + 1
         if self._count == 2:  # nothing is known of the size yet but this gradient
             size = np.sqrt(self._squares)
         self._carried += gradient / np.where(size > 0, size, np.inf)
-        self._carried = self._carried.clip(-DescentParams.most_carried, DescentParams.most_carried)
-        step = (DescentParams.spent_share * self._carried).clip(
-            -DescentParams.longest_step, DescentParams.longest_step
-        )
+        self._carried = self._carried.clip(-params.most_carried, params.most_carried)
+        step = (params.spent_share * self._carried).clip(-params.longest_step, params.longest_step)
         self._carried -= step
         return step
 
@@ -136,36 +135,33 @@ class Descent:
 
         It grows while the target is missed, and shrinks while it is passed.
         """
+        params = DescentParams
         problem, stage = self._problem, self._problem.target_stage
         if not problem.has_upper_bounds:
             return
         late = orders.asked - orders.on_time(problem.bounds.high[stage, None])[..., 0]
         late = late[0] / np.where(orders.asked[0] > 0, orders.asked[0], np.inf)
         missed = ((problem.targets - 1 + late) / miss_rates(problem.targets)).clip(-1, 1)
-        unit = DescentParams.penalty_unit * (problem.holding[stage] + (problem.holding.mean() or 1))
+        unit = params.penalty_unit * (problem.holding[stage] + (problem.holding.mean() or 1))
         growth = (self._penalty + unit) * min(
-            DescentParams.penalty_pace * rate, DescentParams.most_penalty_growth
+            params.penalty_pace * rate, params.most_penalty_growth
         )
         self._penalty = np.maximum(self._penalty + growth * missed, 0)
 
     def _move(self, gradient: Floats, rate: float) -> None:
+        params = DescentParams
         problem, free, high = self._problem, self._free, self._problem.bounds.high
         inner = ~problem.bounds.is_end
         self._price[inner] += (
-            max(DescentParams.smoothing, 1 / self._taken) * (gradient - self._price)[inner]
+            max(params.smoothing, 1 / self._taken) * (gradient - self._price)[inner]
         )
         floor = np.minimum(self._floor(), high)
         # A level that presses on its floor takes no part in trades.
         moving = (self._wanted > floor) | (self._price <= 0)
         traded = self._trade_steps.after(self._trades @ (gradient * moving)) @ self._trades
-        step = (
-            problem.spread * self._steps.after(gradient)
-            + DescentParams.trade_step * traded * moving
-        )
+        step = problem.spread * self._steps.after(gradient) + params.trade_step * traded * moving
         self._wanted[free] = (self._wanted - rate * step).clip(floor, high)[free]
-        self.average += max(DescentParams.averaging, 1 / self._taken) * (
-            self._levels() - self.average
-        )
+        self.average += max(params.averaging, 1 / self._taken) * (self._levels() - self.average)
 
 
 def trades(problem: Problem) -> sparse.csr_array:

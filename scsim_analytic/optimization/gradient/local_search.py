@@ -206,22 +206,19 @@ class Rounding:
     """`rows` is the size of its sample, and zero if none that is large enough is affordable."""
 
     def __init__(self, effort: Effort, each: Map) -> None:
+        params = RoundingParams
         self._problem = problem = effort.problem
         self._effort, self._budget, self._each = effort, effort.budget, each
         # A polish sets end stages by their targets alone.
         self._may_polish = not (problem.backorder.any() or problem.has_upper_bounds)
-        most = RoundingParams.polished_rows if self._may_polish else RoundingParams.most_rows
+        most = params.polished_rows if self._may_polish else params.most_rows
         reached = problem.network.graph.usage[:, problem.bounds.free] > 0
-        sweep = sum(
-            problem.seconds(np.flatnonzero(js), RoundingParams.most_rows) for js in reached.T
-        )
-        work = RoundingParams.trials_per_stage * sweep + problem.sampler.seconds(
-            RoundingParams.most_rows
-        )
+        sweep = sum(problem.seconds(np.flatnonzero(js), params.most_rows) for js in reached.T)
+        work = params.trials_per_stage * sweep + problem.sampler.seconds(params.most_rows)
         seconds = sum(map(effort.rounding_seconds, (phases.ROUNDING, phases.POLISH)))
-        rows = RoundingParams.most_rows * min(seconds / work, 1)
-        rows = min(rows, most, RoundingParams.most_batches_kept * problem.sampler.most_rows)
-        self.rows = int(rows) if rows * problem.miss_rate >= RoundingParams.fewest_misses else 0
+        rows = params.most_rows * min(seconds / work, 1)
+        rows = min(rows, most, params.most_batches_kept * problem.sampler.most_rows)
+        self.rows = int(rows) if rows * problem.miss_rate >= params.fewest_misses else 0
         self._to_polish: LocalSearch | None = None
 
     @property
@@ -233,14 +230,13 @@ class Rounding:
         return self._to_polish is not None
 
     def finalists(self, start: Calibrated, exact_evaluations: int) -> list[Floats]:
+        params = RoundingParams
         problem, effort, phase = self._problem, self._effort, phases.ROUNDING
         if not self.rows or self._budget.is_over(phase):
             return [start.levels]
         self._budget.begin(phase)
         trials = self._trials(
-            RoundingParams.error_to_round_before_polish
-            if self._may_polish
-            else RoundingParams.error_to_round
+            params.error_to_round_before_polish if self._may_polish else params.error_to_round
         )
         search, seconds = LocalSearch(trials, start), effort.rounding_seconds(phase)
         if self._may_polish and (exact_evaluations or trials.anchor_would_round_more):
@@ -250,8 +246,8 @@ class Rounding:
         search.run(seconds, self._budget.deadline(phase), self._budget.bar)
         if exact_evaluations >= ExactParams.enough_to_choose and not self._may_polish:
             return search.cheapest(ExactParams.candidates)
-        count = RoundingParams.finalists_times_stages // len(problem.holding)
-        return search.finalists(int(np.clip(count, 1, RoundingParams.most_finalists)))
+        count = params.finalists_times_stages // len(problem.holding)
+        return search.finalists(int(np.clip(count, 1, params.most_finalists)))
 
     def polished(self, plan: Calibrated) -> Calibrated:
         """A plan near this one that wastes less on rounding, or else this one."""

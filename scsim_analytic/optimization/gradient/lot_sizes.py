@@ -81,17 +81,16 @@ def economic_lot(network: Network, k: int) -> float:
 
 def best_single_lot(network: Network, analysis: SingleStage, deadline: Deadline) -> Optimum | None:
     """By exact costs: of a wide range of lots, and then of ever closer ones around the best."""
+    params = LotParams
     step, tried = _step(network.stages[0]), {0: best_level(network, analysis)}
     spread = math.sqrt(network.demand_variances[0] * network.time_laws[0].mean)
-    low, high = 1.0, LotParams.widest_range * (economic_lot(network, 0) + spread) / step + 1
+    low, high = 1.0, params.widest_range * (economic_lot(network, 0) + spread) / step + 1
 
     def cost(multiples: int) -> float:
         return optimum.cost if (optimum := tried[multiples]) else math.inf
 
     while not deadline.passed():
-        grid = np.unique(
-            np.geomspace(low, high, LotParams.lots_at_once).round().astype(int)
-        ).tolist()
+        grid = np.unique(np.geomspace(low, high, params.lots_at_once).round().astype(int)).tolist()
         if not set(grid) - set(tried):
             break
         for multiples in grid:
@@ -100,8 +99,8 @@ def best_single_lot(network: Network, analysis: SingleStage, deadline: Deadline)
                 tried[multiples] = best_level(candidate, analysis.with_lots_of(candidate))
         place = grid.index(min((lot for lot in grid if lot in tried), key=cost, default=grid[0]))
         low, high = (
-            grid[max(place - LotParams.neighbours_kept, 0)],
-            grid[min(place + LotParams.neighbours_kept, len(grid) - 1)],
+            grid[max(place - params.neighbours_kept, 0)],
+            grid[min(place + params.neighbours_kept, len(grid) - 1)],
         )
     return tried[min(tried, key=cost)]
 
@@ -162,11 +161,12 @@ def _releveled(candidate: Network, tuned: Network) -> Network:
 
 def choose_lots(effort: Effort) -> tuple[Network, list[str]]:
     """The network with the cheapest lots found, at levels that are a fair start; and notes."""
+    params = LotParams
     network, settings = effort.problem.network, effort.settings
     stages = sized_stages(network)
     if not stages:
         return network, ["No stage has an ordering cost, so there was no batch to choose."]
-    budget = TimeBudget(LotParams.share_of_limit * effort.budget.limit)
+    budget = TimeBudget(params.share_of_limit * effort.budget.limit)
     deadline = budget.deadline(phases.LOTS)
     effort.budget.begin(phases.LOTS)
     if len(network.stages) == 1:
@@ -179,12 +179,12 @@ def choose_lots(effort: Effort) -> tuple[Network, list[str]]:
     affordable = int(
         seconds
         / (
-            2 * LotParams.fewest_rows * effort.row_seconds(1)
-            + LotParams.setup_seconds * len(network.stages)
+            2 * params.fewest_rows * effort.row_seconds(1)
+            + params.setup_seconds * len(network.stages)
         )
     )
-    trials = min(LotParams.trials_per_stage * len(stages), LotParams.most_trials, affordable)
-    too_few = trials < LotParams.trials_per_stage * len(stages) / 2
+    trials = min(params.trials_per_stage * len(stages), params.most_trials, affordable)
+    too_few = trials < params.trials_per_stage * len(stages) / 2
     judge = partial(_judge, evolve(settings, effort=more * settings.effort), budget, trials)
     note = "There were too many batches to search them all; some are economic order quantities."
     return search_lots(network, judge, trials, deadline, effort.budget.bar), [note] * too_few
@@ -199,10 +199,7 @@ def _judge(settings: Settings, budget: TimeBudget, trials: int, network: Network
     if len(problem.bounds.free):
         plans += search.descend(half, plans)
     samples = search.sampled(half._replace(label="Costing batches"), plans)
-    best = min(
-        (sample.settle(problem.targets) for sample in samples),
-        key=search.rank_relaxed,
-    )
+    best = min((sample.settle(problem.targets) for sample in samples), key=search.rank_relaxed)
     sampler, prices = problem.sampler, network.ordering_costs
     histories = [
         sampler.draw(

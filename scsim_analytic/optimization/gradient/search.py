@@ -17,7 +17,7 @@ from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.baselines.service_times import ServiceTimes
 from scsim_analytic.bounds import HIGHEST_QUANTILE
 from scsim_analytic.dp.polish import solve_tree
-from scsim_analytic.dp.tree_costs import TreeCosts
+from scsim_analytic.dp.program import TreeCosts
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.effort import Effort
 from scsim_analytic.optimization.gradient.calibration import (
@@ -101,6 +101,7 @@ class Search:
 
     def _improve(self, alone: Calibrated) -> list[Floats]:
         """The finalists. When time is up, it is the best plan so far."""
+        params = StartParams
         if len(self._problem.bounds.free) == 1 and self._rounding.rows:
             return self._round(alone)
         starts = self._starts()
@@ -108,11 +109,9 @@ class Search:
         if self._budget.is_over(phases.SELECTION):
             return descended[:1]
         ranked, unbeaten = self._ranked(phases.SHORTLIST, descended, starts)
-        dearest = (1 + StartParams.leaders_within) * ranked[0].relaxed
-        leaders = [
-            plan.levels for plan in ranked[: StartParams.most_leaders] if plan.relaxed <= dearest
-        ]
-        if len(self._problem.bounds.free) <= StartParams.few_levels and self._rounding.is_thorough:
+        dearest = (1 + params.leaders_within) * ranked[0].relaxed
+        leaders = [plan.levels for plan in ranked[: params.most_leaders] if plan.relaxed <= dearest]
+        if len(self._problem.bounds.free) <= params.few_levels and self._rounding.is_thorough:
             return self._round(ranked[0])
         refined = self.descend(phases.REFINEMENT, leaders or [ranked[0].levels])
         if self._budget.is_over(phases.ROUNDING):
@@ -143,33 +142,26 @@ class Search:
 
     def _sampled_closely(self, plans: list[Floats]) -> list[Sample]:
         """The finalists, on a sample that grows until it is precise enough or the work is spent."""
+        params = CalibrationParams
         problem, effort, settings = self._problem, self._effort, self._settings
         phase = phases.CALIBRATION
         self._budget.begin(phase)
-        rows = effort.sample_rows(phase, len(plans)) // CalibrationParams.most_growth
+        rows = effort.sample_rows(phase, len(plans)) // params.most_growth
         common = CommonSample(
-            problem,
-            plans,
-            rows,
-            (settings.seed, phase.label),
-            settings.workers,
-            CalibrationParams.batches,
+            problem, plans, rows, (settings.seed, phase.label), settings.workers, params.batches
         )
         first = common.grow(1, self._budget.bar, self._budget.deadline(phase))[0]
-        growth = float(CalibrationParams.most_growth)
+        growth = float(params.most_growth)
         if len(plans) > 1:
             # Finalists differ by whole units that only just suffice, so they get all the work.
             if not (self._exact_evaluations(plans[0]) or problem.has_upper_bounds):
-                left = common.drop_the_dearer(CalibrationParams.last_finalists)
+                left = common.drop_the_dearer(params.last_finalists)
                 before, after = effort.row_seconds(len(plans)), effort.row_seconds(left)
                 growth = 1 + (growth - 1) * before / after
         elif len(problem.targeted) and not problem.backorder.any():
             fill_error, cost_error = first.errors()
             cost = first.settle(problem.targets).cost or 1
-            excess = max(
-                fill_error / CalibrationParams.fill_error,
-                cost_error / (CalibrationParams.cost_error * cost),
-            )
+            excess = max(fill_error / params.fill_error, cost_error / (params.cost_error * cost))
             growth = min(settings.effort * excess**2, growth)
         return common.grow(growth, self._budget.bar, self._budget.deadline(phase))
 

@@ -6,13 +6,12 @@ import time
 from attrs import evolve
 
 from scsim.model import Network
-from scsim.simulation.batches import run_batches
+from scsim.simulation.batches import choose_engine, run_batches
 from scsim.simulation.draws.seeds import generator
-from scsim.simulation.engines import choose_engine
 from scsim.simulation.length import SPEEDS, RunLength
 from scsim.simulation.replications import length_for
 from scsim_analytic.optimization import phases
-from scsim_analytic.optimization.parameters import SimulationEffortParams
+from scsim_analytic.optimization.parameters import SimulationParams
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
 from scsim_analytic.optimization.simulated.grid import Grid
 
@@ -29,15 +28,14 @@ class SimulationEffort:
     """
 
     def __init__(self, grid: Grid, settings: Settings, budget: TimeBudget) -> None:
+        params = SimulationParams
         self._network, self._seed, self._frozen = grid.network, settings.seed, settings.frozen_times
         effort, streams = settings.effort, len(grid.network.demands)
-        self._scale = effort * min(math.sqrt(streams), SimulationEffortParams.most_for_streams)
-        self._simulations = (
-            2 * int((grid.low < grid.high).sum()) + SimulationEffortParams.steps_in_a_round
-        )
+        self._scale = effort * min(math.sqrt(streams), params.most_for_streams)
+        self._simulations = 2 * int((grid.low < grid.high).sum()) + params.steps_in_a_round
         self._share_out(effort)
         self.pace = self.measured_pace() if settings.time_limit else 1.0
-        wanted = self.pace * self.seconds / settings.workers / SimulationEffortParams.share_of_limit
+        wanted = self.pace * self.seconds / settings.workers / params.share_of_limit
         if (shrink := budget.granted(wanted) / wanted) < 1:
             self._scale *= shrink
             self._share_out(effort * shrink)
@@ -47,6 +45,7 @@ class SimulationEffort:
         )
 
     def _share_out(self, effort: float) -> None:
+        params = SimulationParams
         rough, fine, check, comparison = map(
             self.seconds_of,
             (
@@ -56,32 +55,25 @@ class SimulationEffort:
                 phases.SIMULATED_COMPARISON,
             ),
         )
-        affordable = effort * SimulationEffortParams.rough_seconds / (self._simulations * rough)
-        self.probes_all = affordable >= SimulationEffortParams.fewest_rounds
+        affordable = effort * params.rough_seconds / (self._simulations * rough)
+        self.probes_all = affordable >= params.fewest_rounds
         self.probes_finely = (
-            self.probes_all
-            and self._simulations * fine <= effort * SimulationEffortParams.fine_seconds
+            self.probes_all and self._simulations * fine <= effort * params.fine_seconds
         )
         self.rounds = (
-            int(min(affordable, SimulationEffortParams.most_rounds))
-            if self.probes_all
-            else SimulationEffortParams.usual_rounds
+            int(min(affordable, params.most_rounds)) if self.probes_all else params.usual_rounds
         )
-        each = self._simulations if self.probes_all else SimulationEffortParams.steps_in_a_round
-        self.seconds = (
-            min(self.rounds, SimulationEffortParams.usual_rounds) * each * rough
-            + 2 * check
-            + comparison
-        )
+        each = self._simulations if self.probes_all else params.steps_in_a_round
+        self.seconds = min(self.rounds, params.usual_rounds) * each * rough + 2 * check + comparison
         self.seconds += (
-            self._simulations if self.probes_finely else SimulationEffortParams.steps_in_a_round
+            self._simulations if self.probes_finely else params.steps_in_a_round
         ) * fine
 
     def measured_pace(self) -> float:
         """From timing a short run, since neither the machine nor a user's rule is known."""
         network, engine = self._network, self.engine(self._network)
         length = self.length(phases.ROUGH_ROUNDS, network)
-        longest = SimulationEffortParams.pilot_seconds / SPEEDS[engine].per_time(network)
+        longest = SimulationParams.pilot_seconds / SPEEDS[engine].per_time(network)
         horizon = max(min(length.horizon, longest), network.cost_period or 0)
         pilot = evolve(length, warmup=min(length.warmup, longest), horizon=horizon, stagger=0)
         for _ in range(2):  # the first loads the compiled code

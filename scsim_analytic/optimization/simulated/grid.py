@@ -115,6 +115,7 @@ def _is_level(parameter: Parameter) -> bool:
 def _argument(
     k: int, stage: Stage, kind: str, name: str, ends: tuple[float, float], reach: float
 ) -> Parameter:
+    params = GridParams
     rule, (low, high) = getattr(stage, kind), ends
     if not hasattr(rule, name):
         raise InputError(
@@ -126,13 +127,10 @@ def _argument(
         raise InputError(f"no value of {name!r} lies within its bounds, {low:g} to {high:g}")
     if isinstance(value, int | np.integer):
         reach = min(
-            max(reach, GridParams.share_of_size * size),
-            GridParams.most_share_of_range * (high - low),
+            max(reach, params.share_of_size * size), params.most_share_of_range * (high - low)
         )
         return Parameter(k, kind, name, 1, np.ceil(low), np.floor(high), reach)
     span = high - low if math.isfinite(high - low) else 2 * size
-    step = span / GridParams.steps_in_a_range or GridParams.step_from_zero
+    step = span / params.steps_in_a_range or params.step_from_zero
     low, high = np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9)
-    return Parameter(
-        k, kind, name, step, low, high, GridParams.share_of_size * GridParams.steps_in_a_range
-    )
+    return Parameter(k, kind, name, step, low, high, params.share_of_size * params.steps_in_a_range)

@@ -11,14 +11,8 @@ from scsim.model.arrays import Floats, Ints
 from scsim.simulation.replications import replicate
 from scsim.simulation.stability import overloads
 from scsim_analytic.optimization import phases
-from scsim_analytic.optimization.parameters import RepairParams, SimulatedSearchParams
-from scsim_analytic.optimization.plan import (
-    TOLERANCE,
-    Outcome,
-    is_short,
-    is_weak,
-    shortfall,
-)
+from scsim_analytic.optimization.parameters import RepairParams, SlopeParams
+from scsim_analytic.optimization.plan import TOLERANCE, Outcome, is_short, is_weak, shortfall
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
 from scsim_analytic.optimization.simulated.effort import SimulationEffort
 from scsim_analytic.optimization.simulated.grid import Grid
@@ -79,12 +73,9 @@ class SimulatedSearch:
         scale = starts[-1].cost if math.isfinite(starts[-1].cost) else starts[0].cost
 
         def mended_cost(observation: Observation) -> float:
-            lacking = np.maximum(
-                score_of(self._aims) - observation.scores, -SimulatedSearchParams.most_credit
-            )
-            prices = np.where(
-                lacking > SimulatedSearchParams.most_credit, 1, SimulatedSearchParams.score_price
-            )
+            params = SlopeParams
+            lacking = np.maximum(score_of(self._aims) - observation.scores, -params.most_credit)
+            prices = np.where(lacking > params.most_credit, 1, params.score_price)
             return observation.cost + scale * float(prices @ lacking) / max(len(lacking), 1)
 
         return min(starts, key=mended_cost)
@@ -124,9 +115,9 @@ class SimulatedSearch:
         grid, aims = self._grid, self._aims
         bounds = np.concatenate([grid.high - centre.point, centre.point - grid.low])
         lacking: dict[int, Floats] = dict.fromkeys(
-            SimulatedSearchParams.strides, score_of(aims) - centre.scores
+            SlopeParams.strides, score_of(aims) - centre.scores
         )
-        for _ in range(SimulatedSearchParams.corrections):
+        for _ in range(SlopeParams.corrections):
             steps = {
                 stride: slopes.best_step(
                     scores, np.minimum(stride * slopes.reach, bounds), centre.cost
@@ -146,11 +137,9 @@ class SimulatedSearch:
     def _settle(self, fine: Simulations, centre: Observation) -> Observation:
         """On the fine sample: with new probes if they are affordable, or else the last slopes."""
         if self.effort.probes_finely or self._slopes is None:
-            return self._descend(
-                phases.FINE_ROUNDS, fine, centre, SimulatedSearchParams.fine_rounds
-            )
+            return self._descend(phases.FINE_ROUNDS, fine, centre, SlopeParams.fine_rounds)
         self._budget.begin(phases.FINE_ROUNDS)
-        for _ in range(SimulatedSearchParams.fine_rounds):
+        for _ in range(SlopeParams.fine_rounds):
             centre = self._step(fine, centre, self._slopes)
             if not centre.deficit(self._aims) or self._budget.is_over(phases.FINE_ROUNDS):
                 break
@@ -158,28 +147,29 @@ class SimulatedSearch:
 
     def _verified(self, fine: Simulations, point: Ints) -> tuple[Network, Result]:
         """A plan that the check finds short is settled for higher aims, and checked afresh."""
+        params = RepairParams
         phase = phases.SIMULATED_CHECK
-        for number in range(RepairParams.most_by_simulation + 1):
+        for number in range(params.most_by_simulation + 1):
             network = self._grid.network_at(point) or self._network
             self._budget.begin(phases.SIMULATED_CHECK)
             result = self._simulated(phase, network, number)
             demands = [result.demands[j] for j in self._targeted]
             weak = [demand for demand in demands if is_weak(demand)]
             if any((demand.fill_rate.ci or 0) > WIDE for demand in weak):
-                phase = phase._replace(work=RepairParams.longer_check * phase.work)
+                phase = phase._replace(work=params.longer_check * phase.work)
             if (
                 not weak
-                or number == RepairParams.most_by_simulation
+                or number == params.most_by_simulation
                 or not self._has_time_for(phase, network)
             ):
                 break
             # Where the next check is longer, only a clear miss calls for more stock.
-            unclear = phase.work > phases.SIMULATED_CHECK.work * RepairParams.longer_check**number
+            unclear = phase.work > phases.SIMULATED_CHECK.work * params.longer_check**number
             short = [is_short(d) and (d.verdict == "missed" or not unclear) for d in demands]
             if any(short):
                 centre = fine.run([point])[0]
                 raised = centre.fill_rates + np.nan_to_num([shortfall(d) for d in demands])
-                highest = 1 - RepairParams.least_misses_left * (1 - centre.fill_rates)
+                highest = 1 - params.least_misses_left * (1 - centre.fill_rates)
                 self._aims = np.where(short, np.clip(raised, self._aims, highest), self._aims)
                 point = self._settle(fine, centre).point
         return network, result

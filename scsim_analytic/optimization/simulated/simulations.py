@@ -11,9 +11,8 @@ from attrs import evolve
 from scsim.compute.parallel import map_tasks
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim.simulation.batches import pool, run_batches
+from scsim.simulation.batches import choose_engine, pool, run_batches
 from scsim.simulation.draws.motion import leg_motions
-from scsim.simulation.engines import choose_engine
 from scsim.simulation.length import RunLength
 from scsim_analytic.optimization.parameters import LEAST_MISS_RATE
 from scsim_analytic.optimization.simulated.grid import Grid

@@ -13,7 +13,7 @@ from scipy import optimize, sparse
 
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.integer_programs import milp
-from scsim_analytic.optimization.parameters import SimulatedSearchParams
+from scsim_analytic.optimization.parameters import SlopeParams
 from scsim_analytic.optimization.simulated.grid import Grid
 from scsim_analytic.optimization.simulated.simulations import Observation, Simulations
 
@@ -64,14 +64,15 @@ class Slopes(NamedTuple):
 
     def best_step(self, lacking: Floats, room: Floats, cost: float) -> Ints:
         """The cheapest moves, each within its `room`, that add the `lacking` scores."""
+        params = SlopeParams
         count, streams, scale = len(room) // 2, len(lacking), cost or 1
         rises, falls, one = room[:count], room[count:], sparse.identity(count)
         # The variables: rises, falls, whether each parameter rises, and the streams' deficits.
         prices = np.concatenate(
             [
-                self.cost / scale + SimulatedSearchParams.step_price,
+                self.cost / scale + params.step_price,
                 np.zeros(count),
-                [SimulatedSearchParams.deficit_price] * streams,
+                [params.deficit_price] * streams,
             ]
         )
         up, down = -self.scores[:, :count], -self.scores[:, count:]
@@ -89,7 +90,7 @@ class Slopes(NamedTuple):
             ),
             integrality=np.arange(len(prices)) < 3 * count,
             bounds=optimize.Bounds(0, np.concatenate([room, np.ones(count), [np.inf] * streams])),
-            options={"node_limit": SimulatedSearchParams.most_nodes},
+            options={"node_limit": params.most_nodes},
         )
         moves = np.zeros(2 * count) if found.x is None else found.x[: 2 * count].round()
         return np.asarray(moves[:count] - moves[count:], dtype=np.int64)

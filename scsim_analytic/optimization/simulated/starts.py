@@ -13,7 +13,7 @@ from scsim.model.lots import lot_rule
 from scsim.model.sizing import own_lead_time
 from scsim.policies import PeriodicReview
 from scsim.simulation.calendar import review_period
-from scsim_analytic.optimization.parameters import SimulatedSearchParams
+from scsim_analytic.optimization.parameters import SlopeParams
 from scsim_analytic.optimization.simulated.grid import Grid
 
 Planner = Callable[[Network], Network]
@@ -73,10 +73,6 @@ def _plain_demand(network: Network, demand: DemandStream) -> DemandStream:
         ratio = stage.lost_sale_cost / (stage.lost_sale_cost + stage.holding_cost * between_orders)
         target = max(
             target or 0,
-            float(
-                np.clip(
-                    ratio, SimulatedSearchParams.lowest_target, SimulatedSearchParams.highest_target
-                )
-            ),
+            float(np.clip(ratio, SlopeParams.lowest_target, SlopeParams.highest_target)),
         )
     return evolve(demand, rate_profile=None, fill_rate=target)
