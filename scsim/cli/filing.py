@@ -69,10 +69,8 @@ def example(
             scsim.save(scsim.example(name or "planner"), output)
         tell(f"Wrote {output}")
     elif name:
-        print(
-            saved_form(scsim.example(name), Path("example.json" if as_json else "example.yaml")),
-            end="",
-        )
+        form = Path("example.json" if as_json else "example.yaml")
+        print(saved_form(scsim.example(name), form), end="")
     else:
         networks = {name: scsim.example(name) for name in scsim.examples()}
         rows = [

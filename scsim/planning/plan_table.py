@@ -44,7 +44,7 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
     if items is None or path.suffix.lower() not in WRITTEN_SUFFIXES:
         save(plan.network, path)
         return
-    added = list(_added_cells(plan, items, getattr(plan, "data_checks", ()) or tables.data_checks))
+    added = list(_added_cells(plan, items, plan.data_checks or tables.data_checks))
     first, is_text = items.own_rows[0][0], path.suffix.lower() != ".xlsx"
     files = {records.table.sheet.file for records, _, _ in items.own_rows}
     sheets = [_own_sheet(items, plan.network, added)] if first.is_derived else []
@@ -79,6 +79,7 @@ def _added_cells(plan: Plan, items: Items, data_checks: Iterable[DataCheck]) -> 
         counted, demand = result.stages[stage.name], demands.get(stage.name)
         own = counted.in_users_unit()
         cover = round(float(counted.on_hand / rate) * DAYS[unit or "day"], 1) if rate else None
+        role = "supplies others" if rate else "no demand"
         cells = {
             _POINT: own.reorder_point,
             _LEVEL: own.order_up_to,
@@ -88,11 +89,7 @@ def _added_cells(plan: Plan, items: Items, data_checks: Iterable[DataCheck]) -> 
             "Days of cover" if unit else "Time units of cover": cover,
             "Expected fill rate": demand and demand.fill_rate,
             "Expected fill rate interval": demand and round(demand.fill_rate.ci or 0, DIGITS),
-            "Verdict": plan.verdict(demand)
-            if demand
-            else "supplies others"
-            if rate
-            else "no demand",
+            "Verdict": plan.verdict(demand) if demand else role,
         }
         if demand and demand.target is not None and not has_target[k]:
             cells[PLANNED["planned_target"]] = demand.target
@@ -137,19 +134,11 @@ def _with_plan(
             _read_numbers(lines, records, is_text)
     for records, own, rows in items.own_rows:
         if records.table.sheet is sheet and not records.is_derived:
-            cells = {
-                int(records.numbers[row]): dict(added[k]) for k, row in zip(own, rows, strict=True)
-            }
+            stage_at = {int(records.numbers[row]): k for k, row in zip(own, rows, strict=True)}
+            cells = {number: dict(added[k]) for number, k in stage_at.items()}
             if records.names_stages:
-                _add_base_stocks(
-                    lines,
-                    records,
-                    cells,
-                    {
-                        int(records.numbers[row]): network.stages[k]
-                        for k, row in zip(own, rows, strict=True)
-                    },
-                )
+                stages = {number: network.stages[k] for number, k in stage_at.items()}
+                _add_base_stocks(lines, records, cells, stages)
             _add_columns(lines, records, cells)
     columns = list(sheet.layout.columns)
     if columns:

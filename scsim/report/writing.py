@@ -65,17 +65,13 @@ def write_report(
                 curve |= service_curve(
                     shown, [target], effort=effort * CURVE_EFFORT, time_limit=limit, **common
                 )
+    data_checks = getattr(result, "data_checks", tables.data_checks if tables else ())
     Page(
         title=f"Stock plan for {network.name}" if network.name else "Stock plan",
         finding=finding,
         figures=figures.headlines(),
         lists=[
-            (
-                "Exceptions",
-                exceptions(
-                    result, getattr(result, "data_checks", tables.data_checks if tables else ())
-                ),
-            ),
+            ("Exceptions", exceptions(result, data_checks)),
             ("About the input", tables.warnings if tables else ()),
         ],
         tables=[table for table in figures.tables() if table.rows],

@@ -52,11 +52,8 @@ class Effort:
         return int(max(min(affordable, most, EffortParams.most_values / values_per_row), fewest))
 
     def rounding_seconds(self, phase: Phase) -> float:
-        return (
-            phase.work
-            * self.seconds
-            * _by_size(LocalSearchParams.work_by_stages, len(self.problem.holding))
-        )
+        share = _by_size(LocalSearchParams.work_by_stages, len(self.problem.holding))
+        return phase.work * self.seconds * share
 
     def descent(self, phase: Phase, starts: int) -> tuple[int, int]:
         """The steps, and the rows in each, for several starts that share their batches."""

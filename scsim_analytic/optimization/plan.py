@@ -213,15 +213,9 @@ class Plan(Result):
             saving, missed = self.saving(other), sum(d.verdict == "missed" for d in other.demands)
             change = f"{'saves' if saving >= 0 else 'adds'} {Estimate(abs(saving), saving.ci)}"
             change += f" ({abs(saving) / other.cost:.1%})" if other.cost > abs(saving) / 10 else ""
-            lines.append(
-                f"{title}: {other.cost}"
-                + (
-                    f", missing {missed} of {len(other.demands)} targets"
-                    if missed and name == "current"
-                    else ""
-                )
-                + f"; the plan {change}"
-            )
+            misses = f", missing {missed} of {len(other.demands)} targets"
+            misses *= bool(missed and name == "current")
+            lines.append(f"{title}: {other.cost}{misses}; the plan {change}")
         doubtful = sum(not is_confirmed(demand) for demand in self.demands)
         verdict = (
             f"{doubtful} of the targets could NOT be confirmed"
