@@ -1,5 +1,6 @@
 """`evaluate`: a network's long-run performance, by the method that suits it."""
 
+import math
 from functools import partial
 
 from attrs import evolve
@@ -9,11 +10,11 @@ from scsim.compute.progress import SILENT, Progress
 from scsim.compute.subnetworks import share_of_work, solve_all
 from scsim.errors import UnsupportedError, require_choice
 from scsim.estimates.joining import joined
+from scsim.estimates.measures import Measures
 from scsim.model import Network, Result, checks
 from scsim.model.scope import is_base_stock, require_base_stock, require_fixed_orders
+from scsim_analytic import numerical
 from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.exact.analysis import ExactAnalysis
-from scsim_analytic.exact.scope import check_exact, estimate_seconds
 
 METHODS = ("auto", "exact", "sample", "two-moment", "one-moment")
 CHEAP_SECONDS = 3
@@ -39,7 +40,7 @@ def evaluate(
         method: "exact" (section 2), "sample" (its Monte Carlo method, for any network),
             "two-moment" (section 3) or "one-moment". "auto" is exact where that is cheap, and
             samples otherwise; `Result.method` says which. With lots or reviews, "exact" takes a
-            single stage, and the approximations refuse.
+            single stage or a warehouse with its shops, and the approximations refuse.
         samples: For "sample": how many units of each stream to draw. Chosen for you by default.
         seed: For "sample": fixes every draw.
         precision: For "sample": draw more until every fill rate's half-width is at most this.
@@ -78,14 +79,24 @@ def _evaluate(
     if method.endswith("moment"):
         require_base_stock(network, f"method {method!r}")
         return Approximation(network, 2 if method == "two-moment" else 1).result(network)
+    is_quick = share < 1 and len(network.stages) == 1  # one of many
     if method == "exact":
-        return ExactAnalysis(network).result if is_base_stock(network) else _single_stage(network)
+        return exact_measures(network, math.inf).with_batches([0]).to_result(network, "exact")
     why = []
     if method == "auto":
         try:
-            if share < 1 and len(network.stages) == 1:  # one of many, which must be quick
-                return _single_stage(network)
-            return cheap_exact(network, share * CHEAP_SECONDS)
+            if is_base_stock(network) and not is_quick:
+                return exact_measures(network, share * CHEAP_SECONDS).to_result(network, "exact")
+            measures = numerical.measures_of(network, numerical.figures_of(network))
+            if not network.arcs:
+                return measures.with_batches([0]).to_result(network, "exact")
+            settings = {"seed": seed, "samples": 0, "frozen_times": frozen_times}
+            result = measures.to_result(network, "exact", settings)
+            return (
+                result
+                if share < 1
+                else numerical.with_delay_laws(result, network, seed, frozen_times)
+            )
         except UnsupportedError as error:
             why = [f"Sampled, because {str(error).partition('; use method')[0]}."]
     from scsim_analytic.sampling.batches import Sampler
@@ -97,16 +108,15 @@ def _evaluate(
     return evolve(result, notes=(*why, *result.notes))
 
 
-def cheap_exact(network: Network, seconds: float = CHEAP_SECONDS) -> Result:
+def exact_measures(network: Network, seconds: float = CHEAP_SECONDS) -> Measures:
+    """Of a connected network, unless they would take longer than this."""
     if not is_base_stock(network):
-        return _single_stage(network)
+        return numerical.measures_of(network, numerical.figures_of(network))
+    # These load much of scipy.
+    from scsim_analytic.exact.analysis import ExactAnalysis
+    from scsim_analytic.exact.scope import check_exact, estimate_seconds
+
     check_exact(network)
     if estimate_seconds(network) > seconds:
         raise UnsupportedError("method 'exact' would be slow here")
-    return ExactAnalysis(network).result
-
-
-def _single_stage(network: Network) -> Result:
-    from scsim_analytic.exact.single_stage import SingleStage  # scipy.stats is slow to load
-
-    return SingleStage(network).result
+    return ExactAnalysis(network).measures

@@ -38,6 +38,8 @@ def solve_each(
     time_limit: float | None = None,
 ) -> Iterator[tuple[int, R | Failure]]:
     """Each subnetwork's outcome, as soon as it is ready. `work` must not depend on its workers."""
+    if not subnetworks:
+        return
     total = left = sum(len(subnetwork.stages) for subnetwork in subnetworks.values())
     end = time_limit and deadlines.now() + time_limit
 

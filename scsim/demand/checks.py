@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
-from scipy import special
+import scipy
 
 from scsim.demand.history import History
 from scsim.model import DataCheck
@@ -95,7 +95,9 @@ def _stopped(history: History) -> Iterator[DataCheck]:
     if history.period:  # beta-geometric
         empty = np.maximum(active / history.period + 1 - counts, 0) + 1
         silent = silence / history.period
-        log_chance = special.betaln(counts, empty + silent) - special.betaln(counts, empty)
+        log_chance = scipy.special.betaln(counts, empty + silent) - scipy.special.betaln(
+            counts, empty
+        )
         log_chance[silent < 1.5] = 0
     else:  # gamma-Poisson
         log_chance = -(counts - 1) * np.log1p(silence / active)

@@ -7,7 +7,6 @@ rest is replayed. The drift is the one at which those plans deliver what they pr
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from scsim.demand.predictive import FEWEST_ITEMS, FEWEST_SALES, Streams, posterior, streams
 from scsim.model.arrays import Floats
@@ -88,8 +87,10 @@ def _fill_rates(items: Streams, exposure: Floats) -> tuple[Floats, Floats]:
     law, item = np.zeros((len(steps), 2 * GRID)), np.arange(len(steps))[:, None]
     np.add.at(law, (item, whole.astype(int)), chances * (1 - part))
     np.add.at(law, (item, whole.astype(int) + 1), chances * part)
-    growth = items.rate[:, None] * (fft.rfft(law) - 1)
-    before, after = (fft.irfft(np.exp(growth * n[:, None]))[:, :GRID] for n in (exposure, periods))
+    growth = items.rate[:, None] * (np.fft.rfft(law) - 1)
+    before, after = (
+        np.fft.irfft(np.exp(growth * n[:, None]))[:, :GRID] for n in (exposure, periods)
+    )
     # Level n + 1 serves one step more than level n if the demand passes n within the period.
     gains = np.cumsum(before - after, axis=1) * (steps / items.mean)[:, None]
     return steps, np.cumsum(gains, axis=1) - gains

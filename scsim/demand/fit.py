@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 from attrs import evolve, field, frozen
-from scipy import special
 
 from scsim.demand.draft import Draft, for_stages
 from scsim.demand.forecast import recorded_stream
@@ -171,7 +171,7 @@ def _test_arrivals(times: Any, span: float) -> tuple[float, str]:
         if periods < 5 or not counts.any():
             break
         dispersions.append(float(counts.var(ddof=1) / counts.mean()))
-        above = special.chdtrc(periods - 1, (periods - 1) * dispersions[-1])
+        above = scipy.special.chdtrc(periods - 1, (periods - 1) * dispersions[-1])
         if min(above, 1 - above) < SIGNIFICANCE / 6:
             kind = "they come in bursts or seasons" if above < 0.5 else "they are more regular"
             fault = (
@@ -184,7 +184,7 @@ def _test_arrivals(times: Any, span: float) -> tuple[float, str]:
     # make the centre wander, which the dispersion allows for.
     middle = (span - (times == times.round()).all()) / 2
     drift = (times.mean() - middle) / span * math.sqrt(12 * len(times) / max(dispersions[:2]))
-    if special.ndtr(-abs(drift)) < SIGNIFICANCE / 6:
+    if scipy.special.ndtr(-abs(drift)) < SIGNIFICANCE / 6:
         trend = f"their rate {'rises' if drift > 0 else 'falls'} over time"
         fault = f"{trend}; fit a recent stretch, or replay the history"
     return dispersions[-1] if fault else dispersions[:2][-1], fault

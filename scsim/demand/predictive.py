@@ -12,7 +12,7 @@ the future's mu is not quite the past's.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from scsim.model.arrays import Floats
 
@@ -57,7 +57,7 @@ class Streams(NamedTuple):
 
     def sizes(self) -> tuple[Floats, Floats]:
         """[item, n]: sizes that stand for the law, and the chance of each n."""
-        chances = np.diff(special.ndtr([-np.inf, *(SCORES[1:] + SCORES[:-1]) / 2, np.inf]))
+        chances = np.diff(scipy.special.ndtr([-np.inf, *(SCORES[1:] + SCORES[:-1]) / 2, np.inf]))
         sizes = np.exp(np.outer(np.sqrt(self.log_variance), SCORES))
         return sizes * (self.size / (sizes @ chances))[:, None], chances
 

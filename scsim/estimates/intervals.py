@@ -4,7 +4,7 @@ import math
 from typing import TypeVar
 
 import numpy as np
-from scipy import special
+import scipy
 
 from scsim.compute.progress import announce_duration
 from scsim.model.arrays import Floats
@@ -59,8 +59,8 @@ def half_width(batches: Floats, cluster: Floats | float = 0.0) -> Floats:
     skew = np.abs((deviations**2 * deviations).sum(axis=0)) / np.where(
         squares > 0, squares * count, math.inf
     )
-    student = special.stdtrit(count - 1, 0.975) ** 2 * squares / (count * (count - 1))
-    shift = special.ndtri(0.975) ** 2 / 2 * np.maximum(skew, cluster)
+    student = scipy.special.stdtrit(count - 1, 0.975) ** 2 * squares / (count * (count - 1))
+    shift = scipy.special.ndtri(0.975) ** 2 / 2 * np.maximum(skew, cluster)
     return np.asarray(shift + np.sqrt(student + shift**2))
 
 

@@ -64,15 +64,17 @@ def gathered(notes: Iterable[str]) -> tuple[str, ...]:
 
 
 def _settings(results: Sequence[Result]) -> dict[str, Any]:
-    """Where the subnetworks differ in a number, such as their samples, it is the least."""
+    """Where the subnetworks differ in a number, such as samples, it is the least above zero."""
     values = defaultdict(list)
     for result in results:
         for key, value in result.settings.items():
             values[key].append(value)
     numbers = {
-        key: min(found) for key, found in values.items() if isinstance(found[0], int | float)
+        key: min(filter(None, found), default=found[0])
+        for key, found in values.items()
+        if isinstance(found[0], int | float)
     }
-    return numbers | {"parts": len(results)}
+    return numbers | {"parts": sum(result.settings.get("parts", 1) for result in results)}
 
 
 def _idle(stage: Stage, none: Estimate) -> StageResult:

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import asdict, evolve, frozen
 
 from scsim.errors import listing
 from scsim.estimates.clusters import Clusters, Evidence, cluster_weights
@@ -46,7 +46,7 @@ def delay_steps(longest: Floats) -> Floats:
 class Measures:
     """Arrays of [batch, stage], or [batch, arc] and [batch, stream] where noted.
 
-    A computed result has one batch and no `evidence`.
+    A computed result has no `evidence`. It has one batch, or two that bound the truth.
     """
 
     on_hand: Floats
@@ -105,6 +105,11 @@ class Measures:
             transshipping_cost=none,
             **rest,
         )
+
+    def with_batches(self, numbers: list[int]) -> "Measures":
+        """For a computed result: [0] gives it no intervals, and [0, 0] gives it ones of zero."""
+        arrays = asdict(self, recurse=False, filter=lambda _, value: np.ndim(value) > 1)
+        return evolve(self, **{name: values[numbers] for name, values in arrays.items()})
 
     def fill_rate_ci(self) -> Floats:
         assert self.evidence is not None
@@ -169,14 +174,12 @@ class Measures:
     def _estimates(self, batches: Floats, cluster: Floats | float) -> list[Estimate]:
         # No measure is negative, though rounding or a noisy difference can make it so.
         means = np.maximum(batches.mean(axis=0), 0).tolist()
-        if self.evidence is None:
-            return [Estimate(mean) for mean in means]
-        widths = half_width(batches, cluster).tolist()
-        return [Estimate(*pair) for pair in zip(means, widths, strict=True)]
+        widths = half_width(batches, cluster).tolist() if self.evidence else _half_ranges(batches)
+        return list(map(Estimate, means, widths))
 
     def _demands(self, network: Network) -> tuple[DemandResult, ...]:
         rates = np.clip(self.fill_rate.mean(axis=0), 0, 1)
-        widths = [None] * len(rates) if self.evidence is None else self.fill_rate_ci()
+        widths = self.fill_rate_ci() if self.evidence else _half_ranges(self.fill_rate)
         return tuple(
             DemandResult(d.stage, d.service_time, d.fill_rate, Estimate(rate, width), d.name)
             for d, rate, width in zip(network.demands, rates, widths, strict=True)
@@ -251,6 +254,12 @@ class Measures:
         counts = wanted.sum(axis=1)
         estimates = iter(self._estimates(values[:, wanted], np.repeat(clusters, counts)))
         return [tuple(islice(estimates, count)) for count in counts.tolist()]
+
+
+def _half_ranges(bounds: Floats) -> list[float | None]:
+    if len(bounds) == 1:
+        return [None] * bounds.shape[1]
+    return list(np.nan_to_num(abs(bounds[1] - bounds[0]) / 2).tolist())
 
 
 def rule_figures(stage: Stage, lead_time: Estimate, demand: float) -> dict[str, Any]:

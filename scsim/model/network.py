@@ -1,7 +1,8 @@
 """A supply chain: stages, arcs and outside demand, checked as a whole."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scsim.model.arrays import Floats, Ints
 from scsim.model.checks import by, clean, each, instance
 from scsim.model.demand import DemandStream
 from scsim.model.elements import Arc, Stage
-from scsim.model.graph import Graph
+from scsim.model.graph import Graph, Subnetwork
 from scsim.model.laws import Law
 from scsim.model.lots import LotRule, at_level, level_of, lot_rule
 from scsim.model.rules import TransitModel
@@ -100,20 +101,21 @@ class Network:
     @property
     def subnetworks(self) -> "tuple[Network, ...]":
         """Each group of stages that arcs join and that has demand, as a network of its own."""
-        if len(self.graph.subnetworks) == 1:
-            return (self,)
-        return tuple(
-            evolve(
-                self,
-                stages=[self.stages[k] for k in sorted(subnetwork.stages)],
-                arcs=[self.arcs[a] for a in subnetwork.arcs],
-                demands=[self.demands[j] for j in subnetwork.streams],
-            )
-            for subnetwork in self.graph.subnetworks
-            if subnetwork.streams
-        )
+        return tuple(self.restricted([each]) for each in self.graph.subnetworks if each.streams)
 
     parts = subnetworks  # its released name
+
+    def restricted(self, subnetworks: Sequence[Subnetwork]) -> "Network":
+        """With these of `graph.subnetworks` alone."""
+        if len(subnetworks) == len(self.graph.subnetworks):
+            return self
+        stages, arcs, streams = (sorted(chain(*own)) for own in zip(*subnetworks, strict=True))
+        return evolve(
+            self,
+            stages=[self.stages[k] for k in stages],
+            arcs=[self.arcs[a] for a in arcs],
+            demands=[self.demands[j] for j in streams],
+        )
 
     @property
     def idle_stages(self) -> tuple[Stage, ...]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas
 
 
+ON_TARGET = 2e-8  # about the accuracy of a computed fill rate
 _QUANTITIES = (
     "base_stock", "on_hand", "backorders", "pipeline", "lost_sales", "reorder_point", "order_up_to",
     "safety_stock", "waste", "transshipped",
@@ -140,7 +141,7 @@ class DemandResult:
         """Whether the interval lies above the target ("met"), below ("missed") or across it."""
         if self.target is None:
             return ""
-        if self.fill_rate.low >= self.target - 1e-12:
+        if self.fill_rate.low >= self.target - ON_TARGET:
             return "met"
         return "missed" if self.fill_rate.high < self.target else "too close to call"
 

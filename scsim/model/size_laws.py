@@ -1,10 +1,10 @@
 """Unbounded laws of order sizes. An order of size zero is an arrival that asks for nothing."""
 
 import numpy as np
+import scipy
 from attrs import field, frozen
 from numpy.random import Generator
 from numpy.typing import ArrayLike
-from scipy import special
 
 from scsim.errors import InputError
 from scsim.model.arrays import Floats, Ints
@@ -61,7 +61,7 @@ class Poisson(_UnboundedSize):
         return self.mean
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return np.where(np.asarray(x) < 0, 0.0, special.pdtr(np.maximum(x, 0), self.mean))
+        return np.where(np.asarray(x) < 0, 0.0, scipy.special.pdtr(np.maximum(x, 0), self.mean))
 
     def sample(self, rng: Generator, count: int) -> Ints:
         return rng.poisson(self.mean, count)
@@ -90,7 +90,7 @@ class NegativeBinomial(_UnboundedSize):
 
     def cdf(self, x: ArrayLike) -> Floats:
         shape, success = self._parameters
-        below = special.betainc(shape, np.floor(np.maximum(x, 0)) + 1, success)
+        below = scipy.special.betainc(shape, np.floor(np.maximum(x, 0)) + 1, success)
         return np.where(np.asarray(x) < 0, 0.0, below)
 
     def sample(self, rng: Generator, count: int) -> Ints:

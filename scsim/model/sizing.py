@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import scipy
 from attrs import evolve
-from scipy import special
 
 from scsim.model.arrays import Floats
 from scsim.model.elements import Arc, Stage
@@ -76,14 +76,14 @@ def size_alone(network: Network) -> Network:
     mean, sd = lead_time_demand(network, lead, lead_variance)
     lot_mean, lot_variance = lot_allowance(network)
     lot_variance *= (lead > 0) | (lot_mean != 0)  # what is made at once needs no stock
-    levels = mean + lot_mean + special.ndtri(DEFAULT_SERVICE) * np.sqrt(sd**2 + lot_variance)
+    levels = mean + lot_mean + scipy.special.ndtri(DEFAULT_SERVICE) * np.sqrt(sd**2 + lot_variance)
     for demand, k in zip(network.demands, network.graph.stream_stage, strict=True):
         if lead[k] == 0 and not lot_variance[k]:
             continue
         exposed = max(1 - demand.service_time / lead[k], 0) if lead[k] else 0
         size = demand.order_size
         order = size.mean + size.variance / size.mean  # the order of a randomly picked unit
-        z = special.ndtri(np.clip(demand.fill_rate or DEFAULT_SERVICE, 0.01, 0.9999))
+        z = scipy.special.ndtri(np.clip(demand.fill_rate or DEFAULT_SERVICE, 0.01, 0.9999))
         variance = sd[k] ** 2 - (1 - exposed) * lead[k] * network.demand_variances[k]
         spread = np.sqrt(max(variance, 0) + order**2 / 12 + lot_variance[k])
         needed = exposed * mean[k] + (exposed > 0) * order / 2 + lot_mean[k] + z * spread

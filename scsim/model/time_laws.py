@@ -4,10 +4,10 @@ import math
 from abc import abstractmethod
 
 import numpy as np
+import scipy
 from attrs import field, frozen
 from numpy.random import Generator
 from numpy.typing import ArrayLike
-from scipy import special
 
 from scsim.errors import InputError
 from scsim.model.arrays import Floats
@@ -98,10 +98,10 @@ class Gamma(ContinuousLaw):
         return max(self.shape - 1, 0) * self.scale
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return np.asarray(special.gammainc(self.shape, np.maximum(x, 0) / self.scale))
+        return np.asarray(scipy.special.gammainc(self.shape, np.maximum(x, 0) / self.scale))
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        return np.asarray(special.gammaincinv(self.shape, probability) * self.scale)
+        return np.asarray(scipy.special.gammaincinv(self.shape, probability) * self.scale)
 
     def sample(self, rng: Generator, count: int) -> Floats:
         return rng.gamma(self.shape, self.scale, count)
@@ -109,7 +109,7 @@ class Gamma(ContinuousLaw):
     def log_density(self, x: ArrayLike) -> Floats:
         z = np.asarray(x) / self.scale
         constant = math.lgamma(self.shape) + math.log(self.scale)
-        return np.asarray(special.xlogy(self.shape - 1, z) - z - constant)
+        return np.asarray(scipy.special.xlogy(self.shape - 1, z) - z - constant)
 
     def level_set(self, drop: Floats) -> tuple[Floats, Floats]:
         if self.shape == 1:
@@ -158,10 +158,12 @@ class Lognormal(ContinuousLaw):
         return math.exp(self._mu - self._sigma**2)
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return np.asarray(special.ndtr((np.log(np.maximum(x, 1e-300)) - self._mu) / self._sigma))
+        return np.asarray(
+            scipy.special.ndtr((np.log(np.maximum(x, 1e-300)) - self._mu) / self._sigma)
+        )
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        return np.asarray(np.exp(self._mu + self._sigma * special.ndtri(probability)))
+        return np.asarray(np.exp(self._mu + self._sigma * scipy.special.ndtri(probability)))
 
     def sample(self, rng: Generator, count: int) -> Floats:
         return rng.lognormal(self._mu, self._sigma, count)

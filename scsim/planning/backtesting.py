@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from attrs import evolve
-from scipy import interpolate, special
 
 from scsim.compute.cluster import Failure, run_locally
 from scsim.compute.parallel import worker_count
@@ -164,7 +164,7 @@ class _Holdout:
         if not self._judged:
             raise InputError(f"no item has {FEWEST_SALES} sales in the early part of the history")
         self._target = float(np.median([d.fill_rate or DEFAULT_SERVICE for d in network.demands]))
-        self._factors = np.array([special.ndtri(min(self._target, 0.9999)), *FACTORS])
+        self._factors = np.array([scipy.special.ndtri(min(self._target, 0.9999)), *FACTORS])
         self._valued = any(stage.unit_cost for stage in network.stages)
 
     def can_judge(self, subnetwork: Network) -> bool:
@@ -277,5 +277,5 @@ def _stock_for(fill_rate: float, curve: list[Delivery]) -> Estimate | None:
     scale = -np.log1p(1e-6 - np.append(reached, fill_rate))
     above = stocks[int(reached.searchsorted(fill_rate))]
     return above.times(
-        float(interpolate.pchip_interpolate(scale[:-1], stocks, scale[-1])) / (above or 1)
+        float(scipy.interpolate.pchip_interpolate(scale[:-1], stocks, scale[-1])) / (above or 1)
     )

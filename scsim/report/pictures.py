@@ -13,7 +13,7 @@ from scsim.report import plots
 from scsim.report.page import Picture
 from scsim.simulation import simulate
 from scsim.simulation.length import SPEEDS
-from scsim_analytic.evaluation import cheap_exact, evaluate
+from scsim_analytic.evaluation import evaluate, exact_measures
 from scsim_analytic.optimization.plan import Plan
 
 PICTURES_SHARE = 0.1  # of a time limit
@@ -41,7 +41,7 @@ def pictures_of(
     if is_base_stock(network) and not time_limit:
         delays.append(evaluate(network, method="two-moment"))
         with suppress(UnsupportedError):
-            delays.append(cheap_exact(network))
+            delays.append(exact_measures(network).to_result(network, "exact"))
     seed = common["seed"]
     pictures = [
         Picture(

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from attrs import frozen
 from numpy.typing import ArrayLike
-from scipy import special
 
 from scsim.model import DemandStream, Network
 from scsim.model.arrays import Floats
@@ -27,7 +27,7 @@ def clark_maximum(first: Moments, second: Moments) -> Moments:
     (mean_1, variance_1), (mean_2, variance_2) = first, second
     gap, spread = mean_1 - mean_2, np.sqrt(variance_1 + variance_2)
     z = np.where(spread > 0, gap / np.where(spread > 0, spread, 1), np.sign(gap) * 40).clip(-40, 40)
-    chance, bend = special.ndtr(z), spread * _normal_density(z)
+    chance, bend = scipy.special.ndtr(z), spread * _normal_density(z)
     # Measured from the second mean, so that large times do not cancel.
     excess = gap * chance + bend
     square = (gap**2 + variance_1) * chance + variance_2 * (1 - chance) + gap * bend
@@ -50,8 +50,8 @@ def backorder_moments(mean: ArrayLike, variance: ArrayLike, level: ArrayLike) ->
     # Poisson is the limit of the negative binomial, and close enough to it at this ratio.
     extra = np.maximum(ratio[counted] - 1, 1e-8)
     shape, failure = m / extra, extra / (1 + extra)
-    above = special.betainc(s + 1, shape, failure)
-    log_at = shape * -np.log1p(extra) + s * np.log(failure) - special.betaln(shape, s + 1)
+    above = scipy.special.betainc(s + 1, shape, failure)
+    log_at = shape * -np.log1p(extra) + s * np.log(failure) - scipy.special.betaln(shape, s + 1)
     # E[(Y - m); Y > s], from the recurrence between neighbouring probabilities.
     excess = (m + extra * s) * np.exp(log_at) / (shape + s)
     first[counted] = excess + (m - s) * above
@@ -59,8 +59,8 @@ def backorder_moments(mean: ArrayLike, variance: ArrayLike, level: ArrayLike) ->
     normal = (mean > 0) & ~counted
     gap, sd = (mean - level)[normal], np.sqrt(variance[normal])
     z = (gap / np.maximum(sd, 1e-150)).clip(-40, 40)
-    first[normal] = gap * special.ndtr(z) + sd * _normal_density(z)
-    second[normal] = (gap**2 + sd**2) * special.ndtr(z) + gap * sd * _normal_density(z)
+    first[normal] = gap * scipy.special.ndtr(z) + sd * _normal_density(z)
+    second[normal] = (gap**2 + sd**2) * scipy.special.ndtr(z) + gap * sd * _normal_density(z)
     first = np.maximum(first, 0)
     spread = np.clip(second - first**2, 0, variance)
     return np.where(level == 0, mean, first), np.where(level == 0, variance, spread)
@@ -158,7 +158,9 @@ class Service:
         variance = orders * stage.gap_variance + orders_variance / stage.rate**2
         sd = np.sqrt(variance + np.asarray(lead_time[1])[..., None])
         slack = 1e-12 * self.service_time
-        on_time = np.where(sd > 0, special.ndtr(margin / np.where(sd > 0, sd, 1)), margin >= -slack)
+        on_time = np.where(
+            sd > 0, scipy.special.ndtr(margin / np.where(sd > 0, sd, 1)), margin >= -slack
+        )
         return np.asarray(on_time @ self.shares)
 
 

@@ -142,6 +142,13 @@ class ExactAnalysis:
     @cached_property
     def result(self) -> Result:
         """All the measures of section 2.4 (eq. 33-37)."""
+        bound = [f"This is Proposition 2.1's {self._dependence!r} bound, not the exact value."]
+        return self.measures.to_result(
+            self._network, "exact", notes=bound * (self._dependence != "exact")
+        )
+
+    @cached_property
+    def measures(self) -> Measures:
         network, graph = self._network, self._network.graph
         stages, rate = len(network.stages), network.demand_means
         steps = delay_steps(longest_lead_times(network))
@@ -165,7 +172,7 @@ class ExactAnalysis:
             shares = Orders.of([demand]).index_shares
             fill_rates.append(self._stocks[k].delay(demand.service_time)[: len(shares)] @ shares)
         on_hand = (network.level_array - rate * (np.nan_to_num(lead_time) - delay)).clip(0)
-        measures = Measures.from_means(
+        return Measures.from_means(
             network,
             on_hand=(on_hand * (network.level_array > 0))[None],
             mean_delay=delay[None],
@@ -176,8 +183,6 @@ class ExactAnalysis:
             delay_cdf=cdf[None],
             delay_by_index=by_index[None],
         )
-        bound = [f"This is Proposition 2.1's {self._dependence!r} bound, not the exact value."]
-        return measures.to_result(network, "exact", notes=bound * (self._dependence != "exact"))
 
 
 def _indexed_times(laws: tuple[Law, ...], columns: int) -> Curve:

@@ -19,10 +19,6 @@ MAX_STORED_VALUES = 1e8
 
 def require_poisson(network: Network, method: str) -> None:
     require_base_stock(network, method)
-    require_poisson_arrivals(network, method)
-
-
-def require_poisson_arrivals(network: Network, method: str) -> None:
     for demand in network.demands:
         if demand.interarrival_shape != 1:
             raise UnsupportedError(

@@ -7,15 +7,15 @@ from scsim.compute.parallel import thread_map
 from scsim.model import Network, Result
 from scsim_analytic.approximate.evaluator import Approximation
 from scsim_analytic.baselines import guaranteed_service
-from scsim_analytic.dp.adjusting import ROUNDS, adjust_targets, check_reached, tree_plan
+from scsim_analytic.dp.adjusting import ROUNDS, adjust_targets, check_reached, check_tree, tree_plan
 from scsim_analytic.optimization import phases
+from scsim_analytic.optimization.direct import choose_levels, direct_plan
 from scsim_analytic.optimization.gradient.calibration import Calibrated
 from scsim_analytic.optimization.gradient.lot_sizes import choose_lots
 from scsim_analytic.optimization.gradient.search import Search
 from scsim_analytic.optimization.parameters import RepairParams
 from scsim_analytic.optimization.plan import Outcome, is_short, is_weak, shortfall
 from scsim_analytic.optimization.settings import Settings, TimeBudget
-from scsim_analytic.optimization.single_stage import exact_plan
 from scsim_analytic.optimization.verification import Verifier, against_current
 
 MERGED_PATHS = (
@@ -24,6 +24,8 @@ MERGED_PATHS = (
 
 
 def plan_on_samples(network: Network, settings: Settings, budget: TimeBudget) -> Outcome:
+    if settings.method == "dp":
+        check_tree(network)
     given = verifier = Verifier(network, settings, budget)
     given.require_time()
     notes: list[str] = []
@@ -31,7 +33,11 @@ def plan_on_samples(network: Network, settings: Settings, budget: TimeBudget) ->
         in_lots, notes = choose_lots(given.effort)
         budget.restart()
         verifier = Verifier(in_lots, settings, budget)
-    if settings.method == "auto":
+    lots = verifier.problem.network
+    if settings.choose_batches and (chosen := choose_levels(lots)):
+        plan = direct_plan(lots, chosen, settings)
+        outcome = Outcome(plan.network, plan.as_result(), {"sized_alone": plan.sized_alone or plan})
+    elif settings.method == "auto":
         outcome = _by_gradient(verifier)
     elif settings.method == "dp":
         outcome = _by_program(verifier)
@@ -68,16 +74,15 @@ def _by_gradient(verifier: Verifier) -> Outcome:
     )
     if not (len(problem.targeted) or problem.backorder.any()):
         return Outcome(*verifier.check(network.with_level_array(problem.bounds.low)))
-    if not settings.time_limit and (plan := exact_plan(network)):
-        result = verifier.check(plan.network)[1]
-        return Outcome(plan.network, result, {"sized_alone": result})
     with thread_map(settings.workers) as each:
         search = Search(verifier.effort, each)
         found = search.run()
-        if found.exact_levels is None:
+        levels = found.plan.levels if found.exact_levels is None else found.exact_levels
+        planned = network.with_level_array(levels)
+        if (result := verifier.exact_if_quick(planned)) is None or any(
+            map(is_short, result.demands)
+        ):
             planned, result = _checked_and_repaired(verifier, search, found.plan)
-        else:
-            planned, result = verifier.check(network.with_level_array(found.exact_levels))
     sized_alone = verifier.rough_estimate(network.with_level_array(found.sized_alone))
     notes = (MERGED_PATHS,) if problem.merges_paths else ()
     return Outcome(planned, result, {"sized_alone": sized_alone}, notes)

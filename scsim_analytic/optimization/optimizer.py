@@ -11,24 +11,24 @@ from scsim.errors import InfeasibleError, listing
 from scsim.model import Network, Stage
 from scsim.model.scope import has_fixed_orders
 from scsim.simulation.calendar import review_period
-from scsim_analytic.dp.adjusting import check_tree
+from scsim_analytic.optimization.direct import choose_levels, direct_plan
 from scsim_analytic.optimization.parameters import SimulationParams
 from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_confirmed
 from scsim_analytic.optimization.settings import Settings, TimeBudget
-from scsim_analytic.optimization.single_stage import exact_plan
 
 CUT_SHORT = "The time limit cut the work short; more time may give a cheaper or surer plan."
 
 
 def plan_network(network: Network, settings: Settings, bar: Progress = SILENT) -> Plan:
-    if settings.method == "dp":
-        check_tree(network)
     _refuse_perfect_service(network)
-    may_be_exact = settings.brief and settings.method == "auto" and not settings.choose_batches
-    plan = exact_plan(network) if may_be_exact and has_fixed_orders(network) else None
-    plan = plan or _searched(network, settings, TimeBudget(settings.time_limit, bar))
-    if settings.brief:
-        plan = plan.with_brief_baselines()
+    if settings.may_be_direct and (chosen := choose_levels(network)):
+        return finished(direct_plan(network, chosen, settings), settings)
+    plan = _searched(network, settings, TimeBudget(settings.time_limit, bar))
+    return finished(plan.with_brief_baselines() if settings.brief else plan, settings)
+
+
+def finished(plan: Plan, settings: Settings) -> Plan:
+    """With its method, its seed and its cautions."""
     notes, recorded = (*plan.notes, *_cautions(plan)), {**plan.settings, "seed": settings.seed}
     return evolve(plan, method=settings.method, settings=recorded, notes=notes)
 

@@ -152,6 +152,17 @@ class ExactParams:
     cost_error = 0.01  # the share of a cost by which a sample may be wrong
 
 
+class WarehouseParams:
+    """The search for a warehouse's level on exact figures."""
+
+    first_shares = (0, 0.15, 0.3, 0.5)  # of the level that is all but never short
+    flat = 0.003  # of the cost: a gain that a straight line promises is some four times too large
+    most_roundings = 12  # levels that are tried for how their shops round
+    most_candidates = 2000  # among which those are chosen
+    benefit = 0.1  # of a unit, by which an interpolated need may be too high
+    bound_penalty = 100  # for a unit beyond a shop's upper bound, in holding costs
+
+
 class LotParams:
     """The choice of batches."""
 

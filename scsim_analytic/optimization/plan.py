@@ -15,6 +15,7 @@ from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
 from scsim.model.data_checks import as_rows, doubt_in_words
 from scsim.model.estimate import plain
 from scsim.model.findings import MOST_ROWS, Excerpt
+from scsim.model.results import ON_TARGET
 from scsim_analytic.optimization.parameters import RepairParams
 
 # A fill rate counts as confirmed when its whole interval is at most this far under its target.
@@ -33,7 +34,7 @@ def is_confirmed(demand: DemandResult) -> bool:
 
 def is_short(demand: DemandResult) -> bool:
     """Whether the evidence asks for more stock."""
-    if demand.target is None or not demand.fill_rate < demand.target:
+    if demand.target is None or not demand.fill_rate < demand.target - ON_TARGET:
         return False
     return demand.fill_rate.high < demand.target or not is_confirmed(demand)
 
@@ -69,7 +70,7 @@ def _figures(result: Result) -> list[Any]:
 
 @frozen
 class Plan(Result):
-    """A `Result` on random numbers that the search never saw, and more.
+    """A `Result` that is computed, or from random numbers that the search never saw, and more.
 
     Attributes:
         network: The network with the new levels, each stage under its own rule.
@@ -234,12 +235,15 @@ class Plan(Result):
             verdict = verdict.replace("Every target", "Every other target")
         if self.data_checks:
             verdict = verdict.replace("is confirmed", "is met")
+        source = (
+            "on fresh random numbers" if self.settings.get("samples", 1) else "by approximation"
+        )
+        is_exact = not (self.cost.ci or any(demand.fill_rate.ci for demand in self.demands))
         if all(demand.target is None for demand in self.demands):
-            verdict = "There are no fill-rate targets. The costs are from fresh random numbers"
-        elif all(demand.fill_rate.ci is None for demand in self.demands):
-            verdict += " by exact figures"
+            verdict = "There are no fill-rate targets. The costs are "
+            verdict += "exact" if is_exact else f"found {source}"
         else:
-            verdict += f" to within {TOLERANCE:g} on fresh random numbers"
+            verdict += " by exact figures" if is_exact else f" to within {TOLERANCE:g} {source}"
         doubt = f", but {doubt_in_words(self.data_checks)}" if self.data_checks else ""
         return [*lines, f"{verdict}{doubt}."]
 

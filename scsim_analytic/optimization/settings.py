@@ -21,8 +21,7 @@ LEAST_LEFT = 0.01  # of a time limit, for work that begins late
 class Settings:
     """The options of `optimize`.
 
-    A `brief` plan is one of many. A single stage is then given by its exact figures alone, and the
-    plans to compare with go without the laws of their delays.
+    A `brief` plan is one of many. The laws of its delays are left out where they take extra work.
     """
 
     method: str = "auto"
@@ -43,6 +42,10 @@ class Settings:
             raise UnsupportedError(
                 f"method {self.method!r} does not choose batches; use method 'auto'"
             )
+
+    @property
+    def may_be_direct(self) -> bool:
+        return self.method == "auto" and not self.choose_batches
 
     def bearing_on_the_plan(self) -> dict[str, Any]:
         return asdict(self, filter=lambda attribute, _: attribute.name != "workers")

@@ -21,9 +21,10 @@ from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.simulation import simulate
 from scsim.simulation.draws.seeds import generator
+from scsim_analytic.evaluation import exact_measures
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.effort import Effort
-from scsim_analytic.optimization.parameters import FEWEST_BATCHES, CheckParams
+from scsim_analytic.optimization.parameters import FEWEST_BATCHES, CheckParams, ExactParams
 from scsim_analytic.optimization.plan import TOLERANCE, Outcome, is_weak
 from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
@@ -90,6 +91,16 @@ class Verifier:
         demands = [evolve(d, fill_rate=rate) for d, rate in zip(result.demands, rates, strict=True)]
         notes = [note for note in result.notes if not note.startswith("No orders came")]
         return network, evolve(result, demands=tuple(demands), notes=tuple(notes))
+
+    def exact_if_quick(self, network: Network) -> Result | None:
+        """Exact figures, if they take no longer than a check on samples would."""
+        seconds = phases.CHECK.work * self.effort.seconds / ExactParams.usual_share
+        try:
+            measures = exact_measures(network, seconds).with_batches([0, 0])
+        except UnsupportedError:
+            return None
+        settings = {"samples": 0, "frozen_times": self._settings.frozen_times}
+        return measures.to_result(network, "exact", settings)
 
     def _measure(self, network: Network) -> Result:
         """The stock and the cost. Lead times with long tails can call for a larger sample."""

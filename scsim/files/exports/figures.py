@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from scsim.files.exports.items import Cells, Items
 from scsim.files.exports.measures import Measures, exchange_rates
@@ -98,7 +98,7 @@ class Figures:
 def _targets(cells: Cells) -> Floats:
     records, column = cells.records, cells.column
     if column.role == "safety_factor":
-        return np.asarray(special.ndtr(records.read(column, checks.real)))
+        return np.asarray(scipy.special.ndtr(records.read(column, checks.real)))
     # A service level is nearly always a percentage, with its sign or without.
     in_percent = "%" in column.remark or "service" in column.title.casefold()
 

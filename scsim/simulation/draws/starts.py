@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from scsim.errors import listing
 from scsim.model import Constant, Discrete, Network
@@ -197,8 +197,10 @@ def _loss(mean: float, dispersion: float, level: float) -> float:
     if dispersion < 1 - 1e-9:
         sd = math.sqrt(mean * dispersion)
         z = (level - mean) / sd
-        return sd * (math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * float(special.ndtr(-z)))
+        return sd * (
+            math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * float(scipy.special.ndtr(-z))
+        )
     failure = max(1 - 1 / dispersion, 1e-6)
     successes = mean * (1 - failure) / failure
-    above, biased = special.betainc([level + 1, level], [successes, successes + 1], failure)
+    above, biased = scipy.special.betainc([level + 1, level], [successes, successes + 1], failure)
     return float(mean * biased - level * above)

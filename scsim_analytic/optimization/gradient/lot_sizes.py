@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
@@ -15,15 +16,21 @@ from scsim.model import Network, Stage, size_alone
 from scsim.model.lots import LotRule, lot_rule
 from scsim.policies import ReorderBatch
 from scsim.policies.ordering import with_batch
-from scsim_analytic.exact.single_stage import SingleStage
+from scsim_analytic.exact.single_stage import single_stage
 from scsim_analytic.optimization import phases
+from scsim_analytic.optimization.direct import cost_of, needed_level
 from scsim_analytic.optimization.effort import Effort
 from scsim_analytic.optimization.gradient.search import Search
 from scsim_analytic.optimization.parameters import EffortParams, LotParams
 from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.settings import Settings, TimeBudget
-from scsim_analytic.optimization.single_stage import Optimum, best_level
 from scsim_analytic.sampling.batches import Sampler
+
+
+class Optimum(NamedTuple):
+    network: Network
+    cost: float
+
 
 Judge = Callable[[Network], Optimum]
 
@@ -79,10 +86,21 @@ def economic_lot(network: Network, k: int) -> float:
     )
 
 
-def best_single_lot(network: Network, analysis: SingleStage, deadline: Deadline) -> Optimum | None:
+def _best_level(network: Network) -> Optimum | None:
+    """Of a single stage; None if its bounds allow none."""
+    (stage,), targets = network.stages, [demand.fill_rate or 0 for demand in network.demands]
+    point = single_stage(stage, network.demands)
+    figures = point.at(math.ceil(needed_level(point, targets)))
+    if stage.max_stock is not None and figures.level > stage.max_stock:
+        return None
+    cost = cost_of(stage, figures) + stage.ordering_cost * figures.order_rate
+    return Optimum(network.with_level_array(np.array([figures.level])), cost)
+
+
+def best_single_lot(network: Network, deadline: Deadline) -> Optimum | None:
     """By exact costs: of a wide range of lots, and then of ever closer ones around the best."""
     params = LotParams
-    step, tried = _step(network.stages[0]), {0: best_level(network, analysis)}
+    step, tried = _step(network.stages[0]), {0: _best_level(network)}
     spread = math.sqrt(network.demand_variances[0] * network.time_laws[0].mean)
     low, high = 1.0, params.widest_range * (economic_lot(network, 0) + spread) / step + 1
 
@@ -96,7 +114,7 @@ def best_single_lot(network: Network, analysis: SingleStage, deadline: Deadline)
         for multiples in grid:
             if multiples not in tried and not deadline.passed():
                 candidate = with_lot(network, 0, multiples * step)
-                tried[multiples] = best_level(candidate, analysis.with_lots_of(candidate))
+                tried[multiples] = _best_level(candidate)
         place = grid.index(min((lot for lot in grid if lot in tried), key=cost, default=grid[0]))
         low, high = (
             grid[max(place - params.neighbours_kept, 0)],
@@ -171,7 +189,7 @@ def choose_lots(effort: Effort) -> tuple[Network, list[str]]:
     effort.budget.begin(phases.LOTS)
     if len(network.stages) == 1:
         with suppress(UnsupportedError):
-            if optimum := best_single_lot(network, SingleStage(network), deadline):
+            if optimum := best_single_lot(network, deadline):
                 return optimum.network, []
     # However few the levels, lots that differ by little take this much work to tell apart.
     more = max(settings.effort * EffortParams.least_seconds_in_lots / effort.seconds, 1)

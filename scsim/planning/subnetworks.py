@@ -1,0 +1,248 @@
+"""Each subnetwork is planned as if it were alone, and the plans are joined."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from itertools import pairwise
+from statistics import fmean
+from typing import Any, TypeVar
+
+import numpy as np
+from attrs import evolve
+
+from scsim.compute.cluster import Failure
+from scsim.compute.progress import Progress, announce_duration, in_words
+from scsim.compute.subnetworks import FEW_SUBNETWORKS, MANY_SUBNETWORKS, Work, solve_each
+from scsim.errors import ScsimError
+from scsim.estimates.joining import joined
+from scsim.experiments.identity import fingerprint
+from scsim.files.journal import Journal, pack, unpack
+from scsim.files.schema import dump, read_value
+from scsim.model import Network
+from scsim.model.graph import Subnetwork
+from scsim.model.lots import at_level, lot_rule
+from scsim.model.scope import extensions, has_fixed_orders, has_users_rules
+from scsim_analytic.exact.single_stage import Figures
+from scsim_analytic.optimization.direct import Choice, choose_levels, direct_plan
+from scsim_analytic.optimization.optimizer import (
+    finished,
+    plan_network,
+    seconds_to_simulate,
+)
+from scsim_analytic.optimization.plan import BASELINES, Plan
+from scsim_analytic.optimization.settings import Settings, TimeBudget
+
+R = TypeVar("R")
+SUBNETWORKS_TIMED = 8  # to tell how long a search by simulation of many subnetworks will take
+LEAST_SECONDS = 0.05  # to search and check a subnetwork of several stages
+# To plan a stage directly takes about this long when it is alone, and when it is one of several.
+SECONDS_ALONE, SECONDS_AMONG_OTHERS = 2e-4, 4e-3
+BLOCK_SECONDS = 0.5  # of the subnetworks that are planned directly as one task
+_RULES = ("policy", "allocation")  # of a stage, whose parameters a search may choose
+
+
+def plan_subnetworks(
+    network: Network,
+    settings: Settings,
+    bar: Progress,
+    scheduler: str | None,
+    journal: Journal | None,
+) -> Plan:
+    # A user's rule may look at any stage, or ship to it.
+    if (len(network.graph.subnetworks) == 1 and not scheduler) or has_users_rules(network):
+        return _plan_whole(network, settings, bar, journal)
+    wanted = [each for each in network.graph.subnetworks if each.streams]
+    settings = evolve(settings, brief=len(wanted) > MANY_SUBNETWORKS)
+    run, names = _Run(settings, bar, scheduler, journal), network.graph.names
+    chosen = run.chosen_directly(network, wanted) if settings.may_be_direct else {}
+    direct = [each for each in wanted if names[each.stages[0]] in chosen]
+    plans = run.searched(
+        [network.restricted([e]) for e in wanted if names[e.stages[0]] not in chosen]
+    )
+    if direct:
+        plan = finished(direct_plan(network.restricted(direct), chosen, settings), settings)
+        plans.insert(0, evolve(plan, settings={**plan.settings, "parts": len(direct)}))
+    if not plans:
+        if journal:
+            journal.discard(journal.keys())
+        raise next(iter(run.failures.values())).error
+    plan = plans[0] if len(direct) == len(network.graph.subnetworks) else _joined(network, plans)
+    reasons = {name: str(failure.error) for name, failure in run.failures.items()}
+    resumed = (
+        [f"{run.reused:,} subnetworks were already planned in {journal.folder}."]
+        if journal and run.reused
+        else []
+    )
+    return evolve(plan, failures=reasons, notes=(*resumed, *plan.notes))
+
+
+class _Run:
+    """Tasks on all cores or on a cluster, of which the journal may already hold some."""
+
+    def __init__(
+        self, settings: Settings, bar: Progress, scheduler: str | None, journal: Journal | None
+    ) -> None:
+        self._settings, self._bar, self._scheduler, self._journal = (
+            settings,
+            bar,
+            scheduler,
+            journal,
+        )
+        self._budget = TimeBudget(settings.time_limit)
+        self.failures: dict[str, Failure] = {}
+        self.reused = 0
+
+    def chosen_directly(self, network: Network, wanted: list[Subnetwork]) -> dict[str, Choice]:
+        seconds = np.cumsum(
+            [len(e.stages) * (SECONDS_AMONG_OTHERS if e.arcs else SECONDS_ALONE) for e in wanted]
+        )
+        self._require(seconds[-1], f"even the quickest plan of {len(wanted):,} subnetworks")
+        if seconds[-1] <= FEW_SUBNETWORKS * BLOCK_SECONDS and not self._scheduler:
+            return choose_levels(network)
+        ends = np.flatnonzero(np.diff(seconds // BLOCK_SECONDS, append=-1)) + 1
+        blocks = [network.restricted(wanted[a:b]) for a, b in pairwise([0, *ends])]
+        # A block that fails is left to the search, which tells of the subnetwork at fault.
+        found = self._solved(_choose_levels, blocks, dict, _read_choices, None)
+        return {name: own for each in found if isinstance(each, dict) for name, own in each.items()}
+
+    def searched(self, subnetworks: list[Network]) -> list[Plan]:
+        several = sum(len(each.stages) > 1 for each in subnetworks)
+        self._require(
+            LEAST_SECONDS * several, f"even the smallest check of {several:,} subnetworks"
+        )
+        _announce(subnetworks, self._settings, self._bar)
+        self._budget.restart()
+        limit, work = (
+            self._settings.time_limit and self._budget.limit,
+            partial(_plan, self._settings),
+        )
+        found = self._solved(work, subnetworks, _saved, _read_plan, limit)
+        for subnetwork, outcome in zip(subnetworks, found, strict=True):
+            if isinstance(outcome, Failure):
+                self.failures[subnetwork.stages[0].name] = outcome
+        return [outcome for outcome in found if isinstance(outcome, Plan)]
+
+    def _require(self, seconds: float, work: str) -> None:
+        if not self._scheduler:
+            self._budget.require(seconds / self._settings.workers, work)
+
+    def _solved(
+        self,
+        work: Work[R],
+        networks: list[Network],
+        save: Callable[[R], dict[str, Any]],
+        read: Callable[[dict[str, Any], Network], R],
+        limit: float | None,
+    ) -> list[R | Failure]:
+        journal, found = self._journal, dict[int, R | Failure]()
+        options = self._settings.bearing_on_the_plan() | {"task": read.__name__}
+        keys = [fingerprint(network, options) for network in networks] if journal else []
+        for number, key in enumerate(keys):
+            if journal and (saved := journal.read(key)):
+                found[number] = read(saved, networks[number])
+                self.reused += len(networks[number].graph.subnetworks)
+        todo = {n: network for n, network in enumerate(networks) if n not in found}
+        workers, scheduler = self._settings.workers, self._scheduler
+        for number, outcome in solve_each(work, todo, workers, self._bar, scheduler, limit):
+            found[number] = outcome
+            if journal and not isinstance(outcome, Failure):
+                journal.write(keys[number], save(outcome))
+        return [found[number] for number in range(len(networks))]
+
+
+def _choose_levels(block: Network, _workers: int, _limit: float | None) -> dict[str, Choice]:
+    return choose_levels(block)
+
+
+def _plan(settings: Settings, network: Network, workers: int, limit: float | None) -> Plan:
+    return plan_network(network, evolve(settings, workers=workers, time_limit=limit))
+
+
+def _plan_whole(
+    network: Network, settings: Settings, bar: Progress, journal: Journal | None
+) -> Plan:
+    key = fingerprint(network, settings.bearing_on_the_plan()) if journal else ""
+    if journal and (saved := journal.read(key)):
+        plan = _read_plan(saved, network)
+        return evolve(plan, notes=(f"It was already planned in {journal.folder}.", *plan.notes))
+    try:
+        if has_fixed_orders(network) or has_users_rules(network) or not choose_levels(network):
+            _announce([network], settings, bar)
+        plan = plan_network(network, settings, bar)
+    except BaseException:
+        if journal:
+            journal.discard(())
+        raise
+    if journal:
+        journal.write(key, _saved(plan))
+    return plan
+
+
+def _announce(subnetworks: list[Network], settings: Settings, bar: Progress) -> None:
+    """Say how long the subnetworks that must be searched by simulation will take."""
+    simulated, times = [each for each in subnetworks if not has_fixed_orders(each)], []
+    for subnetwork in simulated[:: math.ceil(len(simulated) / SUBNETWORKS_TIMED) or 1]:
+        with suppress(ScsimError):  # planning the subnetwork will tell of it
+            times.append(seconds_to_simulate(subnetwork, settings))
+    if times:
+        seconds = min(
+            fmean(times) * len(simulated) / settings.workers, settings.time_limit or math.inf
+        )
+        feature = next(extensions(simulated[0], with_lots=False))
+        bar.say(
+            f"Since {feature}, the search is by simulation. It takes about {in_words(seconds)}."
+        )
+        announce_duration(seconds, "lower the effort, or give a time limit")
+
+
+def _joined(network: Network, plans: list[Plan]) -> Plan:
+    """A subnetwork that failed keeps its levels. A stage without demand gets its least."""
+    stages = {s.name: at_level(s, s.min_stock) for s in network.idle_stages if lot_rule(s)}
+    stages |= {stage.name: stage for plan in plans for stage in plan.network.stages}
+    planned = evolve(network, stages=[stages.get(stage.name, stage) for stage in network.stages])
+    beside = {
+        name: joined(network if name == "current" else planned, results)
+        for name in BASELINES
+        if any(getattr(plan, name) for plan in plans)
+        for results in [[getattr(plan, name) or plan for plan in plans]]
+    }
+    result = joined(planned, plans)
+    settings = dict(result.settings)
+    if "gap" in settings:
+        settings["gap"] = max(plan.settings["gap"] for plan in plans)
+    if "input_targets" in plans[0].settings:
+        inputs = {
+            id(demand): value
+            for plan in plans
+            for demand, value in zip(plan.demands, plan.settings["input_targets"], strict=True)
+        }
+        settings["input_targets"] = [inputs[id(demand)] for demand in result.demands]
+    return Plan.of(evolve(result, settings=settings), planned, **beside)
+
+
+def _saved(plan: Plan) -> dict[str, Any]:
+    beside = {name: result for name in BASELINES if (result := getattr(plan, name))}
+    rules = [
+        {key: (rule := getattr(stage, key)) and dump(rule) for key in _RULES}
+        | {"level": int(level)}
+        for stage, level in zip(plan.network.stages, plan.network.level_array, strict=True)
+    ]
+    return {"result": pack(plan.as_result()), "beside": pack(beside), "rules": rules}
+
+
+def _read_choices(saved: dict[str, Any], _block: Network) -> dict[str, Choice]:
+    return {name: Choice(*map(Figures._make, own)) for name, own in saved.items()}
+
+
+def _read_plan(saved: dict[str, Any], subnetwork: Network) -> Plan:
+    stages = [
+        at_level(
+            evolve(stage, **{key: read_value(key, rule[key]) for key in _RULES}, base_stock=0),
+            rule["level"],
+        )
+        for stage, rule in zip(subnetwork.stages, saved["rules"], strict=True)
+    ]
+    return Plan.of(
+        unpack(saved["result"]), evolve(subnetwork, stages=stages), **unpack(saved["beside"])
+    )

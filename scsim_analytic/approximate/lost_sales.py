@@ -1,0 +1,51 @@
+"""A base-stock stage that loses sales, from the same stage with backorders.
+
+The law of the stock above zero is taken to keep its shape, and is scaled until Little's law holds
+for the units on order (Bijvank and Johansen 2012, EJOR 220, 106-114). With single units that is
+Erlang's loss formula, which is exact. With larger orders it gives a little too low a fill rate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scsim.model.arrays import Floats
+
+# Against simulation, the fill rate was never low by more than these shares of the scaling's gain
+# and of the root of the loss. It is raised by a third of that, and the rest is its error.
+SHARE_OF_GAIN, SHARE_OF_ROOT = 0.4, 0.009
+CENTRE = 1 / 3
+
+
+class LostSales(NamedTuple):
+    """By level, from zero on."""
+
+    fill_rates: Floats  # [stream, level]
+    served: Floats  # the share of all units
+    on_hand: Floats
+    in_stock: Floats  # the chance of any
+    error: Floats  # a bound on that of the fill rates
+
+
+def with_lost_sales(
+    covered: Floats, fill_rates: Floats, shares: Floats, load: float, has_single_units: bool
+) -> LostSales:
+    """From the figures under backorders, by level from zero on.
+
+    Args:
+        covered: The chance that the net stock is above zero.
+        fill_rates: [stream, level].
+        shares: By stream, of all units.
+        load: The mean demand in the lead time.
+        has_single_units: Whether no order is larger.
+    """
+    levels, served = np.arange(len(covered)), shares @ fill_rates
+    accounted = covered.cumsum() + load * served
+    scale = levels / np.where(levels > 0, accounted, 1)
+    gain, loss = abs(scale - 1) * served, abs(1 - scale * served)
+    bias = np.minimum(SHARE_OF_GAIN * gain, SHARE_OF_ROOT * np.sqrt(loss)) * (not has_single_units)
+    shift = CENTRE * bias
+    served = scale * served + shift
+    return LostSales(
+        scale * fill_rates + shift, served, levels - load * served, scale * covered, bias - shift
+    )

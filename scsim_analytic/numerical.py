@@ -1,0 +1,156 @@
+"""The subnetworks that need no sampling: a single stage, and a warehouse with its shops.
+
+Each is worked out in about a millisecond or ten. Building a `Network` and a `Result` for each
+would take longer, so the figures of all are made into one result.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from attrs import evolve
+
+from scsim.errors import UnsupportedError
+from scsim.estimates.measures import Measures
+from scsim.model import Constant, DemandStream, Network, Result, Stage
+from scsim.model.graph import Subnetwork
+from scsim.model.lots import level_of
+from scsim.model.scope import needs_events
+from scsim_analytic.approximate.lost_sales import with_lost_sales
+from scsim_analytic.exact.single_stage import Figures, StockPoint, single_stage
+from scsim_analytic.exact.warehouse import Warehouse
+
+# A simulation for the laws of the delays takes about this long, and is left out if it cannot be
+# done within the second figure.
+DELAY_SECONDS, MOST_DELAY_SECONDS, DELAY_RUNS = 0.03, 0.3, 4
+
+
+class LosingPoint:
+    """A `StockPoint` that loses sales. Its arrays are by level."""
+
+    first = -1
+
+    def __init__(self, stage: Stage, streams: list[DemandStream]) -> None:
+        twin = single_stage(stage, streams) if _is_erlang_like(stage, streams) else None
+        if twin is None or not twin.rule.is_one_for_one:
+            raise UnsupportedError(f"the lost sales at {stage.name!r} must be simulated")
+        self.stage, self.rule, self._twin = stage, twin.rule, twin
+        means = np.array([stream.mean for stream in streams])
+        self.demand, below = means.sum(), twin.first + 2
+        self.laws = with_lost_sales(
+            np.append(np.zeros(below), twin.covered)[:-1],
+            np.hstack([np.zeros((len(streams), below)), twin.fill_rates])[:, 1:],
+            means / self.demand,
+            self.demand * stage.processing_time.mean,
+            all(stream.size.quantile(1.0) <= 1 for stream in streams),
+        )
+        self.fill_rates, self.orders = self.laws.fill_rates, twin.at(0).order_rate
+
+    def at(self, level: int) -> Figures:
+        laws, n = self.laws, min(level, len(self.laws.served) - 1)
+        on_hand, orders = laws.on_hand[n] + level - n, self.orders * laws.in_stock[n]
+        lead_time, rates = self.stage.processing_time.mean, laws.fill_rates[:, n].tolist()
+        return Figures(level, on_hand, 0.0, lead_time, orders, rates, laws.error[n])
+
+
+def _is_erlang_like(stage: Stage, streams: list[DemandStream]) -> bool:
+    is_poisson = all(stream.interarrival_shape == 1 for stream in streams)
+    return is_poisson and isinstance(stage.processing_time, Constant)
+
+
+def plain_subnetworks(network: Network) -> Iterator[Subnetwork]:
+    """Those that have demand, and nothing that only a simulation of events can follow."""
+    all_plain = next(needs_events(network), None) is None
+    for each in network.graph.subnetworks:
+        if each.streams and (all_plain or not any(needs_events(network.restricted([each])))):
+            yield each
+
+
+def streams_at(network: Network, k: int) -> list[DemandStream]:
+    return [network.demands[j] for j in network.graph.streams[k]]
+
+
+def busy_stages(network: Network, subnetwork: Subnetwork) -> list[int]:
+    """Those that any demand reaches, suppliers first."""
+    return [k for k in subnetwork.stages if network.demand_means[k]]
+
+
+def idle(level: int) -> Figures:
+    return Figures(level, max(level, 0), 0.0, math.nan, 0.0, [])
+
+
+def warehouse_of(network: Network, subnetwork: Subnetwork) -> Warehouse:
+    """The first of its `busy_stages` is the warehouse, and the rest are the shops."""
+    graph, (top, *shops) = network.graph, busy_stages(network, subnetwork)
+    if graph.streams[top] or any(graph.suppliers(k) != [top] for k in shops):
+        raise UnsupportedError(
+            "with lots or reviews, method 'exact' covers a single stage, or one warehouse that "
+            "sells only through its shops; use method 'sample'"
+        )
+    if any(network.stages[k].unmet == "lost" for k in subnetwork.stages):
+        raise UnsupportedError("lost sales in a network must be simulated")
+    return Warehouse(
+        network.stages[top],
+        [network.stages[k] for k in shops],
+        [network.arcs[graph.inbound[k][0]] for k in shops],
+        [streams_at(network, k) for k in shops],
+    )
+
+
+def stock_point_of(network: Network, k: int) -> StockPoint | LosingPoint:
+    stage, streams = network.stages[k], streams_at(network, k)
+    return LosingPoint(stage, streams) if stage.unmet == "lost" else single_stage(stage, streams)
+
+
+def figures_of(network: Network) -> dict[str, Figures]:
+    """By stage, for a connected network at its own levels."""
+    (subnetwork,), levels = network.graph.subnetworks, network.level_array.tolist()
+    top = busy_stages(network, subnetwork)[0]
+    if not subnetwork.arcs:
+        return {network.stages[top].name: stock_point_of(network, top).at(levels[top])}
+    warehouse = warehouse_of(network, subnetwork)
+    points = [warehouse.stock_point, *warehouse.shops_at(levels[top])]
+    figures = dict(zip(network.graph.names, map(idle, levels), strict=True))
+    return figures | {p.stage.name: p.at(level_of(p.stage)) for p in points}
+
+
+def measures_of(network: Network, figures: Mapping[str, Figures]) -> Measures:
+    """With two batches, for the lowest and the highest fill rates that the errors allow."""
+    own = [figures[name] for name in network.graph.names]
+    on_hand, backorders, lead_time, order_rate = np.array([each[1:5] for each in own]).T
+    errors = np.outer((-1, 1), [each.error for each in own])
+    rates, both = np.empty(len(network.demands)), np.ones((2, 1))
+    rates[[j for js in network.graph.streams for j in js]] = [r for f in own for r in f.fill_rates]
+    rates = rates + errors[:, network.graph.stream_stage]
+    demand = network.demand_means
+    measures = Measures.from_means(
+        network,
+        on_hand=on_hand - errors * demand * np.nan_to_num(lead_time),
+        mean_delay=both * backorders / np.where(demand > 0, demand, 1),
+        lead_time=both * lead_time,
+        order_rate=order_rate * (1 + errors),
+        waiting=np.zeros((2, len(network.arcs))),
+        fill_rate=rates,
+    )
+    if not any(loses := [stage.unmet == "lost" for stage in network.stages]):
+        return measures
+    means = np.array([stream.mean for stream in network.demands])
+    lost = np.array([network.graph.summed((1 - each) * means) for each in rates]) * loses
+    holding_time = measures.on_hand / np.where(lost < demand, demand - lost, np.nan)
+    pipeline = measures.pipeline - lost * np.nan_to_num(lead_time)
+    return evolve(measures, lost_sales=lost, pipeline=pipeline, holding_time=holding_time)
+
+
+def with_delay_laws(result: Result, network: Network, seed: int, frozen_times: bool) -> Result:
+    """The formulas give no law of the delay, so a short simulation adds it, with its intervals."""
+    from scsim.simulation.replications import length_for, replicate
+
+    stages = dict(result.stages)
+    for each in network.subnetworks:
+        given = {"seed": seed, "frozen_times": frozen_times, "replications": DELAY_RUNS}
+        length = length_for(each, "simpy", share_of_work=DELAY_SECONDS / 10, **given)
+        if DELAY_RUNS * length.seconds_each(each, "simpy") <= MOST_DELAY_SECONDS:
+            for name, run in replicate(each, "simpy", length, workers=1).result.stages.items():
+                law, by_index = run.delay_distribution, run.delay_by_index
+                stages[name] = evolve(stages[name], delay_distribution=law, delay_by_index=by_index)
+    return evolve(result, stages=stages)

@@ -1,0 +1,256 @@
+"""Plans without a search on samples, for the subnetworks whose figures can be computed.
+
+A stage that supplies no other takes the cheapest level that meets its targets. Above such stages,
+only the warehouse's level is left to search.
+"""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from scsim.errors import UnsupportedError
+from scsim.model import Network, Result, Stage, size_alone
+from scsim.model.arrays import Floats
+from scsim.model.graph import Subnetwork
+from scsim_analytic import numerical
+from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED
+from scsim_analytic.exact.single_stage import Figures, StockPoint
+from scsim_analytic.numerical import LosingPoint
+from scsim_analytic.optimization.parameters import WarehouseParams
+from scsim_analytic.optimization.plan import Plan
+from scsim_analytic.optimization.settings import Settings
+
+ACCURACY = 1e-8  # a fill rate that is this near to its target counts as on it
+MOST_ERROR = 0.002  # of an approximate fill rate; beyond it the simulator takes over
+APPROXIMATED = (
+    "Where sales are lost, the figures are an approximation, and their intervals are its largest "
+    "error against simulation."
+)
+
+
+class Choice(NamedTuple):
+    """A stage's figures under the plan, at its current level, and when sized alone."""
+
+    planned: Figures
+    current: Figures
+    sized_alone: Figures
+
+
+def choose_levels(network: Network) -> dict[str, Choice]:
+    """By stage, for all the subnetworks that can be planned directly."""
+    levels, chosen = network.level_array.tolist(), dict[str, Choice]()
+    alone = size_alone(network).level_array.tolist() if network.arcs else levels
+    for subnetwork in numerical.plain_subnetworks(network):
+        top, *shops = numerical.busy_stages(network, subnetwork)
+        with suppress(UnsupportedError):
+            if subnetwork.arcs:
+                chosen |= _WarehouseSearch(network, subnetwork).choices(levels, alone[top])
+                for k in set(subnetwork.stages) - {top, *shops}:
+                    least, now = map(numerical.idle, (network.stages[k].min_stock, levels[k]))
+                    chosen[network.stages[k].name] = Choice(least, now, least)
+            else:
+                point = numerical.stock_point_of(network, top)
+                best = best_figures(point, _targets(network, top))
+                chosen[point.stage.name] = Choice(best, point.at(levels[top]), best)
+    return chosen
+
+
+def direct_plan(network: Network, chosen: Mapping[str, Choice], settings: Settings) -> Plan:
+    """`chosen` holds every stage of the network."""
+    recorded = {"samples": 0, "frozen_times": settings.frozen_times}
+    notes = [APPROXIMATED] * any(choice.planned.error for choice in chosen.values())
+    planned, current, alone = ({name: own[n] for name, own in chosen.items()} for n in range(3))
+
+    def at(figures: Mapping[str, Figures]) -> Network:
+        return network.with_level_array(np.array([figures[n].level for n in network.graph.names]))
+
+    def result_of(levels: Network, figures: Mapping[str, Figures]) -> Result:
+        return numerical.measures_of(network, figures).to_result(levels, "exact", recorded, notes)
+
+    best = at(planned)
+    result = result_of(best, planned)
+    sized_alone = result_of(at(alone), alone) if network.arcs else result
+    if not settings.brief:
+        result = numerical.with_delay_laws(result, best, settings.seed, settings.frozen_times)
+    return Plan.of(result, best, current=result_of(network, current), sized_alone=sized_alone)
+
+
+def best_figures(point: StockPoint | LosingPoint, targets: list[float]) -> Figures:
+    """At the cheapest level that meets the targets."""
+    figures = point.at(math.ceil(needed_level(point, targets)))
+    if figures.level > _highest(point.stage) or figures.error > MOST_ERROR:
+        raise UnsupportedError(f"{point.stage.name!r} cannot be planned directly")
+    return figures
+
+
+def needed_level(point: StockPoint | LosingPoint, targets: list[float]) -> float:
+    """As a fraction where a target decides it. The stage's upper bound gives way to a target."""
+    stage, lowest = point.stage, point.first + point.rule.first_headroom
+    level: float = stage.min_stock
+    for rates, target in zip(point.fill_rates, targets, strict=True):
+        if target >= 1 and rates[0] < 1 - ACCURACY:
+            raise UnsupportedError("no stock meets a target of one")
+        if n := int(rates.searchsorted(target - ACCURACY)):
+            spare = (rates[n] - target + ACCURACY) / (rates[n] - rates[n - 1])
+            level = max(level, lowest + n - min(spare, 1 - ACCURACY))
+    if (cheapest := _cheapest_place(point)) is not None:
+        level = max(level, min(lowest + cheapest, _highest(stage)))
+    return level
+
+
+def _cheapest_place(point: StockPoint | LosingPoint) -> int | None:
+    """In the point's arrays, if a shortage has a price."""
+    stage = point.stage
+    if isinstance(point, LosingPoint):
+        if not stage.lost_sale_cost:
+            return None
+        laws = point.laws
+        costs = (
+            stage.holding_cost * laws.on_hand + stage.ordering_cost * point.orders * laws.in_stock
+        )
+        costs -= stage.lost_sale_cost * point.demand * laws.served.clip(max=HIGHEST_QUANTILE)
+        return int(costs.argmin())
+    if not stage.backorder_cost:
+        return None
+    ratio = min(
+        stage.backorder_cost / (stage.holding_cost + stage.backorder_cost), HIGHEST_QUANTILE
+    )
+    return int(point.covered.searchsorted(ratio - ACCURACY))
+
+
+def cost_of(stage: Stage, figures: Figures) -> float:
+    """Of stock and backorders, which is all that depends on the levels."""
+    return stage.holding_cost * figures.on_hand + stage.backorder_cost * figures.backorders
+
+
+def _targets(network: Network, k: int) -> list[float]:
+    return [stream.fill_rate or 0 for stream in numerical.streams_at(network, k)]
+
+
+def _highest(stage: Stage) -> float:
+    return UNLIMITED if stage.max_stock is None else stage.max_stock
+
+
+class _Option(NamedTuple):
+    """One level of the warehouse, with its shops at their best.
+
+    Attributes:
+        figures: The warehouse's, and then each shop's.
+        needs: The shops' levels as fractions.
+        cost: Infinite if a shop's need is beyond its upper bound.
+        relaxed: The cost if shops could hold fractions, with a penalty for what is beyond a bound.
+    """
+
+    figures: list[Figures]
+    needs: list[float]
+    cost: float
+    relaxed: float
+
+
+class _WarehouseSearch:
+    """The relaxed cost is smooth in the warehouse's level, and leads to the right neighbourhood.
+
+    There, the cheapest level is one at which the shops waste little on rounding.
+    """
+
+    def __init__(self, network: Network, subnetwork: Subnetwork) -> None:
+        self._warehouse = numerical.warehouse_of(network, subnetwork)
+        self._numbers = numerical.busy_stages(network, subnetwork)
+        self._stages = [network.stages[k] for k in self._numbers]
+        self._targets = [_targets(network, k) for k in self._numbers[1:]]
+        self._tried: dict[int, _Option] = {}
+        point, stage = self._warehouse.stock_point, self._stages[0]
+        ample = (
+            point.covered.searchsorted(HIGHEST_QUANTILE) + point.first + point.rule.first_headroom
+        )
+        self._low, self._high = (
+            stage.min_stock,
+            int(min(max(ample, stage.min_stock), _highest(stage))),
+        )
+
+    def choices(self, levels: list[int], alone: int) -> dict[str, Choice]:
+        """`levels` are the network's own, and `alone` is the warehouse's when sized alone."""
+        own = [levels[k] for k in self._numbers]
+        points = [self._warehouse.stock_point, *self._warehouse.shops_at(own[0])]
+        current = [point.at(level) for point, level in zip(points, own, strict=True)]
+        sized_alone = self._try(min(max(alone, self._low), int(_highest(self._stages[0]))))
+        if self._low <= own[0] <= _highest(self._stages[0]):
+            self._try(own[0], points[1:])
+        self._close_in()
+        self._round()
+        best = min(self._tried.values(), key=lambda option: option.cost)
+        if math.isinf(best.cost):
+            raise UnsupportedError("the shops' upper bounds allow no plan")
+        columns = (
+            best.figures,
+            current,
+            (best if math.isinf(sized_alone.cost) else sized_alone).figures,
+        )
+        return dict(zip((s.name for s in self._stages), map(Choice, *columns), strict=True))
+
+    def _try(self, level: int, shops: list[StockPoint] | None = None) -> _Option:
+        if level not in self._tried:
+            shops = shops or self._warehouse.shops_at(level)
+            needs = list(map(needed_level, shops, self._targets))
+            figures = [self._warehouse.stock_point.at(level)]
+            figures += [shop.at(math.ceil(need)) for shop, need in zip(shops, needs, strict=True)]
+            cost = relaxed = sum(map(cost_of, self._stages, figures))
+            for shop, need in zip(shops, needs, strict=True):
+                price, excess = shop.stage.holding_cost, need - _highest(shop.stage)
+                relaxed -= price * shop.covered[max(math.ceil(need) - 1, 0)] * (-need % 1)
+                if excess > 0:
+                    penalty = WarehouseParams.bound_penalty * (price + self._stages[0].holding_cost)
+                    cost, relaxed = math.inf, relaxed + penalty * excess
+            self._tried[level] = _Option(figures, needs, cost, relaxed)
+        return self._tried[level]
+
+    def _close_in(self) -> None:
+        """Halve the steps on both sides of the least relaxed cost, until it is flat there."""
+        for share in WarehouseParams.first_shares:
+            self._try(round(self._low + share * (self._high - self._low)))
+        while True:
+            levels, costs = self._known("relaxed")
+            n = int(costs.argmin())
+            steep = [
+                side
+                for side in (n - 1, n + 1)
+                if 0 <= side < len(levels)
+                and abs(levels[side] - levels[n]) > 1
+                and self._could_hide_a_gain(levels, costs, n, side)
+            ]
+            if not steep:
+                return
+            side = max(steep, key=lambda side: abs(levels[side] - levels[n]))
+            self._try(int(levels[side] + levels[n]) // 2)
+
+    def _could_hide_a_gain(self, levels: Floats, costs: Floats, n: int, side: int) -> bool:
+        """A convex cost falls toward `side` no faster than it fell from the other side."""
+        other = 2 * n - side
+        if not 0 <= other < len(levels):
+            return bool(costs[side] > costs[n] * (1 + WarehouseParams.flat))
+        slope = (costs[other] - costs[n]) / abs(levels[other] - levels[n])
+        return bool(slope * abs(levels[side] - levels[n]) > WarehouseParams.flat * costs[n])
+
+    def _round(self) -> None:
+        """Try the levels that promise most, when the shops' needs are interpolated and rounded."""
+        prices = np.array([stage.holding_cost for stage in self._stages[1:]])
+        step = math.ceil((self._high - self._low + 1) / WarehouseParams.most_candidates)
+        candidates = np.arange(self._low, self._high + 1, step)
+        for _ in range(WarehouseParams.most_roundings):
+            levels, relaxed = self._known("relaxed")
+            needs = np.array(
+                [np.interp(candidates, levels, own) for own in self._known("needs")[1].T]
+            )
+            waste = prices @ (-(needs - WarehouseParams.benefit) % 1 - WarehouseParams.benefit)
+            promised = np.interp(candidates, levels, relaxed) + waste
+            promised[np.isin(candidates, levels)] = np.inf
+            if not promised.min() < min(option.cost for option in self._tried.values()):
+                return
+            self._try(int(candidates[promised.argmin()]))
+
+    def _known(self, figure: str) -> tuple[Floats, Floats]:
+        levels = sorted(self._tried)
+        return np.array(levels), np.array([getattr(self._tried[n], figure) for n in levels])
