@@ -98,4 +98,7 @@ def main() -> None:
     os.environ.setdefault("MPLBACKEND", "agg")
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     prepare_streams()
-    app(prog_name="scsim")
+    try:
+        app(prog_name="scsim")
+    finally:
+        gc.freeze()  # or Python would go through all objects once more as it exits

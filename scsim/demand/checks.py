@@ -1,10 +1,10 @@
 """Data checks on a history: outliers, launches, and items that have stopped selling."""
 
+import math
 from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
-import scipy
 
 from scsim.demand.history import History
 from scsim.model import DataCheck
@@ -83,6 +83,12 @@ def _are_discoveries(chances: Floats) -> Flags:
     return np.asarray(chances <= ordered[passing].max(initial=-1))
 
 
+def _log_beta(first: Floats, second: Floats) -> Floats:
+    """Without scipy.special, which takes longer to load than most plans take."""
+    log_gamma = np.vectorize(math.lgamma, otypes=[float])
+    return np.asarray(log_gamma(first) + log_gamma(second) - log_gamma(first + second))
+
+
 def _stopped(history: History) -> Iterator[DataCheck]:
     """By the predictive chance of no sale, given how often it sold until its last."""
     sold, stages = history.all_sales, list(history.sales)
@@ -95,9 +101,7 @@ def _stopped(history: History) -> Iterator[DataCheck]:
     if history.period:  # beta-geometric
         empty = np.maximum(active / history.period + 1 - counts, 0) + 1
         silent = silence / history.period
-        log_chance = scipy.special.betaln(counts, empty + silent) - scipy.special.betaln(
-            counts, empty
-        )
+        log_chance = _log_beta(counts, empty + silent) - _log_beta(counts, empty)
         log_chance[silent < 1.5] = 0
     else:  # gamma-Poisson
         log_chance = -(counts - 1) * np.log1p(silence / active)

@@ -9,10 +9,10 @@ all items together, which is empirical Bayes (Morris 1983, JASA 78, 47-55). Dema
 the future's mu is not quite the past's.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from scsim.model.arrays import Floats
 
@@ -57,7 +57,7 @@ class Streams(NamedTuple):
 
     def sizes(self) -> tuple[Floats, Floats]:
         """[item, n]: sizes that stand for the law, and the chance of each n."""
-        chances = np.diff(scipy.special.ndtr([-np.inf, *(SCORES[1:] + SCORES[:-1]) / 2, np.inf]))
+        chances = np.diff([0, *map(NormalDist().cdf, (SCORES[1:] + SCORES[:-1]) / 2), 1])
         sizes = np.exp(np.outer(np.sqrt(self.log_variance), SCORES))
         return sizes * (self.size / (sizes @ chances))[:, None], chances
 

@@ -62,8 +62,12 @@ class Estimate(float):
 def plain(name: str, value: Any) -> dict[str, Any]:
     """A value as JSON entries, with `_ci` beside an estimate and null for what is unknown."""
     if isinstance(value, Estimate):
-        entries = {name: float(value)} | ({} if value.ci is None else {f"{name}_ci": value.ci})
-        return {key: number if math.isfinite(number) else None for key, number in entries.items()}
+        number, ci = float(value) if math.isfinite(value) else None, value.ci
+        return (
+            {name: number}
+            if ci is None
+            else {name: number, f"{name}_ci": ci if math.isfinite(ci) else None}
+        )
     if isinstance(value, tuple) and value and isinstance(value[0], Estimate):
         items = [plain(name, item) for item in value]
         return {key: [item[key] for item in items] for key in items[0]}

@@ -1,9 +1,9 @@
 """The textbook rule: each stage sized alone, as if its suppliers never ran out."""
 
 from collections.abc import Iterable, Sequence
+from statistics import NormalDist
 
 import numpy as np
-import scipy
 from attrs import evolve
 
 from scsim.model.arrays import Floats
@@ -13,6 +13,7 @@ from scsim.model.lots import at_level
 from scsim.model.network import Network
 
 DEFAULT_SERVICE = 0.95
+_normal_quantile = NormalDist().inv_cdf
 
 
 def own_times(stages: Sequence[Stage], arcs: Iterable[Arc]) -> list[list[Law]]:
@@ -76,14 +77,14 @@ def size_alone(network: Network) -> Network:
     mean, sd = lead_time_demand(network, lead, lead_variance)
     lot_mean, lot_variance = lot_allowance(network)
     lot_variance *= (lead > 0) | (lot_mean != 0)  # what is made at once needs no stock
-    levels = mean + lot_mean + scipy.special.ndtri(DEFAULT_SERVICE) * np.sqrt(sd**2 + lot_variance)
+    levels = mean + lot_mean + _normal_quantile(DEFAULT_SERVICE) * np.sqrt(sd**2 + lot_variance)
     for demand, k in zip(network.demands, network.graph.stream_stage, strict=True):
         if lead[k] == 0 and not lot_variance[k]:
             continue
         exposed = max(1 - demand.service_time / lead[k], 0) if lead[k] else 0
         size = demand.order_size
         order = size.mean + size.variance / size.mean  # the order of a randomly picked unit
-        z = scipy.special.ndtri(np.clip(demand.fill_rate or DEFAULT_SERVICE, 0.01, 0.9999))
+        z = _normal_quantile(min(max(demand.fill_rate or DEFAULT_SERVICE, 0.01), 0.9999))
         variance = sd[k] ** 2 - (1 - exposed) * lead[k] * network.demand_variances[k]
         spread = np.sqrt(max(variance, 0) + order**2 / 12 + lot_variance[k])
         needed = exposed * mean[k] + (exposed > 0) * order / 2 + lot_mean[k] + z * spread

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 FILLER = "\u2800"  # a blank that rich does not drop from the end of a cell, as it does a space
 
+LONG_JSON = 500  # entries
+
 _told: set[str] = set()
+_one_line = json.JSONEncoder(allow_nan=False).encode
 
 
 def prepare_streams() -> None:
@@ -66,7 +69,19 @@ def show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def print_json(data: Any) -> None:
-    print(json.dumps(data, indent=2, allow_nan=False))
+    print(_json_text(data, "\n"))
+
+
+def _json_text(data: Any, new_line: str) -> str:
+    """Indented, but with a line for each entry of a long table: that is several times as quick."""
+    if not isinstance(data, dict | list) or not data:
+        return _one_line(data)
+    inner = new_line + "  "
+    write = _one_line if len(data) > LONG_JSON else partial(_json_text, new_line=inner)
+    if isinstance(data, list):
+        return f"[{inner}{f',{inner}'.join(map(write, data))}{new_line}]"
+    entries = (f"{_one_line(str(key))}: {write(value)}" for key, value in data.items())
+    return f"{{{inner}{f',{inner}'.join(entries)}{new_line}}}"
 
 
 def print_table(rows: Sequence[Mapping[str, Any]]) -> None:

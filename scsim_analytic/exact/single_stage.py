@@ -7,7 +7,7 @@ after it. The two are independent. The time since is the lead time L and part of
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -24,11 +24,14 @@ from scsim_analytic.exact.transforms import (
     law_from,
     place_transform,
     time_range,
+    too_large,
 )
 
 NEGLIGIBLE = 1e-7
 MAX_TRANSITIONS = 3_000_000
-DENSE_STATES = 1200  # up to which a full matrix is solved more quickly than a sparse one
+MAX_OPERATIONS = 3e9
+STAYING = 0.1  # the chance of no step in an iteration, so that no cycle can last
+DENSE_STATES = 700  # up to which a full matrix is solved more quickly than a sparse one
 # The chain starts afresh with this chance at each step. That keeps it to the positions that it can
 # reach from its start, makes its equations regular, and is far too rare to move their solution.
 RESTART = 1e-11
@@ -156,10 +159,7 @@ def _stationary(rule: LotRule, demand: Floats) -> Floats:
     chances = np.bincount(np.minimum(units, deep + (units - deep) % rule.multiple), chances)
     units = np.flatnonzero(chances)
     if states * len(units) > MAX_TRANSITIONS:
-        raise UnsupportedError(
-            "the lots and the demand between reviews are too large for method 'exact'; use method "
-            "'auto'"
-        )
+        raise too_large()
     now = np.repeat(np.arange(1, states), len(units))
     left = now - np.tile(units, states - 1)
     ordered = -(-np.maximum(rule.gap - left, rule.min_order) // rule.multiple) * rule.multiple
@@ -170,8 +170,22 @@ def _stationary(rule: LotRule, demand: Floats) -> Floats:
         moves = np.bincount(after * states + now, weights, states**2).reshape(states, states)
         law = np.linalg.solve(np.eye(states) - (1 - RESTART) * moves, start)
     else:
-        moves = scipy.sparse.csc_array((weights, (after, now)), (states, states))
-        kept = scipy.sparse.eye_array(states, format="csc") - (1 - RESTART) * moves
-        law = scipy.sparse.linalg.spsolve(kept, start)
+        law = _solve_sparse(
+            scipy.sparse.csr_array((weights, (after, now)), (states, states)), start, units[-1]
+        )
     law = law.clip(0)
     return np.asarray(law / law.sum())
+
+
+def _solve_sparse(moves: Any, start: Floats, longest_step: int) -> Floats:
+    """Short steps keep the matrix narrow. Long ones would fill it, but soon mix the chain."""
+    if len(start) * longest_step**2 <= MAX_OPERATIONS:
+        kept = scipy.sparse.eye_array(len(start), format="csr") - (1 - RESTART) * moves
+        return np.asarray(scipy.sparse.linalg.spsolve(kept, start))
+    law = start
+    for _ in range(int(MAX_OPERATIONS / moves.nnz)):
+        change = moves @ law - law
+        if abs(change).sum() < TAIL:
+            return law
+        law = law + (1 - STAYING) * change
+    raise too_large()

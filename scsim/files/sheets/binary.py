@@ -32,14 +32,19 @@ def unreadable(error: Exception) -> InputError:
 
 
 def _xls_sheet(book: Any, sheet: Any) -> Sheet:
-    cells: Cells = {
-        row + 1: {
-            column + 1: _xls_value(book, cell)
-            for column, cell in enumerate(sheet.row(row))
-            if cell.value != ""
-        }
-        for row in range(sheet.nrows)
-    }
+    import xlrd
+
+    keys = {xf.format_key for xf in book.xf_list if not xf.is_style}
+    formats = {book.format_map[key].format_str for key in keys & book.format_map.keys()}
+    plain = {xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK, xlrd.XL_CELL_TEXT}
+    if all(type(as_shown(1.0, code or "")) is float for code in formats):
+        plain.add(xlrd.XL_CELL_NUMBER)
+    cells: Cells = {}
+    for row in range(sheet.nrows):
+        values = sheet.row_values(row)
+        if not plain.issuperset(sheet.row_types(row)):
+            values = [_xls_value(book, cell) for cell in sheet.row(row)]
+        cells[row + 1] = {column: value for column, value in enumerate(values, 1) if value != ""}
     merges = [
         Merge(top + 1, left + 1, bottom, right) for top, bottom, left, right in sheet.merged_cells
     ]
