@@ -8,8 +8,8 @@ DEMO := --fill-rate 0.95 --holding-rate 0.25
 demo: $(VENV)/installed
 	mkdir -p build/demo && rm -f build/demo/export.xlsx
 	$(BIN)/scsim example --export --output build/demo/export.xlsx
-	$(BIN)/scsim optimize build/demo/export.xlsx $(DEMO) --output build/demo/plan.xlsx
-	$(BIN)/scsim report build/demo/export.xlsx $(DEMO) --output build/demo/report.html
+	$(BIN)/scsim optimize build/demo/export.xlsx $(DEMO) --output build/demo/plan.xlsx \
+		--report build/demo/report.html
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
@@ -69,7 +69,7 @@ wheel-check: $(VENV)/installed
 	cd "$$folder"; \
 	venv/bin/scsim check six-stage; \
 	venv/bin/scsim example --export --output export.xlsx; \
-	venv/bin/scsim report export.xlsx $(DEMO) --effort 0.1
+	venv/bin/scsim optimize export.xlsx $(DEMO) --output plan.xlsx --report report.html
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

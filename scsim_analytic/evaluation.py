@@ -79,24 +79,12 @@ def _evaluate(
     if method.endswith("moment"):
         require_base_stock(network, f"method {method!r}")
         return Approximation(network, 2 if method == "two-moment" else 1).result(network)
-    is_quick = share < 1 and len(network.stages) == 1  # one of many
     if method == "exact":
         return exact_measures(network, math.inf).with_batches([0]).to_result(network, "exact")
     why = []
     if method == "auto":
         try:
-            if is_base_stock(network) and not is_quick:
-                return exact_measures(network, share * CHEAP_SECONDS).to_result(network, "exact")
-            measures = numerical.measures_of(network, numerical.figures_of(network))
-            if not network.arcs:
-                return measures.with_batches([0]).to_result(network, "exact")
-            settings = {"seed": seed, "samples": 0, "frozen_times": frozen_times}
-            result = measures.to_result(network, "exact", settings)
-            return (
-                result
-                if share < 1
-                else numerical.with_delay_laws(result, network, seed, frozen_times)
-            )
+            return _exact_if_cheap(network, share, seed, frozen_times)
         except UnsupportedError as error:
             why = [f"Sampled, because {str(error).partition('; use method')[0]}."]
     from scsim_analytic.sampling.batches import Sampler
@@ -108,9 +96,30 @@ def _evaluate(
     return evolve(result, notes=(*why, *result.notes))
 
 
+def _exact_if_cheap(network: Network, share: float, seed: int, frozen_times: bool) -> Result:
+    is_alone = len(network.stages) == 1
+    if _suits_section_2(network) and not (is_alone and share < 1):
+        return exact_measures(network, share * CHEAP_SECONDS).to_result(network, "exact")
+    measures = numerical.measures_of(network, numerical.figures_of(network))
+    if is_alone and _is_poisson(network):
+        return measures.with_batches([0]).to_result(network, "exact")
+    settings = {"seed": seed, "samples": 0, "frozen_times": frozen_times}
+    result = measures.to_result(network, "exact", settings)
+    return result if share < 1 else numerical.with_delay_laws(result, network, seed, frozen_times)
+
+
+def _is_poisson(network: Network) -> bool:
+    return all(demand.interarrival_shape == 1 for demand in network.demands)
+
+
+def _suits_section_2(network: Network) -> bool:
+    """Else it may be one of the networks in `numerical`."""
+    return is_base_stock(network) and (bool(network.arcs) or _is_poisson(network))
+
+
 def exact_measures(network: Network, seconds: float = CHEAP_SECONDS) -> Measures:
     """Of a connected network, unless they would take longer than this."""
-    if not is_base_stock(network):
+    if not _suits_section_2(network):
         return numerical.measures_of(network, numerical.figures_of(network))
     # These load much of scipy.
     from scsim_analytic.exact.analysis import ExactAnalysis

@@ -27,3 +27,10 @@ def portfolio(numbers, shops=3):
     return scsim.Network(
         *([x for part in parts for x in part] for parts in zip(*items, strict=True))
     )
+
+
+def in_packs(network):
+    """With shops that order in pairs, which takes a search on samples."""
+    shops = {demand.stage for demand in network.demands}
+    rule = scsim.PeriodicReview(7, 0, multiple=2)
+    return network.with_stages({shop: {"policy": rule} for shop in shops})

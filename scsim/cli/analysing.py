@@ -106,6 +106,9 @@ def optimize(
             help="Write your table with the plan beside it, or a scenario (.json, .yaml).",
         ),
     ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="PAGE", help="Also write the HTML page on this plan.")
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Find and verify the cheapest stock that meets the targets.
@@ -115,9 +118,11 @@ def optimize(
     """
     from scsim import planning
     from scsim.planning.plan_table import resume_folder, save_and_forget
+    from scsim.report.writing import write_page
 
     tables = source.tables(target)
     source.check_output(output, "network")
+    source.check_output(report, "page")
     resume = output and resume_folder(tables, output)
     with source.named_in_errors():
         targets: list[Any] = values(curve) if curve else []
@@ -128,6 +133,9 @@ def optimize(
         plan = planning.optimize(tables, resume=resume, keep_resume=True, **options, progress=True)
     with saving_first(output, partial(save_and_forget, plan, tables)):
         _show_plan(plan, plans, as_json)
+    if report:
+        write_page(tables, plan, report, **vars(search), progress=True)
+        tell(f"Wrote {report}")
     raise typer.Exit(1 if plan.failures else 0)
 
 

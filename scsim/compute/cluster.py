@@ -3,20 +3,23 @@
 Each task comes with a key. Its outcome is given back under that key as soon as it is ready.
 """
 
+import socket
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from attrs import frozen
 
+from scsim.compute import sources
 from scsim.compute.parallel import process_pool
-from scsim.errors import InputError, ScsimError, UnsupportedError
+from scsim.errors import InputError, ScsimError, UnsupportedError, listing, warn
 
 K = TypeVar("K")
 T = TypeVar("T")
 R = TypeVar("R")
-CONNECT_SECONDS = 10
+CONNECT_SECONDS, WORKER_SECONDS = 10, 20
+OTHER_SOURCE = "has no scsim, or other scsim source than this one; install the same version there"
 
 
 @frozen
@@ -74,6 +77,31 @@ def _until_a_crash(
 def run_on_dask(
     work: Callable[[T], R], tasks: Iterable[tuple[K, T]], scheduler: str
 ) -> Iterator[tuple[K, R | Failure]]:
+    with _client(scheduler) as client:
+        import distributed
+
+        _await_workers(client, scheduler, WORKER_SECONDS)
+        own = sources.source_fingerprint()
+        # Dask runs a lost worker's tasks again elsewhere by itself.
+        futures = {
+            client.submit(_with_source, own, work, task, pure=False): key for key, task in tasks
+        }
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = Failure.of_worker(error)
+            yield futures.pop(future), outcome
+
+
+def cluster_threads(scheduler: str, time_limit: float | None) -> int:
+    """How many tasks the cluster runs at a time."""
+    with _client(scheduler) as client:
+        _await_workers(client, scheduler, min(time_limit or WORKER_SECONDS, WORKER_SECONDS))
+        return max(sum(client.nthreads().values()), 1)
+
+
+def _client(scheduler: str) -> Any:
     try:
         import distributed
     except ImportError:
@@ -81,17 +109,36 @@ def run_on_dask(
             "a scheduler needs Dask; run: pip install 'dask[distributed]'"
         ) from None
     try:
-        client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at {scheduler!r} ({error}); check the address"
         ) from None
-    with client:
-        # Dask runs a lost worker's tasks again elsewhere by itself.
-        futures = {client.submit(work, task, pure=False): key for key, task in tasks}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = Failure.of_worker(error)
-            yield futures.pop(future), outcome
+
+
+def _await_workers(client: Any, scheduler: str, seconds: float) -> None:
+    """Refuse a cluster that has none, or one whose scsim is not this one."""
+    if not client.nthreads():
+        warn(f"the Dask cluster at {scheduler} has no workers yet")
+        try:  # a task makes an adaptive cluster start one
+            client.submit(int, pure=False).result(timeout=seconds)
+        except TimeoutError:
+            raise InputError(
+                f"the Dask cluster at {scheduler} has had no workers for {seconds:g} s; start "
+                f"some with: dask worker {scheduler}"
+            ) from None
+    own = sources.source_fingerprint()
+    found = client.run(_source_here, on_error="return")
+    if others := [worker for worker, theirs in found.items() if theirs != own]:
+        raise InputError(f"the Dask worker {listing(others)} {OTHER_SOURCE}")
+
+
+def _source_here() -> str:
+    return sources.source_fingerprint()
+
+
+def _with_source(expected: str, work: Callable[[T], R], task: T) -> R:
+    """A worker may join after the cluster was checked."""
+    if _source_here() != expected:
+        raise InputError(f"the worker on {socket.gethostname()} {OTHER_SOURCE}")
+    return work(task)

@@ -22,7 +22,7 @@ from scsim.compute.progress import announce_compiling
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting is off: it would cost more than their work.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 # Indices are stored unsigned, and numba would turn a mix of both kinds into floats.
 signed = cast(Callable[[int], int], np.int64)

@@ -1,5 +1,6 @@
 """Independent tasks on all cores. Results come back in order, whatever the number of workers."""
 
+import multiprocessing
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,8 +16,12 @@ Map = Callable[..., Iterator[Any]]
 
 
 def worker_count(workers: int | None) -> int:
-    if workers is not None:
-        return checks.positive_count(workers, "workers")
+    """One inside a worker of the user's own pool, which may start no processes."""
+    wanted = None if workers is None else checks.positive_count(workers, "workers")
+    if multiprocessing.current_process().daemon:
+        return 1
+    if wanted:
+        return wanted
     import loky
 
     return int(loky.cpu_count())

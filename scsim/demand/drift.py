@@ -87,12 +87,9 @@ def _fill_rates(items: Streams, exposure: Floats) -> tuple[Floats, Floats]:
     places = (whole + 2 * GRID * np.arange(len(steps))[:, None]).astype(int).ravel()
     law = np.bincount(places, (chances * (1 - part)).ravel(), 2 * GRID * len(steps))
     law += np.bincount(places + 1, (chances * part).ravel(), len(law))
-    # Single precision is plenty, and its sines and exponentials are several times as quick.
     growth = items.rate[:, None] * (np.fft.rfft(law.reshape(len(steps), -1)) - 1)
-    size, turn = growth.real.astype(np.float32), growth.imag.astype(np.float32)
     before, after = (
-        np.fft.irfft(np.exp(size * n) * (np.cos(turn * n) + 1j * np.sin(turn * n)))[:, :GRID]
-        for n in (exposure[:, None].astype(np.float32), periods[:, None].astype(np.float32))
+        np.fft.irfft(np.exp(growth * n[:, None]))[:, :GRID] for n in (exposure, periods)
     )
     # Level n + 1 serves one step more than level n if the demand passes n within the period.
     gains = np.cumsum(before - after, axis=1) * (steps / items.mean)[:, None]

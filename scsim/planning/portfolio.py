@@ -6,6 +6,7 @@ from typing import Any
 
 from attrs import evolve
 
+from scsim.compute.cluster import cluster_threads
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress
 from scsim.errors import InputError, UnsupportedError
@@ -93,7 +94,13 @@ def optimize(
     bounded = _bounded(checks.instance(Network)(network, "network"), bounds or {})
     if method != "auto":
         require_fixed_orders(bounded, f"method {method!r}")
+    if method == "dp" and len(bounded.graph.subnetworks) == 1:
+        from scsim_analytic.dp.adjusting import check_tree
+
+        check_tree(bounded)
     _check_aim(bounded)
+    if scheduler and not has_users_rules(bounded):
+        settings = evolve(settings, workers=cluster_threads(scheduler, settings.time_limit))
     journal = None if resume is None or has_users_rules(bounded) else Journal(Path(resume))
     with Progress("Optimizing", progress) as bar:
         plan = plan_subnetworks(bounded, settings, bar, scheduler, journal)

@@ -124,8 +124,7 @@ class _Run:
         return [outcome for outcome in found if isinstance(outcome, Plan)]
 
     def _require(self, seconds: float, work: str) -> None:
-        if not self._scheduler:
-            self._budget.require(seconds / self._settings.workers, work)
+        self._budget.require(seconds / self._settings.workers, work)
 
     def _solved(
         self,

@@ -8,12 +8,12 @@ from typing import Any
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
 from scsim.model import Network, Result
-from scsim.model.scope import has_fixed_orders, is_base_stock
+from scsim.model.scope import is_base_stock
 from scsim.report import plots
 from scsim.report.page import Picture
-from scsim.simulation import simulate
 from scsim.simulation.length import SPEEDS
 from scsim_analytic.evaluation import evaluate, exact_measures
+from scsim_analytic.numerical import with_delay_laws
 from scsim_analytic.optimization.plan import Plan
 
 PICTURES_SHARE = 0.1  # of a time limit
@@ -31,8 +31,7 @@ def pictures_of(
     if len(network.graph.subnetworks) > 1:
         network = max(network.subnetworks, key=lambda subnetwork: _cost(subnetwork, result))
         under += ", in the subnetwork that costs most"
-        sampled = partial(evaluate, method="sample") if has_fixed_orders(network) else simulate
-        result = sampled(network, **common)
+        result = _with_delays(result, network, common)
     # A stage that seldom gets an order makes a slow and empty picture.
     usual = median(demand.order_rate for demand in network.demands)
     busy = (demand.stage for demand in network.demands if demand.order_rate >= usual / 3)
@@ -77,6 +76,13 @@ def pictures_of(
             1, Picture(partial(plots.plot_service_curve, curve, marked=marked), caption)
         )
     return pictures
+
+
+def _with_delays(result: Result, subnetwork: Network, common: dict[str, Any]) -> Result:
+    """A result of many subnetworks has no laws of their delays."""
+    if all(result.stages[name].delay_distribution for name in subnetwork.graph.names):
+        return result
+    return with_delay_laws(result, subnetwork, common["seed"], common["frozen_times"])
 
 
 def _cost(subnetwork: Network, result: Result) -> float:

@@ -33,39 +33,46 @@ def write_report(
     why, and the simulated `Result` is returned. Given what `load_tables` read, the page also holds
     the warnings about the input, and totals by location. The options are those of `optimize`.
     """
+    check_output(path, PAGE_SUFFIXES)
+    options: dict[str, Any] = {"seed": seed, "frozen_times": frozen_times}
+    options |= {"workers": workers, "progress": progress}
+    limit, obstacle = time_limit and PLAN_SHARE * time_limit, None
+    try:
+        result: Result = optimize(network, time_limit=limit, effort=effort, **options)
+    except (UnsupportedError, InfeasibleError) as reason:
+        result = simulate(network.network if isinstance(network, Tables) else network, **options)
+        obstacle = reason
+    write_page(network, result, path, obstacle, time_limit=time_limit, effort=effort, **options)
+    return result
+
+
+def write_page(
+    source: Network | Tables,
+    result: Result,
+    path: FilePath,
+    obstacle: Exception | None = None,
+    *,
+    time_limit: float | None,
+    effort: float,
+    **options: Any,
+) -> None:
+    """The page on a plan, or on a simulation if an `obstacle` allowed no plan."""
     # matplotlib is slow to load.
     from scsim.report.figures import Figures
     from scsim.report.page import Page
     from scsim.report.pictures import pictures_of
     from scsim.report.prose import assumptions, exceptions, finding_of
 
-    path = check_output(path, PAGE_SUFFIXES)
-    tables, network = (network, network.network) if isinstance(network, Tables) else (None, network)
-    common: dict[str, Any] = {"seed": seed, "frozen_times": frozen_times}
-    common |= {"workers": workers, "progress": progress}
-    curve: dict[float, Plan] = {}
-    try:
-        plan = optimize(
-            tables or network,
-            time_limit=time_limit and PLAN_SHARE * time_limit,
-            effort=effort,
-            **common,
-        )
-    except (UnsupportedError, InfeasibleError) as reason:
-        result, shown = simulate(network, **common), network
-        figures = Figures(network, result, None, tables)
-        finding = f"No plan was made, because {reason}. This is the network as it stands."
+    tables, network = (source, source.network) if isinstance(source, Tables) else (None, source)
+    if isinstance(result, Plan):
+        shown, data_checks = result.network, result.data_checks
+        figures = Figures(network, result.current, result, tables)
+        finding = finding_of(network, result, figures)
+        curve = _curve(shown, time_limit, effort, options)
     else:
-        result, shown = plan, plan.network
-        figures = Figures(network, plan.current, plan, tables)
-        finding = finding_of(network, plan, figures)
-        limit = time_limit and CURVE_SHARE * time_limit / len(CURVE_TARGETS)
-        for target in CURVE_TARGETS if len(network.graph.subnetworks) == 1 else ():
-            with suppress(InfeasibleError, TimeLimitError):
-                curve |= service_curve(
-                    shown, [target], effort=effort * CURVE_EFFORT, time_limit=limit, **common
-                )
-    data_checks = getattr(result, "data_checks", tables.data_checks if tables else ())
+        shown, data_checks, curve = network, tables.data_checks if tables else (), {}
+        figures = Figures(network, result, None, tables)
+        finding = f"No plan was made, because {obstacle}. This is the network as it stands."
     Page(
         title=f"Stock plan for {network.name}" if network.name else "Stock plan",
         finding=finding,
@@ -75,7 +82,19 @@ def write_report(
             ("About the input", tables.warnings if tables else ()),
         ],
         tables=[table for table in figures.tables() if table.rows],
-        assumptions=assumptions(network, result, seed),
-        pictures=pictures_of(shown, result, curve, common, time_limit),
-    ).write(path)
-    return result
+        assumptions=assumptions(network, result, options["seed"]),
+        pictures=pictures_of(shown, result, curve, options, time_limit),
+    ).write(check_output(path, PAGE_SUFFIXES))
+
+
+def _curve(
+    network: Network, time_limit: float | None, effort: float, options: dict[str, Any]
+) -> dict[float, Plan]:
+    curve: dict[float, Plan] = {}
+    limit = time_limit and CURVE_SHARE * time_limit / len(CURVE_TARGETS)
+    for target in CURVE_TARGETS if len(network.graph.subnetworks) == 1 else ():
+        with suppress(InfeasibleError, TimeLimitError):
+            curve |= service_curve(
+                network, [target], effort=effort * CURVE_EFFORT, time_limit=limit, **options
+            )
+    return curve

@@ -8,7 +8,7 @@ from scipy import stats
 import scsim
 from scsim import Arc, DemandStream, Network, Stage, UnsupportedError
 from scsim_analytic import evaluate, optimize
-from scsim_analytic.exact import single_stage
+from scsim_analytic.exact import transforms
 from tests.helpers import case, one_stage
 from tests.unit_by_unit import cheapest_cost, mixed_network, true_figures
 
@@ -54,7 +54,7 @@ def single_stage_costs(rate, time, penalty, ordering, size_pmf):
 @pytest.fixture(params=["exactly", "by sampling"])
 def route(request, monkeypatch):
     if request.param == "by sampling":
-        monkeypatch.setattr(single_stage, "MAX_UNITS", 0)
+        monkeypatch.setattr(transforms, "MAX_UNITS", 0)
 
 
 @pytest.mark.parametrize(

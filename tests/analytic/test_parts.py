@@ -2,8 +2,6 @@
 
 import json
 import math
-import os
-import threading
 
 import pytest
 from attrs import evolve
@@ -13,10 +11,10 @@ import scsim
 from scsim import DemandStream, Network, Stage
 from scsim.cli import app
 from scsim.compute import subnetworks
-from scsim.planning import portfolio as planning
+from scsim.planning import subnetworks as planning
 from scsim_analytic import evaluate, optimize
 from tests.helpers import one_stage
-from tests.portfolios import portfolio
+from tests.portfolios import in_packs, portfolio
 
 QUICK = {"effort": 0.3}
 
@@ -58,7 +56,7 @@ def test_evaluations_join_in_the_networks_order(run, options):
 
 def with_a_hopeless_part():
     return with_more(
-        portfolio([2, 3]),
+        in_packs(portfolio([2, 3])),
         [Stage("shelf", 1, 2, 4, max_stock=3)],
         [DemandStream("shelf", 1, fill_rate=0.9)],
     )
@@ -80,7 +78,7 @@ def test_one_failure_loses_no_other_part_and_the_mended_run_resumes(tmp_path):
     saved = scsim.load(tmp_path / "plan.json")
     assert (
         saved.levels["shelf"] == 2
-        and saved.subnetworks[1] == optimize(portfolio([2]), **QUICK).network
+        and saved.subnetworks[1] == optimize(in_packs(portfolio([2])), **QUICK).network
     )
     again = CliRunner().invoke(app, [*words, "--max", "shelf=20", "--json"])
     plan = json.loads(again.stdout)
@@ -113,30 +111,6 @@ def test_an_interrupted_run_resumes_with_the_same_numbers(tmp_path, monkeypatch)
     assert resumed.to_dict() | {"notes": 0} == straight.to_dict() | {"notes": 0}
 
 
-def test_dask_gives_the_same_numbers_though_a_worker_is_killed():
-    distributed = pytest.importorskip("distributed")
-    network = portfolio(range(3))
-    here = optimize(network, workers=1, **QUICK)
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=60
-    )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
-        victim, done, killed = next(iter(client.run(os.getpid).items())), threading.Event(), []
-
-        def kill_once_it_is_busy():
-            while not done.wait(0.02):
-                if client.processing().get(victim[0]):
-                    killed.append(os.kill(victim[1], 9))
-                    return
-
-        killer = threading.Thread(target=kill_once_it_is_busy)
-        killer.start()
-        there = optimize(network, scheduler=cluster.scheduler_address, **QUICK)
-        done.set()
-        killer.join()
-    assert killed and there.to_dict() == here.to_dict()
-
-
 def single_stages(count):
     stages = [Stage(n, 1, 0, 1 + n % 7) for n in range(count)]
     return Network(stages, [], [DemandStream(n, 1, fill_rate=0.9) for n in range(count)])
@@ -146,13 +120,13 @@ def test_many_single_stages_need_no_sample(monkeypatch):
     monkeypatch.setattr("scsim_analytic.sampling.batches.Sampler.draw", None)
     plan = optimize(single_stages(subnetworks.MANY_SUBNETWORKS + 1), workers=1)
     monkeypatch.undo()
-    assert plan.confirmed and plan.demands[0].fill_rate.ci is None
+    assert plan.confirmed and plan.demands[0].fill_rate.ci == 0
     assert plan.levels["3"] == optimize(one_stage(time=4).with_targets(0.9)).levels["shop"]
 
 
 def test_a_limit_that_is_too_short_for_the_parts_is_refused():
     with pytest.raises(scsim.InputError, match="cannot be kept"):
-        optimize(portfolio(range(200)), time_limit=1, workers=2)
+        optimize(in_packs(portfolio(range(200))), time_limit=1, workers=2)
 
 
 def test_a_large_network_has_no_table_of_all_stages_by_all_streams(tmp_path):

@@ -1,44 +1,64 @@
 """The optimizer against the best known plans: python -m tests.benchmarks.plans"""
 
+from functools import partial
+from itertools import cycle
+
 import numpy as np
 
 import scsim
 from scsim_analytic import evaluate, optimize
+from scsim_analytic.optimization.problem import Problem
+from scsim_analytic.sampling.batches import Sampler
 from tests.benchmarks.measuring import header, row, timed
 from tests.exhaustive import best_exact_cost, inner_ranges
 from tests.helpers import random_network
+from tests.test_units import rescaled
 
+# By targets: the cost, and the levels that give it.
 BEST_KNOWN = {
-    (0.90, 0.90): 132.4,
-    (0.90, 0.96): 155.3,
-    (0.95, 0.90): 152.2,
-    (0.96, 0.96): 178.8,
-    (0.98, 0.95): 192.9,
-    (0.95, 0.99): 205.3,
-    (0.98, 0.99): 228.7,
+    (0.90, 0.90): (132.4, (24, 17, 22, 0, 0, 27)),
+    (0.90, 0.96): (155.3, (22, 22, 27, 0, 0, 29)),
+    (0.95, 0.90): (152.2, (26, 15, 30, 1, 0, 30)),
+    (0.96, 0.96): (178.8, (28, 21, 32, 2, 0, 28)),
+    (0.98, 0.95): (192.9, (32, 19, 35, 4, 0, 28)),
+    (0.95, 0.99): (205.3, (24, 27, 36, 3, 0, 32)),
+    (0.98, 0.99): (228.7, (30, 27, 38, 4, 0, 31)),
 }
+TIME_UNITS, COMMON_BATCHES = (1, 7, 1 / 365, 24), 24
 MOST_PLANS = 150
 
 
-def table_3():
-    header(
-        "targets", "levels", "seconds", "cost", "against best known", "fill rates, simulated afresh"
-    )
-    for targets, best in BEST_KNOWN.items():
+def common_costs(network, plans):
+    """Each plan's cost on the same random numbers, which no search has seen."""
+    problem = Problem(Sampler(network, frozen_times=False))
+    costs = np.zeros(len(plans))
+    for number in range(COMMON_BATCHES):
+        batch = problem.sampler.draw(problem.sampler.most_rows, "benchmark", number)
+        for n, plan in enumerate(np.array(plans, dtype=float)):
+            on_order, upstream, _ = problem.costs(batch, plan, problem.roots, slice(None))
+            costs[n] += upstream.sum() + problem.end_costs(plan[None], on_order).sum()
+    return costs / COMMON_BATCHES
+
+
+def table_3(seeds=range(10)):
+    """Each seed has the network in another time unit."""
+    header("targets", "best known cost", "seconds", "mean excess", "largest", "confirmed")
+    for targets, (best, levels) in BEST_KNOWN.items():
         network = scsim.example("six-stage").with_targets(dict(zip("12", targets, strict=True)))
-        plan, seconds = timed(lambda network=network: optimize(network))
-        truth = scsim.simulate(plan.network, seed=1, precision=0.0005)
-        levels, rates = (
-            " ".join(map(str, plan.levels.values())),
-            ", ".join(str(d.fill_rate) for d in truth.demands),
-        )
+        runs = [
+            timed(partial(optimize, rescaled(network, unit, 1), seed=seed))
+            for seed, unit in zip(seeds, cycle(TIME_UNITS), strict=False)
+        ]
+        plans, seconds = zip(*runs, strict=True)
+        known, *found = common_costs(network, [levels, *(p.network.level_array for p in plans)])
+        excess = np.array(found) / known - 1
         row(
             f"{targets[0]}, {targets[1]}",
-            levels,
-            f"{seconds:.1f}",
-            plan.holding_cost,
-            f"{plan.holding_cost / best - 1:+.1%}",
-            rates,
+            best,
+            f"{np.median(seconds):.1f}",
+            f"{excess.mean():+.2%}",
+            f"{excess.max():+.2%}",
+            f"{sum(plan.confirmed for plan in plans)} of {len(plans)}",
         )
 
 

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import scsim
 from scsim.cli import app
-from scsim.planning import portfolio
+from scsim.planning import subnetworks
 from scsim_analytic import optimize
 from tests.exports.reader import OPTIONS
 from tests.files.test_whole import write_ods, write_xls, write_xlsx
@@ -173,6 +173,6 @@ def test_an_output_that_is_open_elsewhere_loses_no_work(count, tmp_path, monkeyp
     monkeypatch.setattr(Path, "replace", locked)
     assert CliRunner().invoke(app, words).exit_code == 2 and not output.exists()
     monkeypatch.setattr(Path, "replace", replace)
-    monkeypatch.setattr(portfolio, "plan_network", lambda *_: pytest.fail("it is planned again"))
+    monkeypatch.setattr(subnetworks, "plan_network", lambda *_: pytest.fail("it is planned again"))
     assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.csv", "plan.xlsx"]

@@ -45,7 +45,7 @@ def test_a_lattice_that_changes_now_and_then_is_pointed_out():
     "method",
     [
         lambda network: scsim.simulate(network, horizon=3000, replications=20, workers=1),
-        lambda network: evaluate(network, samples=40_000, workers=1),
+        lambda network: evaluate(network, method="sample", samples=40_000, workers=1),
     ],
 )
 def test_like_shops_that_review_at_one_instant_get_like_service(method):

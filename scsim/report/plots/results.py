@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from scsim.errors import require_choice
+from scsim.errors import UnsupportedError, require_choice
 from scsim.model import Estimate, Result
 from scsim.report.plots.style import (
     BLUE,
@@ -38,7 +38,10 @@ def plot_delays(results: Iterable[Result], stage: str, ax: Axes | None = None) -
     for result in results:
         require_choice("stage", stage, result.stages)
         law = result.stages[stage].delay_distribution
-        assert law is not None
+        if law is None:
+            raise UnsupportedError(
+                f"the result has no law of the delay at {stage!r}; `simulate` gives one"
+            )
         label, colour, line = _LOOKS.get(result.method, ("sampled", GREEN, "-"))
         x, p = np.array(law.delays), np.array(law.probabilities)
         reach = max(reach, x[np.count_nonzero(p[:-1] < 1 - (1 - p[0]) / 100)])
