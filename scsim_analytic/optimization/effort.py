@@ -5,7 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scsim_analytic.optimization.parameters import EffortParams, LocalSearchParams, StepParams
+from scsim_analytic.optimization.parameters import (
+    EffortParams,
+    LocalSearchParams,
+    RoundingParams,
+    StepParams,
+)
+from scsim_analytic.optimization.phases import POLISH
 from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
 
@@ -53,7 +59,12 @@ class Effort:
 
     def rounding_seconds(self, phase: Phase) -> float:
         share = _by_size(LocalSearchParams.work_by_stages, len(self.problem.holding))
-        return phase.work * self.seconds * share
+        return phase.work * self.seconds * share * (self.polish if phase is POLISH else 1)
+
+    @property
+    def polish(self) -> float:
+        """How many times the usual work a polish does."""
+        return _by_size(RoundingParams.polish_by_levels, len(self.problem.bounds.free))
 
     def descent(self, phase: Phase, starts: int) -> tuple[int, int]:
         """The steps, and the rows in each, for several starts that share their batches."""

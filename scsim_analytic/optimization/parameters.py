@@ -17,7 +17,7 @@ class EffortParams:
 
     # The least seconds, by the number of levels that are a real choice. From five levels on, a
     # local search can no longer stand in for a fine descent.
-    least_seconds: Final = {1: 0.22, 2: 1.1, 4: 1.5, 5: 4, 16: 4.4, 128: 7, 512: 22, 1400: 36}
+    least_seconds: Final = {1: 0.22, 2: 1.1, 3: 1.4, 4: 3, 5: 4, 16: 4.4, 128: 7, 512: 22, 1400: 36}
     most_seconds: Final = {8: 5, 150: 16, 2000: 260}  # by the number of stages
     least_seconds_in_lots = 6  # lots put ridges into the cost, which take long to cross
     floor_seconds = 0.15  # at any effort: less would save no time that a user could notice
@@ -92,6 +92,9 @@ class RoundingParams:
     trials_per_stage = 16  # that the rows must leave time for
     most_rows = 12288
     polished_rows = 6144  # the most where a polish follows: more are better spent on trials
+    # The times its usual work that a polish does, by the number of levels. With about four, the
+    # valley is too wide for the usual work, and yet narrow enough to be searched through.
+    polish_by_levels: Final = {3: 1.0, 4: 4.0, 6: 1.0}
     thorough_rows = 4000  # enough to tell neighbouring plans apart, though not to set either
     fewest_misses = 50  # in the sample; with fewer, a search would only follow their noise
     most_batches_kept = 8  # in memory

@@ -4,6 +4,7 @@ It runs the command as a planner would. Memory is the peak of all of its process
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -18,24 +19,25 @@ from tests.benchmarks.measuring import header, row
 from tests.portfolios import portfolio
 
 
-def command(*words):
-    """Its standard output, its seconds and its megabytes."""
+def command(*words, folder=None, **variables):
+    """Its standard output, its seconds and its megabytes. `folder` holds other source to run."""
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
         words = [sys.executable, "-m", "scsim", *map(str, words)]
-        process = psutil.Popen(words, stdout=output, stderr=subprocess.DEVNULL)
+        process = psutil.Popen(
+            words, stdout=output, stderr=subprocess.DEVNULL, cwd=folder, env=os.environ | variables
+        )
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.2)
+            time.sleep(min((time.perf_counter() - start) / 100, 0.2))
         seconds = time.perf_counter() - start
         output.seek(0)
         return output.read(), seconds, peak / 2**20
 
 
 def main(counts):
-    command("optimize", "planner", "--effort", 0.01)  # compile first
     header("items", "seconds", "seconds an item", "MB", "targets confirmed")
     with tempfile.TemporaryDirectory() as folder:
         table, plan = Path(folder, "items.csv"), Path(folder, "plan.csv")
@@ -54,4 +56,4 @@ def main(counts):
 
 
 if __name__ == "__main__":
-    main([int(word) for word in sys.argv[1:]] or (250, 2500))
+    main([int(word) for word in sys.argv[1:]] or (2500, 25_000))

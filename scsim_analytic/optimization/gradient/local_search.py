@@ -211,7 +211,7 @@ class Rounding:
         self._effort, self._budget, self._each = effort, effort.budget, each
         # A polish sets end stages by their targets alone.
         self._may_polish = not (problem.backorder.any() or problem.has_upper_bounds)
-        most = params.polished_rows if self._may_polish else params.most_rows
+        most = params.polished_rows * effort.polish**0.5 if self._may_polish else params.most_rows
         reached = problem.network.graph.usage[:, problem.bounds.free] > 0
         sweep = sum(problem.seconds(np.flatnonzero(js), params.most_rows) for js in reached.T)
         work = params.trials_per_stage * sweep + problem.sampler.seconds(params.most_rows)
