@@ -12,50 +12,17 @@ from attrs import evolve
 
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import Measures
-from scsim.model import Constant, DemandStream, Network, Result, Stage
+from scsim.model import DemandStream, Network, Result
 from scsim.model.graph import Subnetwork
 from scsim.model.lots import level_of
 from scsim.model.scope import needs_events
-from scsim_analytic.approximate.lost_sales import with_lost_sales
 from scsim_analytic.exact.single_stage import Figures, StockPoint, single_stage
 from scsim_analytic.exact.warehouse import Warehouse
+from scsim_analytic.losing import LosingPoint
 
 # A simulation for the laws of the delays takes about this long, and is left out if it cannot be
 # done within the second figure.
 DELAY_SECONDS, MOST_DELAY_SECONDS, DELAY_RUNS = 0.03, 0.3, 4
-
-
-class LosingPoint:
-    """A `StockPoint` that loses sales. Its arrays are by level."""
-
-    first = -1
-
-    def __init__(self, stage: Stage, streams: list[DemandStream]) -> None:
-        twin = single_stage(stage, streams) if _is_erlang_like(stage, streams) else None
-        if twin is None or not twin.rule.is_one_for_one:
-            raise UnsupportedError(f"the lost sales at {stage.name!r} must be simulated")
-        self.stage, self.rule, self._twin = stage, twin.rule, twin
-        means = np.array([stream.mean for stream in streams])
-        self.demand, below = means.sum(), twin.first + 2
-        self.laws = with_lost_sales(
-            np.append(np.zeros(below), twin.covered)[:-1],
-            np.hstack([np.zeros((len(streams), below)), twin.fill_rates])[:, 1:],
-            means / self.demand,
-            self.demand * stage.processing_time.mean,
-            all(stream.size.quantile(1.0) <= 1 for stream in streams),
-        )
-        self.fill_rates, self.orders = self.laws.fill_rates, twin.at(0).order_rate
-
-    def at(self, level: int) -> Figures:
-        laws, n = self.laws, min(level, len(self.laws.served) - 1)
-        on_hand, orders = laws.on_hand[n] + level - n, self.orders * laws.in_stock[n]
-        lead_time, rates = self.stage.processing_time.mean, laws.fill_rates[:, n].tolist()
-        return Figures(level, on_hand, 0.0, lead_time, orders, rates, laws.error[n])
-
-
-def _is_erlang_like(stage: Stage, streams: list[DemandStream]) -> bool:
-    is_poisson = all(stream.interarrival_shape == 1 for stream in streams)
-    return is_poisson and isinstance(stage.processing_time, Constant)
 
 
 def plain_subnetworks(network: Network) -> Iterator[Subnetwork]:

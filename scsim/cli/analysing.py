@@ -106,6 +106,9 @@ def optimize(
             help="Write your table with the plan beside it, or a scenario (.json, .yaml).",
         ),
     ] = None,
+    ahead: Annotated[
+        int, Option(metavar="N", help="Also give the levels of the next N plans.")
+    ] = 0,
     report: Annotated[
         Path | None, Option(metavar="PAGE", help="Also write the HTML page on this plan.")
     ] = None,
@@ -130,7 +133,9 @@ def optimize(
         options["bounds"] = limits.bounds(tables.network)
         options["time_limit"] = search.time_limit and search.time_limit / (1 + len(targets))
         plans = planning.service_curve(tables.network, targets, **options, progress=True)
-        plan = planning.optimize(tables, resume=resume, keep_resume=True, **options, progress=True)
+        plan = planning.optimize(
+            tables, ahead=ahead, resume=resume, keep_resume=True, **options, progress=True
+        )
     with saving_first(output, partial(save_and_forget, plan, tables)):
         _show_plan(plan, plans, as_json)
     if report:
@@ -220,7 +225,7 @@ def backtest(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Plan on the early history, and replay the rest."""
+    """Plan again and again on the sales so far, and replay what came next."""
     import scsim_analytic
     from scsim.files.disk import PICTURE_SUFFIXES
     from scsim.report.page import save_picture

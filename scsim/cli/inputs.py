@@ -51,6 +51,12 @@ class Reader:
         Path | None,
         Option(metavar="FILE", help="How to read the tables; 'check --write-reading' drafts one."),
     ] = None
+    replan_every: Annotated[
+        str | None,
+        Option(
+            metavar="TIME", help='How long a plan stands, such as "4 weeks". [default: a month]'
+        ),
+    ] = None
     encoding: Annotated[
         str | None,
         Option(metavar="NAME", help="A text file's code page, such as cp1250. [default: detected]"),
@@ -88,13 +94,11 @@ class Input:
     reader: Reader
 
     def tables(self, target: float | None = None) -> "Tables":
-        from attrs import evolve
-
         tables = self.reader.tables(self.file, self.more)
         if target is None:
             return tables
         with located("--target"):
-            return evolve(tables, network=tables.network.with_targets(target))
+            return tables.with_target(target)
 
     def check_output(self, output: Path | None, kind: str) -> None:
         self.reader.check_output(output, kind, self.file, *self.more or ())

@@ -1,18 +1,22 @@
 """A network whose demand may still have to come from a history."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
+import numpy as np
 from attrs import evolve, field, frozen
 
-from scsim.demand.forecast import predictive_streams, recorded_stream
+from scsim.demand.forecasting.portfolio import Forecaster
 from scsim.demand.grain import coarsened
-from scsim.demand.history import History
+from scsim.demand.history import History, Sales
 from scsim.demand.moments import is_from_moments
+from scsim.demand.outlook import Horizon, Outlook, OwnForecast
+from scsim.demand.streams import recorded_stream
 from scsim.errors import InputError, listing, suggestion, warn
 from scsim.model import Arc, DemandStream, Network, Stage
-from scsim.model.lots import LotPolicy, at_level, lot_rule
-from scsim.model.sizing import own_lead_time, own_times
+from scsim.model.lots import LotPolicy, at_level
+from scsim.model.sizing import own_lead_time
 
 
 def for_stages(history: History, stages: Iterable[Stage]) -> History:
@@ -34,7 +38,18 @@ def for_stages(history: History, stages: Iterable[Stage]) -> History:
     return evolve(history, sales=known)
 
 
-@frozen(eq=False)
+class Stock(NamedTuple):
+    """A stage's state today. Open orders are each a time from now, NaN if unknown, and units."""
+
+    on_hand: float
+    open_orders: Sequence[tuple[float, float]] = ()
+
+    @property
+    def position(self) -> float:
+        return self.on_hand + sum(units for _, units in self.open_orders)
+
+
+@frozen(eq=False, slots=False)
 class Draft:
     """All that a network is made from. Quantities are in each stage's counted unit.
 
@@ -48,6 +63,10 @@ class Draft:
         safety_stocks: By stage, where that is all that is known of its level.
         safety_times: The same, in time units of its mean demand.
         by_demand: For a stage whose levels are given in time, the stage at a mean demand.
+        horizon: The time that it is for.
+        forecasts: By stage, the user's own, on the history's clock.
+        forecaster: The user's own, in place of the built-in smoothing.
+        stock: By stage, what it has today, where that is known.
     """
 
     stages: tuple[Stage, ...]
@@ -61,6 +80,10 @@ class Draft:
     safety_stocks: Mapping[str, float] = field(factory=dict)
     safety_times: Mapping[str, float] = field(factory=dict)
     by_demand: Mapping[str, Callable[[float], Stage]] = field(factory=dict)
+    horizon: Horizon = field(factory=Horizon)
+    forecasts: Mapping[str, OwnForecast] = field(factory=dict)
+    forecaster: Forecaster | None = None
+    stock: Mapping[str, Stock] = field(factory=dict)
 
     @classmethod
     def of(cls, network: Network, fill_rate: float | None = None) -> "Draft":
@@ -83,11 +106,29 @@ class Draft:
         """As it would have been at this time of its history."""
         return evolve(self, history=self.history and self.history.until(end))
 
-    def network(self) -> Network:
-        fitted = self._fitted()
+    @cached_property
+    def outlook(self) -> Outlook | None:
+        """The forecast, unless demand is given outright or is to be taken as it was recorded."""
+        if not (self.predictive and (history := self.selling)):
+            return None
+        stages = Network(self.stages, self.arcs, [DemandStream(next(iter(history.sales)), 1)])
+        return Outlook(stages, history, self.horizon, self.forecasts, self.forecaster)
+
+    def network(self, plan: int = 0) -> Network:
+        """For the time of the first plan, or of a later one."""
+        return self.for_planning(self.with_true_times(plan), plan)
+
+    def for_planning(self, network: Network, plan: int = 0) -> Network:
+        return self.outlook.stretched(network, plan) if self.outlook and self.arcs else network
+
+    def with_true_times(self, plan: int = 0) -> Network:
+        """The network whose inner stages have their lead times as they were given."""
+        fitted = self._fitted(plan)
         demands, places = [], {stage.name: k for k, stage in enumerate(self.stages)}
         for demand in self.demands:
-            if not self.history or demand.stage not in self.history.sales:
+            if demand.stage not in self.forecasts and not (
+                self.history and demand.stage in self.history.sales
+            ):
                 demands.append(demand)
         if fitted:
             demands = sorted([*demands, *fitted], key=lambda demand: places[demand.stage])
@@ -110,28 +151,31 @@ class Draft:
             else network
         )
 
-    def _fitted(self) -> list[DemandStream]:
+    def _fitted(self, plan: int) -> list[DemandStream]:
         if self.history is None:
             return []
         given = [demand.stage for demand in self.demands if demand.stage in self.history.sales]
         if len(set(given)) < len(given):
             twice = max(given, key=given.count)
             raise InputError(f"stage {twice!r} has several streams, which a log cannot tell apart")
-        sold = {stage: own for stage, own in self.history.sales.items() if len(own.times)}
-        history = evolve(self.history, sales=sold)
-        if late := [stage for stage in sold if history.launch(stage) > 0]:
+        if (history := self.selling) is None:
+            return []
+        if late := [stage for stage in history.sales if history.launch(stage) > 0] * (not plan):
             warn(f"{listing(late)} began to sell late, so the time before that is not counted")
-        if self.predictive and sold:
-            return predictive_streams(history, self._exposures(), self.terms)
+        if self.outlook:
+            return self.outlook.streams(self.terms, plan)
+        sold = (stage for stage, own in history.sales.items() if len(own.times))
         return [recorded_stream(history, stage, **self.terms[stage]) for stage in sold]
 
-    def _exposures(self) -> dict[str, float]:
-        """By stage, its own lead time and review period."""
-        return {
-            stage.name: sum(law.mean for law in laws)
-            + (getattr(lot_rule(stage), "review_period", None) or 0)
-            for stage, laws in zip(self.stages, own_times(self.stages, self.arcs), strict=True)
-        }
+    @cached_property
+    def selling(self) -> History | None:
+        """Of the stages that have sold, or are forecast to."""
+        if self.history is None:
+            return None
+        sales = {stage: own for stage, own in self.history.sales.items() if len(own.times)}
+        none = Sales(np.zeros(0), np.zeros(0))
+        sales |= {stage: sales.get(stage, none) for stage in self.forecasts}
+        return evolve(self.history, sales=sales) if sales else None
 
     def _with_safety_stocks(self, network: Network) -> Network:
         """A reorder point or level is the safety stock and the demand of a lead time and review."""

@@ -9,8 +9,8 @@ import scipy
 from attrs import evolve, field, frozen
 
 from scsim.demand.draft import Draft, for_stages
-from scsim.demand.forecast import recorded_stream
 from scsim.demand.history import History
+from scsim.demand.streams import recorded_stream
 from scsim.errors import InputError, listing
 from scsim.estimates.intervals import half_width
 from scsim.model import DemandStream, Discrete, Estimate, Law, Network, OrderHistory

@@ -1,7 +1,7 @@
 """What each stage has sold: single orders, or a total for each period."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
@@ -23,7 +23,7 @@ STEADY_SHARE = 0.75
 FEWEST_WEEKS, PLAIN_PERIODS = 12, 50
 # A period tells nothing of demand if more than this share of it was without stock.
 MOST_UNOBSERVED = 0.5
-MOST_parts = 28  # that a steady total is replayed in
+MOST_PARTS = 28  # that a steady total is replayed in
 # Fractions are counted in the largest of these units that either fits all of an item's
 # quantities, or gives its mean sale ENOUGH_STEPS, so that the rest does not matter.
 UNIT_SIZES, ENOUGH_STEPS = (1, 0.5, 0.25, 0.1, 0.05, 0.01, 0.001, 0.0001), 20
@@ -155,6 +155,14 @@ class History:
         }
         return evolve(self, sales=sales, span=end, unobserved=unobserved)
 
+    def of(self, stages: Collection[str]) -> "History":
+        """The sales of those of these stages that it has."""
+        return evolve(
+            self,
+            sales={s: self.sales[s] for s in stages if s in self.sales},
+            unobserved={s: self.unobserved[s] for s in stages if s in self.unobserved},
+        )
+
     def day_of(self, time: float) -> date | None:
         if self.first_day is None:
             return None
@@ -263,7 +271,7 @@ class History:
         if not self.period:
             return times, quantities
         if self.is_steady(stage):
-            shares = np.arange(MOST_parts + 1) / MOST_parts
+            shares = np.arange(MOST_PARTS + 1) / MOST_PARTS
             so_far = np.floor(np.outer(quantities, shares) + rng.random((len(times), 1)))
             times = (times[:, None] + self.period * (shares[1:] + shares[:-1]) / 2).ravel()
             quantities = np.diff(so_far, axis=1).ravel()

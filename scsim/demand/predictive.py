@@ -57,9 +57,14 @@ class Streams(NamedTuple):
 
     def sizes(self) -> tuple[Floats, Floats]:
         """[item, n]: sizes that stand for the law, and the chance of each n."""
-        chances = np.diff([0, *map(NormalDist().cdf, (SCORES[1:] + SCORES[:-1]) / 2), 1])
-        sizes = np.exp(np.outer(np.sqrt(self.log_variance), SCORES))
-        return sizes * (self.size / (sizes @ chances))[:, None], chances
+        return lognormal_sizes(self.size, self.log_variance)
+
+
+def lognormal_sizes(mean: Floats, log_variance: Floats) -> tuple[Floats, Floats]:
+    """[item, n]: sizes that stand for each law, and the chance of each n."""
+    chances = np.diff([0, *map(NormalDist().cdf, (SCORES[1:] + SCORES[:-1]) / 2), 1])
+    sizes = np.exp(np.outer(np.sqrt(log_variance), SCORES))
+    return sizes * (mean / (sizes @ chances))[:, None], chances
 
 
 def _weighted_figures(totals: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import gc
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from os import PathLike
@@ -13,6 +13,7 @@ from attrs import evolve
 
 from scsim.demand.checks import history_checks
 from scsim.demand.draft import Draft, for_stages
+from scsim.demand.forecasting.portfolio import Forecaster
 from scsim.demand.history import History
 from scsim.errors import InputError, UnknownUnitError, located, require_choice
 from scsim.files.disk import FilePath, check_output, is_file, write_text
@@ -20,7 +21,7 @@ from scsim.files.documents import json_text, parse_json, parse_yaml, yaml_text
 from scsim.files.exports.reading import OpenQuestionsError, Reading, Settings
 from scsim.files.exports.sources import DOCUMENT_SUFFIXES, holds_tables, sheets_of
 from scsim.files.exports.steps import read_export, read_sales
-from scsim.files.exports.tables import Tables
+from scsim.files.exports.tables import Tables, horizon_of
 from scsim.files.exports.writing import stage_tables
 from scsim.files.order_log import load_orders
 from scsim.files.schema import from_data, to_data
@@ -57,6 +58,8 @@ def load_tables(
     predictive: bool = True,
     encoding: str | None = None,
     reading: FilePath | Mapping[str, Any] | None = None,
+    replan_every: str | float | None = None,
+    forecaster: Forecaster | None = None,
 ) -> Tables:
     """Read a network, and keep its tables, its history and the doubts about them.
 
@@ -74,6 +77,11 @@ def load_tables(
         predictive: Whether demand from a history allows for what the history leaves uncertain.
         encoding: Only needed for a text file in a code page that is misread.
         reading: A reading file, or its content as a mapping. The other arguments go before it.
+        replan_every: The time that demand is forecast for, such as "4 weeks". By default it is a
+            month, or one period of the history if that is longer.
+        forecaster: Your own, in place of the built-in one. It is given the sales as an array
+            [item, period], with NaN where demand is unknown, and a number of periods. It returns
+            their mean demand [item, period]. scsim finds the spread from its past errors.
 
     Raises:
         OpenQuestionsError: If the tables can be read in several ways that give different plans.
@@ -90,6 +98,11 @@ def load_tables(
         if isinstance(own, str | PathLike)
     ]
     first = next(iter(sources))
+
+    def prepared(draft: Draft) -> Draft:
+        horizon = horizon_of(replan_every, 0, draft.labels["time_unit"])
+        return evolve(draft, predictive=predictive, horizon=horizon, forecaster=forecaster)
+
     with _kept_warnings() as told, _without_collecting():
         sold = [
             sheet for name, own in sales.items() for sheet in sheets_of(own, name, said, encoding)
@@ -98,11 +111,11 @@ def load_tables(
             sheets = [
                 s for name, own in sources.items() for s in sheets_of(own, name, said, encoding)
             ]
-            tables = _of_export(sheets, sold, first, said, predictive)
+            tables = _of_export(sheets, sold, first, said, prepared)
         else:
             with located(first):
                 scenario = _scenario(Path(path), encoding)
-            tables = _of_scenario(scenario, sold, first, said, predictive)
+            tables = _of_scenario(scenario, sold, first, said, prepared)
     return evolve(
         tables, warnings=tuple(str(own.message) for own in told), paths=tuple(map(Path, files))
     )
@@ -126,10 +139,14 @@ def _named(sources: list[Any], word: str) -> dict[str, Any]:
 
 
 def _of_export(
-    sheets: list[Sheet], sold: list[Sheet], file: str, reading: Reading, predictive: bool
+    sheets: list[Sheet],
+    sold: list[Sheet],
+    file: str,
+    reading: Reading,
+    prepared: Callable[[Draft], Draft],
 ) -> Tables:
     export = read_export(sheets, sold, reading)
-    draft = evolve(export.draft, predictive=predictive)
+    draft = prepared(export.draft)
     with located(file):
         network = draft.network()
 
@@ -166,11 +183,15 @@ def _of_export(
 
 
 def _of_scenario(
-    scenario: Network, sold: list[Sheet], file: str, reading: Reading, predictive: bool
+    scenario: Network,
+    sold: list[Sheet],
+    file: str,
+    reading: Reading,
+    prepared: Callable[[Draft], Draft],
 ) -> Tables:
     history, found = read_sales(sold, reading) if sold else (None, [])
     with located(file):
-        draft = evolve(_draft(scenario, history, reading.settings), predictive=predictive)
+        draft = prepared(_draft(scenario, history, reading.settings))
         network = draft.network() if sold or reading.settings.changes_a_scenario else scenario
     found += history_checks(history) if history else []
     found = [check for check in found if check.stage in network.graph.index]

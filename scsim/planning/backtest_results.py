@@ -7,10 +7,34 @@ from attrs import field, frozen
 from scsim.model import DataCheck, Estimate
 from scsim.model.data_checks import doubt_in_words
 from scsim.model.estimate import plain
-from scsim.model.findings import Finding
+from scsim.model.findings import MOST_ROWS, Finding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+# A promise has failed if the fill rate is more than this under it.
+ALLOWED_MISS = 0.015
+
+
+class Month(NamedTuple):
+    """The plans' service in one month. The first two weigh items equally, and so does the last."""
+
+    month: str
+    promised: float
+    delivered: float
+    delivered_by_units: float
+    demand_over_forecast: float
+
+
+class ShortItem(NamedTuple):
+    """A stream that fell more than ten points short of its promise."""
+
+    stage: str
+    promised: float
+    delivered: float
+    units_short: float
+    demand_over_forecast: float
 
 
 class Delivery(NamedTuple):
@@ -22,6 +46,11 @@ class Delivery(NamedTuple):
     delivered_by_units: Estimate
     stock_value: Estimate
 
+    @property
+    def keeps_promise(self) -> bool:
+        pairs = (self.promised, self.delivered), (self.promised_by_units, self.delivered_by_units)
+        return all(delivered >= (promised or 0) - ALLOWED_MISS for promised, delivered in pairs)
+
     def to_dict(self) -> dict[str, Any]:
         return {k: v for key, value in self._asdict().items() for k, v in plain(key, value).items()}
 
@@ -31,16 +60,19 @@ class Backtest(Finding):
     """Promised beside delivered service, on demand that no plan was fitted to.
 
     Attributes:
-        plan: What scsim's plan did.
+        plan: What scsim's plans did.
         current: What the network's own levels did, if it has any.
         formula: What the normal safety-stock formula did, for the same target.
         formula_curve: What it does at ever higher safety factors, by factor.
         formula_needs: The stock value at which it delivers as much as the plan; None if at no
             factor that was tried.
-        settings: The lengths of the two parts of the history, the count of items, and the seed.
+        settings: The lengths of the two parts of the history, the count of items and of plans, and the seed.
         stock_measure: What `stock_value` is: with no unit costs it is the holding cost.
         notes: What was left out, and reasons for caution.
         data_checks: Doubts about the data of single items.
+        months: The plans' service in each month.
+        short_items: The streams that fell well short of their promise, the most units first.
+        likely_cause: Why the plans' promise failed; None if it held.
     """
 
     plan: Delivery
@@ -52,6 +84,9 @@ class Backtest(Finding):
     stock_measure: str
     notes: tuple[str, ...]
     data_checks: tuple[DataCheck, ...] = field(default=(), kw_only=True)
+    months: tuple[Month, ...] = field(default=(), kw_only=True)
+    short_items: tuple[ShortItem, ...] = field(default=(), kw_only=True)
+    likely_cause: str | None = field(default=None, kw_only=True)
 
     def _named(self) -> dict[str, Delivery]:
         ways = {"plan": self.plan, "current": self.current, "formula": self.formula}
@@ -63,6 +98,10 @@ class Backtest(Finding):
         return {name: way.to_dict() for name, way in self._named().items()} | {
             "formula_curve": curve,
             **plain("formula_needs", self.formula_needs),
+            "promise_kept": self.plan.keeps_promise,
+            "likely_cause": self.likely_cause,
+            "months": [month._asdict() for month in self.months],
+            "short_items": [item._asdict() for item in self.short_items],
             "stock_measure": self.stock_measure,
             "settings": self.settings,
             "data_checks": [check._asdict() for check in self.data_checks],
@@ -73,20 +112,34 @@ class Backtest(Finding):
         return [{"levels": name} | way.to_dict() for name, way in self._named().items()]
 
     def tables(self) -> list[list[dict[str, Any]]]:
-        return [[{"levels": name} | way._asdict() for name, way in self._named().items()]]
+        ways = [{"levels": name} | way._asdict() for name, way in self._named().items()]
+        details = (
+            [_in_percent(row._asdict()) for row in rows]
+            for rows in (self.months, self.short_items[:MOST_ROWS])
+        )
+        return [*filter(None, details), ways]
 
     def summary(self) -> list[str]:
+        lines = self._findings()
+        if self.short_items:
+            lines.append(
+                f"Items over ten points short of their promise: {len(self.short_items):,}."
+            )
+        if self.likely_cause:
+            lines.append(f"The promise FAILED. {self.likely_cause}")
+        else:
+            lines.append(f"The promise held, to within {100 * ALLOWED_MISS:g} points.")
         doubt = f"But {doubt_in_words(self.data_checks)}, which 'scsim check' lists."
-        return self._findings() + [doubt] * bool(self.data_checks)
+        return lines + [doubt] * bool(self.data_checks)
 
     def _findings(self) -> list[str]:
         settings, plan = self.settings, self.plan
-        unit = f"{settings['time_unit'] or 'time unit'}s"
+        unit, plans = f"{settings['time_unit'] or 'time unit'}s", settings.get("plans", 1)
         lines = [
-            f"Planned on the first {settings['fitted']:.4g} {unit} and replayed on the next "
-            f"{settings['replayed']:.4g}, for {settings['items']:,} items.",
-            f"The plan promised {plan.promised:.1%} and delivered {plan.delivered:.1%}, with items "
-            f"weighing equally; by units, {plan.delivered_by_units:.1%}.",
+            f"After the first {settings['fitted']:.4g} {unit}, the next {settings['replayed']:.4g} "
+            f"were replayed for {settings['items']:,} items, with {plans:,} plan{'s' * (plans > 1)}.",
+            f"With items weighing equally, {plan.promised:.1%} was promised and {plan.delivered:.1%} "
+            f"delivered; by units, {plan.promised_by_units:.1%} and {plan.delivered_by_units:.1%}.",
         ]
         if self.formula_needs is None:
             return [*lines, "The formula does not deliver as much at any safety factor tried."]
@@ -120,3 +173,14 @@ class Backtest(Finding):
             self.stock_measure,
             ax,
         )
+
+
+def _in_percent(row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: value
+        if isinstance(value, str)
+        else f"{value:,.0f}"
+        if key == "units_short"
+        else f"{value:.1%}"
+        for key, value in row.items()
+    }

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +92,9 @@ def _added_cells(plan: Plan, items: Items, data_checks: Iterable[DataCheck]) -> 
             "Expected fill rate interval": demand and round(demand.fill_rate.ci or 0, DIGITS),
             "Verdict": plan.verdict(demand) if demand else role,
         }
+        if plan.order_now:
+            cells["Order now"] = plan.order_now.get(stage.name)
+        cells |= {f"Later level ({own.begins})": own.levels[stage.name] for own in plan.ahead}
         if demand and demand.target is not None and not has_target[k]:
             cells[PLANNED["planned_target"]] = demand.target
         if stage.holding_cost and not has_cost[k]:
@@ -187,17 +191,15 @@ def _add_columns(lines: Lines, records: Records, added: Mapping[int, Cells]) -> 
     numbers = [*records.table.header, *records.table.numbers.tolist()]
     head = [letters(cell_name(cell)) for cell in lines[numbers[0]]]
     start = head.index(letters(_POINT)) if letters(_POINT) in head else len(head)
-    earlier = {
-        key: place
-        for place, key in reversed(list(enumerate(head)))
-        if place >= start and key in ADDED
-    }
+    earlier = defaultdict(list)
+    for place, key in list(enumerate(head))[start:]:
+        if key in ADDED:
+            earlier[key].append(place)
     width = max(len(lines[number]) for number in numbers)
-    for number in numbers:
-        for place in earlier.values():
-            _put(lines[number], place, "")
+    for number, place in product(numbers, chain(*earlier.values())):
+        _put(lines[number], place, "")
     for title in _titles(added.values()):
-        place = earlier.get(letters(title), width)
+        place = (earlier[letters(title)] or [width]).pop(0)
         width += place == width
         _put(
             lines[numbers[0]],

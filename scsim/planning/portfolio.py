@@ -17,6 +17,7 @@ from scsim.model import DataCheck, Network, checks
 from scsim.model.data_checks import worst_first
 from scsim.model.scope import has_users_rules, require_fixed_orders
 from scsim.model.time_units import DAYS
+from scsim.planning.replanning import check_ahead, in_time
 from scsim.planning.subnetworks import plan_subnetworks
 from scsim_analytic.optimization.optimizer import prices_shortage
 from scsim_analytic.optimization.plan import Plan
@@ -43,6 +44,8 @@ def optimize(
     scheduler: str | None = None,
     resume: FilePath | None = None,
     keep_resume: bool = False,
+    replan_every: str | float | None = None,
+    ahead: int = 0,
 ) -> Plan:
     """The whole levels of least total cost that meet every fill-rate target.
 
@@ -79,8 +82,13 @@ def optimize(
         resume: A folder in which each subnetwork's plan is saved as soon as it is found. After an
             interruption or a failure, the same call goes on from there. It is removed at the end.
         keep_resume: Leave that folder, for a caller who has yet to save the plan.
+        replan_every: For tables with a history: how long the plan stands, such as "4 weeks". By
+            default that is a month, or one period of the history if that is longer.
+        ahead: For those too: also give the levels of this many later plans.
     """
-    tables, network = (network, network.network) if isinstance(network, Tables) else (None, network)
+    tables = network.for_horizon(replan_every, ahead) if isinstance(network, Tables) else None
+    network = tables.network if tables else checks.instance(Network)(network, "network")
+    check_ahead(tables, ahead)
     settings = Settings(
         method=method,
         choose_batches=choose_batches,
@@ -91,14 +99,14 @@ def optimize(
         time_limit=time_limit,
         workers=worker_count(workers),
     )
-    bounded = _bounded(checks.instance(Network)(network, "network"), bounds or {})
+    bounded = _bounded(network, bounds or {})
     if method != "auto":
         require_fixed_orders(bounded, f"method {method!r}")
     if method == "dp" and len(bounded.graph.subnetworks) == 1:
         from scsim_analytic.dp.adjusting import check_tree
 
         check_tree(bounded)
-    _check_aim(bounded)
+    check_aim(bounded)
     if scheduler and not has_users_rules(bounded):
         settings = evolve(settings, workers=cluster_threads(scheduler, settings.time_limit))
     journal = None if resume is None or has_users_rules(bounded) else Journal(Path(resume))
@@ -108,6 +116,7 @@ def optimize(
         journal.discard(journal.keys())
     if tables:
         plan = evolve(plan, data_checks=worst_first([*tables.data_checks, *_long_covers(plan)]))
+        plan = in_time(plan, tables, evolve(settings, workers=worker_count(workers)))
     # The bounds that were given for this call alone do not stay in the network.
     if not bounds:
         return plan
@@ -158,7 +167,7 @@ def _bounded(network: Network, bounds: Mapping[str, Bound]) -> Network:
     return network.with_stages(changes) if changes else network
 
 
-def _check_aim(network: Network) -> None:
+def check_aim(network: Network) -> None:
     if all(demand.fill_rate is None for demand in network.demands) and not any(
         map(prices_shortage, network.stages)
     ):

@@ -18,16 +18,15 @@ from scsim.model.graph import Subnetwork
 from scsim_analytic import numerical
 from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED
 from scsim_analytic.exact.single_stage import Figures, StockPoint
-from scsim_analytic.numerical import LosingPoint
+from scsim_analytic.losing import MOST_ERROR, LosingPoint
 from scsim_analytic.optimization.parameters import WarehouseParams
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
 ACCURACY = 1e-8  # a fill rate that is this near to its target counts as on it
-MOST_ERROR = 0.002  # of an approximate fill rate; beyond it the simulator takes over
 APPROXIMATED = (
-    "Where sales are lost, the figures are an approximation, and their intervals are its largest "
-    "error against simulation."
+    "Where sales are lost, the figures are an approximation, and their intervals show how far "
+    "they may be off."
 )
 
 
@@ -39,15 +38,18 @@ class Choice(NamedTuple):
     sized_alone: Figures
 
 
-def choose_levels(network: Network) -> dict[str, Choice]:
-    """By stage, for all the subnetworks that can be planned directly."""
+def choose_levels(network: Network, alone: bool = True) -> dict[str, Choice]:
+    """By stage, for all the subnetworks that can be planned directly.
+
+    Unless the figures of sizing `alone` are wanted, the current ones stand in for them.
+    """
     levels, chosen = network.level_array.tolist(), dict[str, Choice]()
-    alone = size_alone(network).level_array.tolist() if network.arcs else levels
+    sized = size_alone(network).level_array.tolist() if network.arcs and alone else levels
     for subnetwork in numerical.plain_subnetworks(network):
         top, *shops = numerical.busy_stages(network, subnetwork)
         with suppress(UnsupportedError):
             if subnetwork.arcs:
-                chosen |= _WarehouseSearch(network, subnetwork).choices(levels, alone[top])
+                chosen |= _WarehouseSearch(network, subnetwork).choices(levels, sized[top])
                 for k in set(subnetwork.stages) - {top, *shops}:
                     least, now = map(numerical.idle, (network.stages[k].min_stock, levels[k]))
                     chosen[network.stages[k].name] = Choice(least, now, least)

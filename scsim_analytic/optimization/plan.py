@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from attrs import evolve, field, fields, frozen
 
@@ -68,6 +68,14 @@ def _figures(result: Result) -> list[Any]:
     return [getattr(result, attribute.name) for attribute in fields(Result)]
 
 
+class LaterPlan(NamedTuple):
+    """The levels and reorder points that are expected from a later day on, in the user's units."""
+
+    begins: str
+    levels: Mapping[str, float]
+    reorder_points: Mapping[str, float]
+
+
 @frozen
 class Plan(Result):
     """A `Result` that is computed, or from random numbers that the search never saw, and more.
@@ -82,6 +90,9 @@ class Plan(Result):
         failures: Why a subnetwork could not be planned, by the name of its first stage. Such a
             subnetwork keeps its levels in `network`, and is left out of all figures.
         data_checks: Doubts about the data of single items, if the plan was made from `Tables`.
+        stands_until: When the next plan is due, if this one was made from a history.
+        ahead: The later plans that were asked for.
+        order_now: By stage whose stock on hand is known, what to order today, in the user's unit.
     """
 
     network: Network = field(kw_only=True)
@@ -90,6 +101,9 @@ class Plan(Result):
     predicted: Result | None = field(default=None, kw_only=True)
     failures: Mapping[str, str] = field(factory=dict, kw_only=True)
     data_checks: tuple[DataCheck, ...] = field(default=(), kw_only=True)
+    stands_until: str | None = field(default=None, kw_only=True)
+    ahead: tuple[LaterPlan, ...] = field(default=(), kw_only=True)
+    order_now: Mapping[str, float] = field(factory=dict, kw_only=True)
 
     @classmethod
     def of(cls, result: Result, network: Network, **beside: Any) -> "Plan":
@@ -162,6 +176,12 @@ class Plan(Result):
                 data[key] = label
         data |= self._in_money(self)
         data["data_checks"] = [check._asdict() for check in self.data_checks]
+        if self.stands_until:
+            data["stands_until"] = self.stands_until
+        if self.ahead:
+            data["ahead"] = [later._asdict() for later in self.ahead]
+        for name, units in self.order_now.items():
+            data["stages"][name]["order_now"] = units
         if self.failures:
             data["failures"] = dict(self.failures)
         for stage in self.network.stages:
@@ -217,6 +237,10 @@ class Plan(Result):
             misses = f", missing {missed} of {len(other.demands)} targets"
             misses *= bool(missed and name == "current")
             lines.append(f"{title}: {other.cost}{misses}; the plan {change}")
+        if self.stands_until:
+            lines.append(
+                f"The plan is for the forecast demand, and stands until {self.stands_until}."
+            )
         doubtful = sum(not is_confirmed(demand) for demand in self.demands)
         verdict = (
             f"{doubtful} of the targets could NOT be confirmed"
@@ -269,6 +293,7 @@ class Plan(Result):
             Excerpt.largest("stages whose cost changes most", changes),
             Excerpt("streams that are not confirmed", doubtful),
             *[None] * bool(self.parameters),
+            *[Excerpt.largest("stages whose cost changes most", changes)] * bool(self.ahead),
             Excerpt("worst data checks", range(len(self.data_checks))),
         ]
 
@@ -281,7 +306,12 @@ class Plan(Result):
                 "was": getattr(self.current.stages[row["stage"]].in_users_unit(), first),
             }
             | row
+            | ({"order_now": self.order_now.get(row["stage"])} if self.order_now else {})
             for row in stages
+        ]
+        later = [
+            {"stage": name} | {f"level from {own.begins}": own.levels[name] for own in self.ahead}
+            for name in (self.stages if self.ahead else ())
         ]
         for number, (row, demand) in enumerate(zip(demands, self.demands, strict=True)):
             if self.predicted:
@@ -293,4 +323,8 @@ class Plan(Result):
             for stage, values in self.parameters.items()
             for name, value in values.items()
         ]
-        return [stages, demands, *(rows for rows in (chosen, as_rows(self.data_checks)) if rows)]
+        return [
+            stages,
+            demands,
+            *(rows for rows in (chosen, later, as_rows(self.data_checks)) if rows),
+        ]

@@ -30,6 +30,7 @@ _SIGNED = (
     "reorder_point",
     "order_up_to",
     "safety_stock",
+    "on_hand",
     "planned_reorder_point",
     "planned_order_up_to",
 )

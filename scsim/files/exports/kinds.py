@@ -14,6 +14,7 @@ from scsim.files.exports.reading import SUPPLIERS, Reading, names_title, said_of
 from scsim.files.exports.records import Findings, Records, is_flag
 from scsim.files.exports.titles import (
     BILL,
+    FORECASTS,
     HEADERS,
     HISTORY,
     IGNORED,
@@ -21,6 +22,7 @@ from scsim.files.exports.titles import (
     KINDS,
     NAMING,
     NUMBERS,
+    OPEN_ORDERS,
     PURCHASES,
     Kind,
     title_has,
@@ -149,6 +151,12 @@ def _kind_of(records: Records) -> Kind | None:
     if records.periods:
         return ITEMS if ITEMS.is_met_by(roles[ITEMS]) else None
     met = [k for k in KINDS.values() if k.is_met_by(roles[k]) and len(roles[k]) > 1]
+    # Each of these two has a column that no other table has, unless it is one of sales.
+    if OPEN_ORDERS in met and not any(title_has(c.title, "selling") for c in records.columns):
+        return OPEN_ORDERS
+    if FORECASTS in met and "quantity" not in roles[HISTORY]:
+        return FORECASTS
+    met = [k for k in met if k not in (OPEN_ORDERS, FORECASTS)]
     if roles[HISTORY] & set(NAMING) and HEADERS in met:
         met.remove(HEADERS)
     best = max((k for k in met if k is not PURCHASES), key=lambda k: len(roles[k]), default=None)

@@ -13,6 +13,7 @@ from scsim.files.exports.records import Records
 from scsim.files.exports.titles import (
     BILL,
     CONVERSIONS,
+    FORECASTS,
     HEADERS,
     HISTORY,
     IGNORED,
@@ -279,6 +280,8 @@ def _ask_if_it_is_sales(records: Records, has_other_demand: bool) -> None:
     elif has_other_demand and title_has(name, "no_history") and not title_has(name, "usage"):
         records.ask(
             "it has the shape of sales, but its name suggests something else. Is it demand?",
+            *[records.answer("it is a forecast", kind=FORECASTS.name)]
+            * ("forecast" in name.casefold()),
             records.answer("it is not", kind=IGNORED),
             is_sales,
         )

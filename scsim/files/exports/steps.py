@@ -14,6 +14,7 @@ from scsim.demand.history import History
 from scsim.errors import InputError, suggestion, warn
 from scsim.files.exports import bills, doubts, kinds, selecting, shapes
 from scsim.files.exports.accounts import Account, accounts, as_reading
+from scsim.files.exports.coming import with_forecasts, with_stock
 from scsim.files.exports.evidence import weigh
 from scsim.files.exports.figures import Figures
 from scsim.files.exports.headers import Headers
@@ -36,7 +37,16 @@ from scsim.files.exports.repeats import one_row_each
 from scsim.files.exports.stages import draft_of, first_of
 from scsim.files.exports.tidying import refuse_broken_cells, tidy
 from scsim.files.exports.times import Times
-from scsim.files.exports.titles import ARCS, BILL, CONVERSIONS, LANES, MONEY, PURCHASES
+from scsim.files.exports.titles import (
+    ARCS,
+    BILL,
+    CONVERSIONS,
+    FORECASTS,
+    LANES,
+    MONEY,
+    OPEN_ORDERS,
+    PURCHASES,
+)
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.tables import Column, Table
 from scsim.model import DataCheck
@@ -181,7 +191,7 @@ def _export(
     own = [records for records in tables if records.table.sheet in sheets]
     sold = _sales_in(tables, history_sheets) if history_sheets else list(filter(has_sales, own))
     listed = _item_tables(own, sold, sheets)
-    others = list(of_kind(own, ARCS, LANES, BILL, CONVERSIONS, PURCHASES))
+    others = list(of_kind(own, ARCS, LANES, BILL, CONVERSIONS, PURCHASES, OPEN_ORDERS, FORECASTS))
     used = list(dict.fromkeys([*listed, *others, *sold]))
     findings = used[0].findings
     _check_rows(used, settings)
@@ -225,6 +235,10 @@ def _export(
         settings,
         labels,
     )
+    draft = with_stock(
+        draft, items, figures, measures, list(of_kind(others, OPEN_ORDERS)), settings
+    )
+    draft = with_forecasts(draft, items, measures, list(of_kind(others, FORECASTS)))
     accounted = list(accounts([*sheets, *history_sheets], used, times))
     doubts.tell_assumptions(items, figures, lead_times.mean, draft, settings)
     found = [

@@ -1,17 +1,25 @@
 """`Tables`: what was read from a planner's files, and the network that it gives."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from scsim.demand.draft import Draft
 from scsim.demand.history import History
+from scsim.demand.outlook import Horizon
+from scsim.errors import InputError
 from scsim.files.exports.accounts import Account
 from scsim.files.exports.items import Items
+from scsim.files.sheets import units
 from scsim.files.sheets.cells import Sheet
-from scsim.model import DataCheck, Network
+from scsim.files.sheets.numerals import is_number, parse_number
+from scsim.model import DataCheck, Network, checks
+from scsim.model.time_units import DAYS
+
+MOST_AHEAD = 400  # plans: a year of daily ones
 
 
 @frozen(eq=False)
@@ -39,3 +47,43 @@ class Tables:
     history: History | None = field(default=None, repr=False, kw_only=True)
     reading: str = field(default="", repr=False, kw_only=True)
     accounts: Sequence[Account] = field(default=(), repr=False, kw_only=True)
+
+    def draft_for(self, replan_every: str | float | None, ahead: int = 0) -> Draft:
+        """What is not given stays as it was read."""
+        own = self.draft.horizon
+        horizon = horizon_of(replan_every, ahead, self.network.time_unit)
+        horizon = Horizon(horizon.replan_every or own.replan_every, ahead or own.ahead)
+        return self.draft if horizon == own else evolve(self.draft, horizon=horizon)
+
+    def for_horizon(self, replan_every: str | float | None, ahead: int = 0) -> "Tables":
+        """With the demand forecast for plans that stand this long."""
+        draft = self.draft_for(replan_every, ahead)
+        if draft is self.draft or draft.history is None:
+            return self
+        with warnings.catch_warnings(action="ignore"):  # they were given in reading
+            return evolve(self, draft=draft, network=draft.network())
+
+    def with_target(self, target: float) -> "Tables":
+        """With this fill-rate target for every stream."""
+        network, draft = self.network.with_targets(target), self.draft
+        terms = {stage: {**own, "fill_rate": target} for stage, own in draft.terms.items()}
+        demands = tuple(evolve(demand, fill_rate=target) for demand in draft.demands)
+        return evolve(self, network=network, draft=evolve(draft, terms=terms, demands=demands))
+
+
+def horizon_of(replan_every: str | float | None, ahead: int, time_unit: str | None) -> Horizon:
+    """A plain number is in the network's time unit."""
+    ahead = checks.count(ahead, "ahead")
+    if ahead > MOST_AHEAD:
+        raise InputError(f"ahead can be at most {MOST_AHEAD}, not {ahead}")
+    if not isinstance(replan_every, str):
+        return Horizon(checks.optional(checks.positive)(replan_every, "replan_every"), ahead)
+    terms = units.duration(replan_every) or units.duration(f"1 {replan_every}")
+    if terms and time_unit and all(unit in units.LENGTHS for _, unit in terms):
+        time = sum(count * units.LENGTHS[unit] for count, unit in terms) / DAYS[time_unit]
+    elif is_number(replan_every):
+        time = parse_number(replan_every, ".")
+    else:
+        mend = 'a time such as "4 weeks"' if time_unit else "a number, as the times have no unit"
+        raise InputError(f"replan_every must be {mend}, not {replan_every!r}")
+    return Horizon(checks.positive(time, "replan_every"), ahead)

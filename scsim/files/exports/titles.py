@@ -25,7 +25,8 @@ COSTS_PER_UNIT = ("unit_cost", "waste_cost", "lost_sale_cost", *COST_RATES)
 MONEY = ("ordering_cost", *COSTS_PER_UNIT)
 LOTS = ("min_order", "order_multiple")
 LEVELS = ("base_stock", "reorder_point", "order_up_to", "safety_stock", "min_stock", "max_stock")
-QUANTITIES = ("quantity", "total_quantity", "demand_grain", *DEMAND_RATES, *LOTS, *LEVELS)
+STOCKS = ("on_hand", "on_order", "open_quantity")
+QUANTITIES = ("quantity", "total_quantity", "demand_grain", *DEMAND_RATES, *LOTS, *LEVELS, *STOCKS)
 # The titles of these columns may state a unit.
 MEASURED = (*DURATIONS, *MONEY, *QUANTITIES, "holding_rate", "revenue", "price")
 NUMBERS = (
@@ -44,6 +45,7 @@ PLANNED = {
 EXPECTED = (
     "Planned safety stock", "Expected stock", "Expected stock value", "Days of cover",
     "Time units of cover", "Expected fill rate", "Expected fill rate interval", "Verdict", "Check",
+    "Order now", "Later level",
 )  # fmt: skip
 NAMING = ("stage", "item", "name")
 
@@ -201,5 +203,7 @@ KINDS = {
     )
     for name, data in _DATA["kinds"].items()
 }
-HISTORY, LANES, BILL, ARCS, CONVERSIONS, ITEMS, PURCHASES, HEADERS = KINDS.values()
+HISTORY, LANES, BILL, ARCS, CONVERSIONS, ITEMS, PURCHASES, HEADERS, OPEN_ORDERS, FORECASTS = (
+    KINDS.values()
+)
 ROLES = sorted({role for kind in KINDS.values() for role in kind.titles})

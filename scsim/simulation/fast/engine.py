@@ -2,7 +2,8 @@
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from scsim.simulation.fast.kernel import (
 )
 from scsim.simulation.fast.queues import Queues
 from scsim.simulation.fast.routes import routes_of
-from scsim.simulation.length import RunLength, rounding_slack
+from scsim.simulation.length import ROUNDING, RunLength, rounding_slack
 
 DRAWS_PER_STRETCH = 1 << 16
 DRAWS_PER_PROCESS = 256
@@ -129,7 +130,7 @@ class FastEngine:
         self.layout, self.rules = Layout.of(network), Rules.of(network)
         self.mean_times = np.array([law.mean for law in network.time_laws])
         self.random_legs = [leg for leg, law in enumerate(network.time_laws) if law.variance]
-        self.routes = routes_of(network)
+        self.routes = routes_of(network, moves_levels=recorded is not None)
         self.reorder_points = np.array([rule.reorder_point for rule in network.fixed_rules])
         self.event_rate = sum(d.order_rate for d in network.demands) + network.traffic.reviews.sum()
 
@@ -143,11 +144,31 @@ class FastEngine:
             run.run_until(run.window.end + extension)
         return run.close()
 
+    def replay(self, levels: Floats, edges: Floats) -> Iterator[Totals]:
+        """One run, with `levels[n]` from `edges[n]` on, and the first of them before that.
+
+        It gives the sums so far at each later edge, and so the last are the whole.
+        """
+        run = _Replication(self, 0, None, levels[0].astype(np.int64))
+        for number, (own, (start, end)) in enumerate(zip(levels, pairwise(edges), strict=True)):
+            # A review that falls on an edge, however it was rounded, is under the new levels.
+            run.run_until(start * (1 - ROUNDING))
+            run.move_to(own.astype(np.int64))
+            run.run_until(end * (1 - ROUNDING))
+            yield run.totals if number + 1 < len(levels) else run.close()
+
 
 class _Replication:
     """The state of one run, which goes on a stretch of time at a go."""
 
-    def __init__(self, engine: FastEngine, number: int, stopped: threading.Event | None) -> None:
+    def __init__(
+        self,
+        engine: FastEngine,
+        number: int,
+        stopped: threading.Event | None,
+        levels: Ints | None = None,
+    ) -> None:
+        """It starts from these `levels`, if they are not the network's own."""
         network, length, seeds = engine.network, engine.length, engine.length.seeds(number)
         self._engine, self._stopped, self._now = engine, stopped, 0.0
         self.window = Window(*length.window(number), rounding_slack(network), length.delay_steps)
@@ -155,16 +176,25 @@ class _Replication:
             _Orders(network, seeds, engine.recorded),
             _Transits(engine, seeds),
         )
-        self._totals, self._choices = Totals.zeros(network), _choices(network, seeds)
+        self.totals, self._choices = Totals.zeros(network), _choices(network, seeds)
         self._reviews = ReviewSchedule(network, seeds.generator)
         stock = starting_positions(network, seeds if length.random_start else None)
-        self._positions = Positions(stock - engine.reorder_points, np.zeros_like(stock))
+        self._levels, self._moved = network.level_array, False
+        if levels is not None:
+            self._levels, stock = levels, levels.clip(0)
+        points = engine.reorder_points + self._levels - network.level_array
+        self._positions = Positions(stock - points, np.zeros_like(stock))
         queues = 3 * len(network.stages) + len(network.arcs)
         self._queues = Queues.empty(queues, ROOM_PER_QUEUE * queues + FIRST_ROOM)
         stock_up(self._queues, stock)
         processes = len(network.demands) + len(engine.random_legs)
         draws = max(DRAWS_PER_STRETCH, DRAWS_PER_PROCESS * processes)
         self._stretch = draws / (engine.event_rate + self._transits.cycle_rate)
+
+    def move_to(self, levels: Ints) -> None:
+        """Each rule is moved as a whole. Stock above a level that falls stays until it is sold."""
+        self._positions.headroom[:] -= levels - self._levels
+        self._levels, self._moved = levels, bool((levels > self._levels).any())
 
     def run_until(self, end: float) -> None:
         engine = self._engine
@@ -175,7 +205,7 @@ class _Replication:
             while True:
                 done, finished = follow_events(
                     engine.layout, engine.rules, engine.routes, legs, self._choices,
-                    self._positions, self._queues, self._totals, self.window, events, done,
+                    self._positions, self._queues, self.totals, self.window, events, done,
                 )  # fmt: skip
                 if finished:
                     break
@@ -184,6 +214,12 @@ class _Replication:
 
     def _events_before(self, stop: float) -> Events:
         times, streams, sizes = self._orders.before(stop)
+        if self._moved:  # the stages under continuous review look at once, customers first
+            engine, self._moved = self._engine, False
+            stages = [k for k in engine.network.graph.order[::-1] if not engine.rules.periodic[k]]
+            times = np.append(np.full(len(stages), self._now), times)
+            streams = np.append(indices(stages) + len(engine.network.demands), streams)
+            sizes = np.append(np.zeros(len(stages), dtype=sizes.dtype), sizes)
         if not self._engine.rules.periodic.any():
             return Events(times, streams, sizes, float(stop))
         reviews = self._reviews.between(self._now, stop)
@@ -200,6 +236,6 @@ class _Replication:
         return has_measured_work(self._engine.layout, self._queues, self.window)
 
     def close(self) -> Totals:
-        close(self._engine.layout, self._queues, self._totals, self.window)
-        self._totals.time[:] = self._engine.length.horizon
-        return self._totals
+        close(self._engine.layout, self._queues, self.totals, self.window)
+        self.totals.time[:] = self._engine.length.horizon
+        return self.totals

@@ -1,5 +1,6 @@
 """Demand streams from a history: as it was recorded, or allowing for what it leaves uncertain."""
 
+import math
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
@@ -7,16 +8,18 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from scsim.demand import predictive
-from scsim.demand.drift import learnt_drift
 from scsim.demand.history import History
 from scsim.demand.moments import fit_demand
+from scsim.demand.predictive import lognormal_sizes
 from scsim.model import DemandStream, Discrete
 from scsim.model.arrays import Flags, Floats
 from scsim.model.time_units import DAYS
 
-# With more orders than this in the time that stock must cover, only their mean and variance matter.
-MANY_ORDERS = 10
+MANY_ORDERS = 10  # in the time that stock must cover; then only their mean and variance matter
+# A variance over the mean that is between this and one is taken for Poisson demand's.
+NEARLY_POISSON = 0.6
+LEAST_TAIL, LEAST_DISPERSION = 0.05, 1.3  # below which two neighbouring sizes do as well
+SCALING_STEPS = 10
 DIGITS = 6  # of a saved chance
 ITEMS_AT_ONCE = 300  # whose sizes are worked out together, to bound the memory
 # Orders are regular if there are enough to tell, days apart, and their gaps have at most this
@@ -42,34 +45,48 @@ def recorded_stream(history: History, stage: str, **terms: Any) -> DemandStream:
 
 
 def predictive_streams(
-    history: History, exposures: Mapping[str, float], terms: Mapping[str, Mapping[str, Any]]
+    history: History,
+    means: Floats,
+    variances: Floats,
+    tails: Floats,
+    covers: Floats,
+    terms: Mapping[str, Mapping[str, Any]],
 ) -> list[DemandStream]:
-    """For each stage of a history in which all have sold, given the time that its stock covers."""
-    totals, step = history.totals(), history.step
-    exposure = np.array([exposures[stage] for stage in history.sales]) / step
-    laws = predictive.streams(
-        predictive.posterior(totals), exposure, learnt_drift(totals, exposure)
-    )
-    by_moments = (laws.size < 1) | (laws.rate * exposure > MANY_ORDERS)
-    means, variances = (laws.mean / step).tolist(), (laws.variance / step).tolist()
-    sizes, split = _whole_sizes(laws, ~by_moments), _splits_orders(history, laws, exposure * step)
+    """For each stage of a history: compound Poisson demand with lognormal sizes.
+
+    `tails` are the variances of the sizes' logarithms, and `covers` the times that stock covers.
+    """
+    dispersions = variances / means
+    dispersions[(dispersions > NEARLY_POISSON) & (dispersions < 1)] = 1
+    has_tail = (tails > LEAST_TAIL) & (dispersions > LEAST_DISPERSION)
+    sizes = _whole_sizes(dispersions[has_tail], tails[has_tail])
+    split = _splits_orders(history, dispersions * np.exp(-tails), covers)
     streams = []
-    for n, stage in enumerate(history.sales):
-        if by_moments[n]:
-            stream = fit_demand(stage, means[n], variances[n] ** 0.5, **terms[stage])
-        else:
+    for n, (stage, mean) in enumerate(zip(history.sales, means.tolist(), strict=True)):
+        if has_tail[n]:
             size = next(sizes)
-            stream = DemandStream(stage, means[n] / size.mean, size, **terms[stage])
+            stream = DemandStream(stage, mean / size.mean, size, **terms[stage])
+        else:
+            stream = fit_demand(stage, mean, math.sqrt(dispersions[n] * mean), **terms[stage])
         streams.append(_as_regular_orders(history, stream) if split[n] else stream)
     return streams
 
 
-def _whole_sizes(laws: predictive.Streams, wanted: Flags) -> Iterator[Discrete]:
+def _scaled_sizes(dispersions: Floats, tails: Floats) -> tuple[Floats, Floats]:
+    """Sizes [item, n] that have this E[D^2] / E[D] once they are whole, and the chance of each n."""
+    sizes, chances = lognormal_sizes(dispersions * np.exp(-tails), tails)
+    for _ in range(SCALING_STEPS):
+        part = sizes % 1
+        found = (sizes**2 + part * (1 - part)) @ chances / (sizes @ chances)
+        sizes *= np.sqrt((dispersions - 1) / np.maximum(found - 1, (dispersions - 1) / 4))[:, None]
+    return sizes, chances
+
+
+def _whole_sizes(dispersions: Floats, tails: Floats) -> Iterator[Discrete]:
     """Each size is shared between the whole numbers around it, so that the mean is kept."""
-    chosen = np.flatnonzero(wanted)
-    for start in range(0, len(chosen), ITEMS_AT_ONCE):
-        items = chosen[start : start + ITEMS_AT_ONCE]
-        sizes, chances = predictive.Streams(*(figures[items] for figures in laws)).sizes()
+    for start in range(0, len(tails), ITEMS_AT_ONCE):
+        items = slice(start, start + ITEMS_AT_ONCE)
+        sizes, chances = _scaled_sizes(dispersions[items], tails[items])
         whole, part = np.divmod(sizes, 1)
         values = np.hstack([whole, whole + 1])
         weights = np.hstack([chances * (1 - part), chances * part]) * (values > 0)
@@ -78,13 +95,13 @@ def _whole_sizes(laws: predictive.Streams, wanted: Flags) -> Iterator[Discrete]:
         first = np.flatnonzero(np.diff(values, axis=1, prepend=-1))
         owners = first // values.shape[1]
         sums = (np.add.reduceat(weights.ravel(), first) / weights.sum(axis=1)[owners]).round(DIGITS)
-        ends = np.searchsorted(owners[sums > 0], np.arange(len(items) + 1)).tolist()
+        ends = np.searchsorted(owners[sums > 0], np.arange(len(sizes) + 1)).tolist()
         listed, shares = values.ravel()[first[sums > 0]].tolist(), sums[sums > 0].tolist()
         for low, high in pairwise(ends):
             yield Discrete(listed[low:high], shares[low:high])
 
 
-def _splits_orders(history: History, laws: predictive.Streams, exposure: Floats) -> Flags:
+def _splits_orders(history: History, sizes: Floats, exposure: Floats) -> Flags:
     """Where a few large orders add up to totals so steady that the law has many small ones."""
     if history.period or history.time_unit is None:
         return np.zeros(len(exposure), dtype=bool)
@@ -95,7 +112,7 @@ def _splits_orders(history: History, laws: predictive.Streams, exposure: Floats)
         (orders >= FEWEST_REGULAR_ORDERS)
         & (gap * DAYS[history.time_unit] >= SHORTEST_REGULAR_DAYS)
         & (exposure <= MANY_ORDERS * gap)
-        & (laws.size < sold.sums(sold.quantities) / orders / 2)
+        & (sizes < sold.sums(sold.quantities) / orders / 2)
     )
 
 

@@ -1,0 +1,134 @@
+"""What the tables say of today and after: the stock, the open orders, and the user's forecast."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
+
+import numpy as np
+from attrs import evolve
+
+from scsim.demand.draft import Draft, Stock
+from scsim.demand.history import History
+from scsim.demand.outlook import OwnForecast
+from scsim.errors import InputError
+from scsim.files.exports.figures import Figures
+from scsim.files.exports.items import Items
+from scsim.files.exports.measures import Measures
+from scsim.files.exports.reading import Settings
+from scsim.files.exports.records import Records
+from scsim.files.exports.sales import read_lines
+from scsim.model import checks
+from scsim.model.arrays import Floats, Ints
+from scsim.model.time_units import DAYS
+
+
+def with_stock(
+    draft: Draft,
+    items: Items,
+    figures: Figures,
+    measures: Measures,
+    open_orders: Sequence[Records],
+    settings: Settings,
+) -> Draft:
+    """An item that has open orders in a table does not use its `on_order`."""
+    history, on_hand, on_order = draft.history, figures["on_hand"], figures["on_order"]
+    today = (history and history.day_of(history.span)) or settings.as_of or date.today()
+    day, listed = 1 / DAYS[draft.labels["time_unit"] or "day"], defaultdict(list)
+    for records in open_orders:
+        for k, due, units in zip(*_open_orders(records, items, measures), strict=True):
+            listed[k].append((max(due - today.toordinal(), 0) * day, units))
+    stock = {}
+    for k in np.flatnonzero(~np.isnan(on_hand)).tolist():
+        orders = listed.get(k) or [(math.nan, on_order[k])] * bool(on_order[k] > 0)
+        size = draft.stages[k].unit_size
+        counted = [(due, round(units / size)) for due, units in orders]
+        stock[items.names[k]] = Stock(round(on_hand[k] / size), counted)
+    items.findings.caution(
+        "{} has goods on order but no on_hand, so the plan cannot say what to order now",
+        [
+            items.names[k]
+            for k in np.flatnonzero(np.isnan(on_hand)).tolist()
+            if k in listed or on_order[k] > 0
+        ],
+    )
+    items.findings.settle()
+    return evolve(draft, stock=stock)
+
+
+def _open_orders(
+    records: Records, items: Items, measures: Measures
+) -> tuple[list[int], list[float], list[float]]:
+    """Each one's item, its day, and its quantity."""
+    quantity, due = records.all("open_quantity")[0], records.get("due_date")
+    units = records.read(quantity, checks.non_negative, whole=True)
+    units *= measures.of_rows(records, quantity, partial(items.of_rows, records))
+    days = np.floor(records.days(due)) if due else np.full(len(records), math.nan)
+    owners = _owners(records, items)
+    counts = (owners >= 0) & (units > 0)
+    return owners[counts].tolist(), days[counts].tolist(), units[counts].tolist()
+
+
+def _owners(records: Records, items: Items) -> Ints:
+    """Per row, its item; -1 if that is unknown."""
+    groups, stages = records.stages()
+    found = [items.like(*stage) if stage[0] or len(items) > 1 else [0] for stage in stages]
+    for (item, _), known in zip(stages, found, strict=True):
+        if len(known) > 1:
+            raise InputError(
+                f"{records.name}: {item!r} is at several locations; give the table a column "
+                "'location'"
+            )
+    unknown = [item for (item, _), known in zip(stages, found, strict=True) if not known]
+    records.findings.caution(f"{records.name}: no item is named {{}}, so it is left out", unknown)
+    return np.array([known[0] if known else -1 for known in found], dtype=int)[groups]
+
+
+def with_forecasts(
+    draft: Draft, items: Items, measures: Measures, tables: Sequence[Records]
+) -> Draft:
+    forecasts = {}
+    for records in tables:
+        if draft.history is None:
+            raise InputError(
+                f"{records.name}: a forecast needs a history of sales, which shows how far demand "
+                "strays from it; add one, or give each item a demand_mean and a demand_sd"
+            )
+        lines = read_lines(
+            records, lambda own, c: measures.of_rows(own, c, partial(items.of_rows, own)), None
+        )
+        records.findings.settle()
+        owners = _owners(records, items)[lines.rows]
+        unit = DAYS[lines.timing.time_unit or "day"] / DAYS[draft.history.time_unit or "day"]
+        length = unit * lines.timing.period if lines.timing.period else draft.history.step
+        times = unit * (lines.timing.times - lines.timing.times.min())
+        times += _first_time(lines.timing.date_of(lines.timing.times.min()), draft.history)
+        if not lines.timing.calendar:
+            records.tell("its periods have no dates, and are taken to follow those of the history")
+        given = np.flatnonzero((owners >= 0) & ~np.isnan(lines.quantities))
+        given = given[np.argsort(owners[given], kind="stable")]
+        for rows in (
+            np.split(given, np.flatnonzero(np.diff(owners[given])) + 1) if len(given) else ()
+        ):
+            stage = draft.stages[owners[rows[0]]]
+            units = lines.quantities[rows].clip(0) / stage.unit_size
+            forecasts[stage.name] = _by_period(times[rows], units, length)
+    return evolve(draft, forecasts=forecasts)
+
+
+def _first_time(first: date | None, history: History) -> float:
+    """On the history's clock."""
+    end = history.day_of(history.span)
+    if first is None or end is None:
+        return history.span
+    time = (first - end).days / DAYS[history.time_unit or "day"]
+    if history.period and history.period * DAYS[history.time_unit or "day"] > DAYS["month"] - 1:
+        time = history.period * round(time / history.period) if first.day == 1 else time
+    return history.span + time
+
+
+def _by_period(times: Floats, units: Floats, length: float) -> OwnForecast:
+    """A period without a row, between the item's first and last, has no demand."""
+    sums = np.bincount(((times - times.min()) / length + 1e-6).astype(int), units)
+    return OwnForecast(times.min() + length * np.arange(len(sums) + 1), sums)

@@ -1,0 +1,104 @@
+"""Plans in time: how long one stands, the levels of later ones, and what is said of them."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import evolve
+
+from scsim.compute.progress import SILENT
+from scsim.demand.draft import Draft
+from scsim.errors import InputError, listing
+from scsim.files import Tables
+from scsim.model import Network
+from scsim.model.arrays import Ints
+from scsim.planning.orders import orders_now
+from scsim.planning.subnetworks import plan_subnetworks
+from scsim_analytic.optimization.direct import choose_levels
+from scsim_analytic.optimization.plan import LaterPlan, Plan
+from scsim_analytic.optimization.settings import Settings
+
+NO_SEASONS = (
+    "The history is shorter than a year, so the plan cannot see seasons. Before a peak such as "
+    "Christmas it will hold too little, unless you give it a forecast of your own."
+)
+
+
+def planned_levels(
+    network: Network, settings: Settings
+) -> tuple[Ints, list[float], dict[str, str]]:
+    """The levels of `optimize`, each stream's fill rate, and the failures, without all else."""
+    chosen = choose_levels(network, alone=False) if settings.may_be_direct else {}
+    levels = {name: choice.planned.level for name, choice in chosen.items()}
+    rates = {name: list(choice.planned.fill_rates) for name, choice in chosen.items()}
+    graph, failures = network.graph, dict[str, str]()
+    if left := [
+        e for e in graph.subnetworks if e.streams and graph.names[e.stages[0]] not in chosen
+    ]:
+        brief = evolve(settings, brief=True)
+        plan = plan_subnetworks(network.restricted(left), brief, SILENT, None, None)
+        levels, failures = levels | plan.levels, dict(plan.failures)
+        for demand in plan.demands:
+            rates.setdefault(demand.stage, []).append(float(demand.fill_rate))
+    by_stream = [(rates.get(demand.stage) or [np.nan]).pop(0) for demand in network.demands]
+    return np.array([levels.get(s.name, s.min_stock) for s in network.stages]), by_stream, failures
+
+
+def in_time(plan: Plan, tables: Tables, settings: Settings) -> Plan:
+    """With today's orders, the time until which it stands, and the later plans that are wanted."""
+    draft, outlook = tables.draft, tables.draft.outlook
+    if draft.stock:
+        sizes = {stage.name: stage.unit_size for stage in draft.stages}
+        orders = orders_now(plan, draft).items()
+        plan = evolve(plan, order_now={k: _in_users_unit(n, sizes[k]) for k, n in orders})
+    if outlook is None:
+        return plan
+    later = [_later(plan.network, draft, n + 1, settings) for n in range(draft.horizon.ahead)]
+    return evolve(
+        plan,
+        stands_until=outlook.history.when(outlook.begins(1)),
+        ahead=tuple(later),
+        notes=(*plan.notes, *notes_on_the_forecast(draft, tables.network)),
+    )
+
+
+def check_ahead(tables: Tables | None, ahead: int) -> None:
+    if ahead and not (tables and tables.draft.outlook):
+        raise InputError("later plans need a history of sales to forecast from; add one")
+
+
+def _later(planned: Network, draft: Draft, number: int, settings: Settings) -> LaterPlan:
+    assert draft.outlook is not None
+    # The plan's own stages have the bounds of this call, and the lots that it chose.
+    pairs = zip(planned.stages, draft.stages, strict=True)
+    stages = tuple(evolve(own, processing_time=given.processing_time) for own, given in pairs)
+    with warnings.catch_warnings(action="ignore"):  # they were given for the first plan
+        network = evolve(draft.with_true_times(number), stages=stages)
+        network = draft.for_planning(network, number)
+        levels = planned_levels(network, evolve(settings, choose_batches=False))[0].tolist()
+    named, points = {}, {}
+    for stage, rule, level in zip(network.stages, network.lot_rules, levels, strict=True):
+        named[stage.name] = _in_users_unit(level, stage.unit_size)
+        if rule:
+            points[stage.name] = _in_users_unit(level - rule.first_headroom, stage.unit_size)
+    return LaterPlan(draft.outlook.history.when(draft.outlook.begins(number)), named, points)
+
+
+def _in_users_unit(count: int, unit_size: float) -> float:
+    return count if unit_size == 1 else round(count * unit_size, 9)
+
+
+def notes_on_the_forecast(draft: Draft, network: Network) -> Iterator[str]:
+    if draft.outlook and not draft.outlook.sees_seasons and draft.outlook.history.time_unit:
+        yield NO_SEASONS
+    if not draft.arcs:
+        return
+    stages = zip(network.stages, draft.stages, strict=True)
+    names = [own.name for own, given in stages if own.processing_time != given.processing_time]
+    arcs = zip(network.arcs, draft.arcs, strict=True)
+    names += [own.customer for own, given in arcs if own.transit_time != given.transit_time]
+    if names:
+        yield (
+            f"The lead time of {listing(names)} is measured by the demand that it will bring: it "
+            "is longer before a peak, and it varies where the shops' errors are shared."
+        )

@@ -1,0 +1,135 @@
+"""A single stage that loses sales, at every level at once.
+
+Under continuous review it is approximated. Under periodic review no known approximation is near
+enough, so the stock that each delivery leaves is simulated, and the rest follows exactly from it.
+"""
+
+import math
+
+import numpy as np
+import scipy
+from attrs import evolve
+
+from scsim.errors import UnsupportedError
+from scsim.model import Constant, DemandStream, Stage
+from scsim.model.arrays import Floats
+from scsim.simulation.draws.seeds import generator
+from scsim_analytic.approximate.lost_sales import LostSales, with_lost_sales
+from scsim_analytic.exact.single_stage import Figures, StockPoint, single_stage
+from scsim_analytic.exact.transforms import Demand, Window, fast_length, law_from
+
+MOST_ERROR = 0.002  # of a fill rate; beyond it the search by simulation takes over
+LEVELS, LOWEST, HIGHEST = 20, 0.35, 0.9999  # how many are simulated, from what share of the
+# demand in a cover time, and up to what fill rate of the same stage with backorders
+RUNS, PERIODS, MOST_BATCHES = 256, 24, 16  # a batch has these runs of these measured periods
+WARM_UP = 4  # cover times
+MOST_ON_ORDER = 30  # orders
+USUAL_RATE = 0.9  # at which the error is judged where there is no target
+
+
+class LosingPoint:
+    """A `StockPoint` that loses sales. Its arrays are by level."""
+
+    first = -1
+
+    def __init__(self, stage: Stage, streams: list[DemandStream]) -> None:
+        is_poisson = all(stream.interarrival_shape == 1 for stream in streams)
+        is_covered = is_poisson and isinstance(stage.processing_time, Constant)
+        twin = single_stage(stage, streams) if is_covered else None
+        if twin is None or twin.rule.lot > 1:
+            raise UnsupportedError(f"the lost sales at {stage.name!r} must be simulated")
+        self.stage, self.rule = stage, twin.rule
+        means = np.array([stream.mean for stream in streams])
+        self.demand = means.sum()
+        if twin.rule.review_period:
+            self.laws = _reviewed(twin, streams, means / self.demand)
+        else:
+            self.laws = with_lost_sales(
+                *_by_level(twin),
+                means / self.demand,
+                self.demand * stage.processing_time.mean,
+                all(stream.size.quantile(1.0) <= 1 for stream in streams),
+            )
+        self.fill_rates, self.orders = self.laws.fill_rates, twin.at(0).order_rate
+
+    def at(self, level: int) -> Figures:
+        laws, n = self.laws, min(level, len(self.laws.served) - 1)
+        on_hand, orders = laws.on_hand[n] + level - n, self.orders * laws.in_stock[n]
+        lead_time, rates = self.stage.processing_time.mean, laws.fill_rates[:, n].tolist()
+        return Figures(level, on_hand, 0.0, lead_time, orders, rates, laws.error[n])
+
+
+def _by_level(point: StockPoint) -> tuple[Floats, Floats]:
+    """From a level of zero on: the chance of any stock, and the fill rates [stream, level]."""
+    below = point.first + 2
+    covered = np.append(np.zeros(below), point.covered)[:-1]
+    return covered, np.pad(point.fill_rates, ((0, 0), (below, 0)))[:, 1:]
+
+
+def _reviewed(twin: StockPoint, streams: list[DemandStream], shares: Floats) -> LostSales:
+    stage, period = twin.stage, twin.rule.review_period or 0
+    # A review period passes between two deliveries, as at a stage with no lead time.
+    covered, rates = _by_level(single_stage(evolve(stage, processing_time=0), streams))
+    top = int((shares @ _by_level(twin)[1]).searchsorted(HIGHEST)) + 2
+    covered, rates = (
+        np.pad(own, [(0, 0)] * (own.ndim - 1) + [(0, top)], constant_values=1)[..., : top + 1]
+        for own in (covered, rates)
+    )
+    by_stock = np.vstack([rates, covered.cumsum(), np.arange(top + 1) > 0])
+    least = LOWEST * sum(s.mean for s in streams) * (stage.processing_time.mean + period)
+    levels = np.unique(np.append(np.geomspace(max(least, 1), top, LEVELS).round(), 0)).astype(int)
+    aim = min(stream.fill_rate or USUAL_RATE for stream in streams)
+    deliveries, runs = _Deliveries(stage, Demand(streams), period), []
+    for batch in range(MOST_BATCHES):
+        runs.append(by_stock[:, deliveries.stock_after(levels, batch)].mean(axis=1))
+        figures = np.concatenate(runs, axis=2)  # [figure, level, run]
+        means = figures.mean(axis=2)
+        errors = 2 * figures[:-2].std(axis=2).max(axis=0) / math.sqrt(figures.shape[2])
+        if np.interp(aim, shares @ means[:-2], errors) < 0.9 * MOST_ERROR:
+            break
+    every = np.arange(top + 1)
+    # The logarithm of the misses is nearly straight between the simulated levels.
+    misses = np.minimum.accumulate(np.log((1 - means[:-2]).clip(1e-12)), axis=1)
+    curves = scipy.interpolate.pchip_interpolate(
+        levels, np.vstack([misses, means[-2:]]), every, axis=1
+    )
+    rates = -np.expm1(curves[:-2])
+    rates[:, -1] = 1
+    return LostSales(
+        rates, shares @ rates, curves[-2], curves[-1], np.interp(every, levels, errors)
+    )
+
+
+class _Deliveries:
+    """Each review orders what was sold since the last, which comes a lead time later."""
+
+    def __init__(self, stage: Stage, demand: Demand, period: float) -> None:
+        whole, part = divmod(stage.processing_time.mean / period + 1e-9, 1)
+        if whole > MOST_ON_ORDER:
+            raise UnsupportedError(f"the lost sales at {stage.name!r} must be simulated")
+        self._name, self._slots, self._mean = stage.name, int(whole) + 1, demand.mean * period
+        sizes = demand.size_transform(fast_length(demand.most_in(period) + demand.largest + 2))
+        # The demand from a review until the delivery, and from then until the next review.
+        self._laws = [
+            law_from(demand.in_window(Window(Constant(share * period)), sizes), 0).clip(0).cumsum()
+            for share in (part + 1e-12, 1 - part)
+        ]
+
+    def stock_after(self, levels: Floats, batch: int) -> Floats:
+        """[period, level, run]: the stock just after a delivery. All levels meet the same demand."""
+        slots, rng = self._slots, generator("deliveries", self._name, batch)
+        warm_up, measured = WARM_UP * (slots + 1), slots * math.ceil(PERIODS / slots)
+        before, after = (
+            law.searchsorted(rng.random((warm_up + measured, RUNS)) * law[-1]).astype(np.int32)
+            for law in self._laws
+        )
+        each = np.minimum(levels // (slots + 1), round(self._mean))
+        on_order = np.tile(each[:, None].astype(np.int32), (slots, 1, RUNS))
+        stock = (levels[:, None] - on_order.sum(axis=0)).astype(np.int32)
+        found = np.empty((len(before), *stock.shape), dtype=np.int32)
+        for n, delivered in enumerate(found):
+            np.add((stock - before[n]).clip(0), on_order[n % slots], out=delivered)
+            left = (delivered - after[n]).clip(0)
+            on_order[n % slots] += stock - left
+            stock = left
+        return found[warm_up:]
