@@ -116,7 +116,7 @@ class _Deliveries:
         ]
 
     def stock_after(self, levels: Floats, batch: int) -> Floats:
-        """[period, level, run]: the stock just after a delivery. All levels meet the same demand."""
+        """[period, level, run]: the stock just after a delivery, on common random numbers."""
         slots, rng = self._slots, generator("deliveries", self._name, batch)
         warm_up, measured = WARM_UP * (slots + 1), slots * math.ceil(PERIODS / slots)
         before, after = (

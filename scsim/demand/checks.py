@@ -63,9 +63,9 @@ def _outliers(history: History) -> Iterator[DataCheck]:
         yield DataCheck(
             stages[owner],
             "outlier",
-            f"It sold {sales}, and otherwise at most {following[last]:,g}. The plan allows for "
-            "that to happen again; if it will not, list the date under leave_out in a reading "
-            "file.",
+            f"It sold {sales}, and otherwise at most {following[last]:,g}. The plan partly "
+            "allows for that to happen again; if it will not, list the date under leave_out in "
+            "a reading file.",
         )
 
 
@@ -112,6 +112,6 @@ def _stopped(history: History) -> Iterator[DataCheck]:
         yield DataCheck(
             stages[n],
             "stopped_selling",
-            f"It has not sold since {history.when(last[n])}, but is planned for its earlier "
-            "demand.",
+            f"It has not sold since {history.when(last[n])}, so its forecast is falling. Until "
+            "that reaches zero it gets some stock; give it a max_stock of 0 if it has ended.",
         )

@@ -112,7 +112,7 @@ class Draft:
         if not (self.predictive and (history := self.selling)):
             return None
         stages = Network(self.stages, self.arcs, [DemandStream(next(iter(history.sales)), 1)])
-        return Outlook(stages, history, self.horizon, self.forecasts, self.forecaster)
+        return Outlook(stages, history, self.terms, self.horizon, self.forecasts, self.forecaster)
 
     def network(self, plan: int = 0) -> Network:
         """For the time of the first plan, or of a later one."""
@@ -163,7 +163,7 @@ class Draft:
         if late := [stage for stage in history.sales if history.launch(stage) > 0] * (not plan):
             warn(f"{listing(late)} began to sell late, so the time before that is not counted")
         if self.outlook:
-            return self.outlook.streams(self.terms, plan)
+            return self.outlook.streams(plan)
         sold = (stage for stage, own in history.sales.items() if len(own.times))
         return [recorded_stream(history, stage, **self.terms[stage]) for stage in sold]
 

@@ -19,6 +19,8 @@ from scsim.model.time_units import DAYS
 
 DAYS_IN_A_YEAR = 365.25
 LONGEST_HISTORY = 7  # years; older sales tell nothing more
+USUAL_TARGET = 0.9  # about what a cost of shortage leads to, where there is no target
+LEAST_AHEAD = 13  # periods that are forecast, for a picture
 LEAST_STRETCH = 0.02  # of a lead time: a smaller change is not worth making
 
 
@@ -66,24 +68,29 @@ class Outlook:
         self,
         network: Network,
         history: History,
+        terms: Mapping[str, Mapping[str, Any]],
         horizon: Horizon,
         own: Mapping[str, OwnForecast],
         forecaster: Forecaster | None,
     ) -> None:
         """Of the `network`, only the stages and arcs count."""
-        self.history, self.stages = history, list(history.sales)
+        self.history, self.stages, self._terms = history, list(history.sales), terms
         self.stands, step, graph = horizon.periods(history), history.step, network.graph
         places = [graph.index[stage] for stage in self.stages]
         self._rows = {stage: row for row, stage in enumerate(self.stages)}
         reviews = np.array([getattr(r, "review_period", None) or 0 for r in network.lot_rules])
         self._covers = (own_lead_time(network)[0] + reviews) / step
-        series = self._series(self._covers[places], reviews[places] / step)
+        self._own_covers = np.maximum(self._covers[places].round(), 1).astype(int)
+        # Errors grow faster than the time that they are for, and a shop also waits when its depot
+        # runs out. So its spread is found for the whole time from the first supplier.
+        exposed = graph.longest_path(self._covers, np.zeros(len(network.arcs)))
+        series = self._series(exposed[places], reviews[places] / step)
         self.sees_seasons = has_a_year(series.periods, series.year)
         families = np.empty(len(graph.names), dtype=int)
         for number, subnetwork in enumerate(graph.subnetworks):
             families[subnetwork.stages] = number
         longest = graph.longest_path(np.ceil(self._covers) + 1, np.zeros(len(network.arcs))).max()
-        ahead = int(longest) + (horizon.ahead + 1) * self.stands
+        ahead = max(int(longest) + (horizon.ahead + 1) * self.stands, LEAST_AHEAD)
         edges = history.span + step * np.arange(-series.periods, ahead + 1)
         given = np.full((len(places), len(edges) - 1), np.nan) if own else None
         for row, stage in enumerate(self.stages):
@@ -105,21 +112,25 @@ class Outlook:
         cover = np.maximum(covers.round(), 1).astype(int)
         review = reviews.round().astype(int).clip(1, cover)
         groups = np.unique(products, return_inverse=True)[1]
-        return Series(totals, groups, cover, review, year, week, self.stands)
+        targets = np.array([self._terms[s]["fill_rate"] or USUAL_TARGET for s in self.stages])
+        return Series(totals, groups, cover, review, targets, year, week, self.stands)
 
     def begins(self, plan: int) -> float:
         """The time at which the first plan, number 0, or a later one does."""
         return self.history.span + plan * self.stands * self.history.step
 
-    def streams(self, terms: Mapping[str, Mapping[str, Any]], plan: int) -> list[DemandStream]:
-        (mean, variance), step = self.forecast.law(plan * self.stands), self.history.step
+    def streams(self, plan: int) -> list[DemandStream]:
+        (mean, variance), step = (
+            self.forecast.law(self._own_covers, plan * self.stands),
+            self.history.step,
+        )
         return predictive_streams(
             self.history,
             mean / step,
             variance / step,
             self.forecast.tail,
-            step * self.forecast.cover,
-            terms,
+            step * self._own_covers,
+            self._terms,
         )
 
     def path(self, stage: str) -> Floats | None:

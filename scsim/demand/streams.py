@@ -19,6 +19,9 @@ MANY_ORDERS = 10  # in the time that stock must cover; then only their mean and 
 # A variance over the mean that is between this and one is taken for Poisson demand's.
 NEARLY_POISSON = 0.6
 LEAST_TAIL, LEAST_DISPERSION = 0.05, 1.3  # below which two neighbouring sizes do as well
+# A busy item's sizes are multiples of a grain, which makes its exact figures far quicker. The
+# deviation of its demand in a cover time, and a usual order, have at least this many grains.
+GRAINS_IN_DEVIATION, GRAINS_IN_ORDER = 50, 8
 SCALING_STEPS = 10
 DIGITS = 6  # of a saved chance
 ITEMS_AT_ONCE = 300  # whose sizes are worked out together, to bound the memory
@@ -58,13 +61,14 @@ def predictive_streams(
     """
     dispersions = variances / means
     dispersions[(dispersions > NEARLY_POISSON) & (dispersions < 1)] = 1
-    has_tail = (tails > LEAST_TAIL) & (dispersions > LEAST_DISPERSION)
-    sizes = _whole_sizes(dispersions[has_tail], tails[has_tail])
+    grains = _grains(np.sqrt(variances * covers), dispersions)
+    has_tail = (tails > LEAST_TAIL) & (dispersions > LEAST_DISPERSION * grains)
+    sizes = _whole_sizes((dispersions / grains)[has_tail], tails[has_tail], grains[has_tail])
     split = _splits_orders(history, dispersions * np.exp(-tails), covers)
     streams = []
     for n, (stage, mean) in enumerate(zip(history.sales, means.tolist(), strict=True)):
-        if has_tail[n]:
-            size = next(sizes)
+        if has_tail[n] or grains[n] > 1:
+            size = next(sizes) if has_tail[n] else _two_sizes(dispersions[n], grains[n])
             stream = DemandStream(stage, mean / size.mean, size, **terms[stage])
         else:
             stream = fit_demand(stage, mean, math.sqrt(dispersions[n] * mean), **terms[stage])
@@ -72,8 +76,19 @@ def predictive_streams(
     return streams
 
 
+def _two_sizes(dispersion: float, grain: float) -> Discrete:
+    low, part = divmod(dispersion / grain, 1)
+    return Discrete([low * grain, (low + 1) * grain], [1 - part, part])
+
+
+def _grains(deviations: Floats, dispersions: Floats) -> Floats:
+    """Powers of two, so that the shops of one item have a common one."""
+    grains = np.minimum(deviations / GRAINS_IN_DEVIATION, dispersions / GRAINS_IN_ORDER)
+    return np.asarray(np.exp2(np.floor(np.log2(grains.clip(1)))))
+
+
 def _scaled_sizes(dispersions: Floats, tails: Floats) -> tuple[Floats, Floats]:
-    """Sizes [item, n] that have this E[D^2] / E[D] once they are whole, and the chance of each n."""
+    """Sizes [item, n] that have this E[D^2] / E[D] once they are whole; and their chances."""
     sizes, chances = lognormal_sizes(dispersions * np.exp(-tails), tails)
     for _ in range(SCALING_STEPS):
         part = sizes % 1
@@ -82,7 +97,7 @@ def _scaled_sizes(dispersions: Floats, tails: Floats) -> tuple[Floats, Floats]:
     return sizes, chances
 
 
-def _whole_sizes(dispersions: Floats, tails: Floats) -> Iterator[Discrete]:
+def _whole_sizes(dispersions: Floats, tails: Floats, grains: Floats) -> Iterator[Discrete]:
     """Each size is shared between the whole numbers around it, so that the mean is kept."""
     for start in range(0, len(tails), ITEMS_AT_ONCE):
         items = slice(start, start + ITEMS_AT_ONCE)
@@ -96,7 +111,8 @@ def _whole_sizes(dispersions: Floats, tails: Floats) -> Iterator[Discrete]:
         owners = first // values.shape[1]
         sums = (np.add.reduceat(weights.ravel(), first) / weights.sum(axis=1)[owners]).round(DIGITS)
         ends = np.searchsorted(owners[sums > 0], np.arange(len(sizes) + 1)).tolist()
-        listed, shares = values.ravel()[first[sums > 0]].tolist(), sums[sums > 0].tolist()
+        listed = (values * grains[items, None]).ravel()[first[sums > 0]].tolist()
+        shares = sums[sums > 0].tolist()
         for low, high in pairwise(ends):
             yield Discrete(listed[low:high], shares[low:high])
 

@@ -17,6 +17,8 @@ class _Product(NamedTuple):
     pack: int
     orders_a_week: float
     order_size: float
+    season: float = 0.45  # by which its sales swing between winter and summer, as a logarithm
+    weeks_on_sale: int | None = None  # if it is new
 
 
 _PRODUCTS = (
@@ -26,29 +28,38 @@ _PRODUCTS = (
     _Product("Saddle", 32, 42, 10, 2.5, 1.2),
     _Product("Rear wheel", 88, 35, 4, 0.8, 1.3),
     _Product("Battery", 310, 56, 2, 0.4, 1),
+    _Product("Mudguards", 9.5, 28, 10, 7, 1.2, season=-0.7),
+    _Product("Phone mount", 6.8, 21, 25, 5, 1.1, weeks_on_sale=14),
 )
 _SHOPS = {"North": 1.0, "South": 0.6}  # and how busy each is
-FIRST_WEEK, WEEKS = date(2025, 1, 6), 78
+FIRST_WEEK, WEEKS = date(2023, 3, 6), 156
+PEAK_WEEK = 27  # of the year
 # The current levels are a rule of thumb: some weeks of sales at a shop, and at the depot.
 SHOP_WEEKS, DEPOT_WEEKS = 2, 12
 
 
 def save_example_export(path: FilePath) -> None:
-    """Write the items and weekly sales of an invented depot and two shops (.xlsx, .csv, .tsv)."""
+    """Write the items and weekly sales of an invented depot and two shops (.xlsx, .csv, .tsv).
+
+    The sales have seasons, one item is new, and each location has stock on hand and on order.
+    """
     path, rng = check_output(path, WRITTEN_SUFFIXES), np.random.default_rng(0)
-    weeks = [f"{FIRST_WEEK + timedelta(weeks=n):%G-W%V}" for n in range(WEEKS)]
+    mondays = [FIRST_WEEK + timedelta(weeks=n) for n in range(WEEKS)]
+    summer = np.cos([2 * np.pi * (day.isocalendar().week - PEAK_WEEK) / 52 for day in mondays])
     items, sales = list[dict[str, Any]](), []
     for product in _PRODUCTS:
-        items += _items(product)
+        items += _items(product, rng)
         for shop, busy in _SHOPS.items():
-            orders = rng.poisson(busy * product.orders_a_week, WEEKS)
-            units = orders + rng.poisson(orders * (product.order_size - 1))
-            totals = dict(zip(weeks, units.tolist(), strict=True))
+            orders = rng.poisson(busy * product.orders_a_week * np.exp(product.season * summer))
+            units = (orders + rng.poisson(orders * (product.order_size - 1))).tolist()
+            before = WEEKS - (product.weeks_on_sale or WEEKS)
+            cells = zip(mondays, [None] * before + units[before:], strict=True)
+            totals = {f"{monday:%G-W%V}": cell for monday, cell in cells}
             sales.append({"Item": product.name, "Location": shop} | totals)
     write_tables(path, {"Items": items, "Sales": sales})
 
 
-def _items(product: _Product) -> Iterator[dict[str, Any]]:
+def _items(product: _Product, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
     weekly = product.orders_a_week * product.order_size
     for location in ("Depot", *_SHOPS):
         is_depot = location == "Depot"
@@ -62,4 +73,6 @@ def _items(product: _Product) -> Iterator[dict[str, Any]]:
             "Review period (days)": None if is_depot else 7,
             "Pack size": product.pack if is_depot else None,
             "Reorder point": round(cover * weekly),
+            "On hand": round(rng.uniform(0.2, 0.5 if is_depot else 0.9) * cover * weekly),
+            "On order": product.pack * is_depot,
         }

@@ -66,7 +66,8 @@ class Backtest(Finding):
         formula_curve: What it does at ever higher safety factors, by factor.
         formula_needs: The stock value at which it delivers as much as the plan; None if at no
             factor that was tried.
-        settings: The lengths of the two parts of the history, the count of items and of plans, and the seed.
+        settings: The lengths of the two parts of the history, the counts of items and plans, and
+            the seed.
         stock_measure: What `stock_value` is: with no unit costs it is the holding cost.
         notes: What was left out, and reasons for caution.
         data_checks: Doubts about the data of single items.
@@ -137,9 +138,10 @@ class Backtest(Finding):
         unit, plans = f"{settings['time_unit'] or 'time unit'}s", settings.get("plans", 1)
         lines = [
             f"After the first {settings['fitted']:.4g} {unit}, the next {settings['replayed']:.4g} "
-            f"were replayed for {settings['items']:,} items, with {plans:,} plan{'s' * (plans > 1)}.",
-            f"With items weighing equally, {plan.promised:.1%} was promised and {plan.delivered:.1%} "
-            f"delivered; by units, {plan.promised_by_units:.1%} and {plan.delivered_by_units:.1%}.",
+            f"were replayed for {settings['items']:,} items. Plans made: {plans:,}.",
+            f"With items weighing equally, {plan.promised:.1%} was promised and "
+            f"{plan.delivered:.1%} delivered; by units, {plan.promised_by_units:.1%} and "
+            f"{plan.delivered_by_units:.1%}.",
         ]
         if self.formula_needs is None:
             return [*lines, "The formula does not deliver as much at any safety factor tried."]

@@ -138,7 +138,7 @@ def _weights(network: Network, history: History, start: float) -> Floats:
 
 
 class _Planned(NamedTuple):
-    """What was decided on one day. The policies are the plan, the current levels and the formula."""
+    """One day's decisions. The policies are the plan, the current levels and the formula."""
 
     levels: Ints  # [policy, stage]
     promises: Promises
@@ -232,10 +232,10 @@ def _notes(network: Network, weights: Floats, plans: list[_Planned], draft: Draf
         d.stage for d, own in zip(network.demands, weights.T, strict=True) if own[1] and not own[0]
     ]:
         yield (
-            f"{listing(few)} sold fewer than {FEWEST_SALES} times before the first plan. They count "
-            "in the stock and by units, once a plan knows of them, but not where items weigh equally."
+            f"{listing(few)} sold fewer than {FEWEST_SALES} times before the first plan. They "
+            "count in the stock and by units, but not where items weigh equally."
         )
     if not plans[0].sees_seasons:
         yield NO_SEASONS.replace("The history is", "At the first plan the history was")
     if draft.forecasts:
-        yield "Your own forecast was used as it is given, which is fair only if it was made in time."
+        yield "Your own forecast was used as given, which is fair only if it was made in time."

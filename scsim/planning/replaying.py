@@ -50,7 +50,7 @@ def replay(job: Replay) -> Replayed:
         for totals in engine.replay(levels, edges):
             waiting = totals.waiting * job.prices[graph.supplier]
             waiting = np.bincount(np.array(graph.customer, dtype=int), waiting, len(job.prices))
-            served.append(totals.on_time.copy())
+            served.append(totals.on_time)
             stock.append(totals.on_hand * job.prices + waiting)
     shape = (*job.levels.shape[:2], -1)
     return Replayed(

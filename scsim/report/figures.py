@@ -142,6 +142,8 @@ class Figures:
             f"reorder point {when}": own.reorder_point for when, own in stages.items()
         }
         row[f"order-up-to level {last}"] = stage.level
+        if self._plan and self._plan.order_now:
+            row["order now"] = self._plan.order_now.get(name)
         if stage.safety_stock is not None:
             row[f"safety stock {last}"] = amount(stage.safety_stock)
         if self.now.stock_value is None:

@@ -5,18 +5,21 @@ from functools import partial
 from statistics import median
 from typing import Any
 
+from scsim.demand.outlook import Outlook
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
-from scsim.model import Network, Result
+from scsim.model import DemandStream, Network, Result
 from scsim.model.scope import is_base_stock
 from scsim.report import plots
 from scsim.report.page import Picture
+from scsim.report.plots.forecasts import plot_forecast
 from scsim.simulation.length import SPEEDS
 from scsim_analytic.evaluation import evaluate, exact_measures
 from scsim_analytic.numerical import with_delay_laws
 from scsim_analytic.optimization.plan import Plan
 
 PICTURES_SHARE = 0.1  # of a time limit
+ITEMS_DRAWN = 4
 
 
 def pictures_of(
@@ -76,6 +79,25 @@ def pictures_of(
             1, Picture(partial(plots.plot_service_curve, curve, marked=marked), caption)
         )
     return pictures
+
+
+def forecast_pictures(plan: Plan, outlook: Outlook) -> list[Picture]:
+    """Of the items whose forecast demand is worth most, each product once."""
+
+    def worth(demand: DemandStream) -> float:
+        stage = plan.network.stage(demand.stage)
+        return demand.mean * (stage.unit_cost or stage.holding_cost)
+
+    forecast = (d for d in plan.network.demands if outlook.path(d.stage) is not None)
+    ranked = [d.stage for d in sorted(forecast, key=worth) if d.stage in plan.stages]
+    largest = {name.rpartition("@")[0] or name: name for name in ranked}
+    return [
+        Picture(
+            partial(plot_forecast, plan, outlook, name),
+            f"{name}: its sales, their forecast, and the level that is planned for it.",
+        )
+        for name in sorted(largest.values(), key=ranked.index, reverse=True)[:ITEMS_DRAWN]
+    ]
 
 
 def _with_delays(result: Result, subnetwork: Network, common: dict[str, Any]) -> Result:

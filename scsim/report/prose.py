@@ -43,6 +43,8 @@ def _service_and_cost(network: Network, plan: Plan, figures: Figures) -> str:
         sentences[0] += f", and the fill rate {way} from {before:.1%} to {after:.1%}"
     if missed := sum(demand.verdict == "missed" for demand in plan.current.demands):
         sentences.append(f"The current levels miss {missed:,} of {targets:,} targets")
+    if plan.stands_until:
+        sentences.append(f"It is for the forecast demand, and stands until {plan.stands_until}")
     if size_alone(network) == network:
         sentences.append(
             'The "current" levels are a guess, made by sizing each stage alone as a converter '

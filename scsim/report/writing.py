@@ -20,6 +20,7 @@ def write_report(
     network: Network | Tables,
     path: FilePath,
     *,
+    replan_every: str | float | None = None,
     time_limit: float | None = None,
     effort: float = 1,
     seed: int = 0,
@@ -34,6 +35,7 @@ def write_report(
     the warnings about the input, and totals by location. The options are those of `optimize`.
     """
     check_output(path, PAGE_SUFFIXES)
+    network = network.for_horizon(replan_every) if isinstance(network, Tables) else network
     options: dict[str, Any] = {"seed": seed, "frozen_times": frozen_times}
     options |= {"workers": workers, "progress": progress}
     limit, obstacle = time_limit and PLAN_SHARE * time_limit, None
@@ -60,7 +62,7 @@ def write_page(
     # matplotlib is slow to load.
     from scsim.report.figures import Figures
     from scsim.report.page import Page
-    from scsim.report.pictures import pictures_of
+    from scsim.report.pictures import forecast_pictures, pictures_of
     from scsim.report.prose import assumptions, exceptions, finding_of
 
     tables, network = (source, source.network) if isinstance(source, Tables) else (None, source)
@@ -73,6 +75,8 @@ def write_page(
         shown, data_checks, curve = network, tables.data_checks if tables else (), {}
         figures = Figures(network, result, None, tables)
         finding = f"No plan was made, because {obstacle}. This is the network as it stands."
+    outlook = tables and tables.draft.outlook
+    forecasts = forecast_pictures(result, outlook) if outlook and isinstance(result, Plan) else []
     Page(
         title=f"Stock plan for {network.name}" if network.name else "Stock plan",
         finding=finding,
@@ -83,7 +87,7 @@ def write_page(
         ],
         tables=[table for table in figures.tables() if table.rows],
         assumptions=assumptions(network, result, options["seed"]),
-        pictures=pictures_of(shown, result, curve, options, time_limit),
+        pictures=[*forecasts, *pictures_of(shown, result, curve, options, time_limit)],
     ).write(check_output(path, PAGE_SUFFIXES))
 
 

@@ -19,6 +19,7 @@ from scsim_analytic import numerical
 from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED
 from scsim_analytic.exact.single_stage import Figures, StockPoint
 from scsim_analytic.losing import MOST_ERROR, LosingPoint
+from scsim_analytic.optimization.grains import ROUNDING_ERROR, grain_of, in_grains
 from scsim_analytic.optimization.parameters import WarehouseParams
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
@@ -46,18 +47,43 @@ def choose_levels(network: Network, alone: bool = True) -> dict[str, Choice]:
     levels, chosen = network.level_array.tolist(), dict[str, Choice]()
     sized = size_alone(network).level_array.tolist() if network.arcs and alone else levels
     for subnetwork in numerical.plain_subnetworks(network):
-        top, *shops = numerical.busy_stages(network, subnetwork)
         with suppress(UnsupportedError):
-            if subnetwork.arcs:
-                chosen |= _WarehouseSearch(network, subnetwork).choices(levels, sized[top])
-                for k in set(subnetwork.stages) - {top, *shops}:
-                    least, now = map(numerical.idle, (network.stages[k].min_stock, levels[k]))
-                    chosen[network.stages[k].name] = Choice(least, now, least)
+            if (grain := grain_of(network, subnetwork)) > 1:
+                coarse = choose_levels(in_grains(network.restricted([subnetwork]), grain), alone)
+                chosen |= {
+                    name: _in_units(choice, grain, levels[network.graph.index[name]])
+                    for name, choice in coarse.items()
+                }
             else:
-                point = numerical.stock_point_of(network, top)
-                best = best_figures(point, _targets(network, top))
-                chosen[point.stage.name] = Choice(best, point.at(levels[top]), best)
+                chosen |= _choices(network, subnetwork, levels, sized)
     return chosen
+
+
+def _choices(
+    network: Network, subnetwork: Subnetwork, levels: list[int], sized: list[int]
+) -> dict[str, Choice]:
+    top, *shops = numerical.busy_stages(network, subnetwork)
+    if not subnetwork.arcs:
+        point = numerical.stock_point_of(network, top)
+        best = best_figures(point, _targets(network, top))
+        return {point.stage.name: Choice(best, point.at(levels[top]), best)}
+    chosen = _WarehouseSearch(network, subnetwork).choices(levels, sized[top])
+    for k in set(subnetwork.stages) - {top, *shops}:
+        least, now = map(numerical.idle, (network.stages[k].min_stock, levels[k]))
+        chosen[network.stages[k].name] = Choice(least, now, least)
+    return chosen
+
+
+def _in_units(choice: Choice, grain: int, current: int) -> Choice:
+    """The current level was rounded to a grain, which leaves its figures a little in doubt."""
+    planned, now, alone = (
+        own._replace(
+            level=own.level * grain, on_hand=own.on_hand * grain, backorders=own.backorders * grain
+        )
+        for own in choice
+    )
+    error = now.error + ROUNDING_ERROR * (now.level != current)
+    return Choice(planned, now._replace(level=current, error=error), alone)
 
 
 def direct_plan(network: Network, chosen: Mapping[str, Choice], settings: Settings) -> Plan:

@@ -107,7 +107,7 @@ def test_what_the_solver_prints_does_not_reach_standard_output(monkeypatch, capf
     real, calls = scipy.optimize.milp, []
 
     def talkative(*arguments, **options):
-        calls.append(os.write(1, b"tmpSolver.run();"))
+        calls.append(os.write(1, b"HighsMipSolverData::transform tmpSolver.run();\n"))
         return real(*arguments, **options)
 
     monkeypatch.setattr(scipy.optimize, "milp", talkative)

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from attrs import evolve
 
@@ -108,3 +109,31 @@ def test_long_json_reads_back(capsys):
     data = {"rows": [{"n": n, "é": [None]} for n in range(LONG_JSON + 1)], "none": {}, "x": [1.5]}
     print_json(data)
     assert json.loads(capsys.readouterr().out) == data
+
+
+@pytest.mark.parametrize("seed", seeds(6, 30))
+def test_lost_sales_under_periodic_review_against_the_simulator(seed):
+    rng, network = np.random.default_rng(seed), cases.losing_stage(seed)
+    rule = scsim.PeriodicReview(rng.choice([0.25, 0.4, 1, 3]), 0)
+    network = network.with_stage("a", policy=rule, lost_sale_cost=rng.choice([0, 20]))
+    plan = optimize(network, effort=0.2, workers=1)
+    truth = scsim.simulate(plan.network, precision=0.001, workers=1)
+    assert plan.confirmed
+    assert_close(truth.demands[0].fill_rate, plan.demands[0].fill_rate)
+    assert_close(
+        truth.stages["a"].on_hand, plan.stages["a"].on_hand, extra=0.003 * plan.levels["a"]
+    )
+
+
+def test_counting_in_grains_changes_no_figure():
+    size = scsim.Discrete([8, 64, 400], [0.6, 0.3, 0.1])
+    network = one_stage(time=3, rate=20, size=size, policy=scsim.PeriodicReview(1, 5001))
+    plan = optimize(network.with_targets(0.95))
+    assert plan.levels["shop"] % 8 == 0
+    for ours, levels in ((plan, plan.network), (plan.current, network)):
+        exact, rate = evaluate(levels, method="exact"), ours.demands[0].fill_rate
+        assert rate == pytest.approx(exact.demands[0].fill_rate, abs=rate.ci + 1e-7)
+    assert plan.holding_cost == pytest.approx(evaluate(plan.network, method="exact").holding_cost)
+    assert (
+        evaluate(network.with_levels({"shop": plan.levels["shop"] - 8})).demands[0].fill_rate < 0.95
+    )

@@ -24,7 +24,7 @@ def test_a_plan_for_frozen_times_holds_under_those_and_says_so():
 
 
 def test_a_plan_that_only_just_meets_its_target_is_found():
-    plan = optimize(case("overshoot.yaml"), effort=0.2, workers=1)
+    plan = optimize(case("overshoot.yaml"), workers=1)
     assert list(plan.levels.values()) == [9, 5, 5, 2] and plan.confirmed
     assert evaluate(plan.network).holding_cost == pytest.approx(4.680, abs=1e-3)
 

@@ -44,6 +44,7 @@ SALES = {
     "hospital": Sales("hospital-monthly", "months", 1, 12, 12),
     "prescriptions": Sales("pbs-monthly", "months", 1, 12, 12),
 }
+DEPOTS = {"Walmart with a depot": "Walmart", "orange juice with a depot": "orange juice"}
 SPARES = {
     "air force": ("air-force-spares.xls", ["1 month"]),
     "manufacturer": ("manufacturer-spares.xlsx", ["1 week", "4 weeks"]),
@@ -68,7 +69,7 @@ def weights(totals, start):
     return ((totals[:, :start] > 0).sum(axis=1) >= 3) * span / totals.sum(axis=1).clip(1e-9)
 
 
-def tables_of(sales, target, depot_lead_time=None, **options):
+def tables_of(sales, target, depot_lead_time=None, review=1, **options):
     """Each item costs its weight, so that the stock's value is in periods of demand."""
     names, dates, totals = read(sales)
     costs = weights(totals, len(dates) - sales.held_out)
@@ -76,13 +77,13 @@ def tables_of(sales, target, depot_lead_time=None, **options):
     titles = ["item", "location", "source", "unit cost"]
     titles += [f"lead time ({sales.unit})", f"review period ({sales.unit})"]
     rows = [
-        [item, place or "shop", "depot" * bool(depot_lead_time), cost, sales.lead_time, 1]
+        [item, place or "shop", "depot" * bool(depot_lead_time), cost, sales.lead_time, review]
         for (item, place), cost in zip(names, costs, strict=True)
     ]
     if depot_lead_time:
         means = {item: np.mean([r[3] for r in rows if r[0] == item]) for item, _ in names}
         rows = [[*own[:3], means[own[0]], *own[4:]] for own in rows]
-        rows += [[item, "depot", "", 0.8 * c, depot_lead_time, 1] for item, c in means.items()]
+        rows += [[item, "depot", "", 0.8 * c, depot_lead_time, review] for item, c in means.items()]
     sold = [[*own[:2], *line] for own, line in zip(rows, totals.tolist(), strict=False)]
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "items.csv"), Path(folder, "sales.csv")
@@ -159,6 +160,12 @@ def main(names, targets=TARGETS):
     )
     ratios = []
     for name in names:
+        if name in DEPOTS:
+            sales = SALES[DEPOTS[name]]
+            week = sales.often
+            found, seconds = tested(sales, 0.95, sales.month, depot_lead_time=3 * week, review=week)
+            show(name, f"{sales.month} {sales.unit}", 0.95, found, seconds, np.nan)
+            continue
         for target in targets:
             if sales := SALES.get(name):
                 for every in dict.fromkeys([sales.often, sales.month]):
@@ -180,4 +187,4 @@ def main(names, targets=TARGETS):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", scsim.ScsimWarning)
-    main(sys.argv[1:] or [*SALES, *SPARES])
+    main(sys.argv[1:] or [*SALES, *SPARES, *DEPOTS])

@@ -13,10 +13,15 @@ from typer.testing import CliRunner
 import scsim
 from scsim.cli import app
 from scsim.demand import drift
+from scsim.demand.history import Sales
 from scsim.demand.predictive import Streams
+from scsim.planning.replaying import Replay, replay
 from scsim_analytic import backtest
 
 pytestmark = pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
+
+
+TERMS = {"holding_rate": 0.2, "fill_rate": 0.9}
 
 
 def table(path, totals, columns, cells):
@@ -24,6 +29,13 @@ def table(path, totals, columns, cells):
     lines = [["item", *columns, *weeks], *([n, *cells, *row] for n, row in enumerate(totals))]
     path.write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
     return path
+
+
+def seasonal(rng, items, weeks):
+    season = np.exp(0.7 * np.sin(2 * np.pi * np.arange(weeks) / 52))
+    return rng.poisson(
+        rng.uniform(5, 60, (items, 1)) * season * rng.gamma(20, 0.05, (items, weeks))
+    )
 
 
 def lumpy(rng, items, periods):
@@ -36,7 +48,9 @@ def test_current_levels_and_the_formula_against_a_replay_by_hand(tmp_path):
     totals = np.random.default_rng(1).poisson(20, (3, 40))
     columns = ["price", "lead time (weeks)", "review period", "max"]
     file = table(tmp_path / "t.csv", totals, columns, [2, 2, 1, 62])
-    found = backtest(scsim.load_tables(file, holding_rate=0.2, fill_rate=0.9), effort=0.3)
+    found = backtest(
+        scsim.load_tables(file, holding_rate=0.2, fill_rate=0.9), replan_every="1 year"
+    )
     early = totals[:, :28]
     formula = np.ceil(
         3 * early.mean(axis=1) + stats.norm.ppf(0.9) * (3 * early.var(axis=1, ddof=1)) ** 0.5
@@ -50,6 +64,59 @@ def test_current_levels_and_the_formula_against_a_replay_by_hand(tmp_path):
         assert way.delivered == pytest.approx((served / means).sum() / (asked / means).sum())
         held = (stock.clip(0) ** 2 - (stock - totals[:, 28:]).clip(0) ** 2) / (2 * totals[:, 28:])
         assert way.stock_value == pytest.approx(2 * held.mean(axis=1).sum(), rel=0.02)
+
+
+def test_levels_that_move_against_a_replay_by_hand(tmp_path):
+    rng = np.random.default_rng(2)
+    totals = rng.poisson(20 + np.arange(40) * (np.arange(40) % 9 < 6), (3, 40))
+    file = table(tmp_path / "t.csv", totals, ["price", "lead time (weeks)", "review"], [2, 2, 1])
+    found = backtest(scsim.load_tables(file, **TERMS), replan_every="1 week")
+    z, positions = stats.norm.ppf(0.9), {}
+    for week in range(26, 38):
+        early = totals[:, : max(week, 28)]
+        level = np.ceil(3 * early.mean(axis=1) + z * (3 * early.var(axis=1, ddof=1)) ** 0.5)
+        positions[week] = np.maximum(level, positions.get(week - 1, 0) - totals[:, week - 1])
+    stock = np.transpose([own - totals[:, t : t + 2].sum(axis=1) for t, own in positions.items()])
+    served = stock.clip(0, totals[:, 28:]).sum() / totals[:, 28:].sum()
+    assert found.formula.delivered_by_units == pytest.approx(served) and served < 0.99
+
+
+def test_a_raised_level_is_ordered_at_once_under_continuous_review():
+    network = scsim.Network(
+        [scsim.Stage("depot", 1, 0, 1), scsim.Stage("shop", 1, 0, 1)],
+        [scsim.Arc("depot", "shop")],
+        [scsim.DemandStream("shop", 1)],
+    )
+    history = scsim.History({"shop": Sales(np.array([7.0]), np.array([5.0]))}, 10)
+    levels, edges = np.array([[[0, 1], [0, 4]]]), np.array([1.0, 4, 10])
+    found = replay(Replay(network, history, levels, edges, np.ones(2), 0))
+    # Three more units are ordered at 4, and come at 6. The sale at 7 leaves none until 9.
+    assert found.served.ravel().tolist() == [0, 4]
+    assert found.stock[0, :, 1] == pytest.approx([3, 2 * 1 + 1 * 4 + 1 * 4])
+
+
+def test_later_sales_change_nothing_that_came_before_them(tmp_path):
+    totals, months = seasonal(np.random.default_rng(3), 40, 130), []
+    for factor in (1, 9):
+        changed = totals * np.where(np.arange(130) < 117, 1, factor)
+        file = table(tmp_path / "t.csv", changed, ["price", "lead time (weeks)"], [2, 2])
+        found = backtest(scsim.load_tables(file, **TERMS), holdout=0.2, workers=1)
+        months.append([(m.promised, m.delivered_by_units) for m in found.months])
+    assert [m[1] for m in months[0][:2]] == [m[1] for m in months[1][:2]]
+    assert months[1][3][1] < months[0][3][1] - 0.2
+    assert not found.plan.keeps_promise and "above its forecast" in found.likely_cause
+    assert "The promise FAILED" in " ".join(found.summary()) and len(found.short_items) > 30
+    ways = [found.plan, *found.formula_curve.values()]
+    assert all(way.delivered.high <= 1 >= way.delivered_by_units.high for way in ways)
+
+
+def test_plans_that_follow_a_season_keep_their_promise_with_less_stock(tmp_path):
+    totals = seasonal(np.random.default_rng(4), 60, 156)
+    file = table(tmp_path / "t.csv", totals, ["price", "lead time (weeks)", "review"], [2, 2, 1])
+    found = backtest(scsim.load_tables(file, **TERMS), holdout=1 / 3, workers=1)
+    assert abs(found.plan.delivered - found.plan.promised) < 0.015 and not found.likely_cause
+    assert min(month.delivered for month in found.months) > 0.8
+    assert found.plan.stock_value < 0.5 * found.formula_needs
 
 
 def test_a_plan_keeps_its_promise_on_lumpy_demand_where_the_formula_does_not(tmp_path):
@@ -108,23 +175,8 @@ def test_real_spare_parts_get_the_promised_service(name, target):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "target"),
-    [
-        ("air-force-spares.xls", 0.9),
-        ("air-force-spares.xls", 0.95),
-        pytest.param(
-            "manufacturer-spares.xlsx",
-            0.9,
-            marks=pytest.mark.xfail(
-                reason="a known miss: the plan holds 2% more stock",
-                raises=AssertionError,
-                strict=True,
-            ),
-        ),
-        ("manufacturer-spares.xlsx", 0.95),
-    ],
-)
+@pytest.mark.parametrize("name", ["air-force-spares.xls", "manufacturer-spares.xlsx"])
+@pytest.mark.parametrize("target", [0.9, 0.95])
 def test_real_spare_parts_need_no_more_stock_than_by_the_formula(name, target):
     found = real_backtest(name, target)
     assert found.plan.stock_value <= found.formula_needs

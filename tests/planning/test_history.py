@@ -142,13 +142,14 @@ def test_a_dated_history_needs_the_tables_time_unit(tmp_path):
 
 
 def test_a_shorter_history_leaves_more_doubt():
-    rng = np.random.default_rng(0)
-    totals = rng.poisson(50, 200).astype(float)
+    network = scsim.Network([scsim.Stage("a", 1, 0, 6)], [], [scsim.DemandStream("a", 1)])
 
     def variance(periods):
-        own = np.tile(totals[:8], periods // 8)
-        history = scsim.History({"a": Sales(np.arange(periods), own)}, periods, 1)
-        network = scsim.Network([scsim.Stage("a", 1, 0, 6)], [], [scsim.DemandStream("a", 1)])
-        return scsim.fit_orders(history).apply(network, predictive=True).demands[0].variance
+        found = []
+        for totals in np.random.default_rng(0).normal(100, 15, (30, periods)).round():
+            history = scsim.History({"a": Sales(np.arange(periods), totals)}, periods, 1)
+            fitted = scsim.fit_orders(history).apply(network, predictive=True)
+            found.append(fitted.demands[0].variance)
+        return np.mean(found)
 
-    assert variance(8) > 1.15 * variance(200) > totals[:8].var()
+    assert variance(8) > 1.15 * variance(200) > 15**2

@@ -14,11 +14,14 @@ from scsim.demand.forecasting.series import TINY, Series, known_mean, sums_withi
 from scsim.demand.predictive import lognormal_sizes
 from scsim.model.arrays import Floats
 
-TARGETS = np.array([0.85, 0.95, 0.99])
-TARGET_WEIGHTS = np.array([1.0, 1.0, 0.6])  # the last rests on the fewest misses
-LEAST_MISSES = 1e-3  # added to every share of misses, which can then be logged
+TARGETS, USUAL = np.array([0.8, 0.9, 0.95, 0.99]), 2
+# Each target gets a factor of its own, and a squared log factor costs this much in squared log
+# misses. So no stock is spent on misses that stock hardly prevents, such as a dead item's return.
+FACTOR_PRICE = 0.1
+MOST_APART = 0.2  # between the log factors of any target and the usual one
+LEAST_MISSES = 0.01  # added to every share of misses, so that the last few do not decide
 FACTORS = np.array([0.4, 0.7, 1, 1.4, 2, 3])  # on the variation, that are tried
-TAILS, USUAL_TAIL = (0.2, 0.8, 1.5, 2.3), 0.8  # the second is about as skew as a gamma law
+TAILS, USUAL_TAIL = (0.2, 0.8, 1.5), 0.8  # the second is about as skew as a gamma law
 TAIL_PRICE = 0.05  # in squared log misses, for a tail that is one away from the usual
 PRIOR_WINDOWS = 300  # that speak for a factor of one
 SIZE_WINDOWS = 1500  # that speak for large items having the same factor as the rest
@@ -35,21 +38,23 @@ GRID, REACH = 512, 10  # the levels of a table's curve, and the deviations that 
 
 
 class Calibration(NamedTuple):
-    """The two `factors` hold for items of these two `sizes`, and are interpolated between."""
+    """The `factors` [target, size] are logarithms, for two `sizes` that are logarithms too."""
 
     tail: float = USUAL_TAIL
     median: float = 1
     shrinkage: float = 0
-    sizes: Sequence[float] = (1, 1)
-    factors: Sequence[float] = (1, 1)
+    sizes: Floats = np.array([0.0, 1.0])
+    factors: Floats = np.zeros((len(TARGETS), 2))
 
     def shrunk(self, variation: Floats) -> Floats:
         return np.asarray(variation * np.minimum(self.median / variation, 1) ** self.shrinkage)
 
-    def applied(self, variation: Floats, sizes: Floats) -> Floats:
+    def applied(self, variation: Floats, sizes: Floats, targets: Floats) -> Floats:
         """For items whose mean sales in a period are `sizes`."""
-        logs = np.interp(np.log(sizes + TINY), np.log(self.sizes), np.log(self.factors))
-        return np.asarray(self.shrunk(variation) * np.exp(logs))
+        scores = -np.log(1 - targets + TINY)
+        small, large = (np.interp(scores, -np.log(1 - TARGETS), own) for own in self.factors.T)
+        share = np.interp(np.log(sizes + TINY), self.sizes, (0, 1))
+        return np.asarray(self.shrunk(variation) * np.exp(small + share * (large - small)))
 
 
 def tail_within_limit(tail: float | Floats, variation: Floats) -> Floats:
@@ -147,23 +152,26 @@ def calibrated(series: Series, mean: Floats, variation: Floats, weights: Floats)
     by_origin = np.broadcast_to(ways, (mean.shape[1], *ways.shape))
     losses, logs = _best_factors(past.misfit(found.shrunk(variation), TAILS, by_origin))
     best = int((losses @ evidence + TAIL_PRICE * (np.array(TAILS) - USUAL_TAIL) ** 2).argmin())
-    usual = evidence[0] * logs[best, 0]
-    rise = evidence[0] * (logs[best, 1] - logs[best, 0]) * counts[1] / (counts[1] + SIZE_WINDOWS)
+    equally, by_units = evidence[0] * logs[best]
+    rise = (by_units - equally) * counts[1] / (counts[1] + SIZE_WINDOWS)
     typical, large = np.log(sizes) @ shares / shares.sum(axis=0)
     ends = np.array([-1, 1.5])  # how far the line through the two sizes is followed
     return found._replace(
         tail=TAILS[best],
-        sizes=np.exp(typical + ends * max(large - typical, LEAST_SIZE_GAP)).tolist(),
-        factors=np.exp(usual + ends * rise).tolist(),
+        sizes=typical + ends * max(large - typical, LEAST_SIZE_GAP),
+        factors=equally[:, None] + np.outer(rise, ends),
     )
 
 
 def _best_factors(misfit: Floats) -> tuple[Floats, Floats]:
-    """[tail, way]: the least squared misfit over all targets, and the log of its factor."""
+    """[tail, way]: the least squared misfit of one factor for all targets; and [tail, way, target]:
+    the logarithm of each target's own."""
     fine = np.log(np.geomspace(FACTORS[0], FACTORS[-1], 100))
     between = np.array([np.interp(fine, np.log(FACTORS), row) for row in np.eye(len(FACTORS))])
-    losses = np.einsum("tgfw,fn->twng", misfit, between) ** 2 @ TARGET_WEIGHTS
-    return losses.min(axis=2), fine[losses.argmin(axis=2)]
+    squares = np.einsum("tgfw,fn->twgn", misfit, between) ** 2
+    own = fine[(squares + FACTOR_PRICE * fine**2).argmin(axis=3)]
+    usual = own[..., USUAL, None]
+    return squares.sum(axis=2).min(axis=2), own.clip(usual - MOST_APART, usual + MOST_APART)
 
 
 def _shrinkage(past: _PastPlans, found: Calibration, variation: Floats, ways: Floats) -> float:
@@ -175,7 +183,9 @@ def _shrinkage(past: _PastPlans, found: Calibration, variation: Floats, ways: Fl
     for shrinkage in (0, MOST_SHRINKAGE):
         shrunk = found._replace(shrinkage=shrinkage).shrunk(variation)
         misfit = past.misfit(shrunk, [USUAL_TAIL], weights)
-        factor = _best_factors(misfit)[1][0, 0]
-        excess.append(np.interp(factor, np.log(FACTORS), misfit[0, 1, :, 1] - misfit[0, 1, :, 0]))
+        factor = _best_factors(misfit)[1][0, 0, USUAL]
+        excess.append(
+            np.interp(factor, np.log(FACTORS), misfit[0, USUAL, :, 1] - misfit[0, USUAL, :, 0])
+        )
     added = max(excess[1] - excess[0], TINY)
     return float(MOST_SHRINKAGE * min(np.log(MOST_MISSES) / added, 1))

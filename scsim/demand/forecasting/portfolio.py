@@ -18,10 +18,12 @@ from scsim.model.arrays import Flags, Floats, Ints
 
 ITEMS_AT_ONCE = 2000  # which bounds the memory; more also teach nothing more
 SPARSE_SHARE = 0.3  # of its weeks, or longer periods: an item that sells in fewer is sparse
+LEAST_GAIN = 0.03  # in deviance for each unit sold, that shows sparse items' levels to move
+DEVIANCE_FLOOR = 0.05  # of an item's usual demand, so that no one sale decides
 OWN_FORECASTS_TRIED = 24  # origins at which a user's forecaster is called
 # In an item that sells in most weeks, one period that is this many times any other is cut to that.
 OUTLIER_RATIO, FEWEST_FOR_AN_OUTLIER = 3, 8
-LEAST_MEAN = 1e-3  # of its usual sales, that an item is still expected to sell
+LEAST_MEAN = 1e-3  # of its highest level, that an item is still expected to sell
 SIGNIFICANT = 3  # standard errors, by which shared errors must show
 PRIOR_WINDOWS = 30  # for which the portfolio's correlation counts in a single family's
 
@@ -46,14 +48,16 @@ class Forecast(NamedTuple):
     starts: Ints
     cover: Ints
 
-    def law(self, delay: int = 0) -> tuple[Floats, Floats]:
-        """The mean and the variance in a period, for a plan that begins this much later."""
+    def law(self, cover: Ints, delay: int = 0) -> tuple[Floats, Floats]:
+        """The mean and the variance in a period, for a plan that begins `delay` periods later.
+
+        The mean is that of this `cover`, which may be shorter than the forecast's own.
+        """
         now, then = (
-            sums_within(self.path, self.starts + periods, self.cover[:, None]).mean(axis=1) + TINY
-            for periods in (0, delay)
+            sums_within(self.path, self.starts + later, own[:, None]).mean(axis=1) / own + TINY
+            for own, later in ((self.cover, 0), (cover, delay))
         )
-        deviation = self.variation * now * (then / now) ** POWER
-        return then / self.cover, deviation**2 / self.cover
+        return then, self.cover * (self.variation * now * (then / now) ** POWER) ** 2
 
 
 def forecast(
@@ -78,7 +82,7 @@ def forecast(
     count = -(-len(series.totals) // ITEMS_AT_ONCE)
     blocks = [np.arange(n, len(series.totals), count) for n in range(count)]
     means = _Means(series, ahead, blocks, given, forecaster)
-    is_sparse = _suits_hurdle_model(series) & ~means.is_given
+    is_sparse = _suits_hurdle_model(series, means, blocks[0]) & ~means.is_given
     variation, tail = np.empty((2, len(series.totals)))
     shared = _SharedErrors(families, len(series.origins))
     for rows in blocks:
@@ -94,27 +98,43 @@ def forecast(
         if rows is blocks[0]:
             calibration = calibrated(own, mean, variations, weights * ~is_sparse[rows, None])
         sizes = np.nan_to_num(known_mean(own.totals, axis=1))
-        variation[rows] = calibration.applied(variations[:, -1], sizes)
+        variation[rows] = calibration.applied(variations[:, -1], sizes, own.targets)
         variation[rows[sizes == 0]] = max(calibration.median, np.sqrt(USUAL_SCV))
         tail[rows] = calibration.tail
         shared.add(rows, errors[..., 0] / (mean * variations), weights)
     path = means.path
     if is_sparse.any():
         path[is_sparse], variation[is_sparse], tail[is_sparse] = _sparse(means, is_sparse)
+        # One or two sales say nothing of the spread, and most such items never sell again.
+        rare = is_sparse & ((series.totals > 0).sum(axis=1) < FEWEST_SALES)
+        if (is_sparse & ~rare).sum() >= FEWEST_ITEMS:
+            variation[rare] = np.minimum(variation[rare], np.median(variation[is_sparse]))
     tail = tail_within_limit(tail, variation)
     return Forecast(path, variation, tail, shared.correlation(), series.starts, series.cover)
 
 
-def _suits_hurdle_model(series: Series) -> Flags:
-    """The sparse items, unless they are the slow movers among many others.
+def _suits_hurdle_model(series: Series, means: "_Means", rows: Ints) -> Flags:
+    """The sparse items, unless these `rows` show that their levels move.
 
-    Those are mostly dying or out of season, which the smoothing follows and that model does not.
+    That model takes an item's whole history to be alike, and so misses launches and deaths.
     """
     weekly = series.weekly
     shares = (weekly > 0).sum(axis=1) / (~np.isnan(weekly)).sum(axis=1).clip(1)
     is_sparse = (shares > 0) & (shares < SPARSE_SHARE)
-    others = (shares >= SPARSE_SHARE).sum()
-    return np.asarray(is_sparse & (others < max(is_sparse.sum(), FEWEST_ITEMS)))
+    if len(rows := rows[is_sparse[rows]]) < FEWEST_ITEMS:
+        return np.asarray(is_sparse & ((shares >= SPARSE_SHARE).sum() < FEWEST_ITEMS))
+    own = series.of(rows)
+    sales, known = np.nan_to_num(own.totals).cumsum(axis=1), (~np.isnan(own.totals)).cumsum(axis=1)
+    steady = (sales / known.clip(1))[:, own.origins - 1, None] * own.cover[:, None, None]
+    actual, scale = own.demand(own.cover), (sales[:, -1] / known[:, -1] * own.cover)[:, None, None]
+    weights = _weights(own, actual)[..., None] / scale
+    # The Poisson deviance, which does not reward a forecast of nothing as an absolute error would.
+    smoothed, steady = (
+        np.nansum(weights * (mean - actual * np.log(mean)))
+        for mean in (means.windows(rows) + DEVIANCE_FLOOR * scale, steady + DEVIANCE_FLOOR * scale)
+    )
+    gain = (steady - smoothed) / (np.nansum(weights * actual) + TINY)
+    return np.asarray(is_sparse & (gain < LEAST_GAIN))
 
 
 def _weights(series: Series, errors: Floats) -> Floats:
@@ -149,8 +169,8 @@ class _Means:
         self.index = index if series.week == 1 else index[:, weeks]
         self.series = series._replace(totals=_without_outliers(series.totals, self.index[:, :end]))
         self._level, self._given = levels(self.series, self.index, blocks), given
-        least = LEAST_MEAN * np.nan_to_num(known_mean(series.totals, axis=1))
-        self.path = np.maximum(self._level[:, -1], least)[:, None] * self.index[:, end:]
+        np.maximum(self._level, LEAST_MEAN * np.maximum.accumulate(self._level, 1), out=self._level)
+        self.path = self._level[:, -1:] * self.index[:, end:]
         self._own_windows, self.is_given = None, np.zeros(len(weekly), dtype=bool)
         if forecaster:
             self._own_windows = self._call(forecaster, series, ahead)
@@ -162,7 +182,7 @@ class _Means:
         self.is_given |= ~np.isnan(path[:, 0])
 
     def _call(self, forecaster: Forecaster, series: Series, ahead: int) -> Floats:
-        windows = []
+        windows, self._own_fitted = [], np.full(self.index.shape, np.nan)
         for origin in series.origins:
             path = np.asarray(forecaster(series.totals[:, :origin].copy(), ahead), dtype=float)
             if path.shape != self.path.shape or np.isinf(path).any():
@@ -170,6 +190,7 @@ class _Means:
                     f"the forecaster must give finite numbers in the shape {self.path.shape}, a "
                     f"row for each item and a column for each period; it gave {path.shape}"
                 )
+            self._own_fitted[:, origin : origin + ahead] = path.clip(0)
             windows.append(sums_within(path.clip(0), series.starts, series.cover[:, None]))
         self._take(path.clip(0))
         return np.stack(windows, axis=1)
@@ -190,8 +211,11 @@ class _Means:
         return np.asarray(found)
 
     def fitted(self, rows: Ints) -> Floats:
-        """[item, week]: each as it was forecast just before."""
+        """[item, week]: each as it was forecast just before, or NaN if it was not."""
         found = self._level[rows, :-1] * self.series.at_weeks(self.index[rows])
+        if self._own_windows is not None:
+            own = self.series.at_weeks(self._own_fitted[rows])
+            found = np.where(np.isnan(own).all(axis=1, keepdims=True), found, own)
         if self._given is None:
             return np.asarray(found)
         given = self.series.at_weeks(self._given[rows])

@@ -62,7 +62,7 @@ def seasonal_indices(totals: Floats, groups: Ints, year: float | None, ahead: in
     for pattern in _patterns(_pools(items, groups), year, ahead):
         left = items.deviations - season[:, :periods]
         season += _shares(pattern, left, weights * pattern.repeated)[:, None] * pattern.added
-    return np.maximum(1 + season, LEAST_INDEX)
+    return np.asarray(np.maximum(1 + season, LEAST_INDEX))
 
 
 def _noise(deviations: Floats) -> Floats:

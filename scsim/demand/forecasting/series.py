@@ -27,6 +27,7 @@ class Series(NamedTuple):
         groups: Per item, a number that it shares with the same product at other locations.
         cover: Per item, its lead time and review period together. It is whole, and at least one.
         review: The same of its review period alone.
+        targets: Per item, the fill rate at which its spread is to be right.
         year: Its length, if the periods have one.
         week: The periods that are added up to follow the level: seven days, or else one period.
         stands: For how long a plan does.
@@ -36,6 +37,7 @@ class Series(NamedTuple):
     groups: Ints
     cover: Ints
     review: Ints
+    targets: Floats
     year: float | None
     week: int
     stands: int
@@ -47,6 +49,7 @@ class Series(NamedTuple):
             groups=self.groups[rows],
             cover=self.cover[rows],
             review=self.review[rows],
+            targets=self.targets[rows],
         )
 
     @property

@@ -20,8 +20,8 @@ LOSS_TEMPER = 0.5  # of their likelihood, since they are neither normal nor inde
 # silence, or a very steady item, does not outweigh all else.
 SCALE_FLOOR = 0.25
 LARGEST_ERROR = 6  # in such scales, beyond which a window tells no more about the weights
-PRIOR_OWN_CHOICE = 0.8  # the prior's weight on that; the rest is on the slow smoothing
-PRIOR_WINDOWS = 100  # that the prior counts for
+PRIOR_WINDOWS = 100  # that speak for putting all weight on the item's own choice
+UNBIASED_WINDOWS = 1000  # that speak for a sum of one; one jump in sales must not raise all levels
 CLASSES, FEWEST_IN_CLASS = 3, 30  # of items, from steady to erratic
 
 
@@ -91,8 +91,7 @@ def _weights(
     actual = np.minimum(np.nan_to_num(actual), forecasts.max(axis=0) + LARGEST_ERROR * scale)
     weights = np.sqrt(series.origin_weights) / (scale + TINY)
     x, y = forecasts * weights, actual * weights
-    prior = np.zeros(len(candidates))
-    prior[[OWN_CHOICE, SLOW]] = PRIOR_OWN_CHOICE, 1 - PRIOR_OWN_CHOICE
+    prior = np.eye(len(candidates))[OWN_CHOICE]
     usual = _non_negative_ridge(x[:, counts], y[counts], prior)
     if len(classes) == 1:
         return usual[None]
@@ -105,7 +104,7 @@ def _non_negative_ridge(x: Floats, y: Floats, prior: Floats) -> Floats:
     if not len(y):
         return prior
     toward_each = PRIOR_WINDOWS * np.mean((x - prior @ x) ** 2) + TINY * np.mean(x**2) + TINY
-    toward_sum = PRIOR_WINDOWS * np.mean((prior @ x) ** 2)
+    toward_sum = UNBIASED_WINDOWS * np.mean((prior @ x) ** 2)
     matrix = x @ x.T + toward_each * np.eye(len(x)) + toward_sum
     right = x @ y + toward_each * prior + toward_sum * prior.sum()
     kept, weights = np.arange(len(x)), np.zeros(len(x))

@@ -15,7 +15,7 @@ LAST, SHORT, LONG = 1, 5, 40  # half-lives, in weeks or longer periods
 POWER = 0.75  # of the mean, with which a deviation grows (Taylor's law)
 FLOOR = 0.1  # added to a ratio, whose logarithm then stays finite
 PRIOR_WINDOWS = 8  # that the errors of single periods count for, against those of whole covers
-USUAL_SCV, PRIOR_PERIODS = 0.3, 0.5  # stand in for the errors of an item that has none yet
+USUAL_SCV = 0.3  # stands in for the errors of an item that has none yet, and then soon fades
 LEVEL_MEMORY = 20  # periods, on which a level rests at most; its error is the same in all periods
 UNDER_FORECAST = 0.8  # the weight of demand above the forecast; the rest is for demand below it
 RIDGE = 100  # windows that say that no feature matters
@@ -43,15 +43,16 @@ def clues_of(series: Series, fitted: Floats, expected: Floats) -> Clues:
     """`fitted` is each week's forecast from just before. `expected` is [item, origin, window]."""
     weekly, weeks = series.weekly, series.week_of(series.origins)
     known, sales, sold = ~np.isnan(weekly) * 1.0, np.nan_to_num(weekly), (weekly > 0) * 1.0
-    judged = known * (discounted(known, LONG)[:, :-1] > 0)
-    misses, cover = (sales - fitted) * judged, series.cover[:, None]
+    judged = known * (discounted(known, LONG)[:, :-1] > 0) * ~np.isnan(fitted)
+    misses, cover = (sales - np.nan_to_num(fitted)) * judged, series.cover[:, None]
 
     def mean(values: Floats, weights: Floats, half_life: float) -> Floats:
         return ratio(values, weights, half_life)[:, weeks]
 
     count, usual = discounted(judged, LONG)[:, weeks], mean(sales, known, LONG) + TINY
-    variance = count * mean(misses**2, judged, LONG) + PRIOR_PERIODS * USUAL_SCV * usual**2
-    noise = np.sqrt(variance / (count + PRIOR_PERIODS))
+    prior = 1 / (1 + count) ** 2
+    variance = count * mean(misses**2, judged, LONG) + prior * USUAL_SCV * usual**2
+    noise = np.sqrt(variance / (count + prior))
     shared = (cover / series.week - 1).clip(0) / np.minimum(count + 1, LEVEL_MEMORY)
     summed = noise**2 * series.week * cover * (1 + shared)
     errors = np.where(expected > 0, series.demand(series.cover) - expected, np.nan)

@@ -58,17 +58,19 @@ class Tables:
     def for_horizon(self, replan_every: str | float | None, ahead: int = 0) -> "Tables":
         """With the demand forecast for plans that stand this long."""
         draft = self.draft_for(replan_every, ahead)
-        if draft is self.draft or draft.history is None:
-            return self
-        with warnings.catch_warnings(action="ignore"):  # they were given in reading
-            return evolve(self, draft=draft, network=draft.network())
+        return self if draft is self.draft or draft.history is None else self._drafted(draft)
 
     def with_target(self, target: float) -> "Tables":
         """With this fill-rate target for every stream."""
         network, draft = self.network.with_targets(target), self.draft
         terms = {stage: {**own, "fill_rate": target} for stage, own in draft.terms.items()}
         demands = tuple(evolve(demand, fill_rate=target) for demand in draft.demands)
-        return evolve(self, network=network, draft=evolve(draft, terms=terms, demands=demands))
+        draft = evolve(draft, terms=terms, demands=demands)
+        return self._drafted(draft) if draft.history else evolve(self, network=network, draft=draft)
+
+    def _drafted(self, draft: Draft) -> "Tables":
+        with warnings.catch_warnings(action="ignore"):  # they were given in reading
+            return evolve(self, draft=draft, network=draft.network())
 
 
 def horizon_of(replan_every: str | float | None, ahead: int, time_unit: str | None) -> Horizon:

@@ -147,15 +147,15 @@ class FastEngine:
     def replay(self, levels: Floats, edges: Floats) -> Iterator[Totals]:
         """One run, with `levels[n]` from `edges[n]` on, and the first of them before that.
 
-        It gives the sums so far at each later edge, and so the last are the whole.
+        It gives the sums so far at each later edge.
         """
         run = _Replication(self, 0, None, levels[0].astype(np.int64))
-        for number, (own, (start, end)) in enumerate(zip(levels, pairwise(edges), strict=True)):
+        for own, (start, end) in zip(levels, pairwise(edges), strict=True):
             # A review that falls on an edge, however it was rounded, is under the new levels.
             run.run_until(start * (1 - ROUNDING))
             run.move_to(own.astype(np.int64))
             run.run_until(end * (1 - ROUNDING))
-            yield run.totals if number + 1 < len(levels) else run.close()
+            yield run.so_far()
 
 
 class _Replication:
@@ -176,7 +176,7 @@ class _Replication:
             _Orders(network, seeds, engine.recorded),
             _Transits(engine, seeds),
         )
-        self.totals, self._choices = Totals.zeros(network), _choices(network, seeds)
+        self._totals, self._choices = Totals.zeros(network), _choices(network, seeds)
         self._reviews = ReviewSchedule(network, seeds.generator)
         stock = starting_positions(network, seeds if length.random_start else None)
         self._levels, self._moved = network.level_array, False
@@ -205,7 +205,7 @@ class _Replication:
             while True:
                 done, finished = follow_events(
                     engine.layout, engine.rules, engine.routes, legs, self._choices,
-                    self._positions, self._queues, self.totals, self.window, events, done,
+                    self._positions, self._queues, self._totals, self.window, events, done,
                 )  # fmt: skip
                 if finished:
                     break
@@ -235,7 +235,13 @@ class _Replication:
     def has_measured_work(self) -> bool:
         return has_measured_work(self._engine.layout, self._queues, self.window)
 
+    def so_far(self) -> Totals:
+        """As if the measured time ended now."""
+        totals = Totals(*(sums.copy() for sums in self._totals))
+        close(self._engine.layout, self._queues, totals, self.window._replace(end=float(self._now)))
+        return totals
+
     def close(self) -> Totals:
-        close(self._engine.layout, self._queues, self.totals, self.window)
-        self.totals.time[:] = self._engine.length.horizon
-        return self.totals
+        close(self._engine.layout, self._queues, self._totals, self.window)
+        self._totals.time[:] = self._engine.length.horizon
+        return self._totals

@@ -1,0 +1,42 @@
+"""An item's sales, their forecast and its planned level."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import FuncFormatter
+
+from scsim.demand.outlook import Outlook
+from scsim.model.arrays import Floats
+from scsim.report.plots.style import BLUE, MUTED, ORANGE, amount, axes, finish, short
+from scsim_analytic.optimization.plan import Plan
+
+PERIODS_SHOWN = 130  # of the history
+
+
+def plot_forecast(plan: Plan, outlook: Outlook, stage: str) -> Axes:
+    ax, history, path = axes(None), outlook.history, outlook.path(stage)
+    assert path is not None
+    unit = plan.network.stage(stage).unit_size
+    sales = history.of([stage]).totals()[0, -PERIODS_SHOWN:]
+
+    def places(times: Floats) -> Any:
+        return [history.day_of(time) for time in times] if history.first_day else times
+
+    edges = history.span + history.step * np.arange(-len(sales), len(path) + 1)
+    past, coming = places(edges[: len(sales) + 1]), places(edges[len(sales) :])
+    ax.step(past, unit * np.append(sales, sales[-1]), where="post", color=MUTED, label="sales")
+    ax.step(coming, unit * np.append(path, path[-1]), where="post", color=BLUE, label="forecast")
+    levels = [plan.stages[stage].level * unit, *(later.levels[stage] for later in plan.ahead)]
+    begins = places(np.array([outlook.begins(n) for n in range(len(levels) + 1)]))
+    ax.step(
+        begins, [*levels, levels[-1]], where="post", color=ORANGE, lw=2.5, label="planned level"
+    )
+    if history.first_day:
+        locator: Any = AutoDateLocator()  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
+    ax.yaxis.set_major_formatter(FuncFormatter(amount))
+    x = "" if history.first_day else "time"
+    return finish(ax, short(stage, 60), x, "units in a period", loc="upper left", ncols=3)
