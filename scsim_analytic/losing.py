@@ -18,7 +18,9 @@ from scsim_analytic.approximate.lost_sales import LostSales, with_lost_sales
 from scsim_analytic.exact.single_stage import Figures, StockPoint, single_stage
 from scsim_analytic.exact.transforms import Demand, Window, fast_length, law_from
 
-MOST_ERROR = 0.002  # of a fill rate; beyond it the search by simulation takes over
+# The error of a fill rate beyond which the search by simulation takes over: of the approximation,
+# and of a simulated one that has a target. The simulation goes on until it has the third.
+MOST_ERROR, MOST_SIMULATED_ERROR, AIMED_ERROR = 0.002, 0.0045, 0.003
 LEVELS, LOWEST, HIGHEST = 20, 0.35, 0.9999  # how many are simulated, from what share of the
 # demand in a cover time, and up to what fill rate of the same stage with backorders
 RUNS, PERIODS, MOST_BATCHES = 256, 24, 16  # a batch has these runs of these measured periods
@@ -43,7 +45,10 @@ class LosingPoint:
         self.demand = means.sum()
         if twin.rule.review_period:
             self.laws = _reviewed(twin, streams, means / self.demand)
+            has_target = any(stream.fill_rate for stream in streams)
+            self.most_error = MOST_SIMULATED_ERROR if has_target else math.inf
         else:
+            self.most_error = MOST_ERROR
             self.laws = with_lost_sales(
                 *_by_level(twin),
                 means / self.demand,
@@ -85,7 +90,7 @@ def _reviewed(twin: StockPoint, streams: list[DemandStream], shares: Floats) -> 
         figures = np.concatenate(runs, axis=2)  # [figure, level, run]
         means = figures.mean(axis=2)
         errors = 2 * figures[:-2].std(axis=2).max(axis=0) / math.sqrt(figures.shape[2])
-        if np.interp(aim, shares @ means[:-2], errors) < 0.9 * MOST_ERROR:
+        if np.interp(aim, shares @ means[:-2], errors) < AIMED_ERROR:
             break
     every = np.arange(top + 1)
     # The logarithm of the misses is nearly straight between the simulated levels.

@@ -16,7 +16,8 @@ from scsim.model.arrays import Flags, Floats
 from scsim.model.time_units import DAYS
 
 MANY_ORDERS = 10  # in the time that stock must cover; then only their mean and variance matter
-# A variance over the mean that is between this and one is taken for Poisson demand's.
+# A variance over the mean that is between this and one is taken for Poisson demand's. So is any
+# lower one, where a cover time brings less than a unit.
 NEARLY_POISSON = 0.6
 LEAST_TAIL, LEAST_DISPERSION = 0.05, 1.3  # below which two neighbouring sizes do as well
 # A busy item's sizes are multiples of a grain, which makes its exact figures far quicker. The
@@ -60,7 +61,7 @@ def predictive_streams(
     `tails` are the variances of the sizes' logarithms, and `covers` the times that stock covers.
     """
     dispersions = variances / means
-    dispersions[(dispersions > NEARLY_POISSON) & (dispersions < 1)] = 1
+    dispersions[((dispersions > NEARLY_POISSON) | (means * covers < 1)) & (dispersions < 1)] = 1
     grains = _grains(np.sqrt(variances * covers), dispersions)
     has_tail = (tails > LEAST_TAIL) & (dispersions > LEAST_DISPERSION * grains)
     sizes = _whole_sizes((dispersions / grains)[has_tail], tails[has_tail], grains[has_tail])

@@ -18,7 +18,7 @@ from scsim.model.graph import Subnetwork
 from scsim_analytic import numerical
 from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED
 from scsim_analytic.exact.single_stage import Figures, StockPoint
-from scsim_analytic.losing import MOST_ERROR, LosingPoint
+from scsim_analytic.losing import LosingPoint
 from scsim_analytic.optimization.grains import ROUNDING_ERROR, grain_of, in_grains
 from scsim_analytic.optimization.parameters import WarehouseParams
 from scsim_analytic.optimization.plan import Plan
@@ -109,7 +109,8 @@ def direct_plan(network: Network, chosen: Mapping[str, Choice], settings: Settin
 def best_figures(point: StockPoint | LosingPoint, targets: list[float]) -> Figures:
     """At the cheapest level that meets the targets."""
     figures = point.at(math.ceil(needed_level(point, targets)))
-    if figures.level > _highest(point.stage) or figures.error > MOST_ERROR:
+    is_rough = isinstance(point, LosingPoint) and figures.error > point.most_error
+    if figures.level > _highest(point.stage) or is_rough:
         raise UnsupportedError(f"{point.stage.name!r} cannot be planned directly")
     return figures
 

@@ -65,7 +65,7 @@ def by_position(sales, in_stock, on_hand, coming):
 
 
 def play(player, demand):
-    """The cost of the weeks that its orders bear on. It starts with a week's sales in each place."""
+    """The cost of the weeks that its orders bear on. It starts with three weeks' sales."""
     sales, in_stock = demand.copy(), np.ones(demand.shape, dtype=bool)
     usual = demand[:, HISTORY - 13 : HISTORY].mean(axis=1).round()
     on_hand, coming, cost = usual, np.tile(usual[:, None], LEAD_TIME), 0

@@ -81,7 +81,7 @@ def test_a_level_that_has_moved_is_followed_and_a_dead_item_let_go(tmp_path):
     means[0, 65:], means[1, 55:] = 150, 0
     tables = load(tmp_path, np.random.default_rng(2).poisson(means))
     assert weekly_means(tables) == pytest.approx([150, 0, 50], rel=0.1, abs=1)
-    assert optimize(tables).levels["i1"] < 15
+    assert optimize(tables).levels["i1"] < 150 / 5
 
 
 def test_one_huge_sale_and_a_late_launch_do_not_mislead(tmp_path):

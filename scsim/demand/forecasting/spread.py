@@ -22,6 +22,7 @@ RIDGE = 100  # windows that say that no feature matters
 STEPS, STEP_SHARE = 8, 0.7  # of Fisher's scoring
 LARGEST_ERROR = 25  # times the usual one, so that no single window decides the regression
 SIZE_HALF_LIFE = 8  # of the sales that tell how large an item's next ones can be
+MISSED_SALES = 8  # beyond these a silence is no chance, and the size of a next sale fades
 
 
 class Clues(NamedTuple):
@@ -76,7 +77,17 @@ def clues_of(series: Series, fitted: Floats, expected: Floats) -> Clues:
         FLOOR + usual,
     ]
     size = series.week * mean(sales**2, sales, SIZE_HALF_LIFE)
+    size *= (MISSED_SALES / _missed_sales(known, sold)[:, weeks].clip(MISSED_SALES)) ** 2
     return Clues(deviation * rise**POWER, np.log(np.stack(ratios, axis=2)), size)
+
+
+def _missed_sales(known: Floats, sold: Floats) -> Floats:
+    """[item, week]: how many weeks since its last sale would have had one, as it sold then."""
+    weeks = np.arange(sold.shape[1] + 1)
+    last = np.maximum.accumulate(np.pad(sold, ((0, 0), (1, 0))) * weeks, axis=1).astype(int)
+    counts = np.pad(known.cumsum(axis=1), ((0, 0), (1, 0)))
+    silence = counts - np.take_along_axis(counts, last, 1)
+    return np.asarray(silence * np.take_along_axis(ratio(sold, known, LONG), last, 1))
 
 
 def _past_errors(series: Series, errors: Floats) -> tuple[Floats, Floats, Floats]:
