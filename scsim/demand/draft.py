@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import evolve, field, frozen
 
-from scsim.demand.forecasting.portfolio import Forecaster
+from scsim.demand.forecasting.means import Forecaster
 from scsim.demand.grain import coarsened
 from scsim.demand.history import History, Sales
 from scsim.demand.moments import is_from_moments

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import evolve, frozen
 
-from scsim.demand.forecasting.portfolio import Forecast, Forecaster, forecast
+from scsim.demand.forecasting.means import Forecaster
+from scsim.demand.forecasting.portfolio import Forecast, forecast
 from scsim.demand.forecasting.seasons import has_a_year
 from scsim.demand.forecasting.series import Series
 from scsim.demand.history import History

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
+from scsim.demand.forecasting.hurdle import lognormal_sizes
 from scsim.demand.history import History
 from scsim.demand.moments import fit_demand
-from scsim.demand.predictive import lognormal_sizes
 from scsim.model import DemandStream, Discrete
 from scsim.model.arrays import Flags, Floats
 from scsim.model.time_units import DAYS

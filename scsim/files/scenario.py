@@ -13,7 +13,7 @@ from attrs import evolve
 
 from scsim.demand.checks import history_checks
 from scsim.demand.draft import Draft, for_stages
-from scsim.demand.forecasting.portfolio import Forecaster
+from scsim.demand.forecasting.means import Forecaster
 from scsim.demand.history import History
 from scsim.errors import InputError, UnknownUnitError, located, require_choice
 from scsim.files.disk import FilePath, check_output, is_file, write_text

@@ -12,10 +12,9 @@ from attrs import evolve
 from scsim.compute.parallel import map_tasks, worker_count
 from scsim.compute.progress import Progress
 from scsim.demand.draft import Draft
-from scsim.demand.forecasting.series import known_mean
+from scsim.demand.forecasting.series import FEWEST_SALES, known_mean
 from scsim.demand.history import History
 from scsim.demand.outlook import Horizon
-from scsim.demand.predictive import FEWEST_SALES
 from scsim.errors import InputError, UnsupportedError, listing
 from scsim.files import Tables
 from scsim.model import DemandStream, Network, checks

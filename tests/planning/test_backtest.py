@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 
 import scsim
 from scsim.cli import app
-from scsim.demand import drift
+from scsim.demand.forecasting import drift
+from scsim.demand.forecasting.hurdle import Streams
 from scsim.demand.history import Sales
-from scsim.demand.predictive import Streams
 from scsim.planning.replaying import Replay, replay
 from scsim_analytic import backtest
 

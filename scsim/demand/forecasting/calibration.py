@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.demand.forecasting.series import TINY, Series, known_mean, sums_within
-from scsim.demand.predictive import lognormal_sizes
+from scsim.demand.forecasting.hurdle import lognormal_sizes
+from scsim.demand.forecasting.series import FEWEST_ITEMS, TINY, Series, known_mean, sums_within
 from scsim.model.arrays import Floats
 
 TARGETS, USUAL = np.array([0.8, 0.9, 0.95, 0.99]), 2
@@ -29,7 +29,7 @@ LEAST_SIZE_GAP = 0.7  # between the logarithms of the two sizes that factors are
 # A variation above the portfolio's median is partly chance, and is drawn toward it by up to this
 # power. It is drawn no further than would have multiplied the share of the most erratic third in
 # the misses by MOST_MISSES.
-MOST_SHRINKAGE, MOST_MISSES, FEWEST_ITEMS = 0.5, 1.3, 20
+MOST_SHRINKAGE, MOST_MISSES = 0.5, 1.3
 MOST_ORDERS = 100  # in a cover time; more would slow every simulation, so the tail gives way
 # Levels are tabulated for these variations, and these shares of the lead time in the cover.
 VARIATIONS = np.geomspace(0.01, 20, 24)

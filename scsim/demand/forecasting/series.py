@@ -12,6 +12,9 @@ import numpy as np
 
 from scsim.model.arrays import Floats, Ints
 
+ITEMS_AT_ONCE = 2000  # which bounds the memory; more also teach nothing more
+FEWEST_SALES = 3  # of an item that anything is learnt from
+FEWEST_ITEMS = 20  # of that kind, for a portfolio to teach anything
 MOST_ORIGINS, FEWEST_ORIGINS = 104, 8
 MOST_WINDOWS = 4  # of a plan, which stand for all
 LEAST_KNOWN = 0.75  # of a window's periods, for its demand to count
@@ -46,11 +49,17 @@ class Series(NamedTuple):
     def of(self, rows: Ints) -> "Series":
         return self._replace(
             totals=self.totals[rows],
-            groups=self.groups[rows],
+            groups=np.unique(self.groups[rows], return_inverse=True)[1],
             cover=self.cover[rows],
             review=self.review[rows],
             targets=self.targets[rows],
         )
+
+    @property
+    def blocks(self) -> list[Ints]:
+        """The items, some at a time. The first block is a sample of all, and is learnt from."""
+        count = -(-len(self.totals) // ITEMS_AT_ONCE)
+        return [np.arange(n, len(self.totals), count) for n in range(count)]
 
     @property
     def periods(self) -> int:
@@ -87,6 +96,12 @@ class Series(NamedTuple):
         half_life = max(min(self.year or math.inf, self.periods / 2), LEAST_HALF_LIFE)
         recency = np.exp2((self.origins - self.periods) / half_life)
         return np.outer(np.minimum(self.gap / self.cover, 1), recency)
+
+    def judged(self, outcomes: Floats) -> Floats:
+        """`origin_weights`, where an item had sold a few times and any window has an outcome."""
+        sales = (self.totals > 0).cumsum(axis=1)[:, self.origins - 1]
+        counts = (sales >= FEWEST_SALES) & ~np.isnan(outcomes).all(axis=2)
+        return np.asarray(counts * self.origin_weights)
 
     @property
     def starts(self) -> Ints:

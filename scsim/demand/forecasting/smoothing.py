@@ -25,22 +25,19 @@ UNBIASED_WINDOWS = 1000  # that speak for a sum of one; one jump in sales must n
 CLASSES, FEWEST_IN_CLASS = 3, 30  # of items, from steady to erratic
 
 
-def levels(series: Series, index: Floats, blocks: list[Ints]) -> Floats:
-    """[item, week]: sales in a period at an `index` of one, as they were known before that week.
-
-    The weights are learnt on the first of the `blocks`, which hold all items.
-    """
+def levels(series: Series, index: Floats) -> Floats:
+    """[item, week]: the sales of a period at an `index` of one, as known before that week."""
     weekly = series.weekly
     sales = np.nan_to_num(weekly)
     exposure = series.at_weeks(index) * ~np.isnan(weekly)
     shared = _shared_changes(sales, exposure, series.groups)
     found = np.empty((len(sales), sales.shape[1] + 1))
-    for rows in blocks:
+    for number, rows in enumerate(series.blocks):
         own, noise = _smoothings(sales[rows], exposure[rows])
         moved = [own[SLOW] * change[members[rows]] for change, members in shared]
         candidates = np.array([*own, *moved])
         variation = noise[:, -1] / (own[SLOW][:, -1] + TINY)
-        if rows is blocks[0]:
+        if not number:
             count = int(np.clip(len(rows) // FEWEST_IN_CLASS, 1, CLASSES))
             edges = np.quantile(variation, np.arange(1, count) / count)
             classes = edges.searchsorted(variation) == np.arange(count)[:, None]

@@ -14,12 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scsim.demand.forecasting.series import FEWEST_ITEMS, FEWEST_SALES
 from scsim.model.arrays import Floats
 
 # A period counts half as much as one that is this share of the history later.
 HALF_LIFE = 1.0
-FEWEST_SALES = 3  # of an item that priors are learnt from
-FEWEST_ITEMS = 20  # of that kind, for a prior to be learnt at all
 PRIOR_PERIODS = (1, 30)  # the least and the most that the prior of p weighs
 PRIOR_SALES = 40  # that the prior of a rare item's variation weighs; its own foretells little
 GROUPS = 8  # of items, from small amounts to large, that each have their own such prior

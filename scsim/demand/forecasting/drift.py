@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.demand.predictive import FEWEST_ITEMS, FEWEST_SALES, Streams, posterior, streams
+from scsim.demand.forecasting.hurdle import Streams, posterior, streams
+from scsim.demand.forecasting.series import FEWEST_ITEMS, FEWEST_SALES
 from scsim.model.arrays import Floats
 
 # The drifts that are tried, and the targets that they are tried at.
@@ -17,7 +18,7 @@ EARLY_SHARE = 0.7  # of the history, which is planned on
 FEWEST_PERIODS = 3  # that must be left to replay
 USUAL_DRIFT = 0.3  # in spare parts
 CONVINCING_ITEMS = 1500  # on which a drift that is found weighs as much as the usual one
-MOST_ITEMS = 3000  # more tell no more
+MOST_ITEMS = 1500  # more tell no more
 GRID = 512  # the levels that are tried for an item
 REACH = 8  # the deviations that they span, beyond its mean demand and its largest order
 
@@ -28,7 +29,7 @@ def learnt_drift(totals: Floats, exposure: Floats) -> float:
     tried = np.flatnonzero((totals[:, :early] > 0).sum(axis=1) >= FEWEST_SALES)
     if len(tried) < FEWEST_ITEMS or totals.shape[1] - early < FEWEST_PERIODS:
         return USUAL_DRIFT
-    tried = tried[:: -(-len(tried) // MOST_ITEMS)]
+    evidence, tried = min(len(tried), 2 * MOST_ITEMS), tried[:: -(-len(tried) // MOST_ITEMS)]
     surplus = []
     for drift in DRIFTS:
         found = performances(
@@ -40,7 +41,7 @@ def learnt_drift(totals: Floats, exposure: Floats) -> float:
         if surplus[-1] > 0:
             break
     drift = np.interp(0, np.maximum.accumulate(surplus), DRIFTS[: len(surplus)])
-    return float(np.average([drift, USUAL_DRIFT], weights=[len(tried), CONVINCING_ITEMS]))
+    return float(np.average([drift, USUAL_DRIFT], weights=[evidence, CONVINCING_ITEMS]))
 
 
 class Performance(NamedTuple):
