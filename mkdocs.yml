@@ -27,6 +27,7 @@ nav:
       - guides/script.md
       - guides/validate.md
       - guides/optimize.md
+      - guides/forecasts.md
       - guides/policies.md
       - guides/experiments.md
   - Reference:
@@ -36,6 +37,7 @@ nav:
       - reference/benchmarks.md
   - Background:
       - background/model.md
+      - background/forecasting.md
       - background/transit-times.md
       - background/methods.md
       - background/optimizers.md

@@ -3,7 +3,7 @@
 A period's *deviation* is its sales over the mean of the year around it, less one. It is predicted
 from the deviations at the same time of other years: first the portfolio's, then what the product
 adds to those, and then what the single location adds. Each counts only as far as it stands out
-from noise, and has come again. Dekker, van Donselaar and Ouwehand (2004) show the gain of pooling.
+from noise, and has come again.
 """
 
 from collections.abc import Iterator
