@@ -20,6 +20,7 @@ __all__ = [
     "Backorder",
     "BaseStock",
     "Capacitated",
+    "CappedBaseStock",
     "Comparison",
     "Constant",
     "Control",

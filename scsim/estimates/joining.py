@@ -27,6 +27,10 @@ def joined(network: Network, results: Sequence[Result]) -> Result:
             streams[demand.stage].append(demand)
     idle_costs = [stage.holding_cost for stage in idle.values()]
     priced = any(result.total_cost is not None for result in results)
+    items = defaultdict(list, holding=idle_costs.copy())
+    for result in results:
+        for name, cost in (result.cost_items or {"holding": result.holding_cost}).items():
+            items[name].append(cost)
     # If any subnetwork's figures are estimates, so are the totals.
     estimated = next(
         (result for result in results if result.holding_cost.ci is not None), results[0]
@@ -40,6 +44,7 @@ def joined(network: Network, results: Sequence[Result]) -> Result:
         settings=_settings(results),
         notes=gathered(note for result in results for note in result.notes),
         in_transit_cost=total(result.in_transit_cost or Estimate(0, ci) for result in results),
+        cost_items={name: total(costs) for name, costs in items.items() if priced},
     )
 
 

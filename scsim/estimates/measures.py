@@ -25,6 +25,8 @@ from scsim.model.lots import LotPolicy, lot_rule
 
 DELAY_BINS = 128
 UNIT_INDICES = 32
+# The costs that are not named after the measure that they are paid on.
+_COST_ITEMS = {"order_rate": "ordering", "purchases": "ordering", "bought": "purchases"}
 
 
 def longest_lead_times(network: Network) -> Floats:
@@ -130,11 +132,19 @@ class Measures:
             components @ np.array([network.stages[i].holding_cost for i in graph.supplier])
         )
 
-    def total_cost(self, network: Network) -> Floats:
-        cost = self.stage_costs(network).sum(axis=1) + self.transshipping_cost.sum(axis=1)
+    def cost_items(self, network: Network) -> dict[str, Floats]:
+        """By batch, the holding cost and each other cost that has a price."""
+        items = {"holding": self.stage_costs(network).sum(axis=1)}
+        if self.transshipping_cost.any():
+            items["transshipments"] = self.transshipping_cost.sum(axis=1)
         for measure, prices in _other_prices(network).items():
-            cost += getattr(self, measure) @ prices
-        return np.asarray(cost)
+            if prices.any():
+                name = _COST_ITEMS.get(measure, measure)
+                items[name] = items.get(name, 0) + getattr(self, measure) @ prices
+        return items
+
+    def total_cost(self, network: Network) -> Floats:
+        return np.asarray(sum(self.cost_items(network).values()))
 
     def to_result(
         self,
@@ -154,7 +164,11 @@ class Measures:
             for name in ("backorders", "lost_sales", "order_rate", "waste")
         )
         total = self._estimates(self.total_cost(network)[:, None], max(holding, others))[0]
-        priced = any(map(np.any, prices.values())) or self.transshipping_cost.any()
+        items = {
+            name: self._estimates(cost[:, None], holding if name == "holding" else others)[0]
+            for name, cost in self.cost_items(network).items()
+        }
+        priced = len(items) > 1
         return Result(
             method=method,
             holding_cost=self._estimates(costs.sum(axis=1, keepdims=True), holding)[0],
@@ -164,6 +178,7 @@ class Measures:
             settings=dict(settings or {}),
             notes=tuple(notes),
             in_transit_cost=self._estimates(self.in_transit_cost(network)[:, None], 0)[0],
+            cost_items=items if priced else {},
         )
 
     def _clusters(self, network: Network) -> Clusters:

@@ -50,7 +50,7 @@ def _title(value: Any, name: str) -> str:
     return "" if value in ("", None) else checks.label(value, name)
 
 
-@frozen(slots=False)
+@frozen(slots=False, repr=False)
 class Network:
     """An acyclic supply chain. It never changes: the `with_` methods return altered copies.
 
@@ -243,6 +243,16 @@ class Network:
     def level_array(self) -> Ints:
         """`levels`, in the order of the stages."""
         return np.array([level_of(stage) for stage in self.stages], dtype=np.int64)
+
+    def __repr__(self) -> str:
+        counts = {"stage": self.stages, "arc": self.arcs, "demand stream": self.demands}
+        parts = (f"{len(own):,} {what}{'s' * (len(own) != 1)}" for what, own in counts.items())
+        return f"<Network{f' {self.name!r}' * bool(self.name)}: {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        from scsim.report.notebook import html_of_network
+
+        return html_of_network(self)
 
     def with_level_array(self, levels: Floats) -> "Network":
         """A copy with each stage's rule moved to these whole levels."""

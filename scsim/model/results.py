@@ -164,6 +164,8 @@ class Result(Finding):
         notes: Assumptions made, and reasons for caution.
         in_transit_cost: What the components in transit or in process would cost at their
             suppliers' holding rates. It is in neither cost above, but in many published ones.
+        cost_items: The parts of `total_cost` that have a price: "holding", "backorders",
+            "lost_sales", "ordering", "purchases", "waste" and "transshipments".
     """
 
     method: str
@@ -174,6 +176,7 @@ class Result(Finding):
     settings: Mapping[str, Any] = field(factory=dict)
     notes: tuple[str, ...] = ()
     in_transit_cost: Estimate | None = None
+    cost_items: Mapping[str, Estimate] = field(factory=dict)
 
     @property
     def cost(self) -> Estimate:
@@ -182,6 +185,9 @@ class Result(Finding):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
+        items = {
+            k: v for name, cost in self.cost_items.items() for k, v in plain(name, cost).items()
+        }
         return {
             "method": self.method,
             **plain("holding_cost", self.holding_cost),
@@ -191,6 +197,7 @@ class Result(Finding):
                 if self.in_transit_cost is None
                 else plain("in_transit_cost", self.in_transit_cost)
             ),
+            **({"cost_items": items} if items else {}),
             "stages": {name: stage.to_dict() for name, stage in self.stages.items()},
             "demands": [demand.to_dict() for demand in self.demands],
             "settings": dict(self.settings),
@@ -229,6 +236,8 @@ class Result(Finding):
         lines = [f"Holding cost: {self.holding_cost} per time unit (method: {self.method})"]
         if self.total_cost is not None:
             lines.append(f"Total cost: {self.total_cost} per time unit")
+        if items := [f"{k.replace('_', ' ')} {cost}" for k, cost in self.cost_items.items()]:
+            lines.append(f"Of that: {'; '.join(items)}")
         if self.in_transit_cost:
             lines.append(f"Stock in transit, which is not charged: {self.in_transit_cost}")
         return lines

@@ -1,6 +1,7 @@
 """Ordering rules, allocation rules and transit models, each a plug-in like a user's own."""
 
 from scsim.policies.allocation import FirstComeFirstServed, Priority, ShipComplete
+from scsim.policies.capped import CappedBaseStock
 from scsim.policies.dual_index import DualIndex
 from scsim.policies.ordering import (
     BaseStock,
@@ -15,6 +16,7 @@ from scsim.policies.transit import Capacitated, HeldInLine, Independent
 __all__ = [
     "BaseStock",
     "Capacitated",
+    "CappedBaseStock",
     "DualIndex",
     "EchelonBaseStock",
     "FirstComeFirstServed",

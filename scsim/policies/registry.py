@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from scsim.errors import InputError, UnsupportedError, require_choice
 from scsim.model import Allocation, Policy, TransitModel
 from scsim.policies.allocation import FirstComeFirstServed, Priority, ShipComplete
+from scsim.policies.capped import CappedBaseStock
 from scsim.policies.dual_index import DualIndex
 from scsim.policies.ordering import (
     BaseStock,
@@ -23,6 +24,7 @@ R = TypeVar("R", bound=type)
 _BUILT_IN: dict[str, type] = {
     "base_stock": BaseStock,
     "echelon_base_stock": EchelonBaseStock,
+    "capped_base_stock": CappedBaseStock,
     "dual_index": DualIndex,
     "r_nq": ReorderBatch,
     "s_S": MinMax,

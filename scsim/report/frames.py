@@ -26,14 +26,22 @@ def data_frame(rows: Rows) -> "pandas.DataFrame":
     return pandas.DataFrame(list(rows))
 
 
+def html_table(rows: Rows) -> str:
+    keys = columns(rows)
+    head = "".join(f"<th>{escape(key)}</th>" for key in keys)
+    cells = ([f"<td>{escape(cell_text(row.get(key)))}</td>" for key in keys] for row in rows)
+    body = "".join(f"<tr>{''.join(row)}</tr>" for row in cells)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def html_block(*parts: str) -> str:
+    """The classes keep a notebook from reading dollar signs in names as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
 def html_of(finding: Finding) -> str:
-    blocks = [f"<p><b>{escape(line)}</b></p>" for line in finding.summary()]
-    for rows in finding.tables():
-        keys = columns(rows)
-        head = "".join(f"<th>{escape(key)}</th>" for key in keys)
-        cells = ([f"<td>{escape(cell_text(row.get(key)))}</td>" for key in keys] for row in rows)
-        body = "".join(f"<tr>{''.join(row)}</tr>" for row in cells)
-        blocks.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
-    blocks += [f"<p>{escape(note)}</p>" for note in finding.notes]
-    # The classes keep a notebook from reading dollar signs in names as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+    return html_block(
+        *(f"<p><b>{escape(line)}</b></p>" for line in finding.summary()),
+        *map(html_table, finding.tables()),
+        *(f"<p>{escape(note)}</p>" for note in finding.notes),
+    )

@@ -67,7 +67,7 @@ class Page:
             loader=jinja2.PackageLoader("scsim.report", "."), autoescape=True
         )
         templates.globals |= {"columns": columns, "text": cell_text, "sort_key": _sort_key}
-        images = [(picture, source) for picture in self.pictures if (source := _render(picture))]
+        images = [(picture, source) for picture in self.pictures if (source := as_image(picture))]
         write_text(path, templates.get_template("page.html").render(page=self, images=images))
 
 
@@ -84,7 +84,7 @@ def save_picture(ax: Axes, path: Path) -> None:
     pyplot.close(figure)
 
 
-def _render(picture: Picture) -> str | None:
+def as_image(picture: Picture) -> str | None:
     """As an image, in which a browser runs nothing. Text stays text, in the browser's own fonts."""
     with (
         pyplot.ioff(),

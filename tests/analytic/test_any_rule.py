@@ -14,7 +14,7 @@ from scsim.cli import app
 from scsim.compute import deadlines
 from scsim_analytic import evaluate, optimize, write_report
 from scsim_analytic.optimization.parameters import SimulationParams
-from tests.helpers import one_stage
+from tests.helpers import case, one_stage
 from tests.policies.test_moving_stock import periodic_lost_sales, rationed, rationed_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
@@ -143,3 +143,16 @@ def test_lanes_with_shares_from_a_table_to_a_plan_and_a_report(tmp_path):
     tables = scsim.load_tables(output)
     assert tables.network.levels["nut@Shop"] == stats.poisson.ppf(0.9, 2 * (7 + 0.6)) + 1
     assert write_report(tables, tmp_path / "t.html", effort=0.1, workers=1).confirmed
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("lost-over-capacity.yaml", r"capacity of stage 'shop' is 0\.8 of"),
+        ("expires-before-review.yaml", r"more than 0\.429"),
+        ("lost-under-bound.yaml", r"max_stock of 4 the fill rate is about 0\.602.*to 9,"),
+    ],
+)
+def test_a_target_out_of_reach_is_refused_with_its_cause(name, cause):
+    with pytest.raises(scsim.InfeasibleError, match=cause):
+        optimize(case(name))

@@ -1,10 +1,12 @@
 """The forecaster's size, and its mean beside other models: python -m tests.benchmarks.forecasters
 
-With the word `size` it forecasts 100,000 invented items. Else it needs statsforecast and lightgbm.
+With the word `size` it times invented items. Else it needs statsforecast and lightgbm.
 """
 
 import sys
+import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from scsim.demand.forecasting.portfolio import forecast
 from scsim.demand.forecasting.series import Series
 from tests.benchmarks.forecasts import SALES, read
 from tests.benchmarks.measuring import header, peak_megabytes, row, timed
+from tests.benchmarks.portfolio import command
+from tests.planning.test_backtest import table
 
 ORIGINS, ITEMS = 4, 60  # of each set that are judged; the pooled models learn on all items
 WINDOWS = (1, 2, 4, 8, 13, 26, 52)  # of the means that the boosted trees are given
@@ -98,6 +102,19 @@ def size(items=100_000, weeks=156):
     print(f"{items:,} items of {weeks} weeks: {seconds:.0f} s and {peak_megabytes():,.0f} MB.")
 
 
+def replanning(items=400, weeks=156):
+    rng = np.random.default_rng(0)
+    totals = rng.poisson(rng.lognormal(2, 1.5, (items, 1)) * rng.gamma(3, 1 / 3, (items, weeks)))
+    columns = ["price", "lead time (weeks)", "review period (weeks)"]
+    with tempfile.TemporaryDirectory() as folder:
+        file = table(Path(folder, "sales.csv"), totals, columns, [5, 2, 1])
+        options = ["--holdout", 1 / 3, "--replan-every", "1 week", "--json"]
+        seconds = command("backtest", file, "--fill-rate", 0.95, "--holding-rate", 0.25, *options)[
+            1
+        ]
+    print(f"A backtest of {items} items over {weeks // 3} weekly plans: {seconds:.0f} s.")
+
+
 def main():
     for number, (name, sales) in enumerate(SALES.items()):
         found = errors(sales)
@@ -108,4 +125,5 @@ def main():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    size() if "size" in sys.argv else main()
+    for part in (replanning, size) if "size" in sys.argv else (main,):
+        part()

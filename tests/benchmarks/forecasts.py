@@ -181,8 +181,9 @@ def main(names, targets=TARGETS):
             for every in times:
                 found, seconds = timed(lambda t=tables, e=every: backtest(t, replan_every=e))
                 ratios.append(show(name, every, target, found, seconds, np.nan))
-    mean = stats.gmean(ratios, nan_policy="omit")
-    print(f"\nAgainst the better of the two, the stock is {mean:.2f} in the geometric mean.")
+    if ratios:
+        mean = stats.gmean(ratios, nan_policy="omit")
+        print(f"\nAgainst the better of the two, the stock is {mean:.2f} in the geometric mean.")
 
 
 if __name__ == "__main__":

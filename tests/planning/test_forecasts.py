@@ -119,6 +119,25 @@ def test_the_users_own_forecast_is_the_mean_also_of_an_item_that_never_sold(tmp_
     assert optimize(tables).levels["i2"] > 21
 
 
+def test_past_forecasts_beside_the_sales_show_how_good_they_are(tmp_path):
+    rng = np.random.default_rng(9)
+    means = rng.choice([20, 200], 70)
+    rows = [
+        {
+            "item": "a",
+            "date": day(week),
+            "quantity": rng.poisson(mean) if week < 60 else "",
+            "forecast": mean,
+        }
+        for week, mean in enumerate(means)
+    ]
+    files = write(tmp_path / "i.csv", [{"item": "a"} | COLUMNS]), write(tmp_path / "s.csv", rows)
+    tables = scsim.load_tables(*files, replan_every="1 week")
+    (demand,) = tables.network.demands
+    assert demand.mean == pytest.approx(means[60:63].mean()) and demand.variance < 3 * demand.mean
+    assert not tables.data_checks
+
+
 def test_a_monthly_forecast_is_spread_over_the_weeks(tmp_path):
     rows = [{"item": "i0", "month": f"2023-{month:02}", "forecast": 365} for month in range(7, 12)]
     tables = load(tmp_path, np.full((1, 30), 20), write(tmp_path / "coming.csv", rows))

@@ -63,3 +63,39 @@ def test_lost_sales_are_ordered_for_by_the_projected_stock(tmp_path, on_hand, fi
     else:
         best = np.argmin([0.2 * own.clip(0).mean() - own.clip(max=0).mean() for own in left])
     assert order == best
+
+
+def test_an_open_order_without_its_quantity_is_refused(tmp_path):
+    with pytest.raises(scsim.InputError, match=r"row 2.*empty"):
+        planned(
+            tmp_path,
+            "item,lead time,holding cost,demand,on_hand\na,2,1,10,1\n",
+            "item,due date,open quantity\na,2026-03-05,\na,2026-03-06,1\n",
+        )
+
+
+@pytest.mark.parametrize(
+    ("titles", "kind"),
+    [
+        ("Order number,Item,Date,Quantity,Open quantity,Expected date", "history"),
+        ("PO number,Item,Order date,Quantity,Open quantity,Due date", "open_orders"),
+        ("PO number,Item,Order date,Quantity,Open quantity,Receipt date", "purchases"),
+    ],
+)
+def test_an_open_quantity_alone_does_not_make_open_orders(tmp_path, titles, kind):
+    (tmp_path / "i.csv").write_text("item,lead time (days),demand per day,on_hand\na,14,10,1\n")
+    rows = "".join(f"{n},a,2026-02-0{n},5,2,2026-02-{14 + n}\n" for n in range(1, 6))
+    (tmp_path / "o.csv").write_text(f"{titles}\n{rows}")
+    assert scsim.load_tables(tmp_path / "i.csv", tmp_path / "o.csv").accounts[1].kind == kind
+
+
+@pytest.mark.parametrize(
+    "stock",
+    [
+        "Item,Bin,On hand\na,A1,5\na,A2,7\nb,A1,3\n",
+        "Item,Date,On hand\na,2026-02-01,90\na,2026-03-01,12\nb,2026-02-01,3\n",
+    ],
+)
+def test_a_list_of_stock_is_added_up_by_bin_and_taken_at_its_last_date(tmp_path, stock):
+    plan = planned(tmp_path, "item,lead time,holding cost,demand\na,2,1,10\nb,2,1,10\n", stock)
+    assert plan.order_now == {"a": plan.levels["a"] - 12, "b": plan.levels["b"] - 3}

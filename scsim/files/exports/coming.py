@@ -19,6 +19,7 @@ from scsim.files.exports.measures import Measures
 from scsim.files.exports.reading import Settings
 from scsim.files.exports.records import Records
 from scsim.files.exports.sales import read_lines
+from scsim.files.exports.titles import FORECASTS, HISTORY
 from scsim.model import checks
 from scsim.model.arrays import Floats, Ints
 from scsim.model.time_units import DAYS
@@ -63,6 +64,11 @@ def _open_orders(
     """Each one's item, its day, and its quantity."""
     quantity, due = records.all("open_quantity")[0], records.get("due_date")
     units = records.read(quantity, checks.non_negative, whole=True)
+    records.refuse(
+        np.isnan(units) & ~records.unreadable,
+        quantity,
+        lambda _: "it is empty; fill it in, or remove the row",
+    )
     units *= measures.of_rows(records, quantity, partial(items.of_rows, records))
     days = np.floor(records.days(due)) if due else np.full(len(records), math.nan)
     owners = _owners(records, items)
@@ -85,11 +91,26 @@ def _owners(records: Records, items: Items) -> Ints:
     return np.array([known[0] if known else -1 for known in found], dtype=int)[groups]
 
 
+def forecasts_beside(sales: Records) -> Records | None:
+    """A history's column of forecasts, as a table. A row that has only a forecast is no sale."""
+    claims = {column: FORECASTS.claim(column.title) for column in sales.unused}
+    found = [column for column, claim in claims.items() if claim and claim.role == "quantity"]
+    if not (found and sales.kind is HISTORY and sales.get("quantity")):
+        return None
+    own = sales.derived(FORECASTS, np.flatnonzero(found[0].filled))
+    for column, original in zip(own.columns, sales.columns, strict=True):
+        is_kept = original.role in FORECASTS.titles and original.role != "quantity"
+        column.role = "quantity" if original is found[0] else original.role * is_kept
+    found[0].role = "forecast"
+    sales.keep(sales.filled("quantity") | ~found[0].filled, "it has only a forecast")
+    return own
+
+
 def with_forecasts(
     draft: Draft, items: Items, measures: Measures, tables: Sequence[Records]
 ) -> Draft:
     forecasts = {}
-    for records in tables:
+    for records in filter(len, tables):
         if draft.history is None:
             raise InputError(
                 f"{records.name}: a forecast needs a history of sales, which shows how far demand "
@@ -114,6 +135,12 @@ def with_forecasts(
             stage = draft.stages[owners[rows[0]]]
             units = lines.quantities[rows].clip(0) / stage.unit_size
             forecasts[stage.name] = _by_period(times[rows], units, length)
+    end = draft.history.span + draft.history.step / 2 if draft.history else 0
+    items.findings.caution(
+        "the forecast of {} does not cover the first period after the history, so scsim's own is "
+        "used for that",
+        [name for name, own in forecasts.items() if not own.edges[0] < end < own.edges[-1]],
+    )
     return evolve(draft, forecasts=forecasts)
 
 

@@ -151,8 +151,7 @@ def _kind_of(records: Records) -> Kind | None:
     if records.periods:
         return ITEMS if ITEMS.is_met_by(roles[ITEMS]) else None
     met = [k for k in KINDS.values() if k.is_met_by(roles[k]) and len(roles[k]) > 1]
-    # Each of these two has a column that no other table has, unless it is one of sales.
-    if OPEN_ORDERS in met and not any(title_has(c.title, "selling") for c in records.columns):
+    if OPEN_ORDERS in met and _holds_open_orders(records, "quantity" in roles[HISTORY]):
         return OPEN_ORDERS
     if FORECASTS in met and "quantity" not in roles[HISTORY]:
         return FORECASTS
@@ -167,6 +166,17 @@ def _kind_of(records: Records) -> Kind | None:
     if best in (HISTORY, HEADERS, None) and (PURCHASES in met or best is not None):
         return PURCHASES if len(purchasing_signs(records)) > 1 else best
     return best
+
+
+def _holds_open_orders(records: Records, has_quantity: bool) -> bool:
+    """Sales may have an open quantity too, and so may purchases that have long been received."""
+    titles = [column.title for column in records.columns]
+    receipts = (t for t in titles if (found := PURCHASES.claim(t)) and found.role == "receipt_date")
+    if any(title_has(title, "selling") for title in titles):
+        return False
+    return all(map(OPEN_ORDERS.claim, receipts)) and bool(
+        purchasing_signs(records) or not has_quantity
+    )
 
 
 def _is_log(records: Records, roles: set[str]) -> bool:
@@ -191,7 +201,10 @@ def _is_log(records: Records, roles: set[str]) -> bool:
     is_list = of_items & {"vendor", "suppliers", "valid_from", "valid_to"} or (
         "lead_time" in of_items and "quantity" not in roles
     )
-    return repeats and (dated or "date" in roles) and not is_list
+    is_stock = "on_hand" in of_items and all(
+        ITEMS.claim(column.title) or holds_dates(column) for column in records.columns
+    )
+    return repeats and (dated or "date" in roles) and not (is_list or is_stock)
 
 
 def purchasing_signs(records: Records) -> list[str]:

@@ -10,7 +10,7 @@ from scsim.files.exports.kinds import holds_dates, holds_numbers
 from scsim.files.exports.reading import SUPPLIERS
 from scsim.files.exports.records import Records, stage_name
 from scsim.files.exports.selecting import choose_as_said, in_force, is_best, ranks
-from scsim.files.exports.titles import LANES, NAMING, title_has
+from scsim.files.exports.titles import LANES, NAMING, letters, title_has
 from scsim.files.sheets.tables import Column, grouped, groups_of
 from scsim.model.arrays import Flags, Ints
 
@@ -29,6 +29,8 @@ _CHOOSING = (
     "valid_to",
     "name",
 )
+_OF_STOCK = {"stage", "item", "name", "location", "on_hand", "on_order"}
+_COUNTED_ON = ("date", "asof", "asofdate", "stockdate", "snapshotdate", "day", "week", "month")
 
 
 def lists_suppliers(records: Records) -> bool:
@@ -42,6 +44,9 @@ def one_row_each(records: Records, today: date) -> Records | None:
     """Leaves one row for each item. Suppliers that share an item come back as lanes."""
     _drop_notes(records)
     if not _repeated(records).any():
+        return None
+    if records.naming and records.get("on_hand") and records.roles <= _OF_STOCK:
+        _add_up_stock(records)
         return None
     if records.names_stages or not records.naming:
         _refuse(records, "rename one")
@@ -59,6 +64,22 @@ def one_row_each(records: Records, today: date) -> Records | None:
         records.keep(is_best(-records.days(start), records.stages()[0]), "a later row replaces it")
     _settle_the_rest(records)
     return lanes
+
+
+def _add_up_stock(records: Records) -> None:
+    """A list of stock has a row for each bin or batch, or for each day on which it was counted."""
+    for column in records.unused:
+        if holds_dates(column) and letters(column.title) in _COUNTED_ON:
+            latest = is_best(-records.days(column), records.stages()[0])
+            records.keep(latest, "a later row replaces it")
+            column.settled = True
+    groups = records.stages()[0]
+    for column in records.all("on_hand", "on_order"):
+        units = np.nan_to_num(records.parsed(column, lambda cell: records.number(cell, whole=True)))
+        column.replace(np.bincount(groups, units).tolist(), groups)
+    is_first = np.zeros(len(records), dtype=bool)
+    is_first[np.unique(groups, return_index=True)[1]] = True
+    records.keep(is_first, "its stock is added to that of the item's first row")
 
 
 def _repeated(records: Records) -> Flags:

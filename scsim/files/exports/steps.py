@@ -14,7 +14,7 @@ from scsim.demand.history import History
 from scsim.errors import InputError, suggestion, warn
 from scsim.files.exports import bills, doubts, kinds, selecting, shapes
 from scsim.files.exports.accounts import Account, accounts, as_reading
-from scsim.files.exports.coming import with_forecasts, with_stock
+from scsim.files.exports.coming import forecasts_beside, with_forecasts, with_stock
 from scsim.files.exports.evidence import weigh
 from scsim.files.exports.figures import Figures
 from scsim.files.exports.headers import Headers
@@ -195,6 +195,7 @@ def _export(
     used = list(dict.fromkeys([*listed, *others, *sold]))
     findings = used[0].findings
     _check_rows(used, settings)
+    others += filter(None, map(forecasts_beside, sold))
     for records in sold if not listed else ():
         selecting.ask_about_charges(records)
     unlisted = [] if listed else [shapes.items_of_sales(records) for records in sold]

@@ -16,6 +16,7 @@ from scsim_analytic.optimization.plan import TOLERANCE, Outcome, is_short, is_we
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
 from scsim_analytic.optimization.simulated.effort import SimulationEffort
 from scsim_analytic.optimization.simulated.grid import Grid
+from scsim_analytic.optimization.simulated.reach import check_reach
 from scsim_analytic.optimization.simulated.simulations import Observation, Simulations, score_of
 from scsim_analytic.optimization.simulated.slopes import Slopes
 from scsim_analytic.optimization.simulated.starts import Planner, starting_points
@@ -38,6 +39,7 @@ def check_searchable(grid: Grid) -> None:
         )
     for overload in overloads(network):
         raise InfeasibleError(f"no stock is enough. {overload.rstrip('.')}")
+    check_reach(network)
 
 
 class SimulatedSearch:
