@@ -52,6 +52,7 @@ benchmarks: peers
 	$(BIN)/python -m tests.benchmarks.methods
 	$(BIN)/python -m tests.benchmarks.lots
 	$(BIN)/python -m tests.benchmarks.portfolio
+	$(BIN)/python -m tests.benchmarks.lost_sales
 	$(BIN)/python -m tests.benchmarks.reading
 	$(BIN)/python -m tests.benchmarks.any_rule
 	$(BIN)/python -m tests.benchmarks.coverage

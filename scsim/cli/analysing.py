@@ -136,11 +136,11 @@ def optimize(
         plan = planning.optimize(
             tables, ahead=ahead, resume=resume, keep_resume=True, **options, progress=True
         )
-    with saving_first(output, partial(save_and_forget, plan, tables)):
+    with (
+        saving_first(output, partial(save_and_forget, plan, tables)),
+        saving_first(report, partial(write_page, tables, plan, **vars(search), progress=True)),
+    ):
         _show_plan(plan, plans, as_json)
-    if report:
-        write_page(tables, plan, report, **vars(search), progress=True)
-        tell(f"Wrote {report}")
     raise typer.Exit(1 if plan.failures else 0)
 
 

@@ -116,7 +116,29 @@ class Draft:
 
     def network(self, plan: int = 0) -> Network:
         """For the time of the first plan, or of a later one."""
-        return self.for_planning(self.with_true_times(plan), plan)
+        network = self.for_planning(self.with_true_times(plan), plan)
+        for note in self.notes_on_times(network):
+            warn(note)
+        return network
+
+    def notes_on_times(self, network: Network) -> list[str]:
+        """On the lead times that `for_planning` has changed."""
+        stages = zip(network.stages, self.stages, strict=True)
+        arcs = zip(network.arcs, self.arcs, strict=True)
+        names = [own.name for own, given in stages if own.processing_time != given.processing_time]
+        names += [own.customer for own, given in arcs if own.transit_time != given.transit_time]
+        return [
+            f"The model measures the lead time of {listing(names)} by the demand that it will "
+            "bring: it is longer before a peak, and it varies where the shops' errors are shared."
+        ] * bool(names)
+
+    def as_given(self, network: Network) -> Network:
+        """With the lead times that `for_planning` has changed put back."""
+        if not self.notes_on_times(network):
+            return network
+        pairs = zip(network.stages, self.stages, strict=True)
+        stages = [evolve(own, processing_time=given.processing_time) for own, given in pairs]
+        return evolve(network, stages=stages, arcs=self.arcs)
 
     def for_planning(self, network: Network, plan: int = 0) -> Network:
         return self.outlook.stretched(network, plan) if self.outlook and self.arcs else network

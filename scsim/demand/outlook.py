@@ -9,7 +9,6 @@ from attrs import evolve, frozen
 
 from scsim.demand.forecasting.means import Forecaster
 from scsim.demand.forecasting.portfolio import Forecast, forecast
-from scsim.demand.forecasting.seasons import has_a_year
 from scsim.demand.forecasting.series import Series
 from scsim.demand.history import History
 from scsim.demand.streams import predictive_streams
@@ -62,7 +61,7 @@ class Outlook:
     Attributes:
         stages: Those that have sold, or have a forecast of the user's.
         stands: The periods for which a plan does.
-        sees_seasons: Whether the history has a whole year.
+        lacks_seasons: Whether the history is known to be shorter than a year.
     """
 
     def __init__(
@@ -86,7 +85,7 @@ class Outlook:
         # runs out. So its spread is found for the whole time from the first supplier.
         exposed = graph.longest_path(self._covers, np.zeros(len(network.arcs)))
         series = self._series(exposed[places], reviews[places] / step)
-        self.sees_seasons = has_a_year(series.periods, series.year)
+        self.lacks_seasons = series.year is not None and series.periods < round(series.year)
         families = np.empty(len(graph.names), dtype=int)
         for number, subnetwork in enumerate(graph.subnetworks):
             families[subnetwork.stages] = number

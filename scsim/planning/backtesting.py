@@ -166,7 +166,7 @@ def _plan_at(
         np.array([levels, replayed.level_array, *formula], dtype=np.int64),
         Promises(*figures),
         failures,
-        not known.outlook or known.outlook.sees_seasons or not known.outlook.history.time_unit,
+        not (known.outlook and known.outlook.lacks_seasons),
     )
 
 

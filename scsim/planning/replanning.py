@@ -1,14 +1,13 @@
 """Plans in time: how long one stands, the levels of later ones, and what is said of them."""
 
 import warnings
-from collections.abc import Iterator
 
 import numpy as np
 from attrs import evolve
 
 from scsim.compute.progress import SILENT
 from scsim.demand.draft import Draft
-from scsim.errors import InputError, listing
+from scsim.errors import InputError
 from scsim.files import Tables
 from scsim.model import Network
 from scsim.model.arrays import Ints
@@ -58,7 +57,11 @@ def in_time(plan: Plan, tables: Tables, settings: Settings) -> Plan:
         plan,
         stands_until=outlook.history.when(outlook.begins(1)),
         ahead=tuple(later),
-        notes=(*plan.notes, *notes_on_the_forecast(draft, tables.network)),
+        notes=(
+            *plan.notes,
+            *[NO_SEASONS] * outlook.lacks_seasons,
+            *draft.notes_on_times(plan.network),
+        ),
     )
 
 
@@ -70,8 +73,7 @@ def check_ahead(tables: Tables | None, ahead: int) -> None:
 def _later(planned: Network, draft: Draft, number: int, settings: Settings) -> LaterPlan:
     assert draft.outlook is not None
     # The plan's own stages have the bounds of this call, and the lots that it chose.
-    pairs = zip(planned.stages, draft.stages, strict=True)
-    stages = tuple(evolve(own, processing_time=given.processing_time) for own, given in pairs)
+    stages = draft.as_given(planned).stages
     with warnings.catch_warnings(action="ignore"):  # they were given for the first plan
         network = evolve(draft.with_true_times(number), stages=stages)
         network = draft.for_planning(network, number)
@@ -86,19 +88,3 @@ def _later(planned: Network, draft: Draft, number: int, settings: Settings) -> L
 
 def _in_users_unit(count: int, unit_size: float) -> float:
     return count if unit_size == 1 else round(count * unit_size, 9)
-
-
-def notes_on_the_forecast(draft: Draft, network: Network) -> Iterator[str]:
-    if draft.outlook and not draft.outlook.sees_seasons and draft.outlook.history.time_unit:
-        yield NO_SEASONS
-    if not draft.arcs:
-        return
-    stages = zip(network.stages, draft.stages, strict=True)
-    names = [own.name for own, given in stages if own.processing_time != given.processing_time]
-    arcs = zip(network.arcs, draft.arcs, strict=True)
-    names += [own.customer for own, given in arcs if own.transit_time != given.transit_time]
-    if names:
-        yield (
-            f"The lead time of {listing(names)} is measured by the demand that it will bring: it "
-            "is longer before a peak, and it varies where the shops' errors are shared."
-        )

@@ -75,7 +75,7 @@ def write_page(
         shown, data_checks, curve = network, tables.data_checks if tables else (), {}
         figures = Figures(network, result, None, tables)
         finding = f"No plan was made, because {obstacle}. This is the network as it stands."
-    outlook = tables and tables.draft.outlook
+    outlook, warnings = (tables.draft.outlook, tables.warnings) if tables else (None, ())
     forecasts = forecast_pictures(result, outlook) if outlook and isinstance(result, Plan) else []
     Page(
         title=f"Stock plan for {network.name}" if network.name else "Stock plan",
@@ -83,7 +83,7 @@ def write_page(
         figures=figures.headlines(),
         lists=[
             ("Exceptions", exceptions(result, data_checks)),
-            ("About the input", tables.warnings if tables else ()),
+            ("About the input", [w for w in warnings if w not in result.notes]),
         ],
         tables=[table for table in figures.tables() if table.rows],
         assumptions=assumptions(network, result, options["seed"]),

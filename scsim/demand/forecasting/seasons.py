@@ -45,15 +45,11 @@ class _Pattern(NamedTuple):
     repeated: Flags  # by period of the history, whether another year has it
 
 
-def has_a_year(periods: int, year: float | None) -> bool:
-    return year is not None and FEWEST_PERIODS <= round(year) <= periods
-
-
 def seasonal_indices(totals: Floats, groups: Ints, year: float | None, ahead: int) -> Floats:
     """[item, period], for the history and some periods `ahead`."""
     periods = totals.shape[1]
     season = np.zeros((len(totals), periods + ahead))
-    if year is None or not has_a_year(periods, year):
+    if year is None or not FEWEST_PERIODS <= round(year) <= periods:
         return 1 + season
     deviations = (totals / _yearly_level(totals, round(year)) - 1).clip(max=LARGEST_DEVIATION)
     noise = _noise(deviations)
