@@ -61,7 +61,8 @@ class LosingPoint:
         laws, n = self.laws, min(level, len(self.laws.served) - 1)
         on_hand, orders = laws.on_hand[n] + level - n, self.orders * laws.in_stock[n]
         lead_time, rates = self.stage.processing_time.mean, laws.fill_rates[:, n].tolist()
-        return Figures(level, on_hand, 0.0, lead_time, orders, rates, laws.error[n])
+        errors = laws.error[n], laws.stock_error[n]
+        return Figures(level, on_hand, 0.0, lead_time, orders, rates, *errors)
 
 
 def _by_level(point: StockPoint) -> tuple[Floats, Floats]:
@@ -89,7 +90,8 @@ def _reviewed(twin: StockPoint, streams: list[DemandStream], shares: Floats) -> 
         runs.append(by_stock[:, deliveries.stock_after(levels, batch)].mean(axis=1))
         figures = np.concatenate(runs, axis=2)  # [figure, level, run]
         means = figures.mean(axis=2)
-        errors = 2 * figures[:-2].std(axis=2).max(axis=0) / math.sqrt(figures.shape[2])
+        widths = 2 * figures.std(axis=2) / math.sqrt(figures.shape[2])
+        errors = widths[:-2].max(axis=0)
         if np.interp(aim, shares @ means[:-2], errors) < AIMED_ERROR:
             break
     every = np.arange(top + 1)
@@ -100,9 +102,8 @@ def _reviewed(twin: StockPoint, streams: list[DemandStream], shares: Floats) -> 
     )
     rates = -np.expm1(curves[:-2])
     rates[:, -1] = 1
-    return LostSales(
-        rates, shares @ rates, curves[-2], curves[-1], np.interp(every, levels, errors)
-    )
+    both = (np.interp(every, levels, own) for own in (errors, widths[-2]))
+    return LostSales(rates, shares @ rates, curves[-2], curves[-1], *both)
 
 
 class _Deliveries:

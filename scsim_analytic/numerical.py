@@ -92,7 +92,7 @@ def measures_of(network: Network, figures: Mapping[str, Figures]) -> Measures:
     demand = network.demand_means
     measures = Measures.from_means(
         network,
-        on_hand=on_hand - errors * demand * np.nan_to_num(lead_time),
+        on_hand=on_hand + np.outer((1, -1), [each.stock_error for each in own]),
         mean_delay=both * backorders / np.where(demand > 0, demand, 1),
         lead_time=both * lead_time,
         order_rate=order_rate * (1 + errors),

@@ -25,6 +25,7 @@ class LostSales(NamedTuple):
     on_hand: Floats
     in_stock: Floats  # the chance of any
     error: Floats  # a bound on that of the fill rates
+    stock_error: Floats
 
 
 def with_lost_sales(
@@ -46,6 +47,5 @@ def with_lost_sales(
     bias = np.minimum(SHARE_OF_GAIN * gain, SHARE_OF_ROOT * np.sqrt(loss)) * (not has_single_units)
     shift = CENTRE * bias
     served = scale * served + shift
-    return LostSales(
-        scale * fill_rates + shift, served, levels - load * served, scale * covered, bias - shift
-    )
+    rates, error = scale * fill_rates + shift, bias - shift
+    return LostSales(rates, served, levels - load * served, scale * covered, error, load * error)

@@ -38,7 +38,7 @@ RESTART = 1e-11
 
 
 class Figures(NamedTuple):
-    """A stage at one level. `error` bounds that of its fill rates, which are by stream."""
+    """A stage at one level. Its fill rates are by stream, and `error` bounds theirs."""
 
     level: int
     on_hand: float
@@ -47,6 +47,7 @@ class Figures(NamedTuple):
     order_rate: float
     fill_rates: Sequence[float]
     error: float = 0
+    stock_error: float = 0
 
 
 class StockPoint:

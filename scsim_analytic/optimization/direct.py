@@ -78,12 +78,16 @@ def _in_units(choice: Choice, grain: int, current: int) -> Choice:
     """The current level was rounded to a grain, which leaves its figures a little in doubt."""
     planned, now, alone = (
         own._replace(
-            level=own.level * grain, on_hand=own.on_hand * grain, backorders=own.backorders * grain
+            level=own.level * grain,
+            on_hand=own.on_hand * grain,
+            stock_error=own.stock_error * grain,
+            backorders=own.backorders * grain,
         )
         for own in choice
     )
     error = now.error + ROUNDING_ERROR * (now.level != current)
-    return Choice(planned, now._replace(level=current, error=error), alone)
+    stock_error = now.stock_error + abs(now.level - current)
+    return Choice(planned, now._replace(level=current, error=error, stock_error=stock_error), alone)
 
 
 def direct_plan(network: Network, chosen: Mapping[str, Choice], settings: Settings) -> Plan:

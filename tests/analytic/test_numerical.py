@@ -120,9 +120,7 @@ def test_lost_sales_under_periodic_review_against_the_simulator(seed):
     truth = scsim.simulate(plan.network, precision=0.001, workers=1)
     assert plan.confirmed
     assert_close(truth.demands[0].fill_rate, plan.demands[0].fill_rate)
-    assert_close(
-        truth.stages["a"].on_hand, plan.stages["a"].on_hand, extra=0.003 * plan.levels["a"]
-    )
+    assert_close(truth.stages["a"].on_hand, plan.stages["a"].on_hand)
 
 
 def test_counting_in_grains_changes_no_figure():
