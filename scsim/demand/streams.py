@@ -119,17 +119,21 @@ def _whole_sizes(dispersions: Floats, tails: Floats, grains: Floats) -> Iterator
 
 
 def _splits_orders(history: History, sizes: Floats, exposure: Floats) -> Flags:
-    """Where a few large orders add up to totals so steady that the law has many small ones."""
+    """Where a few large orders add up to totals so steady that the law has many small ones.
+
+    Daily totals are never so steady, but they hide just as well that the orders are regular.
+    """
     if history.period or history.time_unit is None:
         return np.zeros(len(exposure), dtype=bool)
     sold = history.all_sales
     orders, (first, last) = sold.distinct_times(), sold.first_and_last()
+    is_daily = history.step * DAYS[history.time_unit] < SHORTEST_REGULAR_DAYS
     gap = (last - first) / np.maximum(orders - 1, 1)
     return np.asarray(
         (orders >= FEWEST_REGULAR_ORDERS)
         & (gap * DAYS[history.time_unit] >= SHORTEST_REGULAR_DAYS)
         & (exposure <= MANY_ORDERS * gap)
-        & (sizes < sold.sums(sold.quantities) / orders / 2)
+        & (is_daily | (sizes < sold.sums(sold.quantities) / orders / 2))
     )
 
 

@@ -138,7 +138,7 @@ class Backtest(Finding):
         unit, plans = f"{settings['time_unit'] or 'time unit'}s", settings.get("plans", 1)
         lines = [
             f"After the first {settings['fitted']:.4g} {unit}, the next {settings['replayed']:.4g} "
-            f"were replayed for {settings['items']:,} items. Plans made: {plans:,}.",
+            f"were replayed. Items judged: {settings['items']:,}. Plans made: {plans:,}.",
             f"With items weighing equally, {plan.promised:.1%} was promised and "
             f"{plan.delivered:.1%} delivered; by units, {plan.promised_by_units:.1%} and "
             f"{plan.delivered_by_units:.1%}.",

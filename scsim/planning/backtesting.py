@@ -86,7 +86,7 @@ def backtest(
             plans.append(plan)
             bar.step(len(plans), len(stretches.plan_times))
         bar.phase("Replaying", 0.8, 1)
-        levels, promises = _by_stretch(plans, stretches.plans)
+        levels, promises = _by_stretch(network, plans, stretches)
         scores = Scores(network, weights, promises, stretches, len(levels))
         jobs = list(_jobs(network, history, levels, stretches.edges, seed))
         for n, outcome in enumerate(map_tasks(replay, (job for job, *_ in jobs), cores)):
@@ -105,7 +105,7 @@ def _replayed_network(draft: Draft, start: float) -> Network:
     assert draft.history is not None
     with warnings.catch_warnings(action="ignore"):  # those on the whole history have been given
         early = draft.until(start)
-        _require_early_sales(early)
+        _require_sales(draft.history, start)
         network = early.with_true_times()
     if reason := next(needs_simpy(network), None):
         raise UnsupportedError(f"{reason}, which a backtest cannot replay")
@@ -119,10 +119,16 @@ def _replayed_network(draft: Draft, start: float) -> Network:
     return evolve(network, demands=[*network.demands, *later])
 
 
-def _require_early_sales(early: Draft) -> None:
-    sales = early.history.sales.values() if early.history else ()
-    if not any(len(own.times) >= FEWEST_SALES for own in sales):
-        raise InputError(f"no item has {FEWEST_SALES} sales in the early part of the history")
+def _require_sales(history: History, start: float) -> None:
+    counts = (
+        (own.times.searchsorted(start * (1 - 1e-12)), len(own.times))
+        for own in history.sales.values()
+    )
+    if not any(FEWEST_SALES <= early < whole for early, whole in counts):
+        raise InputError(
+            f"no item has {FEWEST_SALES} sales in the early part of the history, and any after it; "
+            "try another holdout"
+        )
 
 
 def _weights(network: Network, history: History, start: float) -> Floats:
@@ -196,11 +202,18 @@ def _moments(network: Network, known: Draft) -> tuple[Floats, Floats]:
     return means, variances
 
 
-def _by_stretch(plans: list[_Planned], numbers: Ints) -> tuple[Ints, Promises]:
-    """The levels [policy, stretch, stage], and the promises [stretch, stream]."""
-    levels = np.stack([plan.levels for plan in plans], axis=1)[:, numbers]
+def _by_stretch(network: Network, plans: list[_Planned], time: Stretches) -> tuple[Ints, Promises]:
+    """The levels [policy, stretch, stage], and the promises [stretch, stream].
+
+    Nothing is promised for a new item until the goods of its first plan can have come.
+    """
+    levels = np.stack([plan.levels for plan in plans], axis=1)[:, time.plans]
     expected, planned, current = np.stack([plan.promises for plan in plans], axis=1)
-    return levels, Promises(expected[numbers], planned[numbers], current[0])
+    first = np.isnan(planned).argmin(axis=0)
+    lead_times = network.longest_path(np.array([law.mean for law in network.time_laws]))
+    stocked = time.plan_times[first] + (first > 0) * lead_times[network.graph.stream_stage]
+    planned = np.where(time.edges[:-1, None] < stocked * (1 - 1e-9), np.nan, planned[time.plans])
+    return levels, Promises(expected[time.plans], planned, current[0])
 
 
 def _jobs(

@@ -119,6 +119,13 @@ def test_plans_that_follow_a_season_keep_their_promise_with_less_stock(tmp_path)
     assert found.plan.stock_value < 0.5 * found.formula_needs
 
 
+def test_a_new_item_is_judged_only_once_its_first_goods_can_have_come(tmp_path):
+    totals = np.array([[20] * 40, [""] * 32 + [20] * 8])
+    file = table(tmp_path / "t.csv", totals, ["price", "lead time (weeks)", "review"], [2, 2, 1])
+    found = backtest(scsim.load_tables(file, **TERMS), replan_every="1 week")
+    assert found.plan.keeps_promise and not found.short_items
+
+
 def test_a_plan_keeps_its_promise_on_lumpy_demand_where_the_formula_does_not(tmp_path):
     totals = lumpy(np.random.default_rng(0), 250, 60)
     file = table(tmp_path / "t.csv", totals, ["price", "lead time (weeks)"], [5, 4])
