@@ -16,7 +16,7 @@ from scsim.model.arrays import Floats
 from scsim.simulation.draws.seeds import generator
 from scsim_analytic.approximate.lost_sales import LostSales, with_lost_sales
 from scsim_analytic.exact.single_stage import Figures, StockPoint, single_stage
-from scsim_analytic.exact.transforms import Demand, Window, fast_length, law_from
+from scsim_analytic.exact.transforms import Demand
 
 # The error of a fill rate beyond which the search by simulation takes over: of the approximation,
 # and of a simulated one that has a target. The simulation goes on until it has the third.
@@ -114,11 +114,9 @@ class _Deliveries:
         if whole > MOST_ON_ORDER:
             raise UnsupportedError(f"the lost sales at {stage.name!r} must be simulated")
         self._name, self._slots, self._mean = stage.name, int(whole) + 1, demand.mean * period
-        sizes = demand.size_transform(fast_length(demand.most_in(period) + demand.largest + 2))
         # The demand from a review until the delivery, and from then until the next review.
         self._laws = [
-            law_from(demand.in_window(Window(Constant(share * period)), sizes), 0).clip(0).cumsum()
-            for share in (part + 1e-12, 1 - part)
+            demand.law_in(share * period).clip(0).cumsum() for share in (part + 1e-12, 1 - part)
         ]
 
     def stock_after(self, levels: Floats, batch: int) -> Floats:

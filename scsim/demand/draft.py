@@ -114,9 +114,9 @@ class Draft:
         stages = Network(self.stages, self.arcs, [DemandStream(next(iter(history.sales)), 1)])
         return Outlook(stages, history, self.terms, self.horizon, self.forecasts, self.forecaster)
 
-    def network(self, plan: int = 0) -> Network:
-        """For the time of the first plan, or of a later one."""
-        network = self.for_planning(self.with_true_times(plan), plan)
+    def network(self) -> Network:
+        """For the time of the first plan."""
+        network = self.for_planning(self.with_true_times())
         for note in self.notes_on_times(network):
             warn(note)
         return network
@@ -182,7 +182,7 @@ class Draft:
             raise InputError(f"stage {twice!r} has several streams, which a log cannot tell apart")
         if (history := self.selling) is None:
             return []
-        if late := [stage for stage in history.sales if history.launch(stage) > 0] * (not plan):
+        if late := [stage for stage in history.sales if history.launch(stage) > 0]:
             warn(f"{listing(late)} began to sell late, so the time before that is not counted")
         if self.outlook:
             return self.outlook.streams(plan)

@@ -29,6 +29,11 @@ MOST_PARTS = 28  # that a steady total is replayed in
 UNIT_SIZES, ENOUGH_STEPS = (1, 0.5, 0.25, 0.1, 0.05, 0.01, 0.001, 0.0001), 20
 
 
+def product_of(stage: str) -> str:
+    """A stage's name without its location."""
+    return stage.rpartition("@")[0] or stage
+
+
 class Sales(NamedTuple):
     """One stage's sales, in order of time. `start` is when it is known to have been on sale."""
 
@@ -44,6 +49,10 @@ class Sales(NamedTuple):
             if np.abs(steps - steps.round()).max(initial=0) < 1e-6 or steps.mean() >= ENOUGH_STEPS:
                 break
         return size
+
+    def count_before(self, time: float) -> int:
+        """A sale at that very time is not counted, however it was rounded."""
+        return int(self.times.searchsorted(time * (1 - 1e-12)))
 
     def counted(self, unit_size: float) -> "Sales":
         """In whole numbers of this unit. No sale is lost to rounding."""
@@ -146,7 +155,7 @@ class History:
     def until(self, end: float) -> "History":
         sales = {}
         for stage, own in self.sales.items():
-            count = own.times.searchsorted(end * (1 - 1e-12))
+            count = own.count_before(end)
             sales[stage] = Sales(own.times[:count], own.quantities[:count], own.start)
         unobserved = {
             stage: Unobserved(own.times[early], own.lengths[early])

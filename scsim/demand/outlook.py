@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 from scsim.demand.forecasting.means import Forecaster
 from scsim.demand.forecasting.portfolio import Forecast, forecast
 from scsim.demand.forecasting.series import Series
-from scsim.demand.history import History
+from scsim.demand.history import History, product_of
 from scsim.demand.streams import predictive_streams
 from scsim.model import DemandStream, Law, Network, fit_time
 from scsim.model.arrays import Floats
@@ -86,9 +86,6 @@ class Outlook:
         exposed = graph.longest_path(self._covers, np.zeros(len(network.arcs)))
         series = self._series(exposed[places], reviews[places] / step)
         self.lacks_seasons = series.year is not None and series.periods < round(series.year)
-        families = np.empty(len(graph.names), dtype=int)
-        for number, subnetwork in enumerate(graph.subnetworks):
-            families[subnetwork.stages] = number
         longest = graph.longest_path(np.ceil(self._covers) + 1, np.zeros(len(network.arcs))).max()
         ahead = max(int(longest) + (horizon.ahead + 1) * self.stands, LEAST_AHEAD)
         edges = history.span + step * np.arange(-series.periods, ahead + 1)
@@ -96,7 +93,8 @@ class Outlook:
         for row, stage in enumerate(self.stages):
             if given is not None and stage in own:
                 given[row] = own[stage].by_period(edges)
-        self.forecast: Forecast = forecast(series, ahead, families[places], given, forecaster)
+        families = graph.subnetwork_numbers[places]
+        self.forecast: Forecast = forecast(series, ahead, families, given, forecaster)
 
     def _series(self, covers: Floats, reviews: Floats) -> Series:
         history, year, week = self.history, None, 1
@@ -108,7 +106,7 @@ class Outlook:
             year = year if history.first_day and days < DAYS["month"] - 1 else round(year)
             week = max(round(DAYS["week"] / days), 1)
             totals = totals[:, -math.ceil(LONGEST_HISTORY * max(year, 1)) :]
-        products = [stage.rpartition("@")[0] or stage for stage in self.stages]
+        products = [product_of(stage) for stage in self.stages]
         cover = np.maximum(covers.round(), 1).astype(int)
         review = reviews.round().astype(int).clip(1, cover)
         groups = np.unique(products, return_inverse=True)[1]
@@ -177,7 +175,7 @@ class Outlook:
         periods = np.arange(self.forecast.path.shape[1])
         paths: dict[int, Floats] = {}
         coming = {}
-        for k in reversed(graph.order) if network.arcs else ():
+        for k in reversed(graph.order):
             if not (rates[k] and (graph.inbound[k] or graph.outbound[k])):
                 continue
             outside = sum(network.demands[j].mean for j in graph.streams[k])

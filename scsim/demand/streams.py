@@ -38,7 +38,7 @@ def recorded_stream(history: History, stage: str, **terms: Any) -> DemandStream:
     if history.period and history.is_steady(stage):
         totals = np.pad(quantities, (0, max(round(span / history.period) - len(quantities), 0)))
         if stage in history.unobserved:
-            totals = evolve(history, sales={stage: history.sales[stage]}).totals()[0]
+            totals = history.of([stage]).totals()[0]
             totals = totals[~np.isnan(totals)]
         variance = totals.var(ddof=1) if len(totals) > 1 else totals[0]
         mean, sd = totals.mean() / history.period, (variance / history.period) ** 0.5

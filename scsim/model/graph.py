@@ -216,6 +216,14 @@ class Graph:
         return total
 
     @cached_property
+    def subnetwork_numbers(self) -> Ints:
+        """Per stage, the place of its own among the `subnetworks`."""
+        numbers = np.empty(len(self.names), dtype=int)
+        for number, subnetwork in enumerate(self.subnetworks):
+            numbers[subnetwork.stages] = number
+        return numbers
+
+    @cached_property
     def depth(self) -> list[int]:
         """Per stage, the number of arcs on the longest way down from a stage with no supplier."""
         depth = self.longest_path(np.zeros(len(self.names)), np.ones(len(self.supplier)))

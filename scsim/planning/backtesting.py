@@ -120,10 +120,7 @@ def _replayed_network(draft: Draft, start: float) -> Network:
 
 
 def _require_sales(history: History, start: float) -> None:
-    counts = (
-        (own.times.searchsorted(start * (1 - 1e-12)), len(own.times))
-        for own in history.sales.values()
-    )
+    counts = ((own.count_before(start), len(own.times)) for own in history.sales.values())
     if not any(FEWEST_SALES <= early < whole for early, whole in counts):
         raise InputError(
             f"no item has {FEWEST_SALES} sales in the early part of the history, and any after it; "
@@ -136,7 +133,7 @@ def _weights(network: Network, history: History, start: float) -> Floats:
     weights = np.zeros((2, len(network.demands)))
     for j, demand in enumerate(network.demands):
         if (own := history.sales.get(demand.stage)) and len(own.times):
-            is_judged = own.times.searchsorted(start * (1 - 1e-12)) >= FEWEST_SALES
+            is_judged = own.count_before(start) >= FEWEST_SALES
             weights[0, j] = is_judged * history.observed_time(demand.stage) / own.quantities.sum()
             weights[1, j] = network.stage(demand.stage).unit_size
     return weights

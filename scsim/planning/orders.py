@@ -8,12 +8,12 @@ import numpy as np
 
 from scsim.demand.draft import Draft, Stock
 from scsim.errors import UnsupportedError
-from scsim.model import Constant, DemandStream, Stage
+from scsim.model import DemandStream, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule
 from scsim.model.sizing import own_lead_time
 from scsim_analytic.bounds import HIGHEST_QUANTILE
-from scsim_analytic.exact.transforms import Demand, Window, fast_length, law_from
+from scsim_analytic.exact.transforms import Demand, fast_length
 from scsim_analytic.optimization.plan import Plan
 
 LawBetween = Callable[[float, float], Floats]
@@ -65,8 +65,7 @@ def _demand_law(draft: Draft, stream: DemandStream) -> LawBetween:
     def law(start: float, end: float) -> Floats:
         if (time := clock(end) - clock(start)) <= 0:
             return np.ones(1)
-        sizes = demand.size_transform(fast_length(demand.most_in(time) + demand.largest + 2))
-        return law_from(demand.in_window(Window(Constant(time)), sizes), 0).clip(0)
+        return demand.law_in(time).clip(0)
 
     return law
 

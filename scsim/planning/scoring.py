@@ -70,9 +70,7 @@ class Scores:
     ) -> None:
         self._network, self._promises, self._time = network, promises, time
         self._weights = weights[:, None] * ~np.isnan(promises.planned)  # [way, stretch, stream]
-        self._subnetwork = np.empty(len(network.stages), dtype=int)
-        for number, each in enumerate(network.graph.subnetworks):
-            self._subnetwork[each.stages] = number
+        self._subnetwork = network.graph.subnetwork_numbers
         self._by_month = np.zeros((len(time.month_names), 5, policies))
         self._by_subnetwork = np.zeros((len(network.graph.subnetworks), 5, policies))
         self._asked, self._served = np.zeros((2, *promises.planned.shape))

@@ -5,6 +5,7 @@ from functools import partial
 from statistics import median
 from typing import Any
 
+from scsim.demand.history import product_of
 from scsim.demand.outlook import Outlook
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
@@ -90,7 +91,7 @@ def forecast_pictures(plan: Plan, outlook: Outlook) -> list[Picture]:
 
     forecast = (d for d in plan.network.demands if outlook.path(d.stage) is not None)
     ranked = [d.stage for d in sorted(forecast, key=worth) if d.stage in plan.stages]
-    largest = {name.rpartition("@")[0] or name: name for name in ranked}
+    largest = {product_of(name): name for name in ranked}
     return [
         Picture(
             partial(plot_forecast, plan, outlook, name),

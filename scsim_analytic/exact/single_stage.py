@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from scsim.errors import UnsupportedError
-from scsim.model import Constant, DemandStream, Stage
+from scsim.model import DemandStream, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule, lot_rule
 from scsim_analytic.exact.transforms import (
@@ -126,8 +126,7 @@ def headroom_law(stage: Stage, rule: LotRule, demand: Demand) -> tuple[Floats, f
                 f"the renewal stream at {stage.name!r} bears on the position after a review, which "
                 "method 'exact' does not follow; use method 'auto'"
             )
-        sizes = demand.size_transform(fast_length(demand.most_in(period) + demand.largest + 1))
-        between = law_from(demand.in_window(Window(Constant(period)), sizes), 0)
+        between = demand.law_in(period)
     else:
         fast_length(demand.largest)  # which refuses sizes that are too large
         between = np.bincount(demand.sizes, demand.chances)

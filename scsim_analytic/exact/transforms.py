@@ -112,6 +112,11 @@ class Demand:
             in_lead_time * _mean_exponential(growth * period) if period else in_lead_time
         )
 
+    def law_in(self, time: float) -> Floats:
+        """The chances of 0, 1, 2, ... units in a time above zero."""
+        sizes = self.size_transform(fast_length(self.most_in(time) + self.largest + 1))
+        return law_from(self.in_window(Window(Constant(time)), sizes), 0)
+
     def _compound(self, fewest: int, counts: Floats, sizes: Floats) -> Floats:
         length = 2 * (len(sizes) - 1)
         if len(self.sizes) == 1:
