@@ -7,30 +7,26 @@ time, as in Bossert and Willems (2007).
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
-from scipy.optimize import Bounds as Box
-from scipy.optimize import LinearConstraint
+from scipy import special
 
 from scsim.compute import deadlines
 from scsim.estimates.measures import Measures
 from scsim.model import Network, Result
-from scsim.model.arrays import Floats
+from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lot_allowance, own_times
-from scsim_analytic.baselines.service_times import FORBIDDEN, NO_TIME, ServiceTimes
+from scsim_analytic.baselines.message_passing import IMPOSSIBLE, Grid, best_promises
+from scsim_analytic.baselines.service_times import FORBIDDEN, ServiceTimes
 from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds
-from scsim_analytic.integer_programs import milp
 
 SECONDS = 10  # that the solver gets by default
 CLOSE_ENOUGH = 1e-3  # a gap, as a share of the cost
-SOLVER_GAP = CLOSE_ENOUGH / 10  # which leaves most of that for the error of the straight pieces
 QUANTILES = 400  # that stand for a random lead time
-# A stage's cost is first drawn through these shares of its longest net time, and of the most by
-# which its lead time can exceed the mean. Each solution adds its own net time.
-ABOVE, BELOW = (0, 1 / 16, 1 / 4, 1), (1 / 3, 1)
+# The steps of the grid in the longest lead time. The fewest are for random times, whose best
+# promises lie anywhere. With constant ones they are sums of those times.
+FEWEST_STEPS, MOST_STEPS = 200, 800
 
 
 class Solution(NamedTuple):
@@ -47,7 +43,7 @@ class Stocks:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._holding = np.array([stage.holding_cost for stage in network.stages])
-        self._factors = special.ndtri(_service_levels(network).clip(0.5, HIGHEST_QUANTILE))
+        self._factors = _safety_factors(network)
         self.deviations = _deviations(network)
         periods = np.array([rule.review_period or 0 for rule in network.fixed_rules])
         self.own = np.array([stage.processing_time.mean for stage in network.stages]) + periods
@@ -77,28 +73,15 @@ class Stocks:
 
 def solve(network: Network, seconds: float) -> Solution:
     """The best promises that are found in about this time."""
-    end, stocks = deadlines.now() + seconds, Stocks(network)
-    slack = stocks.deviations.max(axis=1)
-    times = ServiceTimes(network, stocks.own, slack)
-    best = times.good_corner(stocks.cost, 0 * times.highest, lambda: deadlines.now() > end)
-    least, bound = stocks.cost(times.net_times(best)).sum(), 0.0
-    points = [share * times.unit * times.longest for share in ABOVE]
-    points += [*(-share * slack for share in BELOW), stocks.own, times.net_times(best)]
-    # HiGHS gives no bound where it finds no solution in time, so a rough one comes first.
-    if (left := end - deadlines.now()) > 0:
-        bound = _solve_piecewise(times, np.array(points), stocks.cost, left, relaxed=True)[1]
-    while least > bound * (1 + CLOSE_ENOUGH) and (left := end - deadlines.now()) > 0:
-        variables, below = _solve_piecewise(times, np.array(points), stocks.cost, left)
-        bound = max(bound, below)
-        if variables is None:
-            break
-        found = times.net_times(variables)
-        if (cost := stocks.cost(found).sum()) < least:
-            best, least = variables, cost
-        if (np.abs(found - points).min(axis=0) <= NO_TIME * times.unit).all():
-            break
-        points.append(found)
+    stocks = Stocks(network)
+    times = ServiceTimes(network, stocks.own, stocks.deviations.max(axis=1))
+    step = _grid_step(times, stocks.deviations.any())
+    grid, scale = _on_grid(network, stocks, times, step)
+    end = deadlines.now() + seconds
+    steps, bound = best_promises(network.graph, grid, CLOSE_ENOUGH, lambda: deadlines.now() > end)
+    best = _off_grid(stocks, times, steps, step)
     net, bounds = times.net_times(best), Bounds.of(network)
+    least, bound = stocks.cost(net).sum(), scale * bound
     planned = network.with_level_array(stocks.levels(net).clip(bounds.low, bounds.high))
     promise = Measures.from_means(
         planned,
@@ -111,69 +94,67 @@ def solve(network: Network, seconds: float) -> Solution:
     return Solution(planned, promise, max(1 - bound / least, 0) if least else 0)
 
 
-def _solve_piecewise(
-    times: ServiceTimes,
-    points: Floats,
-    cost: Callable[[Floats], Floats],
-    seconds: float,
-    relaxed: bool = False,
-) -> tuple[Floats | None, float]:
-    """With each stage's cost drawn straight between its `points`: a solution, and a lower bound.
+def _grid_step(times: ServiceTimes, is_random: bool) -> float:
+    """The step on which the mean times lie best, as a share of the longest lead time."""
+    lengths = np.concatenate([times.own, times.transit])
+    usual = np.sort(lengths[lengths > 0])[np.count_nonzero(lengths) // 2] if lengths.any() else 1
+    promised = times.highest[: len(times.own)]
+    given = np.concatenate([lengths, promised[promised < times.longest]])
+    counts = np.arange(math.ceil(FEWEST_STEPS * usual * is_random) or 1, MOST_STEPS * usual + 1e-9)
+    steps = usual / counts if len(counts) else np.array([1 / MOST_STEPS])
+    errors = [abs(given - step * (given / step).round()).sum().round(9) for step in steps]
+    return float(steps[np.argmin(errors)])
 
-    A net time fills its pieces from the lowest up. A binary variable between two pieces lets the
-    upper one begin only once the lower is full. If `relaxed`, those variables may be fractions.
-    """
-    points = np.sort(points, axis=0)
-    costs = np.array([cost(row) for row in points])
-    rises = np.diff(costs, axis=0)
-    stage, piece = np.nonzero(NO_TIME * times.unit < np.diff(points, axis=0).T)
-    widths, rises = np.diff(points, axis=0)[piece, stage] / times.unit, rises[piece, stage]
-    lower, pieces = np.flatnonzero(stage[1:] == stage[:-1]), sparse.eye_array(len(stage)).tocsr()
-    filled = sparse.csr_array(
-        (widths, (stage, np.arange(len(stage)))), (len(times.own), len(stage))
-    )
-    binary, start = sparse.eye_array(len(lower)), points[0] / times.unit - times.own
-    matrix = sparse.block_array(
-        [
-            [times.net, -filled, None],
-            [times.waits, None, None],
-            [None, pieces[lower], -binary],
-            [None, -pieces[lower + 1], binary],
-        ]
-    )
-    at_least = np.concatenate([start, times.transit, np.zeros(2 * len(lower))])
-    scale, counts = np.abs(rises).max(initial=0) or 1, (len(times.highest), len(stage), len(lower))
+
+def _on_grid(
+    network: Network, stocks: Stocks, times: ServiceTimes, step: float
+) -> tuple[Grid, float]:
+    """With the times rounded to steps. The second value is the unit of its costs."""
+    own, transit = ((each / step).round().astype(np.int64) for each in (times.own, times.transit))
+    slack = np.ceil(times.slack / step).astype(np.int64)
+    slowest = network.graph.longest_path(own + slack, transit).astype(np.int64)
+    allowed = times.highest[: len(own)]
+    is_free = allowed >= times.longest + times.slack - 1e-9
+    promise = np.where(is_free, slowest, np.minimum((allowed / step).round(), slowest))
+    latest = np.column_stack([slowest - own - slack, promise]).astype(np.int64)
+    nets = own + np.arange(-latest.max(), latest.max() + 1)[:, None]
+    costs = np.array([stocks.cost(times.unit * step * net) for net in nets])
+    is_possible = (-slack <= nets) & (nets <= slowest)
+    scale = float(costs[is_possible].max()) or 1.0
     # A stage that may hold nothing gets a net time only if no other way is open.
-    rises = rises + FORBIDDEN * scale * widths * (times.empty[stage] & (points[piece, stage] >= 0))
-    solution = milp(
-        np.concatenate([0 * times.highest, rises / scale, 0 * lower]),
-        integrality=np.repeat([0, 0, int(not relaxed)], counts),
-        bounds=Box(0, np.concatenate([times.highest, np.ones(sum(counts[1:]))])),
-        constraints=LinearConstraint(
-            matrix, at_least, np.concatenate([start, np.full(len(at_least) - len(start), np.inf)])
-        ),
-        options={"time_limit": seconds, "mip_rel_gap": SOLVER_GAP},
-    )
-    if solution.x is None or (relaxed and not solution.success):
-        return None, 0.0
-    below = solution.mip_dual_bound if len(lower) and not relaxed else solution.fun
-    return solution.x[: counts[0]], float(costs[0].sum() + scale * below)
+    costs = costs / scale + FORBIDDEN * times.empty * nets.clip(0)
+    return Grid(np.where(is_possible, costs, IMPOSSIBLE).T.copy(), transit, latest), scale
 
 
-def _service_levels(network: Network) -> Floats:
-    """Per stage, the highest that any demand downstream of it asks for."""
+def _off_grid(stocks: Stocks, times: ServiceTimes, steps: Ints, step: float) -> Floats:
+    """The variables of `times`, moved as little as the true times ask, where that costs least."""
+    nets = step * (steps[:, 0] + (times.own / step).round() - steps[:, 1])
+    below, here, above = (stocks.cost(times.unit * (nets + n * step)) for n in (-1, 0, 1))
+    # No move is priced as a gain, so that none goes further than it must.
+    rise, fall = np.maximum(abs(above - here), here - below), abs(below - here)
+    return times.nearest(nets, rise + FORBIDDEN * rise.max() * times.empty, fall)
+
+
+def _safety_factors(network: Network) -> Floats:
+    """Per stage. The streams' safety stocks, each at its own factor, pool as deviations do."""
     graph = network.graph
-    levels = np.array(
-        [
-            s.backorder_cost and s.backorder_cost / (s.backorder_cost + s.holding_cost)
-            for s in network.stages
-        ],
-        dtype=float,
+    ratios = [
+        s.backorder_cost and s.backorder_cost / (s.backorder_cost + s.holding_cost)
+        for s in network.stages
+    ]
+    levels = [
+        max(demand.fill_rate or 0, ratios[k])
+        for demand, k in zip(network.demands, graph.stream_stage, strict=True)
+    ]
+    of_streams, own = (
+        special.ndtri(np.clip(each, 0.5, HIGHEST_QUANTILE)) for each in (levels, ratios)
     )
-    np.maximum.at(levels, graph.stream_stage, [demand.fill_rate or 0 for demand in network.demands])
-    for k in reversed(graph.order):
-        levels[k] = levels[[k, *graph.customers(k)]].max()
-    return levels
+    variances = np.array([demand.variance for demand in network.demands])
+    pooled, plain = (graph.summed(each, power=2) for each in (of_streams**2 * variances, variances))
+    # Demand that never varies leaves the factor to the random lead times.
+    by_means = graph.summed(of_streams) / np.maximum(graph.summed(1 + 0 * variances), 1)
+    factors = np.sqrt(np.divide(pooled, plain, out=by_means**2, where=plain > 0))
+    return np.asarray(np.maximum(factors, own))
 
 
 def _deviations(network: Network) -> Floats:

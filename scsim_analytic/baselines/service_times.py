@@ -42,7 +42,8 @@ class ServiceTimes:
         slowest = graph.longest_path(own + slack, transit)
         self.unit = float(slowest.max()) or 1.0
         self.own, self.transit, slowest = own / self.unit, transit / self.unit, slowest / self.unit
-        self.longest = slowest - slack / self.unit
+        self.slack = slack / self.unit
+        self.longest = slowest - self.slack
         self.net = sparse.hstack([-sparse.eye_array(count), sparse.eye_array(count)]).tocsr()
         ends = np.array([*graph.supplier, *(count + k for k in graph.customer)], dtype=int)
         self.waits = sparse.csr_array(
@@ -85,6 +86,22 @@ class ServiceTimes:
                 if np.allclose(previous, time):
                     break
         return best
+
+    def nearest(self, nets: Floats, rise: Floats, fall: Floats) -> Floats:
+        """The variables whose net times depart least from these, at a price for each direction."""
+        one, prices = sparse.eye_array(len(nets)), np.concatenate([0 * self.highest, rise, fall])
+        most = np.concatenate(
+            [self.highest, np.full(len(nets), np.inf), (nets + self.slack).clip(0)]
+        )
+        solution = linprog(
+            prices / (prices.max() or 1),
+            A_ub=-sparse.hstack([self.waits, sparse.csr_array((len(self.transit), 2 * len(nets)))]),
+            b_ub=-self.transit,
+            A_eq=sparse.hstack([self.net, -one, one]),
+            b_eq=nets - self.own,
+            bounds=np.column_stack([np.zeros(len(most)), most]),
+        )
+        return np.asarray(solution.x[: len(self.highest)])
 
     def _cheapest(self, prices: Floats) -> Floats | None:
         solution = linprog(

@@ -13,6 +13,7 @@ import scsim
 from scsim import Arc, DemandStream, Network, Stage
 from scsim_analytic import evaluate, optimize
 from scsim_analytic.baselines.guaranteed_service import solve
+from scsim_analytic.integer_programs import milp
 from tests.helpers import one_stage, random_network, seeds
 
 Z = stats.norm.ppf(0.95)
@@ -103,14 +104,45 @@ def test_the_promise_stands_beside_what_is_delivered():
     assert "model promises" in " ".join(plan.summary()) and plan.to_dict()["settings"]["gap"] < 1e-3
 
 
-def test_what_the_solver_prints_does_not_reach_standard_output(monkeypatch, capfd):
-    real, calls = scipy.optimize.milp, []
+@pytest.mark.parametrize("seed", seeds(4, 12))
+def test_times_that_lie_on_no_grid_cost_about_what_their_neighbours_do(seed):
+    network = whole_days(seed, "general", 6)
+    shrunk = {s.name: {"processing_time": s.processing_time.mean - 1e-4 * 2**0.5 * k}
+              for k, s in enumerate(network.stages)}  # fmt: skip
+    cost = solve(network.with_stages(shrunk), 60).promise.holding_cost
+    assert cost == pytest.approx(by_enumeration(network), rel=3e-3)
+
+
+def test_a_shared_stage_pools_safety_stocks_that_each_have_their_own_factor():
+    stages = [Stage("plant", 1, 0, 9), Stage("a", 100), Stage("b", 100)]
+    demands = [DemandStream("a", 400, fill_rate=0.99), DemandStream("b", 900, fill_rate=0.7)]
+    network = Network(stages, [Arc("plant", "a"), Arc("plant", "b")], demands)
+    pooled = 3 * np.hypot(20 * stats.norm.ppf(0.99), 30 * stats.norm.ppf(0.7))
+    assert solve(network, 60).promise.holding_cost == pytest.approx(pooled)
+
+
+# At mean times and a holding rate of one, by the open-source solver of the project snc.
+@pytest.mark.parametrize(("chain", "least"), [(17, 3108718.36), (22, 2314763.27)])
+def test_real_chains_get_their_known_optima(chain, least):
+    if "SCSIM_WILLEMS" not in os.environ:
+        pytest.skip("SCSIM_WILLEMS is not set")
+    network = scsim.convert_willems(os.environ["SCSIM_WILLEMS"], chain).network
+    plain = [
+        evolve(s, holding_cost=s.unit_cost, processing_time=s.processing_time.mean)
+        for s in network.stages
+    ]
+    cost = solve(evolve(network, stages=plain), 60).promise.holding_cost
+    assert cost == pytest.approx(least, rel=2e-3)
+
+
+def test_what_an_integer_program_prints_does_not_reach_standard_output(monkeypatch, capfd):
+    real = scipy.optimize.milp
 
     def talkative(*arguments, **options):
-        calls.append(os.write(1, b"HighsMipSolverData::transform tmpSolver.run();\n"))
+        os.write(1, b"HighsMipSolverData::transform tmpSolver.run();\n")
         return real(*arguments, **options)
 
     monkeypatch.setattr(scipy.optimize, "milp", talkative)
-    optimize(scsim.example("planner"), method="guaranteed-service", effort=0.1)
+    assert milp([1], bounds=scipy.optimize.Bounds(2, 3)).x == [2]
     os.write(1, b"the result")
-    assert calls and capfd.readouterr().out == "the result"
+    assert capfd.readouterr().out == "the result"
