@@ -109,7 +109,7 @@ def _exact_if_cheap(network: Network, share: float, seed: int, frozen_times: boo
 
 
 def _is_poisson(network: Network) -> bool:
-    return all(demand.interarrival_shape == 1 for demand in network.demands)
+    return all(demand.is_poisson for demand in network.demands)
 
 
 def _suits_section_2(network: Network) -> bool:

@@ -35,7 +35,7 @@ class LosingPoint:
     first = -1
 
     def __init__(self, stage: Stage, streams: list[DemandStream]) -> None:
-        is_poisson = all(stream.interarrival_shape == 1 for stream in streams)
+        is_poisson = all(stream.is_poisson for stream in streams)
         is_covered = is_poisson and isinstance(stage.processing_time, Constant)
         twin = single_stage(stage, streams) if is_covered else None
         if twin is None or twin.rule.lot > 1:

@@ -56,6 +56,10 @@ def warehouse_of(network: Network, subnetwork: Subnetwork) -> Warehouse:
         )
     if any(network.stages[k].unmet == "lost" for k in subnetwork.stages):
         raise UnsupportedError("lost sales in a network must be simulated")
+    if network.cost_period:
+        raise UnsupportedError(
+            "with a cost_period, method 'exact' covers a single stage; use method 'sample'"
+        )
     return Warehouse(
         network.stages[top],
         [network.stages[k] for k in shops],
@@ -66,7 +70,11 @@ def warehouse_of(network: Network, subnetwork: Subnetwork) -> Warehouse:
 
 def stock_point_of(network: Network, k: int) -> StockPoint | LosingPoint:
     stage, streams = network.stages[k], streams_at(network, k)
-    return LosingPoint(stage, streams) if stage.unmet == "lost" else single_stage(stage, streams)
+    if stage.unmet != "lost":
+        return single_stage(stage, streams, network.cost_period)
+    if network.cost_period:
+        raise UnsupportedError("lost sales with a cost_period must be simulated")
+    return LosingPoint(stage, streams)
 
 
 def figures_of(network: Network) -> dict[str, Figures]:
@@ -93,7 +101,8 @@ def measures_of(network: Network, figures: Mapping[str, Figures]) -> Measures:
     measures = Measures.from_means(
         network,
         on_hand=on_hand + np.outer((1, -1), [each.stock_error for each in own]),
-        mean_delay=both * backorders / np.where(demand > 0, demand, 1),
+        backorders=both * backorders,
+        mean_delay=both * [each.mean_backlog for each in own] / np.where(demand > 0, demand, 1),
         lead_time=both * lead_time,
         order_rate=order_rate * (1 + errors),
         waiting=np.zeros((2, len(network.arcs))),

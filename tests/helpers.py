@@ -288,3 +288,27 @@ def first(quick, cases):
 
 def seeds(quick, total):
     return first(quick, range(total))
+
+
+def in_periods(network, seed):
+    """Most streams come by period, some of them correlated, and costs are charged by period."""
+    rng = np.random.default_rng([seed, 7])
+    sizes = [
+        scsim.Poisson(2.5),
+        scsim.RoundedNormal(3, 2),
+        scsim.Discrete([0, 1, 4], [0.3, 0.5, 0.2]),
+    ]
+    demands = [
+        evolve(
+            demand,
+            rate=None,
+            interarrival_shape=1,
+            period=1,
+            size=sizes[rng.integers(3)],
+            correlation=rng.choice([0, 0.6]),
+        )
+        if rng.random() < 0.7
+        else demand
+        for demand in network.demands
+    ]
+    return evolve(network, demands=demands, cost_period=[1, 1, 2, None][seed % 4])

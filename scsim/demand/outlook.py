@@ -164,10 +164,7 @@ class Outlook:
     def _shared_variances(self, network: Network) -> Floats:
         """Per stage, what the covariances of its streams add to the variance in a time unit."""
         rows = [self._rows.get(demand.stage, -1) for demand in network.demands]
-        correlation = np.append(self.forecast.correlation, 0)[rows]
-        common = np.sqrt(correlation * [demand.variance for demand in network.demands])
-        own = network.graph.summed(common**2, power=2)
-        return np.asarray((network.graph.summed(common) ** 2 - own).clip(0))
+        return network.shared_variances(np.append(self.forecast.correlation, 0)[rows])
 
     def _coming_rates(self, network: Network, plan: int) -> dict[int, float]:
         """By inner stage that has a lead time, the demand that its orders are for."""

@@ -25,6 +25,10 @@ from scsim.model.lots import LotPolicy, lot_rule
 
 DELAY_BINS = 128
 UNIT_INDICES = 32
+PERIOD_ENDS = (
+    "Stock on hand, backorders and waiting components, and so their costs, are those at the end "
+    "of each period of {:g}."
+)
 # The costs that are not named after the measure that they are paid on.
 _COST_ITEMS = {"order_rate": "ordering", "purchases": "ordering", "bought": "purchases"}
 
@@ -82,6 +86,7 @@ class Measures:
         on_hand: Floats,
         mean_delay: Floats,
         order_rate: Floats | None = None,
+        backorders: Floats | None = None,
         **rest: Any,
     ) -> "Measures":
         """Complete an evaluator's measures by Little's law (eq. 33, 34)."""
@@ -93,7 +98,7 @@ class Measures:
             order_rate = none + _placed_orders(network)
         return cls(
             on_hand=on_hand,
-            backorders=rate * mean_delay,
+            backorders=rate * mean_delay if backorders is None else backorders,
             pipeline=rate * times[: len(rate)] + _at_customers(network, in_transit),
             in_transit=in_transit,
             mean_delay=mean_delay,
@@ -157,6 +162,8 @@ class Measures:
         demands = self._demands(network)
         if unseen := [demand.label for demand in demands if math.isnan(demand.fill_rate)]:
             notes = [*notes, f"No orders came for {listing(unseen)}; lengthen the run."]
+        if network.cost_period:
+            notes = [*notes, PERIOD_ENDS.format(network.cost_period)]
         prices = _other_prices(network)
         holding = clusters.holding_cost.max()
         others = max(

@@ -24,6 +24,7 @@ LAWS: dict[str, type[Any]] = {
     "geometric": model.Geometric,
     "poisson": model.Poisson,
     "negative_binomial": model.NegativeBinomial,
+    "rounded_normal": model.RoundedNormal,
 }
 _LAW_KEYS = ("processing_time", "transit_time", "size")
 _RULE_KEYS: dict[str, type[Any]] = {

@@ -9,8 +9,18 @@ from scsim.model.events import Event, EventKind
 from scsim.model.laws import Constant, Discrete, Law
 from scsim.model.network import DerivedDemand, Network
 from scsim.model.results import DelayDistribution, DemandResult, Result, StageResult
-from scsim.model.rules import Allocation, Backorder, OpenOrder, Policy, StageView, TransitModel
-from scsim.model.size_laws import Geometric, NegativeBinomial, Poisson
+from scsim.model.rules import (
+    Allocation,
+    Backorder,
+    OpenOrder,
+    Policy,
+    StageView,
+    StockLot,
+    TransitModel,
+    VectorPolicy,
+    VectorView,
+)
+from scsim.model.size_laws import Geometric, NegativeBinomial, Poisson, RoundedNormal
 from scsim.model.sizing import size_alone
 from scsim.model.time_laws import Erlang, Gamma, Lognormal, Uniform
 
@@ -42,11 +52,15 @@ __all__ = [
     "Policy",
     "RateProfile",
     "Result",
+    "RoundedNormal",
     "Stage",
     "StageResult",
     "StageView",
+    "StockLot",
     "TransitModel",
     "Uniform",
+    "VectorPolicy",
+    "VectorView",
     "fit_time",
     "size_alone",
 ]

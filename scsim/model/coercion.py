@@ -31,8 +31,8 @@ def as_size(value: Any, name: str) -> SizeLaw:
     law = _as_law(value, name)
     if not isinstance(law, SizeLaw):
         raise InputError(
-            f"{name} must be a whole number or a discrete, geometric, poisson or "
-            f"negative_binomial law, not {law!r}"
+            f"{name} must be a whole number or a discrete, geometric, poisson, "
+            f"negative_binomial or rounded_normal law, not {law!r}"
         )
     if isinstance(law, Constant):
         checks.positive_count(law.value, name)

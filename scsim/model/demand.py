@@ -1,4 +1,4 @@
-"""Outside demand: compound Poisson and renewal streams, seasons, and recorded orders."""
+"""Outside demand: compound Poisson and renewal streams, demand by period, and recorded orders."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -84,6 +84,11 @@ class DemandStream:
         name: Tells the streams of one stage apart, in results and in priority rules.
         rate_profile: Seasons in the rate.
         history: Recorded orders to replay, in place of `rate` and `size`.
+        period: In place of `rate`: one order comes in the middle of each such period, and its
+            `size` is the period's demand.
+        correlation: For a stream with a `period`, the share of its variance that comes from a
+            factor which all such streams share. Two streams that both state 0.5 are correlated
+            by 0.5, and in general by the geometric mean of what they state.
     """
 
     stage: str = field(converter=clean, metadata=by(checks.label))
@@ -109,22 +114,48 @@ class DemandStream:
     history: OrderHistory | None = field(
         default=None, converter=clean, metadata=by(optional(instance(OrderHistory))), kw_only=True
     )
+    period: float | None = field(
+        default=None, converter=clean, metadata=by(optional(checks.positive)), kw_only=True
+    )
+    correlation: float = field(
+        default=0.0, converter=clean, metadata=by(checks.share), kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
-        if self.history is None and self.rate is None:
-            raise InputError("'rate' is missing; give the orders per time unit, or a history")
-        drawn = (self.rate, self.size, self.interarrival_shape, self.rate_profile)
-        if self.history is not None and drawn != (None, Constant(1), 1, None):
+        if self.history is None and self.rate is None and self.period is None:
             raise InputError(
-                "a history fixes every order; remove rate, size, interarrival_shape and "
-                "rate_profile"
+                "'rate' is missing; give the orders per time unit, a period, or a history"
             )
+        has_arrivals = (self.rate, self.interarrival_shape, self.rate_profile) != (None, 1, None)
+        if self.history is not None and (has_arrivals or self.size != Constant(1) or self.period):
+            raise InputError(
+                "a history fixes every order; remove rate, size, interarrival_shape, "
+                "rate_profile and period"
+            )
+        if self.period and has_arrivals:
+            raise InputError(
+                "a period brings one order, whose size is the period's demand; remove rate, "
+                "interarrival_shape and rate_profile"
+            )
+        if self.correlation and not self.period:
+            raise InputError("a correlation is between the demands of one period; give a period")
+
+    @property
+    def gap_variation(self) -> float:
+        """The squared coefficient of variation of the time between orders."""
+        return 0.0 if self.period else 1 / self.interarrival_shape
+
+    @property
+    def is_poisson(self) -> bool:
+        return self.gap_variation == 1
 
     @property
     def order_rate(self) -> float:
         """Orders per time unit in the long run, seasons included."""
         if self.history is not None:
             return len(self.history.times) / self.history.span
+        if self.period:
+            return 1 / self.period
         assert self.rate is not None
         return self.rate * (float(np.mean(self.rate_profile.factors)) if self.rate_profile else 1)
 
@@ -145,4 +176,5 @@ class DemandStream:
     def variance(self) -> float:
         """The variance of the units asked over a long time, per time unit (eq. 51)."""
         size = self.order_size
-        return self.order_rate * (size.variance + size.mean**2 / self.interarrival_shape)
+        from_gaps = 0 if self.period else size.mean**2 / self.interarrival_shape
+        return self.order_rate * (size.variance + from_gaps)

@@ -17,6 +17,11 @@ def _unmet(value: Any, name: str) -> str:
     return str(value)
 
 
+def _issuing(value: Any, name: str) -> str:
+    require_choice(f"value of {name}", value, ("fifo", "lifo"))
+    return str(value)
+
+
 @frozen
 class Disruption:
     """Outages during which a stage finishes nothing. Up and down times are exponential."""
@@ -50,9 +55,9 @@ class Stage:
         unit_size: For an item that comes in fractions: how much of your own unit is counted as
             one here, such as 0.25 for quarter kilos. All quantities and costs of the stage are
             for that counted unit. Printed and saved results are in your own.
-        shelf_life: A unit is thrown away this long after it came into this stage's stock. The
-            oldest units are shipped first.
+        shelf_life: A unit is thrown away this long after it came into this stage's stock.
         waste_cost: The cost of one unit that is thrown away.
+        issuing: Which units are shipped first: the oldest ("fifo") or the newest ("lifo").
     """
 
     name: str = field(converter=clean, metadata=by(checks.label))
@@ -100,6 +105,7 @@ class Stage:
     waste_cost: float = field(
         default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
     )
+    issuing: str = field(default="fifo", converter=clean, metadata=by(_issuing), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.max_stock is not None and self.max_stock < self.min_stock:

@@ -7,7 +7,7 @@ from attrs import evolve, frozen
 
 from scsim.model.arguments import remade
 from scsim.model.elements import Stage
-from scsim.model.rules import Policy, StageView
+from scsim.model.rules import Policy, StageView, VectorPolicy
 
 
 @frozen
@@ -122,6 +122,13 @@ def lot_rule(stage: Stage) -> LotRule | None:
     if isinstance(stage.policy, LotPolicy) and is_built_in(stage.policy):
         return stage.policy.rule(stage)
     return None
+
+
+def vector_rule(stage: Stage) -> VectorPolicy | None:
+    """Its policy, or a built-in one's twin, if that can decide for many runs at once."""
+    if isinstance(stage.policy, VectorPolicy):
+        return stage.policy
+    return getattr(stage.policy, "vector_twin", None) if is_built_in(stage.policy) else None
 
 
 def level_of(stage: Stage) -> int:

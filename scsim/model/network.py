@@ -16,7 +16,7 @@ from scsim.model.demand import DemandStream
 from scsim.model.elements import Arc, Stage
 from scsim.model.graph import Graph, Subnetwork
 from scsim.model.laws import Law
-from scsim.model.lots import LotRule, at_level, level_of, lot_rule
+from scsim.model.lots import LotRule, at_level, level_of, lot_rule, vector_rule
 from scsim.model.rules import TransitModel
 from scsim.model.time_units import time_unit
 
@@ -79,6 +79,8 @@ class Network:
 
     def __attrs_post_init__(self) -> None:
         graph = self.graph
+        if len({demand.period for demand in self.demands if demand.correlation}) > 1:
+            raise InputError("the streams that have a correlation must all have the same period")
         for k, stage in enumerate(self.stages):
             with located(f"stage {stage.name!r}"):
                 named = [name for j in graph.streams[k] if (name := self.demands[j].name)]
@@ -145,7 +147,7 @@ class Network:
         """Every class that the network belongs to, narrowest first.
 
         From "serial", "assembly", "distribution", "tree", "two-level", "single-path" and
-        "general acyclic". Unsubnetworks are each held to the definition.
+        "general acyclic". Subnetworks are each held to the definition.
         """
         graph = self.graph
         one_customer = all(len(arcs) <= 1 for arcs in graph.outbound)
@@ -185,7 +187,15 @@ class Network:
 
     @cached_property
     def demand_variances(self) -> Floats:
-        return self.graph.summed([demand.variance for demand in self.demands], power=2)
+        variances = self.graph.summed([demand.variance for demand in self.demands], power=2)
+        correlations = np.array([demand.correlation for demand in self.demands])
+        return variances + self.shared_variances(correlations) if correlations.any() else variances
+
+    def shared_variances(self, correlations: Floats) -> Floats:
+        """Per stage, what is added to its demand's variance if streams share one factor."""
+        common = np.sqrt(correlations * [demand.variance for demand in self.demands])
+        own = self.graph.summed(common**2, power=2)
+        return np.asarray((self.graph.summed(common) ** 2 - own).clip(0))
 
     @cached_property
     def ordering_costs(self) -> Floats:
@@ -234,7 +244,10 @@ class Network:
         for k in reversed(graph.order):
             orders = sum(streams[j] for j in graph.streams[k]) + placed[graph.customers(k)].sum()
             asked[k] = placed[k] = min(orders, self.order_rates[k])
-            if rule := self.lot_rules[k]:
+            if vector := vector_rule(self.stages[k]):
+                reviews[k] = 1 / vector.review_period
+                placed[k] = min(asked[k], reviews[k])
+            elif rule := self.lot_rules[k]:
                 reviews[k] = 1 / (rule.review_period or np.inf)
                 placed[k] = min(asked[k], self.demand_means[k] / rule.lot, reviews[k] or np.inf)
         return Traffic(asked, placed, reviews)

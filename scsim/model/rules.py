@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 from numpy.random import Generator
 
+from scsim.model import checks
+from scsim.model.arrays import Floats, Ints
 from scsim.model.laws import Law
 
 if TYPE_CHECKING:  # both hold rules
@@ -17,6 +19,8 @@ if TYPE_CHECKING:  # both hold rules
 
 # A number of units; or, at a stage with several sources, the units by the name of each source.
 Order = int | Mapping[str, int]
+# The same with an entry for each run; one number stands for all of them.
+Orders = Ints | int | Mapping[str, Ints | int]
 Tunable = Mapping[str, tuple[float | None, float | None]]
 
 
@@ -30,6 +34,18 @@ class OpenOrder(NamedTuple):
     """
 
     source: str | None
+    time: float
+    units: int
+
+
+class StockLot(NamedTuple):
+    """Units on hand that came into stock together.
+
+    Attributes:
+        time: When they came.
+        units: How many of them are left.
+    """
+
     time: float
     units: int
 
@@ -64,6 +80,10 @@ class StageView(Protocol):
     @property
     def open_orders(self) -> Sequence[OpenOrder]:
         """The orders that are not yet finished, oldest first."""
+
+    @property
+    def stock_lots(self) -> Sequence[StockLot]:
+        """The units on hand, oldest first."""
 
     @property
     def position(self) -> int:
@@ -147,6 +167,94 @@ class Policy:
         """Raise `InputError` if the rule does not suit a stage with these alternative sources."""
 
 
+class VectorView(Protocol):
+    """What a `VectorPolicy` can see of a stage. Each array has one entry for each run."""
+
+    @property
+    def time(self) -> float:
+        """The time since the simulation started, which is the same in all runs."""
+
+    @property
+    def stage(self) -> "Stage":
+        """The `Stage` as it was defined."""
+
+    @property
+    def network(self) -> "Network":
+        """The `Network` as it was defined."""
+
+    @property
+    def on_hand(self) -> Ints:
+        """Finished units in stock."""
+
+    @property
+    def backorders(self) -> Ints:
+        """Units asked for and not yet shipped."""
+
+    @property
+    def on_order(self) -> Ints:
+        """Units ordered and not yet finished."""
+
+    @property
+    def position(self) -> Ints:
+        """The inventory position: on hand plus on order, less backorders."""
+
+    @property
+    def echelon_position(self) -> Ints:
+        """The position plus all positions downstream, counted in this stage's units."""
+
+    @property
+    def total_demand(self) -> Ints:
+        """All units that it has been asked for since the start, lost ones included."""
+
+    def on_order_by_age(self, ages: int, source: str | None = None) -> Ints:
+        """[run, age]: what is still to come of the last review's order, the one before, and so on.
+
+        The last column takes all older orders too. It is for the rule's own stage alone.
+        """
+
+    def on_hand_by_age(self) -> Ints:
+        """[run, age]: perishable stock, by the whole review periods since it came."""
+
+    def other(self, name: str) -> "VectorView":
+        """The view of another stage."""
+
+
+class VectorPolicy(Policy, ABC):
+    """A rule that orders once in each `review_period`, for many runs at once.
+
+    Write `decide` with numpy, so that no run's order depends on another run. The fast engine then
+    calls it with hundreds of runs, and the SimPy engine with one. Both give the same paths.
+
+    Customers decide before their suppliers. Stages that are equally far down the network decide
+    on the same state, and their orders then reach a shared supplier in a random order.
+    """
+
+    __slots__ = ()
+    watches_receipts: ClassVar[bool] = False
+
+    if TYPE_CHECKING:  # which lets a frozen subclass make it an argument
+
+        @property
+        def review_period(self) -> float: ...
+
+    else:
+        review_period = 1.0
+
+    @abstractmethod
+    def decide(self, view: VectorView) -> Orders | Floats:
+        """Whole units for each run; at a stage with several sources, perhaps by source."""
+
+    def starting_stock(self, stage: "Stage") -> int:
+        """The stock at time zero, unless the stage sets one."""
+        return stage.base_stock
+
+    def initial_stock(self, view: StageView) -> int:
+        return self.starting_stock(view.stage)
+
+    def check_sources(self, sources: Sequence[str]) -> None:
+        checks.positive(self.review_period, "review_period")
+
+
 class Backorder(Protocol):
     """An order that waits at a stage."""
 
@@ -170,6 +278,9 @@ class Allocation(ABC):
 
     tunable: ClassVar[Tunable] = {}
     """The arguments that `optimize` may choose, as for a `Policy`."""
+
+    waits_for_reviews: ClassVar[bool] = False
+    """If true, the orders that stages place at one instant are all in before any is served."""
 
     @abstractmethod
     def allocate(

@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 
 from scsim.errors import UnsupportedError
-from scsim.model.lots import is_built_in
+from scsim.model.lots import is_built_in, vector_rule
 from scsim.model.network import Network
 
 
 def extensions(network: Network, with_lots: bool = True) -> Iterator[str]:
     """The features beyond base stock, each as a clause.
 
-    Unless `with_lots`, lots and reviews are left out: what remains can only be simulated.
+    Unless `with_lots`, lots, reviews and a cost period are left out. What remains can only be
+    simulated.
     """
     yield from needs_events(network)
+    if with_lots and network.cost_period:
+        yield "the network has a cost_period"
     for stage, lots, sources in zip(
         network.stages, network.lot_rules, network.graph.sources, strict=True
     ):
@@ -25,21 +28,21 @@ def extensions(network: Network, with_lots: bool = True) -> Iterator[str]:
             yield f"stage {stage.name!r} has several sources, each with a share"
 
 
-def needs_events(network: Network) -> Iterator[str]:
-    """The features that only the SimPy engine runs, each as a clause."""
+def needs_events(network: Network, fast: bool = False) -> Iterator[str]:
+    """The features that no formula covers, each as a clause; less the `fast` engine's, if set."""
     for stage, lots in zip(network.stages, network.lot_rules, strict=True):
-        place = f"stage {stage.name!r}"
-        if lots is None:
+        place, decides = f"stage {stage.name!r}", fast and vector_rule(stage) is not None
+        if lots is None and not decides:
             yield f"{place} has the policy {type(stage.policy).__name__}"
         for key in ("allocation", "processing_model"):
             if not is_default(rule := getattr(stage, key)):
                 yield f"{place} has the {key} {type(rule).__name__}"
-        for key in ("disruption", "shelf_life"):
-            if getattr(stage, key):
-                yield f"{place} has a {key}"
-        if stage.initial_stock is not None and not (
-            stage.initial_stock == stage.base_stock and is_default(stage.policy)
-        ):
+        if stage.disruption:
+            yield f"{place} has a disruption"
+        if stage.shelf_life and not (decides or (fast and lots and lots.review_period)):
+            yield f"{place} has a shelf_life"
+        is_usual_start = stage.initial_stock == stage.base_stock and is_default(stage.policy)
+        if stage.initial_stock is not None and not (is_usual_start or decides):
             yield f"{place} has an initial_stock"
     for arc in network.arcs:
         if arc.transit_model is not None:
@@ -48,8 +51,6 @@ def needs_events(network: Network) -> Iterator[str]:
         for key in ("history", "rate_profile"):
             if getattr(demand, key):
                 yield f"the demand at {demand.stage!r} has a {key}"
-    if network.cost_period:
-        yield "the network has a cost_period"
 
 
 def is_default(rule: object) -> bool:
@@ -89,3 +90,7 @@ def beyond_single_path(network: Network) -> str | None:
 def has_users_rules(network: Network) -> bool:
     rules = [rule for stage in network.stages for rule in (stage.policy, stage.allocation)]
     return not all(map(is_built_in, (*rules, *network.transit_models)))
+
+
+def has_vector_rules(network: Network) -> bool:
+    return any(map(vector_rule, network.stages))

@@ -1,5 +1,7 @@
 """Unbounded laws of order sizes. An order of size zero is an arrival that asks for nothing."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy
 from attrs import field, frozen
@@ -8,14 +10,21 @@ from numpy.typing import ArrayLike
 
 from scsim.errors import InputError
 from scsim.model.arrays import Floats, Ints
-from scsim.model.checks import by, clean, positive
-from scsim.model.laws import SizeLaw
+from scsim.model.checks import by, clean, non_negative, positive
+from scsim.model.laws import Discrete, SizeLaw
+
+DEVIATIONS = 8.5  # from its centre, beyond which a normal law has no chance that a float can add
+WIDEST_NORMAL = 1e5  # a deviation, for which its values can still be listed
 
 
 class _UnboundedSize(SizeLaw):
     __slots__ = ()
 
     def quantile(self, probability: ArrayLike) -> Floats:
+        if np.size(probability) > 1 and (most := self.quantile(np.max(probability))) < 1e5:
+            return (
+                self.cdf(np.arange(int(most))).searchsorted(np.asarray(probability)).astype(float)
+            )
         # Bisection on the cdf: importing scipy.stats for this would add half a second.
         low = np.full(np.shape(probability), -1.0)
         high = np.full(np.shape(probability), 2.0**52)
@@ -99,3 +108,45 @@ class NegativeBinomial(_UnboundedSize):
     def sample_size_biased(self, rng: Generator, count: int) -> Ints:
         shape, success = self._parameters
         return 1 + rng.negative_binomial(shape + 1, success, count)
+
+
+@frozen
+class RoundedNormal(SizeLaw):
+    """A normal size with the mean `mu` and the deviation `sigma`, rounded to whole units.
+
+    What is negative counts as zero. So `mean` and `sd` differ a little from `mu` and `sigma`.
+    """
+
+    mu: float = field(converter=clean, metadata=by(non_negative))
+    sigma: float = field(converter=clean, metadata=by(positive))
+
+    def __attrs_post_init__(self) -> None:
+        if self.sigma > WIDEST_NORMAL:
+            raise InputError(f"sigma must be at most {WIDEST_NORMAL:g}; count in a larger unit")
+
+    @cached_property
+    def _listed(self) -> Discrete:
+        reach = DEVIATIONS * self.sigma + 1
+        values = np.arange(max(round(self.mu - reach), 0), self.mu + reach)
+        return Discrete(values.tolist(), np.diff(self.cdf(values), prepend=0).tolist())
+
+    @property
+    def mean(self) -> float:
+        return self._listed.mean
+
+    @property
+    def variance(self) -> float:
+        return self._listed.variance
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        below = scipy.special.ndtr((np.floor(x) + 0.5 - self.mu) / self.sigma)
+        return np.where(np.asarray(x) < 0, 0.0, below)
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        return self._listed.quantile(probability)
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return rng.normal(self.mu, self.sigma, count).round().clip(0)
+
+    def sample_size_biased(self, rng: Generator, count: int) -> Ints:
+        return self._listed.sample_size_biased(rng, count)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from scsim.errors import InputError, UnsupportedError, listing
 from scsim.files import Tables
 from scsim.model import DemandStream, Network, checks
 from scsim.model.arrays import Floats, Ints
-from scsim.model.scope import has_fixed_orders
+from scsim.model.scope import has_fixed_orders, needs_events
 from scsim.model.sizing import DEFAULT_SERVICE
 from scsim.planning.backtest_results import Backtest
 from scsim.planning.portfolio import check_aim
@@ -107,7 +108,8 @@ def _replayed_network(draft: Draft, start: float) -> Network:
         early = draft.until(start)
         _require_sales(draft.history, start)
         network = early.with_true_times()
-    if reason := next(needs_simpy(network), None):
+    by_period = ["the network has a cost_period"] * bool(network.cost_period)
+    if reason := next(chain(needs_events(network), by_period, needs_simpy(network)), None):
         raise UnsupportedError(f"{reason}, which a backtest cannot replay")
     check_aim(network)
     known = {demand.stage for demand in network.demands}

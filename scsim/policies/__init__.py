@@ -1,6 +1,6 @@
 """Ordering rules, allocation rules and transit models, each a plug-in like a user's own."""
 
-from scsim.policies.allocation import FirstComeFirstServed, Priority, ShipComplete
+from scsim.policies.allocation import FirstComeFirstServed, Priority, Proportional, ShipComplete
 from scsim.policies.capped import CappedBaseStock
 from scsim.policies.dual_index import DualIndex
 from scsim.policies.ordering import (
@@ -10,6 +10,7 @@ from scsim.policies.ordering import (
     PeriodicReview,
     ReorderBatch,
 )
+from scsim.policies.projected import ProjectedStock
 from scsim.policies.registry import register
 from scsim.policies.transit import Capacitated, HeldInLine, Independent
 
@@ -25,6 +26,8 @@ __all__ = [
     "MinMax",
     "PeriodicReview",
     "Priority",
+    "ProjectedStock",
+    "Proportional",
     "ReorderBatch",
     "ShipComplete",
     "register",

@@ -60,3 +60,22 @@ class ShipComplete(Allocation):
     def allocate(self, view: StageView, backlog: Sequence[Backorder]) -> Shipments:
         shipments = _in_turn(view.on_hand, backlog)
         return [(order, units) for order, units in shipments if units == order.remaining]
+
+
+@frozen
+class Proportional(Allocation):
+    """Give every waiting order the same share of what it is owed.
+
+    Stages that order at the same instant are served together. The units that rounding leaves
+    over go to the orders with the largest remainders.
+    """
+
+    waits_for_reviews: ClassVar[bool] = True
+
+    def allocate(self, view: StageView, backlog: Sequence[Backorder]) -> Shipments:
+        owed = sum(order.remaining for order in backlog)
+        stock = min(view.on_hand, owed)
+        ranked = sorted(backlog, key=lambda order: -(stock * order.remaining % owed))
+        shares = [stock * order.remaining // owed for order in ranked]
+        spare = stock - sum(shares)
+        return [(order, shares[n] + (n < spare)) for n, order in enumerate(ranked)]

@@ -1,14 +1,16 @@
 """The dual-index rule, for a stage with a slow source and a quick one."""
 
+import math
 from collections.abc import Sequence
 from typing import ClassVar
 
+import numpy as np
 from attrs import field, frozen
 
 from scsim.errors import InputError, require_choice
-from scsim.model import Policy, StageView, checks
+from scsim.model import Policy, Stage, StageView, VectorPolicy, VectorView, checks
 from scsim.model.checks import by, clean, optional
-from scsim.model.rules import Order, Tunable
+from scsim.model.rules import Order, Orders, Tunable
 
 ROUNDING = 1e-9  # of the difference in lead times, so that an order that is just due counts
 
@@ -66,21 +68,54 @@ class DualIndex(Policy):
         view.wake_after((round(view.time / period) + 1) * period - view.time)
         return self._top_up(view)
 
+    @property
+    def vector_twin(self) -> VectorPolicy | None:
+        """The same rule over arrays, for the fast engine."""
+        return _ReviewedDualIndex(self) if self.review_period else None
+
     def _top_up(self, view: StageView) -> Order:
-        head_start = self.head_start
-        if head_start is None:
-            head_start = _lead_time(view, self.regular) - _lead_time(view, self.expedited)
+        head_start = _head_start(self, view)
         too_late = sum(
             order.units
             for order in view.open_orders
-            if order.source == self.regular and view.time - order.time < head_start * (1 - ROUNDING)
+            if order.source == self.regular and view.time - order.time < head_start
         )
         quick = max(self.expedited_level - (view.position - too_late), 0)
         slow = max(self.regular_level - view.position - quick, 0)
         return {self.expedited: quick, self.regular: slow}
 
 
-def _lead_time(view: StageView, source: str) -> float:
+class _ReviewedDualIndex(VectorPolicy):
+    def __init__(self, rule: DualIndex) -> None:
+        self._rule, self._ages_too_late = rule, -1
+
+    @property
+    def review_period(self) -> float:
+        return self._rule.review_period or 0
+
+    def starting_stock(self, stage: Stage) -> int:
+        return max(self._rule.regular_level, self._rule.expedited_level)
+
+    def decide(self, view: VectorView) -> Orders:
+        rule, position = self._rule, view.position
+        if self._ages_too_late < 0:
+            self._ages_too_late = max(
+                math.ceil(_head_start(rule, view) / self.review_period) - 1, 0
+            )
+        too_late = view.on_order_by_age(self._ages_too_late + 1, rule.regular)[:, :-1].sum(axis=1)
+        quick = np.maximum(rule.expedited_level - position + too_late, 0)
+        slow = np.maximum(rule.regular_level - position - quick, 0)
+        return {rule.expedited: quick, rule.regular: slow}
+
+
+def _head_start(rule: DualIndex, view: StageView | VectorView) -> float:
+    time = rule.head_start
+    if time is None:
+        time = _lead_time(view, rule.regular) - _lead_time(view, rule.expedited)
+    return time * (1 - ROUNDING)
+
+
+def _lead_time(view: StageView | VectorView, source: str) -> float:
     network, graph = view.network, view.network.graph
     arcs = (network.arcs[a] for a in graph.sources[graph.index[view.stage.name]])
     supplier = network.stage(source)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from scsim.errors import InputError, UnsupportedError, require_choice
 from scsim.model import Allocation, Policy, TransitModel
-from scsim.policies.allocation import FirstComeFirstServed, Priority, ShipComplete
+from scsim.policies.allocation import FirstComeFirstServed, Priority, Proportional, ShipComplete
 from scsim.policies.capped import CappedBaseStock
 from scsim.policies.dual_index import DualIndex
 from scsim.policies.ordering import (
@@ -16,6 +16,7 @@ from scsim.policies.ordering import (
     PeriodicReview,
     ReorderBatch,
 )
+from scsim.policies.projected import ProjectedStock
 from scsim.policies.transit import Capacitated, HeldInLine, Independent
 
 ENTRY_POINT_GROUP = "scsim.rules"
@@ -25,12 +26,14 @@ _BUILT_IN: dict[str, type] = {
     "base_stock": BaseStock,
     "echelon_base_stock": EchelonBaseStock,
     "capped_base_stock": CappedBaseStock,
+    "projected_stock": ProjectedStock,
     "dual_index": DualIndex,
     "r_nq": ReorderBatch,
     "s_S": MinMax,
     "R_S": PeriodicReview,
     "fcfs": FirstComeFirstServed,
     "priority": Priority,
+    "proportional": Proportional,
     "ship_complete": ShipComplete,
     "independent": Independent,
     "held_in_line": HeldInLine,

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,10 +18,10 @@ from scsim.estimates.measures import Measures
 from scsim.estimates.totals import Totals, to_measures
 from scsim.model import Network, checks
 from scsim.model.events import Listener
-from scsim.model.scope import needs_events
+from scsim.model.scope import has_vector_rules, needs_events
 from scsim.simulation.draws.motion import Motion, leg_key, leg_motions
 from scsim.simulation.engine.replication import Replication
-from scsim.simulation.length import RunLength
+from scsim.simulation.length import RUNS_IN_STEP, RunLength
 
 ENGINES = ("auto", "simpy", "fast")
 if TYPE_CHECKING:
@@ -32,16 +33,16 @@ WORTH_PROCESSES = {"simpy": 2, "fast": 6}
 
 def needs_simpy(network: Network, frozen_times: bool = False) -> Iterator[str]:
     """Each reason why the fast engine cannot run it, as a clause."""
-    yield from needs_events(network)
+    yield from needs_events(network, fast=True)
     graph = network.graph
     for name, sources, arcs in zip(graph.names, graph.sources, graph.inbound, strict=True):
         if sources and (len(arcs) > len(sources) or any(graph.quantity[a] > 1 for a in arcs)):
             yield f"stage {name!r} has several sources, and also assembles"
-    if any(stage.unmet == "lost" for stage in network.stages):
+    if any(stage.unmet == "lost" or stage.shelf_life for stage in network.stages):
         for leg, motion in enumerate(leg_motions(network, frozen_times)):
             if motion is Motion.PER_LOT:
                 place = " -> ".join(leg_key(network, leg)[1:])
-                yield f"with lost sales, the time at {place!r} is drawn afresh for each lot"
+                yield f"units can be lost, so the time at {place!r} is drawn afresh for each lot"
 
 
 def choose_engine(
@@ -70,18 +71,37 @@ def run_batches(
     seconds: float,
     listener: Listener | None,
 ) -> Iterator[Totals]:
-    if workers > 1 and seconds > WORTH_PROCESSES[engine]:
+    if engine == "fast" and has_vector_rules(network):
+        groups = _grouped(tasks, max(RUNS_IN_STEP // length.strata, 1))
+        work = partial(_run_in_step, network, length)
+        # The rule holds the interpreter lock, so only processes help.
+        for batches in map_tasks(
+            work, groups, workers if length.replications > RUNS_IN_STEP else 1
+        ):
+            yield from batches
+    elif workers > 1 and seconds > WORTH_PROCESSES[engine]:
         yield from map_tasks(partial(_run_batch, network, engine, length), tasks, workers)
     elif engine == "simpy":
         yield from map(partial(_run_batch, network, engine, length, listener=listener), tasks)
     else:
         stopped = threading.Event()
         fast = _fast_engine(network, length)
-        work = partial(_run_batch, network, engine, length, fast=fast, stopped=stopped)
+        threaded = partial(_run_batch, network, engine, length, fast=fast, stopped=stopped)
         try:
-            yield from map_tasks(work, tasks, workers, threads=True)
+            yield from map_tasks(threaded, tasks, workers, threads=True)
         finally:
             stopped.set()
+
+
+def _grouped(tasks: Iterator[range], size: int) -> Iterator[list[range]]:
+    while group := list(islice(tasks, size)):
+        yield group
+
+
+def _run_in_step(network: Network, length: RunLength, batches: list[range]) -> list[Totals]:
+    totals = _fast_engine(network, length).replicate(list(chain(*batches)))
+    firsts = np.cumsum([0, *map(len, batches[:-1])])
+    return list(map(Totals, *(np.add.reduceat(sums, firsts) for sums in totals)))
 
 
 def _fast_engine(network: Network, length: RunLength) -> "FastEngine":
@@ -104,7 +124,7 @@ def _run_batch(
         fast = fast or _fast_engine(network, length)
     for number in numbers:
         if fast:
-            add_into(totals, fast.replicate(number, stopped))
+            add_into(totals, Totals(*(sums[0] for sums in fast.replicate([number], stopped))))
         else:
             add_into(
                 totals, Replication(network, length, number, simpy.Environment(), listener).run()

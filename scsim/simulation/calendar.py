@@ -1,4 +1,4 @@
-"""The cycles that run by the clock: periodic reviews and seasons."""
+"""The cycles that run by the clock: periodic reviews, demand by period, and seasons."""
 
 import math
 from fractions import Fraction
@@ -29,6 +29,7 @@ class Calendar:
         periods = {period} if period else set()
         for network in networks:
             periods |= {d.rate_profile.period for d in network.demands if d.rate_profile}
+            periods |= {d.period for d in network.demands if d.period}
             periods |= set(filter(None, [network.cost_period, *map(review_period, network.stages)]))
         return cls(tuple(sorted(periods, reverse=True)))
 

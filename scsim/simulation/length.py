@@ -9,14 +9,16 @@ from scsim.errors import InputError
 from scsim.estimates.measures import delay_steps, longest_lead_times
 from scsim.model import Network, Uniform, checks
 from scsim.model.arrays import Floats
-from scsim.model.scope import has_fixed_orders
+from scsim.model.scope import has_fixed_orders, has_vector_rules
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import Motion, leg_motions
+from scsim.simulation.draws.reviews import TURN_SPACING
 from scsim.simulation.draws.seeds import Seeds
 
 BATCHES = 32
 FEWEST_REPLICATIONS = 10
 MAX_STRATA = 256
+RUNS_IN_STEP = 256  # that a vector rule decides for at once: more gain little, and fill the cache
 ROUNDING = 1e-12
 # A default run may take this many times its budget in order to span the slowest ordering cycle.
 OVERRUN_FOR_A_CYCLE = 3
@@ -127,7 +129,8 @@ class RunLength:
 
 def rounding_slack(network: Network) -> float:
     """Times the clock, a bound on rounding errors: a delay equal to a service time is on time."""
-    return 4e-16 * (max(network.graph.depth) + 8)
+    turns = 2 * sum(demand.period is not None for demand in network.demands)
+    return 4e-16 * (max(network.graph.depth) + 8) + TURN_SPACING * turns
 
 
 def choose_length(
@@ -228,7 +231,8 @@ def _fill_budget(
     if affordable:
         shortest = max(shortest, cycle)
     if count is None:
-        count = _whole_batches(total / (warmup + shortest), many, most=4096 if many else BATCHES)
+        most = RUNS_IN_STEP if engine == "fast" and has_vector_rules(network) else BATCHES
+        count = _whole_batches(total / (warmup + shortest), many, most=4096 if many else most)
     horizon = max(total / count - warmup, shortest)
     return (cycle * round(horizon / cycle) if cycle and affordable else horizon), count
 

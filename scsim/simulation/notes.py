@@ -28,11 +28,6 @@ def run_notes(
             "is drawn once per replication; more replications narrow the intervals, a longer "
             "horizon less."
         )
-    if network.cost_period:
-        notes.append(
-            "Stock on hand, backorders and waiting components, and so their costs, are those at "
-            f"the end of each period of {network.cost_period:g}."
-        )
     if replications == 1:
         notes.append("One replication gives no confidence interval; run at least two.")
     if not any(demand.history for demand in network.demands):

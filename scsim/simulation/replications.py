@@ -52,7 +52,8 @@ def simulate(
     Args:
         network: What to simulate.
         engine: "simpy" runs anything. "fast" gives the same path for base stock, lots,
-            reviews, lost sales and fixed shares. "auto" uses the fast one wherever it applies.
+            reviews, lost sales, fixed shares and any `VectorPolicy`, and for a shelf life under
+            periodic review. "auto" uses the fast one wherever it applies.
         horizon: The measured time of one replication. Chosen for you by default.
         warmup: The time before that. By default, long enough to forget the start.
         replications: How many runs. Chosen for you by default.
@@ -95,11 +96,11 @@ def simulate(
 
 
 def _splits(network: Network) -> bool:
-    """A user's rule may look at any stage, and a recorded history sets the clock for all."""
+    """A user's rule may look at any stage, and a history or a correlation ties all together."""
     return (
         len(network.graph.subnetworks) > 1
         and not has_users_rules(network)
-        and not any(demand.history for demand in network.demands)
+        and not any(demand.history or demand.correlation for demand in network.demands)
         and all(lot_rule(s) and s.initial_stock is None for s in network.idle_stages)
     )
 

@@ -123,7 +123,7 @@ class Approximation:
                 if graph.inbound[k] and d.service_time >= own[k] and d.service_time
             ],
             "the arrivals at {} are far from Poisson and the fill rate is low (section 4.2)": [
-                d.stage for d, _, rate in pairs if not 0.5 < d.interarrival_shape < 4 and rate < 0.9
+                d.stage for d, _, rate in pairs if not 0.25 < d.gap_variation < 2 and rate < 0.9
             ],
             "{} assembles subassemblies while times vary by a third or more (section 4.3)": [
                 name

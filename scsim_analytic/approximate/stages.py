@@ -89,7 +89,7 @@ class Renewal:
         variance = (
             rates @ (units**2 * [d.size.variance for d in demands] + (means - mean) ** 2) / rate
         )
-        gap_variance = sum(d.order_rate / d.interarrival_shape for d in demands) / rate**3
+        gap_variance = sum(d.order_rate * d.gap_variation for d in demands) / rate**3
         return cls(rate, gap_variance, mean, float(variance))
 
     @property

@@ -75,7 +75,7 @@ def solve(network: Network, seconds: float) -> Solution:
     """The best promises that are found in about this time."""
     stocks = Stocks(network)
     times = ServiceTimes(network, stocks.own, stocks.deviations.max(axis=1))
-    step = _grid_step(times, stocks.deviations.any())
+    step = _grid_step(times, bool(stocks.deviations.any()))
     grid, scale = _on_grid(network, stocks, times, step)
     end = deadlines.now() + seconds
     steps, bound = best_promises(network.graph, grid, CLOSE_ENOUGH, lambda: deadlines.now() > end)

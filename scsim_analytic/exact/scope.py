@@ -20,10 +20,13 @@ MAX_STORED_VALUES = 1e8
 def require_poisson(network: Network, method: str) -> None:
     require_base_stock(network, method)
     for demand in network.demands:
-        if demand.interarrival_shape != 1:
+        if not demand.is_poisson:
             raise UnsupportedError(
                 f"the demand at {demand.stage!r} is a renewal stream, and {method} needs Poisson "
                 "arrivals; use method 'sample'"
+                if demand.period is None
+                else f"the demand at {demand.stage!r} has a period, which {method} takes only at "
+                "a single stage; use method 'sample'"
             )
 
 

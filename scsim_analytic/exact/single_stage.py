@@ -13,9 +13,10 @@ import numpy as np
 import scipy
 
 from scsim.errors import UnsupportedError
-from scsim.model import DemandStream, Stage
+from scsim.model import DemandStream, Law, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule, lot_rule
+from scsim_analytic.exact.periods import Cycle
 from scsim_analytic.exact.transforms import (
     TAIL,
     Demand,
@@ -38,7 +39,11 @@ RESTART = 1e-11
 
 
 class Figures(NamedTuple):
-    """A stage at one level. Its fill rates are by stream, and `error` bounds theirs."""
+    """A stage at one level. Its fill rates are by stream, and `error` bounds theirs.
+
+    With a cost period, `on_hand` and `backorders` are those at its end, and the backorders'
+    average over time is `backorders_over_time`.
+    """
 
     level: int
     on_hand: float
@@ -48,6 +53,11 @@ class Figures(NamedTuple):
     fill_rates: Sequence[float]
     error: float = 0
     stock_error: float = 0
+    backorders_over_time: float | None = None
+
+    @property
+    def mean_backlog(self) -> float:
+        return self.backorders if self.backorders_over_time is None else self.backorders_over_time
 
 
 class StockPoint:
@@ -55,6 +65,7 @@ class StockPoint:
 
     Attributes:
         covered: The chance that the shortfall is at most the reorder point.
+        over_time: With a cost period, `covered` is for its end, and this for a random moment.
         fill_rates: By stream.
         lowest_point: Below this reorder point, the fill rates are only upper bounds.
     """
@@ -69,6 +80,7 @@ class StockPoint:
         unexposed = 1 - sums[:, -1:]
         sums += unexposed
         self.covered, self.fill_rates = sums[0], sums[1:]
+        self.over_time: Floats | None = None
         # A unit that a review sees in time is served then only if that review has to order it.
         self.lowest_point = -1 if unexposed.max() > NEGLIGIBLE else -math.inf
 
@@ -83,12 +95,22 @@ class StockPoint:
         place = min(max(point - self.first, 0), size)
         beyond = point - self.first - place
         on_hand = float(self.covered[:place].sum()) + max(beyond, 0)
-        backorders = size - place - float(self.covered[place:].sum()) - min(beyond, 0)
+
+        def owed(covered: Floats) -> float:
+            return size - place - float(covered[place:].sum()) - min(beyond, 0)
+
         rates = self.fill_rates[:, min(place, size - 1)].tolist()
-        return Figures(level, on_hand, backorders, self._lead_time, self._order_rate, rates)
+        figures = Figures(
+            level, on_hand, owed(self.covered), self._lead_time, self._order_rate, rates
+        )
+        if self.over_time is None:
+            return figures
+        return figures._replace(backorders_over_time=owed(self.over_time))
 
 
-def single_stage(stage: Stage, streams: Sequence[DemandStream]) -> StockPoint:
+def single_stage(
+    stage: Stage, streams: Sequence[DemandStream], cost_period: float | None = None
+) -> StockPoint:
     rule, demand = lot_rule(stage), Demand(streams)
     assert rule is not None
     law, period = stage.processing_time, rule.review_period or 0
@@ -99,21 +121,41 @@ def single_stage(stage: Stage, streams: Sequence[DemandStream]) -> StockPoint:
     first = demand.least_in(max(shortest - max(allowed), 0)) - len(headroom)
     length = fast_length(demand.most_in(longest + period) + demand.largest + 1 - first)
     sizes = demand.size_transform(length)
-    is_instant = not (law.mean or period)
-    at_random = np.ones_like(sizes) if is_instant else demand.in_window(Window(law, period), sizes)
-    if not (period or is_instant):
-        at_random += 1 - at_random[0]  # a lead time that is sometimes zero brings no demand then
-    transforms = [at_random]
+    if not (period or demand.period):
+        cost_period = None  # nothing else follows the clock, so its ends are random moments
+    cycle = Cycle(stage, rule, demand, cost_period, sizes) if demand.period or cost_period else None
+    at_random = (
+        cycle.at_random() if cycle and demand.period else _at_random(demand, law, period, sizes)
+    )
+    transforms = [cycle.at_period_ends(cost_period) if cycle and cost_period else at_random]
     for stream, time in zip(streams, allowed, strict=True):
         own = sizes if len(streams) == 1 else Demand([stream]).size_transform(length)
         ahead = at_random
-        if stage.unmet != "lost" and (time or demand.shape != 1 or not (period or shortest)):
+        if cycle and demand.period:
+            ahead = cycle.before_an_order(time)
+        elif stage.unmet != "lost" and (time or demand.shape != 1 or not (period or shortest)):
             ahead = demand.in_window(Window(law, period, time), sizes, before_an_order=True)
         transforms.append(ahead * place_transform(own, stream.size.mean))
-    stacked, shift = np.array(transforms), 1
-    if len(headroom) > 2:
-        stacked, shift = stacked * np.fft.rfft(headroom, length).conj(), 0
-    return StockPoint(stage, rule, first, law_from(stacked, first + shift), law.mean, order_rate)
+
+    def less_headroom(stacked: Floats) -> Floats:
+        if len(headroom) <= 2:
+            return law_from(stacked, first + 1)
+        return law_from(stacked * np.fft.rfft(headroom, length).conj(), first)
+
+    point = StockPoint(
+        stage, rule, first, less_headroom(np.array(transforms)), law.mean, order_rate
+    )
+    if cost_period:
+        point.over_time = less_headroom(at_random).cumsum()
+    return point
+
+
+def _at_random(demand: Demand, law: Law, period: float, sizes: Floats) -> Floats:
+    if not (law.mean or period):
+        return np.ones_like(sizes)
+    transform = demand.in_window(Window(law, period), sizes)
+    # Under continuous review, a lead time that is sometimes zero brings no demand then.
+    return transform if period else transform + 1 - transform[0]
 
 
 def headroom_law(stage: Stage, rule: LotRule, demand: Demand) -> tuple[Floats, float]:
@@ -121,7 +163,10 @@ def headroom_law(stage: Stage, rule: LotRule, demand: Demand) -> tuple[Floats, f
     if rule.is_one_for_one:
         return np.array([0.0, 1.0]), demand.rate * float(demand.chances @ (demand.sizes > 0))
     if period := rule.review_period:
-        if demand.shape != 1 and not rule.is_modular:
+        orders = period / (demand.period or period)
+        is_uneven = demand.shape != 1 or not math.isclose(orders, round(orders))
+        is_steady = demand.period and len(demand.sizes) == 1
+        if (is_uneven and not rule.is_modular) or (is_steady and rule.lot > 1):
             raise UnsupportedError(
                 f"the renewal stream at {stage.name!r} bears on the position after a review, which "
                 "method 'exact' does not follow; use method 'auto'"

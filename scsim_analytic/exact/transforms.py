@@ -38,14 +38,15 @@ class Window(NamedTuple):
 
 
 class Demand:
-    """The streams of one stage together. Only a single one can be a renewal stream."""
+    """The streams of one stage together. Only a single one can be other than Poisson."""
 
     def __init__(self, streams: Sequence[DemandStream]) -> None:
-        self.shape = streams[0].interarrival_shape
-        if len(streams) > 1 and any(stream.interarrival_shape != 1 for stream in streams):
+        self.shape, self.period = streams[0].interarrival_shape, streams[0].period or 0
+        if len(streams) > 1 and not all(stream.is_poisson for stream in streams):
+            kind = "stream by period" if any(s.period for s in streams) else "renewal stream"
             raise UnsupportedError(
-                f"the demand at {streams[0].stage!r} has a renewal stream among others, and "
-                "method 'exact' needs it alone; use method 'sample'"
+                f"the demand at {streams[0].stage!r} has a {kind} among others, and method "
+                "'exact' needs it alone; use method 'sample'"
             )
         self.rate = sum(stream.order_rate for stream in streams)
         self.sizes, self.chances = _atoms(streams[0].size)
@@ -66,6 +67,7 @@ class Demand:
 
     def least_in(self, time: float) -> int:
         """The units that this time nearly always brings."""
+        time = max(time - self.period, 0)
         square = self._square * time / min(self.shape, 1)
         early = self.largest * (self.shape != 1)
         return max(int(self.mean * time - math.sqrt(-2 * math.log(TAIL) * square)) - early, 0)
@@ -74,6 +76,7 @@ class Demand:
         """The units that this time hardly ever exceeds, by Bennett's inequality."""
         if time <= 0:
             return 0
+        time += self.period
         square, largest = self._square * time, self.largest
         goal = -math.log(TAIL) * largest**2 / square / min(self.shape, 1)
         excess = goal / 3 + math.sqrt(goal**2 / 9 + 2 * goal)
@@ -115,6 +118,9 @@ class Demand:
     def law_in(self, time: float) -> Floats:
         """The chances of 0, 1, 2, ... units in a time above zero."""
         sizes = self.size_transform(fast_length(self.most_in(time) + self.largest + 1))
+        if self.period:
+            orders, part = divmod(time / self.period + 1e-9, 1)
+            return law_from(sizes ** int(orders) * (1 + (part > 1e-6) * part * (sizes - 1)), 0)
         return law_from(self.in_window(Window(Constant(time)), sizes), 0)
 
     def _compound(self, fewest: int, counts: Floats, sizes: Floats) -> Floats:

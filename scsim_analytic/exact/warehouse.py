@@ -211,8 +211,8 @@ def _obstacles(
     if any(arc.quantity > 1 for arc in arcs):
         yield "an arc has a quantity"
     for own in streams:
-        if any(s.interarrival_shape != 1 or s.service_time for s in own):
-            yield "a shop has a renewal stream or a service time"
+        if any(not s.is_poisson or s.service_time for s in own):
+            yield "a shop has a renewal stream, demand by period, or a service time"
 
 
 def _aligned(first: LotRule, second: LotRule) -> bool:

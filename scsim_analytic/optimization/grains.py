@@ -32,7 +32,7 @@ def grain_of(network: Network, subnetwork: Subnetwork) -> int:
     rules = [network.lot_rules[k] for k in subnetwork.stages]
     if any(s.min_stock or s.max_stock is not None for s in stages):
         return 1
-    if not all(rule and rule.lot == 1 for rule in rules):
+    if network.cost_period or not all(rule and rule.lot == 1 for rule in rules):
         return 1
     laws = own_times(stages, (network.arcs[a] for a in subnetwork.arcs))
     for k, rule, own in zip(subnetwork.stages, rules, laws, strict=True):

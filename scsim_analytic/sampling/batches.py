@@ -24,9 +24,9 @@ from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.length import rounding_slack
 from scsim.simulation.settling import lot_memory
 from scsim_analytic.sampling.moving import MovingTimes
-from scsim_analytic.sampling.rows import Rows
+from scsim_analytic.sampling.rows import JUST_BEFORE, Rows
 from scsim_analytic.sampling.sample_path import Ledgers, SamplePath, least_cover, orders_until
-from scsim_analytic.sampling.tagging import can_line_up, tagging, with_added_orders
+from scsim_analytic.sampling.tagging import by_period, can_line_up, tagging, with_added_orders
 
 # Rough costs in seconds, which decide how work is shared out; they never read a clock.
 SECONDS_PER_ENTRY = 7e-9
@@ -192,7 +192,10 @@ class Sampler:
         delays, overhang = self._arrival_delays(times)
         start = max(start, -delays.min())
         stop = start + count * self.spacing
-        end = stop + overhang + margins.service_time + margins.after * whole_delays
+        cost_period = (network.cost_period or 0.0) * self.in_lots
+        end = (
+            stop + max(overhang, cost_period) + margins.service_time + margins.after * whole_delays
+        )
         if end * self._entry_rate > MAX_ENTRIES:
             raise UnsupportedError(
                 f"too many orders fall within one lead time or ordering cycle ({start:.3g}) for "
@@ -200,18 +203,24 @@ class Sampler:
                 "'simulate'"
             )
         spots = (np.arange(count) + draws.of("rows").random()) / count
-        shape = (len(network.demands), count)
+        shape, moments = (len(network.demands), count), start + (stop - start) * spots
+        charged_at = (
+            (moments // cost_period + 1 - JUST_BEFORE) * cost_period if cost_period else moments
+        )
         rows = Rows(
             self._column, times, rings, longest, longest, longest,
-            start + (stop - start) * spots,
+            moments, charged_at,
             np.empty(shape), np.zeros(shape, dtype=np.int64), np.ones(shape, dtype=np.int64),
             np.empty(shape), np.ones(shape, dtype=np.float32),
             np.zeros(len(network.stages), dtype=np.int64),
             start, stop, end, rounding_slack(network) * (end + rings.ends.max(initial=0)),
+            cost_period,
         )  # fmt: skip
         rows.arrival[:] = rows.moment + delays
         orders = [
-            tag(demand, draws.of("demand", *self._stream_names[j]), rows, j, spots)
+            by_period(network, draws.of, rows, j, spots)
+            if demand.period
+            else tag(demand, draws.of("demand", *self._stream_names[j]), rows, j, spots)
             for j, (demand, tag) in enumerate(zip(network.demands, self._tagging, strict=True))
         ]
         arrivals, sizes = map(list, zip(*orders, strict=True))

@@ -195,13 +195,17 @@ class SampleEvaluator:
         )
         # Stock less backorders is the position less what is on order.
         position = network.level_array + pooled_ratio(sums.surplus, sums.time)
-        on_hand = position - rate * (np.nan_to_num(lead_time) - delay)
+        owed = pooled_ratio(sums.charged_delay, sums.units, empty=0)
+        on_hand = position - rate * (
+            pooled_ratio(sums.charged_lead_time, sums.ordered, empty=0) - owed
+        )
         highest = np.array([rule.highest for rule in network.fixed_rules])
         orders = rate * pooled_ratio(sums.orders, sums.ordered, empty=0)
         return Measures.from_means(
             network,
             on_hand=on_hand * (highest > 0),
             order_rate=orders if self.sampler.in_lots else None,
+            backorders=rate * owed,
             mean_delay=delay,
             lead_time=lead_time,
             waiting=waits * rate[customer] * network.graph.quantity,
@@ -239,9 +243,7 @@ def stream_trials(
     """Per stream, the independent chances to see a miss, in samples from this span of history."""
     network = sampler.network
     # With lots, and in a renewal stream, samples stand for real orders and may share one.
-    real = np.array(
-        [sampler.in_lots or demand.interarrival_shape != 1 for demand in network.demands]
-    )
+    real = np.array([sampler.in_lots or not demand.is_poisson for demand in network.demands])
     spells = clusters.burst_spells(network, lead_times)[network.graph.stream_stage]
     return _independent(samples, span, spells + real * clusters.stream_gaps(network), batches)
 

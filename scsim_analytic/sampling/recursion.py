@@ -15,7 +15,14 @@ from scsim.compute.layout import Layout
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim_analytic.sampling.rows import Rows, leg_lag, leg_time, units_ahead
+from scsim_analytic.sampling.rows import (
+    Rows,
+    charged_time,
+    leg_lag,
+    leg_time,
+    period_end,
+    units_ahead,
+)
 from scsim_analytic.sampling.sample_path import (
     SamplePath,
     instant_of,
@@ -38,9 +45,11 @@ class Sums(NamedTuple):
     delay: Floats
     ordered: Floats
     lead_time: Floats
-    orders: Floats  # with lots, like the next
-    surplus: Floats  # the position less the level, over time
+    charged_delay: Floats  # this and the next three are as a cost period counts them
+    charged_lead_time: Floats
     waiting: Floats  # by arc
+    surplus: Floats  # with lots, the position less the level, over time
+    orders: Floats  # with lots
     delayed: Floats  # [stage, step], as in `Totals`
     index_units: Floats  # [stage, n - 1]
     index_delay: Floats
@@ -335,11 +344,13 @@ def _add_lead_time(
                 return False
             arrival = sent + leg_time(rows, demand.row, len(levels) + arc, sent)
             start, earlier = max(start, arrival), int(choice * net.quantity[arc])
-        sums.waiting[arc] -= weight * arrival
+        sums.waiting[arc] -= weight * charged_time(rows, demand.time, arrival)
     for arc in arcs:
-        sums.waiting[arc] += weight * start
+        sums.waiting[arc] += weight * charged_time(rows, demand.time, start)
     sums.ordered[k] += weight
-    sums.lead_time[k] += weight * (start + leg_time(rows, demand.row, k, start))
+    lead_time = start + leg_time(rows, demand.row, k, start)
+    sums.lead_time[k] += weight * lead_time
+    sums.charged_lead_time[k] += weight * charged_time(rows, demand.time, lead_time)
     return True
 
 
@@ -369,12 +380,14 @@ def sample_stages(
                 if math.isnan(delay):
                     return False
                 _add_delay(rows, stock, sums, k, n, delay, weight)
+                sums.charged_delay[k] += weight * charged_time(rows, demand.time, delay)
                 sums.samples[k] += 1
             item = Item(demand.cut, 0.0, demand.stream, demand.size, n)
             if past.in_lots:
                 # What a stage orders is no longer what it is asked for, and its position varies.
                 placed = signed(past.placed[k])
-                now = orders_until(past, rows.start + share * (rows.stop - rows.start))
+                moment = period_end(rows, rows.start + share * (rows.stop - rows.start))
+                now = orders_until(past, moment)
                 surplus = units_before(past, placed, now)[0] - units_before(past, k, now)[0]
                 sums.surplus[k] += (rows.offset[k] + surplus) * (rows.stop - rows.start) / count
                 demand, n, weight = _real_unit(past, rows, placed, r, share)

@@ -1,11 +1,14 @@
 """The rows of a batch, and the steps by which kernels read them."""
 
+import math
 from typing import NamedTuple
 
 from scsim.compute.compile import inlined
 from scsim.compute.layout import Layout
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.sampling.moving import Rings, time_back, time_forward
+
+JUST_BEFORE = 1e-6  # of a period: it ends this long before the goods of that instant arrive
 
 
 class Rows(NamedTuple):
@@ -22,6 +25,7 @@ class Rows(NamedTuple):
     worst_lead: Floats  # [row, stage]: no unit that it orders takes longer
     worst_delay: Floats  # [row, stage]: no unit waits longer, so a trace can stop there
     moment: Floats  # per row, a moment that is independent of the demand
+    charged_at: Floats  # per row, when stock is charged: at that moment, or as its period ends
     arrival: Floats  # [stream, row], like the next four
     cut: Ints  # the orders before the tagged one
     size: Ints  # size-biased, as a random unit sees it
@@ -32,6 +36,7 @@ class Rows(NamedTuple):
     stop: float
     end: float  # of the history
     slack: float
+    cost_period: float  # zero for none, and wherever its ends are like any other moment
 
 
 @inlined
@@ -68,3 +73,22 @@ def units_ahead(net: Layout, stream: int, arc: int) -> int:
         ahead += net.quantity[other] * net.usage[stream, net.customer[other]]
         slot += 1
     return ahead
+
+
+@inlined
+def period_end(rows: Rows, time: float) -> float:
+    """Just before the end of the cost period that holds this time; or else the time."""
+    if rows.cost_period == 0:
+        return time
+    return (math.floor(time / rows.cost_period) + 1 - JUST_BEFORE) * rows.cost_period
+
+
+@inlined
+def charged_time(rows: Rows, start: float, length: float) -> float:
+    """Of a wait: with a cost period, a whole one for each end of a period within it."""
+    if rows.cost_period == 0:
+        return length
+    first = math.floor(start / rows.cost_period + JUST_BEFORE)
+    return (
+        math.floor((start + length) / rows.cost_period + JUST_BEFORE) - first
+    ) * rows.cost_period

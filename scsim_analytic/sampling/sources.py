@@ -35,8 +35,14 @@ class Sources:
 
     def __init__(self, network: Network) -> None:
         graph, rules, stages = network.graph, network.fixed_rules, len(network.stages)
+        # No order can be added to a stream by period, so its stage is treated like one with lots.
+        by_period = {
+            k for k, d in zip(graph.stream_stage, network.demands, strict=True) if d.period
+        }
         self.lot_stages = [
-            k for k in reversed(graph.order) if not rules[k].is_one_for_one or rules[k].level < 0
+            k
+            for k in reversed(graph.order)
+            if not rules[k].is_one_for_one or rules[k].level < 0 or k in by_period
         ]
         self._streams, self._own = len(network.demands), np.arange(len(self.lot_stages))
         self.placed = np.arange(stages)

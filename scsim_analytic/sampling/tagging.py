@@ -11,9 +11,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from scsim.model import DemandStream
+from scsim.model import DemandStream, Network
 from scsim.model.arrays import Floats, Ints
-from scsim.simulation.draws.orders import arrival_times
+from scsim.simulation.draws.orders import arrival_times, orders_by_period, stream_key
+from scsim.simulation.draws.seeds import Named
 from scsim_analytic.sampling.rows import Rows
 
 # Orders that are added to a renewal stream weigh unequally, which at this shape wastes four rows
@@ -78,7 +79,12 @@ def with_real_units(
 ) -> tuple[Floats, Ints]:
     """Each row tags the order of one of the window's units, and counts by their number."""
     rows.pick[j] = rng.random(len(spots))
-    times, sizes = _orders(demand, rng, rows.end)
+    return tag_real_units(demand, *_orders(demand, rng, rows.end), rows, j, spots)
+
+
+def tag_real_units(
+    demand: DemandStream, times: Floats, sizes: Ints, rows: Rows, j: int, spots: Floats
+) -> tuple[Floats, Ints]:
     first, last = times.searchsorted([rows.start, rows.stop])
     units = np.cumsum(sizes[first:last])
     rows.weight[j] = units[-1:].sum() / (demand.mean * (rows.stop - rows.start))
@@ -86,6 +92,16 @@ def with_real_units(
         rows.cut[j] = chosen = first + units.searchsorted(spots * units[-1], side="right")
         rows.arrival[j], rows.size[j] = times[chosen], sizes[chosen]
     return times, sizes
+
+
+def by_period(
+    network: Network, named: Named, rows: Rows, j: int, spots: Floats
+) -> tuple[Floats, Ints]:
+    """As `with_real_units`. Such streams share some draws, so each needs all of the names."""
+    demand = network.demands[j]
+    rows.pick[j] = named("pick", *stream_key(network, j)).random(len(spots))
+    count = math.floor(rows.end * demand.order_rate + 0.5 - 1e-9)
+    return tag_real_units(demand, *orders_by_period(network, j, named, 0, count), rows, j, spots)
 
 
 def _orders(

@@ -134,6 +134,8 @@ def _check_replication(
 
 def _measures(result: Result) -> Iterator[tuple[str, Estimate]]:
     yield "holding_cost", result.holding_cost
+    if result.total_cost is not None:
+        yield "total_cost", result.total_cost
     for label, demand in zip(result.demand_labels(), result.demands, strict=True):
         yield f"fill_rate at {label}", demand.fill_rate
 
@@ -141,7 +143,7 @@ def _measures(result: Result) -> Iterator[tuple[str, Estimate]]:
 def _compare(simulated: Result, other: Result) -> Iterator[Agreement]:
     # The 95% intervals are widened until a sound engine fails about one validation in 10,000.
     freedom = min(simulated.settings["replications"], BATCHES) - 1
-    tail = FALSE_ALARM_RATE / (4 * (1 + len(simulated.demands)))
+    tail = FALSE_ALARM_RATE / (4 * (2 + len(simulated.demands)))
     widening = special.stdtrit(freedom, 1 - tail) / special.stdtrit(freedom, 0.975)
     for (measure, seen), (_, value) in zip(_measures(simulated), _measures(other), strict=True):
         allowed = widening * math.hypot(seen.ci or 0, value.ci or 0) + 1e-5 * max(abs(value), 1)

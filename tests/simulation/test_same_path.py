@@ -6,6 +6,7 @@ from scsim import Arc, DemandStream, Network, Stage
 from scsim.simulation.batches import needs_simpy
 from scsim.simulation.fast import engine
 from tests.helpers import (
+    in_periods,
     ladder,
     one_stage,
     random_network,
@@ -54,6 +55,7 @@ def test_same_seed_same_path_with_lost_sales_and_several_sources(seed, monkeypat
     network = network.with_stages(losing)
     if seed % 5 == 0:
         monkeypatch.setattr(engine, "DRAWS_PER_STRETCH", 7)
+        monkeypatch.setattr(engine, "DRAWS_PER_RUN", 1)
         monkeypatch.setattr(engine, "DRAWS_PER_PROCESS", 1)
     frozen = any(needs_simpy(network))
     assert_same_path(network, horizon=80, replications=3, seed=seed, frozen_times=frozen)
@@ -62,6 +64,7 @@ def test_same_seed_same_path_with_lost_sales_and_several_sources(seed, monkeypat
 @pytest.mark.parametrize("seed", range(6))
 def test_the_path_does_not_depend_on_the_stretches(seed, monkeypatch):
     monkeypatch.setattr(engine, "DRAWS_PER_STRETCH", 7)
+    monkeypatch.setattr(engine, "DRAWS_PER_RUN", 1)
     monkeypatch.setattr(engine, "DRAWS_PER_PROCESS", 1)
     monkeypatch.setattr(engine, "ROOM_PER_QUEUE", 1)
     monkeypatch.setattr(engine, "FIRST_ROOM", 0)
@@ -87,3 +90,73 @@ def test_auto_uses_it_wherever_it_applies():
     assert scsim.simulate(losing, horizon=10).method == "fast"
     perishing = batched.with_stage("shop", shelf_life=5)
     assert scsim.simulate(perishing, horizon=10, replications=2).method == "simpy"
+
+
+@pytest.mark.parametrize("seed", seeds(12, 80))
+def test_same_seed_same_path_in_periods(seed):
+    network = random_network(seed, times="zc" if seed % 2 else "zcuegd")
+    network = in_periods(with_random_rules(network, seed) if seed % 3 else network, seed)
+    assert_same_path(network, horizon=60, warmup=[None, 0, 5][seed % 3], replications=3, seed=seed)
+
+
+class Nosy(scsim.VectorPolicy):
+    """Its orders depend on all that a view shows, so that any difference changes the path."""
+
+    def __init__(self, level, review_period, names_sources):
+        self.level, self.review_period, self.names_sources = level, review_period, names_sources
+        self.asked = 0
+
+    def starting_stock(self, stage):
+        return self.level
+
+    def decide(self, view):
+        graph, stage = view.network.graph, view.stage
+        sources = [view.network.arcs[a].supplier for a in graph.sources[graph.index[stage.name]]]
+        seen = 3 * view.on_hand + 5 * view.backorders + view.on_order + view.echelon_position
+        seen += view.total_demand - self.asked
+        seen += sum(
+            view.other(name).on_hand + 2 * view.other(name).on_order for name in graph.names
+        )
+        if self.names_sources or not sources:
+            for source in [None, *sources]:
+                seen += view.on_order_by_age(3, source) @ [1, 2, 4]
+        if stage.shelf_life:
+            by_age = view.on_hand_by_age()
+            seen += by_age @ np.arange(by_age.shape[1])
+        self.asked = view.total_demand
+        units = np.maximum(self.level + seen % 3 - view.position, 0)
+        if sources and self.names_sources:
+            return {sources[0]: units // 2, sources[1]: units - units // 2}
+        return units
+
+
+@pytest.mark.parametrize("seed", seeds(16, 120))
+def test_a_vector_policy_has_the_same_path_on_any_network(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    network = random_network(seed, times="zc" if seed % 2 else "zcue")
+    network = with_random_rules(network, seed) if seed % 3 else network
+    network = with_random_sources(network, seed) if seed % 4 < 2 else network
+    network = in_periods(network, seed) if seed % 5 < 3 else network
+    changes = {}
+    for number, stage in enumerate(network.stages):
+        own = changes[stage.name] = {"unmet": rng.choice(["lost", "backorder"])}
+        if number == 0 or rng.random() < 0.6:
+            own["policy"] = Nosy(int(rng.integers(3, 25)), rng.choice([1, 1, 2, 0.7]), seed % 8 < 6)
+            own["shelf_life"] = [None, 3, 2.5][rng.integers(3)]
+            own["issuing"] = rng.choice(["fifo", "lifo"])
+    network = network.with_stages(changes)
+    if seed % 7 == 0:
+        for name in ("DRAWS_PER_STRETCH", "DRAWS_PER_RUN", "DRAWS_PER_PROCESS", "ROOM_PER_QUEUE"):
+            monkeypatch.setattr(engine, name, 3)
+        monkeypatch.setattr(engine, "FIRST_ROOM", 0)
+    frozen = any(needs_simpy(network))
+    options = {"horizon": 40, "warmup": [0, 6][seed % 2], "replications": 3, "seed": seed}
+    assert_same_path(network, frozen_times=frozen, **options)
+
+
+@pytest.mark.parametrize("issuing", ["fifo", "lifo"])
+@pytest.mark.parametrize("unmet", ["lost", "backorder"])
+def test_same_path_where_stock_perishes_under_periodic_review(issuing, unmet):
+    rule = scsim.MinMax(7, 12, review_period=1)
+    network = one_stage(rate=2.5, policy=rule, shelf_life=3, issuing=issuing, unmet=unmet)
+    assert_same_path(network, horizon=200, replications=3)

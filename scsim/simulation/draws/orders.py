@@ -1,14 +1,17 @@
 """The orders of a demand stream, drawn in blocks."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+import scipy
 from numpy.random import Generator
 
 from scsim.model import DemandStream, Network, RateProfile
 from scsim.model.arrays import Floats, Ints
 from scsim.model.laws import block_sizes
-from scsim.simulation.draws.seeds import Seeds
+from scsim.simulation.draws.reviews import TURN_SPACING
+from scsim.simulation.draws.seeds import Named, Seeds
 
 
 def stream_key(network: Network, stream: int) -> tuple[str, str | int]:
@@ -23,6 +26,11 @@ def order_blocks(network: Network, stream: int, seeds: Seeds) -> Iterator[tuple[
     if demand.history is not None:
         yield np.array(demand.history.times), np.array(demand.history.quantities, dtype=np.int64)
         return
+    if demand.period:
+        first = 0
+        for count in block_sizes():
+            yield orders_by_period(network, stream, partial(seeds.generator, first), first, count)
+            first += count
     gaps = seeds.generator("gaps", *key)
     sizes = seeds.generator("sizes", *key) if demand.size.variance else gaps
     last = None
@@ -32,6 +40,35 @@ def order_blocks(network: Network, stream: int, seeds: Seeds) -> Iterator[tuple[
         if demand.rate_profile is not None:
             times = _in_season(times, demand.rate_profile)
         yield times, demand.size.sample(sizes, count).astype(np.int64)
+
+
+def orders_by_period(
+    network: Network, stream: int, named: Named, first: int, count: int
+) -> tuple[Floats, Ints]:
+    """The times and sizes in `count` periods from the `first`. All streams get the same `named`."""
+    demand, key = network.demands[stream], stream_key(network, stream)
+    assert demand.period
+    times = (np.arange(first, first + count) + 0.5) * demand.period
+    # Earlier and not later, so that a review at the same instant sees them all.
+    times *= 1 - TURN_SPACING * _turns(network, stream, named, count)
+    if not demand.correlation:
+        return times, demand.size.sample(named("sizes", *key), count).astype(np.int64)
+    # A Gaussian copula with one factor, which leaves each stream its own law.
+    scores = demand.correlation**0.5 * named("common factor").standard_normal(count)
+    scores += (1 - demand.correlation) ** 0.5 * named("sizes", *key).standard_normal(count)
+    return times, demand.size.quantile(scipy.special.ndtr(scores)).astype(np.int64)
+
+
+def _turns(network: Network, stream: int, named: Named, count: int) -> Ints | int:
+    """Its place among the streams of each period. Of any two, each goes first half of the time."""
+    keys = [repr(stream_key(network, j)) for j, d in enumerate(network.demands) if d.period]
+    if len(keys) == 1:
+        return 0
+    prime = next(n for n in range(len(keys), 2 * len(keys)) if all(n % d for d in range(2, n)))
+    factor, shift = named("turns").integers((1, 0), prime, (count, 2)).T
+    return np.asarray(
+        (factor * sorted(keys).index(repr(stream_key(network, stream))) + shift) % prime
+    )
 
 
 def arrival_times(demand: DemandStream, rng: Generator, count: int, last: float | None) -> Floats:

@@ -56,6 +56,8 @@ class ReviewSchedule:
 
     def between(self, start: float, stop: float) -> Reviews:
         """Those whose turn comes at or after `start`, and before `stop`."""
+        if not len(self._stages):
+            return Reviews(np.zeros(0), np.zeros(0), self._stages)
         which, numbers = self._around(start, stop)
         times = self._offsets[which] + numbers * self._periods[which]
         by_time = np.argsort(times, kind="stable")

@@ -15,7 +15,6 @@ import scipy
 
 from scsim.errors import listing
 from scsim.model import Constant, Discrete, Network
-from scsim.model.arrays import Ints
 from scsim.model.lots import LotRule, is_built_in
 from scsim.simulation.draws.orders import stream_key
 from scsim.simulation.draws.seeds import Named, Seeds
@@ -53,14 +52,6 @@ class Flow(NamedTuple):
 
 
 NO_FLOW = Flow(0, 0, 0)
-
-
-def starting_positions(network: Network, seeds: Seeds | None) -> Ints:
-    """For a network of lots and reviews. Without seeds, each stage starts as its policy says."""
-    positions = network.level_array.clip(0)
-    for k, headroom in (starting_headroom(network, seeds.generator) if seeds else {}).items():
-        positions[k] = network.fixed_rules[k].reorder_point + headroom
-    return positions
 
 
 def starting_headroom(network: Network, named: Named) -> dict[int, int]:

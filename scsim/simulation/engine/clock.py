@@ -17,6 +17,8 @@ from scsim.simulation.draws.reviews import ONE_INSTANT
 PERIOD_END, RECEIPT, DEMAND, REVIEW = map(EventPriority, range(-4, 0))
 # So that rounding cannot change that order, an appointment is kept a little early, by its priority.
 _EARLINESS = {p: 1 + p * ONE_INSTANT for p in (PERIOD_END, RECEIPT, DEMAND, REVIEW)}
+# Among the timers of stages of one depth, these come before every random turn.
+RATIONING_TURN, DECISION_TURN = -2, -1
 MAX_STEPS_IN_AN_INSTANT = 2_000_000
 
 

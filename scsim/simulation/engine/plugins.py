@@ -1,12 +1,12 @@
-"""The boundary to users' rules: what they may return, and how their failures are told."""
+"""The boundary to users' rules: what they may return."""
 
 import numbers
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from scsim.errors import PolicyError, listing
 from scsim.model import Allocation, Backorder, StageView
 from scsim.model.rules import Order
+from scsim.simulation.deciding import check_source
 
 
 def whole_units(value: Any, verb: str) -> int:
@@ -19,14 +19,12 @@ def whole_units(value: Any, verb: str) -> int:
     return int(float(value))
 
 
-def checked_order(value: Any, sources: Collection[str]) -> Order:
+def checked_order(value: Any, sources: Mapping[str, object]) -> Order:
     """Whole units, or whole units by source with none left at zero."""
     if not isinstance(value, Mapping):
         return whole_units(value, "ordered")
     for name in value:
-        if name not in sources:
-            known = f"its sources are {listing(sources)}" if sources else "no arc to it has a share"
-            raise ValueError(f"it ordered from {name!r}, but {known}")
+        check_source(name, sources)
     counts = {name: whole_units(units, "ordered") for name, units in value.items()}
     return {name: units for name, units in counts.items() if units}
 
@@ -43,9 +41,3 @@ def checked_shipments(
     if sum(shipments.values()) > view.on_hand:
         raise ValueError(f"it shipped more than the {view.on_hand} units on hand")
     return [(order, units) for order, units in shipments.items() if units]
-
-
-def failure(place: str, time: float, rule: object, error: Exception) -> PolicyError:
-    return PolicyError(
-        f"{place} at time {time:g}: {type(rule).__name__} failed: {type(error).__name__}: {error}"
-    )

@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 
 from scsim.estimates.totals import Totals
-from scsim.model import Network, Policy, StageView
+from scsim.model import Network, Policy, StageView, VectorPolicy
 from scsim.model.events import Listener
 from scsim.model.scope import is_base_stock
 from scsim.simulation.draws.starts import starting_headroom
@@ -17,6 +17,7 @@ from scsim.simulation.engine.periods import OrderMeter, StockMeter
 from scsim.simulation.engine.run import Run
 from scsim.simulation.engine.stock_point import StockPoint
 from scsim.simulation.engine.streams import Stream
+from scsim.simulation.engine.vector import OneRun
 from scsim.simulation.engine.view import View
 from scsim.simulation.length import ROUNDING, RunLength
 
@@ -44,10 +45,12 @@ class Replication:
         self._network, self.clock, graph = network, run.clock, network.graph
         downstream_first = graph.order[::-1]
         rank = {k: place for place, k in enumerate(downstream_first)}
-        self.points: list[StockPoint] = [
-            StockPoint(run, k, rank[k], (policies or {}).get(name))
-            for k, name in enumerate(graph.names)
-        ]
+        self.points: list[StockPoint] = []
+        for k, stage in enumerate(network.stages):
+            policy = (policies or {}).get(stage.name)
+            if policy is None and isinstance(stage.policy, VectorPolicy):
+                policy = OneRun(run, k, stage.policy, self.points)
+            self.points.append(StockPoint(run, k, rank[k], policy))
         self._streams = [Stream(run, j, self.points[k]) for j, k in enumerate(graph.stream_stage)]
         self._links = self._connect()
         self._order_meter = OrderMeter(run, length.period, self.points) if length.period else None

@@ -8,6 +8,7 @@ import simpy
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
 from scsim.model import Network
 from scsim.model.events import Listener
+from scsim.model.scope import has_users_rules
 from scsim.policies import Independent
 from scsim.simulation.draws.motion import Motion, leg_key
 from scsim.simulation.draws.transit import transit_process
@@ -32,6 +33,8 @@ class Run:
         self.warmup, self.end = map(float, length.window(number))
         self.slack = rounding_slack(network)
         self.clock = Clock(env)
+        # Keeping lots apart takes time, so it is only done where someone could look at them.
+        self.shows_ages = math.isinf(length.horizon) or has_users_rules(network)
         self.request_numbers = itertools.count()
 
     @property

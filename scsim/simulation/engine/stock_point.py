@@ -6,18 +6,21 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from operator import itemgetter
 
+from scsim.errors import InputError
 from scsim.estimates.measures import UNIT_INDICES
-from scsim.model import OpenOrder, Policy, StageView
+from scsim.model import OpenOrder, Policy, StageView, StockLot
 from scsim.model.events import Event, EventKind
 from scsim.model.network import OUTSIDE
 from scsim.model.rules import Order
 from scsim.policies import BaseStock
+from scsim.simulation.deciding import failure
 from scsim.simulation.draws.reviews import turn_draw, turn_seed
-from scsim.simulation.engine.clock import RECEIPT
+from scsim.simulation.engine.clock import RATIONING_TURN, RECEIPT
 from scsim.simulation.engine.links import Link
-from scsim.simulation.engine.plugins import checked_order, checked_shipments, failure, whole_units
+from scsim.simulation.engine.plugins import checked_order, checked_shipments, whole_units
 from scsim.simulation.engine.requests import OUTSIDE_PLACE, Customer, Request
 from scsim.simulation.engine.run import Run, Tally
+from scsim.simulation.engine.shelf import Shelf
 from scsim.simulation.engine.supply import Components, OrderBook, Sources
 from scsim.simulation.engine.transit import Outages
 
@@ -39,9 +42,9 @@ class StockPoint:
     __slots__ = (
         *("number", "rank", "stage", "policy", "view", "tally", "backlog", "asked", "ordered"),
         *("on_hand", "backorders", "on_order", "pipeline", "echelon_offset"),
-        *("_run", "_clock", "_turn", "_since", "_new", "_allocation", "_shelved", "_shelf_life"),
+        *("_run", "_clock", "_turn", "_since", "_new", "_allocation", "_shelf", "_shelf_life"),
         *("_suppliers", "_links", "_components", "_sources", "_book", "_processing"),
-        *("_has_sole_component", "_loses_sales"),
+        *("_has_sole_component", "_loses_sales", "_rations_later"),
         *("_tell_receipts", "_tell_shortages", "_tell_quantity", "_on_demand"),
         *("_turn_seed", "_reviews", "_last_review"),
     )
@@ -64,7 +67,8 @@ class StockPoint:
         self._turn_seed: int | None = None
         self._reviews, self._last_review = 0, -1.0
         self._since = 0.0  # when the areas were last brought up to date
-        self._shelved = 0  # all units that have come into stock, if they can perish
+        self._shelf = Shelf() if stage.shelf_life or run.shows_ages else None
+        self._rations_later = bool(stage.allocation and stage.allocation.waits_for_reviews)
         self._tell_receipts = policy.watches_receipts or _overrides(policy, "on_receipt")
         self._tell_shortages = _overrides(policy, "on_shortage")
         self._tell_quantity = _overrides(policy, "on_demand")
@@ -177,7 +181,10 @@ class StockPoint:
 
     def _handle_backlog(self, asked: int, place: int, first: Request | None) -> int:
         """Serve what can be served, and let the policy find stock. Returns the units lost."""
-        if self.on_hand:
+        if self._rations_later and place != OUTSIDE_PLACE:
+            turn = (-self._run.network.graph.depth[self.number], RATIONING_TURN)
+            self._clock.set_timer(self._clock.now, turn, self._ration)
+        elif self.on_hand:
             self._serve()
         if self._tell_shortages and asked and self.backorders:
             try:
@@ -193,6 +200,11 @@ class StockPoint:
         first.abandon()
         self._log(EventKind.LOST, units, first.customer, first.number)
         return units
+
+    def _ration(self) -> None:
+        if self.backlog and self.on_hand:
+            self.update_areas()
+            self._serve()
 
     def _enqueue(self, request: Request) -> None:
         self.backlog.append(request)
@@ -227,6 +239,8 @@ class StockPoint:
                 self.tally.add_delay(index, units, delay, run.slack * now)
         self.on_hand -= units
         self.backorders -= units
+        if self._shelf:
+            self._shelf.take(units, self.stage.issuing == "lifo")
         if units == owed:
             self.backlog.remove(request)
         if run.listener:
@@ -245,7 +259,7 @@ class StockPoint:
 
     def checked(self, order: object) -> Order:
         """The order, or a ValueError if this stage cannot place it."""
-        return checked_order(order, self._sources.links if self._sources else ())
+        return checked_order(order, self._sources.links if self._sources else {})
 
     def set_timer(self, time: float) -> None:
         self._clock.set_timer(time, self.turn_at(time), self._wake)
@@ -335,7 +349,7 @@ class StockPoint:
         self.update_areas()
         self.pipeline -= units
         self.on_order -= units
-        if self._shelf_life:
+        if self._shelf:
             self._shelve(units)
         else:
             self.on_hand += units
@@ -360,22 +374,28 @@ class StockPoint:
 
     def _shelve(self, units: int) -> None:
         self.on_hand += units
-        if self._shelf_life and units:
-            self._shelved += units
-            self._clock.at(self._clock.now + self._shelf_life, RECEIPT, self._expire, self._shelved)
+        if self._shelf and units:
+            now = self._clock.now
+            self._shelf.add(now, units)
+            if self._shelf_life:
+                self._clock.at(now + self._shelf_life, RECEIPT, self._expire, now)
 
-    def _expire(self, shelved_by_then: int) -> None:
-        """The oldest units leave first, so any on hand beyond those that came later are due."""
-        if (units := self.on_hand - (self._shelved - shelved_by_then)) > 0:
+    def _expire(self, came: float) -> None:
+        if self._shelf and (units := self._shelf.units_from(came)):
             self.discard(units)
 
+    def stock_lots(self) -> list[StockLot]:
+        if self._shelf is None:
+            raise InputError(f"{self.stage.name!r} has no shelf_life, so its stock has no ages")
+        return list(self._shelf.lots)
+
     def discard(self, units: int) -> None:
-        self._take_out(units)
+        self._take_out(units, newest=False)
         self.tally.waste += units * self._run.is_measuring
         self._log(EventKind.WASTE, units)
 
     def transship(self, receiver: "StockPoint", units: int, time: float, cost: float) -> None:
-        self._take_out(units)
+        self._take_out(units, newest=self.stage.issuing == "lifo")
         self.tally.transshipped += units * self._run.is_measuring
         self.tally.transshipping_cost += cost * self._run.is_measuring
         self._log(EventKind.SEND, units, receiver.stage.name)
@@ -398,11 +418,13 @@ class StockPoint:
         else:  # at once, to save a sale; the policy may be the very one that is being consulted
             self._receive(units, sender)
 
-    def _take_out(self, units: int) -> None:
+    def _take_out(self, units: int, newest: bool) -> None:
         """Remove stock that no customer asked for, and wake every policy that could notice."""
         self._clock.count_step(self.stage.name)
         self.update_areas()
         self.on_hand -= units
+        if self._shelf:
+            self._shelf.take(units, newest)
         self.echelon_offset -= units
         self._shift_echelons(-units, self._links)
         self.ask(0, None)

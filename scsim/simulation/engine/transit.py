@@ -7,9 +7,10 @@ from typing import Any
 from numpy.random import Generator
 
 from scsim.model import Disruption, Law, TransitModel
+from scsim.simulation.deciding import failure
 from scsim.simulation.draws.transit import Sawtooth
 from scsim.simulation.engine.clock import RECEIPT, Clock
-from scsim.simulation.engine.plugins import failure, whole_units
+from scsim.simulation.engine.plugins import whole_units
 
 Deliver = Callable[[int], None]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from scsim.errors import InputError
-from scsim.model import OpenOrder, Stage, StageView, checks
+from scsim.model import OpenOrder, Stage, StageView, StockLot, checks
 from scsim.simulation.engine.run import Run
 from scsim.simulation.engine.stock_point import StockPoint
 from scsim.simulation.engine.streams import Stream
@@ -49,6 +49,10 @@ class View:
     @property
     def open_orders(self) -> Sequence[OpenOrder]:
         return self._point.open_orders()
+
+    @property
+    def stock_lots(self) -> Sequence[StockLot]:
+        return self._point.stock_lots()
 
     @property
     def position(self) -> int:

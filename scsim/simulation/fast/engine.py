@@ -1,155 +1,81 @@
-"""Feeds the kernel with the same draws as the SimPy engine, a stretch of time at a go."""
+"""Feeds the kernel, and calls each `VectorPolicy` between its steps."""
 
 import math
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
+from attrs import evolve
 
-from scsim.compute.layout import Layout, Rules, indices, longest_way
+from scsim.compute.layout import Layout, Rules, indices
 from scsim.estimates.totals import Totals
-from scsim.model import Network
+from scsim.model import Network, Stage
 from scsim.model.arrays import Floats, Ints
-from scsim.simulation.draws.orders import order_blocks
-from scsim.simulation.draws.reviews import ReviewSchedule
-from scsim.simulation.draws.seeds import Seeds
+from scsim.model.lots import vector_rule
+from scsim.policies import MinMax
+from scsim.simulation.deciding import Decider, State
+from scsim.simulation.draws.reviews import ONE_INSTANT, Reviews, ReviewSchedule
 from scsim.simulation.draws.sourcing import draw_limits, first_draw
-from scsim.simulation.draws.starts import starting_positions
-from scsim.simulation.draws.transit import Sawtooth, transit_process
-from scsim.simulation.fast.kernel import (
-    Choices,
-    Events,
-    Legs,
-    Positions,
-    Window,
-    close,
-    follow_events,
-    has_measured_work,
-    stock_up,
-)
+from scsim.simulation.draws.starts import starting_headroom
+from scsim.simulation.fast import kernel
+from scsim.simulation.fast.inputs import Orders, Recorded, Transits, legs_of_all
 from scsim.simulation.fast.queues import Queues
 from scsim.simulation.fast.routes import routes_of
+from scsim.simulation.fast.state import Events, Features, Legs, Positions, Runs
 from scsim.simulation.length import ROUNDING, RunLength, rounding_slack
 
 DRAWS_PER_STRETCH = 1 << 16
 DRAWS_PER_PROCESS = 256
+DRAWS_PER_RUN = 4096  # at least, where many runs share a stretch
 # The lots that the queues have room for at first. It doubles whenever it runs out.
 ROOM_PER_QUEUE, FIRST_ROOM = 8, 2048
-Recorded = Mapping[int, tuple[Floats, Ints]]
-
-
-class _Orders:
-    """All streams, merged in order of time."""
-
-    def __init__(self, network: Network, seeds: Seeds, recorded: Recorded) -> None:
-        never = np.array([math.inf]), np.zeros(1, dtype=np.int64)
-        self._blocks = [
-            iter([block for block in (recorded[j], never) if len(block[0])])
-            if j in recorded
-            else order_blocks(network, j, seeds)
-            for j in range(len(network.demands))
-        ]
-        self._unread = [next(blocks) for blocks in self._blocks]
-
-    def before(self, stop: float) -> tuple[Floats, Ints, Ints]:
-        parts, counts = [], []
-        for j, (times, sizes) in enumerate(self._unread):
-            count = 0
-            while times[-1] < stop:
-                parts.append((times, sizes))
-                count += len(times)
-                times, sizes = next(self._blocks[j])
-            cut = times.searchsorted(stop)
-            parts.append((times[:cut], sizes[:cut]))
-            counts.append(count + cut)
-            self._unread[j] = times[cut:], sizes[cut:]
-        times, sizes = map(np.concatenate, zip(*parts, strict=True))
-        order = np.argsort(times, kind="stable")
-        if not sizes.all():
-            order = order[sizes[order] > 0]
-        return times[order], np.repeat(indices(range(len(counts))), counts)[order], sizes[order]
-
-
-class _Transits:
-    """All transit processes, as one table of cycles."""
-
-    def __init__(self, engine: "FastEngine", seeds: Seeds) -> None:
-        self._layout = engine.layout
-        self._fixed = engine.mean_times.copy()
-        self._sawteeth: dict[int, Sawtooth] = {}
-        for leg in engine.random_legs:
-            process = transit_process(engine.network, leg, seeds, engine.length.motions[leg])
-            if isinstance(process, Sawtooth):
-                self._sawteeth[leg] = process
-            else:
-                self._fixed[leg] = process
-        self.cycle_rate = sum(process.cycle_rate for process in self._sawteeth.values())
-
-    def between(self, start: float, stop: float, reach: float) -> Legs:
-        """The cycles that orders placed in this stretch can meet. `reach` is a first guess."""
-        total = np.zeros(len(self._layout.order))
-        while self._sawteeth:
-            longest = self._fixed.copy()
-            for leg, process in self._sawteeth.items():
-                process.cover(start, stop + reach)
-                longest[leg] = process.longest_after(stop, stop + reach)
-            longest_way(self._layout, longest, total)
-            if total.max() < reach:
-                break
-            reach = 1.5 * total.max() + 1e-9 * stop
-        cycle, drift = np.arange(len(self._fixed)), np.ones(len(self._fixed))
-        ends, bases, count = [np.full(len(cycle), math.inf)], [self._fixed], len(cycle)
-        for leg, process in self._sawteeth.items():
-            cycle[leg], drift[leg] = count, process.drift
-            ends.append(process.ends)
-            bases.append(process.bases)
-            count += len(process.ends)
-        return Legs(indices(cycle), drift, np.concatenate(ends), np.concatenate(bases))
-
-
-def _choices(network: Network, seeds: Seeds) -> Choices:
-    graph, stages = network.graph, network.stages
-    draws, (low, high) = np.zeros(len(stages), np.int64), np.zeros((2, len(network.arcs)), np.int64)
-    for k, arcs in enumerate(graph.sources):
-        if arcs:
-            draws[k], high[arcs] = first_draw(network, k, seeds), draw_limits(network, k)
-            low[arcs[1:]] = high[arcs[:-1]]
-    loses = [stages[k].unmet == "lost" for k in graph.stream_stage]
-    return Choices(draws, low, high, np.array(loses + [False] * len(stages)))
 
 
 class FastEngine:
-    """Prepares a network once, and then runs its replications, from any thread."""
+    """Prepares a network once, and then runs its replications, from any thread.
+
+    Attributes:
+        reviewed: The network with a stand-in for each `VectorPolicy`, which has the same reviews,
+            and its starting stock as its level.
+    """
 
     def __init__(
         self, network: Network, length: RunLength, recorded: Recorded | None = None
     ) -> None:
         """The streams that are `recorded` replay those times and sizes, and draw nothing."""
         self.network, self.length, self.recorded = network, length, recorded or {}
-        self.layout, self.rules = Layout.of(network), Rules.of(network)
+        self.features = _features(network)
+        self.reviewed = network
+        if self.features.is_observed:
+            self.reviewed = evolve(network, stages=list(map(_stand_in, network.stages)))
+        self.layout, self.rules = Layout.of(network), Rules.of(self.reviewed)
         self.mean_times = np.array([law.mean for law in network.time_laws])
-        self.random_legs = [leg for leg, law in enumerate(network.time_laws) if law.variance]
-        self.routes = routes_of(network, moves_levels=recorded is not None)
-        self.reorder_points = np.array([rule.reorder_point for rule in network.fixed_rules])
+        self.processes = len(network.demands) + sum(law.variance > 0 for law in network.time_laws)
+        self.routes = routes_of(self.reviewed, moves_levels=recorded is not None)
+        self.levels = self.reviewed.level_array
+        self.reorder_points = np.array([rule.reorder_point for rule in self.reviewed.fixed_rules])
         self.event_rate = sum(d.order_rate for d in network.demands) + network.traffic.reviews.sum()
 
-    def replicate(self, number: int, stopped: threading.Event | None = None) -> Totals:
-        """Run to the end of the measured time, then on until all that it asked for is served."""
-        run = _Replication(self, number, stopped)
-        run.run_until(run.window.end)
+    def replicate(self, numbers: Sequence[int], stopped: threading.Event | None = None) -> Totals:
+        """Run to the end of the measured time, then on until all that it asked for is served.
+
+        These replications go in step. The sums have a first axis for them.
+        """
+        runs = _Replications(self, numbers, stopped)
+        runs.run_measured_time()
         for extension in self.length.extensions(self.network):
-            if not run.has_measured_work():
+            if not runs.has_measured_work():
                 break
-            run.run_until(run.window.end + extension)
-        return run.close()
+            runs.run_until(runs.end + extension)
+        return runs.close()
 
     def replay(self, levels: Floats, edges: Floats) -> Iterator[Totals]:
         """One run, with `levels[n]` from `edges[n]` on, and the first of them before that.
 
         It gives the sums so far at each later edge.
         """
-        run = _Replication(self, 0, None, levels[0].astype(np.int64))
+        run = _Replications(self, [0], None, levels[0].astype(np.int64))
         for own, (start, end) in zip(levels, pairwise(edges), strict=True):
             # A review that falls on an edge, however it was rounded, is under the new levels.
             run.run_until(start * (1 - ROUNDING))
@@ -158,90 +84,207 @@ class FastEngine:
             yield run.so_far()
 
 
-class _Replication:
-    """The state of one run, which goes on a stretch of time at a go."""
+def _stand_in(stage: Stage) -> Stage:
+    if (rule := vector_rule(stage)) is None:
+        return stage
+    stock = rule.starting_stock(stage) if stage.initial_stock is None else stage.initial_stock
+    return evolve(stage, policy=MinMax(stock - 1, stock, review_period=rule.review_period))
+
+
+def _features(network: Network) -> Features:
+    graph, stages = network.graph, network.stages
+    limits = np.zeros(len(network.arcs), np.int64)
+    for k, arcs in enumerate(graph.sources):
+        if arcs:
+            limits[arcs] = draw_limits(network, k)
+    loses = np.array(
+        [stages[k].unmet == "lost" for k in graph.stream_stage] + [False] * len(stages)
+    )
+    lives = np.array([stage.shelf_life or 0.0 for stage in stages])
+    newest_first = np.array([stage.issuing == "lifo" for stage in stages]) & (lives > 0)
+    decided = np.array([vector_rule(stage) is not None for stage in stages])
+    return Features(
+        limits, loses, loses | lives.any(), lives, newest_first, decided, bool(decided.any())
+    )
+
+
+class _Replications:
+    """The state of some runs, which go on together, a stretch of time at a go."""
 
     def __init__(
         self,
         engine: FastEngine,
-        number: int,
+        numbers: Sequence[int],
         stopped: threading.Event | None,
         levels: Ints | None = None,
     ) -> None:
-        """It starts from these `levels`, if they are not the network's own."""
-        network, length, seeds = engine.network, engine.length, engine.length.seeds(number)
+        """They start from these `levels`, if they are not the network's own."""
+        network, length = engine.network, engine.length
         self._engine, self._stopped, self._now = engine, stopped, 0.0
-        self.window = Window(*length.window(number), rounding_slack(network), length.delay_steps)
-        self._orders, self._transits = (
-            _Orders(network, seeds, engine.recorded),
-            _Transits(engine, seeds),
+        self._seeds = seeds = list(map(length.seeds, numbers))
+        self._orders = [Orders(network, own, engine.recorded) for own in seeds]
+        self._transits = [
+            Transits(network, engine.layout, length, own, engine.mean_times) for own in seeds
+        ]
+        self._reviews = [ReviewSchedule(engine.reviewed, own.generator) for own in seeds]
+        self._deciders = {
+            k: Decider(network, k, rule)
+            for k, stage in enumerate(network.stages)
+            if (rule := vector_rule(stage))
+        }
+        self._levels, self._moved = engine.levels if levels is None else levels, False
+        stock = self._starting_stock(length.random_start and levels is None)
+        self._runs = self._started(stock, np.array([length.window(n) for n in numbers]))
+        self.end = float(self._runs.windows[:, 1].max())
+        draws = max(
+            DRAWS_PER_STRETCH / len(seeds), DRAWS_PER_RUN, DRAWS_PER_PROCESS * engine.processes
         )
-        self._totals, self._choices = Totals.zeros(network), _choices(network, seeds)
-        self._reviews = ReviewSchedule(network, seeds.generator)
-        stock = starting_positions(network, seeds if length.random_start else None)
-        self._levels, self._moved = network.level_array, False
-        if levels is not None:
-            self._levels, stock = levels, levels.clip(0)
-        points = engine.reorder_points + self._levels - network.level_array
-        self._positions = Positions(stock - points, np.zeros_like(stock))
-        queues = 3 * len(network.stages) + len(network.arcs)
-        self._queues = Queues.empty(queues, ROOM_PER_QUEUE * queues + FIRST_ROOM)
-        stock_up(self._queues, stock)
-        processes = len(network.demands) + len(engine.random_legs)
-        draws = max(DRAWS_PER_STRETCH, DRAWS_PER_PROCESS * processes)
-        self._stretch = draws / (engine.event_rate + self._transits.cycle_rate)
+        self._stretch = draws / (engine.event_rate + self._transits[0].cycle_rate)
+
+    def _starting_stock(self, at_random: bool) -> Ints:
+        engine = self._engine
+        own = np.where(engine.features.is_decided, self._levels, self._levels.clip(0))
+        stock = np.tile(own, (len(self._seeds), 1))
+        for row, seeds in zip(stock, self._seeds, strict=True) if at_random else ():
+            for k, headroom in starting_headroom(engine.network, seeds.generator).items():
+                row[k] = engine.reorder_points[k] + headroom
+        return stock
+
+    def _started(self, stock: Ints, windows: Floats) -> Runs:
+        engine, network = self._engine, self._engine.network
+        runs, stages, arcs = len(stock), len(network.stages), len(network.arcs)
+        widths = (arcs if "source" in name else stages for name in Positions._fields)
+        positions = Positions(*(np.zeros((runs, width), np.int64) for width in widths))
+        positions.headroom[:] = stock - (engine.reorder_points + self._levels - engine.levels)
+        for k, sources in enumerate(network.graph.sources):
+            if sources:
+                positions.draw[:, k] = [first_draw(network, k, own) for own in self._seeds]
+        count = kernel.QUEUES_PER_STAGE * stages + arcs
+        queues = Queues.empty(runs, count, ROOM_PER_QUEUE * runs * count + FIRST_ROOM)
+        kernel.stock_up(queues, stock)
+        totals = Totals(*(np.zeros((runs, *sums.shape)) for sums in Totals.zeros(network)))
+        period = network.cost_period or 0.0
+        # As in the SimPy engine's `Meter`.
+        ends = np.floor(windows / (period * (1 - 4 * ROUNDING) or 1))
+        constants = np.tile([period, rounding_slack(network)], (runs, 1))
+        windows = np.column_stack([windows, ends[:, 0] + 1, ends[:, 1], constants])
+        no_legs = Legs(indices(np.zeros((0, 0))), *np.zeros((3, 0)))
+        return Runs(no_legs, positions, queues, totals, windows, engine.length.delay_steps)
 
     def move_to(self, levels: Ints) -> None:
         """Each rule is moved as a whole. Stock above a level that falls stays until it is sold."""
-        self._positions.headroom[:] -= levels - self._levels
+        self._runs.positions.headroom[:] -= levels - self._levels
         self._levels, self._moved = levels, bool((levels > self._levels).any())
 
+    def run_measured_time(self) -> None:
+        headroom = self._runs.positions.headroom
+        self.run_until(self._runs.windows[:, 0].min() if self._deciders else 0)
+        opening = headroom.copy()
+        self.run_until(self.end)
+        if self._deciders:  # no other rule lets a position run away
+            self._runs.totals.drift[:] = headroom - opening
+
     def run_until(self, end: float) -> None:
-        engine = self._engine
+        # Clear of any instant of reviews, which must not be cut in two between decisions.
+        end *= 1 + 1e-9 * bool(self._deciders)
         while self._now < end and not (self._stopped and self._stopped.is_set()):
             stop = min(self._now + self._stretch, end)
-            legs = self._transits.between(self._now, stop, engine.length.lead_time)
-            events, done = self._events_before(stop), 0
-            while True:
-                done, finished = follow_events(
-                    engine.layout, engine.rules, engine.routes, legs, self._choices,
-                    self._positions, self._queues, self._totals, self.window, events, done,
-                )  # fmt: skip
-                if finished:
-                    break
-                self._queues = self._queues.grown(len(self._queues.lots))
-            self._now = stop
+            self._run_stretch(stop)
+            self._now, self._moved = stop, False
 
-    def _events_before(self, stop: float) -> Events:
-        times, streams, sizes = self._orders.before(stop)
+    def _run_stretch(self, stop: float) -> None:
+        reach = self._engine.length.lead_time
+        legs = legs_of_all([own.between(self._now, stop, reach) for own in self._transits])
+        self._runs = self._runs._replace(legs=legs)
+        reviews = [own.between(self._now, stop) for own in self._reviews]
+        each, places = zip(
+            *(self._events(*own, stop) for own in zip(self._orders, reviews, strict=True)),
+            strict=True,
+        )
+        events = Events(*map(np.concatenate, zip(*each, strict=True)))
+        edges = np.cumsum([0, *(len(own.times) for own in each)])
+        done = edges[:-1].copy()
+        if self._deciders:
+            stops = np.ascontiguousarray(np.transpose(places)) + done
+            for review, stages in self._decisions(reviews[0]):
+                self._follow(events, done, stops[review])
+                self._decide(stages, float(reviews[0].times[review]))
+        self._follow(events, done, edges[1:] - 1)
+
+    def _events(self, orders: Orders, reviews: Reviews, stop: float) -> tuple[Events, Ints]:
+        """Those of one run, and the place of each review among them."""
+        engine, (times, triggers, sizes) = self._engine, orders.before(stop)
+        streams = len(engine.network.demands)
         if self._moved:  # the stages under continuous review look at once, customers first
-            engine, self._moved = self._engine, False
             stages = [k for k in engine.network.graph.order[::-1] if not engine.rules.periodic[k]]
             times = np.append(np.full(len(stages), self._now), times)
-            streams = np.append(indices(stages) + len(engine.network.demands), streams)
+            triggers = np.append(indices(stages) + streams, triggers)
             sizes = np.append(np.zeros(len(stages), dtype=sizes.dtype), sizes)
-        if not self._engine.rules.periodic.any():
-            return Events(times, streams, sizes, float(stop))
-        reviews = self._reviews.between(self._now, stop)
-        places = times.searchsorted(reviews.turns, side="right")
-        triggers = len(self._engine.network.demands) + reviews.stages
-        return Events(
-            np.insert(times, places, reviews.times),
-            np.insert(streams, places, triggers),
-            np.insert(sizes, places, 0),
-            float(stop),
+        places = times.searchsorted(reviews.turns, side="right") + np.arange(len(reviews.turns))
+        count = len(times) + len(places) + 1
+        events = Events(np.full(count, stop), np.zeros(count, np.uint32), np.zeros(count, np.int64))
+        is_order = np.ones(count, bool)
+        is_order[places], is_order[-1] = False, False
+        for column, values in zip(events, (times, triggers, sizes), strict=True):
+            column[is_order] = values
+        events.times[places], events.triggers[places] = reviews.times, streams + reviews.stages
+        return events, places
+
+    def _decisions(self, reviews: Reviews) -> Iterator[tuple[int, list[int]]]:
+        """The stages that decide together, each time with the first review that must wait for it.
+
+        All runs have the same reviews, but for their order among stages of one depth.
+        """
+        depths = np.array(self._engine.network.graph.depth)[reviews.stages]
+        is_later = np.diff(reviews.times, prepend=-math.inf) > ONE_INSTANT * reviews.times
+        firsts = np.flatnonzero(is_later | (np.diff(depths, prepend=-1) != 0)).tolist()
+        stages = reviews.stages.tolist()
+        for first, after in pairwise([*firsts, len(stages)]):
+            if deciding := [k for k in stages[first:after] if k in self._deciders]:
+                yield first, deciding
+
+    def _follow(self, events: Events, done: Ints, stops: Ints) -> None:
+        engine = self._engine
+        while not kernel.follow_events(
+            engine.layout, engine.rules, engine.routes, engine.features, self._runs, events, done,
+            stops,
+        ):  # fmt: skip
+            queues = self._runs.queues
+            self._runs = self._runs._replace(queues=queues.grown(len(queues.lots)))
+
+    def _decide(self, stages: list[int], time: float) -> None:
+        own = self._runs.positions
+
+        def stock_by_age(k: int, period: float, ages: int) -> Ints:
+            by_age = np.zeros((len(own.on_hand), ages), np.int64)
+            kernel.stock_by_age(self._runs.queues, k, time, float(period), by_age)
+            return by_age
+
+        position = own.headroom + self._engine.reorder_points
+        state = State(
+            time, own.on_hand, own.on_order, position, own.asked, own.open_by_source, stock_by_age
         )
+        for k in stages:
+            own.decided[:, k], by_source = self._deciders[k].decide(state)
+            for arc in self._deciders[k].sources.values():
+                own.decided_by_source[:, arc] = by_source.get(arc, 0)
 
     def has_measured_work(self) -> bool:
-        return has_measured_work(self._engine.layout, self._queues, self.window)
+        stages = len(self._engine.network.stages)
+        return kernel.has_measured_work(self._runs.queues, stages, self._runs.windows[:, 1])
 
     def so_far(self) -> Totals:
-        """As if the measured time ended now."""
-        totals = Totals(*(sums.copy() for sums in self._totals))
-        close(self._engine.layout, self._queues, totals, self.window._replace(end=float(self._now)))
-        return totals
+        """Of the first run, as if the measured time ended now."""
+        totals, windows = Totals(*map(np.copy, self._runs.totals)), self._runs.windows.copy()
+        windows[:, 1] = self._now
+        kernel.close(self._engine.layout, self._runs._replace(totals=totals, windows=windows))
+        return Totals(*(sums[0] for sums in totals))
 
     def close(self) -> Totals:
-        close(self._engine.layout, self._queues, self._totals, self.window)
-        self._totals.time[:] = self._engine.length.horizon
-        return self._totals
+        kernel.close(self._engine.layout, self._runs)
+        totals, (first, last, period) = self._runs.totals, self._runs.windows.T[2:5, :, None]
+        totals.time[:] = self._engine.length.horizon
+        if period.any():  # the ends that were seen stand for the whole measured time
+            for areas in (totals.on_hand, totals.backorders, totals.waiting):
+                areas *= totals.time / (period * np.maximum(last - first + 1, 1))
+        return totals

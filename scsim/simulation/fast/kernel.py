@@ -7,25 +7,28 @@ and sequential times, nothing that comes later can change a pair, so each gets i
 however far ahead they lie. What has no partner yet stays queued for the next batch.
 
 Two things end that foresight. Goods from alternative sources can overtake each other, so they are
-only paired once their time has come. And a stage that loses sales must know its stock at each
-order, so such an order begins a batch of its own.
+only paired once their time has come. And where sales are lost or stock perishes, an event must
+know the stock at its time, so it begins a batch of its own.
 """
 
 import math
-from typing import NamedTuple
+
+import numpy as np
 
 from scsim.compute.compile import inlined, kernel, signed
 from scsim.compute.layout import Layout, Rules, review
 from scsim.estimates.measures import DELAY_BINS, UNIT_INDICES
 from scsim.estimates.totals import Totals
-from scsim.model.arrays import Flags, Floats, Ints
+from scsim.model.arrays import Floats, Ints
 from scsim.simulation.draws import sourcing
 from scsim.simulation.draws.reviews import ONE_INSTANT
-from scsim.simulation.fast.queues import NONE, Queues, add, append, take
+from scsim.simulation.fast.queues import NONE, Queues, add, append, take, take_after
 from scsim.simulation.fast.routes import Routes
+from scsim.simulation.fast.state import Events, Features, Legs, Positions, Runs, Window, of_run
 
-# Each stage has these three queues. After those of all stages come the arrivals of each arc.
-REQUESTS, SHELF, ORDERS = range(3)
+# Each stage has these queues, the last only if it is observed. After those of all stages come the
+# arrivals of each arc.
+REQUESTS, SHELF, ORDERS, RECEIPTS = range(QUEUES_PER_STAGE := 4)
 # Who asked: an arc by its number, stream j as OUTSIDE - j, or the customers of a starting backlog.
 OLD_CUSTOMERS, OUTSIDE = -1, -2
 # A batch makes VISITS_PER_LEG for each stage and arc, which spreads the cost of the way down, and
@@ -33,59 +36,39 @@ OLD_CUSTOMERS, OUTSIDE = -1, -2
 VISITS_PER_LEG, FEWEST_VISITS = 4, 512
 
 
-class Legs(NamedTuple):
-    """Transit processes: an entry at t in cycle c leaves at `bases[c] + drift * t`."""
-
-    cycle: Ints
-    drift: Floats
-    ends: Floats
-    bases: Floats
-
-
-class Positions(NamedTuple):
-    headroom: Ints  # per stage, the position less the reorder point
-    ordered: Ints  # per stage, what it has ordered for the event in hand
-
-
-class Choices(NamedTuple):
-    """An arc gets an order if its customer's latest draw is at least `low` and under `high`."""
-
-    draw: Ints  # per stage; zero unless it has several sources
-    low: Ints
-    high: Ints
-    loses: Flags  # per trigger, whether it is a stream whose unmet demand is lost
-
-
-class Events(NamedTuple):
-    times: Floats
-    triggers: Ints
-    sizes: Ints  # zero for a review
-    stop: float  # there are no others before this time
-
-
-class Window(NamedTuple):
-    start: float
-    end: float
-    slack: float
-    delay_steps: Floats
-
-
 _next_draw = inlined(sourcing.next_draw)
 
 
 @inlined
 def _queue(k: int, kind: int) -> int:
-    return 3 * k + kind
+    return QUEUES_PER_STAGE * k + kind
 
 
 @inlined
 def _arrivals(net: Layout, arc: int) -> int:
-    return 3 * len(net.order) + arc
+    return QUEUES_PER_STAGE * len(net.order) + arc
 
 
 @inlined
 def _overlap(window: Window, start: float, end: float) -> float:
     return max(min(end, window.end) - max(start, window.start), 0.0)
+
+
+@inlined
+def _charged(window: Window, start: float, end: float) -> float:
+    """The time for which a unit is charged: with a cost period, one for each end that it sees."""
+    if window.cost_period == 0:
+        return _overlap(window, start, end)
+    # A period ends just before anything else happens at that instant.
+    per_time = (1 + 4 * ONE_INSTANT) / window.cost_period
+    first, last = np.floor(start * per_time) + 1, np.floor(end * per_time)
+    ends = min(last, window.last_period) - max(first, window.first_period) + 1
+    return float(max(ends, 0.0) * window.cost_period)
+
+
+@inlined
+def _has_come(time: float, now: float) -> bool:
+    return time <= now * (1 + ONE_INSTANT)
 
 
 @inlined
@@ -115,7 +98,7 @@ def _kept(
     """The units of an outside order that are in stock. The rest are counted as lost."""
     k = net.stream_stage[stream]
     stock, node = 0, queues.head[_queue(k, SHELF)]
-    while node != NONE and stock < size and queues.lots[node].time <= now * (1 + ONE_INSTANT):
+    while node != NONE and stock < size and _has_come(queues.lots[node].time, now):
         stock += queues.lots[node].units
         node = queues.lots[node].next
     if stock < size and _is_measured(window, now):
@@ -127,8 +110,26 @@ def _kept(
 
 
 @inlined
+def _split(net: Layout, features: Features, positions: Positions, k: int) -> int:
+    """Share an order among the sources as was decided, or draw one. Returns how many get any."""
+    arcs, named = net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]], 0
+    for arc in arcs:
+        positions.by_source[arc] = positions.decided_by_source[arc]
+        named += positions.by_source[arc] > 0
+    if named == 0:
+        positions.draw[k] = _next_draw(positions.draw[k])
+        for arc in arcs:
+            if positions.draw[k] < features.source_limit[arc]:
+                positions.by_source[arc] = positions.ordered[k]
+                break
+    for arc in arcs:
+        positions.open_by_source[arc] += positions.by_source[arc]
+    return max(named, 1)
+
+
+@inlined
 def _pass_up(
-    net: Layout, rules: Rules, routes: Routes, choices: Choices, positions: Positions,
+    net: Layout, rules: Rules, routes: Routes, features: Features, positions: Positions,
     queues: Queues, totals: Totals, window: Window, now: float, trigger: int, size: int,
 ) -> int:  # fmt: skip
     """Queue all that one event asks of each stage, and all that they order. Returns the visits."""
@@ -142,23 +143,29 @@ def _pass_up(
         for slot in range(routes.arc_start[visit], routes.arc_start[visit + 1]):
             arc = routes.arcs[slot]
             units = net.quantity[arc] * positions.ordered[net.customer[arc]]
-            draw = choices.draw[net.customer[arc]]
-            if units and (draw == 0 or choices.low[arc] <= draw < choices.high[arc]):
-                if draw and measured:
-                    totals.bought[arc] += units
-                    totals.purchases[arc] += 1
+            if units and positions.draw[net.customer[arc]]:
+                units = positions.by_source[arc]
+                totals.bought[arc] += units * measured
+                totals.purchases[arc] += measured and units > 0
+            if units:
                 _ask(queues, k, now, units, arc, asked)
                 asked += units
         if asked and measured:
             totals.order_sizes[k, min(asked, UNIT_INDICES)] += 1
         positions.headroom[k] -= asked
-        looks = not rules.periodic[k] or (visit == first and not size)
-        positions.ordered[k] = ordered = review(rules, positions.headroom, k) if looks else 0
+        positions.asked[k] += asked
+        looks, ordered = not rules.periodic[k] or (visit == first and not size), 0
+        if looks and features.is_decided[k]:
+            ordered = positions.decided[k]
+            positions.headroom[k] += ordered
+        elif looks:
+            ordered = review(rules, positions.headroom, k)
+        positions.ordered[k] = ordered
         if ordered:
             append(queues, _queue(k, ORDERS), now, ordered)
-            totals.orders[k] += measured
-            if choices.draw[k]:
-                choices.draw[k] = _next_draw(choices.draw[k])
+            positions.on_order[k] += ordered
+            orders = _split(net, features, positions, k) if positions.draw[k] else 1
+            totals.orders[k] += orders * measured
         elif visit == first:
             return 1
     return int(routes.visit_start[trigger + 1] - first)
@@ -172,20 +179,20 @@ def _earliest_source(net: Layout, queues: Queues, k: int, known: float) -> int:
         node = queues.head[_arrivals(net, net.inbound[slot])]
         if node != NONE and queues.lots[node].time < earliest:
             found, earliest = slot, queues.lots[node].time
-    return found if earliest <= known * (1 + ONE_INSTANT) else -1
+    return found if _has_come(earliest, known) else -1
 
 
 @inlined
 def _replenish(
-    net: Layout, legs: Legs, choices: Choices, queues: Queues, totals: Totals, window: Window,
-    k: int, known: float,
+    net: Layout, legs: Legs, features: Features, positions: Positions, queues: Queues,
+    totals: Totals, window: Window, k: int, known: float,
 ) -> bool:  # fmt: skip
     """Start each unit when its last component has come (eq. 18), and shelve it as finished."""
     orders, arcs = _queue(k, ORDERS), net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]
     while queues.head[orders] != NONE:
-        if queues.spare[0] == 0:
+        if queues.spare[0] < 2:
             return False
-        if choices.draw[k]:
+        if positions.draw[k]:
             slot = _earliest_source(net, queues, k, known)
             if slot < 0:
                 return True
@@ -206,7 +213,7 @@ def _replenish(
                 sets * net.quantity[arc],
                 queues.lots[queues.head[_arrivals(net, arc)]].time,
             )
-            totals.waiting[arc] += units * _overlap(window, arrived, start)
+            totals.waiting[arc] += units * _charged(window, arrived, start)
             take(queues, _arrivals(net, arc), units)
         finish = _exit_time(legs, k, start)
         totals.pipeline[k] += sets * _overlap(window, start, finish)
@@ -215,6 +222,9 @@ def _replenish(
             totals.lead_time[k] += sets * (finish - placed)
         take(queues, orders, sets)
         add(queues, _queue(k, SHELF), finish, sets)
+        if features.is_observed:
+            receipt = queues.lots[append(queues, _queue(k, RECEIPTS), finish, sets)]
+            receipt.who = signed(arcs[0]) if positions.draw[k] else -1
     return True
 
 
@@ -225,7 +235,7 @@ def _join_next(queues: Queues, window: Window, queue: int) -> float:
     following, units = queues.lots[lot.next], lot.units
     following.units += units
     take(queues, queue, units)
-    return float(units * _overlap(window, lot.time, following.time))
+    return float(units * _charged(window, lot.time, following.time))
 
 
 @inlined
@@ -243,22 +253,40 @@ def _complete_a_set(
 
 
 @inlined
-def _ship(net: Layout, legs: Legs, queues: Queues, totals: Totals, window: Window, k: int) -> bool:
-    """Serve the oldest request from the oldest lot, once both are there (eq. 7)."""
+def _before_newest(queues: Queues, shelf: int, now: float) -> tuple[int, int]:
+    """The node before the newest lot that has come, and that lot's own; or else the next lot's."""
+    previous, node = NONE, signed(queues.head[shelf])
+    while queues.lots[node].next != NONE:
+        following = signed(queues.lots[node].next)
+        if not _has_come(queues.lots[following].time, now):
+            break
+        previous, node = node, following
+    return previous, node
+
+
+@inlined
+def _ship(
+    net: Layout, legs: Legs, queues: Queues, totals: Totals, window: Window, k: int, newest: bool
+) -> bool:
+    """Serve the oldest request from the oldest or `newest` lot, once both are there (eq. 7)."""
     requests, shelf = _queue(k, REQUESTS), _queue(k, SHELF)
     while queues.head[requests] != NONE and queues.head[shelf] != NONE:
         if queues.spare[0] == 0:
             return False
-        request, lot = queues.lots[queues.head[requests]], queues.lots[queues.head[shelf]]
+        request = queues.lots[queues.head[requests]]
+        previous, node = NONE, signed(queues.head[shelf])
+        if newest:
+            previous, node = _before_newest(queues, shelf, request.time)
+        lot = queues.lots[node]
         asked, who, units = request.time, request.who, min(request.units, lot.units)
         shipped = max(asked, lot.time)
-        totals.on_hand[k] += units * _overlap(window, lot.time, shipped)
-        totals.backorders[k] += units * _overlap(window, asked, shipped)
+        totals.on_hand[k] += units * _charged(window, lot.time, shipped)
+        totals.backorders[k] += units * _charged(window, asked, shipped)
         if _is_measured(window, asked) and who != OLD_CUSTOMERS:
             _count_service(net, totals, window, k, who, request.index, units, asked, shipped)
         request.index += units
         take(queues, requests, units)
-        take(queues, shelf, units)
+        take_after(queues, shelf, previous, units)
         if who >= 0:
             arrival = _exit_time(legs, len(net.order) + who, shipped)
             totals.in_transit[who] += units * _overlap(window, shipped, arrival)
@@ -297,80 +325,152 @@ def _tidy_shelf(queues: Queues, totals: Totals, window: Window, k: int, now: flo
         totals.on_hand[k] += _join_next(queues, window, shelf)
 
 
+@inlined
+def _expire(
+    positions: Positions, queues: Queues, totals: Totals, window: Window, k: int, life: float,
+    now: float,
+) -> None:  # fmt: skip
+    shelf = _queue(k, SHELF)
+    while queues.head[shelf] != NONE:
+        lot = queues.lots[queues.head[shelf]]
+        if not _has_come(lot.time + life, now):
+            return
+        totals.on_hand[k] += lot.units * _charged(window, lot.time, lot.time + life)
+        totals.waste[k] += lot.units * _is_measured(window, lot.time + life)
+        positions.headroom[k] -= lot.units
+        take(queues, shelf, lot.units)
+
+
+@inlined
+def _observe(positions: Positions, queues: Queues, k: int, now: float) -> None:
+    """Bring up to date what a `VectorPolicy` is shown of a stage."""
+    receipts = _queue(k, RECEIPTS)
+    while queues.head[receipts] != NONE and _has_come(queues.lots[queues.head[receipts]].time, now):
+        receipt = queues.lots[queues.head[receipts]]
+        positions.on_order[k] -= receipt.units
+        if receipt.who >= 0:
+            positions.open_by_source[receipt.who] -= receipt.units
+        take(queues, receipts, receipt.units)
+    positions.on_hand[k], node = 0, queues.head[_queue(k, SHELF)]
+    while node != NONE and _has_come(queues.lots[node].time, now):
+        positions.on_hand[k] += queues.lots[node].units
+        node = queues.lots[node].next
+
+
 @kernel
-def stock_up(queues: Queues, positions: Ints) -> None:
-    """Start with these positions on the shelf, or owed if they are negative."""
-    for k in range(len(positions)):
-        if positions[k] > 0:
-            append(queues, _queue(k, SHELF), 0.0, positions[k])
-        elif positions[k] < 0:
-            _ask(queues, k, 0.0, -positions[k], OLD_CUSTOMERS, 0)
+def stock_up(queues: Queues, stock: Ints) -> None:
+    """Start with this `stock` [run, stage] on the shelf, or owed where it is negative."""
+    for n in range(len(stock)):
+        own = Queues(queues.lots, queues.head[n], queues.tail[n], queues.free, queues.spare)
+        for k in range(stock.shape[1]):
+            if stock[n, k] > 0:
+                append(own, _queue(k, SHELF), 0.0, stock[n, k])
+            elif stock[n, k] < 0:
+                _ask(own, k, 0.0, -stock[n, k], OLD_CUSTOMERS, 0)
 
 
 @kernel
 def follow_events(
-    net: Layout, rules: Rules, routes: Routes, legs: Legs, choices: Choices, positions: Positions,
-    queues: Queues, totals: Totals, window: Window, events: Events, done: int,
-) -> tuple[int, bool]:  # fmt: skip
-    """Add the events after the first `done` to the sums.
+    net: Layout, rules: Rules, routes: Routes, features: Features, runs: Runs, events: Events,
+    done: Ints, stops: Ints,
+) -> bool:  # fmt: skip
+    """Add each run's events from `done` up to its stop to the sums, and move `done` on.
 
-    Returns how many are done, and whether that is all. If not, the queues need more room.
+    Returns whether that is all. If not, the queues need more room.
     """
-    legs_count = len(net.order) + len(net.supplier)
     most_lots = 2 * len(net.order) + len(net.supplier)  # that one event can queue
-    while True:
-        known = events.times[done] if done < len(events.times) else events.stop
-        for k in net.order:
-            if not (
-                _replenish(net, legs, choices, queues, totals, window, k, known)
-                and _ship(net, legs, queues, totals, window, k)
-            ):
-                return done, False
-            if done:
-                _tidy_shelf(queues, totals, window, k, events.times[done - 1])
-        if done == len(events.times):
-            return done, True
-        visits = 0
-        while done < len(events.times) and visits < max(VISITS_PER_LEG * legs_count, FEWEST_VISITS):
-            if queues.spare[0] < most_lots:
-                return done, False
-            now, trigger, size = events.times[done], events.triggers[done], events.sizes[done]
-            if choices.loses[trigger]:
-                if visits:
+    most_visits = max(VISITS_PER_LEG * (len(net.order) + len(net.supplier)), FEWEST_VISITS)
+    for n in range(len(done)):
+        legs, positions, queues, totals, window = of_run(runs, n)
+        while True:
+            known = events.times[done[n]]
+            if not _pass_down(net, legs, features, positions, queues, totals, window, known):
+                return False
+            if done[n] == stops[n]:
+                break
+            visits = 0
+            while done[n] < stops[n] and visits < most_visits:
+                if queues.spare[0] < most_lots:
+                    return False
+                event = done[n]
+                now, trigger, size = (
+                    events.times[event],
+                    events.triggers[event],
+                    events.sizes[event],
+                )
+                if visits and features.needs_stock[trigger]:
                     break
-                size = _kept(net, queues, totals, window, now, trigger, size)
-                if size == 0:
-                    done += 1
-                    break
-            visits += _pass_up(
-                net, rules, routes, choices, positions, queues, totals, window, now, trigger, size
-            )
-            done += 1
+                done[n] += 1
+                if features.loses[trigger]:
+                    kept = _kept(net, queues, totals, window, now, trigger, size)
+                    positions.asked[net.stream_stage[trigger]] += size - kept
+                    if (size := kept) == 0:
+                        break
+                visits += _pass_up(
+                    net, rules, routes, features, positions, queues, totals, window, now, trigger,
+                    size,
+                )  # fmt: skip
+    return True
+
+
+@inlined
+def _pass_down(
+    net: Layout, legs: Legs, features: Features, positions: Positions, queues: Queues,
+    totals: Totals, window: Window, known: float,
+) -> bool:  # fmt: skip
+    """Pair all that can be, when no event is left before the time `known`. False without room."""
+    for k in net.order:
+        if not (
+            _replenish(net, legs, features, positions, queues, totals, window, k, known)
+            and _ship(net, legs, queues, totals, window, k, features.newest_first[k])
+        ):
+            return False
+        if features.shelf_life[k]:
+            _expire(positions, queues, totals, window, k, features.shelf_life[k], known)
+        else:
+            _tidy_shelf(queues, totals, window, k, known)
+        if features.is_observed:
+            _observe(positions, queues, k, known)
+    return True
 
 
 @kernel
-def has_measured_work(net: Layout, queues: Queues, window: Window) -> bool:
-    """Whether a request or an order from before the end of the measured time has no times yet."""
-    for k in net.order:
-        for kind in (REQUESTS, ORDERS):
-            node = queues.head[_queue(k, kind)]
-            if node != NONE and queues.lots[node].time < window.end:
-                return True
-    return False
+def stock_by_age(queues: Queues, k: int, now: float, period: float, by_age: Ints) -> None:
+    """Add the units on hand to `by_age` [run, whole periods since they came]."""
+    for n in range(len(by_age)):
+        node = queues.head[n, _queue(k, SHELF)]
+        while node != NONE and _has_come(queues.lots[node].time, now):
+            age = int((now - queues.lots[node].time) / period + 1e-9)
+            by_age[n, min(age, by_age.shape[1] - 1)] += queues.lots[node].units
+            node = queues.lots[node].next
+
+
+def has_measured_work(queues: Queues, stages: int, ends: Floats) -> bool:
+    """Whether a request or an order from before a run's end has no times yet."""
+    heads = queues.head[:, : QUEUES_PER_STAGE * stages].reshape(len(ends), stages, -1)
+    nodes = heads[..., [REQUESTS, ORDERS]]
+    return bool(((nodes != NONE) & (queues.lots["time"][nodes] < ends[:, None, None])).any())
 
 
 @inlined
 def _area_to_end(queues: Queues, window: Window, queue: int) -> float:
     area, node = 0.0, queues.head[queue]
     while node != NONE:
-        area += queues.lots[node].units * _overlap(window, queues.lots[node].time, math.inf)
+        area += queues.lots[node].units * _charged(window, queues.lots[node].time, math.inf)
         node = queues.lots[node].next
     return area
 
 
 @kernel
-def close(net: Layout, queues: Queues, totals: Totals, window: Window) -> None:
+def close(net: Layout, runs: Runs) -> None:
     """Add what is still queued. A measured unit that was never served counts as late."""
+    for n in range(len(runs.windows)):
+        _, _, queues, totals, window = of_run(runs, n)
+        _close(net, queues, totals, window)
+
+
+@inlined
+def _close(net: Layout, queues: Queues, totals: Totals, window: Window) -> None:
     for arc in range(len(net.supplier)):
         totals.waiting[arc] += _area_to_end(queues, window, _arrivals(net, arc))
         totals.pipeline[net.customer[arc]] += totals.in_transit[arc]

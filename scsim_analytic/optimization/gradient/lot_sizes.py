@@ -89,7 +89,7 @@ def economic_lot(network: Network, k: int) -> float:
 def _best_level(network: Network) -> Optimum | None:
     """Of a single stage; None if its bounds allow none."""
     (stage,), targets = network.stages, [demand.fill_rate or 0 for demand in network.demands]
-    point = single_stage(stage, network.demands)
+    point = single_stage(stage, network.demands, network.cost_period)
     figures = point.at(math.ceil(needed_level(point, targets)))
     if stage.max_stock is not None and figures.level > stage.max_stock:
         return None

@@ -111,7 +111,7 @@ def _fill_owner(
     j, added = owner - 1, owner != NOBODY and not past.in_lots
     for a in range(count):
         r = lookups.row[a]
-        due = rows.moment[r] if owner == NOBODY else rows.arrival[j, r] + net.service_time[j]
+        due = rows.charged_at[r] if owner == NOBODY else rows.arrival[j, r] + net.service_time[j]
         lookups.due[owner, a] = due + rows.slack
         lookups.cut[owner, a] = rows.cut[j, r] if added else len(past.times) - 1
         lookups.size[owner, a] = rows.size[j, r] if added else 0

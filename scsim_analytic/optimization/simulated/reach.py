@@ -42,13 +42,7 @@ def _check_shelf_life(network: Network, demand: DemandStream) -> None:
     k = network.graph.index[demand.stage]
     stage, rule = network.stages[k], network.lot_rules[k]
     is_plain = not (network.graph.inbound[k] or stage.processing_model or demand.rate_profile)
-    if (
-        is_plain
-        and stage.shelf_life
-        and rule
-        and rule.review_period
-        and demand.interarrival_shape == 1
-    ):
+    if is_plain and stage.shelf_life and rule and rule.review_period and demand.is_poisson:
         limit = stage.shelf_life / rule.review_period
         if (demand.fill_rate or 0) > limit:
             raise InfeasibleError(

@@ -11,6 +11,7 @@ from attrs import evolve
 from scsim.compute.parallel import map_tasks
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
+from scsim.model.scope import has_vector_rules
 from scsim.simulation.batches import choose_engine, pool, run_batches
 from scsim.simulation.draws.motion import leg_motions
 from scsim.simulation.length import RunLength
@@ -56,7 +57,12 @@ class Simulations:
         networks = list(map(self._grid.network_at, new.values()))
         compiled = choose_engine(list(filter(None, networks)), "auto", self._length.frozen_times)
         work, workers = partial(_simulated, self._length), self._workers if new else 1
-        outcomes = map_tasks(work, networks, workers, threads=compiled == "fast")
+        outcomes = map_tasks(
+            work,
+            networks,
+            workers,
+            threads=compiled == "fast" and not has_vector_rules(self._grid.network),
+        )
         for (key, point), (cost, rates) in zip(new.items(), outcomes, strict=True):
             rates = np.zeros(len(self._targeted)) if rates is None else rates[self._targeted]
             self._tried[key] = Observation(point, cost, rates)
