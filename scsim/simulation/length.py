@@ -9,6 +9,7 @@ from scsim.errors import InputError
 from scsim.estimates.measures import delay_steps, longest_lead_times
 from scsim.model import Network, Uniform, checks
 from scsim.model.arrays import Floats
+from scsim.model.lots import vector_rule
 from scsim.model.scope import has_fixed_orders, has_vector_rules
 from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import Motion, leg_motions
@@ -30,6 +31,7 @@ class Speed:
 
     per_visit: float  # for each stage and arc that an order reaches
     per_order: float
+    per_decision: float  # of a `VectorPolicy`, in one run
     per_leg: float  # to set up a stage or arc, once per replication
     budget: float
     enough_orders: float
@@ -43,7 +45,9 @@ class Speed:
             for law, k in zip(network.time_laws, network.leg_stages, strict=True)
             if law.variance
         )
-        return float(self.per_visit * visits + self.per_order * events + 1e-7 * cycles)
+        decisions = sum(1 / rule.review_period for rule in map(vector_rule, network.stages) if rule)
+        seconds = self.per_visit * visits + self.per_order * events + self.per_decision * decisions
+        return float(seconds + 1e-7 * cycles)
 
     def per_replication(self, network: Network) -> float:
         drawn = sum(law.variance > 0 for law in network.time_laws) + len(network.demands)
@@ -51,8 +55,22 @@ class Speed:
 
 
 SPEEDS = {
-    "simpy": Speed(per_visit=2.5e-6, per_order=2e-6, per_leg=3e-5, budget=10, enough_orders=3e5),
-    "fast": Speed(per_visit=1.5e-8, per_order=6e-8, per_leg=1e-6, budget=4, enough_orders=4e6),
+    "simpy": Speed(
+        per_visit=2.5e-6,
+        per_order=2e-6,
+        per_decision=2e-5,
+        per_leg=3e-5,
+        budget=10,
+        enough_orders=3e5,
+    ),
+    "fast": Speed(
+        per_visit=1.5e-8,
+        per_order=6e-8,
+        per_decision=4e-7,
+        per_leg=1e-6,
+        budget=4,
+        enough_orders=4e6,
+    ),
 }
 
 
@@ -224,14 +242,16 @@ def _fill_budget(
     speed, rate = SPEEDS[engine], _order_rate(network)
     per_time, setup = speed.per_time(network), speed.per_replication(network)
     total = share * min(speed.budget / per_time, speed.enough_orders / rate)
-    shortest = max(2 * memory, 50 / rate, setup / per_time)
+    # Runs that go in step share the cost of each period, so many short ones are quickest.
+    in_step = engine == "fast" and has_vector_rules(network)
+    shortest = max(2 * memory, 50 / rate, setup / per_time * (not in_step))
     # Over whole cycles it hardly matters where in its cycle a replication starts.
     cycle = _slowest_cycle(network)
     affordable = cycle * (count or FEWEST_REPLICATIONS) <= OVERRUN_FOR_A_CYCLE * total
     if affordable:
         shortest = max(shortest, cycle)
     if count is None:
-        most = RUNS_IN_STEP if engine == "fast" and has_vector_rules(network) else BATCHES
+        most = RUNS_IN_STEP if in_step else BATCHES
         count = _whole_batches(total / (warmup + shortest), many, most=4096 if many else most)
     horizon = max(total / count - warmup, shortest)
     return (cycle * round(horizon / cycle) if cycle and affordable else horizon), count

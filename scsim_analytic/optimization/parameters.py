@@ -218,6 +218,11 @@ class SimulationParams:
     steps_in_a_round = 4  # that are tried once each parameter has been probed both ways
     fewest_rounds, usual_rounds, most_rounds = 3, 7, 20
     rough_seconds = 240  # the most for all rough rounds
+    exploring_seconds = 40  # for the descents after the first
+    most_starts, most_leaps = 3, 4
+    # Without targets, samples are this much smaller. On common random numbers, a difference in
+    # cost shows far sooner than a fill rate's third digit.
+    share_for_costs = 0.1
     fine_seconds = 40  # and for one fine round
     most_for_streams = 3  # the most by which the root of the streams' number enlarges a sample
     pilot_seconds = 0.05  # of the run that measures the machine's pace
@@ -234,7 +239,10 @@ class SlopeParams:
     most_credit = 1  # the surplus score that counts; a start that lacks more pays in full
     strides = (1, 3)  # the steps that are tried, as multiples of how far the probes went
     corrections = 3  # of a step that misses its aims, allowing for the linear model's error
-    fine_rounds = 3
+    # A leap moves a parameter by these shares of the largest at its stage, or of `least_span`
+    # first moves.
+    far_shares, least_span = (0.3, 0.55, 0.8, 1), 4
+    fine_rounds = 6
     deficit_price, step_price = 10, 1e-6  # of a missing score and of an idle step, in costs
     most_nodes = 2000  # of the integer program's search, which unlike a time limit is repeatable
 

@@ -20,7 +20,9 @@ from tests.helpers import (
 
 def shop(policy, size=None, time=0, **stream):
     stage = Stage("shop", 1, 0, time, policy=policy, backorder_cost=9, ordering_cost=64)
-    demand = DemandStream("shop", size=size, period=1, **stream) if size else DemandStream("shop", 10)
+    demand = (
+        DemandStream("shop", size=size, period=1, **stream) if size else DemandStream("shop", 10)
+    )
     return Network([stage], demands=[demand], cost_period=1)
 
 
@@ -55,10 +57,15 @@ def test_a_single_stage_is_exact_whatever_its_clocks(seed):
     ][seed % 5]
     time = [0, 1, 2, 1.5, 2.3, scsim.Discrete([1, 3], [0.5, 0.5])][rng.integers(6)]
     arrivals = {"rate": 1} if seed % 3 == 0 else {"period": 1}
-    demand = DemandStream("shop", size=scsim.Poisson(3), service_time=rng.choice([0, 0, 1]), **arrivals)
+    demand = DemandStream(
+        "shop", size=scsim.Poisson(3), service_time=rng.choice([0, 0, 1]), **arrivals
+    )
     stage = Stage("shop", 1, 7, time, policy=policy)
     network = Network([stage], demands=[demand], cost_period=[1, 2, None][rng.integers(3)])
-    exact, simulated = evaluate(network, method="exact"), scsim.simulate(network, horizon=600, replications=64)
+    exact, simulated = (
+        evaluate(network, method="exact"),
+        scsim.simulate(network, horizon=600, replications=64),
+    )
     assert_same_measures(simulated, exact)
     assert_close(simulated.stages["shop"].mean_delay, exact.stages["shop"].mean_delay, extra=1e-4)
     assert_close(simulated.stages["shop"].order_rate, exact.stages["shop"].order_rate, extra=1e-4)
@@ -89,14 +96,17 @@ def test_correlated_streams_add_up_as_correlated_normals_do(correlation):
 
 
 def test_streams_of_one_instant_take_turns_whatever_their_order():
-    for result in (scsim.simulate(two_shops(0, 190), horizon=2000), evaluate(two_shops(0, 190), samples=50_000)):
+    for result in (
+        scsim.simulate(two_shops(0, 190), horizon=2000),
+        evaluate(two_shops(0, 190), samples=50_000),
+    ):
         assert_close(*(demand.fill_rate for demand in result.demands))
 
 
 def test_validation_covers_periods():
     network = two_shops(0.5, 420).with_stage("depot", processing_time=1, backorder_cost=3)
     found = validate(network, units=20_000, workers=1)
-    assert found.passed
+    assert found.ok
     assert any(each.measure == "total_cost" and each.agrees for each in found.comparisons)
 
 
@@ -122,5 +132,5 @@ def test_correlated_streams_need_one_period():
 
 @pytest.mark.parametrize("method", ["exact", "two-moment"])
 def test_the_other_methods_refuse_a_network_in_periods(method):
-    with pytest.raises(scsim.UnsupportedError, match="period|PeriodicReview"):
+    with pytest.raises(scsim.UnsupportedError, match=r"period|PeriodicReview"):
         evaluate(two_shops(0), method=method)

@@ -1,5 +1,8 @@
 """Control from outside, and what a user's own SimPy process sees."""
 
+import copy
+import pickle
+
 import pytest
 import simpy
 from attrs import evolve
@@ -92,3 +95,37 @@ def test_the_gymnasium_environment():
     steps = [env.step([0, 0]) for _ in range(3)]
     assert [step[3] for step in steps] == [False, False, True]
     assert -sum(step[1] for step in steps) == pytest.approx(3 * env.control.result().cost)
+
+
+def two_sources():
+    stages = [Stage("sea"), Stage("air"), Stage("shop", 1, 20, backorder_cost=9)]
+    arcs = [scsim.Arc("sea", "shop", 4, share=0.5), scsim.Arc("air", "shop", 2, share=0.5)]
+    return Network(stages, arcs, [DemandStream("shop", size=scsim.Poisson(5), period=1)])
+
+
+def test_an_observation_can_hold_the_pipeline_by_age():
+    pytest.importorskip("gymnasium")
+    environment = scsim.gym_environment(two_sources(), ["shop"], period=1, most=9, ages=2)
+    environment.reset(seed=0)
+    for action in ([1, 2], [3, 4], [5, 6]):
+        observation = environment.step(action)[0]
+    assert observation in environment.observation_space
+    assert observation[2, 2:].tolist() == [15, 5, 3 + 1, 6, 0]
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_of_an_environment_goes_on_as_the_original_does(clone):
+    pytest.importorskip("gymnasium")
+    original = scsim.gym_environment(two_sources(), ["shop"], period=1, most=9, ages=3)
+    assert clone(original).step([1, 1])[1] < 0
+    original.reset(seed=3)
+    for _ in range(7):
+        original.step([3, 2])
+    paths = [
+        [each.step([4, 1])[1] for _ in range(9)] + [each.reset()[0].sum(), each.step([0, 0])[1]]
+        for each in (clone(original), original)
+    ]
+    assert paths[0] == paths[1]
+    original.control.view("shop").discard(1)
+    with pytest.raises(scsim.UnsupportedError, match="cannot be copied"):
+        clone(original)

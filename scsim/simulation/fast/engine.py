@@ -67,7 +67,7 @@ class FastEngine:
         for extension in self.length.extensions(self.network):
             if not runs.has_measured_work():
                 break
-            runs.run_until(runs.end + extension)
+            runs.run_until(runs.end + max(extension, 2 * self.length.lead_time))
         return runs.close()
 
     def replay(self, levels: Floats, edges: Floats) -> Iterator[Totals]:
@@ -178,11 +178,11 @@ class _Replications:
 
     def run_measured_time(self) -> None:
         headroom = self._runs.positions.headroom
-        self.run_until(self._runs.windows[:, 0].min() if self._deciders else 0)
         opening = headroom.copy()
         self.run_until(self.end)
         if self._deciders:  # no other rule lets a position run away
-            self._runs.totals.drift[:] = headroom - opening
+            share = self._engine.length.horizon / self.end
+            self._runs.totals.drift[:] = share * (headroom - opening)
 
     def run_until(self, end: float) -> None:
         # Clear of any instant of reviews, which must not be cut in two between decisions.

@@ -22,7 +22,8 @@ class SimulationEffort:
     Attributes:
         probes_all: Whether each parameter can be probed. If not, only the sellers' levels move.
         probes_finely: Whether that can also be done on the fine phase.
-        rounds: The most rough rounds.
+        rounds: The most rough rounds of one descent.
+        starts, leaps: How many descents begin at a start, and the most that begin after a leap.
         seconds: What all of it should take on one core, at a `pace` of one.
         pace: How many times as long as that it takes here. It is only measured under a limit.
     """
@@ -32,6 +33,8 @@ class SimulationEffort:
         self._network, self._seed, self._frozen = grid.network, settings.seed, settings.frozen_times
         effort, streams = settings.effort, len(grid.network.demands)
         self._scale = effort * min(math.sqrt(streams), params.most_for_streams)
+        if all(demand.fill_rate is None for demand in grid.network.demands):
+            self._scale *= params.share_for_costs
         self._simulations = 2 * int((grid.low < grid.high).sum()) + params.steps_in_a_round
         self._share_out(effort)
         self.pace = self.measured_pace() if settings.time_limit else 1.0
@@ -64,7 +67,11 @@ class SimulationEffort:
             int(min(affordable, params.most_rounds)) if self.probes_all else params.usual_rounds
         )
         each = self._simulations if self.probes_all else params.steps_in_a_round
-        self.seconds = min(self.rounds, params.usual_rounds) * each * rough + 2 * check + comparison
+        descent = min(self.rounds, params.usual_rounds) * each * rough
+        further = int(effort * params.exploring_seconds / descent) * self.probes_all
+        self.leaps = min(further, params.most_leaps)
+        self.starts = 1 + min(further // 2, params.most_starts - 1)
+        self.seconds = (self.starts + min(self.leaps, 1)) * descent + 2 * check + comparison
         self.seconds += (
             self._simulations if self.probes_finely else params.steps_in_a_round
         ) * fine

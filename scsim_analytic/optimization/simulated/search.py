@@ -1,4 +1,4 @@
-"""The search by simulation: rough rounds, a fine one, and a check on fresh random numbers."""
+"""The search by simulation: descents on a small sample and on a large one, then a check."""
 
 import math
 import warnings
@@ -16,8 +16,14 @@ from scsim_analytic.optimization.plan import TOLERANCE, Outcome, is_short, is_we
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
 from scsim_analytic.optimization.simulated.effort import SimulationEffort
 from scsim_analytic.optimization.simulated.grid import Grid
+from scsim_analytic.optimization.simulated.moves import far_moves, joint_moves
 from scsim_analytic.optimization.simulated.reach import check_reach
-from scsim_analytic.optimization.simulated.simulations import Observation, Simulations, score_of
+from scsim_analytic.optimization.simulated.simulations import (
+    Observation,
+    Simulations,
+    best_of,
+    score_of,
+)
 from scsim_analytic.optimization.simulated.slopes import Slopes
 from scsim_analytic.optimization.simulated.starts import Planner, starting_points
 from scsim_analytic.optimization.verification import against_current
@@ -56,22 +62,45 @@ class SimulatedSearch:
         self._own_levels = {
             stream: grid.levels[k] for stream, k in enumerate(stages) if k in grid.levels
         }
-        self._reach = np.array([max(round(p.reach), 1) for p in grid.all])
+        self._first_reach = np.array([max(round(p.reach), 1) for p in grid.all])
+        self._reach = self._first_reach
         self._slopes: Slopes | None = None
 
     def run(self, plan_nearest: Planner) -> Outcome:
         starts = starting_points(self._grid, plan_nearest)
         rough = self._simulations(phases.ROUGH_ROUNDS, starts[-1])
-        start = self._most_promising(rough.run(starts))
-        found = self._descend(phases.ROUGH_ROUNDS, rough, start, self.effort.rounds).point
+        found = self._explore(rough, self._by_promise(rough.run(starts))).point
         fine = self._simulations(phases.FINE_ROUNDS, found)
         if not self._budget.is_over(phases.FINE_ROUNDS):
             found = self._settle(fine, fine.run([found])[0]).point
         planned, result = self._verified(fine, found)
         return self._against_current(planned, result)
 
-    def _most_promising(self, starts: list[Observation]) -> Observation:
-        """By a guess at each one's cost once its targets are just met."""
+    def _explore(self, rough: Simulations, starts: list[Observation]) -> Observation:
+        """Descend from several starts. Then leap from the best end, and descend again."""
+        phase, effort, ends = phases.ROUGH_ROUNDS, self.effort, []
+        for start in starts[: effort.starts]:
+            self._reach = self._first_reach
+            ends.append(self._descend(phase, rough, start, effort.rounds))
+        best = best_of(ends, self._aims)
+        for _ in range(effort.leaps):
+            moves = [*far_moves(self._grid, best.point), *joint_moves(self._grid, far=True)]
+            if (leap := self._best_move(phase, rough, best, moves)) is best:
+                break
+            self._reach = np.maximum(abs(leap.point - best.point) // 2, 1)
+            best = self._descend(phase, rough, leap, effort.rounds)
+        return best
+
+    def _best_move(
+        self, phase: Phase, simulations: Simulations, centre: Observation, moves: list[Ints]
+    ) -> Observation:
+        if self._budget.is_over(phase):
+            return centre
+        tried = simulations.run(self._grid.within_bounds(centre.point + move) for move in moves)
+        return best_of([centre, *tried], self._aims)
+
+    def _by_promise(self, starts: list[Observation]) -> list[Observation]:
+        """The different ones, by a guess at each one's cost once its targets are just met."""
         scale = starts[-1].cost if math.isfinite(starts[-1].cost) else starts[0].cost
 
         def mended_cost(observation: Observation) -> float:
@@ -80,7 +109,8 @@ class SimulatedSearch:
             prices = np.where(lacking > params.most_credit, 1, params.score_price)
             return observation.cost + scale * float(prices @ lacking) / max(len(lacking), 1)
 
-        return min(starts, key=mended_cost)
+        different = {start.point.tobytes(): start for start in starts}
+        return sorted(different.values(), key=mended_cost)
 
     def _simulations(self, phase: Phase, point: Ints) -> Simulations:
         network = self._grid.network_at(point) or self._network
@@ -97,6 +127,10 @@ class SimulatedSearch:
                 break
             self._slopes = self._probed(simulations, centre)
             best = self._step(simulations, centre, self._slopes)
+            best = best_of([best, *self._slopes.probes], self._aims)
+            if best is centre and (self._reach == 1).all() and self.effort.leaps:
+                moves = list(joint_moves(self._grid, far=False))
+                best = self._best_move(phase, simulations, centre, moves)
             moved, centre = best.point - centre.point, best
             if not moved.any() and (self._reach == 1).all():
                 break
@@ -113,8 +147,8 @@ class SimulatedSearch:
         return Slopes.of_sellers(simulations, self._grid, centre, self._reach, self._own_levels)
 
     def _step(self, simulations: Simulations, centre: Observation, slopes: Slopes) -> Observation:
-        """Try the steps that the slopes promise. Returns the best of all simulations so far."""
-        grid, aims = self._grid, self._aims
+        """Try the steps that the slopes promise. Returns the best of them, or the centre."""
+        grid, aims, best = self._grid, self._aims, centre
         bounds = np.concatenate([grid.high - centre.point, centre.point - grid.low])
         lacking: dict[int, Floats] = dict.fromkeys(
             SlopeParams.strides, score_of(aims) - centre.scores
@@ -127,6 +161,7 @@ class SimulatedSearch:
                 for stride, scores in lacking.items()
             }
             tried = simulations.run(centre.point + step for step in steps.values())
+            best = best_of([best, *tried], aims)
             lacking = {
                 stride: np.maximum(
                     lacking[stride], slopes.gain(step) + score_of(aims) - observation.scores
@@ -134,7 +169,7 @@ class SimulatedSearch:
                 for (stride, step), observation in zip(steps.items(), tried, strict=True)
                 if 0 < observation.deficit(aims) < math.inf
             }
-        return simulations.best(aims)
+        return best
 
     def _settle(self, fine: Simulations, centre: Observation) -> Observation:
         """On the fine sample: with new probes if they are affordable, or else the last slopes."""

@@ -12,7 +12,7 @@ from scsim.compute.parallel import map_tasks
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.scope import has_vector_rules
-from scsim.simulation.batches import choose_engine, pool, run_batches
+from scsim.simulation.batches import WORTH_PROCESSES, choose_engine, pool, run_batches
 from scsim.simulation.draws.motion import leg_motions
 from scsim.simulation.length import RunLength
 from scsim_analytic.optimization.parameters import LEAST_MISS_RATE
@@ -57,23 +57,21 @@ class Simulations:
         networks = list(map(self._grid.network_at, new.values()))
         compiled = choose_engine(list(filter(None, networks)), "auto", self._length.frozen_times)
         work, workers = partial(_simulated, self._length), self._workers if new else 1
-        outcomes = map_tasks(
-            work,
-            networks,
-            workers,
-            threads=compiled == "fast" and not has_vector_rules(self._grid.network),
-        )
+        threads, network, length = compiled == "fast", self._grid.network, self._length
+        if threads and has_vector_rules(network):
+            # The rule holds the interpreter lock, so only processes help.
+            seconds = len(new) * length.replications * length.seconds_each(network, compiled)
+            threads, workers = False, workers if seconds > WORTH_PROCESSES[compiled] else 1
+        outcomes = map_tasks(work, networks, workers, threads=threads)
         for (key, point), (cost, rates) in zip(new.items(), outcomes, strict=True):
             rates = np.zeros(len(self._targeted)) if rates is None else rates[self._targeted]
             self._tried[key] = Observation(point, cost, rates)
         return [self._tried[point.tobytes()] for point in points]
 
-    def best(self, aims: Floats) -> Observation:
-        """The cheapest that reaches the aims; or if none does, the nearest to them."""
-        return min(
-            self._tried.values(),
-            key=lambda observation: (observation.deficit(aims), observation.cost),
-        )
+
+def best_of(observations: Iterable[Observation], aims: Floats) -> Observation:
+    """The cheapest that reaches the aims; or if none does, the nearest to them."""
+    return min(observations, key=lambda each: (each.deficit(aims), each.cost))
 
 
 def _simulated(length: RunLength, network: Network | None) -> tuple[float, Floats | None]:

@@ -24,6 +24,7 @@ class Slopes(NamedTuple):
     cost: Floats  # [move]
     scores: Floats  # [stream, move]
     reach: Ints  # [move]: how far it was probed; zero if it cannot be made
+    probes: list[Observation]
 
     @classmethod
     def probed(
@@ -36,7 +37,7 @@ class Slopes(NamedTuple):
         lengths = np.where(made, made, np.inf)
         costs = np.array([probe.cost - centre.cost for probe in probes])
         scores = np.array([probe.scores - centre.scores for probe in probes]).T
-        return cls(np.where(made, costs, 0) / lengths, scores / lengths, made)
+        return cls(np.where(made, costs, 0) / lengths, scores / lengths, made, probes)
 
     @classmethod
     def of_sellers(
@@ -60,7 +61,7 @@ class Slopes(NamedTuple):
                 )
         stages = grid.network.stages
         holding = np.array([stages[p.stage].holding_cost * p.step for p in grid.all])
-        return cls(np.concatenate([holding, -holding]), scores, made)
+        return cls(np.concatenate([holding, -holding]), scores, made, probes)
 
     def best_step(self, lacking: Floats, room: Floats, cost: float) -> Ints:
         """The cheapest moves, each within its `room`, that add the `lacking` scores."""

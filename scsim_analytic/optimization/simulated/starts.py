@@ -20,7 +20,10 @@ Planner = Callable[[Network], Network]
 
 
 def starting_points(grid: Grid, plan: Planner) -> list[Ints]:
-    """The network's own values; the nearest plan; and that plan as every other rule's level."""
+    """The network's own values, and the nearest plan in three forms.
+
+    It gives the levels of lot rules; then those of all rules; and then also their other arguments.
+    """
     network = grid.network
     nearest = _nearest_plan(network, plan)
     own = grid.point_of(network)
@@ -36,7 +39,11 @@ def starting_points(grid: Grid, plan: Planner) -> list[Ints]:
     for k, n in grid.levels.items():
         by_echelon = getattr(network.stages[k].policy, "watches_echelon", False)
         everywhere[n] = round((echelon_levels if by_echelon else levels)[k] / grid.all[n].step)
-    return [own, *map(grid.within_bounds, (planned, everywhere))]
+    alike = everywhere.copy()
+    for n, p in enumerate(grid.all):
+        if p.kind == "policy" and p.step == 1:
+            alike[n] = everywhere[grid.levels[p.stage]] * grid.all[grid.levels[p.stage]].step
+    return [own, *map(grid.within_bounds, (planned, alike, everywhere))]
 
 
 def _nearest_plan(network: Network, plan: Planner) -> Network:

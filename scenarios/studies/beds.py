@@ -1,0 +1,154 @@
+"""The published test beds, as networks. No rule starts from values that tell the search anything.
+
+`published.csv` has each instance's parameters, the least cost of any policy, and the least of the
+class of rules that is searched here. docs/background/published.md credits the papers.
+"""
+
+import csv
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+import scsim
+from scsim import Arc, DemandStream, Network, PeriodicReview, Policy, Result, Stage
+from scsim.files.schema import plain_value
+
+# The perishable bed's costs are sums over 365 periods, discounted at 0.99 a period.
+DISCOUNTED_PERIODS = (1 - 0.99**365) / (1 - 0.99)
+TENTHS = 10  # normal demand is counted in these, so that whole units are no constraint
+
+
+def one_stage(demand: DemandStream, lead_time: int, policy: Policy, **costs: object) -> Network:
+    stage = Stage("shop", 1, processing_time=lead_time, policy=policy)
+    return Network([stage], demands=[demand], cost_period=1).with_stage("shop", **costs)
+
+
+def lost_sales(law: str, penalty: int, lead_time: int, policy: Policy | None = None) -> Network:
+    size = scsim.Poisson(5) if law == "poisson" else scsim.NegativeBinomial(5, 30)
+    demand, policy = DemandStream("shop", size=size, period=1), policy or PeriodicReview(1, 0)
+    return one_stage(demand, lead_time, policy, unmet="lost", lost_sale_cost=penalty)
+
+
+def capped(law: str, penalty: int, lead_time: int) -> Network:
+    return lost_sales(law, penalty, lead_time, scsim.CappedBaseStock(1, 1, 1))
+
+
+def lost_sales_in_lots(rule: str) -> Network:
+    policy = (scsim.MinMax if rule == "s_S" else scsim.ReorderBatch)(0, 1, review_period=1)
+    return lost_sales("poisson", 14, 2, policy).with_stage("shop", ordering_cost=5)
+
+
+def min_max(mean: int) -> Network:
+    demand = DemandStream("shop", size=scsim.Poisson(mean), period=1)
+    policy = scsim.MinMax(0, 1, review_period=1)
+    return one_stage(demand, 0, policy, backorder_cost=9, ordering_cost=64)
+
+
+def reorder_batch() -> Network:
+    policy = scsim.ReorderBatch(0, 1)
+    stage = Stage("shop", 20, 0, 2, policy=policy, backorder_cost=150, ordering_cost=100)
+    return Network([stage], demands=[DemandStream("shop", 1.5)])
+
+
+def dual_sourcing(lead_time: int, premium: int, penalty: int, most: int) -> Network:
+    policy = scsim.DualIndex("slow", "quick", 0, 0, review_period=1)
+    stages = [
+        Stage("slow"),
+        Stage("quick"),
+        Stage("shop", 5, policy=policy, backorder_cost=penalty),
+    ]
+    arcs = [
+        Arc("slow", "shop", lead_time, share=0.5),
+        Arc("quick", "shop", share=0.5, unit_cost=premium),
+    ]
+    size = scsim.Discrete(range(most + 1), [1 / (most + 1)] * (most + 1))
+    return Network(stages, arcs, [DemandStream("shop", size=size, period=1)], cost_period=1)
+
+
+class CappedAtTen(scsim.CappedBaseStock):
+    """The bed fixes the largest order."""
+
+    tunable = {"order_up_to": (0, None)}  # noqa: RUF012
+
+
+def perishable(life: int, lead_time: int, issuing: str, waste: int) -> Network:
+    """The paper charges no holding on a unit in the period at whose end it expires."""
+    chances = np.diff(stats.gamma(4).cdf(np.arange(40) + 0.5), prepend=0)
+    demand = DemandStream("shop", size=scsim.Discrete(range(40), chances), period=1)
+    shop = Stage(
+        "shop", 1, policy=CappedAtTen(0, 10, 1), unmet="lost", lost_sale_cost=5,
+        shelf_life=life, issuing=issuing, waste_cost=waste - 1,
+    )  # fmt: skip
+    arc = Arc("maker", "shop", lead_time, unit_cost=3)
+    return Network([Stage("maker"), shop], [arc], [demand], cost_period=1)
+
+
+def serial(holding: str, penalty: int) -> Network:
+    stages = [Stage(k, float(cost)) for k, cost in enumerate(holding.split("/"))]
+    arcs = [Arc(k + 1, k, 0.25) for k in range(3)]
+    network = Network(stages, arcs, [DemandStream(0, 16)])
+    return network.with_stages({"0": {"backorder_cost": penalty}, "3": {"processing_time": 0.25}})
+
+
+def serial_in_periods(stages: int) -> Network:
+    terms = zip((1, 0.5, 0.2, 0.1), (4, 3, 4, 2), strict=True)
+    chain = [
+        Stage(k, cost / TENTHS, 0, time, policy=PeriodicReview(1, 0))
+        for k, (cost, time) in enumerate(terms)
+    ]
+    size = scsim.RoundedNormal(5 * TENTHS, (2 if stages > 1 else 1.6) * TENTHS)
+    arcs = [Arc(k + 1, k) for k in range(stages - 1)]
+    network = Network(chain[:stages], arcs, [DemandStream(0, size=size, period=1)], cost_period=1)
+    return network.with_stage("0", backorder_cost=9 / TENTHS)
+
+
+BEDS: dict[str, Callable[..., Network]] = {
+    "lost sales": lost_sales,
+    "capped": capped,
+    "lost sales in lots": lost_sales_in_lots,
+    "(s, S)": min_max,
+    "(r, Q)": reorder_batch,
+    "dual sourcing": dual_sourcing,
+    "perishable": perishable,
+    "serial": serial,
+    "serial in periods": serial_in_periods,
+}
+
+
+class Instance(NamedTuple):
+    """Its printed costs are for one period, and None where the paper gives none."""
+
+    bed: str
+    parameters: dict[str, Any]
+    optimum: float | None
+    best_of_class: float | None
+
+    @property
+    def network(self) -> Network:
+        return BEDS[self.bed](**self.parameters)
+
+    def cost(self, result: Result) -> scsim.Estimate:
+        """As the paper counts it."""
+        if self.bed != "serial" or result.in_transit_cost is None:
+            return result.cost
+        return scsim.Estimate(result.cost + result.in_transit_cost, result.cost.ci)
+
+
+def instances(bed: str) -> list[Instance]:
+    with Path(__file__).with_name("published.csv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file) if row["bed"] == bed]
+    periods = DISCOUNTED_PERIODS if bed == "perishable" else 1
+    return [
+        Instance(
+            bed,
+            plain_value(dict(pair.split("=") for pair in row["parameters"].split())),
+            *(
+                float(row[key]) / periods if row[key] else None
+                for key in ("optimum", "best_of_class")
+            ),
+        )
+        for row in rows
+    ]
