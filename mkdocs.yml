@@ -42,5 +42,6 @@ nav:
       - background/methods.md
       - background/optimizers.md
       - background/studies.md
+      - background/published.md
       - background/equations.md
       - background/architecture.md

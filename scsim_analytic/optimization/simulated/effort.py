@@ -1,5 +1,6 @@
 """How large the search's samples are, and how long it will take. It follows from sizes alone."""
 
+from scsim.model.scope import has_vector_rules
 import math
 import time
 
@@ -83,10 +84,12 @@ class SimulationEffort:
         longest = SimulationParams.pilot_seconds / SPEEDS[engine].per_time(network)
         horizon = max(min(length.horizon, longest), network.cost_period or 0)
         pilot = evolve(length, warmup=min(length.warmup, longest), horizon=horizon, stagger=0)
+        # Runs that go in step share their cost, so one alone would tell nothing.
+        runs = length.replications if engine == "fast" and has_vector_rules(network) else 1
         for _ in range(2):  # the first loads the compiled code
             started = time.perf_counter()
-            list(run_batches(network, engine, pilot, iter([range(1)]), 1, 0, None))
-        return (time.perf_counter() - started) / pilot.seconds_each(network, engine)
+            list(run_batches(network, engine, pilot, iter([range(runs)]), 1, 0, None))
+        return (time.perf_counter() - started) / runs / pilot.seconds_each(network, engine)
 
     def length(self, phase: Phase, network: Network, number: int = 0) -> RunLength:
         """Of a phase, for a network at about these levels. Each `number` has other draws."""
