@@ -12,7 +12,7 @@ from attrs import evolve
 
 from scsim.errors import UnsupportedError
 from scsim.model import Constant, DemandStream, Stage
-from scsim.model.arrays import Floats
+from scsim.model.arrays import Floats, Ints
 from scsim.simulation.draws.seeds import generator
 from scsim_analytic.approximate.lost_sales import LostSales, with_lost_sales
 from scsim_analytic.exact.single_stage import Figures, StockPoint, single_stage
@@ -63,6 +63,16 @@ class LosingPoint:
         lead_time, rates = self.stage.processing_time.mean, laws.fill_rates[:, n].tolist()
         errors = laws.error[n], laws.stock_error[n]
         return Figures(level, on_hand, 0.0, lead_time, orders, rates, *errors)
+
+    def over(self, levels: Ints) -> tuple[Floats, Floats, Floats]:
+        """As `at`: the stock on hand, all costs, and the fill rates [stream, level]."""
+        laws, stage, within = self.laws, self.stage, levels.clip(max=len(self.laws.served) - 1)
+        on_hand = laws.on_hand[within] + levels - within
+        cost = (
+            stage.holding_cost * on_hand + stage.ordering_cost * self.orders * laws.in_stock[within]
+        )
+        cost += stage.lost_sale_cost * self.demand * (1 - laws.served[within])
+        return on_hand, cost, laws.fill_rates[:, within]
 
 
 def _by_level(point: StockPoint) -> tuple[Floats, Floats]:

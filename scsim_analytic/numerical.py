@@ -5,7 +5,7 @@ would take longer, so the figures of all are made into one result.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from attrs import evolve
@@ -14,7 +14,6 @@ from scsim.errors import UnsupportedError
 from scsim.estimates.measures import Measures
 from scsim.model import DemandStream, Network, Result
 from scsim.model.graph import Subnetwork
-from scsim.model.lots import level_of
 from scsim.model.scope import needs_events
 from scsim_analytic.exact.single_stage import Figures, StockPoint, single_stage
 from scsim_analytic.exact.warehouse import Warehouse
@@ -79,14 +78,28 @@ def stock_point_of(network: Network, k: int) -> StockPoint | LosingPoint:
 
 def figures_of(network: Network) -> dict[str, Figures]:
     """By stage, for a connected network at its own levels."""
-    (subnetwork,), levels = network.graph.subnetworks, network.level_array.tolist()
-    top = busy_stages(network, subnetwork)[0]
+    (subnetwork,) = network.graph.subnetworks
+    return evaluator_of(network, subnetwork)(dict(enumerate(network.level_array.tolist())))
+
+
+def evaluator_of(
+    network: Network, subnetwork: Subnetwork
+) -> Callable[[Mapping[int, int]], dict[str, Figures]]:
+    """A function from the levels of its stages, by number, to their figures, by name."""
+    names, (top, *shops) = network.graph.names, busy_stages(network, subnetwork)
     if not subnetwork.arcs:
-        return {network.stages[top].name: stock_point_of(network, top).at(levels[top])}
+        point = stock_point_of(network, top)
+        return lambda levels: {names[top]: point.at(levels[top])}
     warehouse = warehouse_of(network, subnetwork)
-    points = [warehouse.stock_point, *warehouse.shops_at(levels[top])]
-    figures = dict(zip(network.graph.names, map(idle, levels), strict=True))
-    return figures | {p.stage.name: p.at(level_of(p.stage)) for p in points}
+
+    def figures_at(levels: Mapping[int, int]) -> dict[str, Figures]:
+        points = [warehouse.stock_point, *warehouse.shops_at(levels[top])]
+        busy = {
+            names[k]: point.at(levels[k]) for k, point in zip([top, *shops], points, strict=True)
+        }
+        return {names[k]: idle(level) for k, level in levels.items()} | busy
+
+    return figures_at
 
 
 def measures_of(network: Network, figures: Mapping[str, Figures]) -> Measures:

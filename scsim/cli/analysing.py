@@ -94,6 +94,8 @@ def optimize(
     method: o.Method,
     limits: Limits,
     search: o.Search,
+    overall: o.Overall,
+    min_safety_stock: o.SafetyFloor = None,
     target: o.Target = None,
     curve: Annotated[
         str | None,
@@ -112,6 +114,9 @@ def optimize(
     report: Annotated[
         Path | None, Option(metavar="PAGE", help="Also write the HTML page on this plan.")
     ] = None,
+    details: Annotated[
+        bool, Option("--details", help="For planning tables: print every stage's full figures.")
+    ] = False,
     as_json: o.Json = False,
 ) -> None:
     """Find and verify the cheapest stock that meets the targets.
@@ -133,18 +138,46 @@ def optimize(
         options["bounds"] = limits.bounds(tables.network)
         options["time_limit"] = search.time_limit and search.time_limit / (1 + len(targets))
         plans = planning.service_curve(tables.network, targets, **options, progress=True)
+        options |= vars(overall) | {"min_safety_stock": min_safety_stock}
         plan = planning.optimize(
             tables, ahead=ahead, resume=resume, keep_resume=True, **options, progress=True
         )
+    page = partial(
+        write_page, tables, plan, command=_command(target, source, method, limits, search)
+    )
     with (
         saving_first(output, partial(save_and_forget, plan, tables)),
-        saving_first(report, partial(write_page, tables, plan, **vars(search), progress=True)),
+        saving_first(report, partial(page, **vars(search), progress=True)),
     ):
-        _show_plan(plan, plans, as_json)
+        _show_plan(plan, plans, as_json, None if details else tables)
     raise typer.Exit(1 if plan.failures else 0)
 
 
-def _show_plan(plan: "Plan", curve: "dict[float, Plan]", as_json: bool) -> None:
+def _command(target: float | None, *groups: object) -> list[str]:
+    """For the page, which adds the options of each plan that it shows."""
+    return [
+        "scsim",
+        "optimize",
+        *o.words_of(*groups),
+        *["--target", f"{target or 0:g}"] * (target is not None),
+    ]
+
+
+def _briefing(result: "scsim.Result", tables: "scsim.Tables | None", as_json: bool) -> list[str]:
+    """For a planner's tables. The other methods are for research, and show all that they find."""
+    from scsim.report.briefing import briefing
+    from scsim_analytic import Plan
+
+    if as_json or not (
+        isinstance(result, Plan) and tables and tables.items and result.method == "auto"
+    ):
+        return []
+    return briefing(result, tables)
+
+
+def _show_plan(
+    plan: "Plan", curve: "dict[float, Plan]", as_json: bool, tables: "scsim.Tables | None"
+) -> None:
     if as_json and curve:
         points = [{"target": rate} | point.to_dict() for rate, point in curve.items()]
         print_json(plan.to_dict() | {"curve": points})
@@ -158,7 +191,7 @@ def _show_plan(plan: "Plan", curve: "dict[float, Plan]", as_json: bool) -> None:
                 for rate, point in curve.items()
             ]
         )
-    show(plan, as_json)
+    show(plan, as_json, lines=_briefing(plan, tables, as_json))
 
 
 def validate(
@@ -188,6 +221,8 @@ def validate(
 def report(
     source: Input,
     search: o.Search,
+    overall: o.Overall,
+    min_safety_stock: o.SafetyFloor = None,
     target: o.Target = None,
     output: Annotated[
         Path | None,
@@ -202,13 +237,22 @@ def report(
     output = output or Path(f"{source.file.stem}.html")
     source.check_output(output, "page")
     with source.named_in_errors():
-        result = scsim_analytic.write_report(tables, output, **vars(search), progress=True)
-    show(result, as_json, tables=False)
+        options: dict[str, Any] = {
+            **vars(search),
+            **vars(overall),
+            "min_safety_stock": min_safety_stock,
+        }
+        command = _command(target, source, search)
+        result = scsim_analytic.write_report(
+            tables, output, **options, command=command, progress=True
+        )
+    show(result, as_json, tables=False, lines=_briefing(result, tables, as_json))
     tell(f"Wrote {output}")
 
 
 def backtest(
     source: Input,
+    overall: o.Overall,
     holdout: Annotated[
         float, Option(metavar="SHARE", help="How much of the history to replay.")
     ] = 0.3,
@@ -235,7 +279,13 @@ def backtest(
     source.check_output(output, "backtest")
     with source.named_in_errors():
         found = scsim_analytic.backtest(
-            tables, holdout=holdout, effort=effort, seed=seed, workers=workers, progress=True
+            tables,
+            holdout=holdout,
+            effort=effort,
+            seed=seed,
+            workers=workers,
+            **vars(overall),
+            progress=True,
         )
     if output and output.suffix.lower() in PICTURE_SUFFIXES:
         with saving_first(output, partial(save_picture, found.plot())):

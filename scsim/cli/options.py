@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+from typer.models import OptionInfo
 
 Seed = Annotated[int, Option(metavar="N", help="Fixes every random draw.")]
 Precision = Annotated[
@@ -94,6 +95,53 @@ class Method:
         ),
     ] = False
     scheduler: Scheduler = None
+
+
+@dataclass(frozen=True)
+class Overall:
+    """One aim for all items together."""
+
+    overall_fill_rate: Annotated[
+        float | None,
+        Option(metavar="RATE", help="One target for all items; their own targets become floors."),
+    ] = None
+    budget: Annotated[
+        float | None,
+        Option(metavar="MONEY", help="Get the best overall fill rate for this stock value."),
+    ] = None
+    weigh_by: Annotated[
+        str, Option(metavar="units|value|orders", help="What the overall fill rate counts.")
+    ] = "units"
+
+
+SafetyFloor = Annotated[
+    float | None,
+    Option("--min-safety-stock", metavar="N", help="A floor for every stage's safety stock."),
+]
+
+
+def words_of(*groups: Any) -> list[str]:
+    """What was typed to give these groups, less the options that change no plan."""
+    words = []
+    for group in groups:
+        for name, parameter in inspect.signature(type(group)).parameters.items():
+            value, form = (
+                getattr(group, name),
+                getattr(parameter.annotation, "__metadata__", [None])[0],
+            )
+            if _is_group(parameter):
+                words += words_of(value)
+            elif value != parameter.default and name not in ("workers", "scheduler"):
+                flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
+                flag = form.default if isinstance(form.default, str) else flag
+                for each in value if isinstance(value, list) else [value]:
+                    text = (
+                        []
+                        if isinstance(each, bool)
+                        else [str(each).removesuffix(".0" * isinstance(each, float))]
+                    )
+                    words += [flag, *text] if isinstance(form, OptionInfo) else text
+    return words
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -67,6 +67,7 @@ class Draft:
         forecasts: By stage, the user's own, on the history's clock.
         forecaster: The user's own, in place of the built-in smoothing.
         stock: By stage, what it has today, where that is known.
+        drops_targets: Whether the streams lose their targets once they are forecast for them.
     """
 
     stages: tuple[Stage, ...]
@@ -84,6 +85,7 @@ class Draft:
     forecasts: Mapping[str, OwnForecast] = field(factory=dict)
     forecaster: Forecaster | None = None
     stock: Mapping[str, Stock] = field(factory=dict)
+    drops_targets: bool = False
 
     @classmethod
     def of(cls, network: Network, fill_rate: float | None = None) -> "Draft":
@@ -154,6 +156,8 @@ class Draft:
                 demands.append(demand)
         if fitted:
             demands = sorted([*demands, *fitted], key=lambda demand: places[demand.stage])
+        if self.drops_targets:
+            demands = [evolve(demand, fill_rate=0) for demand in demands]
         network = Network(self.stages, self.arcs, demands, **self.labels)
         free = self.gathered | {demand.stage for demand in fitted}
         streams = [j for j, d in enumerate(demands) if d.stage in free and is_from_moments(d)]

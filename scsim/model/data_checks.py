@@ -38,5 +38,7 @@ def stages_in_words(found: Sequence[DataCheck]) -> str:
     return listing(dict.fromkeys(check.stage for check in found), 3)
 
 
-def doubt_in_words(found: Sequence[DataCheck]) -> str:
-    return f"the data of {stages_in_words(found)} is in doubt; see the data checks"
+def doubt_in_words(found: Sequence[DataCheck], brief: bool = False) -> str:
+    count = len({check.stage for check in found})
+    stages = f"{count:,} item{'s' * (count > 1)}" if brief else stages_in_words(found)
+    return f"the data of {stages} is in doubt; see the data checks"

@@ -1,5 +1,6 @@
 """What every engine, evaluator and optimizer returns."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -112,6 +113,14 @@ class StageResult:
             if (variance := getattr(self, key)) is not None:
                 changes[key] = variance.times(size**2)
         return evolve(self, **changes)
+
+    @property
+    def whole_safety_stock(self) -> float | None:
+        """Rounded to what the stage counts as one, in the user's unit."""
+        if self.safety_stock is None or math.isnan(self.safety_stock):
+            return None
+        whole = round(self.safety_stock)
+        return round(whole * self.unit_size, 9) if self.unit_size else whole
 
     @property
     def level(self) -> int:

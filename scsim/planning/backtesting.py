@@ -23,7 +23,7 @@ from scsim.model.arrays import Floats, Ints
 from scsim.model.scope import has_fixed_orders, needs_events
 from scsim.model.sizing import DEFAULT_SERVICE
 from scsim.planning.backtest_results import Backtest
-from scsim.planning.portfolio import check_aim
+from scsim.planning.portfolio import check_aim, overall_aim
 from scsim.planning.replanning import NO_SEASONS, planned_levels
 from scsim.planning.replaying import Replay, replay
 from scsim.planning.scoring import Promises, Scores, Stretches
@@ -31,6 +31,7 @@ from scsim.simulation import simulate
 from scsim.simulation.batches import needs_simpy
 from scsim_analytic.baselines.formula import formula_levels
 from scsim_analytic.evaluation import evaluate
+from scsim_analytic.optimization.overall import OverallAim
 from scsim_analytic.optimization.settings import Settings
 
 # The formula is also tried at these safety factors.
@@ -49,6 +50,9 @@ def backtest(
     seed: int = 0,
     workers: int | None = None,
     progress: bool = False,
+    overall_fill_rate: float | None = None,
+    budget: float | None = None,
+    weigh_by: str = "units",
 ) -> Backtest:
     """How plans would have done on the last part of the history, each made on the sales before it.
 
@@ -73,8 +77,11 @@ def backtest(
     draft = evolve(draft, horizon=Horizon(stands * history.step))
     stretches = Stretches.of(history, replayed, stands)
     network = _replayed_network(draft, stretches.edges[0])
+    aim = OverallAim(overall_fill_rate, budget, weigh_by)
+    check_aim(network, aim)
     weights = _weights(network, history, stretches.edges[0])
     target = float(np.median([d.fill_rate or DEFAULT_SERVICE for d in network.demands]))
+    target = aim.overall_fill_rate or target
     factors = np.array([scipy.special.ndtri(min(target, 0.9999)), *FACTORS])
     settings = Settings(effort=effort, seed=seed)
     cores = worker_count(workers)
@@ -82,7 +89,7 @@ def backtest(
     with Progress("Planning", progress) as bar:
         bar.phase("Planning", 0, 0.8)
         plans = []
-        work = partial(_plan_at, draft, network, factors, settings, stretches.edges[0])
+        work = partial(_plan_at, draft, network, factors, settings, aim, stretches.edges[0])
         for plan in map_tasks(work, stretches.plan_times.tolist(), cores):
             plans.append(plan)
             bar.step(len(plans), len(stretches.plan_times))
@@ -111,7 +118,6 @@ def _replayed_network(draft: Draft, start: float) -> Network:
     by_period = ["the network has a cost_period"] * bool(network.cost_period)
     if reason := next(chain(needs_events(network), by_period, needs_simpy(network)), None):
         raise UnsupportedError(f"{reason}, which a backtest cannot replay")
-    check_aim(network)
     known = {demand.stage for demand in network.demands}
     later = [
         DemandStream(stage, len(own.times) / draft.history.span, **draft.terms[stage])
@@ -151,13 +157,20 @@ class _Planned(NamedTuple):
 
 
 def _plan_at(
-    draft: Draft, replayed: Network, factors: Floats, settings: Settings, start: float, time: float
+    draft: Draft,
+    replayed: Network,
+    factors: Floats,
+    settings: Settings,
+    aim: OverallAim,
+    start: float,
+    time: float,
 ) -> _Planned:
     known = draft.until(time)
     with warnings.catch_warnings(action="ignore"):
         # Lots and levels that are given in time keep the size that they had at the start.
         network = evolve(known.with_true_times(), stages=replayed.stages)
-        levels, rates, failures = planned_levels(known.for_planning(network), settings)
+        aim = overall_aim(known, aim.overall_fill_rate, aim.budget, aim.weigh_by)
+        levels, rates, failures = planned_levels(known.for_planning(network), settings, aim)
         is_promised = time == start and any(r.reorder_point > -1 for r in network.fixed_rules)
         current = _fill_rates(network, settings.seed) if is_promised else np.nan
     formula = formula_levels(network, *_moments(network, known), factors)

@@ -84,7 +84,7 @@ def _added_cells(plan: Plan, items: Items, data_checks: Iterable[DataCheck]) -> 
         cells = {
             _POINT: own.reorder_point,
             _LEVEL: own.order_up_to,
-            "Planned safety stock": own.safety_stock,
+            "Planned safety stock": counted.whole_safety_stock,
             "Expected stock": own.on_hand,
             "Expected stock value": values.get(stage.name),
             "Days of cover" if unit else "Time units of cover": cover,

@@ -9,6 +9,7 @@ from attrs import evolve
 from scsim.compute.cluster import cluster_threads
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress
+from scsim.demand.draft import Draft
 from scsim.errors import InputError, UnsupportedError
 from scsim.files import Tables
 from scsim.files.disk import FilePath
@@ -17,9 +18,10 @@ from scsim.model import DataCheck, Network, checks
 from scsim.model.data_checks import worst_first
 from scsim.model.scope import has_users_rules, require_fixed_orders
 from scsim.model.time_units import DAYS
+from scsim.planning.aims import plan_portfolio
 from scsim.planning.replanning import check_ahead, in_time
-from scsim.planning.subnetworks import plan_subnetworks
 from scsim_analytic.optimization.optimizer import prices_shortage
+from scsim_analytic.optimization.overall import OverallAim
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
@@ -46,6 +48,10 @@ def optimize(
     keep_resume: bool = False,
     replan_every: str | float | None = None,
     ahead: int = 0,
+    overall_fill_rate: float | None = None,
+    budget: float | None = None,
+    weigh_by: str = "units",
+    min_safety_stock: float | None = None,
 ) -> Plan:
     """The whole levels of least total cost that meet every fill-rate target.
 
@@ -85,6 +91,10 @@ def optimize(
         replan_every: For tables with a history: how long the plan stands, such as "4 weeks". By
             default that is a month, or one period of the history if that is longer.
         ahead: For those too: also give the levels of this many later plans.
+        overall_fill_rate: One target for all streams together. Their own targets are then floors.
+        budget: In place of that: the stock value for which the overall fill rate is to be highest.
+        weigh_by: What the overall fill rate counts: "units", their "value", or "orders".
+        min_safety_stock: A floor for every stage, in its own unit. The plan says what it costs.
     """
     tables = network.for_horizon(replan_every, ahead) if isinstance(network, Tables) else None
     network = tables.network if tables else checks.instance(Network)(network, "network")
@@ -106,17 +116,22 @@ def optimize(
         from scsim_analytic.dp.adjusting import check_tree
 
         check_tree(bounded)
-    check_aim(bounded)
+    aim = overall_aim(tables.draft if tables else None, overall_fill_rate, budget, weigh_by)
+    floor = checks.optional(checks.real)(min_safety_stock, "min_safety_stock")
+    if aim.is_set and method != "auto":
+        raise UnsupportedError(f"method {method!r} has no overall target; use method 'auto'")
+    check_aim(bounded, aim)
     if scheduler and not has_users_rules(bounded):
         settings = evolve(settings, workers=cluster_threads(scheduler, settings.time_limit))
-    journal = None if resume is None or has_users_rules(bounded) else Journal(Path(resume))
+    can_resume = not (resume is None or has_users_rules(bounded) or aim.is_set)
+    journal = Journal(Path(resume)) if resume and can_resume else None
     with Progress("Optimizing", progress) as bar:
-        plan = plan_subnetworks(bounded, settings, bar, scheduler, journal)
+        plan = plan_portfolio(bounded, aim, floor, settings, bar, scheduler, journal)
     if journal and not (plan.failures or keep_resume):
         journal.discard(journal.keys())
     if tables:
         plan = evolve(plan, data_checks=worst_first([*tables.data_checks, *_long_covers(plan)]))
-        plan = in_time(plan, tables, evolve(settings, workers=worker_count(workers)))
+        plan = in_time(plan, tables, evolve(settings, workers=worker_count(workers)), aim, floor)
     # The bounds that were given for this call alone do not stay in the network.
     if not bounds:
         return plan
@@ -167,10 +182,26 @@ def _bounded(network: Network, bounds: Mapping[str, Bound]) -> Network:
     return network.with_stages(changes) if changes else network
 
 
-def check_aim(network: Network) -> None:
-    if all(demand.fill_rate is None for demand in network.demands) and not any(
-        map(prices_shortage, network.stages)
-    ):
+def overall_aim(
+    draft: Draft | None, fill_rate: float | None, budget: float | None, weigh_by: str
+) -> OverallAim:
+    """Where there is a history, its own orders are those that count."""
+    history, rates = draft and draft.history, {}
+    if history and weigh_by == "orders":
+        rates = {
+            name: len(own.times) / history.observed_time(name)
+            for name, own in history.sales.items()
+            if len(own.times)
+        }
+    return OverallAim(fill_rate, budget, weigh_by, rates)
+
+
+def check_aim(network: Network, aim: OverallAim) -> None:
+    aim.check(network)
+    if aim.budget is not None:
+        return
+    has_targets = aim.is_set or any(demand.fill_rate is not None for demand in network.demands)
+    if not (has_targets or any(map(prices_shortage, network.stages))):
         raise UnsupportedError(
             "no demand has a target, and no stage a backorder_cost, so the best plan is no stock; "
             "give each demand a fill_rate, or all of them one with --fill-rate"

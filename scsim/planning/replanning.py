@@ -1,6 +1,7 @@
 """Plans in time: how long one stands, the levels of later ones, and what is said of them."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve
@@ -11,9 +12,12 @@ from scsim.errors import InputError
 from scsim.files import Tables
 from scsim.model import Network
 from scsim.model.arrays import Ints
+from scsim.planning.aims import plan_portfolio
 from scsim.planning.orders import orders_now
+from scsim.planning.overall import OverallPlanner
 from scsim.planning.subnetworks import plan_subnetworks
 from scsim_analytic.optimization.direct import choose_levels
+from scsim_analytic.optimization.overall import OverallAim
 from scsim_analytic.optimization.plan import LaterPlan, Plan
 from scsim_analytic.optimization.settings import Settings
 
@@ -24,9 +28,11 @@ NO_SEASONS = (
 
 
 def planned_levels(
-    network: Network, settings: Settings
+    network: Network, settings: Settings, aim: OverallAim
 ) -> tuple[Ints, list[float], dict[str, str]]:
     """The levels of `optimize`, each stream's fill rate, and the failures, without all else."""
+    if aim.is_set:
+        return OverallPlanner(network, aim, settings, SILENT, None).promise()
     chosen = choose_levels(network, alone=False) if settings.may_be_direct else {}
     levels = {name: choice.planned.level for name, choice in chosen.items()}
     rates = {name: list(choice.planned.fill_rates) for name, choice in chosen.items()}
@@ -43,7 +49,9 @@ def planned_levels(
     return np.array([levels.get(s.name, s.min_stock) for s in network.stages]), by_stream, failures
 
 
-def in_time(plan: Plan, tables: Tables, settings: Settings) -> Plan:
+def in_time(
+    plan: Plan, tables: Tables, settings: Settings, aim: OverallAim, floor: float | None
+) -> Plan:
     """With today's orders, the time until which it stands, and the later plans that are wanted."""
     draft, outlook = tables.draft, tables.draft.outlook
     if draft.stock:
@@ -52,7 +60,14 @@ def in_time(plan: Plan, tables: Tables, settings: Settings) -> Plan:
         plan = evolve(plan, order_now={k: _in_users_unit(n, sizes[k]) for k, n in orders})
     if outlook is None:
         return plan
-    later = [_later(plan.network, draft, n + 1, settings) for n in range(draft.horizon.ahead)]
+    settings = evolve(settings, choose_batches=False, brief=True)
+
+    def levels_of(network: Network) -> Ints:
+        if floor is None:
+            return planned_levels(network, settings, aim)[0]
+        return plan_portfolio(network, aim, floor, settings).network.level_array
+
+    later = [_later(plan.network, draft, n + 1, levels_of) for n in range(draft.horizon.ahead)]
     return evolve(
         plan,
         stands_until=outlook.history.when(outlook.begins(1)),
@@ -70,14 +85,16 @@ def check_ahead(tables: Tables | None, ahead: int) -> None:
         raise InputError("later plans need a history of sales to forecast from; add one")
 
 
-def _later(planned: Network, draft: Draft, number: int, settings: Settings) -> LaterPlan:
+def _later(
+    planned: Network, draft: Draft, number: int, levels_of: Callable[[Network], Ints]
+) -> LaterPlan:
     assert draft.outlook is not None
     # The plan's own stages have the bounds of this call, and the lots that it chose.
     stages = draft.as_given(planned).stages
     with warnings.catch_warnings(action="ignore"):  # they were given for the first plan
         network = evolve(draft.with_true_times(number), stages=stages)
         network = draft.for_planning(network, number)
-        levels = planned_levels(network, evolve(settings, choose_batches=False))[0].tolist()
+        levels = levels_of(network).tolist()
     named, points = {}, {}
     for stage, rule, level in zip(network.stages, network.lot_rules, levels, strict=True):
         named[stage.name] = _in_users_unit(level, stage.unit_size)

@@ -1,7 +1,7 @@
 """Each subnetwork is planned as if it were alone, and the plans are joined."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
@@ -34,6 +34,7 @@ from scsim_analytic.optimization.plan import BASELINES, Plan
 from scsim_analytic.optimization.settings import Settings, TimeBudget
 
 R = TypeVar("R")
+Read = Callable[[dict[str, Any], Network], R]
 SUBNETWORKS_TIMED = 8  # to tell how long a search by simulation of many subnetworks will take
 LEAST_SECONDS = 0.05  # to search and check a subnetwork of several stages
 # To plan a stage directly takes about this long when it is alone, and when it is one of several.
@@ -54,8 +55,10 @@ def plan_subnetworks(
         return _plan_whole(network, settings, bar, journal)
     wanted = [each for each in network.graph.subnetworks if each.streams]
     settings = evolve(settings, brief=len(wanted) > MANY_SUBNETWORKS)
-    run, names = _Run(settings, bar, scheduler, journal), network.graph.names
-    chosen = run.chosen_directly(network, wanted) if settings.may_be_direct else {}
+    run, names = Tasks(settings, bar, scheduler, journal), network.graph.names
+    chosen = {}
+    if settings.may_be_direct:
+        chosen = run.by_blocks(network, wanted, _choose_levels, _read_choices)
     direct = [each for each in wanted if names[each.stages[0]] in chosen]
     plans = run.searched(
         [network.restricted([e]) for e in wanted if names[e.stages[0]] not in chosen]
@@ -67,17 +70,18 @@ def plan_subnetworks(
         if journal:
             journal.discard(journal.keys())
         raise next(iter(run.failures.values())).error
-    plan = plans[0] if len(direct) == len(network.graph.subnetworks) else _joined(network, plans)
-    reasons = {name: str(failure.error) for name, failure in run.failures.items()}
+    plan = (
+        plans[0] if len(direct) == len(network.graph.subnetworks) else joined_plans(network, plans)
+    )
     resumed = (
         [f"{run.reused:,} subnetworks were already planned in {journal.folder}."]
         if journal and run.reused
         else []
     )
-    return evolve(plan, failures=reasons, notes=(*resumed, *plan.notes))
+    return evolve(plan, failures=run.reasons, notes=(*resumed, *plan.notes))
 
 
-class _Run:
+class Tasks:
     """Tasks on all cores or on a cluster, of which the journal may already hold some."""
 
     def __init__(
@@ -93,17 +97,28 @@ class _Run:
         self.failures: dict[str, Failure] = {}
         self.reused = 0
 
-    def chosen_directly(self, network: Network, wanted: list[Subnetwork]) -> dict[str, Choice]:
+    @property
+    def reasons(self) -> dict[str, str]:
+        return {name: str(failure.error) for name, failure in self.failures.items()}
+
+    def by_blocks(
+        self,
+        network: Network,
+        wanted: list[Subnetwork],
+        work: Work[dict[str, R]],
+        read: Read[dict[str, R]] | None = None,
+    ) -> dict[str, R]:
+        """Quick work on many subnetworks. It is saved in the journal if it can be `read` again."""
         seconds = np.cumsum(
             [len(e.stages) * (SECONDS_AMONG_OTHERS if e.arcs else SECONDS_ALONE) for e in wanted]
         )
         self._require(seconds[-1], f"even the quickest plan of {len(wanted):,} subnetworks")
         if seconds[-1] <= FEW_SUBNETWORKS * BLOCK_SECONDS and not self._scheduler:
-            return choose_levels(network)
+            return work(network.restricted(wanted), 1, None)
         ends = np.flatnonzero(np.diff(seconds // BLOCK_SECONDS, append=-1)) + 1
         blocks = [network.restricted(wanted[a:b]) for a, b in pairwise([0, *ends])]
         # A block that fails is left to the search, which tells of the subnetwork at fault.
-        found = self._solved(_choose_levels, blocks, dict, _read_choices, None)
+        found = self._solved(work, blocks, None, dict, read)
         return {name: own for each in found if isinstance(each, dict) for name, own in each.items()}
 
     def searched(self, subnetworks: list[Network]) -> list[Plan]:
@@ -117,11 +132,19 @@ class _Run:
             self._settings.time_limit and self._budget.limit,
             partial(_plan, self._settings),
         )
-        found = self._solved(work, subnetworks, _saved, _read_plan, limit)
+        found = self._solved(work, subnetworks, limit, _saved, _read_plan)
         for subnetwork, outcome in zip(subnetworks, found, strict=True):
             if isinstance(outcome, Failure):
                 self.failures[subnetwork.stages[0].name] = outcome
         return [outcome for outcome in found if isinstance(outcome, Plan)]
+
+    def by_name(self, work: Work[R], networks: Mapping[str, Network], time: float) -> dict[str, R]:
+        """Those that succeed. They get this share of what is left of a time limit."""
+        self._budget.restart()
+        limit = self._settings.time_limit and time * self._budget.limit
+        found = dict(zip(networks, self._solved(work, list(networks.values()), limit), strict=True))
+        self.failures |= {name: own for name, own in found.items() if isinstance(own, Failure)}
+        return {name: own for name, own in found.items() if not isinstance(own, Failure)}
 
     def _require(self, seconds: float, work: str) -> None:
         self._budget.require(seconds / self._settings.workers, work)
@@ -130,22 +153,22 @@ class _Run:
         self,
         work: Work[R],
         networks: list[Network],
-        save: Callable[[R], dict[str, Any]],
-        read: Callable[[dict[str, Any], Network], R],
         limit: float | None,
+        save: Callable[[R], dict[str, Any]] | None = None,
+        read: Read[R] | None = None,
     ) -> list[R | Failure]:
-        journal, found = self._journal, dict[int, R | Failure]()
-        options = self._settings.bearing_on_the_plan() | {"task": read.__name__}
+        journal, found = self._journal if read else None, dict[int, R | Failure]()
+        options = self._settings.bearing_on_the_plan() | {"task": read and read.__name__}
         keys = [fingerprint(network, options) for network in networks] if journal else []
         for number, key in enumerate(keys):
-            if journal and (saved := journal.read(key)):
+            if journal and read and (saved := journal.read(key)):
                 found[number] = read(saved, networks[number])
                 self.reused += len(networks[number].graph.subnetworks)
         todo = {n: network for n, network in enumerate(networks) if n not in found}
         workers, scheduler = self._settings.workers, self._scheduler
         for number, outcome in solve_each(work, todo, workers, self._bar, scheduler, limit):
             found[number] = outcome
-            if journal and not isinstance(outcome, Failure):
+            if journal and save and not isinstance(outcome, Failure):
                 journal.write(keys[number], save(outcome))
         return [found[number] for number in range(len(networks))]
 
@@ -195,7 +218,7 @@ def _announce(subnetworks: list[Network], settings: Settings, bar: Progress) -> 
         announce_duration(seconds, "lower the effort, or give a time limit")
 
 
-def _joined(network: Network, plans: list[Plan]) -> Plan:
+def joined_plans(network: Network, plans: list[Plan]) -> Plan:
     """A subnetwork that failed keeps its levels. A stage without demand gets its least."""
     stages = {s.name: at_level(s, s.min_stock) for s in network.idle_stages if lot_rule(s)}
     stages |= {stage.name: stage for plan in plans for stage in plan.network.stages}

@@ -1,22 +1,23 @@
 """A report's figures and tables: now, planned, and the change, in the user's own units."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 from scsim.estimates.overview import Overview, Overviews, per_year, stock_values
 from scsim.files import Tables
 from scsim.model import DemandResult, Estimate, Network, Result
-from scsim.report.page import Headline, Shown, TitledTable
-from scsim_analytic.optimization.plan import Plan, has_levels
+from scsim.model.estimate import in_round_figures
+from scsim.report.frames import Headline, Shown, TitledTable
+from scsim_analytic.optimization.plan import TOLERANCE, Plan, has_levels
 
 LARGEST_CHANGES = 10
+LEAST_INTERVAL = 5e-4  # of an amount, or as a fill rate; a narrower one is not shown
 Row = dict[str, Any]
 
 
 def amount(value: float, signed: bool = False) -> Shown:
-    """In whole units from a thousand on, and to three digits below."""
-    digits = min(max(2 - math.floor(math.log10(abs(value))), 0), 4) if value else 0
-    return Shown(f"{value:{'+' * signed},.{digits}f}", value)
+    return Shown(in_round_figures(value, signed), value)
 
 
 def percent(value: float | None) -> Shown | None:
@@ -26,7 +27,8 @@ def percent(value: float | None) -> Shown | None:
 def _with_interval(value: Estimate) -> str:
     text = amount(value).text
     digits = len(text.partition(".")[2])
-    return text + (f" ± {value.ci:,.{digits}f}" if value.ci and round(value.ci, digits) else "")
+    is_worth_showing = (value.ci or 0) > LEAST_INTERVAL * value and round(value.ci or 0, digits)
+    return text + (f" ± {value.ci:,.{digits}f}" if is_worth_showing else "")
 
 
 class Figures:
@@ -47,9 +49,16 @@ class Figures:
         self.now, self.planned = (
             self._overviews.get(when, self._overviews["now"]).of() for when in ("now", "planned")
         )
+        self.service_label = "Fill rate"
+        if plan and (overall := plan.overall):
+            self.now = self.now._replace(fill_rate=overall.current_fill_rate)
+            self.planned = self.planned._replace(fill_rate=overall.fill_rate)
+            self.service_label += f" by {overall.aim.weigh_by}" * (overall.aim.weigh_by != "units")
         if not self.has_current:
             del self._results["now"]
         self._cost = "yearly cost" if network.time_unit else "cost per time unit"
+        money = f", {network.currency}" if network.currency else ""
+        self.money_labels = (f"Stock value{money}", f"{self._cost.capitalize()}{money}")
         self._locations: dict[str, list[str]] = {}
         if items := tables and tables.items:
             for location, own in items.at_location.items():
@@ -59,16 +68,16 @@ class Figures:
             for demand in result.demands:
                 self._demands.setdefault((when, demand.stage), []).append(demand)
 
-    def headlines(self) -> list[Headline]:
-        money = f", {self._network.currency}" if self._network.currency else ""
-        labels = (f"Stock value{money}", f"{self._cost.capitalize()}{money}", "Fill rate")
-        headlines = []
-        for label, now, planned in zip(labels, self.now, self.planned, strict=True):
-            if now is None or planned is None:
+    def headlines(self, totals: Overview | None = None) -> list[Headline]:
+        """For the plan, or for another with these `totals`."""
+        labels, headlines = (*self.money_labels, self.service_label), []
+        for label, now, planned in zip(labels, self.now, totals or self.planned, strict=True):
+            if now is None or planned is None or math.isnan(planned):
                 continue
-            if label == "Fill rate":
+            if label == self.service_label:
                 texts = [
-                    f"{rate:.1%}" + (f" ± {rate.ci:.1%}" if rate.ci and rate.ci >= 0.0005 else "")
+                    f"{rate:.1%}"
+                    + (f" ± {rate.ci:.1%}" if rate.ci and rate.ci >= LEAST_INTERVAL else "")
                     for rate in (now, planned)
                 ]
                 change = f"{100 * (planned - now):+.1f} points"
@@ -84,30 +93,34 @@ class Figures:
             )
         return headlines
 
-    def tables(self) -> list[TitledTable]:
-        stages = [self._stage_row(name) for name in self._now.stages]
+    @cached_property
+    def stage_rows(self) -> list[Row]:
+        return [self._stage_row(name) for name in self._now.stages]
+
+    def largest_changes(self) -> TitledTable:
+        """Or the largest stocks, where there is nothing to compare."""
         key = "stock value" if self.now.stock_value is not None else self._cost
-        if len(self._results) > 1:
-            moved = [
-                row for row in stages if row["reorder point now"] != row["reorder point planned"]
-            ]
-            title, rank = "The largest changes", f"change in {key}"
+        first, last = (list(self._results)[n] for n in (0, -1))
+        before, after = self._results[first].stages, self._results[last].stages
+
+        def money(when: str, name: str) -> float:
+            return self._values[when].get(name, self._results[when].stages[name].holding_cost)
+
+        if first == last:
+            title, sizes = "The largest stocks", {name: money(last, name) for name in after}
         else:
-            moved, title, rank = stages, "The largest stocks", f"{key} {next(iter(self._results))}"
-        largest = sorted(moved, key=lambda row: -abs(row[rank].value))[:LARGEST_CHANGES]
-        brief = [
-            {
-                k: v
-                for k, v in row.items()
-                if k == "stage" or key in k or "point" in k or "fill" in k
-            }
-            for row in largest
-        ]
-        return [
-            TitledTable(title, brief if len(stages) > 1 else []),
-            TitledTable("By location", [self._location_row(place) for place in self._locations]),
-            TitledTable("Every stage", stages, searched=True),
-        ]
+            moved = (name for name, own in after.items() if own.level != before[name].level)
+            title = "The largest changes"
+            sizes = {name: abs(money(last, name) - money(first, name)) for name in moved}
+        rows = map(self._stage_row, sorted(sizes, key=lambda name: -sizes[name])[:LARGEST_CHANGES])
+        shown = ("stage", key, "point", "fill")
+        return TitledTable(
+            title,
+            [{k: v for k, v in row.items() if any(word in k for word in shown)} for row in rows],
+        )
+
+    def by_location(self) -> TitledTable:
+        return TitledTable("By location", [self._location_row(place) for place in self._locations])
 
     def _compared(self, name: str, values: dict[str, float | None]) -> Row:
         if None in values.values():
@@ -144,8 +157,7 @@ class Figures:
         row[f"order-up-to level {last}"] = stage.level
         if self._plan and self._plan.order_now:
             row["order now"] = self._plan.order_now.get(name)
-        if stage.safety_stock is not None:
-            row[f"safety stock {last}"] = amount(stage.safety_stock)
+        row[f"safety stock {last}"] = self._results[last].stages[name].whole_safety_stock
         if self.now.stock_value is None:
             year = per_year(self._network)
             row |= self._compared(
@@ -168,4 +180,6 @@ class Figures:
             )
         demand = streams[worst] if streams else None
         verdict = demand and (self._plan.verdict(demand) if self._plan else demand.verdict)
-        return row | {"target": demand and percent(demand.target), "verdict": verdict}
+        target = demand and demand.target
+        words = {f"within {TOLERANCE:g}": "met"}.get(verdict or "", verdict)
+        return row | {"target": percent(target or None), "verdict": words if target else None}

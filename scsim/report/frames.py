@@ -1,13 +1,36 @@
 """Rows of results as text, as DataFrames and as notebook tables."""
 
+from collections.abc import Mapping
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scsim.errors import UnsupportedError, printable
 from scsim.model.findings import Finding, Rows, columns
 
 if TYPE_CHECKING:
     import pandas
+
+
+class Shown(NamedTuple):
+    """A figure as it is to be read, and the number by which it is sorted."""
+
+    text: str
+    value: float
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class Headline(NamedTuple):
+    """One measure, with a text for each of now, planned and the change."""
+
+    label: str
+    lines: Mapping[str, str]
+
+
+class TitledTable(NamedTuple):
+    title: str
+    rows: Rows
 
 
 def cell_text(value: Any) -> str:

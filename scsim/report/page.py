@@ -1,11 +1,11 @@
-"""One self-contained HTML page: the finding, then tables, assumptions and pictures."""
+"""One self-contained HTML page: the finding, the curve, tables, assumptions and pictures."""
 
 import base64
 import io
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import matplotlib
@@ -15,31 +15,8 @@ from matplotlib.axes import Axes
 
 from scsim.errors import UnsupportedError
 from scsim.files.disk import replacing, write_text
-from scsim.model.findings import Rows, columns
-from scsim.report.frames import cell_text
-
-
-class Shown(NamedTuple):
-    """A figure as it is to be read, and the number by which it is sorted."""
-
-    text: str
-    value: float
-
-    def __str__(self) -> str:
-        return self.text
-
-
-class Headline(NamedTuple):
-    """One measure, with a text for each of now, planned and the change."""
-
-    label: str
-    lines: Mapping[str, str]
-
-
-class TitledTable(NamedTuple):
-    title: str
-    rows: Rows
-    searched: bool = False
+from scsim.model.findings import columns
+from scsim.report.frames import Headline, Shown, TitledTable, cell_text
 
 
 @frozen
@@ -52,7 +29,10 @@ class Picture:
 
 @frozen
 class Page:
-    """Its parts, from the top. `lists` are each a title and some sentences."""
+    """Its parts, from the top. `lists` are each a title and some sentences.
+
+    `data` is for its script, which draws the curve and the table of all stages.
+    """
 
     title: str
     finding: str
@@ -61,12 +41,14 @@ class Page:
     tables: Sequence[TitledTable]
     assumptions: Sequence[str]
     pictures: Sequence[Picture]
+    data: Mapping[str, Any]
 
     def write(self, path: Path) -> None:
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader("scsim.report", "."), autoescape=True
         )
         templates.globals |= {"columns": columns, "text": cell_text, "sort_key": _sort_key}
+        templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
         images = [(picture, source) for picture in self.pictures if (source := as_image(picture))]
         write_text(path, templates.get_template("page.html").render(page=self, images=images))
 

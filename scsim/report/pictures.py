@@ -26,7 +26,6 @@ ITEMS_DRAWN = 4
 def pictures_of(
     network: Network,
     result: Result,
-    curve: dict[float, Plan],
     common: dict[str, Any],
     time_limit: float | None,
 ) -> list[Picture]:
@@ -71,14 +70,6 @@ def pictures_of(
     path_seconds = 2 * longest_lead_times(network).max() * SPEEDS["simpy"].per_time(network)
     if time_limit and path_seconds > PICTURES_SHARE * time_limit:
         pictures = [picture for picture in pictures if not picture.simulates]
-    if len(curve) > 1 and isinstance(result, Plan):
-        marked = {"now": result.current, "the plan": result}
-        caption = (
-            "The line comes from a quicker search than the plan's, so it may lie a little high."
-        )
-        pictures.insert(
-            1, Picture(partial(plots.plot_service_curve, curve, marked=marked), caption)
-        )
     return pictures
 
 

@@ -19,10 +19,18 @@ def finding_of(network: Network, plan: Plan, figures: Figures) -> str:
 
 def _service_and_cost(network: Network, plan: Plan, figures: Figures) -> str:
     doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
-    targets = sum(demand.target is not None for demand in plan.demands)
+    targets = sum(bool(demand.target) for demand in plan.demands)
     service = "meets every fill-rate target" if targets else "weighs stock against backorders"
-    if any(demand.fill_rate < (demand.target or 0) for demand in plan.demands):
-        service += " to within half a point"
+    aim = plan.overall.aim if plan.overall else None
+    is_under = any(demand.fill_rate < (demand.target or 0) for demand in plan.demands)
+    if aim and aim.budget is not None:
+        service = f"gives the best service that was found for a stock value of {aim.budget:,.0f}"
+    elif aim and aim.overall_fill_rate is not None:
+        service = f"meets an overall fill rate of {100 * aim.overall_fill_rate:g}%"
+        is_under |= (plan.overall_fill_rate or 0) < aim.overall_fill_rate - 1e-8
+    service += " to within half a point" * is_under
+    if not plan.meets_aim:
+        service = "could not be confirmed to keep to its overall target or budget"
     if doubtful:
         service = f"leaves {doubtful:,} of {targets:,} targets unconfirmed"
     if plan.failures:
@@ -43,8 +51,6 @@ def _service_and_cost(network: Network, plan: Plan, figures: Figures) -> str:
         sentences[0] += f", and the fill rate {way} from {before:.1%} to {after:.1%}"
     if missed := sum(demand.verdict == "missed" for demand in plan.current.demands):
         sentences.append(f"The current levels miss {missed:,} of {targets:,} targets")
-    if plan.stands_until:
-        sentences.append(f"It is for the forecast demand, and stands until {plan.stands_until}")
     if size_alone(network) == network:
         sentences.append(
             'The "current" levels are a guess, made by sizing each stage alone as a converter '
@@ -68,7 +74,7 @@ def exceptions(result: Result, data_checks: Sequence[DataCheck]) -> list[str]:
         for d in short
     ]
     if more := len(lines[MOST_EXCEPTIONS:]):
-        lines[MOST_EXCEPTIONS:] = [f"There are {more:,} more; search the table for NOT."]
+        lines[MOST_EXCEPTIONS:] = [f"There are {more:,} more; filter the table for NOT."]
     lines += [f"{check.stage}: {check.message}" for check in data_checks[:MOST_EXCEPTIONS]]
     if more := len(data_checks[MOST_EXCEPTIONS:]):
         lines.append(

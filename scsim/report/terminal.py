@@ -131,9 +131,12 @@ def _print_tables(result: "Finding") -> None:
             print_table(rows)
 
 
-def show(result: "Finding", as_json: bool, tables: bool = True) -> None:
+def show(result: "Finding", as_json: bool, tables: bool = True, lines: Sequence[str] = ()) -> None:
+    """Any `lines` take the place of its own text."""
     if as_json:
         print_json(result.to_dict())
+    elif lines:
+        print("\n".join(lines))
     else:
         summary = "\n".join(map(printable, result.summary()))
         if result.summary_leads:

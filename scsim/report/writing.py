@@ -1,18 +1,27 @@
 """`write_report`: what to compute for a network's page, and in what order the page says it."""
 
+import shlex
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from scsim.errors import InfeasibleError, TimeLimitError, UnsupportedError
+from attrs import evolve
+
+from scsim.compute.parallel import worker_count
+from scsim.compute.progress import Progress
+from scsim.errors import InfeasibleError, ScsimError, UnsupportedError
 from scsim.files import Tables
 from scsim.files.disk import PAGE_SUFFIXES, FilePath, check_output
+from scsim.files.schema import dump
 from scsim.model import Network, Result
-from scsim.planning.portfolio import optimize, service_curve
+from scsim.planning.overall import FIRST_TIME, OverallPlanner
+from scsim.planning.portfolio import optimize
 from scsim.simulation import simulate
+from scsim_analytic.optimization.overall import CurvePoint
 from scsim_analytic.optimization.plan import Plan
+from scsim_analytic.optimization.settings import Settings
 
-CURVE_TARGETS = (0.8, 0.9, 0.95, 0.99)
-CURVE_EFFORT = 0.4
 PLAN_SHARE, CURVE_SHARE = 0.6, 0.3  # of a time limit
 
 
@@ -27,24 +36,42 @@ def write_report(
     frozen_times: bool = False,
     workers: int | None = None,
     progress: bool = False,
+    overall_fill_rate: float | None = None,
+    budget: float | None = None,
+    weigh_by: str = "units",
+    min_safety_stock: float | None = None,
+    command: Sequence[str] = (),
 ) -> Result:
     """Optimize a network, and write one self-contained HTML page on the finding.
 
     It returns the `Plan`. A network that cannot be optimized is simulated as it is; the page says
     why, and the simulated `Result` is returned. Given what `load_tables` read, the page also holds
     the warnings about the input, and totals by location. The options are those of `optimize`.
+    The page shows how to ask for each plan on its curve: in Python, or by adding to the words of a
+    `command`, such as `["scsim", "optimize", "items.xlsx"]`.
     """
     check_output(path, PAGE_SUFFIXES)
     network = network.for_horizon(replan_every) if isinstance(network, Tables) else network
     options: dict[str, Any] = {"seed": seed, "frozen_times": frozen_times}
     options |= {"workers": workers, "progress": progress}
     limit, obstacle = time_limit and PLAN_SHARE * time_limit, None
+    aims: dict[str, Any] = {"overall_fill_rate": overall_fill_rate, "budget": budget}
+    aims |= {"weigh_by": weigh_by, "min_safety_stock": min_safety_stock}
     try:
-        result: Result = optimize(network, time_limit=limit, effort=effort, **options)
+        result: Result = optimize(network, time_limit=limit, effort=effort, **aims, **options)
     except (UnsupportedError, InfeasibleError) as reason:
         result = simulate(network.network if isinstance(network, Tables) else network, **options)
         obstacle = reason
-    write_page(network, result, path, obstacle, time_limit=time_limit, effort=effort, **options)
+    write_page(
+        network,
+        result,
+        path,
+        obstacle,
+        command=command,
+        time_limit=time_limit,
+        effort=effort,
+        **options,
+    )
     return result
 
 
@@ -54,6 +81,7 @@ def write_page(
     path: FilePath,
     obstacle: Exception | None = None,
     *,
+    command: Sequence[str],
     time_limit: float | None,
     effort: float,
     **options: Any,
@@ -62,6 +90,7 @@ def write_page(
     # matplotlib is slow to load.
     from scsim.report.figures import Figures
     from scsim.report.page import Page
+    from scsim.report.page_data import curve_data, stage_data
     from scsim.report.pictures import forecast_pictures, pictures_of
     from scsim.report.prose import assumptions, exceptions, finding_of
 
@@ -70,9 +99,15 @@ def write_page(
         shown, data_checks = result.network, result.data_checks
         figures = Figures(network, result.current, result, tables)
         finding = finding_of(network, result, figures)
-        curve = _curve(shown, time_limit, effort, options)
+        remarks = evolve(result, failures={}).remarks()
+        points = _curve(result, time_limit, effort, options)
+        curve = (
+            curve_data(figures, result, points, partial(_command, command, result))
+            if points
+            else None
+        )
     else:
-        shown, data_checks, curve = network, tables.data_checks if tables else (), {}
+        shown, data_checks, curve, remarks = network, tables.data_checks if tables else (), None, []
         figures = Figures(network, result, None, tables)
         finding = f"No plan was made, because {obstacle}. This is the network as it stands."
     outlook, warnings = (tables.draft.outlook, tables.warnings) if tables else (None, ())
@@ -82,23 +117,55 @@ def write_page(
         finding=finding,
         figures=figures.headlines(),
         lists=[
+            ("About the plan", remarks),
             ("Exceptions", exceptions(result, data_checks)),
             ("About the input", [w for w in warnings if w not in result.notes]),
         ],
-        tables=[table for table in figures.tables() if table.rows],
+        tables=[
+            table for table in (figures.largest_changes(), figures.by_location()) if table.rows[1:]
+        ],
         assumptions=assumptions(network, result, options["seed"]),
-        pictures=[*forecasts, *pictures_of(shown, result, curve, options, time_limit)],
+        pictures=[*forecasts, *pictures_of(shown, result, options, time_limit)],
+        data={"curve": curve, "stages": stage_data(figures, shown, result, tables)},
     ).write(check_output(path, PAGE_SUFFIXES))
 
 
 def _curve(
-    network: Network, time_limit: float | None, effort: float, options: dict[str, Any]
-) -> dict[float, Plan]:
-    curve: dict[float, Plan] = {}
-    limit = time_limit and CURVE_SHARE * time_limit / len(CURVE_TARGETS)
-    for target in CURVE_TARGETS if len(network.graph.subnetworks) == 1 else ():
-        with suppress(InfeasibleError, TimeLimitError):
-            curve |= service_curve(
-                network, [target], effort=effort * CURVE_EFFORT, time_limit=limit, **options
-            )
-    return curve
+    plan: Plan, time_limit: float | None, effort: float, options: dict[str, Any]
+) -> tuple[CurvePoint, ...]:
+    """The plan's own; or beside a plan with a target for each stream, the one without those."""
+    if plan.overall is None or plan.overall.aim.is_set:
+        return plan.overall.curve if plan.overall else ()
+    aim = evolve(plan.overall.aim, overall_fill_rate=float(plan.overall.fill_rate))
+    settings = Settings(
+        effort=effort,
+        seed=options["seed"],
+        frozen_times=options["frozen_times"],
+        time_limit=time_limit and CURVE_SHARE * time_limit / FIRST_TIME,
+        workers=worker_count(options["workers"]),
+    )
+    network = plan.overall.within.with_targets(0)
+    with Progress("Tracing the curve", options["progress"]) as bar, suppress(ScsimError):
+        return OverallPlanner(network, aim, settings, bar, None).curve()
+    return ()
+
+
+def _command(words: Sequence[str], plan: Plan, point: CurvePoint | None) -> str:
+    assert plan.overall is not None
+    aim, options = plan.overall.aim, dict[str, Any]()
+    if point is not None:
+        options["overall_fill_rate"] = point.target
+    elif aim.is_set:
+        options = {"overall_fill_rate": aim.overall_fill_rate, "budget": aim.budget}
+    options["weigh_by"] = None if aim.weigh_by == "units" else aim.weigh_by
+    options["min_safety_stock"] = plan.safety_floor.units if plan.safety_floor else None
+    given = {key: dump(value) for key, value in options.items() if value is not None}
+    drops_targets = point is not None and not aim.is_set
+    if not words:
+        source = "tables.with_target(0)" if drops_targets else "tables"
+        return f"optimize({', '.join([source, *(f'{k}={v!r}' for k, v in given.items())])})"
+    if drops_targets:
+        words = words[:-2] if words[-2:-1] == ["--target"] else words
+        given = {"target": 0} | given
+    flags = [word for k, v in given.items() for word in (f"--{k.replace('_', '-')}", str(v))]
+    return shlex.join([*words, *flags])

@@ -14,7 +14,7 @@ import scipy
 
 from scsim.errors import UnsupportedError
 from scsim.model import DemandStream, Law, Stage
-from scsim.model.arrays import Floats
+from scsim.model.arrays import Floats, Ints
 from scsim.model.lots import LotRule, lot_rule
 from scsim_analytic.exact.periods import Cycle
 from scsim_analytic.exact.transforms import (
@@ -106,6 +106,15 @@ class StockPoint:
         if self.over_time is None:
             return figures
         return figures._replace(backorders_over_time=owed(self.over_time))
+
+    def over(self, levels: Ints) -> tuple[Floats, Floats, Floats]:
+        """As `at`: the stock, the cost of stock and backorders, and the rates [stream, level]."""
+        size, places = len(self.covered), levels - self.rule.first_headroom - self.first
+        sums, within = np.append(0, self.covered.cumsum()), places.clip(0, size)
+        on_hand = sums[within].clip(0) + (places - size).clip(0)
+        backorders = (on_hand - places + size - sums[-1]).clip(0)
+        cost = self.stage.holding_cost * on_hand + self.stage.backorder_cost * backorders
+        return on_hand, cost, self.fill_rates[:, within.clip(max=size - 1)]
 
 
 def single_stage(

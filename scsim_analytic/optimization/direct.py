@@ -39,24 +39,40 @@ class Choice(NamedTuple):
     sized_alone: Figures
 
 
-def choose_levels(network: Network, alone: bool = True) -> dict[str, Choice]:
+def choose_levels(
+    network: Network, alone: bool = True, given: Mapping[str, int] | None = None
+) -> dict[str, Choice]:
     """By stage, for all the subnetworks that can be planned directly.
 
-    Unless the figures of sizing `alone` are wanted, the current ones stand in for them.
+    Unless the figures of sizing `alone` are wanted, the current ones stand in for them. Levels
+    that are `given` are taken as the plan.
     """
     levels, chosen = network.level_array.tolist(), dict[str, Choice]()
     sized = size_alone(network).level_array.tolist() if network.arcs and alone else levels
     for subnetwork in numerical.plain_subnetworks(network):
         with suppress(UnsupportedError):
             if (grain := grain_of(network, subnetwork)) > 1:
-                coarse = choose_levels(in_grains(network.restricted([subnetwork]), grain), alone)
+                part = in_grains(network.restricted([subnetwork]), grain)
+                own = given and {name: given[name] // grain for name in part.graph.names}
+                coarse = choose_levels(part, alone, own)
                 chosen |= {
                     name: _in_units(choice, grain, levels[network.graph.index[name]])
                     for name, choice in coarse.items()
                 }
+            elif given:
+                chosen |= _given_choices(network, subnetwork, levels, given)
             else:
                 chosen |= _choices(network, subnetwork, levels, sized)
     return chosen
+
+
+def _given_choices(
+    network: Network, subnetwork: Subnetwork, levels: list[int], given: Mapping[str, int]
+) -> dict[str, Choice]:
+    figures_at, names = numerical.evaluator_of(network, subnetwork), network.graph.names
+    planned = figures_at({k: given[names[k]] for k in subnetwork.stages})
+    current = figures_at({k: levels[k] for k in subnetwork.stages})
+    return {name: Choice(own, current[name], own) for name, own in planned.items()}
 
 
 def _choices(
@@ -114,7 +130,7 @@ def best_figures(point: StockPoint | LosingPoint, targets: list[float]) -> Figur
     """At the cheapest level that meets the targets."""
     figures = point.at(math.ceil(needed_level(point, targets)))
     is_rough = isinstance(point, LosingPoint) and figures.error > point.most_error
-    if figures.level > _highest(point.stage) or is_rough:
+    if figures.level > highest_level(point.stage) or is_rough:
         raise UnsupportedError(f"{point.stage.name!r} cannot be planned directly")
     return figures
 
@@ -130,7 +146,7 @@ def needed_level(point: StockPoint | LosingPoint, targets: list[float]) -> float
             spare = (rates[n] - target + ACCURACY) / (rates[n] - rates[n - 1])
             level = max(level, lowest + n - min(spare, 1 - ACCURACY))
     if (cheapest := _cheapest_place(point)) is not None:
-        level = max(level, min(lowest + cheapest, _highest(stage)))
+        level = max(level, min(lowest + cheapest, highest_level(stage)))
     return level
 
 
@@ -163,7 +179,7 @@ def _targets(network: Network, k: int) -> list[float]:
     return [stream.fill_rate or 0 for stream in numerical.streams_at(network, k)]
 
 
-def _highest(stage: Stage) -> float:
+def highest_level(stage: Stage) -> float:
     return UNLIMITED if stage.max_stock is None else stage.max_stock
 
 
@@ -201,7 +217,7 @@ class _WarehouseSearch:
         )
         self._low, self._high = (
             stage.min_stock,
-            int(min(max(ample, stage.min_stock), _highest(stage))),
+            int(min(max(ample, stage.min_stock), highest_level(stage))),
         )
 
     def choices(self, levels: list[int], alone: int) -> dict[str, Choice]:
@@ -209,8 +225,8 @@ class _WarehouseSearch:
         own = [levels[k] for k in self._numbers]
         points = [self._warehouse.stock_point, *self._warehouse.shops_at(own[0])]
         current = [point.at(level) for point, level in zip(points, own, strict=True)]
-        sized_alone = self._try(min(max(alone, self._low), int(_highest(self._stages[0]))))
-        if self._low <= own[0] <= _highest(self._stages[0]):
+        sized_alone = self._try(min(max(alone, self._low), int(highest_level(self._stages[0]))))
+        if self._low <= own[0] <= highest_level(self._stages[0]):
             self._try(own[0], points[1:])
         self._close_in()
         self._round()
@@ -232,7 +248,7 @@ class _WarehouseSearch:
             figures += [shop.at(math.ceil(need)) for shop, need in zip(shops, needs, strict=True)]
             cost = relaxed = sum(map(cost_of, self._stages, figures))
             for shop, need in zip(shops, needs, strict=True):
-                price, excess = shop.stage.holding_cost, need - _highest(shop.stage)
+                price, excess = shop.stage.holding_cost, need - highest_level(shop.stage)
                 relaxed -= price * shop.covered[max(math.ceil(need) - 1, 0)] * (-need % 1)
                 if excess > 0:
                     penalty = WarehouseParams.bound_penalty * (price + self._stages[0].holding_cost)

@@ -41,14 +41,14 @@ def _searched(network: Network, settings: Settings, budget: TimeBudget) -> Plan:
     if has_fixed_orders(network):
         found = plan_on_samples(network, settings, budget)
     else:
-        start = partial(_rough_plan, settings, len(network.stages))
+        start = partial(rough_plan, settings, len(network.stages))
         found = SimulatedSearch(network, settings, budget).run(start)
     notes = (*found.notes, *found.result.notes, *[CUT_SHORT] * budget.limited)
     result = evolve(found.result, settings={**found.result.settings, **found.settings}, notes=notes)
     return Plan.of(result, found.network, **found.beside)
 
 
-def _rough_plan(settings: Settings, all_stages: int, network: Network) -> Network:
+def rough_plan(settings: Settings, all_stages: int, network: Network) -> Network:
     """For a search by simulation to start from."""
     share = SimulationParams.start_share_of_limit * len(network.stages) / all_stages
     effort, limit = SimulationParams.start_effort * settings.effort, settings.time_limit
@@ -67,7 +67,8 @@ def seconds_to_simulate(network: Network, settings: Settings) -> float:
 def _cautions(plan: Plan) -> Iterator[str]:
     network = plan.network
     unpriced = (d for d in network.demands if not prices_shortage(network.stage(d.stage)))
-    if free := [demand.stage for demand in unpriced if demand.fill_rate is None]:
+    free = [demand.stage for demand in unpriced if demand.fill_rate is None]
+    if free and not (plan.overall and plan.overall.aim.is_set):
         yield f"The demand at {listing(free)} has no target, so no stock is held for it."
     if doubtful := [demand.label for demand in plan.demands if not is_confirmed(demand)]:
         streams = listing(doubtful)

@@ -254,3 +254,24 @@ class GridParams:
     step_from_zero = 0.01  # for one that has neither a range nor a size to go by
     share_of_spread, share_of_size = 0.5, 0.15  # the first move of a level, and of any other
     most_share_of_range = 1 / 4  # for a first move, which should have room on both sides
+
+
+class FrontierParams:
+    """The plans among which one target for a whole portfolio chooses."""
+
+    least_rate = 0.02  # of service, under which no level but the lowest is worth trying
+    most_rungs, sampled_rungs = 200, 60  # levels of an end stage: computed, and on samples
+    # A warehouse is tried at these chances of being in stock, and at some levels under them all.
+    warehouse_chances = (0.02, 0.1, 0.2, 0.32, 0.45, 0.58, 0.7, 0.82, 0.92, 0.98, 0.999)
+    empty_warehouses = 3
+    close_warehouse_levels = 24  # that are added where the subnetworks are few
+    aim_range = (0.01, 0.999)  # of the targets for which a search sets the inner stages
+    floor_margin = 0.001  # above a stream's own target, for the error of a sample
+    # In spreads: how far all inner stages are moved together, at first and in the end.
+    wide_shifts, near_shifts = (0, -2, -1, -0.5, 0.5, 1), (0, -0.5, 0.3)
+    # Up to `few_levels` inner stages are also moved alone: all by `single_moves` steps each way,
+    # of this share of a spread or of a unit.
+    few_levels, single_moves, single_step = 4, 5, 0.15
+    exact_seconds = 0.5  # within which a few exact checks must fit, to be made in place of one
+    simulated_shifts = (-3, -1.6, -0.8, -0.35, -0.12, 0, 0.12, 0.35, 0.8, 1.6, 3)  # of end stages
+    overall_half_width = 0.003  # to which a check measures the overall fill rate

@@ -21,10 +21,12 @@ COMPARISON  = Phase("Evaluating the baselines",          0.02, 0.94, 1.00)
 ADJUSTING   = Phase("Adjusting the targets",             0.15, 0.00, 0.60)
 PROMISES    = Phase("Solving for the promised delays",   0.00, 0.00, 0.60)
 LOTS        = Phase("Choosing batches",                  3.00, 0.00, 1.00, (0.10, 0.020))
+FRONTIER    = Phase("Tracing cost against service",      0.50, 0.50, 1.00)
 
 # The search by simulation.
 ROUGH_ROUNDS         = Phase("Searching by simulation",           0.05, 0.10, 0.50)
 FINE_ROUNDS          = Phase("Settling on a larger sample",       0.40, 0.50, 0.70)
 SIMULATED_CHECK      = Phase("Verifying on fresh random numbers", 1.00, 0.70, 0.85)
+OVERALL_CHECK        = Phase("Verifying the overall fill rate",   1.00, 0.00, 1.00)
 SIMULATED_COMPARISON = Phase("Simulating the current levels",     0.30, 0.85, 1.00)
 # fmt: on

@@ -13,14 +13,19 @@ from scsim.estimates.overview import Overviews
 from scsim.files.schema import dump
 from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
 from scsim.model.data_checks import as_rows, doubt_in_words
-from scsim.model.estimate import plain
+from scsim.model.estimate import in_round_figures, plain
 from scsim.model.findings import MOST_ROWS, Excerpt
 from scsim.model.results import ON_TARGET
+from scsim_analytic.optimization.overall import Overall, Unstocked
 from scsim_analytic.optimization.parameters import RepairParams
 
 # A fill rate counts as confirmed when its whole interval is at most this far under its target.
 TOLERANCE = 0.005
 BASELINES = ("current", "sized_alone", "predicted")
+LEAN_DEPOTS = (
+    "A depot with a negative safety stock runs lean on purpose, as its customers' stock covers the "
+    "wait for less; --min-safety-stock 0 forbids that."
+)
 
 
 def has_levels(result: Result) -> bool:
@@ -76,6 +81,14 @@ class LaterPlan(NamedTuple):
     reorder_points: Mapping[str, float]
 
 
+class SafetyFloor(NamedTuple):
+    """The least safety stock that was allowed, and how the plan would do without that."""
+
+    units: float
+    without: Result
+    overall_without: Overall | None
+
+
 @frozen
 class Plan(Result):
     """A `Result` that is computed, or from random numbers that the search never saw, and more.
@@ -93,6 +106,8 @@ class Plan(Result):
         stands_until: When the next plan is due, if this one was made from a history.
         ahead: The later plans that were asked for.
         order_now: By stage whose stock on hand is known, what to order today, in the user's unit.
+        overall: The fill rate of all streams together, with its target or budget and its curve.
+        safety_floor: The least safety stock, if one was asked for.
     """
 
     network: Network = field(kw_only=True)
@@ -104,6 +119,8 @@ class Plan(Result):
     stands_until: str | None = field(default=None, kw_only=True)
     ahead: tuple[LaterPlan, ...] = field(default=(), kw_only=True)
     order_now: Mapping[str, float] = field(factory=dict, kw_only=True)
+    overall: Overall | None = field(default=None, kw_only=True, eq=False)
+    safety_floor: SafetyFloor | None = field(default=None, kw_only=True, eq=False)
 
     @classmethod
     def of(cls, result: Result, network: Network, **beside: Any) -> "Plan":
@@ -149,7 +166,30 @@ class Plan(Result):
     @property
     def confirmed(self) -> bool:
         """Whether, with 95% confidence each, no fill rate is more than 0.005 under its target."""
-        return not self.failures and all(map(is_confirmed, self.demands))
+        return not self.failures and self.meets_aim and all(map(is_confirmed, self.demands))
+
+    @property
+    def overall_fill_rate(self) -> Estimate | None:
+        """Of all streams together, by units unless `optimize` was told otherwise."""
+        return self.overall.fill_rate if self.overall else None
+
+    @property
+    def meets_aim(self) -> bool:
+        """Whether any overall fill rate is confirmed, and any budget is kept."""
+        if self.overall is None:
+            return True
+        aim = self.overall.aim
+        if aim.budget is not None:
+            value = Overviews(self.network, self).of().stock_value or Estimate(0)
+            return value.low <= aim.budget * (1 + 1e-9)
+        return self.overall.fill_rate.low >= (aim.overall_fill_rate or 0) - TOLERANCE
+
+    @property
+    def unstocked(self) -> Unstocked | None:
+        """What an overall target or a budget leaves without stock."""
+        if self.overall is None or not self.overall.aim.is_set:
+            return None
+        return Unstocked.at(self.network, self.network.level_array)
 
     def verdict(self, demand: DemandResult) -> str:
         """Whether a stream's target is "met", met "within 0.005" or "NOT confirmed"."""
@@ -174,7 +214,7 @@ class Plan(Result):
         for key in ("time_unit", "currency"):
             if label := getattr(self.network, key):
                 data[key] = label
-        data |= self._in_money(self)
+        data |= self._in_money(self) | self._overall_entries()
         data["data_checks"] = [check._asdict() for check in self.data_checks]
         if self.stands_until:
             data["stands_until"] = self.stands_until
@@ -208,6 +248,27 @@ class Plan(Result):
             }
         return data
 
+    def _overall_entries(self) -> dict[str, Any]:
+        data: dict[str, Any] = {}
+        if overall := self.overall:
+            data = plain("overall_fill_rate", overall.fill_rate) | {
+                "weigh_by": overall.aim.weigh_by
+            }
+            if unstocked := self.unstocked:
+                data |= {
+                    "overall_target": overall.aim.overall_fill_rate,
+                    "budget": overall.aim.budget,
+                }
+                data["unstocked"] = unstocked._asdict()
+                keys = ("target", "fill_rate", "stock_value", "cost")
+                data["overall_curve"] = [{k: getattr(p, k) for k in keys} for p in overall.curve]
+        if floor := self.safety_floor:
+            data["min_safety_stock"] = floor.units
+            data["without_floor"] = plain("total_cost", floor.without.cost) | self._in_money(
+                floor.without
+            )
+        return data
+
     def _in_money(self, result: Result) -> dict[str, Any]:
         value, cost, _ = Overviews(self.network, result).of()
         entries = {} if value is None else plain("stock_value", value)
@@ -237,16 +298,31 @@ class Plan(Result):
             misses = f", missing {missed} of {len(other.demands)} targets"
             misses *= bool(missed and name == "current")
             lines.append(f"{title}: {other.cost}{misses}; the plan {change}")
+        if self.overall and self.overall.aim.is_set:
+            lines.append(
+                f"Overall fill rate, by {self.overall.aim.weigh_by}: {self.overall.fill_rate}"
+            )
+        return [*lines, *self.remarks(), self.conclusion()]
+
+    def remarks(self) -> list[str]:
+        """In whole sentences, what a planner should know besides its figures."""
+        lines, measure = [], "sales value"
+        if (unstocked := self.unstocked) and not all(demand.target for demand in self.demands):
+            selling = len({demand.stage for demand in self.demands})
+            measure = measure if any(s.unit_cost for s in self.network.stages) else "units sold"
+            lines.append(
+                f"It leaves {unstocked.items:,} of {selling:,} items without stock, which are "
+                f"{unstocked.share_of_sales:.1%} of the {measure}."
+                if unstocked.items
+                else "It leaves no item that sells without stock."
+            )
+        lines += (
+            [self._cost_of_floor(self.safety_floor)] if self.safety_floor else self._lean_depots()
+        )
         if self.stands_until:
             lines.append(
                 f"The plan is for the forecast demand, and stands until {self.stands_until}."
             )
-        doubtful = sum(not is_confirmed(demand) for demand in self.demands)
-        verdict = (
-            f"{doubtful} of the targets could NOT be confirmed"
-            if doubtful
-            else "Every target is confirmed"
-        )
         if self.failures:
             lines += [
                 f"NOT planned, with {name!r}: {why}"
@@ -256,20 +332,68 @@ class Plan(Result):
                 "Subnetworks that are left as they were, and out of all figures: "
                 f"{len(self.failures):,}."
             )
-            verdict = verdict.replace("Every target", "Every other target")
-        if self.data_checks:
-            verdict = verdict.replace("is confirmed", "is met")
+        return lines
+
+    def _cost_of_floor(self, floor: SafetyFloor) -> str:
+        network, lead = self.network, f"A safety stock of at least {floor.units:g}"
+        if floor.overall_without and self.overall and self.overall.aim.budget is not None:
+            points = 100 * (floor.overall_without.fill_rate - self.overall.fill_rate)
+            return f"{lead} costs {max(points, 0):.1f} points of the overall fill rate."
+        own, free = (Overviews(network, result).of() for result in (self, floor.without))
+        if own.cost <= free.cost:
+            return f"{lead} costs nothing."
+        money, time = (
+            f" {network.currency or ''}".rstrip(),
+            "year" if network.time_unit else "time unit",
+        )
+        added = Estimate(own.cost - free.cost, math.hypot(own.cost.ci or 0, free.cost.ci or 0))
+        words = f"{lead} costs {in_round_figures(added)}{money} a {time}"
+        words += f" ({added / free.cost:.1%} more)" if free.cost else ""
+        if own.stock_value is not None and free.stock_value is not None:
+            words += (
+                f", for {in_round_figures(own.stock_value - free.stock_value)}{money} more stock"
+            )
+        return f"{words}."
+
+    def _lean_depots(self) -> list[str]:
+        graph = self.network.graph
+        supplying = (name for name, arcs in zip(graph.names, graph.outbound, strict=True) if arcs)
+        is_lean = any(
+            (self.stages[name].safety_stock or 0) < -0.5
+            for name in supplying
+            if name in self.stages
+        )
+        return [LEAN_DEPOTS] * is_lean
+
+    def conclusion(self, brief: bool = False) -> str:
+        """What is confirmed and what is in doubt; unless `brief`, also how that is known."""
+        aim = self.overall.aim if self.overall and self.overall.aim.is_set else None
+        has_targets = any(demand.target for demand in self.demands)
+        doubtful = sum(not is_confirmed(demand) for demand in self.demands)
+        is_kept = "is met" if self.data_checks else "is confirmed"
+        if aim and not self.meets_aim:
+            verdict = (
+                f"The {'overall target' if aim.budget is None else 'budget'} could NOT be confirmed"
+            )
+        elif doubtful:
+            verdict = f"{doubtful} of the targets could NOT be confirmed"
+        elif aim and not has_targets:
+            verdict = (
+                f"The overall target {is_kept}" if aim.budget is None else "The budget is kept"
+            )
+        else:
+            verdict = f"Every {'other ' * bool(self.failures)}target {is_kept}"
         source = (
             "on fresh random numbers" if self.settings.get("samples", 1) else "by approximation"
         )
         is_exact = not (self.cost.ci or any(demand.fill_rate.ci for demand in self.demands))
-        if all(demand.target is None for demand in self.demands):
+        if not aim and all(demand.target is None for demand in self.demands):
             verdict = "There are no fill-rate targets. The costs are "
             verdict += "exact" if is_exact else f"found {source}"
-        else:
+        elif not brief:
             verdict += " by exact figures" if is_exact else f" to within {TOLERANCE:g} {source}"
-        doubt = f", but {doubt_in_words(self.data_checks)}" if self.data_checks else ""
-        return [*lines, f"{verdict}{doubt}."]
+        doubt = f", but {doubt_in_words(self.data_checks, brief)}" if self.data_checks else ""
+        return f"{verdict}{doubt}."
 
     def _prediction(self, predicted: Result) -> str:
         if self.method == "dp":

@@ -16,7 +16,7 @@ from attrs import evolve
 from scsim.compute import deadlines
 from scsim.compute.parallel import map_tasks
 from scsim.errors import UnsupportedError
-from scsim.estimates.intervals import keep, pooled_ratio, share_half_width
+from scsim.estimates.intervals import half_width, keep, pooled_ratio, share_half_width
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.simulation import simulate
@@ -24,7 +24,12 @@ from scsim.simulation.draws.seeds import generator
 from scsim_analytic.evaluation import exact_measures
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.effort import Effort
-from scsim_analytic.optimization.parameters import FEWEST_BATCHES, CheckParams, ExactParams
+from scsim_analytic.optimization.parameters import (
+    FEWEST_BATCHES,
+    CheckParams,
+    ExactParams,
+    FrontierParams,
+)
 from scsim_analytic.optimization.plan import TOLERANCE, Outcome, is_weak
 from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
@@ -50,6 +55,13 @@ class Checked(NamedTuple):
 
     levels: Floats
     fill_rates: list[Estimate]
+    served: Estimate  # their sum by the weights, if any were given
+
+
+def _weighted(result: Result, weights: Floats) -> Estimate:
+    """As if all errors went one way."""
+    rates, widths = np.transpose([(d.fill_rate, d.fill_rate.ci or 0) for d in result.demands])
+    return Estimate(weights @ np.nan_to_num(rates), weights @ np.nan_to_num(widths, posinf=1))
 
 
 class Verifier:
@@ -83,14 +95,27 @@ class Verifier:
 
     def check(self, network: Network, cost: float | None = None) -> tuple[Network, Result]:
         """The verified result. Given the plan's rough `cost`, it may raise end stages to pass."""
+        return self._checked(network, cost, np.zeros(len(self._stage)))[:2]
+
+    def check_overall(self, network: Network, weights: Floats) -> tuple[Network, Result, Estimate]:
+        """Also the sum of the fill rates by these weights. End stages may be raised to pass."""
+        result = self.exact_if_quick(network)
+        if result is None or any(map(is_weak, result.demands)):
+            return self._checked(network, 0, weights)
+        return network, result, _weighted(result, weights)
+
+    def _checked(
+        self, network: Network, cost: float | None, weights: Floats
+    ) -> tuple[Network, Result, Estimate]:
         if self.problem.merges_paths:  # the probes are then not exact
-            return network, self._evaluate(network, phases.CHECK)
-        levels, rates = self._climb(network.level_array.astype(float), cost)
+            result = self._evaluate(network, phases.CHECK)
+            return network, result, _weighted(result, weights)
+        levels, rates, served = self._climb(network.level_array.astype(float), cost, weights)
         network = network.with_level_array(levels)
         result = self._measure(network)
         demands = [evolve(d, fill_rate=rate) for d, rate in zip(result.demands, rates, strict=True)]
         notes = [note for note in result.notes if not note.startswith("No orders came")]
-        return network, evolve(result, demands=tuple(demands), notes=tuple(notes))
+        return network, evolve(result, demands=tuple(demands), notes=tuple(notes)), served
 
     def exact_if_quick(self, network: Network) -> Result | None:
         """Exact figures, if they take no longer than a check on samples would."""
@@ -122,7 +147,7 @@ class Verifier:
         """For choosing among plans: always the same sample, which no check ever uses."""
         return self._evaluate(network, phases.ADJUSTING)
 
-    def _climb(self, levels: Floats, cost: float | None) -> Checked:
+    def _climb(self, levels: Floats, cost: float | None, weights: Floats) -> Checked:
         params = CheckParams
         problem, effort, settings, phase = self.problem, self.effort, self._settings, phases.CHECK
         self._budget.begin(phase)
@@ -151,17 +176,23 @@ class Verifier:
                 raised - levels
             ) <= params.negligible_cost / settings.effort * (cost or 0)
             passed = self._passes(rates, widths)[np.arange(len(rates)), rung[self._stage]].all()
-            if (
-                not doubtful.any()
-                or (cheap and passed)
-                or seconds <= 0
-                or self._budget.is_over(phase)
-            ):
+            served = self._served(kept, rung, weights)
+            is_rough = (served.ci or 0) > FrontierParams.overall_half_width * weights.sum()
+            is_settled = not (is_rough or (doubtful.any() and not (cheap and passed)))
+            if is_settled or seconds <= 0 or self._budget.is_over(phase):
                 break
-            streams, goal = (np.flatnonzero(doubtful[self._stage]), math.ceil(params.growth * done))
+            streams = np.flatnonzero(doubtful[self._stage] | is_rough)
+            goal = math.ceil(params.growth * done)
         self._batch_seconds = (deadlines.now() - started) / done
         at_rung = (np.arange(len(rates)), rung[self._stage])
-        return Checked(raised, list(map(Estimate, rates[at_rung], widths[at_rung])))
+        return Checked(raised, list(map(Estimate, rates[at_rung], widths[at_rung])), served)
+
+    def _served(self, kept: list[Counts], rung: Ints, weights: Floats) -> Estimate:
+        """Its interval goes across the batches, so it allows for what the streams share."""
+        streams = np.arange(len(weights))
+        on_time = np.array([counts.on_time[streams, rung[self._stage]] for counts in kept])
+        sums = pooled_ratio(on_time, np.array([counts.asked for counts in kept]), empty=0) @ weights
+        return Estimate(sums.mean(), float(half_width(sums)))
 
     def _ladder(self, levels: Floats, may_climb: bool) -> Floats:
         """[stage, rung]. An inner stage stays, since its level bears on the probes themselves."""

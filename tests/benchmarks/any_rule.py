@@ -3,8 +3,8 @@
 from attrs import evolve
 
 import scsim
-from scenarios.studies import beds
 from scenarios.examples import dual_sourcing
+from scenarios.studies import beds
 from tests.benchmarks.engines import NETWORK
 from tests.benchmarks.measuring import best_time, header, row
 from tests.helpers import serial_chain

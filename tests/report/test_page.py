@@ -1,41 +1,28 @@
 import json
-import os
 import re
-import shutil
-import subprocess
-from html import unescape
+import shlex
 
 import pytest
+from typer.testing import CliRunner
 
 import scsim
 from scsim import Arc, DemandStream, Network, Stage
+from scsim.cli import app
 from scsim_analytic import write_report
+from tests.browser import BROWSER, Browser
 from tests.helpers import one_stage
 
-NAME = "<img src=x onerror=\"document.title='hacked'\">$\\x$ 東"
-BROWSER = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
-PROBE = """<script>addEventListener("load", () => {
-  const table = [...document.querySelectorAll("table")].at(-1);
-  const heading = table.tHead.rows[0].cells[1];
-  const levels = () => [...table.tBodies[0].rows].map(row => row.cells[1].textContent);
-  const seen = {title: document.title, text: document.body.innerText, sorted: []};
-  seen.images = [...document.images].map(image => image.naturalWidth > 0);
-  for (const _ of [1, 2]) { heading.click(); seen.sorted.push(levels()); }
-  parent.postMessage(JSON.stringify(seen), "*");
-});</script></body>"""
-SEARCH = """<script>addEventListener("load", () => {
-  const search = document.querySelector("input");
-  const body = search.closest("section").querySelector("tbody");
-  const shown = () => [...body.rows].filter(row => row.offsetHeight)
-    .map(row => row.cells[0].textContent);
-  const seen = {first: shown().length, text: document.body.innerText};
-  seen.spare = document.documentElement.clientWidth - document.documentElement.scrollWidth;
-  search.value = "17@ south";
-  search.dispatchEvent(new Event("input"));
-  parent.postMessage(JSON.stringify({...seen, found: shown()}), "*");
-});</script></body>"""
+NAME = "<img src=x onerror=\"document.title='hacked'\"></script><!--$\\x$ 東"
+needs_browser = pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
+CELLS = "[...document.querySelectorAll('#stages tbody tr')].map(row => row.cells[%d].textContent)"
+TEXT = "document.body.innerText"
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with Browser(tmp_path_factory.mktemp("profile")) as running:
+        yield running
+        assert not running.errors and not running.requests
 
 
 @pytest.fixture(scope="module")
@@ -62,28 +49,18 @@ def test_the_page_is_self_contained_and_leads_with_the_finding(report):
     assert places == sorted(places) and f"to {plan.demands[0].fill_rate:.1%}." in page
 
 
-def in_a_browser(page, probe, folder, width=1280):
-    """What the probe saw. The page is in a frame, since a window cannot be as narrow as a phone."""
-    (folder / "page.html").write_text(page.read_text().replace("</body>", probe))
-    (folder / "frame.html").write_text(
-        f'<pre></pre><iframe width="{width}" height="900" src="page.html"></iframe><script>'
-        'onmessage = event => document.querySelector("pre").textContent = event.data</script>'
-    )
-    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", "--virtual-time-budget=5000"]
-    flags += [f"--user-data-dir={folder / 'profile'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [BROWSER, *flags, "--dump-dom", (folder / "frame.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    return json.loads(unescape(re.search("<pre>(.*)</pre>", dom, re.S)[1]))
-
-
-@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
-def test_in_a_browser_tables_sort_and_names_stay_text(report, tmp_path):
-    seen = in_a_browser(report[0], PROBE, tmp_path)
-    assert seen["title"] == f"Stock plan for {NAME}" and NAME in seen["text"]
-    assert seen["images"] == [True] * 5
-    assert seen["sorted"] == [["3", "29", "1,199"], ["1,199", "29", "3"]]
+@needs_browser
+def test_in_a_browser_tables_sort_and_names_stay_text(report, browser):
+    browser.open(report[0])
+    assert browser.run("document.title") == f"Stock plan for {NAME}"
+    assert browser.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+    browser.run("document.querySelectorAll('#stages th button')[1].focus()")
+    for expected in (["3", "29", "1,199"], ["1,199", "29", "3"]):
+        browser.press("Enter")
+        assert browser.run(CELLS % 1) == expected
+    browser.run("[...document.querySelectorAll('#stages td button')].at(-1).click()")
+    assert browser.run("document.querySelector('dialog h2').textContent") == NAME
+    assert browser.run("document.title") == f"Stock plan for {NAME}"
 
 
 def test_results_show_as_text_in_a_notebook(report):
@@ -123,17 +100,62 @@ def portfolio_page(tmp_path_factory):
     return folder / "page.html", write_report(tables, folder / "page.html", workers=1)
 
 
-@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
+@needs_browser
 @pytest.mark.parametrize("width", [1280, 390])
-def test_a_portfolio_has_totals_warnings_and_a_search_and_fits_the_screen(
-    portfolio_page, width, tmp_path
+def test_a_portfolio_has_totals_warnings_and_a_filter_and_fits_the_screen(
+    portfolio_page, width, browser
 ):
     page, plan = portfolio_page
-    seen = in_a_browser(page, SEARCH, tmp_path, width)
+    browser.open(page, width)
     value = sum(s.unit_cost * plan.stages[s.name].on_hand for s in plan.network.stages)
-    assert (seen["first"], seen["found"], seen["spare"]) == (50, ["17@South"], 0)
     for words in (f"{value:,.0f}", "Stock value, EUR", "By location", "'<b>Colour'", "rate falls"):
-        assert words in seen["text"]
+        assert words in browser.run(TEXT)
+    assert browser.run("document.documentElement.scrollWidth") <= width
+    assert len(browser.run(CELLS % 0)) == 50
+    browser.run("document.querySelector('#stages input').focus()")
+    browser.type("17@ south")
+    assert browser.run(CELLS % 0) == ["17@South"]
+
+
+@needs_browser
+@pytest.mark.parametrize("aim", ["--fill-rate 0.95", "--fill-rate 0.7 --overall-fill-rate 0.96"])
+def test_the_slider_shows_the_plan_that_its_command_makes(aim, browser, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scsim.save_example_export("my export.xlsx")
+    words = ["optimize", "my export.xlsx", "--holding-rate", "0.25", *aim.split()]
+    assert CliRunner().invoke(app, [*words, "--report", "page.html"]).exit_code == 0
+    browser.open(tmp_path / "page.html")
+    assert "the plan that was confirmed" in browser.run(TEXT)
+    browser.press("Tab")
+    browser.press("ArrowLeft")
+    assert "is NOT confirmed" in browser.run(TEXT)
+    command = shlex.split(browser.run("document.querySelector('code').textContent"))
+    made = json.loads(CliRunner().invoke(app, [*command[1:], "--json"]).stdout)
+    assert browser.run(CELLS % 3) == [f"{s['order_up_to']:,}" for s in made["stages"].values()]
+    totals = browser.run("[...document.querySelectorAll('.planned b')].map(b => b.textContent)")
+    assert totals[::2] == [f"{made['stock_value']:,.0f}", f"{made['overall_fill_rate']:.1%}"]
+
+
+@needs_browser
+def test_the_keyboard_opens_an_item_with_its_sales_and_its_reasons(browser, tmp_path):
+    scsim.save_example_export(tmp_path / "export.xlsx")
+    with pytest.warns(scsim.ScsimWarning):
+        tables = scsim.load_tables(tmp_path / "export.xlsx", holding_rate=0.25, fill_rate=0.95)
+    stage = write_report(tables, tmp_path / "page.html").stages["Brake pads@North"]
+    browser.open(tmp_path / "page.html", 390)
+    browser.run("document.querySelector('#stages select').focus()")
+    for key in ("Tab", "Tab", "Enter"):
+        browser.press(key)
+    shown = browser.run("document.querySelector('dialog[open]').innerText")
+    assert (
+        f"safety stock of {round(stage.safety_stock)}, " in shown
+        and f"level of {stage.level}." in shown
+    )
+    assert browser.run(
+        "['sales', 'forecast'].every(kind => document.querySelector(`dialog .${kind}`))"
+    )
+    browser.press("Escape")
+    assert browser.run("document.activeElement.textContent") == "Brake pads@North"
 
 
 def test_levels_that_are_a_converters_guess_are_called_so(tmp_path):

@@ -63,6 +63,8 @@ class Tables:
     def with_target(self, target: float) -> "Tables":
         """With this fill-rate target for every stream."""
         network, draft = self.network.with_targets(target), self.draft
+        if not target:  # the forecast stays, so that plans with and without floors are alike
+            return evolve(self, network=network, draft=evolve(draft, drops_targets=True))
         terms = {stage: {**own, "fill_rate": target} for stage, own in draft.terms.items()}
         demands = tuple(evolve(demand, fill_rate=target) for demand in draft.demands)
         draft = evolve(draft, terms=terms, demands=demands)

@@ -120,7 +120,11 @@ class Sample:
 
     def fill_rates_at(self, levels: Floats) -> Floats:
         """Both by targeted stream."""
-        return np.asarray(self._fill_rates(levels[:, None]).mean(axis=0)[:, 0])
+        return np.asarray(self.rates_over(levels[:, None])[:, 0])
+
+    def rates_over(self, levels: Floats) -> Floats:
+        """Both [targeted stream, rung], with the levels rising."""
+        return np.asarray(self._fill_rates(levels).mean(axis=0))
 
     def _near(self, levels: Floats) -> tuple[Floats, Floats]:
         """The fill rates [batch, stream] at these levels, and what a unit adds to each."""

@@ -73,6 +73,17 @@ class Search:
         best, exact = self._calibrate(self._improve(alone))
         return Found(best, exact, self._lift(alone, phases.BASELINE).levels)
 
+    def inner_levels(self) -> Floats:
+        """The best plan before its end stages are set closely."""
+        problem = self._problem
+        self._check_bounds()
+        levels = size_alone(problem.network).level_array.clip(
+            problem.bounds.low, problem.bounds.high
+        )
+        if not len(problem.bounds.free):
+            return np.asarray(levels)
+        return self._improve(self.sampled(phases.BASELINE, [levels])[0].settle(problem.targets))[0]
+
     def _calibrate(self, plans: list[Floats]) -> tuple[Calibrated, Floats | None]:
         self._finalists = self._sampled_closely(plans)
         samples, exact = self._finalists, None

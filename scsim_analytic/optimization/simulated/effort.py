@@ -1,12 +1,12 @@
 """How large the search's samples are, and how long it will take. It follows from sizes alone."""
 
-from scsim.model.scope import has_vector_rules
 import math
 import time
 
 from attrs import evolve
 
 from scsim.model import Network
+from scsim.model.scope import has_vector_rules
 from scsim.simulation.batches import choose_engine, run_batches
 from scsim.simulation.draws.seeds import generator
 from scsim.simulation.length import SPEEDS, RunLength

@@ -4,11 +4,13 @@ import math
 import warnings
 
 import numpy as np
+from attrs import evolve
 
 from scsim.errors import InfeasibleError, UnsupportedError, listing
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats, Ints
-from scsim.simulation.replications import replicate
+from scsim.simulation.draws.motion import leg_motions
+from scsim.simulation.replications import Run, replicate
 from scsim.simulation.stability import overloads
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.parameters import RepairParams, SlopeParams
@@ -67,14 +69,20 @@ class SimulatedSearch:
         self._slopes: Slopes | None = None
 
     def run(self, plan_nearest: Planner) -> Outcome:
+        return self._against_current(*self._verified(*self._settled(plan_nearest)))
+
+    def found(self, plan_nearest: Planner) -> Network:
+        """The best plan, without a check."""
+        return self._grid.network_at(self._settled(plan_nearest)[1]) or self._network
+
+    def _settled(self, plan_nearest: Planner) -> tuple[Simulations, Ints]:
         starts = starting_points(self._grid, plan_nearest)
         rough = self._simulations(phases.ROUGH_ROUNDS, starts[-1])
         found = self._explore(rough, self._by_promise(rough.run(starts))).point
         fine = self._simulations(phases.FINE_ROUNDS, found)
         if not self._budget.is_over(phases.FINE_ROUNDS):
             found = self._settle(fine, fine.run([found])[0]).point
-        planned, result = self._verified(fine, found)
-        return self._against_current(planned, result)
+        return fine, found
 
     def _explore(self, rough: Simulations, starts: list[Observation]) -> Observation:
         """Descend from several starts. Then leap from the best end, and descend again."""
@@ -216,9 +224,16 @@ class SimulatedSearch:
         return self._budget.has_time_for(seconds / self._workers)
 
     def _simulated(self, phase: Phase, network: Network, number: int = 0) -> Result:
-        length, engine = self.effort.length(phase, network, number), self.effort.engine(network)
+        return self.simulated(phase, network, number).result
+
+    def simulated(
+        self, phase: Phase, network: Network, number: int = 0, like: Network | None = None
+    ) -> Run:
+        """Networks that are run `like` the same one have common random numbers."""
+        length = self.effort.length(phase, like or network, number)
+        length = evolve(length, motions=leg_motions(network, length.frozen_times))
         with warnings.catch_warnings(action="ignore"):  # the notes carry them
-            return replicate(network, engine, length, workers=self._workers).result
+            return replicate(network, self.effort.engine(network), length, workers=self._workers)
 
     def _against_current(self, planned: Network, result: Result) -> Outcome:
         network, grid, phase = self._network, self._grid, phases.SIMULATED_COMPARISON

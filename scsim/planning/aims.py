@@ -1,0 +1,79 @@
+"""A plan for each stream's own target or for an overall aim, perhaps with a least safety stock."""
+
+import math
+from collections.abc import Callable
+
+from attrs import evolve
+
+from scsim.compute.progress import SILENT, Progress
+from scsim.errors import InfeasibleError
+from scsim.files.journal import Journal
+from scsim.model import Network
+from scsim.planning.overall import OverallPlanner, overall_fill_rate
+from scsim.planning.subnetworks import plan_subnetworks
+from scsim_analytic.optimization.overall import Overall, OverallAim
+from scsim_analytic.optimization.plan import Plan, SafetyFloor
+from scsim_analytic.optimization.settings import Settings
+
+# A stage's safety stock falls as its suppliers hold less, so a new plan can break the floor
+# elsewhere. After this many, no level may fall any more, which ends that.
+FREE_PLANS = 2
+
+
+def plan_portfolio(
+    network: Network,
+    aim: OverallAim,
+    floor: float | None,
+    settings: Settings,
+    bar: Progress = SILENT,
+    scheduler: str | None = None,
+    journal: Journal | None = None,
+) -> Plan:
+    """`floor` is the least safety stock, in each stage's own unit."""
+    if floor is not None and settings.time_limit:
+        settings = evolve(settings, time_limit=settings.time_limit / (FREE_PLANS + 1))
+
+    def plan_of(own: Network) -> Plan:
+        if aim.is_set:
+            return OverallPlanner(own, aim, settings, bar, scheduler).plan()
+        plan = plan_subnetworks(own, settings, bar, scheduler, journal)
+        rate, now = (overall_fill_rate(own, result, aim) for result in (plan, plan.current))
+        return evolve(plan, overall=Overall(aim, rate, now, plan.network))
+
+    return plan_of(network) if floor is None else _with_floor(network, floor, plan_of)
+
+
+def _with_floor(given: Network, floor: float, plan_of: Callable[[Network], Plan]) -> Plan:
+    network = given
+    free = plan = plan_of(network)
+    for number in range(FREE_PLANS + max(network.graph.depth) + 1):
+        if not (least := _levels_needed(plan, floor)):
+            break
+        if number >= FREE_PLANS:
+            least = plan.levels | least
+        for name, level in least.items():
+            if (most := network.stage(name).max_stock) is not None and most < level:
+                raise InfeasibleError(
+                    f"a safety stock of {floor:g} at {name!r} needs a level of {level}, but its "
+                    f"max_stock is {most}; raise that, or lower the floor"
+                )
+        network = network.with_stages({name: {"min_stock": level} for name, level in least.items()})
+        plan = plan_of(network)
+    pairs = zip(plan.network.stages, given.stages, strict=True)
+    planned = evolve(plan.network, stages=[evolve(s, min_stock=own.min_stock) for s, own in pairs])
+    floors = SafetyFloor(floor, free.as_result(), free.overall)
+    return evolve(plan, network=planned, safety_floor=floors)
+
+
+def _levels_needed(plan: Plan, floor: float) -> dict[str, int]:
+    """By stage that is under the floor."""
+    lacking = {
+        name: floor / (own.unit_size or 1) - own.safety_stock
+        for name, own in plan.stages.items()
+        if own.safety_stock is not None
+    }
+    return {
+        name: plan.stages[name].level + math.ceil(units - 1e-9)
+        for name, units in lacking.items()
+        if units > 1e-9
+    }

@@ -1,0 +1,429 @@
+"""A portfolio's plan for one overall fill rate or one budget.
+
+Each subnetwork gives its frontier, and marginal analysis takes one option of each. Those that must
+be searched are searched twice: roughly, to learn the price of service, and then for that price.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from scsim.compute.progress import Progress
+from scsim.compute.subnetworks import MANY_SUBNETWORKS
+from scsim.errors import InfeasibleError
+from scsim.estimates.joining import total
+from scsim.estimates.overview import Overviews
+from scsim.model import Estimate, Network, Result
+from scsim.model.arrays import Floats, Ints
+from scsim.model.graph import Subnetwork
+from scsim.model.scope import has_users_rules
+from scsim.planning.marginal import MarginalAnalysis
+from scsim.planning.subnetworks import Tasks, joined_plans
+from scsim_analytic.optimization.direct import Choice, choose_levels, direct_plan
+from scsim_analytic.optimization.frontiers.computed import computed_frontiers
+from scsim_analytic.optimization.frontiers.options import (
+    MOST_AMONG_MANY,
+    MOST_OPTIONS,
+    Options,
+    efficient,
+)
+from scsim_analytic.optimization.optimizer import finished
+from scsim_analytic.optimization.overall import CurvePoint, Overall, OverallAim
+from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_weak, shortfall
+from scsim_analytic.optimization.settings import Settings
+
+CURVE_TARGETS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995)
+USUAL_TARGET = 0.95  # for which a first search is made where only a budget is known
+FIRST_EFFORT, SECOND_EFFORT = 0.15, 0.7  # of the two searches
+FIRST_TIME, SECOND_TIME, CHECK_TIME = 0.2, 0.5, 0.8  # of what is left of a time limit
+MOST_CHECKS, MOST_LESSONS = 9, 5  # after the second, the benefit of the doubt is withdrawn
+BENEFIT_OF_DOUBT = 0.003  # of a fill rate
+LATTICE_SLACK = 0.003  # under an option's fill rate, so that a search can come to its levels
+NO_BUDGET_LEFT = 0.002  # the share by which an estimated stock value may exceed the budget
+
+
+class OverallPlanner:
+    """Its frontiers are worked out when it is made.
+
+    Attributes:
+        weight: That of all streams that can be planned.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        aim: OverallAim,
+        settings: Settings,
+        bar: Progress,
+        scheduler: str | None,
+    ) -> None:
+        graph = network.graph
+        wanted = [each for each in graph.subnetworks if each.streams]
+        if has_users_rules(network):  # which may look at any stage
+            everything = (graph.order, range(len(network.arcs)), range(len(network.demands)))
+            wanted, scheduler = [Subnetwork(*map(list, everything))], None
+        is_one_of_many = len(wanted) > MANY_SUBNETWORKS
+        self._network, self._aim, self._priced = network, aim, aim.priced(network)
+        self._settings = evolve(settings, brief=is_one_of_many)
+        self._most = MOST_AMONG_MANY if is_one_of_many else MOST_OPTIONS
+        self._tasks, self._weights = (
+            Tasks(self._settings, bar, scheduler, None),
+            aim.weights(network),
+        )
+        self._parts = {graph.names[each.stages[0]]: each for each in wanted}
+        self._frontiers: dict[str, Options] = {}
+        if settings.may_be_direct and not has_users_rules(network):
+            work = partial(_computed, aim, self._most)
+            self._frontiers = self._tasks.by_blocks(self._priced, wanted, work)
+        self._computed = [self._parts[name] for name in self._frontiers]
+        # By name, each subnetwork that is searched, with the lots and rules that were found.
+        self._searched = {
+            name: _part(self._priced, each)
+            for name, each in self._parts.items()
+            if name not in self._frontiers
+        }
+        target = aim.overall_fill_rate or USUAL_TARGET
+        targets = {name: np.full(len(own.demands), target) for name, own in self._searched.items()}
+        self._search(
+            targets,
+            evolve(self._settings, effort=FIRST_EFFORT * settings.effort),
+            FIRST_TIME,
+            wide=True,
+        )
+
+    def _search(
+        self, targets: Mapping[str, Floats], settings: Settings, time: float, wide: bool
+    ) -> None:
+        work = partial(
+            _searched,
+            self._aim,
+            settings,
+            self._most,
+            wide,
+            _by_first_stage(self._searched, targets),
+        )
+        found = self._tasks.by_name(work, self._searched, time)
+        self._frontiers = {
+            name: own for name, own in self._frontiers.items() if name not in self._searched
+        }
+        self._searched = {name: own.network for name, own in found.items()}
+        for name, (network, options, is_computable) in found.items():
+            # Exact checks will weed out what only seems enough, so nothing is ruled out by noise.
+            credit = BENEFIT_OF_DOUBT * is_computable * self._aim.weights(network).sum()
+            self._frontiers[name] = options._replace(served=options.served + credit)
+        self._analyse()
+
+    def _analyse(self) -> None:
+        if not self._frontiers:
+            raise next(iter(self._tasks.failures.values())).error
+        self._analysis = MarginalAnalysis(list(self._frontiers.values()))
+        parts = [self._parts[name] for name in self._frontiers]
+        self.weight = float(self._weights[[j for each in parts for j in each.streams]].sum())
+        # Where each stage's level stands in all the frontiers' choices, laid end to end.
+        self._choices = np.concatenate([own.choices.ravel() for own in self._frontiers.values()])
+        sizes, self._widths = np.array(
+            [(o.choices.size, o.choices.shape[1]) for o in self._frontiers.values()]
+        ).T
+        counts = [len(each.stages) for each in parts]
+        self._stages = np.concatenate([sorted(each.stages) for each in parts])
+        self._owners = np.repeat(np.arange(len(parts)), counts)
+        self._places = (sizes.cumsum() - sizes)[self._owners] + np.concatenate(
+            list(map(np.arange, counts))
+        )
+
+    def _choice(self, correction: float = 0) -> Ints:
+        """For the aim, which a `correction` makes stricter by this share."""
+        if self._aim.budget is not None:
+            return self._analysis.best_within(self._aim.budget * (1 - correction))
+        return self._analysis.cheapest_for(
+            ((self._aim.overall_fill_rate or 0) + correction) * self.weight
+        )
+
+    def _levels(self, choice: Ints) -> Ints:
+        """A stage without demand gets its least, and one that failed keeps its own."""
+        network = self._network
+        levels = network.level_array
+        for stage in network.idle_stages:
+            levels[network.graph.index[stage.name]] = stage.min_stock
+        levels[self._stages] = self._choices[self._places + (choice * self._widths)[self._owners]]
+        return levels
+
+    def _rates(self, choice: Ints) -> dict[str, Floats]:
+        """By searched subnetwork, the fill rates that its option promises."""
+        return {
+            name: own.choices[option, len(self._searched[name].stages) :]
+            for (name, own), option in zip(self._frontiers.items(), choice, strict=True)
+            if name in self._searched
+        }
+
+    def _refine(self) -> None:
+        if self._searched:
+            targets = {
+                name: own - LATTICE_SLACK for name, own in self._rates(self._choice()).items()
+            }
+            effort = SECOND_EFFORT * self._settings.effort
+            self._search(
+                targets,
+                evolve(self._settings, effort=effort, choose_batches=False),
+                SECOND_TIME,
+                wide=False,
+            )
+        self._refuse_what_is_out_of_reach()
+
+    def _refuse_what_is_out_of_reach(self) -> None:
+        aim, analysis = self._aim, self._analysis
+        if aim.budget is not None and aim.budget < analysis.cost[0] * (1 - 1e-9):
+            raise InfeasibleError(
+                f"a budget of {aim.budget:,.0f} is too small: the items' own targets, lots and "
+                f"bounds need a stock value of {math.ceil(analysis.cost[0]):,}. Raise it, or lower "
+                "those targets, as with --target 0"
+            )
+        if (aim.overall_fill_rate or 0) > (most := analysis.served[-1] / self.weight):
+            raise InfeasibleError(
+                f"an overall fill rate of {aim.overall_fill_rate:g} cannot be met: the most "
+                f"within the bounds is about {math.floor(most * 1e4) / 1e4:g}. Lower it, or raise "
+                "the bounds"
+            )
+
+    def curve(self) -> tuple[CurvePoint, ...]:
+        """From the floors alone to nearly all service."""
+        analysis, points = self._analysis, dict[bytes, CurvePoint]()
+        least, most = analysis.served[[0, -1]] / self.weight
+        has_floors = any(demand.fill_rate for demand in self._network.demands)
+        for target in (0,) * has_floors + tuple(t for t in CURVE_TARGETS if least < t <= most):
+            choice = analysis.cheapest_for(target * self.weight)
+            cost, value, served = analysis.totals(choice)
+            point = (served / self.weight, value, cost if self._aim.budget is None else None)
+            points[choice.tobytes()] = CurvePoint(target, *point, self._levels(choice))
+        return tuple(points.values())
+
+    def promise(self) -> tuple[Ints, list[float], dict[str, str]]:
+        """Without a check: the levels, each stream's fill rate, and the failures."""
+        self._refine()
+        choice, rates = self._choice(), np.full(len(self._weights), np.nan)
+        levels, graph = self._levels(choice), self._network.graph
+        for name, own in self._rates(choice).items():
+            rates[sorted(self._parts[name].streams)] = own
+        for name, figures in self._figures(levels, self._computed).items():
+            rates[graph.streams[graph.index[name]]] = figures.planned.fill_rates
+        return levels, rates.tolist(), self._tasks.reasons
+
+    def _figures(self, levels: Ints, parts: list[Subnetwork]) -> dict[str, Choice]:
+        names = self._network.graph.names
+        given = {names[k]: int(levels[k]) for each in parts for k in each.stages}
+        return (
+            self._tasks.by_blocks(self._network, parts, partial(_at_levels, given)) if parts else {}
+        )
+
+    def plan(self) -> Plan:
+        """Checked on fresh random numbers. If it falls short, the aim is made stricter."""
+        self._refine()
+        correction, checks = 0.0, _Checks(self._network, self._aim, self._settings, self._tasks)
+        for number in range(MOST_CHECKS):
+            choice = self._choice(correction)
+            levels = self._levels(choice)
+            searched = {
+                name: _with_costs_of(self._network, own).with_level_array(
+                    levels[sorted(self._parts[name].stages)]
+                )
+                for name, own in self._searched.items()
+            }
+            plan = checks.plan(
+                self._figures(levels, self._computed), self._computed, searched, number
+            )
+            if self._learn(checks, choice):
+                correction += BENEFIT_OF_DOUBT * (
+                    number == MOST_LESSONS and self._aim.budget is None
+                )
+                continue
+            missing = self._missing(plan)
+            if not (self._drop_weak_options(checks, choice) or missing):
+                break
+            correction += missing
+        assert plan.overall is not None
+        return evolve(
+            plan, overall=evolve(plan.overall, curve=self.curve()), failures=self._tasks.reasons
+        )
+
+    def _missing(self, plan: Plan) -> float:
+        """By what share the aim must be stricter for a check like this one to confirm it."""
+        assert plan.overall is not None
+        aim, rate = self._aim, plan.overall.fill_rate
+        if aim.budget is not None:
+            value = Overviews(plan.network, plan).of().stock_value or Estimate(0)
+            excess = value / (aim.budget or 1) - 1
+            return excess + NO_BUDGET_LEFT if excess > (NO_BUDGET_LEFT if value.ci else 1e-9) else 0
+        target = aim.overall_fill_rate or 0
+        if rate.low >= target - TOLERANCE and rate.high >= target - 1e-8:
+            return 0
+        return target - rate + min(max((rate.ci or 0) - TOLERANCE / 2, 0), TOLERANCE)
+
+    def _learn(self, checks: "_Checks", choice: Ints) -> bool:
+        """Put in what exact checks have found. Returns whether that was news."""
+        news = False
+        for (name, own), option in zip(list(self._frontiers.items()), choice, strict=True):
+            served = checks.measured[name].served if name in self._searched else None
+            if served is not None and served.ci == 0 and served != own.served[option]:
+                own.served[option], news = served, True
+                self._frontiers[name] = efficient(own, self._most)
+        if news:
+            self._analyse()
+        return news
+
+    def _drop_weak_options(self, checks: "_Checks", choice: Ints) -> bool:
+        """Those that promise no more than one whose floor a check has found short."""
+        dropped = False
+        for name, promised in self._rates(choice).items():
+            own, demands = self._frontiers[name], checks.measured[name].result.demands
+            needed = [
+                p + shortfall(d) if is_weak(d) else 0
+                for p, d in zip(promised, demands, strict=True)
+            ]
+            rows = np.flatnonzero((own.choices[:, -len(needed) :] >= needed).all(axis=1))
+            if any(needed) and 0 < len(rows) < len(own.cost):
+                self._frontiers[name], dropped = own.take(rows), True
+        if dropped:
+            self._analyse()
+        return dropped
+
+
+class _Checks:
+    """Measures plans. A searched subnetwork is measured again only if its levels have changed."""
+
+    def __init__(self, network: Network, aim: OverallAim, settings: Settings, tasks: Tasks) -> None:
+        self._network, self._aim, self._settings, self._tasks = network, aim, settings, tasks
+        self.measured: dict[str, Any] = {}
+        self._asked: dict[str, Network] = {}
+        self._current: dict[str, Result] = {}
+
+    def plan(
+        self,
+        figures: Mapping[str, Choice],
+        computed: list[Subnetwork],
+        searched: Mapping[str, Network],
+        number: int,
+    ) -> Plan:
+        network, settings, aim = self._network, self._settings, self._aim
+        self._measure(searched, number)
+        plans = [
+            Plan.of(own.result, own.network, current=self._current[name])
+            for name, own in self.measured.items()
+        ]
+        served = [own.served for own in self.measured.values()]
+        weights = [aim.weights(own.network).sum() for own in self.measured.values()]
+        if computed:
+            part = network.restricted(computed)
+            direct = evolve(direct_plan(part, figures, settings), sized_alone=None)
+            plans.insert(0, evolve(direct, settings={**direct.settings, "parts": len(computed)}))
+            weights.append(aim.weights(part).sum())
+            served.append(overall_fill_rate(part, direct, aim).times(weights[-1]))
+        is_whole = len(plans) == 1 and len(plans[0].stages) == len(network.stages)
+        plan = plans[0] if is_whole else joined_plans(network, plans)
+        rate, now = (
+            total(served).times(1 / sum(weights)),
+            overall_fill_rate(network, plan.current, aim),
+        )
+        return finished(evolve(plan, overall=Overall(aim, rate, now, plan.network)), settings)
+
+    def _measure(self, searched: Mapping[str, Network], number: int) -> None:
+        changed = {name: own for name, own in searched.items() if own != self._asked.get(name)}
+        self._asked |= changed
+        work = partial(_measured, self._aim, self._settings, number)
+        self.measured |= self._tasks.by_name(work, changed, CHECK_TIME)
+        if not self._current:
+            stage = self._network.stage
+            now = {
+                name: evolve(own, stages=[stage(s.name) for s in own.stages])
+                for name, own in searched.items()
+            }
+            self._current = self._tasks.by_name(
+                partial(_roughly_measured, self._settings), now, CHECK_TIME
+            )
+
+
+def overall_fill_rate(network: Network, result: Result, aim: OverallAim) -> Estimate:
+    """Of the streams that the result has. Errors within a subnetwork may all go one way."""
+    graph, weights = network.graph, aim.weights(network)
+    streams = [j for j, demand in enumerate(network.demands) if demand.stage in result.stages]
+    rates = np.array([demand.fill_rate for demand in result.demands])
+    shares = weights[streams] * ~np.isnan(rates)
+    shares /= shares.sum() or 1
+    widths = [demand.fill_rate.ci for demand in result.demands]
+    parts = graph.subnetwork_numbers[graph.stream_stage][streams]
+    errors = np.bincount(parts, shares * np.nan_to_num(np.array(widths, float), posinf=1))
+    is_computed = all(width is None for width in widths)
+    return Estimate(shares @ np.nan_to_num(rates), None if is_computed else math.hypot(*errors))
+
+
+def _part(network: Network, subnetwork: Subnetwork) -> Network:
+    return (
+        network
+        if len(subnetwork.stages) == len(network.stages)
+        else network.restricted([subnetwork])
+    )
+
+
+def _with_costs_of(given: Network, part: Network) -> Network:
+    """A budget's search had other prices."""
+    stages = [
+        evolve(given.stage(s.name), policy=s.policy, allocation=s.allocation) for s in part.stages
+    ]
+    return evolve(part, stages=stages)
+
+
+def _by_first_stage(
+    networks: Mapping[str, Network], values: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """So that a task, which is given only its network, can find its own."""
+    return {own.stages[0].name: values[name] for name, own in networks.items()}
+
+
+# The tasks. The modules of the searches are imported late, as they load numba.
+
+
+def _computed(aim: OverallAim, most: int, block: Network, *_: object) -> dict[str, Options]:
+    return computed_frontiers(block, aim.weights(block), most)
+
+
+def _at_levels(levels: Mapping[str, int], block: Network, *_: object) -> dict[str, Choice]:
+    return choose_levels(block, alone=False, given=levels)
+
+
+def _searched(
+    aim: OverallAim, settings: Settings, most: int, wide: bool, targets: Mapping[str, Floats],
+    network: Network, workers: int, limit: float | None,
+) -> Any:  # fmt: skip
+    from scsim_analytic.optimization.frontiers.searched import searched_frontier
+
+    own, settings = (
+        targets[network.stages[0].name],
+        evolve(settings, workers=workers, time_limit=limit),
+    )
+    return searched_frontier(network, aim.weights(network), own, settings, most, wide)
+
+
+def _measured(
+    aim: OverallAim,
+    settings: Settings,
+    number: int,
+    network: Network,
+    workers: int,
+    limit: float | None,
+) -> Any:
+    from scsim_analytic.optimization.frontiers.searched import measured
+
+    return measured(
+        network, aim.weights(network), evolve(settings, workers=workers, time_limit=limit), number
+    )
+
+
+def _roughly_measured(
+    settings: Settings, network: Network, workers: int, limit: float | None
+) -> Result:
+    from scsim_analytic.optimization.frontiers.searched import roughly_measured
+
+    return roughly_measured(network, evolve(settings, workers=workers, time_limit=limit))

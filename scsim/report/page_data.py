@@ -1,0 +1,156 @@
+"""What the page's script works on: the plans along the curve, and every stage's figures."""
+
+import math
+import string
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from scsim.demand.outlook import Outlook
+from scsim.estimates.overview import Overview, per_year
+from scsim.files import Tables
+from scsim.model import Estimate, Network, Result
+from scsim.model.arrays import Floats, Ints
+from scsim.model.sizing import lead_time_demand
+from scsim.report.figures import Figures
+from scsim.report.frames import Shown
+from scsim_analytic.optimization.overall import CurvePoint, Unstocked
+from scsim_analytic.optimization.plan import Plan
+
+# A series is only drawn, so each of its values is one of these characters, scaled to its largest.
+HEIGHTS = string.digits + string.ascii_letters + "-_"
+PERIODS_SHOWN, MOST_BARS = 730, 104  # of a history; several periods make a bar where they must
+BARS_IN_ALL = 2_000_000  # of all stages, which keeps the page small enough to mail
+DIGITS = 4
+
+Command = Callable[[CurvePoint | None], str]
+"""How to ask for a point of the curve, or for the plan itself."""
+
+
+def stage_data(
+    figures: Figures, network: Network, result: Result, tables: Tables | None
+) -> dict[str, Any]:
+    """Column by column. `network` has the levels of the `result`."""
+    rows, names = figures.stage_rows, list(result.stages)
+    places = [network.graph.index[name] for name in names]
+    sizes = np.array([stage.unit_size for stage in network.stages])
+    lead_times = np.zeros(len(sizes))
+    lead_times[places] = np.nan_to_num([own.lead_time for own in result.stages.values()])
+    reviews = np.array([(rule and rule.review_period) or 0 for rule in network.lot_rules])
+    spread = lead_time_demand(network, lead_times + reviews, 0 * reviews)[1]
+    reasons = {
+        "demand": network.demand_means * sizes,
+        "leadTime": lead_times,
+        "review": reviews,
+        "spread": spread * sizes,
+        "lot": np.array([rule.lot if rule else 1 for rule in network.lot_rules]) * sizes,
+        "unitSize": sizes,
+        "unitCost": np.array([(s.unit_cost or 0) / s.unit_size for s in network.stages]),
+        "customers": np.array(list(map(len, network.graph.outbound))),
+    }
+    doubts, numbers = defaultdict(list), {name: n for n, name in enumerate(names)}
+    for check in result.data_checks if isinstance(result, Plan) else ():
+        doubts[numbers.get(check.stage, -1)].append(check.message)
+    outlook = tables.draft.outlook if tables else None
+    return {
+        "columns": {key: [_plain(row.get(key)) for row in rows] for key in rows[0]},
+        "reasons": {
+            key: list(map(_plain, values[places].tolist())) for key, values in reasons.items()
+        },
+        "checks": doubts,
+        "timeUnit": network.time_unit or "time unit",
+        "currency": network.currency or "",
+        "series": _series(outlook, names, sizes[places]) if outlook else None,
+    }
+
+
+def _plain(value: Any) -> Any:
+    value = value.value if isinstance(value, Shown) else value
+    if not isinstance(value, float):
+        return value
+    if not math.isfinite(value):
+        return None
+    return (
+        round(value)
+        if abs(value) >= 10**DIGITS or value.is_integer()
+        else float(f"{value:.{DIGITS}g}")
+    )
+
+
+def _series(outlook: Outlook, names: list[str], sizes: Floats) -> dict[str, Any]:
+    """By stage that has a history: its largest bar, and then its bars of sales and of forecast."""
+    history, rows = outlook.history, {name: row for row, name in enumerate(outlook.stages)}
+    sales, coming = np.nan_to_num(history.totals()[:, -PERIODS_SHOWN:]), outlook.forecast.path
+    periods = math.ceil(sales.shape[1] / min(MOST_BARS, max(BARS_IN_ALL // len(sales), 12)))
+    past, ahead = (
+        sales.shape[1] // periods,
+        int(np.clip(coming.shape[1] // periods, 1, MOST_BARS // 4)),
+    )
+    coming = np.pad(coming, ((0, 0), (0, periods)), "edge")[:, : ahead * periods]
+    bars = (
+        np.hstack([sales[:, -past * periods :], coming])
+        .reshape(len(sales), -1, periods)
+        .sum(axis=2)
+    )
+    tops = bars.max(axis=1)
+    heights = (bars / np.where(tops > 0, tops, 1)[:, None] * (len(HEIGHTS) - 1)).round().astype(int)
+    texts = [
+        line.tobytes().decode()
+        for line in np.frombuffer(HEIGHTS.encode(), np.uint8)[heights.clip(0)]
+    ]
+    length = periods * history.step
+    return {
+        "alphabet": HEIGHTS,
+        "past": past,
+        "barLength": length,
+        "dates": [history.when(history.span + n * length) for n in (-past, 0, ahead)],
+        "stages": [
+            [_plain(float(tops[rows[name]] * size)), texts[rows[name]]] if name in rows else None
+            for name, size in zip(names, sizes, strict=True)
+        ],
+    }
+
+
+def curve_data(
+    figures: Figures, plan: Plan, curve: Sequence[CurvePoint], command: Command
+) -> dict[str, Any]:
+    """The plan itself takes its place among the curve's points."""
+    network, levels = plan.network, plan.network.level_array
+    places = [network.graph.index[name] for name in plan.stages]
+    is_valued = figures.planned.stock_value is not None
+
+    def position(totals: Overview, own: Ints, point: CurvePoint | None) -> dict[str, Any]:
+        return {
+            "service": totals.fill_rate,
+            "money": totals.stock_value if is_valued else totals.cost,
+            "totals": dict(figures.headlines(totals)),
+            "unstocked": Unstocked.at(network, own),
+            "command": command(point),
+            "moves": None if point is None else (own - levels)[places].tolist(),
+        }
+
+    def expected(point: CurvePoint) -> Overview:
+        """The cost is only known in full where all of it depends on the levels."""
+        is_known = point.cost is not None and not (is_valued and plan.total_cost is not None)
+        cost = Estimate((point.cost or 0) * per_year(network) if is_known else math.nan)
+        return Overview(
+            Estimate(point.stock_value) if is_valued else None, cost, Estimate(point.fill_rate)
+        )
+
+    aimed = plan.overall.aim.overall_fill_rate if plan.overall else None
+    others = [p for p in curve if p.target != aimed and (p.levels != levels).any()]
+    positions = [position(figures.planned, levels, None)]
+    positions += [position(expected(point), point.levels, point) for point in others]
+    now = figures.now
+    return {
+        "positions": sorted(positions, key=lambda each: each["service"]),
+        "now": [now.fill_rate, now.stock_value if is_valued else now.cost]
+        if figures.has_current
+        else None,
+        "labels": [figures.service_label, figures.money_labels[not is_valued]],
+        "isOverall": bool(plan.overall and plan.overall.aim.is_set),
+        "isConfirmed": plan.confirmed,
+        "inDoubt": bool(plan.data_checks),
+    }

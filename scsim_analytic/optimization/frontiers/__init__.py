@@ -1,0 +1,1 @@
+"""What each subnetwork can offer a portfolio: its efficient plans, from no service to all."""

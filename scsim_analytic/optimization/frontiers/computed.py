@@ -1,0 +1,107 @@
+"""The frontiers of the subnetworks whose figures can be computed."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from scsim.errors import UnsupportedError
+from scsim.model import Network
+from scsim.model.arrays import Floats, Ints
+from scsim.model.graph import Subnetwork
+from scsim_analytic import numerical
+from scsim_analytic.bounds import HIGHEST_QUANTILE
+from scsim_analytic.exact.single_stage import StockPoint
+from scsim_analytic.losing import LosingPoint
+from scsim_analytic.optimization.direct import best_figures, cost_of, highest_level
+from scsim_analytic.optimization.frontiers.options import (
+    MOST_AMONG_MANY,
+    Ladder,
+    Options,
+    Variant,
+    efficient,
+    frontier,
+    one_option,
+)
+from scsim_analytic.optimization.grains import grain_of, in_grains
+from scsim_analytic.optimization.parameters import FrontierParams
+
+
+def computed_frontiers(network: Network, weights: Floats, most: int) -> dict[str, Options]:
+    """By the name of its first stage, for each subnetwork that can be planned directly.
+
+    The columns of the choices are its stages, in the network's order.
+    """
+    found = {}
+    for each in numerical.plain_subnetworks(network):
+        name = network.graph.names[each.stages[0]]
+        with suppress(UnsupportedError):
+            if (grain := grain_of(network, each)) > 1:
+                coarse = in_grains(network.restricted([each]), grain)
+                for own in computed_frontiers(coarse, weights[sorted(each.streams)], most).values():
+                    scaled = (grain * column for column in (own.cost, own.value, own.choices))
+                    cost, value, levels = scaled
+                    found[name] = Options(cost, value, own.served, levels)
+            elif each.arcs:
+                found[name] = frontier(_variants(network, each, weights, most), most)
+            else:
+                (k,) = each.stages
+                found[name] = efficient(
+                    _rungs(network, k, numerical.stock_point_of(network, k), weights), most
+                )
+    return found
+
+
+def _rungs(network: Network, k: int, point: StockPoint | LosingPoint, weights: Floats) -> Options:
+    """From the least level that the stage's own targets and bounds allow."""
+    stage, streams = point.stage, network.graph.streams[k]
+    floors = [network.demands[j].fill_rate or 0 for j in streams]
+    lowest = best_figures(point, floors).level
+    worst = point.fill_rates.min(axis=0)
+    useful, ample = worst.searchsorted([FrontierParams.least_rate, HIGHEST_QUANTILE])
+    offset = point.first + point.rule.first_headroom
+    highest = int(min(max(ample + offset, lowest), highest_level(stage)))
+    first = min(max(useful + offset, lowest), highest)
+    stride = math.ceil((highest - first + 1) / FrontierParams.most_rungs)
+    levels = np.unique(np.concatenate([[lowest, highest], np.arange(first, highest, stride)]))
+    on_hand, cost, rates = point.over(levels)
+    return Options(
+        cost, (stage.unit_cost or 0) * on_hand, weights[streams] @ rates, 1.0 * levels[:, None]
+    )
+
+
+def _variants(
+    network: Network, subnetwork: Subnetwork, weights: Floats, most: int
+) -> list[Variant]:
+    warehouse = numerical.warehouse_of(network, subnetwork)
+    top, *shops = numerical.busy_stages(network, subnetwork)
+    stages, stage, variants = sorted(subnetwork.stages), network.stages[top], []
+    for level in _warehouse_levels(warehouse.stock_point, most).tolist():
+        figures, levels = (
+            warehouse.stock_point.at(level),
+            np.array([network.stages[k].min_stock for k in stages]),
+        )
+        levels[stages.index(top)] = level
+        inner = one_option(
+            cost_of(stage, figures), (stage.unit_cost or 0) * figures.on_hand, 0, levels
+        )
+        with suppress(UnsupportedError):  # a shop's floor is then beyond its upper bound
+            ladders = [
+                Ladder(_rungs(network, k, point, weights), [stages.index(k)])
+                for k, point in zip(shops, warehouse.shops_at(level), strict=True)
+            ]
+            variants.append(Variant(inner, ladders))
+    if not variants:
+        raise UnsupportedError("the shops' upper bounds allow no plan")
+    return variants
+
+
+def _warehouse_levels(point: StockPoint, most: int) -> Ints:
+    """By their chances of being in stock, and a few under all of those."""
+    params, stage = FrontierParams, point.stage
+    offset = point.first + point.rule.first_headroom
+    levels = point.covered.searchsorted(params.warehouse_chances) + offset
+    levels = np.append(levels, np.linspace(0, levels[0], params.empty_warehouses, endpoint=False))
+    if most > MOST_AMONG_MANY:
+        levels = np.append(levels, np.linspace(0, levels.max(), params.close_warehouse_levels))
+    return np.unique(levels.round().clip(stage.min_stock, highest_level(stage))).astype(np.int64)

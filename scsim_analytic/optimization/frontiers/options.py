@@ -1,0 +1,125 @@
+"""Plans as points of cost against service, and how those of several stages combine."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from scsim.model.arrays import Floats, Ints
+
+# A subnetwork keeps this many options: the first if it is one of few, whose whole units matter.
+MOST_OPTIONS, MOST_AMONG_MANY = 1500, 64
+MOST_LADDERS_COMBINED = 6  # in every way; of more, only the steps of marginal analysis are kept
+
+
+class Options(NamedTuple):
+    """Some plans for one subnetwork.
+
+    Attributes:
+        cost: That which is to be least.
+        value: Of the stock.
+        served: The sum of its streams' fill rates, each times its weight.
+        choices: [option, column]: the stages' levels, and then perhaps the streams' fill rates.
+    """
+
+    cost: Floats
+    value: Floats
+    served: Floats
+    choices: Floats
+
+    def take(self, rows: Ints) -> "Options":
+        return Options(*(column[rows] for column in self))
+
+
+class Ladder(NamedTuple):
+    """The options of one stage that supplies no other. Their choices go into these `columns`."""
+
+    options: Options
+    columns: list[int]
+
+
+class Variant(NamedTuple):
+    """One setting of the inner stages, as a single option, under which each end stage is free."""
+
+    inner: Options
+    ladders: Sequence[Ladder]
+
+
+def frontier(variants: Sequence[Variant], most: int) -> Options:
+    """The options that no other beats in both cost and service, cheapest first."""
+    parts = [
+        _in_every_way(each, most)
+        if most > MOST_AMONG_MANY and len(each.ladders) <= MOST_LADDERS_COMBINED
+        else _by_marginal_analysis(each, most)
+        for each in variants
+    ]
+    return efficient(Options(*map(np.concatenate, zip(*parts, strict=True))), most)
+
+
+def efficient(options: Options, most: int) -> Options:
+    return options.take(efficient_rows(options.cost, options.served, most))
+
+
+def efficient_rows(cost: Floats, served: Floats, most: int) -> Ints:
+    """Of more than `most`, those are kept that lie nearest to the convex hull."""
+    rows: Ints = np.lexsort((-served, cost))
+    best_before = np.maximum.accumulate(served[rows])[:-1]
+    rows = rows[np.append(True, served[rows][1:] > best_before + 1e-12 * abs(best_before))]
+    if len(rows) <= most:
+        return np.asarray(rows)
+    corners: Ints = rows[convex_hull(cost[rows], served[rows])]
+    if len(corners) >= most:
+        return np.asarray(corners[_evenly(len(corners), most)])
+    excess = cost[rows] - np.interp(served[rows], served[corners], cost[corners])
+    nearest = np.argsort(excess / np.maximum(cost[rows], 1e-300), kind="stable")[:most]
+    return np.asarray(rows[np.sort(nearest)])
+
+
+def convex_hull(cost: Floats, served: Floats) -> Ints:
+    """Of efficient options, those that are the best at some price for service."""
+    if len(cost) < 3:
+        return np.arange(len(cost))
+    gains = np.diff(served)
+    # Pooling the steps until their prices rise is the same as taking the hull.
+    return np.asarray(
+        scipy.optimize.isotonic_regression(np.diff(cost) / gains, weights=gains).blocks
+    )
+
+
+def _evenly(count: int, most: int) -> Ints:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def _in_every_way(variant: Variant, most: int) -> Options:
+    so_far = variant.inner
+    for own, columns in variant.ladders:
+        cost, value, served = (np.add.outer(so_far[n], own[n]).ravel() for n in range(3))
+        rows = efficient_rows(cost, served, most)
+        earlier, rungs = np.divmod(rows, len(own.cost))
+        choices = so_far.choices[earlier]
+        choices[:, columns] = own.choices[rungs]
+        so_far = Options(cost[rows], value[rows], served[rows], choices)
+    return so_far
+
+
+def _by_marginal_analysis(variant: Variant, most: int) -> Options:
+    """From the lowest rungs, always the step that costs least for what it serves."""
+    hulls = [efficient(own, MOST_OPTIONS) for own, _ in variant.ladders]
+    hulls = [own.take(convex_hull(own.cost, own.served)) for own in hulls]
+    prices = np.concatenate([np.diff(own.cost) / np.diff(own.served) for own in hulls])
+    owners = np.repeat(np.arange(len(hulls)), [len(own.cost) - 1 for own in hulls])
+    turns = np.empty(len(prices), np.int64)
+    turns[np.argsort(prices, kind="stable")] = np.arange(len(prices))
+    steps = _evenly(len(prices) + 1, most)
+    options = variant.inner.take(0 * steps)
+    for number, (own, (_, columns)) in enumerate(zip(hulls, variant.ladders, strict=True)):
+        rungs = np.sort(turns[owners == number]).searchsorted(steps)
+        for total, part in zip(options[:3], own[:3], strict=True):
+            total += part[rungs]
+        options.choices[:, columns] = own.choices[rungs]
+    return options
+
+
+def one_option(cost: float, value: float, served: float, choices: Floats) -> Options:
+    return Options(*(np.array([each], float) for each in (cost, value, served, choices)))
