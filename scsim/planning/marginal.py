@@ -7,9 +7,10 @@ import numpy as np
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.optimization.frontiers.options import Options, convex_hull, efficient_rows
 
-# Where the last step overshoots by more than this share of the cost, other combinations are tried:
-# of so many subnetworks, keeping so many of them at a time.
-CLOSE_ENOUGH, MOST_RECOMBINED, MOST_COMBINATIONS = 5e-4, 200, 3000
+# Where the last step overshoots by more than this share of the cost, other combinations are tried.
+CLOSE_ENOUGH = 1e-3
+MOST_RECOMBINED = 40  # subnetworks
+COMBINATIONS_KEPT = 20_000  # at a time, divided by the number of those subnetworks
 
 
 class MarginalAnalysis:
@@ -82,14 +83,19 @@ class MarginalAnalysis:
         owners = self._owners[others[np.argsort(waste[others], kind="stable")]]
         cost, served = np.zeros(1), np.zeros(1)
         is_close = gap <= CLOSE_ENOUGH * self.cost[steps]
-        for owner in [] if is_close else list(dict.fromkeys(owners.tolist()))[:MOST_RECOMBINED]:
+        recombined = [] if is_close else list(dict.fromkeys(owners.tolist()))[:MOST_RECOMBINED]
+        for owner in recombined:
             own = np.append(base[self._firsts[owner]], others[self._owners[others] == owner])
             cost, served = (
                 np.add.outer(cost, costs[own]).ravel(),
                 np.add.outer(served, gains[own]).ravel(),
             )
             rows = np.flatnonzero(cost - price * served <= gap * (1 + 1e-9))
-            rows = rows[efficient_rows(cost[rows], served[rows], MOST_COMBINATIONS)]
+            rows = rows[
+                efficient_rows(
+                    cost[rows], served[rows], COMBINATIONS_KEPT // max(len(recombined), 10)
+                )
+            ]
             cost, served = cost[rows], served[rows]
             traced.add(owner, rows // len(own), own[rows % len(own)] - self._firsts[owner])
         return traced, self.cost[steps] + cost, self.served[steps] + served

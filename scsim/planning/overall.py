@@ -13,7 +13,7 @@ import numpy as np
 from attrs import evolve
 
 from scsim.compute.progress import Progress
-from scsim.compute.subnetworks import MANY_SUBNETWORKS
+from scsim.compute.subnetworks import FEW_SUBNETWORKS, MANY_SUBNETWORKS
 from scsim.errors import InfeasibleError
 from scsim.estimates.joining import total
 from scsim.estimates.overview import Overviews
@@ -36,12 +36,15 @@ from scsim_analytic.optimization.overall import CurvePoint, Overall, OverallAim
 from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_weak, shortfall
 from scsim_analytic.optimization.settings import Settings
 
-CURVE_TARGETS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995)
+CURVE_TARGETS = (0.7, 0.8, 0.85, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995, 0.998)
 USUAL_TARGET = 0.95  # for which a first search is made where only a budget is known
 FIRST_EFFORT, SECOND_EFFORT = 0.15, 0.7  # of the two searches
 FIRST_TIME, SECOND_TIME, CHECK_TIME = 0.2, 0.5, 0.8  # of what is left of a time limit
-MOST_CHECKS, MOST_LESSONS = 9, 5  # after the second, the benefit of the doubt is withdrawn
-BENEFIT_OF_DOUBT = 0.003  # of a fill rate
+MOST_REPAIRS = 3
+# Where checks are exact, each option gets this benefit of the doubt, as a fill rate, until it has
+# been checked, or until MOST_LESSONS others have.
+MOST_LESSONS = 12
+BENEFIT_OF_DOUBT = 0.002
 LATTICE_SLACK = 0.003  # under an option's fill rate, so that a search can come to its levels
 NO_BUDGET_LEFT = 0.002  # the share by which an estimated stock value may exceed the budget
 
@@ -66,10 +69,9 @@ class OverallPlanner:
         if has_users_rules(network):  # which may look at any stage
             everything = (graph.order, range(len(network.arcs)), range(len(network.demands)))
             wanted, scheduler = [Subnetwork(*map(list, everything))], None
-        is_one_of_many = len(wanted) > MANY_SUBNETWORKS
         self._network, self._aim, self._priced = network, aim, aim.priced(network)
-        self._settings = evolve(settings, brief=is_one_of_many)
-        self._most = MOST_AMONG_MANY if is_one_of_many else MOST_OPTIONS
+        self._settings = evolve(settings, brief=len(wanted) > MANY_SUBNETWORKS)
+        self._most = MOST_AMONG_MANY if len(wanted) > FEW_SUBNETWORKS else MOST_OPTIONS
         self._tasks, self._weights = (
             Tasks(self._settings, bar, scheduler, None),
             aim.weights(network),
@@ -223,7 +225,8 @@ class OverallPlanner:
         """Checked on fresh random numbers. If it falls short, the aim is made stricter."""
         self._refine()
         correction, checks = 0.0, _Checks(self._network, self._aim, self._settings, self._tasks)
-        for number in range(MOST_CHECKS):
+        repairs = 0
+        for number in range(2 * MOST_LESSONS):
             choice = self._choice(correction)
             levels = self._levels(choice)
             searched = {
@@ -241,9 +244,9 @@ class OverallPlanner:
                 )
                 continue
             missing = self._missing(plan)
-            if not (self._drop_weak_options(checks, choice) or missing):
+            if repairs == MOST_REPAIRS or not (self._drop_weak_options(checks, choice) or missing):
                 break
-            correction += missing
+            correction, repairs = correction + missing, repairs + 1
         assert plan.overall is not None
         return evolve(
             plan, overall=evolve(plan.overall, curve=self.curve()), failures=self._tasks.reasons

@@ -169,6 +169,10 @@ function drawCurve(chosen) {
     add(svg, "text", {class: kind, ...place, "text-anchor": isLeft ? "start" : "end"}, name);
   };
   for (const point of onCurve) mark(point, "point", 3);
+  if (!curve.isOverall && onCurve.length) {
+    const place = {x: x(onCurve[0][0]), y: y(onCurve[Math.min(2, onCurve.length - 1)][1]) - 10};
+    add(svg, "text", {class: "point", ...place}, "one target for all items");
+  }
   const plan = points[positions.findIndex(each => !each.moves)], isUnder = now && now[1] < plan[1];
   if (now) named(now, "now", "today", isUnder ? 12 : -6);
   named(plan, "plan", curve.isConfirmed ? "confirmed plan" : "checked plan", isUnder || !now ? -6 : -2);

@@ -262,9 +262,9 @@ class FrontierParams:
     least_rate = 0.02  # of service, under which no level but the lowest is worth trying
     most_rungs, sampled_rungs = 200, 60  # levels of an end stage: computed, and on samples
     # A warehouse is tried at these chances of being in stock, and at some levels under them all.
-    warehouse_chances = (0.02, 0.1, 0.2, 0.32, 0.45, 0.58, 0.7, 0.82, 0.92, 0.98, 0.999)
-    empty_warehouses = 3
-    close_warehouse_levels = 24  # that are added where the subnetworks are few
+    warehouse_chances = (0.06, 0.2, 0.36, 0.52, 0.68, 0.84, 0.98)
+    empty_warehouses = 2
+    close_warehouse_levels = 30  # that are added where the subnetworks are few
     aim_range = (0.01, 0.999)  # of the targets for which a search sets the inner stages
     floor_margin = 0.001  # above a stream's own target, for the error of a sample
     # In spreads: how far all inner stages are moved together, at first and in the end.

@@ -69,11 +69,12 @@ def weights(totals, start):
     return ((totals[:, :start] > 0).sum(axis=1) >= 3) * span / totals.sum(axis=1).clip(1e-9)
 
 
-def tables_of(sales, target, depot_lead_time=None, review=1, **options):
-    """Each item costs its weight, so that the stock's value is in periods of demand."""
+def tables_of(sales, target, depot_lead_time=None, review=1, costs=None, **options):
+    """Without `costs`, each item costs its weight, so that stock is in periods of demand."""
     names, dates, totals = read(sales)
-    costs = weights(totals, len(dates) - sales.held_out)
-    costs = costs / (costs > 0).sum()
+    if costs is None:
+        costs = weights(totals, len(dates) - sales.held_out)
+        costs = costs / (costs > 0).sum()
     titles = ["item", "location", "source", "unit cost"]
     titles += [f"lead time ({sales.unit})", f"review period ({sales.unit})"]
     rows = [

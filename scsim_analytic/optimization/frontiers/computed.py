@@ -76,7 +76,8 @@ def _variants(
     warehouse = numerical.warehouse_of(network, subnetwork)
     top, *shops = numerical.busy_stages(network, subnetwork)
     stages, stage, variants = sorted(subnetwork.stages), network.stages[top], []
-    for level in _warehouse_levels(warehouse.stock_point, most).tolist():
+    is_bounded = any(network.stages[k].max_stock is not None for k in shops)
+    for level in _warehouse_levels(warehouse.stock_point, most, is_bounded).tolist():
         figures, levels = (
             warehouse.stock_point.at(level),
             np.array([network.stages[k].min_stock for k in stages]),
@@ -96,12 +97,15 @@ def _variants(
     return variants
 
 
-def _warehouse_levels(point: StockPoint, most: int) -> Ints:
+def _warehouse_levels(point: StockPoint, most: int, has_bounded_shops: bool) -> Ints:
     """By their chances of being in stock, and a few under all of those."""
     params, stage = FrontierParams, point.stage
     offset = point.first + point.rule.first_headroom
     levels = point.covered.searchsorted(params.warehouse_chances) + offset
     levels = np.append(levels, np.linspace(0, levels[0], params.empty_warehouses, endpoint=False))
+    ample = point.covered.searchsorted(HIGHEST_QUANTILE) + offset
     if most > MOST_AMONG_MANY:
-        levels = np.append(levels, np.linspace(0, levels.max(), params.close_warehouse_levels))
+        levels = np.append(levels, np.linspace(0, ample, params.close_warehouse_levels))
+    elif has_bounded_shops:  # whose floors may be out of reach with less
+        levels = np.append(levels, ample)
     return np.unique(levels.round().clip(stage.min_stock, highest_level(stage))).astype(np.int64)
