@@ -84,18 +84,16 @@ class MarginalAnalysis:
         cost, served = np.zeros(1), np.zeros(1)
         is_close = gap <= CLOSE_ENOUGH * self.cost[steps]
         recombined = [] if is_close else list(dict.fromkeys(owners.tolist()))[:MOST_RECOMBINED]
-        for owner in recombined:
+        # The one whose step is too long comes last, when the others have filled in its gap.
+        for owner in reversed(recombined):
             own = np.append(base[self._firsts[owner]], others[self._owners[others] == owner])
             cost, served = (
                 np.add.outer(cost, costs[own]).ravel(),
                 np.add.outer(served, gains[own]).ravel(),
             )
             rows = np.flatnonzero(cost - price * served <= gap * (1 + 1e-9))
-            rows = rows[
-                efficient_rows(
-                    cost[rows], served[rows], COMBINATIONS_KEPT // max(len(recombined), 10)
-                )
-            ]
+            most = COMBINATIONS_KEPT // max(len(recombined), 10)
+            rows = rows[efficient_rows(self.cost[steps] + cost[rows], served[rows], most)]
             cost, served = cost[rows], served[rows]
             traced.add(owner, rows // len(own), own[rows % len(own)] - self._firsts[owner])
         return traced, self.cost[steps] + cost, self.served[steps] + served

@@ -62,18 +62,17 @@ def efficient(options: Options, most: int) -> Options:
 
 
 def efficient_rows(cost: Floats, served: Floats, most: int) -> Ints:
-    """Of more than `most`, those are kept that lie nearest to the convex hull."""
+    """Too many are cut into `most` groups, of which each keeps its nearest to the convex hull."""
     rows: Ints = np.lexsort((-served, cost))
     best_before = np.maximum.accumulate(served[rows])[:-1]
     rows = rows[np.append(True, served[rows][1:] > best_before + 1e-12 * abs(best_before))]
     if len(rows) <= most:
         return np.asarray(rows)
-    corners: Ints = rows[convex_hull(cost[rows], served[rows])]
-    if len(corners) >= most:
-        return np.asarray(corners[_evenly(len(corners), most)])
+    corners = rows[convex_hull(cost[rows], served[rows])]
     excess = cost[rows] - np.interp(served[rows], served[corners], cost[corners])
-    nearest = np.argsort(excess / np.maximum(cost[rows], 1e-300), kind="stable")[:most]
-    return np.asarray(rows[np.sort(nearest)])
+    excess[[0, -1]] = -np.inf
+    groups = np.arange(len(rows)) * most // len(rows)
+    return np.asarray(rows[np.lexsort((excess, groups))[groups.searchsorted(np.arange(most))]])
 
 
 def convex_hull(cost: Floats, served: Floats) -> Ints:
