@@ -45,6 +45,7 @@ docs: $(VENV)/installed-dev
 
 studies: $(VENV)/installed
 	$(BIN)/python -m scenarios.studies
+	$(BIN)/python -m scenarios.studies.published
 
 benchmarks: peers
 	$(BIN)/python -m tests.benchmarks.engines

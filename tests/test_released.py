@@ -1,4 +1,4 @@
-"""A program written against the first release still works, and the files that it stored open."""
+"""Programs written against the releases still work, and the files that they stored open."""
 
 import enum
 import json
@@ -8,10 +8,12 @@ import pytest
 
 import scsim
 from tests.helpers import ROOT
-from tests.released import script
+from tests.released import script, script_404030a
 
 FOLDER = ROOT / "tests" / "released"
 RECORDED = json.loads((FOLDER / "recorded.json").read_text())
+SECOND = FOLDER / "404030a"
+RECORDED_SECOND = json.loads((SECOND / "recorded.json").read_text())
 
 
 def keys(data, path=()):
@@ -39,15 +41,16 @@ def test_the_script_gets_every_key_and_the_same_figures(tmp_path):
         )
 
 
-def test_every_name_argument_and_flag_is_still_there():
+@pytest.mark.parametrize("recorded", [RECORDED, RECORDED_SECOND], ids=["3847c44", "404030a"])
+def test_every_name_argument_and_flag_is_still_there(recorded):
     names, flags = script.public_names(), script.flags()
-    for name, then in RECORDED["names"].items():
+    for name, then in recorded["names"].items():
         value = getattr(scsim, name, None) or getattr(script.scsim_analytic, name)
         if not isinstance(value, enum.EnumType):
             assert names[name]["positional"][: len(then["positional"])] == then["positional"], name
             assert set(names[name]["keywords"]) >= set(then["keywords"]), name
         assert all(hasattr(value, member) for member in then["members"]), name
-    for command, then in RECORDED["flags"].items():
+    for command, then in recorded["flags"].items():
         assert set(flags[command]) >= {flag for flag in then if flag.startswith("-")}
 
 
@@ -70,3 +73,23 @@ def test_a_fit_can_be_made_from_its_streams_alone():
     network = scsim.Network([scsim.Stage("a")], [], [scsim.DemandStream("a", 9, fill_rate=0.9)])
     assert again.to_dict() == fit.to_dict() and again.summary() == fit.summary()
     assert again.apply(network) == fit.apply(network) != network
+
+
+@pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
+def test_the_second_releases_commands_give_every_key_that_they_gave(tmp_path):
+    now = script_404030a.answers(shutil.copytree(SECOND, tmp_path / "files"))
+    assert set(RECORDED_SECOND["keys"]) <= script_404030a.key_paths(now)
+    assert now["simulate"]["total_cost"] == pytest.approx(RECORDED_SECOND["simulated_cost"])
+
+
+@pytest.mark.parametrize("file", script_404030a.networks())
+def test_the_second_releases_scenarios_open_whole(file):
+    assert scsim.load(SECOND / file) == script_404030a.networks()[file]
+
+
+@pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
+def test_the_second_releases_plans_open_with_their_levels():
+    levels = scsim.load(SECOND / "plan.yaml").levels
+    history = {"history": SECOND / "export.xlsx"}
+    for file, options in (("plan.xlsx", {}), ("plan.csv", history)):
+        assert scsim.load_tables(SECOND / file, **options).network.levels == levels

@@ -78,7 +78,7 @@ class Outlook:
         self.stands, step, graph = horizon.periods(history), history.step, network.graph
         places = [graph.index[stage] for stage in self.stages]
         self._rows = {stage: row for row, stage in enumerate(self.stages)}
-        reviews = np.array([getattr(r, "review_period", None) or 0 for r in network.lot_rules])
+        reviews = network.review_periods
         self._covers = (own_lead_time(network)[0] + reviews) / step
         self._own_covers = np.maximum(self._covers[places].round(), 1).astype(int)
         # Errors grow faster than the time that they are for, and a shop also waits when its depot

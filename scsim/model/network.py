@@ -221,6 +221,11 @@ class Network:
         return tuple(map(lot_rule, self.stages))
 
     @cached_property
+    def review_periods(self) -> Floats:
+        """Those of `lot_rules`; zero under continuous review and under any other rule."""
+        return np.array([(rule and rule.review_period) or 0.0 for rule in self.lot_rules])
+
+    @cached_property
     def leg_stages(self) -> Ints:
         """A *leg* is one of `time_laws`. This is each one's stage, or its arc's customer."""
         return np.array([*range(len(self.stages)), *self.graph.customer], dtype=np.int64)

@@ -66,6 +66,12 @@ def lot_allowance(network: Network) -> tuple[Floats, Floats]:
     return mean, variance
 
 
+def own_spread(network: Network) -> Floats:
+    """Per stage, the deviation of what its stock must cover if its suppliers never run out."""
+    variance = lead_time_demand(network, *own_lead_time(network))[1] ** 2
+    return np.asarray(np.sqrt(variance + lot_allowance(network)[1]))
+
+
 def size_alone(network: Network) -> Network:
     """A copy whose levels cover each stage's own lead time, by the normal safety-stock formula.
 

@@ -9,10 +9,11 @@ from scsim.compute.progress import SILENT, Progress
 from scsim.errors import InfeasibleError
 from scsim.files.journal import Journal
 from scsim.model import Network
-from scsim.planning.overall import OverallPlanner, overall_fill_rate
+from scsim.planning.overall import OverallPlanner
+from scsim.planning.overall_checks import overall_fill_rate
 from scsim.planning.subnetworks import plan_subnetworks
-from scsim_analytic.optimization.overall import Overall, OverallAim
-from scsim_analytic.optimization.plan import Plan, SafetyFloor
+from scsim_analytic.optimization.overall import Overall, OverallAim, SafetyFloor
+from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
 # A stage's safety stock falls as its suppliers hold less, so a new plan can break the floor

@@ -7,7 +7,7 @@ be searched are searched twice: roughly, to learn the price of service, and then
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import evolve
@@ -15,15 +15,15 @@ from attrs import evolve
 from scsim.compute.progress import Progress
 from scsim.compute.subnetworks import FEW_SUBNETWORKS, MANY_SUBNETWORKS
 from scsim.errors import InfeasibleError
-from scsim.estimates.joining import total
 from scsim.estimates.overview import Overviews
-from scsim.model import Estimate, Network, Result
+from scsim.model import Estimate, Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.graph import Subnetwork
 from scsim.model.scope import has_users_rules
 from scsim.planning.marginal import MarginalAnalysis
-from scsim.planning.subnetworks import Tasks, joined_plans
-from scsim_analytic.optimization.direct import Choice, choose_levels, direct_plan
+from scsim.planning.overall_checks import Checks
+from scsim.planning.subnetworks import Tasks
+from scsim_analytic.optimization.direct import Choice, choose_levels
 from scsim_analytic.optimization.frontiers.computed import computed_frontiers
 from scsim_analytic.optimization.frontiers.options import (
     MOST_AMONG_MANY,
@@ -31,22 +31,24 @@ from scsim_analytic.optimization.frontiers.options import (
     Options,
     efficient,
 )
-from scsim_analytic.optimization.optimizer import finished
-from scsim_analytic.optimization.overall import CurvePoint, Overall, OverallAim
+from scsim_analytic.optimization.overall import CurvePoint, OverallAim
 from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_weak, shortfall
 from scsim_analytic.optimization.settings import Settings
+
+if TYPE_CHECKING:  # its module loads numba, so a task imports it only when it runs
+    from scsim_analytic.optimization.frontiers.searched import Searched
 
 CURVE_TARGETS = (0.7, 0.8, 0.85, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995, 0.998)
 USUAL_TARGET = 0.95  # for which a first search is made where only a budget is known
 FIRST_EFFORT, SECOND_EFFORT = 0.15, 0.7  # of the two searches
-FIRST_TIME, SECOND_TIME, CHECK_TIME = 0.2, 0.5, 0.8  # of what is left of a time limit
+FIRST_TIME, SECOND_TIME = 0.2, 0.5  # of what is left of a time limit
 MOST_REPAIRS = 3
 # Where checks are exact, each option gets this benefit of the doubt, as a fill rate, until it has
-# been checked, or until MOST_LESSONS others have.
-MOST_LESSONS = 12
+# been checked, or until MOST_EXACT_CHECKS others have.
+MOST_EXACT_CHECKS = 12
 BENEFIT_OF_DOUBT = 0.002
 LATTICE_SLACK = 0.003  # under an option's fill rate, so that a search can come to its levels
-NO_BUDGET_LEFT = 0.002  # the share by which an estimated stock value may exceed the budget
+BUDGET_SLACK = 0.002  # the share by which an estimated stock value may exceed the budget
 
 
 class OverallPlanner:
@@ -76,16 +78,16 @@ class OverallPlanner:
             Tasks(self._settings, bar, scheduler, None),
             aim.weights(network),
         )
-        self._parts = {graph.names[each.stages[0]]: each for each in wanted}
+        self._subnetworks = {graph.names[each.stages[0]]: each for each in wanted}
         self._frontiers: dict[str, Options] = {}
         if settings.may_be_direct and not has_users_rules(network):
             work = partial(_computed, aim, self._most)
             self._frontiers = self._tasks.by_blocks(self._priced, wanted, work)
-        self._computed = [self._parts[name] for name in self._frontiers]
+        self._computed = [self._subnetworks[name] for name in self._frontiers]
         # By name, each subnetwork that is searched, with the lots and rules that were found.
         self._searched = {
-            name: _part(self._priced, each)
-            for name, each in self._parts.items()
+            name: _alone(self._priced, each)
+            for name, each in self._subnetworks.items()
             if name not in self._frontiers
         }
         target = aim.overall_fill_rate or USUAL_TARGET
@@ -123,7 +125,7 @@ class OverallPlanner:
         if not self._frontiers:
             raise next(iter(self._tasks.failures.values())).error
         self._analysis = MarginalAnalysis(list(self._frontiers.values()))
-        parts = [self._parts[name] for name in self._frontiers]
+        parts = [self._subnetworks[name] for name in self._frontiers]
         self.weight = float(self._weights[[j for each in parts for j in each.streams]].sum())
         # Where each stage's level stands in all the frontiers' choices, laid end to end.
         self._choices = np.concatenate([own.choices.ravel() for own in self._frontiers.values()])
@@ -209,7 +211,7 @@ class OverallPlanner:
         choice, rates = self._choice(), np.full(len(self._weights), np.nan)
         levels, graph = self._levels(choice), self._network.graph
         for name, own in self._rates(choice).items():
-            rates[sorted(self._parts[name].streams)] = own
+            rates[sorted(self._subnetworks[name].streams)] = own
         for name, figures in self._figures(levels, self._computed).items():
             rates[graph.streams[graph.index[name]]] = figures.planned.fill_rates
         return levels, rates.tolist(), self._tasks.reasons
@@ -224,14 +226,14 @@ class OverallPlanner:
     def plan(self) -> Plan:
         """Checked on fresh random numbers. If it falls short, the aim is made stricter."""
         self._refine()
-        correction, checks = 0.0, _Checks(self._network, self._aim, self._settings, self._tasks)
+        correction, checks = 0.0, Checks(self._network, self._aim, self._settings, self._tasks)
         repairs = 0
-        for number in range(2 * MOST_LESSONS):
+        for number in range(2 * MOST_EXACT_CHECKS):
             choice = self._choice(correction)
             levels = self._levels(choice)
             searched = {
                 name: _with_costs_of(self._network, own).with_level_array(
-                    levels[sorted(self._parts[name].stages)]
+                    levels[sorted(self._subnetworks[name].stages)]
                 )
                 for name, own in self._searched.items()
             }
@@ -240,7 +242,7 @@ class OverallPlanner:
             )
             if self._learn(checks, choice):
                 correction += BENEFIT_OF_DOUBT * (
-                    number == MOST_LESSONS and self._aim.budget is None
+                    number == MOST_EXACT_CHECKS and self._aim.budget is None
                 )
                 continue
             missing = self._missing(plan)
@@ -259,13 +261,13 @@ class OverallPlanner:
         if aim.budget is not None:
             value = Overviews(plan.network, plan).of().stock_value or Estimate(0)
             excess = value / (aim.budget or 1) - 1
-            return excess + NO_BUDGET_LEFT if excess > (NO_BUDGET_LEFT if value.ci else 1e-9) else 0
+            return excess + BUDGET_SLACK if excess > (BUDGET_SLACK if value.ci else 1e-9) else 0
         target = aim.overall_fill_rate or 0
         if rate.low >= target - TOLERANCE and rate.high >= target - 1e-8:
             return 0
         return target - rate + min(max((rate.ci or 0) - TOLERANCE / 2, 0), TOLERANCE)
 
-    def _learn(self, checks: "_Checks", choice: Ints) -> bool:
+    def _learn(self, checks: Checks, choice: Ints) -> bool:
         """Put in what exact checks have found. Returns whether that was news."""
         news = False
         for (name, own), option in zip(list(self._frontiers.items()), choice, strict=True):
@@ -277,7 +279,7 @@ class OverallPlanner:
             self._analyse()
         return news
 
-    def _drop_weak_options(self, checks: "_Checks", choice: Ints) -> bool:
+    def _drop_weak_options(self, checks: Checks, choice: Ints) -> bool:
         """Those that promise no more than one whose floor a check has found short."""
         dropped = False
         for name, promised in self._rates(choice).items():
@@ -294,75 +296,7 @@ class OverallPlanner:
         return dropped
 
 
-class _Checks:
-    """Measures plans. A searched subnetwork is measured again only if its levels have changed."""
-
-    def __init__(self, network: Network, aim: OverallAim, settings: Settings, tasks: Tasks) -> None:
-        self._network, self._aim, self._settings, self._tasks = network, aim, settings, tasks
-        self.measured: dict[str, Any] = {}
-        self._asked: dict[str, Network] = {}
-        self._current: dict[str, Result] = {}
-
-    def plan(
-        self,
-        figures: Mapping[str, Choice],
-        computed: list[Subnetwork],
-        searched: Mapping[str, Network],
-        number: int,
-    ) -> Plan:
-        network, settings, aim = self._network, self._settings, self._aim
-        self._measure(searched, number)
-        plans = [
-            Plan.of(own.result, own.network, current=self._current[name])
-            for name, own in self.measured.items()
-        ]
-        served = [own.served for own in self.measured.values()]
-        weights = [aim.weights(own.network).sum() for own in self.measured.values()]
-        if computed:
-            part = network.restricted(computed)
-            direct = evolve(direct_plan(part, figures, settings), sized_alone=None)
-            plans.insert(0, evolve(direct, settings={**direct.settings, "parts": len(computed)}))
-            weights.append(aim.weights(part).sum())
-            served.append(overall_fill_rate(part, direct, aim).times(weights[-1]))
-        is_whole = len(plans) == 1 and len(plans[0].stages) == len(network.stages)
-        plan = plans[0] if is_whole else joined_plans(network, plans)
-        rate, now = (
-            total(served).times(1 / sum(weights)),
-            overall_fill_rate(network, plan.current, aim),
-        )
-        return finished(evolve(plan, overall=Overall(aim, rate, now, plan.network)), settings)
-
-    def _measure(self, searched: Mapping[str, Network], number: int) -> None:
-        changed = {name: own for name, own in searched.items() if own != self._asked.get(name)}
-        self._asked |= changed
-        work = partial(_measured, self._aim, self._settings, number)
-        self.measured |= self._tasks.by_name(work, changed, CHECK_TIME)
-        if not self._current:
-            stage = self._network.stage
-            now = {
-                name: evolve(own, stages=[stage(s.name) for s in own.stages])
-                for name, own in searched.items()
-            }
-            self._current = self._tasks.by_name(
-                partial(_roughly_measured, self._settings), now, CHECK_TIME
-            )
-
-
-def overall_fill_rate(network: Network, result: Result, aim: OverallAim) -> Estimate:
-    """Of the streams that the result has. Errors within a subnetwork may all go one way."""
-    graph, weights = network.graph, aim.weights(network)
-    streams = [j for j, demand in enumerate(network.demands) if demand.stage in result.stages]
-    rates = np.array([demand.fill_rate for demand in result.demands])
-    shares = weights[streams] * ~np.isnan(rates)
-    shares /= shares.sum() or 1
-    widths = [demand.fill_rate.ci for demand in result.demands]
-    parts = graph.subnetwork_numbers[graph.stream_stage][streams]
-    errors = np.bincount(parts, shares * np.nan_to_num(np.array(widths, float), posinf=1))
-    is_computed = all(width is None for width in widths)
-    return Estimate(shares @ np.nan_to_num(rates), None if is_computed else math.hypot(*errors))
-
-
-def _part(network: Network, subnetwork: Subnetwork) -> Network:
+def _alone(network: Network, subnetwork: Subnetwork) -> Network:
     return (
         network
         if len(subnetwork.stages) == len(network.stages)
@@ -385,9 +319,6 @@ def _by_first_stage(
     return {own.stages[0].name: values[name] for name, own in networks.items()}
 
 
-# The tasks. The modules of the searches are imported late, as they load numba.
-
-
 def _computed(aim: OverallAim, most: int, block: Network, *_: object) -> dict[str, Options]:
     return computed_frontiers(block, aim.weights(block), most)
 
@@ -399,7 +330,7 @@ def _at_levels(levels: Mapping[str, int], block: Network, *_: object) -> dict[st
 def _searched(
     aim: OverallAim, settings: Settings, most: int, wide: bool, targets: Mapping[str, Floats],
     network: Network, workers: int, limit: float | None,
-) -> Any:  # fmt: skip
+) -> "Searched":  # fmt: skip
     from scsim_analytic.optimization.frontiers.searched import searched_frontier
 
     own, settings = (
@@ -407,26 +338,3 @@ def _searched(
         evolve(settings, workers=workers, time_limit=limit),
     )
     return searched_frontier(network, aim.weights(network), own, settings, most, wide)
-
-
-def _measured(
-    aim: OverallAim,
-    settings: Settings,
-    number: int,
-    network: Network,
-    workers: int,
-    limit: float | None,
-) -> Any:
-    from scsim_analytic.optimization.frontiers.searched import measured
-
-    return measured(
-        network, aim.weights(network), evolve(settings, workers=workers, time_limit=limit), number
-    )
-
-
-def _roughly_measured(
-    settings: Settings, network: Network, workers: int, limit: float | None
-) -> Result:
-    from scsim_analytic.optimization.frontiers.searched import roughly_measured
-
-    return roughly_measured(network, evolve(settings, workers=workers, time_limit=limit))

@@ -38,7 +38,7 @@ def stage_data(
     sizes = np.array([stage.unit_size for stage in network.stages])
     lead_times = np.zeros(len(sizes))
     lead_times[places] = np.nan_to_num([own.lead_time for own in result.stages.values()])
-    reviews = np.array([(rule and rule.review_period) or 0 for rule in network.lot_rules])
+    reviews = network.review_periods
     spread = lead_time_demand(network, lead_times + reviews, 0 * reviews)[1]
     reasons = {
         "demand": network.demand_means * sizes,

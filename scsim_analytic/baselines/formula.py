@@ -15,7 +15,7 @@ def formula_levels(network: Network, means: Floats, variances: Floats, factors: 
     factor times its deviation. Each stage is sized as if its suppliers never ran out.
     """
     rules, (lead_time, lead_variance) = network.fixed_rules, own_lead_time(network)
-    exposure = lead_time + [rule.review_period or 0 for rule in rules]
+    exposure = lead_time + network.review_periods
     mean, variance = network.graph.summed(means), network.graph.summed(variances, power=2)
     deviation = np.sqrt(variance * exposure + mean**2 * lead_variance)
     by_point = [

@@ -45,7 +45,7 @@ class Stocks:
         self._holding = np.array([stage.holding_cost for stage in network.stages])
         self._factors = _safety_factors(network)
         self.deviations = _deviations(network)
-        periods = np.array([rule.review_period or 0 for rule in network.fixed_rules])
+        periods = network.review_periods
         self.own = np.array([stage.processing_time.mean for stage in network.stages]) + periods
         self._lots = lot_allowance(network)[0] - network.demand_means * periods / 2
         self._cycle = np.array([rule.lot - 1 for rule in network.fixed_rules]) / 2

@@ -1,5 +1,6 @@
-"""One fill-rate target, or one budget, for all streams together."""
+"""What can be asked of a whole plan: one target, one budget, or a least safety stock."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -7,9 +8,11 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from scsim.errors import InputError, require_choice
-from scsim.model import Estimate, Network, checks
+from scsim.estimates.overview import Overviews
+from scsim.model import Estimate, Network, Result, checks
 from scsim.model.arrays import Floats, Ints
 from scsim.model.checks import by, clean, optional
+from scsim.model.estimate import in_round_figures
 
 WEIGHINGS = ("units", "value", "orders")
 
@@ -123,3 +126,32 @@ class Unstocked(NamedTuple):
         stages = np.array(network.graph.stream_stage)
         is_empty = levels[stages] <= 0
         return cls(len(np.unique(stages[is_empty])), float(sales[is_empty].sum() / sales.sum()))
+
+
+class SafetyFloor(NamedTuple):
+    """The least safety stock that was allowed, and how the plan would do without that."""
+
+    units: float
+    without: Result
+    overall_without: Overall | None
+
+    def cost_in_words(self, network: Network, plan: Result, overall: Overall | None) -> str:
+        lead = f"A safety stock of at least {self.units:g}"
+        if self.overall_without and overall and overall.aim.budget is not None:
+            points = 100 * (self.overall_without.fill_rate - overall.fill_rate)
+            return f"{lead} costs {max(points, 0):.1f} points of the overall fill rate."
+        own, free = (Overviews(network, result).of() for result in (plan, self.without))
+        if own.cost <= free.cost:
+            return f"{lead} costs nothing."
+        money, time = (
+            f" {network.currency or ''}".rstrip(),
+            "year" if network.time_unit else "time unit",
+        )
+        added = Estimate(own.cost - free.cost, math.hypot(own.cost.ci or 0, free.cost.ci or 0))
+        words = f"{lead} costs {in_round_figures(added)}{money} a {time}"
+        words += f" ({added / free.cost:.1%} more)" if free.cost else ""
+        if own.stock_value is not None and free.stock_value is not None:
+            words += (
+                f", for {in_round_figures(own.stock_value - free.stock_value)}{money} more stock"
+            )
+        return f"{words}."

@@ -13,10 +13,10 @@ from scsim.estimates.overview import Overviews
 from scsim.files.schema import dump
 from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
 from scsim.model.data_checks import as_rows, doubt_in_words
-from scsim.model.estimate import in_round_figures, plain
+from scsim.model.estimate import plain
 from scsim.model.findings import MOST_ROWS, Excerpt
 from scsim.model.results import ON_TARGET
-from scsim_analytic.optimization.overall import Overall, Unstocked
+from scsim_analytic.optimization.overall import Overall, SafetyFloor, Unstocked
 from scsim_analytic.optimization.parameters import RepairParams
 
 # A fill rate counts as confirmed when its whole interval is at most this far under its target.
@@ -79,14 +79,6 @@ class LaterPlan(NamedTuple):
     begins: str
     levels: Mapping[str, float]
     reorder_points: Mapping[str, float]
-
-
-class SafetyFloor(NamedTuple):
-    """The least safety stock that was allowed, and how the plan would do without that."""
-
-    units: float
-    without: Result
-    overall_without: Overall | None
 
 
 @frozen
@@ -317,7 +309,9 @@ class Plan(Result):
                 else "It leaves no item that sells without stock."
             )
         lines += (
-            [self._cost_of_floor(self.safety_floor)] if self.safety_floor else self._lean_depots()
+            [self.safety_floor.cost_in_words(self.network, self, self.overall)]
+            if self.safety_floor
+            else self._lean_depots()
         )
         if self.stands_until:
             lines.append(
@@ -333,27 +327,6 @@ class Plan(Result):
                 f"{len(self.failures):,}."
             )
         return lines
-
-    def _cost_of_floor(self, floor: SafetyFloor) -> str:
-        network, lead = self.network, f"A safety stock of at least {floor.units:g}"
-        if floor.overall_without and self.overall and self.overall.aim.budget is not None:
-            points = 100 * (floor.overall_without.fill_rate - self.overall.fill_rate)
-            return f"{lead} costs {max(points, 0):.1f} points of the overall fill rate."
-        own, free = (Overviews(network, result).of() for result in (self, floor.without))
-        if own.cost <= free.cost:
-            return f"{lead} costs nothing."
-        money, time = (
-            f" {network.currency or ''}".rstrip(),
-            "year" if network.time_unit else "time unit",
-        )
-        added = Estimate(own.cost - free.cost, math.hypot(own.cost.ci or 0, free.cost.ci or 0))
-        words = f"{lead} costs {in_round_figures(added)}{money} a {time}"
-        words += f" ({added / free.cost:.1%} more)" if free.cost else ""
-        if own.stock_value is not None and free.stock_value is not None:
-            words += (
-                f", for {in_round_figures(own.stock_value - free.stock_value)}{money} more stock"
-            )
-        return f"{words}."
 
     def _lean_depots(self) -> list[str]:
         graph = self.network.graph

@@ -87,7 +87,7 @@ class Sampler:
         self._trunks: sparse.csr_array | None = None
         self.margins = _margins(network) if self.in_lots else Margins()
         self._first_headroom = np.array([rule.first_headroom for rule in network.fixed_rules])
-        self._periods = np.array([rule.review_period or 0.0 for rule in network.fixed_rules])
+        self._periods = network.review_periods
         laws = network.time_laws
         self._random = [leg for leg, law in enumerate(laws) if law.variance]
         means = np.array([law.mean for law in laws])

@@ -17,6 +17,7 @@ import scsim
 from scsim_analytic import backtest, optimize, write_report
 from tests.benchmarks.forecasts import SALES, read, tables_of
 from tests.benchmarks.measuring import chain, header, row, timed
+from tests.benchmarks.portfolio import command
 from tests.browser import Browser
 from tests.portfolios import in_packs, portfolio
 
@@ -46,6 +47,16 @@ def times():
         plan, seconds = timed(partial(optimize, network.with_targets(0), overall_fill_rate=aim))
         figures = (f"{seconds:.1f}", f"{seconds / usual:.1f}", f"{plan.cost / each.cost:.2f}")
         row(name, *figures, "yes" if plan.confirmed else "NO")
+    words = [
+        "optimize",
+        Path(os.environ["SCSIM_SPARES"], "air-force-spares.xls"),
+        "--holding-rate",
+        0.25,
+    ]
+    usual, seconds = (
+        command(*words, aim, TARGET)[1] for aim in ("--fill-rate", "--overall-fill-rate")
+    )
+    row("air force, as a command", f"{seconds:.1f}", f"{seconds / usual:.1f}", "", "")
 
 
 def with_prices(name):

@@ -79,16 +79,10 @@ def _open_orders(
 def _owners(records: Records, items: Items) -> Ints:
     """Per row, its item; -1 if that is unknown."""
     groups, stages = records.stages()
-    found = [items.like(*stage) if stage[0] or len(items) > 1 else [0] for stage in stages]
-    for (item, _), known in zip(stages, found, strict=True):
-        if len(known) > 1:
-            raise InputError(
-                f"{records.name}: {item!r} is at several locations; give the table a column "
-                "'location'"
-            )
-    unknown = [item for (item, _), known in zip(stages, found, strict=True) if not known]
+    found = [items.named_in(records, *stage) for stage in stages]
+    unknown = [item for (item, _), known in zip(stages, found, strict=True) if known is None]
     records.findings.caution(f"{records.name}: no item is named {{}}, so it is left out", unknown)
-    return np.array([known[0] if known else -1 for known in found], dtype=int)[groups]
+    return np.array([-1 if known is None else known for known in found], dtype=int)[groups]
 
 
 def forecasts_beside(sales: Records) -> Records | None:

@@ -215,6 +215,20 @@ class Items:
             )
         return found or [k for k in [self.index.get(f"{item}@{location}")] if k is not None]
 
+    def named_in(
+        self, records: Records, item: str, location: str, preferred: Flags | None = None
+    ) -> int | None:
+        """The one that a row means, if any. Of several, only a `preferred` one will do."""
+        found = self.like(item, location) if item or len(self) > 1 else [0]
+        if len(found) > 1 and preferred is not None:
+            found = [k for k in found if preferred[k]] or found
+        if len(found) > 1:
+            raise InputError(
+                f"{records.name}: {item!r} is at several locations; give the table a column "
+                "'location'"
+            )
+        return found[0] if found else None
+
     def like(self, item: str, location: str = "") -> list[int]:
         """As `at`, but a long log may have its name in another case, or with a full stop."""
         if found := self.at(item, location):

@@ -278,15 +278,8 @@ def _history(sold: list[Records], items: Items, measures: Measures, settings: Se
     has_target = items.has("fill_rate")
 
     def stage_of(records: Records, item: str, location: str) -> str:
-        found = items.like(item, location) if item or len(items) > 1 else [0]
-        if len(found) > 1:
-            found = [k for k in found if has_target[k]] or found
-        if len(found) > 1:
-            raise InputError(
-                f"{records.name}: {item!r} is at several locations; give the history a column "
-                "'location'"
-            )
-        return items.names[found[0]] if found else stage_name(item, location)
+        found = items.named_in(records, item, location, has_target)
+        return stage_name(item, location) if found is None else items.names[found]
 
     def names(records: Records) -> tuple[Ints, list[str]]:
         groups, stages = records.stages()

@@ -63,7 +63,8 @@ def _rungs(network: Network, k: int, point: StockPoint | LosingPoint, weights: F
     highest = int(min(max(ample + offset, lowest), highest_level(stage)))
     first = min(max(useful + offset, lowest), highest)
     stride = math.ceil((highest - first + 1) / FrontierParams.most_rungs)
-    levels = np.unique(np.concatenate([[lowest, highest], np.arange(first, highest, stride)]))
+    levels = np.arange(first - stride * (lowest < first), highest + stride, stride)
+    levels[0], levels[-1] = lowest, highest
     on_hand, cost, rates = point.over(levels)
     return Options(
         cost, (stage.unit_cost or 0) * on_hand, weights[streams] @ rates, 1.0 * levels[:, None]

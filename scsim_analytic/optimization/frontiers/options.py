@@ -58,6 +58,9 @@ def frontier(variants: Sequence[Variant], most: int) -> Options:
 
 
 def efficient(options: Options, most: int) -> Options:
+    cost, served = options.cost, options.served
+    if len(cost) <= most and ((cost[1:] > cost[:-1]) & (served[1:] > served[:-1])).all():
+        return options  # as most ladders are, and a portfolio has thousands
     return options.take(efficient_rows(options.cost, options.served, most))
 
 
@@ -79,10 +82,10 @@ def convex_hull(cost: Floats, served: Floats) -> Ints:
     """Of efficient options, those that are the best at some price for service."""
     if len(cost) < 3:
         return np.arange(len(cost))
-    gains = np.diff(served)
+    gains = served[1:] - served[:-1]
     # Pooling the steps until their prices rise is the same as taking the hull.
     return np.asarray(
-        scipy.optimize.isotonic_regression(np.diff(cost) / gains, weights=gains).blocks
+        scipy.optimize.isotonic_regression((cost[1:] - cost[:-1]) / gains, weights=gains).blocks
     )
 
 

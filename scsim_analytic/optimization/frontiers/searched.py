@@ -16,7 +16,7 @@ from scsim.estimates.intervals import half_width
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.scope import has_fixed_orders
-from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
+from scsim.model.sizing import own_spread
 from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.frontiers.options import (
@@ -163,9 +163,7 @@ def _by_simulation(
     planned = search.found(partial(rough_plan, settings, len(network.stages)))
     graph, bounds, levels = network.graph, Bounds.of(network), planned.level_array
     selling = np.unique(graph.stream_stage)
-    spread = np.sqrt(
-        lead_time_demand(network, *own_lead_time(network))[1] ** 2 + lot_allowance(network)[1]
-    )
+    spread = own_spread(network)
     shifts = np.array(FrontierParams.simulated_shifts)
     ranks = np.arange(len(shifts)) - shifts.searchsorted(0)
     moves = np.sign(shifts) * np.maximum(abs(np.outer(spread, shifts)), abs(ranks))

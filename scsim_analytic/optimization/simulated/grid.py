@@ -14,7 +14,7 @@ from scsim.model.arguments import remade
 from scsim.model.arrays import Floats, Ints
 from scsim.model.lots import at_level, lot_rule
 from scsim.model.scope import has_users_rules
-from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
+from scsim.model.sizing import own_spread
 from scsim.policies import BaseStock, ReorderBatch
 from scsim.policies.ordering import with_batch
 from scsim_analytic.optimization.parameters import GridParams
@@ -52,8 +52,7 @@ class Grid:
 
     def __init__(self, network: Network, choose_batches: bool) -> None:
         self.network, self._choose_batches = network, choose_batches
-        variance = lead_time_demand(network, *own_lead_time(network))[1] ** 2
-        self._spread = np.sqrt(variance + lot_allowance(network)[1])
+        self._spread = own_spread(network)
         # A user's rule may draw on stock that no demand seems to need.
         self._needs_stock = can_be_short(network) | has_users_rules(network)
         self.all: list[Parameter] = []

@@ -1,0 +1,115 @@
+"""The figures of a plan for an overall aim: computed, or from fresh random numbers."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from attrs import evolve
+
+from scsim.estimates.joining import total
+from scsim.model import Estimate, Network, Result
+from scsim.model.graph import Subnetwork
+from scsim.planning.subnetworks import Tasks, joined_plans
+from scsim_analytic.optimization.direct import Choice, direct_plan
+from scsim_analytic.optimization.optimizer import finished
+from scsim_analytic.optimization.overall import Overall, OverallAim
+from scsim_analytic.optimization.plan import Plan
+from scsim_analytic.optimization.settings import Settings
+
+if TYPE_CHECKING:  # its module loads numba, so the tasks import it only when they run
+    from scsim_analytic.optimization.frontiers.searched import Measured
+
+CHECK_TIME = 0.8  # of what is left of a time limit
+
+
+class Checks:
+    """Measures plans. A searched subnetwork is measured again only if its levels have changed."""
+
+    def __init__(self, network: Network, aim: OverallAim, settings: Settings, tasks: Tasks) -> None:
+        self._network, self._aim, self._settings, self._tasks = network, aim, settings, tasks
+        self.measured: dict[str, Measured] = {}
+        self._asked: dict[str, Network] = {}
+        self._current: dict[str, Result] = {}
+
+    def plan(
+        self,
+        figures: Mapping[str, Choice],
+        computed: list[Subnetwork],
+        searched: Mapping[str, Network],
+        number: int,
+    ) -> Plan:
+        network, settings, aim = self._network, self._settings, self._aim
+        self._measure(searched, number)
+        plans = [
+            Plan.of(own.result, own.network, current=self._current[name])
+            for name, own in self.measured.items()
+        ]
+        served = [own.served for own in self.measured.values()]
+        weights = [aim.weights(own.network).sum() for own in self.measured.values()]
+        if computed:
+            part = network.restricted(computed)
+            direct = evolve(direct_plan(part, figures, settings), sized_alone=None)
+            plans.insert(0, evolve(direct, settings={**direct.settings, "parts": len(computed)}))
+            weights.append(aim.weights(part).sum())
+            served.append(overall_fill_rate(part, direct, aim).times(weights[-1]))
+        is_whole = len(plans) == 1 and len(plans[0].stages) == len(network.stages)
+        plan = plans[0] if is_whole else joined_plans(network, plans)
+        rate, now = (
+            total(served).times(1 / sum(weights)),
+            overall_fill_rate(network, plan.current, aim),
+        )
+        return finished(evolve(plan, overall=Overall(aim, rate, now, plan.network)), settings)
+
+    def _measure(self, searched: Mapping[str, Network], number: int) -> None:
+        changed = {name: own for name, own in searched.items() if own != self._asked.get(name)}
+        self._asked |= changed
+        work = partial(_measured, self._aim, self._settings, number)
+        self.measured |= self._tasks.by_name(work, changed, CHECK_TIME)
+        if not self._current:
+            stage = self._network.stage
+            now = {
+                name: evolve(own, stages=[stage(s.name) for s in own.stages])
+                for name, own in searched.items()
+            }
+            self._current = self._tasks.by_name(
+                partial(_roughly_measured, self._settings), now, CHECK_TIME
+            )
+
+
+def overall_fill_rate(network: Network, result: Result, aim: OverallAim) -> Estimate:
+    """Of the streams that the result has. Errors within a subnetwork may all go one way."""
+    graph, weights = network.graph, aim.weights(network)
+    streams = [j for j, demand in enumerate(network.demands) if demand.stage in result.stages]
+    rates = np.array([demand.fill_rate for demand in result.demands])
+    shares = weights[streams] * ~np.isnan(rates)
+    shares /= shares.sum() or 1
+    widths = [demand.fill_rate.ci for demand in result.demands]
+    parts = graph.subnetwork_numbers[graph.stream_stage][streams]
+    errors = np.bincount(parts, shares * np.nan_to_num(np.array(widths, float), posinf=1))
+    is_computed = all(width is None for width in widths)
+    return Estimate(shares @ np.nan_to_num(rates), None if is_computed else math.hypot(*errors))
+
+
+def _measured(
+    aim: OverallAim,
+    settings: Settings,
+    number: int,
+    network: Network,
+    workers: int,
+    limit: float | None,
+) -> "Measured":
+    from scsim_analytic.optimization.frontiers.searched import measured
+
+    return measured(
+        network, aim.weights(network), evolve(settings, workers=workers, time_limit=limit), number
+    )
+
+
+def _roughly_measured(
+    settings: Settings, network: Network, workers: int, limit: float | None
+) -> Result:
+    from scsim_analytic.optimization.frontiers.searched import roughly_measured
+
+    return roughly_measured(network, evolve(settings, workers=workers, time_limit=limit))
