@@ -10,6 +10,7 @@ KINDS = (
     "stray_date", "transfers", "repeated_line", "similar_name", "discontinued", "stopped_selling",
     "outlier", "no_lead_time", "no_cost", "lead_time", "long_cover", "unknown_item", "launch",
 )  # fmt: skip
+BRIEF_NAMES = 20  # letters, with which a conclusion still fits on one line
 
 
 class DataCheck(NamedTuple):
@@ -39,6 +40,7 @@ def stages_in_words(found: Sequence[DataCheck]) -> str:
 
 
 def doubt_in_words(found: Sequence[DataCheck], brief: bool = False) -> str:
-    count = len({check.stage for check in found})
-    stages = f"{count:,} item{'s' * (count > 1)}" if brief else stages_in_words(found)
+    stages, count = stages_in_words(found), len({check.stage for check in found})
+    if brief and len(stages) > BRIEF_NAMES:
+        stages = f"{count:,} item{'s' * (count > 1)}"
     return f"the data of {stages} is in doubt; see the data checks"

@@ -7,6 +7,7 @@ from scipy import stats
 
 import scsim
 from scsim import Arc, DemandStream, Network, PeriodicReview, Stage
+from scsim.simulation.length import SPEEDS
 from scsim_analytic import evaluate, optimize, validate
 from tests.helpers import (
     assert_close,
@@ -103,7 +104,8 @@ def test_streams_of_one_instant_take_turns_whatever_their_order():
         assert_close(*(demand.fill_rate for demand in result.demands))
 
 
-def test_validation_covers_periods():
+def test_validation_covers_periods(monkeypatch):
+    monkeypatch.setitem(SPEEDS, "simpy", evolve(SPEEDS["simpy"], budget=0.3))
     network = two_shops(0.5, 420).with_stage("depot", processing_time=1, backorder_cost=3)
     found = validate(network, units=20_000, workers=1)
     assert found.ok
