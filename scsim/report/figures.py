@@ -154,7 +154,7 @@ class Figures:
         row: Row = {"stage": name} | {
             f"reorder point {when}": own.reorder_point for when, own in stages.items()
         }
-        row[f"order-up-to level {last}"] = stage.level
+        row[f"order-up-to level {last}"] = stage.order_up_to
         if self._plan and self._plan.order_now:
             row["order now"] = self._plan.order_now.get(name)
         row[f"safety stock {last}"] = self._results[last].stages[name].whole_safety_stock

@@ -174,8 +174,9 @@ function drawCurve(chosen) {
     add(svg, "text", {class: "point", ...place}, "one target for all items");
   }
   const plan = points[positions.findIndex(each => !each.moves)], isUnder = now && now[1] < plan[1];
-  if (now) named(now, "now", "today", isUnder ? 12 : -6);
-  named(plan, "plan", curve.isConfirmed ? "confirmed plan" : "checked plan", isUnder || !now ? -6 : -2);
+  const isNear = now && Math.abs(y(now[1]) - y(plan[1])) < 20; // their names would then overlap
+  if (now) named(now, "now", "today", isUnder ? 18 : -8);
+  named(plan, "plan", curve.isConfirmed ? "confirmed plan" : "checked plan", isNear && !isUnder ? 18 : -8);
   mark(points[chosen], "chosen", 10);
 }
 

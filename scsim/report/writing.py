@@ -102,7 +102,7 @@ def write_page(
         remarks = evolve(result, failures={}).remarks()
         points = _curve(result, time_limit, effort, options)
         curve = (
-            curve_data(figures, result, points, partial(_command, command, result))
+            curve_data(figures, result, points, partial(_command, command, bool(tables), result))
             if points
             else None
         )
@@ -150,7 +150,7 @@ def _curve(
     return ()
 
 
-def _command(words: Sequence[str], plan: Plan, point: CurvePoint | None) -> str:
+def _command(words: Sequence[str], has_tables: bool, plan: Plan, point: CurvePoint | None) -> str:
     assert plan.overall is not None
     aim, options = plan.overall.aim, dict[str, Any]()
     if point is not None:
@@ -162,7 +162,8 @@ def _command(words: Sequence[str], plan: Plan, point: CurvePoint | None) -> str:
     given = {key: dump(value) for key, value in options.items() if value is not None}
     drops_targets = point is not None and not aim.is_set
     if not words:
-        source = "tables.with_target(0)" if drops_targets else "tables"
+        source, dropping = ("tables", "with_target") if has_tables else ("network", "with_targets")
+        source += f".{dropping}(0)" * drops_targets
         return f"optimize({', '.join([source, *(f'{k}={v!r}' for k, v in given.items())])})"
     if drops_targets:
         words = words[:-2] if words[-2:-1] == ["--target"] else words

@@ -364,7 +364,8 @@ class Plan(Result):
             verdict = "There are no fill-rate targets. The costs are "
             verdict += "exact" if is_exact else f"found {source}"
         elif not brief:
-            verdict += " by exact figures" if is_exact else f" to within {TOLERANCE:g} {source}"
+            within = f" to within {TOLERANCE:g}" * (has_targets or not aim or aim.budget is None)
+            verdict += " by exact figures" if is_exact else f"{within} {source}"
         doubt = f", but {doubt_in_words(self.data_checks, brief)}" if self.data_checks else ""
         return f"{verdict}{doubt}."
 
