@@ -11,7 +11,7 @@ from scsim.demand.forecasting.means import Forecaster
 from scsim.demand.grain import coarsened
 from scsim.demand.history import History, Sales
 from scsim.demand.moments import is_from_moments
-from scsim.demand.outlook import Horizon, Outlook, OwnForecast
+from scsim.demand.outlook import USUAL_TARGET, Horizon, Outlook, OwnForecast
 from scsim.demand.streams import recorded_stream
 from scsim.errors import InputError, listing, suggestion, warn
 from scsim.model import Arc, DemandStream, Network, Stage
@@ -67,6 +67,8 @@ class Draft:
         forecasts: By stage, the user's own, on the history's clock.
         forecaster: The user's own, in place of the built-in smoothing.
         stock: By stage, what it has today, where that is known.
+        targets_are_floors: Whether they are, under an overall aim. Most streams then get more
+            service, so no forecast is calibrated for a low one.
         drops_targets: Whether the streams lose their targets once they are forecast for them.
     """
 
@@ -85,6 +87,7 @@ class Draft:
     forecasts: Mapping[str, OwnForecast] = field(factory=dict)
     forecaster: Forecaster | None = None
     stock: Mapping[str, Stock] = field(factory=dict)
+    targets_are_floors: bool = False
     drops_targets: bool = False
 
     @classmethod
@@ -104,6 +107,13 @@ class Draft:
         }
         return cls(network.stages, network.arcs, tuple(demands), terms, labels)
 
+    def with_floors(self) -> "Draft":
+        """Itself, if the forecast would be the same."""
+        targets = (own["fill_rate"] or USUAL_TARGET for own in self.terms.values())
+        if self.history is None or self.drops_targets or min(targets, default=1) >= USUAL_TARGET:
+            return self
+        return evolve(self, targets_are_floors=True)
+
     def until(self, end: float) -> "Draft":
         """As it would have been at this time of its history."""
         return evolve(self, history=self.history and self.history.until(end))
@@ -114,7 +124,10 @@ class Draft:
         if not (self.predictive and (history := self.selling)):
             return None
         stages = Network(self.stages, self.arcs, [DemandStream(next(iter(history.sales)), 1)])
-        return Outlook(stages, history, self.terms, self.horizon, self.forecasts, self.forecaster)
+        least = USUAL_TARGET * self.targets_are_floors
+        return Outlook(
+            stages, history, self.terms, self.horizon, self.forecasts, self.forecaster, least
+        )
 
     def network(self) -> Network:
         """For the time of the first plan."""

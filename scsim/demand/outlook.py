@@ -72,8 +72,10 @@ class Outlook:
         horizon: Horizon,
         own: Mapping[str, OwnForecast],
         forecaster: Forecaster | None,
+        least_target: float = 0,
     ) -> None:
-        """Of the `network`, only the stages and arcs count."""
+        """Of the `network`, only the stages and arcs count. No lower target is calibrated for."""
+        self._least_target = least_target
         self.history, self.stages, self._terms = history, list(history.sales), terms
         self.stands, step, graph = horizon.periods(history), history.step, network.graph
         places = [graph.index[stage] for stage in self.stages]
@@ -111,6 +113,7 @@ class Outlook:
         review = reviews.round().astype(int).clip(1, cover)
         groups = np.unique(products, return_inverse=True)[1]
         targets = np.array([self._terms[s]["fill_rate"] or USUAL_TARGET for s in self.stages])
+        targets = targets.clip(self._least_target)
         return Series(totals, groups, cover, review, targets, year, week, self.stands)
 
     def begins(self, plan: int) -> float:

@@ -75,9 +75,10 @@ def backtest(
         )
     stands = draft.horizon.periods(history)
     draft = evolve(draft, horizon=Horizon(stands * history.step))
+    aim = OverallAim(overall_fill_rate, budget, weigh_by)
+    draft = draft.with_floors() if aim.is_set else draft
     stretches = Stretches.of(history, replayed, stands)
     network = _replayed_network(draft, stretches.edges[0])
-    aim = OverallAim(overall_fill_rate, budget, weigh_by)
     check_aim(network, aim)
     weights = _weights(network, history, stretches.edges[0])
     target = float(np.median([d.fill_rate or DEFAULT_SERVICE for d in network.demands]))

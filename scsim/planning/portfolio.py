@@ -97,6 +97,8 @@ def optimize(
         min_safety_stock: A floor for every stage, in its own unit. The plan says what it costs.
     """
     tables = network.for_horizon(replan_every, ahead) if isinstance(network, Tables) else None
+    if tables and (overall_fill_rate, budget) != (None, None):
+        tables = tables.with_floors()
     network = tables.network if tables else checks.instance(Network)(network, "network")
     check_ahead(tables, ahead)
     settings = Settings(

@@ -60,6 +60,11 @@ class Tables:
         draft = self.draft_for(replan_every, ahead)
         return self if draft is self.draft or draft.history is None else self._drafted(draft)
 
+    def with_floors(self) -> "Tables":
+        """With the demand forecast for a plan in which the streams' targets are only floors."""
+        draft = self.draft.with_floors()
+        return self if draft is self.draft else self._drafted(draft)
+
     def with_target(self, target: float) -> "Tables":
         """With this fill-rate target for every stream."""
         network, draft = self.network.with_targets(target), self.draft
