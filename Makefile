@@ -56,6 +56,7 @@ benchmarks: peers
 	$(BIN)/python -m tests.benchmarks.lost_sales
 	$(BIN)/python -m tests.benchmarks.reading
 	$(BIN)/python -m tests.benchmarks.any_rule
+	$(BIN)/python -m tests.benchmarks.overall page
 	$(BIN)/python -m tests.benchmarks.coverage
 
 peers: $(VENV)/installed

@@ -39,7 +39,7 @@ if TYPE_CHECKING:  # its module loads numba, so a task imports it only when it r
     from scsim_analytic.optimization.frontiers.searched import Searched
 
 CURVE_TARGETS = (0.7, 0.8, 0.85, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995, 0.998)
-USUAL_TARGET = 0.95  # for which a first search is made where only a budget is known
+FIRST_TARGET = 0.95  # for which a first search is made where only a budget is known
 FIRST_EFFORT, SECOND_EFFORT = 0.15, 0.7  # of the two searches
 FIRST_TIME, SECOND_TIME = 0.2, 0.5  # of what is left of a time limit
 MOST_REPAIRS = 3
@@ -90,7 +90,7 @@ class OverallPlanner:
             for name, each in self._subnetworks.items()
             if name not in self._frontiers
         }
-        target = aim.overall_fill_rate or USUAL_TARGET
+        target = aim.overall_fill_rate or FIRST_TARGET
         targets = {name: np.full(len(own.demands), target) for name, own in self._searched.items()}
         self._search(
             targets,

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from attrs import evolve
 
+from scsim.compute.subnetworks import Work
 from scsim.estimates.joining import total
 from scsim.model import Estimate, Network, Result
 from scsim.model.graph import Subnetwork
@@ -21,6 +22,7 @@ from scsim_analytic.optimization.settings import Settings
 if TYPE_CHECKING:  # its module loads numba, so the tasks import it only when they run
     from scsim_analytic.optimization.frontiers.searched import Measured
 
+R = TypeVar("R")
 CHECK_TIME = 0.8  # of what is left of a time limit
 
 
@@ -66,16 +68,21 @@ class Checks:
         changed = {name: own for name, own in searched.items() if own != self._asked.get(name)}
         self._asked |= changed
         work = partial(_measured, self._aim, self._settings, number)
-        self.measured |= self._tasks.by_name(work, changed, CHECK_TIME)
+        self.measured |= self._all(work, changed)
         if not self._current:
             stage = self._network.stage
             now = {
                 name: evolve(own, stages=[stage(s.name) for s in own.stages])
                 for name, own in searched.items()
             }
-            self._current = self._tasks.by_name(
-                partial(_roughly_measured, self._settings), now, CHECK_TIME
-            )
+            self._current = self._all(partial(_roughly_measured, self._settings), now)
+
+    def _all(self, work: Work[R], networks: Mapping[str, Network]) -> dict[str, R]:
+        """The other subnetworks' levels count on these, so none may fail any more."""
+        found = self._tasks.by_name(work, networks, CHECK_TIME)
+        for name in networks.keys() - found.keys():
+            raise self._tasks.failures[name].error
+        return found
 
 
 def overall_fill_rate(network: Network, result: Result, aim: OverallAim) -> Estimate:

@@ -82,6 +82,12 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(cluster):
     assert killed and there.to_dict() == here.to_dict()
 
 
+def test_dask_gives_the_same_plan_for_an_overall_target(cluster):
+    network = portfolio(range(6)).with_targets(0.7)
+    there = optimize(network, overall_fill_rate=0.96, scheduler=cluster.scheduler_address)
+    assert there.to_dict() == optimize(network, overall_fill_rate=0.96, workers=1).to_dict()
+
+
 def test_a_cluster_without_workers_says_so():
     with (
         local_cluster(0) as empty,
