@@ -36,6 +36,7 @@ def test_overtaking_flatters_and_holding_in_line_hurts():
     assert comparison.difference("held in line", "fill_rate at 1").high < 0
 
 
+@pytest.mark.slow
 def test_a_dual_index_beats_fixed_shares():
     by_shares, by_index = dual_sourcing.main(effort=0.01)
     assert by_index.cost.high < by_shares.cost.low

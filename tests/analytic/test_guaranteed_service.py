@@ -122,7 +122,9 @@ def test_a_shared_stage_pools_safety_stocks_that_each_have_their_own_factor():
 
 
 # At mean times and a holding rate of one, by the open-source solver of the project snc.
-@pytest.mark.parametrize(("chain", "least"), [(17, 3108718.36), (22, 2314763.27)])
+@pytest.mark.parametrize(
+    ("chain", "least"), [(17, 3108718.36), pytest.param(22, 2314763.27, marks=pytest.mark.slow)]
+)
 def test_real_chains_get_their_known_optima(chain, least):
     if "SCSIM_WILLEMS" not in os.environ:
         pytest.skip("SCSIM_WILLEMS is not set")

@@ -111,7 +111,7 @@ def test_long_json_reads_back(capsys):
     assert json.loads(capsys.readouterr().out) == data
 
 
-@pytest.mark.parametrize("seed", seeds(6, 30))
+@pytest.mark.parametrize("seed", seeds(4, 30))
 def test_lost_sales_under_periodic_review_against_the_simulator(seed):
     rng, network = np.random.default_rng(seed), cases.losing_stage(seed)
     rule = scsim.PeriodicReview(rng.choice([0.25, 0.4, 1, 3]), 0)

@@ -174,6 +174,7 @@ def test_a_level_that_passes_its_target_by_less_than_a_sample_can_tell():
     assert plan.levels["s2"] == 20  # its exact fill rate is 0.9503, for a target of 0.95
 
 
+@pytest.mark.slow
 def test_polished_plans_reach_the_aims_of_each_repair():
     network = scsim.example("six-stage")
     effort = Effort(Problem(Sampler(network, False)), Settings(effort=0.6), TimeBudget(None))

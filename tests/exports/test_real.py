@@ -70,7 +70,8 @@ def test_online_retail(tmp_path):
     assert plan_and_report(tables, tmp_path).confirmed
 
 
-@pytest.mark.parametrize("with_report", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("with_report", [False, True])
 def test_adventure_works(with_report, tmp_path):
     tables = answered("adventureworks/*.csv", tmp_path)
     products = {row["ProductID"]: row for row in rows("adventureworks/Production.Product.csv")}

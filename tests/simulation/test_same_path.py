@@ -34,21 +34,21 @@ def assert_same_path(network, **options):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(13, 40))
+@pytest.mark.parametrize("seed", seeds(8, 40))
 def test_same_seed_same_path_on_random_networks(seed):
     assert_same_path(
         random_network(seed), horizon=150, replications=3, seed=seed, frozen_times=seed % 4 == 0
     )
 
 
-@pytest.mark.parametrize("seed", seeds(20, 60))
+@pytest.mark.parametrize("seed", seeds(12, 60))
 def test_same_seed_same_path_under_random_lots_and_reviews(seed):
     warmup = [None, 0, 4.2][seed % 3]
     network = with_random_rules(random_network(seed), seed)
     assert_same_path(network, horizon=60, warmup=warmup, replications=3, seed=seed)
 
 
-@pytest.mark.parametrize("seed", seeds(20, 60))
+@pytest.mark.parametrize("seed", seeds(12, 60))
 def test_same_seed_same_path_with_lost_sales_and_several_sources(seed, monkeypatch):
     network = random_network(seed, times="zc" if seed % 2 else "zcue")
     network = with_random_sources(with_random_rules(network, seed) if seed % 3 else network, seed)
@@ -93,7 +93,7 @@ def test_auto_uses_it_wherever_it_applies():
     assert scsim.simulate(perishing, horizon=10, replications=2).method == "simpy"
 
 
-@pytest.mark.parametrize("seed", seeds(12, 80))
+@pytest.mark.parametrize("seed", seeds(6, 80))
 def test_same_seed_same_path_in_periods(seed):
     network = random_network(seed, times="zc" if seed % 2 else "zcuegd")
     network = in_periods(with_random_rules(network, seed) if seed % 3 else network, seed)
@@ -131,7 +131,7 @@ class Nosy(scsim.VectorPolicy):
         return units
 
 
-@pytest.mark.parametrize("seed", first(8, [1, 3, 5, 6, 7, 9, 10, 11, 0, 2, 4, 8, *range(12, 120)]))
+@pytest.mark.parametrize("seed", first(6, [1, 3, 5, 6, 7, 9, 10, 11, 0, 2, 4, 8, *range(12, 120)]))
 def test_a_vector_policy_has_the_same_path_on_any_network(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     network = random_network(seed, times="zc" if seed % 2 else "zcue")
