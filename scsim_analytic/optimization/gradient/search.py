@@ -62,10 +62,7 @@ class Search:
 
     def run(self) -> Found:
         problem = self._problem
-        self._check_bounds()
-        levels = size_alone(problem.network).level_array.clip(
-            problem.bounds.low, problem.bounds.high
-        )
+        levels = self._baseline_levels()
         if not len(problem.bounds.free):
             best, exact = self._calibrate([levels])
             return Found(best, exact, best.levels if exact is None else exact)
@@ -76,13 +73,17 @@ class Search:
     def inner_levels(self) -> Floats:
         """The best plan before its end stages are set closely."""
         problem = self._problem
-        self._check_bounds()
-        levels = size_alone(problem.network).level_array.clip(
-            problem.bounds.low, problem.bounds.high
-        )
+        levels = self._baseline_levels()
         if not len(problem.bounds.free):
-            return np.asarray(levels)
+            return levels
         return self._improve(self.sampled(phases.BASELINE, [levels])[0].settle(problem.targets))[0]
+
+    def _baseline_levels(self) -> Floats:
+        """Every stage sized alone, within its bounds."""
+        self._check_bounds()
+        bounds = self._problem.bounds
+        levels = size_alone(self._problem.network).level_array
+        return np.asarray(levels.clip(bounds.low, bounds.high))
 
     def _calibrate(self, plans: list[Floats]) -> tuple[Calibrated, Floats | None]:
         self._finalists = self._sampled_closely(plans)
