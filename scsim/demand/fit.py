@@ -14,7 +14,7 @@ from scsim.demand.streams import recorded_stream
 from scsim.errors import InputError, listing
 from scsim.estimates.intervals import half_width
 from scsim.model import DemandStream, Discrete, Estimate, Law, Network, OrderHistory
-from scsim.model.estimate import plain
+from scsim.model.estimate import plain_entries
 from scsim.model.findings import Finding
 
 SIGNIFICANCE = 0.01
@@ -75,10 +75,7 @@ class DemandFit(Finding):
         return evolve(network, demands=kept + fitted)
 
     def rows(self) -> list[dict[str, Any]]:
-        return [
-            {k: v for key, value in row.items() for k, v in plain(key, value).items()}
-            for row in self.tables()[0]
-        ]
+        return [plain_entries(row) for row in self.tables()[0]]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

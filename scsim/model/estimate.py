@@ -1,6 +1,7 @@
 """A number with its confidence interval, and how such numbers go into JSON."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Self
 
 from attrs import fields
@@ -59,21 +60,48 @@ class Estimate(float):
         return f"{value:,.{digits}f} ± {self.ci:,.{digits}f}"
 
 
+class Share(Estimate):
+    """An estimate that cannot pass one. `ci` stops there, so `low` may lie further off."""
+
+    __slots__ = ("_uncut",)
+    _uncut: float
+
+    def __new__(cls, value: float, ci: float) -> Self:
+        share = super().__new__(cls, min(value, 1), min(ci, max(1 - value, 0)))
+        object.__setattr__(share, "_uncut", ci)
+        return share
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Share, (float(self), self._uncut)
+
+    @property
+    def low(self) -> float:
+        return max(float(self) - self._uncut, 0)
+
+    def __str__(self) -> str:
+        return "n/a" if math.isnan(self) else f"{self:.1%} ({self.low:.1%} to {self.high:.1%})"
+
+
 def plain(name: str, value: Any) -> dict[str, Any]:
     """A value as JSON entries, with `_ci` beside an estimate and null for what is unknown."""
     if isinstance(value, Estimate):
-        number, ci = float(value) if math.isfinite(value) else None, value.ci
-        return (
-            {name: number}
-            if ci is None
-            else {name: number, f"{name}_ci": ci if math.isfinite(ci) else None}
-        )
+        entries = {name: float(value)}
+        if value.ci is not None:
+            entries[f"{name}_ci"] = value.ci
+        if isinstance(value, Share):
+            entries[f"{name}_low"] = value.low
+        return {key: number if math.isfinite(number) else None for key, number in entries.items()}
     if isinstance(value, tuple) and value and isinstance(value[0], Estimate):
         items = [plain(name, item) for item in value]
         return {key: [item[key] for item in items] for key in items[0]}
     if hasattr(value, "to_dict"):
         return {name: value.to_dict()}
     return {name: list(value) if isinstance(value, tuple) else value}
+
+
+def plain_entries(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`plain` of each."""
+    return {key: entry for name in values for key, entry in plain(name, values[name]).items()}
 
 
 def plain_fields(record: Any, keep: tuple[str, ...] = ()) -> dict[str, Any]:

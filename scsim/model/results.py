@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from scsim.errors import InputError
-from scsim.model.estimate import Estimate, plain, plain_fields
+from scsim.model.estimate import Estimate, plain_entries, plain_fields
 from scsim.model.findings import Excerpt, Finding
 
 if TYPE_CHECKING:
@@ -194,19 +194,15 @@ class Result(Finding):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        items = {
-            k: v for name, cost in self.cost_items.items() for k, v in plain(name, cost).items()
+        costs = {
+            "holding_cost": self.holding_cost,
+            "total_cost": self.total_cost,
+            "in_transit_cost": self.in_transit_cost,
         }
-        return {
-            "method": self.method,
-            **plain("holding_cost", self.holding_cost),
-            **({} if self.total_cost is None else plain("total_cost", self.total_cost)),
-            **(
-                {}
-                if self.in_transit_cost is None
-                else plain("in_transit_cost", self.in_transit_cost)
-            ),
-            **({"cost_items": items} if items else {}),
+        data = {"method": self.method}
+        data |= plain_entries({name: cost for name, cost in costs.items() if cost is not None})
+        return data | {
+            **({"cost_items": plain_entries(self.cost_items)} if self.cost_items else {}),
             "stages": {name: stage.to_dict() for name, stage in self.stages.items()},
             "demands": [demand.to_dict() for demand in self.demands],
             "settings": dict(self.settings),

@@ -6,7 +6,7 @@ from attrs import field, frozen
 
 from scsim.model import DataCheck, Estimate
 from scsim.model.data_checks import doubt_in_words
-from scsim.model.estimate import plain
+from scsim.model.estimate import Share, plain, plain_entries
 from scsim.model.findings import MOST_ROWS, Finding
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Delivery(NamedTuple):
         return all(delivered >= (promised or 0) - ALLOWED_MISS for promised, delivered in pairs)
 
     def to_dict(self) -> dict[str, Any]:
-        return {k: v for key, value in self._asdict().items() for k, v in plain(key, value).items()}
+        return plain_entries(self._asdict())
 
 
 @frozen
@@ -113,12 +113,19 @@ class Backtest(Finding):
         return [{"levels": name} | way.to_dict() for name, way in self._named().items()]
 
     def tables(self) -> list[list[dict[str, Any]]]:
-        ways = [{"levels": name} | way._asdict() for name, way in self._named().items()]
-        details = (
-            [_in_percent(row._asdict()) for row in rows]
-            for rows in (self.months, self.short_items[:MOST_ROWS])
-        )
-        return [*filter(None, details), ways]
+        months = [_as_text(month._asdict()) for month in self.months]
+        short_items = [_as_text(item._asdict()) for item in self.short_items[:MOST_ROWS]]
+        service, stock = [], []
+        for name, way in self._named().items():
+            service += [
+                _as_text({"levels": name, "fill rate": how, "promised": promised, "delivered": got})
+                for how, promised, got in (
+                    ("items equally", way.promised, way.delivered),
+                    ("by units", way.promised_by_units, way.delivered_by_units),
+                )
+            ]
+            stock.append({"levels": name, self.stock_measure: way.stock_value})
+        return [rows for rows in (months, short_items, service, stock) if rows]
 
     def summary(self) -> list[str]:
         lines = self._findings()
@@ -177,12 +184,12 @@ class Backtest(Finding):
         )
 
 
-def _in_percent(row: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: value
-        if isinstance(value, str)
-        else f"{value:,.0f}"
-        if key == "units_short"
-        else f"{value:.1%}"
-        for key, value in row.items()
-    }
+def _as_text(row: dict[str, Any]) -> dict[str, str]:
+    """All figures but the units are shares."""
+
+    def text(key: str, value: Any) -> str:
+        if isinstance(value, str | Share):
+            return str(value)
+        return format(value, ",.0f" if key == "units_short" else ".1%")
+
+    return {key: text(key, value) for key, value in row.items()}

@@ -11,6 +11,7 @@ from scsim.errors import listing
 from scsim.estimates.intervals import half_width, pooled_ratio
 from scsim.model import Estimate, Network
 from scsim.model.arrays import Floats, Ints
+from scsim.model.estimate import Share
 from scsim.model.time_units import DAYS
 from scsim.planning.backtest_results import ALLOWED_MISS, Backtest, Delivery, Month, ShortItem
 from scsim.planning.replaying import Replayed
@@ -125,15 +126,10 @@ class Scores:
         rates = []
         for n in (0, 2):
             found = [_estimate(sums[:, n + 1], sums[:, n]) for sums, _ in batchings]
-            rates.append(max(found, key=lambda rate: rate.ci or 0))
+            widest = max(found, key=lambda rate: rate.ci or 0)
+            rates.append(Share(widest, widest.ci or 0))
         sums, times = batchings[-1]
-        return Delivery(
-            equally,
-            _up_to_one(rates[0]),
-            by_units,
-            _up_to_one(rates[1]),
-            _estimate(sums[:, 4], times),
-        )
+        return Delivery(equally, rates[0], by_units, rates[1], _estimate(sums[:, 4], times))
 
     def _expected(self) -> Floats:
         """[way, stretch, stream]: the weighted units that the plans expected."""
@@ -209,11 +205,6 @@ class Scores:
 def _estimate(sums: Floats, counts: Floats) -> Estimate:
     batches = pooled_ratio(sums, counts)
     return Estimate(batches.mean(), float(half_width(batches)))
-
-
-def _up_to_one(rate: Estimate) -> Estimate:
-    """Its interval ends at one at most."""
-    return Estimate(min(rate, 1), min(rate.ci or 0, max(1 - rate, 0)))
 
 
 def _stock_for(fill_rate: float, curve: list[Delivery]) -> Estimate | None:

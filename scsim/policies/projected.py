@@ -1,7 +1,7 @@
 """Ordering by the stock that is projected for the moment of arrival."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from scsim.model.checks import by, clean
 from scsim.model.rules import Tunable
 
 MOST_STOCK = 4096  # units whose chances are followed one by one
+MOST_ORDERS = 500  # in one recursion, which starts from the chance of none: more would underflow
 
 
 @frozen
@@ -74,9 +75,7 @@ def _projected(
 @lru_cache(maxsize=16)
 def _left_after_sales(streams: tuple[DemandStream, ...], period: float, size: int) -> Floats:
     """[stock, left]: the chances of what one period leaves of each stock under `size`."""
-    demand = np.eye(1, size)[0]
-    for stream in streams:
-        demand = np.convolve(demand, _demand_in(stream, period, size))[:size]
+    demand = _sum_of([_demand_in(stream, period, size) for stream in streams])
     left = np.tril(scipy.linalg.toeplitz(demand))
     left[:, 0] = 1 - left[:, 1:].sum(axis=1)
     return np.asarray(left)
@@ -86,14 +85,22 @@ def _demand_in(stream: DemandStream, period: float, size: int) -> Floats:
     """The chances of 0 to `size` - 1 units."""
     sizes, orders = stream.size.pmf(size - 1), stream.order_rate * period
     if stream.period and math.isclose(orders, round(orders)):
-        law = sizes
-        for _ in range(round(orders) - 1):
-            law = np.convolve(law, sizes)[:size]
-        return law
+        return _sum_of([sizes] * round(orders))
     if not stream.is_poisson or stream.history or stream.rate_profile:
         raise ValueError("it needs Poisson demand, or a period that divides its review period")
-    law, weighted = np.zeros(size), orders * sizes * np.arange(size)
+    parts = math.ceil(orders / MOST_ORDERS)
+    return _sum_of([_compound_poisson(orders / parts, sizes)] * parts)
+
+
+def _compound_poisson(orders: float, sizes: Floats) -> Floats:
+    """By Panjer's recursion."""
+    law, weighted = np.zeros(len(sizes)), orders * sizes * np.arange(len(sizes))
     law[0] = math.exp(orders * (sizes[0] - 1))
-    for n in range(1, size):  # Panjer's recursion
-        law[n] = weighted[1 : n + 1] @ law[n - 1 :: -1][:n] / n
+    for n in range(1, len(law)):
+        law[n] = weighted[1 : n + 1] @ law[n - 1 :: -1] / n
     return law
+
+
+def _sum_of(laws: list[Floats]) -> Floats:
+    """Of independent demands, as far as their laws are listed."""
+    return reduce(lambda total, law: np.convolve(total, law)[: len(law)], laws)

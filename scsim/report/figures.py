@@ -9,7 +9,7 @@ from scsim.files import Tables
 from scsim.model import DemandResult, Estimate, Network, Result
 from scsim.model.estimate import in_round_figures
 from scsim.report.frames import Headline, Shown, TitledTable
-from scsim_analytic.optimization.plan import TOLERANCE, Plan, has_levels
+from scsim_analytic.optimization.plan import Plan, has_levels
 
 LARGEST_CHANGES = 10
 LEAST_INTERVAL = 5e-4  # of an amount, or as a fill rate; a narrower one is not shown
@@ -181,5 +181,4 @@ class Figures:
         demand = streams[worst] if streams else None
         verdict = demand and (self._plan.verdict(demand) if self._plan else demand.verdict)
         target = demand and demand.target
-        words = {f"within {TOLERANCE:g}": "met"}.get(verdict or "", verdict)
-        return row | {"target": percent(target or None), "verdict": words if target else None}
+        return row | {"target": percent(target or None), "verdict": verdict if target else None}

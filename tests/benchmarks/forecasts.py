@@ -143,7 +143,7 @@ def show(name, every, target, found, seconds, rival):
         every,
         f"{target:.0%}",
         f"{plan.promised:.1%}",
-        f"{plan.delivered:.1%} ± {plan.delivered.ci:.1%}",
+        str(plan.delivered),
         f"{plan.promised_by_units:.1%}",
         f"{plan.delivered_by_units:.1%}",
         f"{worst_quarter(found):.1%}",

@@ -87,7 +87,7 @@ def backtests():
 
 
 def show(name, label, plan, share):
-    delivered = f"{plan.delivered_by_units:.1%} ± {plan.delivered_by_units.ci:.1%}"
+    delivered = str(plan.delivered_by_units)
     row(name, label, f"{plan.promised_by_units:.1%}", delivered, plan.stock_value, share)
 
 

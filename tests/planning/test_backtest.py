@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 from functools import cache
 from pathlib import Path
 
@@ -187,3 +188,14 @@ def test_real_spare_parts_get_the_promised_service(name, target):
 def test_real_spare_parts_need_no_more_stock_than_by_the_formula(name, target):
     found = real_backtest(name, target)
     assert found.plan.stock_value <= found.formula_needs
+
+
+def test_an_interval_that_is_cut_at_one_keeps_its_lower_end(tmp_path):
+    totals = np.full((1, 60), 20)
+    totals[0, 50] = 50  # one bad month among good ones
+    file = table(tmp_path / "t.csv", totals, ["price", "lead time (weeks)", "review"], [2, 2, 1])
+    found = backtest(scsim.load_tables(file, **TERMS), workers=1)
+    rate, entries = found.plan.delivered, found.to_dict()["plan"]
+    assert rate.high == pytest.approx(1) and rate - rate.low > rate.ci > 0
+    assert entries["delivered_low"] == rate.low == pickle.loads(pickle.dumps(rate)).low
+    assert f"({rate.low:.1%} to 100.0%)" in str(found.tables())

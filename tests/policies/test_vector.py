@@ -94,6 +94,20 @@ def test_projected_stock_orders_what_the_expected_stock_lacks(stream):
     assert len(set(seen)) > 5
 
 
+def test_projected_stock_follows_a_thousand_orders_in_a_period():
+    rule, seen = scsim.ProjectedStock(1100, 1), []
+
+    def recorded(view):
+        seen.append(rule.decide(view)[0])
+        return 0
+
+    stage = Stage("shop", 1, 1020, 1, policy=Answering(recorded), unmet="lost")
+    network = Network([stage], demands=[DemandStream("shop", 1000)])
+    scsim.simulate(network, warmup=0, horizon=1, replications=1)
+    left = stats.poisson.cdf(np.arange(1020), 1000).sum()
+    assert seen[0] == round(1100 - left) < 1080
+
+
 @pytest.mark.parametrize(
     ("issuing", "left"), [("fifo", [(1, 2), (2, 3)]), ("lifo", [(0, 2), (1, 2), (2, 1)])]
 )

@@ -118,11 +118,12 @@ def plot_service_against_stock(
     ax.axhline(promised, color=BLUE, linestyle=":", linewidth=1, label="what the plan promised")
     looks = [(BLUE, "o"), (ORANGE, "s"), (GREEN, "D")]
     for (name, (stock, rate)), (colour, marker) in zip(marked.items(), looks, strict=False):
-        width = rate.ci if rate.ci and rate.ci < 1 else 0
+        is_known = rate.low > 0  # a single month gives no interval
+        errors = [[rate - rate.low], [rate.high - rate]] if is_known else None
         ax.errorbar(
             stock,
             rate,
-            width,
+            errors,
             color=colour,
             marker=marker,
             markersize=7,
