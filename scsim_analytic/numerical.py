@@ -15,9 +15,9 @@ from scsim.estimates.measures import Measures
 from scsim.model import DemandStream, Network, Result
 from scsim.model.graph import Subnetwork
 from scsim.model.scope import needs_events
-from scsim_analytic.exact.single_stage import Figures, StockPoint, single_stage
+from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures, single_stage
 from scsim_analytic.exact.warehouse import Warehouse
-from scsim_analytic.losing import LosingPoint
+from scsim_analytic.lost_sales import LostSalesStockPoint
 
 # A simulation for the laws of the delays takes about this long, and is left out if it cannot be
 # done within the second figure.
@@ -41,8 +41,8 @@ def busy_stages(network: Network, subnetwork: Subnetwork) -> list[int]:
     return [k for k in subnetwork.stages if network.demand_means[k]]
 
 
-def idle(level: int) -> Figures:
-    return Figures(level, max(level, 0), 0.0, math.nan, 0.0, [])
+def idle(level: int) -> StageFigures:
+    return StageFigures(level, max(level, 0), 0.0, math.nan, 0.0, [])
 
 
 def warehouse_of(network: Network, subnetwork: Subnetwork) -> Warehouse:
@@ -67,16 +67,16 @@ def warehouse_of(network: Network, subnetwork: Subnetwork) -> Warehouse:
     )
 
 
-def stock_point_of(network: Network, k: int) -> StockPoint | LosingPoint:
+def stock_point_of(network: Network, k: int) -> ExactStockPoint | LostSalesStockPoint:
     stage, streams = network.stages[k], streams_at(network, k)
     if stage.unmet != "lost":
         return single_stage(stage, streams, network.cost_period)
     if network.cost_period:
         raise UnsupportedError("lost sales with a cost_period must be simulated")
-    return LosingPoint(stage, streams)
+    return LostSalesStockPoint(stage, streams)
 
 
-def figures_of(network: Network) -> dict[str, Figures]:
+def figures_of(network: Network) -> dict[str, StageFigures]:
     """By stage, for a connected network at its own levels."""
     (subnetwork,) = network.graph.subnetworks
     return evaluator_of(network, subnetwork)(dict(enumerate(network.level_array.tolist())))
@@ -84,7 +84,7 @@ def figures_of(network: Network) -> dict[str, Figures]:
 
 def evaluator_of(
     network: Network, subnetwork: Subnetwork
-) -> Callable[[Mapping[int, int]], dict[str, Figures]]:
+) -> Callable[[Mapping[int, int]], dict[str, StageFigures]]:
     """A function from the levels of its stages, by number, to their figures, by name."""
     names, (top, *shops) = network.graph.names, busy_stages(network, subnetwork)
     if not subnetwork.arcs:
@@ -92,7 +92,7 @@ def evaluator_of(
         return lambda levels: {names[top]: point.at(levels[top])}
     warehouse = warehouse_of(network, subnetwork)
 
-    def figures_at(levels: Mapping[int, int]) -> dict[str, Figures]:
+    def figures_at(levels: Mapping[int, int]) -> dict[str, StageFigures]:
         points = [warehouse.stock_point, *warehouse.shops_at(levels[top])]
         busy = {
             names[k]: point.at(levels[k]) for k, point in zip([top, *shops], points, strict=True)
@@ -102,7 +102,7 @@ def evaluator_of(
     return figures_at
 
 
-def measures_of(network: Network, figures: Mapping[str, Figures]) -> Measures:
+def measures_of(network: Network, figures: Mapping[str, StageFigures]) -> Measures:
     """With two batches, for the lowest and the highest fill rates that the errors allow."""
     own = [figures[name] for name in network.graph.names]
     on_hand, backorders, lead_time, order_rate = np.array([each[1:5] for each in own]).T

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def simulate(
     source: Input,
-    run: o.Run,
+    run: o.RunOptions,
     precision: o.Precision = None,
     period: Annotated[
         float | None,
@@ -91,11 +91,11 @@ def evaluate(
 
 def optimize(
     source: Input,
-    method: o.Method,
+    method: o.MethodOptions,
     limits: Limits,
-    search: o.Search,
-    overall: o.Overall,
-    min_safety_stock: o.SafetyFloor = None,
+    search: o.SearchOptions,
+    overall: o.OverallOptions,
+    min_safety_stock: o.MinSafetyStock = None,
     target: o.Target = None,
     curve: Annotated[
         str | None,
@@ -220,9 +220,9 @@ def validate(
 
 def report(
     source: Input,
-    search: o.Search,
-    overall: o.Overall,
-    min_safety_stock: o.SafetyFloor = None,
+    search: o.SearchOptions,
+    overall: o.OverallOptions,
+    min_safety_stock: o.MinSafetyStock = None,
     target: o.Target = None,
     output: Annotated[
         Path | None,
@@ -252,7 +252,7 @@ def report(
 
 def backtest(
     source: Input,
-    overall: o.Overall,
+    overall: o.OverallOptions,
     holdout: Annotated[
         float, Option(metavar="SHARE", help="How much of the history to replay.")
     ] = 0.3,

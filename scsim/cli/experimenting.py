@@ -15,7 +15,7 @@ from scsim.report.terminal import save_and_show, show, tell
 
 def compare(
     reader: Reader,
-    run: o.Run,
+    run: o.RunOptions,
     files: Annotated[
         list[Path], Argument(metavar="FILE FILE...", help="The baseline, then the others.")
     ],
@@ -34,7 +34,7 @@ def compare(
 
 def sweep(
     source: Input,
-    run: o.Run,
+    run: o.RunOptions,
     vary: Annotated[
         list[str] | None,
         Option(

@@ -36,7 +36,7 @@ Scheduler = Annotated[
 
 
 @dataclass(frozen=True)
-class Run:
+class RunOptions:
     """The options of `simulate` that every kind of simulation takes."""
 
     engine: Annotated[
@@ -62,7 +62,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchOptions:
     """The options of `optimize` that a report takes too."""
 
     time_limit: Annotated[
@@ -75,7 +75,7 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Method:
+class MethodOptions:
     """The further options of `optimize`."""
 
     method: Annotated[
@@ -98,7 +98,7 @@ class Method:
 
 
 @dataclass(frozen=True)
-class Overall:
+class OverallOptions:
     """One aim for all items together."""
 
     overall_fill_rate: Annotated[
@@ -114,7 +114,7 @@ class Overall:
     ] = "units"
 
 
-SafetyFloor = Annotated[
+MinSafetyStock = Annotated[
     float | None,
     Option("--min-safety-stock", metavar="N", help="A floor for every stage's safety stock."),
 ]

@@ -38,7 +38,7 @@ def for_stages(history: History, stages: Iterable[Stage]) -> History:
     return evolve(history, sales=known)
 
 
-class Stock(NamedTuple):
+class StockToday(NamedTuple):
     """A stage's state today. Open orders are each a time from now, NaN if unknown, and units."""
 
     on_hand: float
@@ -86,7 +86,7 @@ class Draft:
     horizon: Horizon = field(factory=Horizon)
     forecasts: Mapping[str, OwnForecast] = field(factory=dict)
     forecaster: Forecaster | None = None
-    stock: Mapping[str, Stock] = field(factory=dict)
+    stock: Mapping[str, StockToday] = field(factory=dict)
     targets_are_floors: bool = False
     drops_targets: bool = False
 

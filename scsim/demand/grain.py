@@ -31,18 +31,20 @@ MOST_ORDERS_IN_WINDOW, MOST_ORDERS_IN_LEAD_TIME = 1_000, 100_000
 MOST_PATHS = 10_000
 
 
-class Window(NamedTuple):
+class BlurredWindow(NamedTuple):
     """A time that stock must cover, and the variance by which random times blur it."""
 
     time: float
     blur: float
 
-    def after(self, law: Law) -> Iterator["Window"]:
+    def after(self, law: Law) -> Iterator["BlurredWindow"]:
         if isinstance(law, Discrete):
-            yield from (Window(self.time + value, self.blur) for value in law.atoms[0].tolist())
+            yield from (
+                BlurredWindow(self.time + value, self.blur) for value in law.atoms[0].tolist()
+            )
         else:
             scale = min(law.sd, float(law.quantile(0.5))) if law.variance else 0
-            yield Window(self.time + law.mean, self.blur + (SMOOTH_SHARE * scale) ** 2)
+            yield BlurredWindow(self.time + law.mean, self.blur + (SMOOTH_SHARE * scale) ** 2)
 
     def deviation(self, demand: DemandStream) -> float:
         """Of the stream's units in this window."""
@@ -61,7 +63,7 @@ def coarsened(network: Network, streams: Collection[int]) -> tuple[Network, list
         for window in windows.of(j):
             safe = min(safe, GRAIN_IN_DEVIATIONS * window.deviation(demand))
         if safe == math.inf:  # its units are always on time, and only cost stock
-            safe = GRAIN_IN_DEVIATIONS * Window(lead_time, 0).deviation(demand)
+            safe = GRAIN_IN_DEVIATIONS * BlurredWindow(lead_time, 0).deviation(demand)
         if ratio != 1:  # Poisson demand stays Poisson, unless that is too much work
             shortest = min((window.time for window in windows.of(j)), default=lead_time)
             needed = max(needed, safe, mean * shortest / MOST_ORDERS_IN_WINDOW)
@@ -85,9 +87,9 @@ def _cautions(rough: dict[str, int]) -> list[str]:
     ]
 
 
-def _sharpest(windows: Iterable[Window]) -> list[Window]:
+def _sharpest(windows: Iterable[BlurredWindow]) -> list[BlurredWindow]:
     """Without those that are both longer and more blurred than another."""
-    kept: list[Window] = []
+    kept: list[BlurredWindow] = []
     for window in sorted(windows):
         if not kept or window.blur < kept[-1].blur:
             kept.append(window)
@@ -102,7 +104,7 @@ class _Windows:
         # Where streams share a stage, the lumps of one delay the others.
         shared = graph.summed(np.ones(len(network.demands)), power=0) > 1
         sharing = [j for each in graph.subnetworks if each.streams[1:] for j in each.streams]
-        at_stage: dict[int, list[Window]] = defaultdict(list)
+        at_stage: dict[int, list[BlurredWindow]] = defaultdict(list)
         self._own = {}
         for j in {*streams, *sharing}:
             exposures = list(self._first_exposures(j))
@@ -110,30 +112,30 @@ class _Windows:
             for window, k in exposures:
                 at_stage[k].append(window)
         for leg in np.flatnonzero(shared[network.leg_stages]).tolist():
-            after = Window(0, 0).after(network.time_laws[leg])
+            after = BlurredWindow(0, 0).after(network.time_laws[leg])
             at_stage[network.leg_stages[leg]] += [window for window in after if window.time]
-        self._shared: dict[int, list[Window]] = defaultdict(list)
+        self._shared: dict[int, list[BlurredWindow]] = defaultdict(list)
         for k in graph.order if sharing else ():
             above = [window for i in graph.suppliers(k) for window in self._shared[i]]
             self._shared[k] = _sharpest(above + (at_stage[k] if shared[k] else []))
 
-    def of(self, stream: int) -> list[Window]:
+    def of(self, stream: int) -> list[BlurredWindow]:
         return self._own[stream] + self._shared[self._network.graph.stream_stage[stream]]
 
-    def _first_exposures(self, stream: int) -> Iterator[tuple[Window, int]]:
+    def _first_exposures(self, stream: int) -> Iterator[tuple[BlurredWindow, int]]:
         """Up each path, the first stage at which the time may exceed the service time."""
         network, graph = self._network, self._network.graph
         allowed = network.demands[stream].service_time
-        pending = [(Window(-allowed, 0.0), graph.stream_stage[stream])]
-        seen: set[tuple[Window, int]] = set()
+        pending = [(BlurredWindow(-allowed, 0.0), graph.stream_stage[stream])]
+        seen: set[tuple[BlurredWindow, int]] = set()
 
-        def exposed(window: Window) -> bool:
+        def exposed(window: BlurredWindow) -> bool:
             return window.time + REACH * math.sqrt(window.blur) > 1e-9 * allowed
 
         while pending:
             start, k = state = pending.pop()
             if len(seen) > MOST_PATHS:
-                yield Window(0, 0), k
+                yield BlurredWindow(0, 0), k
                 return
             if state in seen:
                 continue

@@ -60,7 +60,7 @@ class Outlook:
 
     Attributes:
         stages: Those that have sold, or have a forecast of the user's.
-        stands: The periods for which a plan does.
+        replan_periods: For how long a plan stands.
         lacks_seasons: Whether the history is known to be shorter than a year.
     """
 
@@ -77,7 +77,7 @@ class Outlook:
         """Of the `network`, only the stages and arcs count. No lower target is calibrated for."""
         self._least_target = least_target
         self.history, self.stages, self._terms = history, list(history.sales), terms
-        self.stands, step, graph = horizon.periods(history), history.step, network.graph
+        self.replan_periods, step, graph = horizon.periods(history), history.step, network.graph
         places = [graph.index[stage] for stage in self.stages]
         self._rows = {stage: row for row, stage in enumerate(self.stages)}
         reviews = network.review_periods
@@ -89,7 +89,7 @@ class Outlook:
         series = self._series(exposed[places], reviews[places] / step)
         self.lacks_seasons = series.year is not None and series.periods < round(series.year)
         longest = graph.longest_path(np.ceil(self._covers) + 1, np.zeros(len(network.arcs))).max()
-        ahead = max(int(longest) + (horizon.ahead + 1) * self.stands, LEAST_AHEAD)
+        ahead = max(int(longest) + (horizon.ahead + 1) * self.replan_periods, LEAST_AHEAD)
         edges = history.span + step * np.arange(-series.periods, ahead + 1)
         given = np.full((len(places), len(edges) - 1), np.nan) if own else None
         for row, stage in enumerate(self.stages):
@@ -114,15 +114,15 @@ class Outlook:
         groups = np.unique(products, return_inverse=True)[1]
         targets = np.array([self._terms[s]["fill_rate"] or USUAL_TARGET for s in self.stages])
         targets = targets.clip(self._least_target)
-        return Series(totals, groups, cover, review, targets, year, week, self.stands)
+        return Series(totals, groups, cover, review, targets, year, week, self.replan_periods)
 
     def begins(self, plan: int) -> float:
         """The time at which the first plan, number 0, or a later one does."""
-        return self.history.span + plan * self.stands * self.history.step
+        return self.history.span + plan * self.replan_periods * self.history.step
 
     def streams(self, plan: int) -> list[DemandStream]:
         (mean, variance), step = (
-            self.forecast.law(self._own_covers, plan * self.stands),
+            self.forecast.law(self._own_covers, plan * self.replan_periods),
             self.history.step,
         )
         return predictive_streams(
@@ -187,7 +187,7 @@ class Outlook:
                 path = path + units * later
             paths[k] = path
             if graph.outbound[k] and self._covers[k]:
-                starts = plan * self.stands + np.arange(self.stands)
+                starts = plan * self.replan_periods + np.arange(self.replan_periods)
                 sums = np.append(0, path.cumsum())
                 ends = np.interp(starts + self._covers[k], np.arange(len(sums)), sums)
                 coming[k] = float(np.mean(ends - sums[starts]) / self._covers[k])

@@ -82,7 +82,7 @@ def add_into(total: S, more: S) -> None:
         mine += theirs
 
 
-def keep(kept: list[S], number: int, batch: S) -> None:
+def keep_batch(kept: list[S], number: int, batch: S) -> None:
     """Keep a batch's sums. Later ones are folded into earlier ones, which stay independent."""
     if number < MAX_BATCHES_KEPT:
         kept.append(batch)
@@ -90,7 +90,7 @@ def keep(kept: list[S], number: int, batch: S) -> None:
         add_into(kept[number % MAX_BATCHES_KEPT], batch)
 
 
-def doubt(fill_rates: Floats, widths: Floats) -> Floats:
+def imprecision(fill_rates: Floats, widths: Floats) -> Floats:
     """What must fall to the precision: the half-width, and more where no miss has been seen.
 
     Such a run goes on until it sees one, or until any that remain cannot matter.

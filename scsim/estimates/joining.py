@@ -42,7 +42,7 @@ def joined(network: Network, results: Sequence[Result]) -> Result:
         demands=tuple(streams[d.stage].pop() for d in network.demands if d.stage in stages),
         total_cost=total([*(result.cost for result in results), *idle_costs]) if priced else None,
         settings=_settings(results),
-        notes=gathered(note for result in results for note in result.notes),
+        notes=distinct_notes(note for result in results for note in result.notes),
         in_transit_cost=total(result.in_transit_cost or Estimate(0, ci) for result in results),
         cost_items={name: total(costs) for name, costs in items.items() if priced},
     )
@@ -55,7 +55,7 @@ def total(estimates: Iterable[Estimate]) -> Estimate:
     return Estimate(math.fsum(estimates), math.hypot(*widths) if widths else None)
 
 
-def gathered(notes: Iterable[str]) -> tuple[str, ...]:
+def distinct_notes(notes: Iterable[str]) -> tuple[str, ...]:
     """Each note once, and no more than a few of one kind."""
     kinds: dict[str, list[str]] = defaultdict(list)
     for note in dict.fromkeys(notes):

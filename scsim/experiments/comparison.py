@@ -14,7 +14,7 @@ from scsim.model.estimate import plain_fields
 from scsim.model.findings import Finding
 from scsim.simulation.batches import choose_engine
 from scsim.simulation.draws.orders import stream_key
-from scsim.simulation.replications import Run, common_length, replicate
+from scsim.simulation.replications import PooledResult, common_length, replicate
 
 
 @frozen
@@ -117,29 +117,29 @@ def compare(
     return Comparison({name: run.result for name, run in runs.items()}, tuple(differences))
 
 
-class _Measured(NamedTuple):
+class _Paired(NamedTuple):
     label: str
     estimate: Estimate
     batches: Floats
 
 
-def _measures(network: Network, run: Run) -> dict[object, _Measured]:
+def _measures(network: Network, run: PooledResult) -> dict[object, _Paired]:
     result, batches = run.result, run.measures
     total = result.holding_cost if result.total_cost is None else result.total_cost
     holding = batches.stage_costs(network).sum(axis=1)
-    measures: dict[object, _Measured] = {
-        "total": _Measured("total_cost", total, batches.total_cost(network)),
-        "holding": _Measured("holding_cost", result.holding_cost, holding),
+    measures: dict[object, _Paired] = {
+        "total": _Paired("total_cost", total, batches.total_cost(network)),
+        "holding": _Paired("holding_cost", result.holding_cost, holding),
     }
     for j, label in enumerate(result.demand_labels()):
-        measures[stream_key(network, j)] = _Measured(
+        measures[stream_key(network, j)] = _Paired(
             f"fill_rate at {label}", result.demands[j].fill_rate, batches.fill_rate[:, j]
         )
     return measures
 
 
 def _differences(
-    scenario: str, own: dict[object, _Measured], first: dict[object, _Measured]
+    scenario: str, own: dict[object, _Paired], first: dict[object, _Paired]
 ) -> Iterator[Difference]:
     pairs = [(measured, first[key]) for key, measured in own.items() if key in first]
     same_path = all(np.array_equal(ours.batches, theirs.batches) for ours, theirs in pairs)

@@ -37,10 +37,10 @@ def fingerprint(network: Network, options: Mapping[str, Any]) -> str:
 
 
 def _rule_identity(rule: object) -> str:
-    return _Description(type(rule).__module__).of(rule)
+    return _CodeAsText(type(rule).__module__).of(rule)
 
 
-class _Description:
+class _CodeAsText:
     """Text that changes with a rule's state, its class, and the user's code and data that it uses.
 
     Code from libraries is known by name alone, unless it is from the rule's own package.

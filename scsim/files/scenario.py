@@ -18,7 +18,7 @@ from scsim.demand.history import History
 from scsim.errors import InputError, UnknownUnitError, located, require_choice
 from scsim.files.disk import FilePath, check_output, is_file, write_text
 from scsim.files.documents import json_text, parse_json, parse_yaml, yaml_text
-from scsim.files.exports.reading import OpenQuestionsError, Reading, Settings
+from scsim.files.exports.reading import OpenQuestionsError, Reading, ReadingSettings
 from scsim.files.exports.sources import DOCUMENT_SUFFIXES, holds_tables, sheets_of
 from scsim.files.exports.steps import read_export, read_sales
 from scsim.files.exports.tables import Tables, horizon_of
@@ -236,7 +236,7 @@ def _scenario(path: Path, encoding: str | None) -> Network:
     return from_data(_parse(read_text(path, encoding), path), history)
 
 
-def _draft(network: Network, history: History | None, options: Settings) -> Draft:
+def _draft(network: Network, history: History | None, options: ReadingSettings) -> Draft:
     """A scenario, with what the options add to it."""
     unit = network.time_unit or options.time_unit
     draft = Draft.of(network, options.fill_rate)

@@ -38,7 +38,7 @@ class ShortItem(NamedTuple):
 
 
 class Delivery(NamedTuple):
-    """One way of setting levels: its fill rates with items weighing equally, and by units."""
+    """What one policy delivered: its fill rates with items weighing equally, and by units."""
 
     promised: Estimate | None
     delivered: Estimate
@@ -90,13 +90,15 @@ class Backtest(Finding):
     likely_cause: str | None = field(default=None, kw_only=True)
 
     def _named(self) -> dict[str, Delivery]:
-        ways = {"plan": self.plan, "current": self.current, "formula": self.formula}
-        return {name: way for name, way in ways.items() if way}
+        deliveries = {"plan": self.plan, "current": self.current, "formula": self.formula}
+        return {name: delivery for name, delivery in deliveries.items() if delivery}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        curve = [{"safety_factor": z} | way.to_dict() for z, way in self.formula_curve.items()]
-        return {name: way.to_dict() for name, way in self._named().items()} | {
+        curve = [
+            {"safety_factor": z} | delivery.to_dict() for z, delivery in self.formula_curve.items()
+        ]
+        return {name: delivery.to_dict() for name, delivery in self._named().items()} | {
             "formula_curve": curve,
             **plain("formula_needs", self.formula_needs),
             "promise_kept": self.plan.keeps_promise,
@@ -110,21 +112,21 @@ class Backtest(Finding):
         }
 
     def rows(self) -> list[dict[str, Any]]:
-        return [{"levels": name} | way.to_dict() for name, way in self._named().items()]
+        return [{"levels": name} | delivery.to_dict() for name, delivery in self._named().items()]
 
     def tables(self) -> list[list[dict[str, Any]]]:
         months = [_as_text(month._asdict()) for month in self.months]
         short_items = [_as_text(item._asdict()) for item in self.short_items[:MOST_ROWS]]
         service, stock = [], []
-        for name, way in self._named().items():
+        for name, delivery in self._named().items():
             service += [
                 _as_text({"levels": name, "fill rate": how, "promised": promised, "delivered": got})
                 for how, promised, got in (
-                    ("items equally", way.promised, way.delivered),
-                    ("by units", way.promised_by_units, way.delivered_by_units),
+                    ("items equally", delivery.promised, delivery.delivered),
+                    ("by units", delivery.promised_by_units, delivery.delivered_by_units),
                 )
             ]
-            stock.append({"levels": name, self.stock_measure: way.stock_value})
+            stock.append({"levels": name, self.stock_measure: delivery.stock_value})
         return [rows for rows in (months, short_items, service, stock) if rows]
 
     def summary(self) -> list[str]:
@@ -167,8 +169,8 @@ class Backtest(Finding):
         """Draw the delivered fill rate against the stock that it took."""
         from scsim.report.plots.results import plot_service_against_stock
 
-        def point(way: Delivery) -> tuple[Estimate, Estimate]:
-            return way.stock_value, way.delivered
+        def point(delivery: Delivery) -> tuple[Estimate, Estimate]:
+            return delivery.stock_value, delivery.delivered
 
         marked = {
             "the plan": self.plan,
@@ -176,8 +178,8 @@ class Backtest(Finding):
             "the formula, for the target": self.formula,
         }
         return plot_service_against_stock(
-            [point(way) for way in self.formula_curve.values()],
-            {name: point(way) for name, way in marked.items() if way},
+            [point(delivery) for delivery in self.formula_curve.values()],
+            {name: point(delivery) for name, delivery in marked.items() if delivery},
             float(self.plan.promised or 0),
             self.stock_measure,
             ax,

@@ -73,11 +73,11 @@ def backtest(
         raise InputError(
             f"a holdout of {holdout:g} of {periods} periods leaves too few to plan on or to replay"
         )
-    stands = draft.horizon.periods(history)
-    draft = evolve(draft, horizon=Horizon(stands * history.step))
+    replan_periods = draft.horizon.periods(history)
+    draft = evolve(draft, horizon=Horizon(replan_periods * history.step))
     aim = OverallAim(overall_fill_rate, budget, weigh_by)
     draft = draft.with_floors() if aim.is_set else draft
-    stretches = Stretches.of(history, replayed, stands)
+    stretches = Stretches.of(history, replayed, replan_periods)
     network = _replayed_network(draft, stretches.edges[0])
     check_aim(network, aim)
     weights = _weights(network, history, stretches.edges[0])
@@ -103,7 +103,7 @@ def backtest(
             bar.step(n + 1, len(jobs))
     recorded = {"fitted": stretches.edges[0], "replayed": replayed * history.step}
     recorded |= {"items": int((weights[0] > 0).sum()), "target": target, "seed": seed}
-    recorded |= {"replan_every": stands * history.step, "plans": len(plans)}
+    recorded |= {"replan_every": replan_periods * history.step, "plans": len(plans)}
     found = scores.backtest(factors, recorded, sees_seasons=plans[0].sees_seasons)
     notes = (*_notes(network, weights, plans, draft), *found.notes)
     return evolve(found, notes=notes, data_checks=tables.data_checks)
@@ -138,7 +138,7 @@ def _require_sales(history: History, start: float) -> None:
 
 
 def _weights(network: Network, history: History, start: float) -> Floats:
-    """[way, stream]: what a unit weighs, with items weighing equally and by units."""
+    """[weighing, stream]: what a unit weighs, with items weighing equally and by units."""
     weights = np.zeros((2, len(network.demands)))
     for j, demand in enumerate(network.demands):
         if (own := history.sales.get(demand.stage)) and len(own.times):

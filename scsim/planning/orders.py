@@ -6,14 +6,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from scsim.demand.draft import Draft, Stock
+from scsim.demand.draft import Draft, StockToday
 from scsim.errors import UnsupportedError
 from scsim.model import DemandStream, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule
 from scsim.model.sizing import own_lead_time
 from scsim_analytic.bounds import HIGHEST_QUANTILE
-from scsim_analytic.exact.transforms import Demand, fast_length
+from scsim_analytic.exact.transforms import StageDemand, fast_length
 from scsim_analytic.optimization.plan import Plan
 
 LawBetween = Callable[[float, float], Floats]
@@ -54,7 +54,7 @@ def orders_now(plan: Plan, draft: Draft) -> dict[str, int]:
 def _demand_law(draft: Draft, stream: DemandStream) -> LawBetween:
     """The stream's, on a clock that runs as fast as the forecast for each period says."""
     path = draft.outlook.path(stream.stage) if draft.outlook else None
-    demand = Demand([stream])
+    demand = StageDemand([stream])
 
     def clock(time: float) -> float:
         if draft.outlook is None or path is None:
@@ -76,7 +76,7 @@ class _Projection:
     The position would count the sales that are lost until then as if they were owed.
     """
 
-    def __init__(self, stock: Stock, law: LawBetween, lead_time: float, rule: LotRule) -> None:
+    def __init__(self, stock: StockToday, law: LawBetween, lead_time: float, rule: LotRule) -> None:
         self._stock, self._law, self._lead_time, self._rule = stock, law, lead_time, rule
 
     def _arrivals(self) -> list[tuple[float, int]]:

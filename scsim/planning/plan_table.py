@@ -133,7 +133,7 @@ def _with_plan(
     sheet: Sheet, items: Items, network: Network, added: list[Cells], is_text: bool
 ) -> Sheet:
     lines = {number: list(line) for number, line in sheet.rows.items()}
-    for records in items.findings.records:
+    for records in items.diagnostics.records:
         if records.table.sheet is sheet and records.kind and not records.is_derived:
             _read_numbers(lines, records, is_text)
     for records, own, rows in items.own_rows:

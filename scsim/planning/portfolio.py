@@ -19,7 +19,7 @@ from scsim.model.data_checks import worst_first
 from scsim.model.scope import has_users_rules, require_fixed_orders
 from scsim.model.time_units import DAYS
 from scsim.planning.aims import plan_portfolio
-from scsim.planning.replanning import check_ahead, in_time
+from scsim.planning.replanning import check_ahead, with_orders_and_later_plans
 from scsim_analytic.optimization.optimizer import prices_shortage
 from scsim_analytic.optimization.overall import OverallAim
 from scsim_analytic.optimization.plan import Plan
@@ -133,7 +133,9 @@ def optimize(
         journal.discard(journal.keys())
     if tables:
         plan = evolve(plan, data_checks=worst_first([*tables.data_checks, *_long_covers(plan)]))
-        plan = in_time(plan, tables, evolve(settings, workers=worker_count(workers)), aim, floor)
+        plan = with_orders_and_later_plans(
+            plan, tables, evolve(settings, workers=worker_count(workers)), aim, floor
+        )
     # The bounds that were given for this call alone do not stay in the network.
     if not bounds:
         return plan

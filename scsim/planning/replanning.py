@@ -49,7 +49,7 @@ def planned_levels(
     return np.array([levels.get(s.name, s.min_stock) for s in network.stages]), by_stream, failures
 
 
-def in_time(
+def with_orders_and_later_plans(
     plan: Plan, tables: Tables, settings: Settings, aim: OverallAim, floor: float | None
 ) -> Plan:
     """With today's orders, the time until which it stands, and the later plans that are wanted."""

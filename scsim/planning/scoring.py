@@ -34,7 +34,7 @@ class Stretches(NamedTuple):
     plan_times: Floats
 
     @classmethod
-    def of(cls, history: History, periods: int, stands: int) -> "Stretches":
+    def of(cls, history: History, periods: int, replan_periods: int) -> "Stretches":
         numbers = np.arange(periods)
         times = history.span - (periods - numbers) * history.step
         if history.first_day:
@@ -46,9 +46,15 @@ class Stretches(NamedTuple):
             names = [f"from {history.when(times[firsts == n][0])}" for n in firsts]
         month_names = list(dict.fromkeys(names))
         months = np.array([month_names.index(name) for name in names])
-        begins = (numbers % stands == 0) | (np.diff(months, prepend=-1) > 0)
+        begins = (numbers % replan_periods == 0) | (np.diff(months, prepend=-1) > 0)
         edges = np.append(times[begins], history.span)
-        return cls(edges, numbers[begins] // stands, months[begins], month_names, times[::stands])
+        return cls(
+            edges,
+            numbers[begins] // replan_periods,
+            months[begins],
+            month_names,
+            times[::replan_periods],
+        )
 
 
 class Promises(NamedTuple):
@@ -70,7 +76,9 @@ class Scores:
         self, network: Network, weights: Floats, promises: Promises, time: Stretches, policies: int
     ) -> None:
         self._network, self._promises, self._time = network, promises, time
-        self._weights = weights[:, None] * ~np.isnan(promises.planned)  # [way, stretch, stream]
+        self._weights = weights[:, None] * ~np.isnan(
+            promises.planned
+        )  # [weighing, stretch, stream]
         self._subnetwork = network.graph.subnetwork_numbers
         self._by_month = np.zeros((len(time.month_names), 5, policies))
         self._by_subnetwork = np.zeros((len(network.graph.subnetworks), 5, policies))
@@ -132,7 +140,7 @@ class Scores:
         return Delivery(equally, rates[0], by_units, rates[1], _estimate(sums[:, 4], times))
 
     def _expected(self) -> Floats:
-        """[way, stretch, stream]: the weighted units that the plans expected."""
+        """[weighing, stretch, stream]: the weighted units that the plans expected."""
         units = np.nan_to_num(self._promises.expected) * np.diff(self._time.edges)[:, None]
         return np.asarray(self._weights * units)
 
@@ -187,8 +195,8 @@ class Scores:
                 f"In {listing(month.month for month in high)} demand ran {excess:.0%} above its "
                 f"forecast. The likely cause is {why}. Plan more often, or give a forecast."
             )
-        way = EQUALLY if plan.delivered < (plan.promised or 0) - ALLOWED_MISS else BY_UNITS
-        missed = (self._weights[way] * (self._asked - self._served)).sum(axis=0)
+        weighing = EQUALLY if plan.delivered < (plan.promised or 0) - ALLOWED_MISS else BY_UNITS
+        missed = (self._weights[weighing] * (self._asked - self._served)).sum(axis=0)
         worst = np.argsort(-missed, kind="stable")[: int(FEW_ITEMS * len(missed))]
         if (share := missed[worst].sum() / missed.sum()) > MOST_MISSES:
             names = listing(self._network.demands[j].stage for j in worst)
@@ -209,7 +217,7 @@ def _estimate(sums: Floats, counts: Floats) -> Estimate:
 
 def _stock_for(fill_rate: float, curve: list[Delivery]) -> Estimate | None:
     """Between the factors that were tried, the stock is smooth in the log of the misses."""
-    reached, places = np.unique([way.delivered for way in curve], return_index=True)
+    reached, places = np.unique([each.delivered for each in curve], return_index=True)
     stocks: list[Estimate] = [curve[place].stock_value for place in places]
     if not fill_rate <= reached[-1]:
         return None

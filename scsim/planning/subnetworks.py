@@ -23,7 +23,7 @@ from scsim.model import Network
 from scsim.model.graph import Subnetwork
 from scsim.model.lots import at_level, lot_rule
 from scsim.model.scope import extensions, has_fixed_orders, has_users_rules
-from scsim_analytic.exact.single_stage import Figures
+from scsim_analytic.exact.single_stage import StageFigures
 from scsim_analytic.optimization.direct import Choice, choose_levels, direct_plan
 from scsim_analytic.optimization.optimizer import (
     finished,
@@ -223,7 +223,7 @@ def joined_plans(network: Network, plans: list[Plan]) -> Plan:
     stages = {s.name: at_level(s, s.min_stock) for s in network.idle_stages if lot_rule(s)}
     stages |= {stage.name: stage for plan in plans for stage in plan.network.stages}
     planned = evolve(network, stages=[stages.get(stage.name, stage) for stage in network.stages])
-    beside = {
+    baselines = {
         name: joined(network if name == "current" else planned, results)
         for name in BASELINES
         if any(getattr(plan, name) for plan in plans)
@@ -240,21 +240,21 @@ def joined_plans(network: Network, plans: list[Plan]) -> Plan:
             for demand, value in zip(plan.demands, plan.settings["input_targets"], strict=True)
         }
         settings["input_targets"] = [inputs[id(demand)] for demand in result.demands]
-    return Plan.of(evolve(result, settings=settings), planned, **beside)
+    return Plan.of(evolve(result, settings=settings), planned, **baselines)
 
 
 def _saved(plan: Plan) -> dict[str, Any]:
-    beside = {name: result for name in BASELINES if (result := getattr(plan, name))}
+    baselines = {name: result for name in BASELINES if (result := getattr(plan, name))}
     rules = [
         {key: (rule := getattr(stage, key)) and dump(rule) for key in _RULES}
         | {"level": int(level)}
         for stage, level in zip(plan.network.stages, plan.network.level_array, strict=True)
     ]
-    return {"result": pack(plan.as_result()), "beside": pack(beside), "rules": rules}
+    return {"result": pack(plan.as_result()), "baselines": pack(baselines), "rules": rules}
 
 
 def _read_choices(saved: dict[str, Any], _block: Network) -> dict[str, Choice]:
-    return {name: Choice(*map(Figures._make, own)) for name, own in saved.items()}
+    return {name: Choice(*map(StageFigures._make, own)) for name, own in saved.items()}
 
 
 def _read_plan(saved: dict[str, Any], subnetwork: Network) -> Plan:
@@ -266,5 +266,5 @@ def _read_plan(saved: dict[str, Any], subnetwork: Network) -> Plan:
         for stage, rule in zip(subnetwork.stages, saved["rules"], strict=True)
     ]
     return Plan.of(
-        unpack(saved["result"]), evolve(subnetwork, stages=stages), **unpack(saved["beside"])
+        unpack(saved["result"]), evolve(subnetwork, stages=stages), **unpack(saved["baselines"])
     )

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 
 from scsim.errors import printable
 from scsim.files import Tables
-from scsim.report.figures import Figures, amount
+from scsim.report.figures import ReportFigures, amount
 from scsim.report.frames import cell_text
 from scsim_analytic.optimization.plan import Plan, is_confirmed
 
@@ -20,7 +20,7 @@ GAP = "   "
 
 def briefing(plan: Plan, tables: Tables) -> list[str]:
     """Its lines. The last says what is confirmed."""
-    figures = Figures(tables.network, plan.current, plan, tables)
+    figures = ReportFigures(tables.network, plan.current, plan, tables)
     parts = [
         _totals(figures),
         _orders(plan),
@@ -33,7 +33,7 @@ def briefing(plan: Plan, tables: Tables) -> list[str]:
     return [line for part in parts if part for line in (*part, "")][:-1]
 
 
-def _totals(figures: Figures) -> list[str]:
+def _totals(figures: ReportFigures) -> list[str]:
     headlines = figures.headlines()
     rows = [[each.label, *each.lines.values()] for each in headlines]
     return _table(["", *headlines[0].lines], rows)
@@ -55,7 +55,7 @@ def _orders(plan: Plan) -> list[str]:
     return [title, *_table(head, rows[:MOST_ROWS])]
 
 
-def _changes(figures: Figures) -> list[str]:
+def _changes(figures: ReportFigures) -> list[str]:
     title, rows = figures.largest_changes()
     if not rows:
         return []
@@ -66,7 +66,7 @@ def _changes(figures: Figures) -> list[str]:
     return [f"{title}; --details, --output or --report give every item.", *lines]
 
 
-def _later_levels(plan: Plan, figures: Figures) -> list[str]:
+def _later_levels(plan: Plan, figures: ReportFigures) -> list[str]:
     """As many later plans as fit."""
     if not plan.ahead:
         return []
@@ -108,7 +108,7 @@ def _data_checks(plan: Plan) -> list[str]:
     return [title, *(line for text in texts for line in _wrapped(text, "  "))]
 
 
-def _remarks(plan: Plan, figures: Figures) -> Iterator[str]:
+def _remarks(plan: Plan, figures: ReportFigures) -> Iterator[str]:
     missed = sum(demand.verdict == "missed" for demand in plan.current.demands)
     if not figures.has_current:
         yield "The input gives no current levels to compare the plan with."

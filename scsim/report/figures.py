@@ -31,7 +31,7 @@ def _with_interval(value: Estimate) -> str:
     return text + (f" ± {value.ci:,.{digits}f}" if is_worth_showing else "")
 
 
-class Figures:
+class ReportFigures:
     """`plan` is None for a network that is shown as it stands."""
 
     def __init__(

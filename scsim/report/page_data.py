@@ -14,7 +14,7 @@ from scsim.files import Tables
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand
-from scsim.report.figures import Figures
+from scsim.report.figures import ReportFigures
 from scsim.report.frames import Shown
 from scsim_analytic.optimization.overall import CurvePoint, Unstocked
 from scsim_analytic.optimization.plan import Plan
@@ -30,7 +30,7 @@ Command = Callable[[CurvePoint | None], str]
 
 
 def stage_data(
-    figures: Figures, network: Network, result: Result, tables: Tables | None
+    figures: ReportFigures, network: Network, result: Result, tables: Tables | None
 ) -> dict[str, Any]:
     """Column by column. `network` has the levels of the `result`."""
     rows, names = figures.stage_rows, list(result.stages)
@@ -114,7 +114,7 @@ def _series(outlook: Outlook, names: list[str], sizes: Floats) -> dict[str, Any]
 
 
 def curve_data(
-    figures: Figures, plan: Plan, curve: Sequence[CurvePoint], command: Command
+    figures: ReportFigures, plan: Plan, curve: Sequence[CurvePoint], command: Command
 ) -> dict[str, Any]:
     """The plan itself takes its place among the curve's points."""
     network, levels = plan.network, plan.network.level_array

@@ -6,18 +6,18 @@ from scsim import __version__
 from scsim.model import DataCheck, Network, Result, size_alone
 from scsim.model.data_checks import stages_in_words
 from scsim.model.scope import has_fixed_orders, is_base_stock
-from scsim.report.figures import Figures
+from scsim.report.figures import ReportFigures
 from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_confirmed
 
 MOST_EXCEPTIONS = 20
 
 
-def finding_of(network: Network, plan: Plan, figures: Figures) -> str:
+def finding_of(network: Network, plan: Plan, figures: ReportFigures) -> str:
     doubt = f" The data of {stages_in_words(plan.data_checks)} is in doubt; see the exceptions."
     return _service_and_cost(network, plan, figures) + doubt * bool(plan.data_checks)
 
 
-def _service_and_cost(network: Network, plan: Plan, figures: Figures) -> str:
+def _service_and_cost(network: Network, plan: Plan, figures: ReportFigures) -> str:
     doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
     targets = sum(bool(demand.target) for demand in plan.demands)
     service = "meets every fill-rate target" if targets else "weighs stock against backorders"

@@ -88,7 +88,7 @@ def write_page(
 ) -> None:
     """The page on a plan, or on a simulation if an `obstacle` allowed no plan."""
     # matplotlib is slow to load.
-    from scsim.report.figures import Figures
+    from scsim.report.figures import ReportFigures
     from scsim.report.page import Page
     from scsim.report.page_data import curve_data, stage_data
     from scsim.report.pictures import forecast_pictures, pictures_of
@@ -97,7 +97,7 @@ def write_page(
     tables, network = (source, source.network) if isinstance(source, Tables) else (None, source)
     if isinstance(result, Plan):
         shown, data_checks = result.network, result.data_checks
-        figures = Figures(network, result.current, result, tables)
+        figures = ReportFigures(network, result.current, result, tables)
         finding = finding_of(network, result, figures)
         remarks = evolve(result, failures={}).remarks()
         points = _curve(result, time_limit, effort, options)
@@ -108,7 +108,7 @@ def write_page(
         )
     else:
         shown, data_checks, curve, remarks = network, tables.data_checks if tables else (), None, []
-        figures = Figures(network, result, None, tables)
+        figures = ReportFigures(network, result, None, tables)
         finding = f"No plan was made, because {obstacle}. This is the network as it stands."
     outlook, warnings = (tables.draft.outlook, tables.warnings) if tables else (None, ())
     forecasts = forecast_pictures(result, outlook) if outlook and isinstance(result, Plan) else []

@@ -127,7 +127,7 @@ class RunLength:
         earlier = ROUNDING * (start + self.horizon) * (self.reviewed and not self.stagger)
         return max(start - earlier, 0), start + self.horizon - earlier
 
-    def extensions(self, network: Network) -> list[float]:
+    def overruns(self, network: Network) -> list[float]:
         """Ever longer times to run on for, while a measured order waits for later demand.
 
         They end somewhere, since a rule may starve an order for ever.

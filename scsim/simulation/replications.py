@@ -11,7 +11,7 @@ from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress, announce_duration
 from scsim.compute.subnetworks import share_of_work, solve_all
 from scsim.errors import warn
-from scsim.estimates.intervals import doubt, keep, next_goal
+from scsim.estimates.intervals import imprecision, keep_batch, next_goal
 from scsim.estimates.joining import joined
 from scsim.estimates.measures import Measures
 from scsim.estimates.totals import Totals
@@ -120,7 +120,7 @@ def _simulate_subnetwork(
 
 
 @frozen(eq=False)
-class Run:
+class PooledResult:
     """A result with the batches behind it, from which paired comparisons are made."""
 
     result: Result
@@ -160,7 +160,7 @@ def replicate(
     workers: int | None = None,
     listener: Listener | None = None,
     progress: bool = False,
-) -> Run:
+) -> PooledResult:
     precision = checks.optional(checks.positive)(precision, "precision")
     workers = 1 if listener else worker_count(workers)
     notes = overloads(network)
@@ -177,17 +177,17 @@ def replicate(
             tasks = (numbers[start : start + length.strata] for start in starts)
             cores, seconds = min(workers, len(starts)), each * len(numbers)
             for totals in run_batches(network, engine, length, tasks, cores, seconds, listener):
-                keep(kept, batches, totals)
+                keep_batch(kept, batches, totals)
                 batches += 1
                 bar.step(batches * length.strata, numbers.stop)
             done += len(numbers)
             measures = pool(network, length, kept, done)
             seconds = each * length.strata / workers
-            doubts = doubt(measures.fill_rate.mean(axis=0), measures.fill_rate_ci())
-            goal = next_goal(doubts, precision, batches, seconds)
+            widths = imprecision(measures.fill_rate.mean(axis=0), measures.fill_rate_ci())
+            goal = next_goal(widths, precision, batches, seconds)
             numbers = range(batches * length.strata, goal * length.strata)
     settings = {"seed": length.seed, "warmup": length.warmup, "horizon": length.horizon}
     settings |= {"replications": done, "frozen_times": length.frozen_times}
     settings |= {"period": length.period} if length.period else {}
     notes += run_notes(network, length, kept, done, bool(notes))
-    return Run(measures.to_result(network, engine, settings, notes), measures)
+    return PooledResult(measures.to_result(network, engine, settings, notes), measures)

@@ -34,7 +34,7 @@ class Approximation:
         ]
 
     def arrival(self, arc: int, delay: Moments) -> Moments:
-        return after(
+        return plus_time(
             delay if self._moments == 2 else (delay[0], 0 * delay[0]),
             self.network.arcs[arc].transit_time,
         )
@@ -48,7 +48,7 @@ class Approximation:
             graph.quantity[a] * self.demand[k].mean * np.maximum(last[0] - mean, 0)
             for a, (mean, _) in zip(graph.inbound[k], arrivals, strict=True)
         ]
-        return after(last, self.network.stages[k].processing_time), waiting
+        return plus_time(last, self.network.stages[k].processing_time), waiting
 
     def stages(self, levels: Floats) -> dict[int, StageMoments]:
         """`levels` is [stage, ...]: further axes hold plans that are evaluated side by side."""
@@ -151,5 +151,5 @@ class Approximation:
         return notes
 
 
-def after(moments: Moments, law: Law) -> Moments:
+def plus_time(moments: Moments, law: Law) -> Moments:
     return moments[0] + law.mean, moments[1] + law.variance

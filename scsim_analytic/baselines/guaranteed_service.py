@@ -17,7 +17,7 @@ from scsim.estimates.measures import Measures
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lot_allowance, own_times
-from scsim_analytic.baselines.message_passing import IMPOSSIBLE, Grid, best_promises
+from scsim_analytic.baselines.message_passing import IMPOSSIBLE, TimeGrid, best_promises
 from scsim_analytic.baselines.service_times import FORBIDDEN, ServiceTimes
 from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds
 
@@ -108,7 +108,7 @@ def _grid_step(times: ServiceTimes, is_random: bool) -> float:
 
 def _on_grid(
     network: Network, stocks: Stocks, times: ServiceTimes, step: float
-) -> tuple[Grid, float]:
+) -> tuple[TimeGrid, float]:
     """With the times rounded to steps. The second value is the unit of its costs."""
     own, transit = ((each / step).round().astype(np.int64) for each in (times.own, times.transit))
     slack = np.ceil(times.slack / step).astype(np.int64)
@@ -123,7 +123,7 @@ def _on_grid(
     scale = float(costs[is_possible].max()) or 1.0
     # A stage that may hold nothing gets a net time only if no other way is open.
     costs = costs / scale + FORBIDDEN * times.empty * nets.clip(0)
-    return Grid(np.where(is_possible, costs, IMPOSSIBLE).T.copy(), transit, latest), scale
+    return TimeGrid(np.where(is_possible, costs, IMPOSSIBLE).T.copy(), transit, latest), scale
 
 
 def _off_grid(stocks: Stocks, times: ServiceTimes, steps: Ints, step: float) -> Floats:

@@ -23,7 +23,7 @@ PASSES_AT_ONCE, LEAST_PROGRESS = 8, 0.03
 MOST_VALUES_KEPT = 5e7  # in the messages of the halves that wait
 
 
-class Grid(NamedTuple):
+class TimeGrid(NamedTuple):
     """The model in whole steps of time.
 
     Attributes:
@@ -62,7 +62,7 @@ class _Branch(NamedTuple):
 
 
 def best_promises(
-    graph: Graph, grid: Grid, close_enough: float, out_of_time: Callable[[], bool]
+    graph: Graph, grid: TimeGrid, close_enough: float, out_of_time: Callable[[], bool]
 ) -> tuple[Ints, float]:
     """[stage, (arrival, promise)] in steps, and a cost that no plan on the grid is under."""
     field, high = _field(graph, grid), grid.latest[graph.order].ravel()
@@ -71,7 +71,7 @@ def best_promises(
     return search.best.reshape(-1, 2)[np.argsort(graph.order)], bound
 
 
-def _field(graph: Graph, grid: Grid) -> _Field:
+def _field(graph: Graph, grid: TimeGrid) -> _Field:
     own, place = 2 * np.arange(len(graph.order)), 2 * np.argsort(graph.order)
     tail = np.concatenate([own, place[graph.supplier] + 1])
     head = np.concatenate([own + 1, place[graph.customer]])
@@ -108,20 +108,20 @@ class _BranchAndBound:
 
     def _bounded(self, branch: _Branch, bound: float) -> tuple[float, int, int]:
         """Its lower bound, and the node and step at which to split it."""
-        field, plan, doubt = self._field, self.best.copy(), np.zeros(len(self.best))
-        liked, scratch = plan.copy(), np.empty((3, branch.messages.shape[1]))
+        field, plan, regret = self._field, self.best.copy(), np.zeros(len(self.best))
+        preferred, scratch = plan.copy(), np.empty((3, branch.messages.shape[1]))
         while True:
             before = bound
             for _ in range(PASSES_AT_ONCE):
-                bound = max(bound, _pass(field, branch, scratch, False, plan, liked, doubt))
-                bound = max(bound, _pass(field, branch, scratch, True, plan, liked, doubt))
+                bound = max(bound, _pass(field, branch, scratch, False, plan, preferred, regret))
+                bound = max(bound, _pass(field, branch, scratch, True, plan, preferred, regret))
                 self._consider(plan)
                 if self._is_closed(bound) or self._out_of_time():
                     return bound, -1, 0
             if bound - before < LEAST_PROGRESS * (self._least - before):
-                node = int(np.where(branch.low < branch.high, doubt, -1).argmax())
-                step = min((plan[node] + liked[node]) // 2, branch.high[node] - 1)
-                return bound if doubt[node] >= 0 else np.inf, node, int(step)
+                node = int(np.where(branch.low < branch.high, regret, -1).argmax())
+                step = min((plan[node] + preferred[node]) // 2, branch.high[node] - 1)
+                return bound if regret[node] >= 0 else np.inf, node, int(step)
 
     def _consider(self, plan: Ints) -> None:
         field = self._field
@@ -140,12 +140,12 @@ def _halves(branch: _Branch, node: int, step: int) -> list[_Branch]:
 
 @kernel
 def _pass(
-    field: _Field, branch: _Branch, scratch: Floats, forward: bool, plan: Ints, liked: Ints,
-    doubt: Floats,
+    field: _Field, branch: _Branch, scratch: Floats, forward: bool, plan: Ints, preferred: Ints,
+    regret: Floats,
 ) -> float:  # fmt: skip
     """Send a message along each edge, and return the bound. A forward pass also fills in a `plan`.
 
-    With it come the step that each node `liked` best, and the `doubt`: what it lost by giving way.
+    With it come the step that each node `preferred`, and the `regret`: what it lost by giving way.
     """
     belief, own, bound = scratch[0], scratch[1], 0.0
     for n in range(len(plan)):
@@ -162,7 +162,7 @@ def _pass(
         _add_messages(branch, edges_in, belief, low, stop)
         best = _cheapest(belief, low, stop)
         if forward:
-            liked[node], doubt[node] = best, belief[plan[node]] - belief[best]
+            preferred[node], regret[node] = best, belief[plan[node]] - belief[best]
         share, onward = 1 / max(len(edges_in), len(edges_out)), edges_out if forward else edges_in
         bound += (1 - share * len(onward)) * belief[best]
         for edge in onward:

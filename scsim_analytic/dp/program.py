@@ -1,6 +1,6 @@
 """The dynamic program on a tree. Its state is the mean and variance of a stage's stockout delay.
 
-The tree is hung from one of its last stages. A stage whose parent is its customer sends up
+The tree is rooted at one of its last stages. A stage whose parent is its customer sends up
 *labels*: the delays that its part of the tree can deliver, each with its least cost. A stage whose
 parent is its supplier sends up a *cost-to-go*: its least cost for any delay of that supplier.
 A stage with several suppliers and several customers does both with its children.
@@ -12,7 +12,7 @@ import numpy as np
 from attrs import frozen
 
 from scsim.model.arrays import Floats, Ints
-from scsim_analytic.approximate.evaluator import Approximation, after
+from scsim_analytic.approximate.evaluator import Approximation, plus_time
 from scsim_analytic.approximate.stages import Moments, clark_maximum, least_level
 from scsim_analytic.bounds import Bounds
 
@@ -94,7 +94,7 @@ class TreeProgram:
         self._costs, self._grid = costs, grid
         self._approximation, self._network = costs.approximation, costs.network
         self._graph = costs.network.graph
-        self._hang()
+        self._root_the_tree()
         self._reach = self._longest_delays()
         self._inputs: dict[int, Labels] = {}
         self._labels: dict[int, Labels] = {}
@@ -106,7 +106,7 @@ class TreeProgram:
             else:
                 self._labels[k] = self._deliveries(k)
 
-    def _hang(self) -> None:
+    def _root_the_tree(self) -> None:
         graph = self._graph
         self._parent_arc: dict[int, int | None] = {}
         self._visits: list[int] = []
@@ -183,7 +183,7 @@ class TreeProgram:
             last = clark_maximum(last, own) if inputs.choices.shape[1] else own
             cost = cost - self._waiting_rate(arc) * own[0]
         waiting = sum(map(self._waiting_rate, self._graph.inbound[k])) * last[0]
-        return after(last, self._network.stages[k].processing_time), cost + waiting
+        return plus_time(last, self._network.stages[k].processing_time), cost + waiting
 
     def _options(self, k: int, lead_time: Moments) -> tuple[Floats, Floats, Moments]:
         """[lead time, option]: levels worth trying, their cost from here down, and their delays."""
@@ -245,7 +245,7 @@ class TreeProgram:
 
     def _cost_to_go(self, k: int) -> CostToGo:
         none = np.zeros(()), np.zeros(())
-        shortest = after(none, self._network.stages[k].processing_time)
+        shortest = plus_time(none, self._network.stages[k].processing_time)
         by_lead = self._tabulate(
             shortest, self._reach[k], lambda lead: self._options(k, lead)[1].min(axis=1)
         )

@@ -20,9 +20,9 @@ from scsim.model import Law, Network, Result, checks
 from scsim.model.arrays import Floats
 from scsim.model.coercion import as_time
 from scsim_analytic.exact.curves import Curve, distinct, fit, panel_nodes, plus
-from scsim_analytic.exact.orders import Orders
+from scsim_analytic.exact.orders import CompoundPoisson
 from scsim_analytic.exact.scope import check_exact, check_size, suppliers_of
-from scsim_analytic.exact.stock import Stock
+from scsim_analytic.exact.stock import StageDelays
 from scsim_analytic.exact.windows import NestedWindows
 
 DEPENDENCE = ("exact", "independent-sizes", "independent")
@@ -61,18 +61,18 @@ class ExactAnalysis:
                 raise InputError(f"lead_times: {name!r} needs some times, and no supplier")
             self._by_index[k] = checks.each(as_time)(laws, "lead_times")
         check_size(network, self._by_index, dependence)
-        self._orders: dict[int, Orders] = {}
+        self._orders: dict[int, CompoundPoisson] = {}
         self._arrivals: dict[int, Curve] = {}
         self._components: dict[int, Curve] = {}
         self._lead_times: dict[int, Curve] = {}
-        self._stocks: dict[int, Stock] = {}
+        self._stocks: dict[int, StageDelays] = {}
         for k in network.graph.order:
             if network.demand_means[k]:
                 self._analyse(k)
 
     def _analyse(self, k: int) -> None:
         network, graph = self._network, self._network.graph
-        orders = self._orders[k] = Orders.at(network, k)
+        orders = self._orders[k] = CompoundPoisson.at(network, k)
         for a in graph.inbound[k]:
             delay = self._stocks[graph.supplier[a]].delay.first(orders.largest)
             self._arrivals[a] = plus(delay, network.arcs[a].transit_time)
@@ -82,7 +82,7 @@ class ExactAnalysis:
         else:
             lead_time = plus(self._components[k], network.stages[k].processing_time)
         self._lead_times[k] = lead_time
-        self._stocks[k] = Stock(orders, network.stages[k].base_stock, lead_time)
+        self._stocks[k] = StageDelays(orders, network.stages[k].base_stock, lead_time)
 
     def _last_arrival(self, k: int, arrivals: list[Curve]) -> Curve:
         if len(arrivals) <= 1:
@@ -169,7 +169,7 @@ class ExactAnalysis:
                 )
         fill_rates = []
         for demand, k in zip(network.demands, graph.stream_stage, strict=True):
-            shares = Orders.of([demand]).index_shares
+            shares = CompoundPoisson.of([demand]).index_shares
             fill_rates.append(self._stocks[k].delay(demand.service_time)[: len(shares)] @ shares)
         on_hand = (network.level_array - rate * (np.nan_to_num(lead_time) - delay)).clip(0)
         return Measures.from_means(

@@ -134,7 +134,7 @@ def cells_of(law: Law) -> Floats:
     return distinct(law.quantile(np.concatenate([tail, [0.5], 1 - tail])))
 
 
-def quadrature(law: Law, splits: Floats) -> tuple[Floats, Floats]:
+def split_quadrature(law: Law, splits: Floats) -> tuple[Floats, Floats]:
     """Nodes and weights [row, node] for the law, exact where each row of `splits` cuts it."""
     if not isinstance(law, ContinuousLaw):
         values, weights = law.atoms if isinstance(law, Discrete) else (corners_of(law), np.ones(1))
@@ -161,7 +161,7 @@ def plus(curve: Curve, law: Law) -> Curve:
         size = max(int(4e6 / (6 * (len(curve.edges) + 30) * curve.columns)), 1)
         for start in range(0, len(times), size):
             x = times[start : start + size, None]
-            nodes, weights = quadrature(law, x - curve.edges)
+            nodes, weights = split_quadrature(law, x - curve.edges)
             used = weights > 0
             terms = weights[used][:, None] * curve((x - nodes)[used])
             parts.append(np.add.reduceat(terms, np.cumsum(used.sum(axis=1)) - used.sum(axis=1)))

@@ -8,14 +8,14 @@ from scsim.errors import UnsupportedError
 from scsim.model import Constant, Network, checks
 from scsim.model.arrays import Floats
 from scsim.model.scope import beyond_single_path
-from scsim_analytic.exact.orders import Orders
+from scsim_analytic.exact.orders import CompoundPoisson
 from scsim_analytic.exact.scope import (
     MAX_SECONDS,
     MAX_STORED_VALUES,
     OPERATIONS_PER_SECOND,
     require_poisson,
 )
-from scsim_analytic.exact.windows import NestedWindows, Supplier
+from scsim_analytic.exact.windows import AssemblySupplier, NestedWindows
 
 
 def _stage(network: Network, stage: str) -> int:
@@ -32,7 +32,7 @@ def _stage(network: Network, stage: str) -> int:
 
 def unit_index_pmf(network: Network, stage: str) -> Floats:
     """p_{k,n} (eq. 29): element n - 1 is the share of units that are the nth of their order."""
-    return Orders.at(network, _stage(network, stage)).index_shares
+    return CompoundPoisson.at(network, _stage(network, stage)).index_shares
 
 
 def flow_unit_pmf(network: Network, stage: str, n: int) -> Floats:
@@ -41,7 +41,7 @@ def flow_unit_pmf(network: Network, stage: str, n: int) -> Floats:
     Element [j, m] is the probability that unit `n` of a demand is served by unit m of the order
     that was placed j demands earlier. Orders of size zero are not counted.
     """
-    orders = Orders.at(network, _stage(network, stage))
+    orders = CompoundPoisson.at(network, _stage(network, stage))
     spare = network.stage(stage).base_stock - checks.positive_count(n, "n")
     if spare < 0:
         return np.eye(1, max(orders.largest, -spare) + 1, -spare)
@@ -61,7 +61,7 @@ def coverage_probability(network: Network, times: Mapping[str, float], n: int = 
     """
     n = checks.positive_count(n, "n")
     suppliers = [
-        Supplier(
+        AssemblySupplier(
             network.stage(name).base_stock,
             (Constant(checks.non_negative(time, "each time")),),
             Constant(0),
@@ -73,7 +73,7 @@ def coverage_probability(network: Network, times: Mapping[str, float], n: int = 
         return 1.0
     windows = NestedWindows(suppliers, network.demands)
     if (
-        windows.operations(2, Orders.of(network.demands).largest)
+        windows.operations(2, CompoundPoisson.of(network.demands).largest)
         > MAX_SECONDS * OPERATIONS_PER_SECOND
     ):
         raise UnsupportedError("these stages share too many streams at too high levels")

@@ -18,14 +18,14 @@ def largest_order(demands: Iterable[DemandStream]) -> int:
 
 
 @frozen(eq=False)
-class Orders:
+class CompoundPoisson:
     """The sum of some Poisson streams, without the orders that ask for nothing."""
 
     rate: float
     sizes: Floats  # the probabilities of 0, 1, ..., U
 
     @classmethod
-    def of(cls, demands: Iterable[DemandStream]) -> "Orders":
+    def of(cls, demands: Iterable[DemandStream]) -> "CompoundPoisson":
         demands = list(demands)
         largest = max(largest_order(demands), 1)
         rates = sum((d.order_rate * d.size.pmf(largest) for d in demands), np.zeros(largest + 1))
@@ -34,7 +34,7 @@ class Orders:
         return cls(rate, rates / rate if rate else np.eye(largest + 1)[1])
 
     @classmethod
-    def at(cls, network: Network, stage: int) -> "Orders":
+    def at(cls, network: Network, stage: int) -> "CompoundPoisson":
         return cls.of(network.demands[j] for j in np.flatnonzero(network.graph.usage[:, stage]))
 
     @property

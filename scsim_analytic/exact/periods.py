@@ -11,7 +11,7 @@ from scsim.model import Constant, Discrete, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule
 from scsim.simulation.calendar import Calendar
-from scsim_analytic.exact.transforms import MAX_OPERATIONS, Demand, quadrature, too_large
+from scsim_analytic.exact.transforms import MAX_OPERATIONS, StageDemand, quadrature, too_large
 
 MOST_MOMENTS = 20_000  # in one cycle
 # As shares of the shortest period: how near two times are one, and how early a period ends.
@@ -22,7 +22,12 @@ class Cycle:
     """Each method gives the transform of the demand that stock must cover at some moments."""
 
     def __init__(
-        self, stage: Stage, rule: LotRule, demand: Demand, cost_period: float | None, sizes: Floats
+        self,
+        stage: Stage,
+        rule: LotRule,
+        demand: StageDemand,
+        cost_period: float | None,
+        sizes: Floats,
     ) -> None:
         """`sizes` is the demand's `size_transform`."""
         periods = sorted(filter(None, (rule.review_period, demand.period, cost_period)))

@@ -10,7 +10,7 @@ from scsim.model import Law, Network
 from scsim.model.scope import beyond_single_path, require_base_stock
 from scsim.model.time_laws import ContinuousLaw
 from scsim_analytic.exact.orders import largest_order, likely_count
-from scsim_analytic.exact.windows import NestedWindows, Supplier
+from scsim_analytic.exact.windows import AssemblySupplier, NestedWindows
 
 OPERATIONS_PER_SECOND = 1e9
 MAX_SECONDS = 120
@@ -49,10 +49,10 @@ def check_exact(network: Network) -> None:
 
 def suppliers_of(
     network: Network, k: int, by_index: Mapping[int, tuple[Law, ...]]
-) -> list[Supplier]:
+) -> list[AssemblySupplier]:
     graph = network.graph
     return [
-        Supplier(
+        AssemblySupplier(
             network.stages[i].base_stock,
             by_index.get(i, (network.stages[i].processing_time,)),
             network.arcs[a].transit_time,

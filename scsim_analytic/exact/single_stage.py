@@ -19,7 +19,7 @@ from scsim.model.lots import LotRule, lot_rule
 from scsim_analytic.exact.periods import Cycle
 from scsim_analytic.exact.transforms import (
     TAIL,
-    Demand,
+    StageDemand,
     Window,
     fast_length,
     law_from,
@@ -38,7 +38,7 @@ DENSE_STATES = 700  # up to which a full matrix is solved more quickly than a sp
 RESTART = 1e-11
 
 
-class Figures(NamedTuple):
+class StageFigures(NamedTuple):
     """A stage at one level. Its fill rates are by stream, and `error` bounds theirs.
 
     With a cost period, `on_hand` and `backorders` are those at its end, and the backorders'
@@ -60,7 +60,7 @@ class Figures(NamedTuple):
         return self.backorders if self.backorders_over_time is None else self.backorders_over_time
 
 
-class StockPoint:
+class ExactStockPoint:
     """A stage whose shortfall is known. Entry i of each array is for the point `first` + i.
 
     Attributes:
@@ -84,7 +84,7 @@ class StockPoint:
         # A unit that a review sees in time is served then only if that review has to order it.
         self.lowest_point = -1 if unexposed.max() > NEGLIGIBLE else -math.inf
 
-    def at(self, level: int) -> Figures:
+    def at(self, level: int) -> StageFigures:
         point = level - self.rule.first_headroom
         if point < self.lowest_point:
             raise UnsupportedError(
@@ -100,7 +100,7 @@ class StockPoint:
             return size - place - float(covered[place:].sum()) - min(beyond, 0)
 
         rates = self.fill_rates[:, min(place, size - 1)].tolist()
-        figures = Figures(
+        figures = StageFigures(
             level, on_hand, owed(self.covered), self._lead_time, self._order_rate, rates
         )
         if self.over_time is None:
@@ -119,8 +119,8 @@ class StockPoint:
 
 def single_stage(
     stage: Stage, streams: Sequence[DemandStream], cost_period: float | None = None
-) -> StockPoint:
-    rule, demand = lot_rule(stage), Demand(streams)
+) -> ExactStockPoint:
+    rule, demand = lot_rule(stage), StageDemand(streams)
     assert rule is not None
     law, period = stage.processing_time, rule.review_period or 0
     headroom, order_rate = headroom_law(stage, rule, demand)
@@ -138,7 +138,7 @@ def single_stage(
     )
     transforms = [cycle.at_period_ends(cost_period) if cycle and cost_period else at_random]
     for stream, time in zip(streams, allowed, strict=True):
-        own = sizes if len(streams) == 1 else Demand([stream]).size_transform(length)
+        own = sizes if len(streams) == 1 else StageDemand([stream]).size_transform(length)
         ahead = at_random
         if cycle and demand.period:
             ahead = cycle.before_an_order(time)
@@ -151,7 +151,7 @@ def single_stage(
             return law_from(stacked, first + 1)
         return law_from(stacked * np.fft.rfft(headroom, length).conj(), first)
 
-    point = StockPoint(
+    point = ExactStockPoint(
         stage, rule, first, less_headroom(np.array(transforms)), law.mean, order_rate
     )
     if cost_period:
@@ -159,7 +159,7 @@ def single_stage(
     return point
 
 
-def _at_random(demand: Demand, law: Law, period: float, sizes: Floats) -> Floats:
+def _at_random(demand: StageDemand, law: Law, period: float, sizes: Floats) -> Floats:
     if not (law.mean or period):
         return np.ones_like(sizes)
     transform = demand.in_window(Window(law, period), sizes)
@@ -167,7 +167,7 @@ def _at_random(demand: Demand, law: Law, period: float, sizes: Floats) -> Floats
     return transform if period else transform + 1 - transform[0]
 
 
-def headroom_law(stage: Stage, rule: LotRule, demand: Demand) -> tuple[Floats, float]:
+def headroom_law(stage: Stage, rule: LotRule, demand: StageDemand) -> tuple[Floats, float]:
     """The law of the position less the reorder point after a review, and the rate of orders."""
     if rule.is_one_for_one:
         return np.array([0.0, 1.0]), demand.rate * float(demand.chances @ (demand.sizes > 0))

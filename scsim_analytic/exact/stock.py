@@ -14,11 +14,11 @@ from scipy.integrate import OdeSolution, solve_ivp
 
 from scsim.model.arrays import Floats
 from scsim_analytic.exact.curves import Curve, distinct, fit, trimmed
-from scsim_analytic.exact.orders import Orders, likely_count, poisson_weights
+from scsim_analytic.exact.orders import CompoundPoisson, likely_count, poisson_weights
 
 
-class Stock:
-    def __init__(self, orders: Orders, level: int, lead_time: Curve) -> None:
+class StageDelays:
+    def __init__(self, orders: CompoundPoisson, level: int, lead_time: Curve) -> None:
         self._orders, self._lead_time = orders, lead_time
         top = float(lead_time.edges[-1])
         self._level = level

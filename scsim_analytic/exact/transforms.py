@@ -37,7 +37,7 @@ class Window(NamedTuple):
     service_time: float = 0
 
 
-class Demand:
+class StageDemand:
     """The streams of one stage together. Only a single one can be other than Poisson."""
 
     def __init__(self, streams: Sequence[DemandStream]) -> None:

@@ -21,9 +21,9 @@ from scsim.errors import UnsupportedError
 from scsim.model import Arc, Constant, DemandStream, Discrete, Law, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule, lot_rule
-from scsim_analytic.exact.single_stage import StockPoint, chance_of_an_order, modular_headroom
+from scsim_analytic.exact.single_stage import ExactStockPoint, chance_of_an_order, modular_headroom
 from scsim_analytic.exact.transforms import (
-    Demand,
+    StageDemand,
     Window,
     fast_length,
     gauss_rule,
@@ -58,7 +58,7 @@ class Warehouse:
             )
         self._stage, self._rule, self._shops, self._rules = stage, rule, shops, rules
         self._period = period = rules[0].review_period or 0
-        self._streams, self._demands = streams, list(map(Demand, streams))
+        self._streams, self._demands = streams, list(map(StageDemand, streams))
         self._headroom = modular_headroom(rule, math.gcd(*(d.step for d in self._demands)))
         self._legs = [
             [law for law in (arc.transit_time, shop.processing_time) if law.mean]
@@ -77,10 +77,10 @@ class Warehouse:
     def _growth(self, length: int, damping: float = 1) -> Floats:
         return np.array([d.rate * (d.size_transform(length, damping) - 1) for d in self._demands])
 
-    def _follow_the_warehouse(self, chances: Floats) -> StockPoint:
+    def _follow_the_warehouse(self, chances: Floats) -> ExactStockPoint:
         """From the chance of each n. It keeps the law of the reorder point less Y_m."""
         demands, lot, period = self._demands, self._rule.multiple, self._period
-        together = Demand([stream for streams in self._streams for stream in streams])
+        together = StageDemand([stream for streams in self._streams for stream in streams])
         length = fast_length(together.most_in(period * max(self._reviews, self._between)) + lot + 2)
         _require_room(len(demands) * max(self._reviews, len(demands)) * length)
         orders = self._orders(length)
@@ -93,7 +93,7 @@ class Warehouse:
         placed = sum(chance_of_an_order(self._headroom, law) for law in np.fft.irfft(seen))
         shortfall = law_from((chances @ used)[None], -lot)
         lead_time, order_rate = self._stage.processing_time.mean, placed / (period * self._between)
-        return StockPoint(self._stage, self._rule, -lot, shortfall, lead_time, order_rate)
+        return ExactStockPoint(self._stage, self._rule, -lot, shortfall, lead_time, order_rate)
 
     def _follow_the_shops(self, edges: Floats, weights: Floats) -> None:
         """Keep each e_m - 1's factor in the shortfall's transform, and the term without any."""
@@ -126,10 +126,10 @@ class Warehouse:
         self._places = np.ones((len(demands), 1 + most_streams, len(sizes[0])), dtype=complex)
         for places, size, streams in zip(self._places, sizes, self._streams, strict=True):
             for j, stream in enumerate(streams, 1):
-                own = size if len(streams) == 1 else Demand([stream]).size_transform(length)
+                own = size if len(streams) == 1 else StageDemand([stream]).size_transform(length)
                 places[j] = place_transform(own, stream.size.mean)
 
-    def shops_at(self, level: int) -> list[StockPoint]:
+    def shops_at(self, level: int) -> list[ExactStockPoint]:
         """When the warehouse has this level."""
         if level < 0:
             raise UnsupportedError("method 'exact' needs a warehouse level of zero or more")
@@ -148,7 +148,7 @@ class Warehouse:
             lead_time = means[i] / demand.mean - self._period / 2
             order_rate = (1 - self._order_laws[i, 0]) / self._period
             own = laws[i, : 1 + len(self._streams[i])]
-            found.append(StockPoint(shop, self._rules[i], -1, own, lead_time, order_rate))
+            found.append(ExactStockPoint(shop, self._rules[i], -1, own, lead_time, order_rate))
         return found
 
     def _first_owed(self, point: int) -> Floats:
@@ -175,7 +175,7 @@ class Warehouse:
         Only small totals matter, so the laws are damped in place of being held whole.
         """
         lot = self._rule.multiple
-        together = Demand([stream for streams in self._streams for stream in streams])
+        together = StageDemand([stream for streams in self._streams for stream in streams])
         reviews = math.ceil(together.time_to_exceed(lot) / self._period) + 1
         length = fast_length(3 * lot + 3)
         _require_room(len(self._shops) * reviews * length)

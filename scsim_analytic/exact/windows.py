@@ -20,14 +20,14 @@ from scipy import sparse
 from scsim.model import Constant, DemandStream, Law
 from scsim.model.arrays import Floats
 from scsim.model.time_laws import ContinuousLaw
-from scsim_analytic.exact.curves import cells_of, corners_of, distinct, quadrature
-from scsim_analytic.exact.orders import Orders, likely_count, poisson_weights
+from scsim_analytic.exact.curves import cells_of, corners_of, distinct, split_quadrature
+from scsim_analytic.exact.orders import CompoundPoisson, likely_count, poisson_weights
 
 DENSE_STATES = 260
 
 
 @frozen
-class Supplier:
+class AssemblySupplier:
     """`lead_times[m - 1]` is the time for unit m of its own order; the last serves for the rest."""
 
     level: int
@@ -40,19 +40,19 @@ class Supplier:
         lead, transit = self.lead_times[index], self.transit_time
         limits = limits * (1 + 1e-12)
         if not isinstance(transit, ContinuousLaw):
-            nodes, weights = (part[0] for part in quadrature(transit, np.zeros((1, 0))))
+            nodes, weights = (part[0] for part in split_quadrature(transit, np.zeros((1, 0))))
             return np.asarray(
                 lead.cdf(limits[:, None] - nodes) @ (weights * (nodes <= times[:, None])).T
             )
         if not isinstance(lead, ContinuousLaw):
-            nodes, weights = (part[0] for part in quadrature(lead, np.zeros((1, 0))))
+            nodes, weights = (part[0] for part in split_quadrature(lead, np.zeros((1, 0))))
             rooms = transit.cdf(limits[:, None] - nodes)
             return np.asarray(np.minimum(rooms[:, None], transit.cdf(times)[:, None]) @ weights)
         # One quadrature for each u, cut at every y, so that a running sum gives all y at once.
         table = np.empty((len(limits), len(times)))
         for row, limit in enumerate(limits):
             splits = np.concatenate([times, limit - cells_of(lead)])
-            nodes, weights = (part[0] for part in quadrature(transit, splits[None]))
+            nodes, weights = (part[0] for part in split_quadrature(transit, splits[None]))
             running = np.concatenate([[0], np.cumsum(weights * lead.cdf(limit - nodes))])
             table[row] = running[nodes.searchsorted(times, side="right")]
         return table
@@ -90,7 +90,7 @@ class NestedWindows:
 
     def __init__(
         self,
-        suppliers: Sequence[Supplier],
+        suppliers: Sequence[AssemblySupplier],
         demands: Sequence[DemandStream],
         independent_sizes: bool = False,
     ) -> None:
@@ -176,7 +176,7 @@ class NestedWindows:
         self._own: dict[int, tuple[float, Floats]] = {}
         for i, streams in enumerate(self._private):
             if streams:
-                orders = Orders.of(self._demands[j] for j in streams)
+                orders = CompoundPoisson.of(self._demands[j] for j in streams)
                 self._own[i] = orders.rate, np.cumsum(orders.sums(self._suppliers[i].level), axis=1)
 
     def _moves(self, hits: tuple[bool, ...], demands: list[DemandStream]) -> sparse.csr_array:

@@ -17,8 +17,8 @@ from scsim.model.arrays import Floats
 from scsim.model.graph import Subnetwork
 from scsim_analytic import numerical
 from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED
-from scsim_analytic.exact.single_stage import Figures, StockPoint
-from scsim_analytic.losing import LosingPoint
+from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures
+from scsim_analytic.lost_sales import LostSalesStockPoint
 from scsim_analytic.optimization.grains import ROUNDING_ERROR, grain_of, in_grains
 from scsim_analytic.optimization.parameters import WarehouseParams
 from scsim_analytic.optimization.plan import Plan
@@ -34,9 +34,9 @@ APPROXIMATED = (
 class Choice(NamedTuple):
     """A stage's figures under the plan, at its current level, and when sized alone."""
 
-    planned: Figures
-    current: Figures
-    sized_alone: Figures
+    planned: StageFigures
+    current: StageFigures
+    sized_alone: StageFigures
 
 
 def choose_levels(
@@ -112,10 +112,10 @@ def direct_plan(network: Network, chosen: Mapping[str, Choice], settings: Settin
     notes = [APPROXIMATED] * any(choice.planned.error for choice in chosen.values())
     planned, current, alone = ({name: own[n] for name, own in chosen.items()} for n in range(3))
 
-    def at(figures: Mapping[str, Figures]) -> Network:
+    def at(figures: Mapping[str, StageFigures]) -> Network:
         return network.with_level_array(np.array([figures[n].level for n in network.graph.names]))
 
-    def result_of(levels: Network, figures: Mapping[str, Figures]) -> Result:
+    def result_of(levels: Network, figures: Mapping[str, StageFigures]) -> Result:
         return numerical.measures_of(network, figures).to_result(levels, "exact", recorded, notes)
 
     best = at(planned)
@@ -126,16 +126,18 @@ def direct_plan(network: Network, chosen: Mapping[str, Choice], settings: Settin
     return Plan.of(result, best, current=result_of(network, current), sized_alone=sized_alone)
 
 
-def best_figures(point: StockPoint | LosingPoint, targets: list[float]) -> Figures:
+def best_figures(
+    point: ExactStockPoint | LostSalesStockPoint, targets: list[float]
+) -> StageFigures:
     """At the cheapest level that meets the targets."""
     figures = point.at(math.ceil(needed_level(point, targets)))
-    is_rough = isinstance(point, LosingPoint) and figures.error > point.most_error
+    is_rough = isinstance(point, LostSalesStockPoint) and figures.error > point.most_error
     if figures.level > highest_level(point.stage) or is_rough:
         raise UnsupportedError(f"{point.stage.name!r} cannot be planned directly")
     return figures
 
 
-def needed_level(point: StockPoint | LosingPoint, targets: list[float]) -> float:
+def needed_level(point: ExactStockPoint | LostSalesStockPoint, targets: list[float]) -> float:
     """As a fraction where a target decides it. The stage's upper bound gives way to a target."""
     stage, lowest = point.stage, point.first + point.rule.first_headroom
     level: float = stage.min_stock
@@ -150,10 +152,10 @@ def needed_level(point: StockPoint | LosingPoint, targets: list[float]) -> float
     return level
 
 
-def _cheapest_place(point: StockPoint | LosingPoint) -> int | None:
+def _cheapest_place(point: ExactStockPoint | LostSalesStockPoint) -> int | None:
     """In the point's arrays, if a shortage has a price."""
     stage = point.stage
-    if isinstance(point, LosingPoint):
+    if isinstance(point, LostSalesStockPoint):
         if not stage.lost_sale_cost:
             return None
         laws = point.laws
@@ -170,7 +172,7 @@ def _cheapest_place(point: StockPoint | LosingPoint) -> int | None:
     return int(point.covered.searchsorted(ratio - ACCURACY))
 
 
-def cost_of(stage: Stage, figures: Figures) -> float:
+def cost_of(stage: Stage, figures: StageFigures) -> float:
     """Of stock and backorders, which is all that depends on the levels."""
     return stage.holding_cost * figures.on_hand + stage.backorder_cost * figures.backorders
 
@@ -193,7 +195,7 @@ class _Option(NamedTuple):
         relaxed: The cost if shops could hold fractions, with a penalty for what is beyond a bound.
     """
 
-    figures: list[Figures]
+    figures: list[StageFigures]
     needs: list[float]
     cost: float
     relaxed: float
@@ -240,7 +242,7 @@ class _WarehouseSearch:
         )
         return dict(zip((s.name for s in self._stages), map(Choice, *columns), strict=True))
 
-    def _try(self, level: int, shops: list[StockPoint] | None = None) -> _Option:
+    def _try(self, level: int, shops: list[ExactStockPoint] | None = None) -> _Option:
         if level not in self._tried:
             shops = shops or self._warehouse.shops_at(level)
             needs = list(map(needed_level, shops, self._targets))

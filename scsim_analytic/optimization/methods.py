@@ -44,7 +44,7 @@ def plan_on_samples(network: Network, settings: Settings, budget: TimeBudget) ->
     else:
         outcome = _by_guaranteed_service(verifier)
     current = outcome.result if outcome.network == network else given.rough_estimate(network)
-    outcome = evolve(outcome, notes=(*notes, *outcome.notes)).with_beside(current=current)
+    outcome = evolve(outcome, notes=(*notes, *outcome.notes)).with_baselines(current=current)
     seeks_targets = settings.method == "auto" or (settings.method == "dp" and settings.adjust)
     if not (seeks_targets and _is_within_bounds(network)):
         return outcome
@@ -53,8 +53,8 @@ def plan_on_samples(network: Network, settings: Settings, budget: TimeBudget) ->
         return given.check(network)[1] if given.has_time() else None
 
     best = against_current(outcome, network, check, half_widths=2)
-    if "predicted" in best.beside and best.network != outcome.network:
-        return best.with_beside(predicted=Approximation(network).result(network))
+    if "predicted" in best.baselines and best.network != outcome.network:
+        return best.with_baselines(predicted=Approximation(network).result(network))
     return best
 
 
@@ -153,5 +153,5 @@ def _by_guaranteed_service(verifier: Verifier) -> Outcome:
             "have a cheaper plan, and another run may differ; more effort gives it more time."
         )
     planned, result = verifier.check(solution.network)
-    beside = {"predicted": solution.promise}
-    return Outcome(planned, result, beside, tuple(notes), {"gap": solution.gap})
+    baselines = {"predicted": solution.promise}
+    return Outcome(planned, result, baselines, tuple(notes), {"gap": solution.gap})

@@ -45,7 +45,7 @@ def _searched(network: Network, settings: Settings, budget: TimeBudget) -> Plan:
         found = SimulatedSearch(network, settings, budget).run(start)
     notes = (*found.notes, *found.result.notes, *[CUT_SHORT] * budget.limited)
     result = evolve(found.result, settings={**found.result.settings, **found.settings}, notes=notes)
-    return Plan.of(result, found.network, **found.beside)
+    return Plan.of(result, found.network, **found.baselines)
 
 
 def rough_plan(settings: Settings, all_stages: int, network: Network) -> Network:

@@ -61,12 +61,12 @@ class Outcome:
 
     network: Network
     result: Result
-    beside: Mapping[str, Result] = field(factory=dict)
+    baselines: Mapping[str, Result] = field(factory=dict)
     notes: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(factory=dict)
 
-    def with_beside(self, **results: Result) -> "Outcome":
-        return evolve(self, beside={**self.beside, **results})
+    def with_baselines(self, **results: Result) -> "Outcome":
+        return evolve(self, baselines={**self.baselines, **results})
 
 
 def _figures(result: Result) -> list[Any]:
@@ -115,9 +115,9 @@ class Plan(Result):
     safety_floor: SafetyFloor | None = field(default=None, kw_only=True, eq=False)
 
     @classmethod
-    def of(cls, result: Result, network: Network, **beside: Any) -> "Plan":
+    def of(cls, result: Result, network: Network, **baselines: Any) -> "Plan":
         """The plan whose own figures are `result`."""
-        return cls(*_figures(result), network=network, **beside)
+        return cls(*_figures(result), network=network, **baselines)
 
     def as_result(self) -> Result:
         """Its own figures alone."""

@@ -16,7 +16,7 @@ from attrs import evolve
 from scsim.compute import deadlines
 from scsim.compute.parallel import map_tasks
 from scsim.errors import UnsupportedError
-from scsim.estimates.intervals import half_width, keep, pooled_ratio, share_half_width
+from scsim.estimates.intervals import half_width, keep_batch, pooled_ratio, share_half_width
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.simulation import simulate
@@ -161,7 +161,7 @@ class Verifier:
         while True:
             work = partial(self._count, levels, ladder, streams, rows)
             for counts in map_tasks(work, range(done, goal), settings.workers, threads=True):
-                keep(kept, done, counts)
+                keep_batch(kept, done, counts)
                 seconds -= problem.sampler.seconds(rows) + problem.seconds(streams, rows)
                 done += 1
                 self._budget.bar.step(
@@ -289,7 +289,7 @@ def against_current(
     They get a full `check`, if there is time for one, unless their rough estimate rules them out
     by more than `half_widths` of its intervals.
     """
-    current = outcome.beside["current"]
+    current = outcome.baselines["current"]
     misses = any(
         demand.fill_rate + half_widths * (demand.fill_rate.ci or 0) < (demand.target or 0)
         for demand in current.demands
@@ -298,7 +298,7 @@ def against_current(
     if outcome.network == network or misses or dearer:
         return outcome
     current = check() or current
-    outcome = outcome.with_beside(current=current)
+    outcome = outcome.with_baselines(current=current)
     if current.cost > outcome.result.cost or any(map(is_weak, current.demands)):
         return outcome
     kept = "The current levels meet the targets, and none cheaper were found."

@@ -15,8 +15,8 @@ from scsim.estimates import clusters
 from scsim.estimates.clusters import Evidence
 from scsim.estimates.intervals import (
     denoised,
-    doubt,
-    keep,
+    imprecision,
+    keep_batch,
     next_goal,
     pooled_cdf,
     pooled_ratio,
@@ -37,7 +37,7 @@ from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.recursion import (
     MEMO_SLOTS,
     Stack,
-    Stock,
+    StageLevels,
     Sums,
     sample_stages,
     sample_streams,
@@ -110,18 +110,18 @@ class SampleEvaluator:
         goal = max(min(batches[1], samples), math.ceil(samples / self.sampler.most_rows))
         rows = math.ceil(samples / goal)
         announce_duration(goal * self.seconds(rows, streams) / workers, "ask for fewer samples")
-        stock = Stock(network.level_array, self._steps, *self._shares)
+        stock = StageLevels(network.level_array, self._steps, *self._shares)
         kept: list[Sums] = []
         evaluator, done, drawn = self, 0, 0
         while True:
             work = partial(evaluator._batch, stock, streams, rows, key)
             for sums in map_tasks(work, range(done, goal), workers, threads=True):
-                keep(kept, done, sums)
+                keep_batch(kept, done, sums)
                 done, drawn = done + 1, drawn + rows
                 bar.step(done, goal)
                 if done >= batches[0] and deadline.passed():
                     break
-            if precision is None or ((widths := self._doubts(kept)) <= precision).all():
+            if precision is None or ((widths := self._imprecision(kept)) <= precision).all():
                 break
             # Further batches leave out the streams that are precise enough, so look again once
             # half of the rest should be.
@@ -155,7 +155,7 @@ class SampleEvaluator:
         return evaluator
 
     def _batch(
-        self, stock: Stock, streams: Ints, count: int, key: tuple[object, ...], number: int
+        self, stock: StageLevels, streams: Ints, count: int, key: tuple[object, ...], number: int
     ) -> Sums:
         network, layout = self.sampler.network, self.sampler.layout
         batch = self.sampler.draw(count, *key, number, whole_delays=True)
@@ -230,11 +230,11 @@ class SampleEvaluator:
             _independent(samples, time, spells, len(batches)),
         )
 
-    def _doubts(self, batches: list[Sums]) -> Floats:
+    def _imprecision(self, batches: list[Sums]) -> Floats:
         on_time, asked = np.swapaxes([(batch.on_time, batch.asked) for batch in batches], 0, 1)
         rates = pooled_ratio(on_time, asked, empty=0)
         widths = share_half_width(rates, self._evidence(batches).streams)
-        return doubt(rates.mean(axis=0), widths)
+        return imprecision(rates.mean(axis=0), widths)
 
 
 def stream_trials(

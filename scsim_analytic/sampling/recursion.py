@@ -85,7 +85,7 @@ class Stack(NamedTuple):
     paths_meet: bool
 
 
-class Stock(NamedTuple):
+class StageLevels(NamedTuple):
     levels: Ints
     delay_steps: Floats
     share_start: Ints  # per stage, its streams and their cumulative shares of its units
@@ -93,7 +93,7 @@ class Stock(NamedTuple):
     share: Floats
 
 
-class Demand(NamedTuple):
+class TracedDemand(NamedTuple):
     """The demand that a trace starts from. Its time is the trace's time zero.
 
     Under base stock it is a tagged order, which comes after `cut` orders and ends the history.
@@ -117,7 +117,9 @@ class Item(NamedTuple):
 
 
 @inlined
-def _item(past: SamplePath, rows: Rows, demand: Demand, k: int, number: int, cursor: int) -> Item:
+def _item(
+    past: SamplePath, rows: Rows, demand: TracedDemand, k: int, number: int, cursor: int
+) -> Item:
     """Unit `number` of all that a stage orders. With lots, `cursor` is an order near to it."""
     if past.in_lots:
         order = order_of_unit(past, past.placed[k], number, cursor)
@@ -170,7 +172,7 @@ def _way_down(
 
 @inlined
 def _trace(
-    net: Layout, past: SamplePath, rows: Rows, stack: Stack, levels: Ints, demand: Demand,
+    net: Layout, past: SamplePath, rows: Rows, stack: Stack, levels: Ints, demand: TracedDemand,
     k: int, position: int, cursor: int, deadline: float, any_later: bool,
 ) -> float:  # fmt: skip
     """A time after the deadline before which stage k cannot ship this unit, or else the deadline.
@@ -224,7 +226,7 @@ def _is_recorded(past: SamplePath, item: Item) -> bool:
 
 @inlined
 def _ship_time(
-    net: Layout, past: SamplePath, rows: Rows, stack: Stack, levels: Ints, demand: Demand,
+    net: Layout, past: SamplePath, rows: Rows, stack: Stack, levels: Ints, demand: TracedDemand,
     k: int, position: int, cursor: int, due: float,
 ) -> float:  # fmt: skip
     """When stage k ships this unit of its demand, or time zero if it could have by then.
@@ -246,12 +248,12 @@ def _ship_time(
 
 
 @inlined
-def _tagged(rows: Rows, j: int, r: int) -> Demand:
-    return Demand(r, rows.arrival[j, r], rows.cut[j, r], signed(j), rows.size[j, r])
+def _tagged(rows: Rows, j: int, r: int) -> TracedDemand:
+    return TracedDemand(r, rows.arrival[j, r], rows.cut[j, r], signed(j), rows.size[j, r])
 
 
 @inlined
-def _unit(past: SamplePath, demand: Demand, k: int, n: int) -> tuple[int, int]:
+def _unit(past: SamplePath, demand: TracedDemand, k: int, n: int) -> tuple[int, int]:
     """The position and cursor of unit n of what a demand asks of stage k."""
     before, cursor = units_before(past, k, demand.cut)
     return before + n, instant_of(past, demand.cut)[1] if past.in_lots else cursor
@@ -280,8 +282,8 @@ def sample_streams(
 
 @inlined
 def _tagged_unit(
-    net: Layout, rows: Rows, stock: Stock, k: int, r: int, choice: float
-) -> tuple[Demand, int, float]:
+    net: Layout, rows: Rows, stock: StageLevels, k: int, r: int, choice: float
+) -> tuple[TracedDemand, int, float]:
     """Under base stock, a random unit of stage k: its demand, its index in that, and its weight."""
     slot = stock.share_start[k]
     while stock.share[slot] < choice and slot + 1 < stock.share_start[k + 1]:
@@ -294,7 +296,7 @@ def _tagged_unit(
 @inlined
 def _real_unit(
     past: SamplePath, rows: Rows, ledger: int, r: int, share: float
-) -> tuple[Demand, int, float]:
+) -> tuple[TracedDemand, int, float]:
     """The same with lots, for the unit that lies this far through a ledger's units in the window.
 
     Its demand's size is that of the whole instant, and its weight is the window's units.
@@ -303,17 +305,17 @@ def _real_unit(
     before = units_before(past, ledger, orders_until(past, rows.start))[0]
     units = units_before(past, ledger, last)[0] - before
     if units == 0:
-        return Demand(r, 0.0, 0, 0, 0), 0, 0.0
+        return TracedDemand(r, 0.0, 0, 0, 0), 0, 0.0
     unit = before + min(int(share * units), units - 1) + 1
     first, after = instant_of(past, order_of_unit(past, ledger, unit, last))
     before = units_before(past, ledger, first)[0]
     size = units_before(past, ledger, after)[0] - before
-    return Demand(r, past.times[first], first, 0, size), unit - before, float(units)
+    return TracedDemand(r, past.times[first], first, 0, size), unit - before, float(units)
 
 
 @inlined
 def _add_delay(
-    rows: Rows, stock: Stock, sums: Sums, k: int, n: int, delay: float, weight: float
+    rows: Rows, stock: StageLevels, sums: Sums, k: int, n: int, delay: float, weight: float
 ) -> None:
     sums.units[k] += weight
     sums.delay[k] += weight * delay
@@ -327,7 +329,7 @@ def _add_delay(
 @inlined
 def _add_lead_time(
     net: Layout, past: SamplePath, rows: Rows, stack: Stack, levels: Ints, sums: Sums,
-    demand: Demand, k: int, item: Item, choice: float, weight: float,
+    demand: TracedDemand, k: int, item: Item, choice: float, weight: float,
 ) -> bool:  # fmt: skip
     """An item's lead time (eq. 18), and the wait of a random one of its components (eq. 36)."""
     start, arcs = 0.0, net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]
@@ -356,7 +358,7 @@ def _add_lead_time(
 
 @kernel
 def sample_stages(
-    net: Layout, past: SamplePath, rows: Rows, stack: Stack, stock: Stock, sums: Sums,
+    net: Layout, past: SamplePath, rows: Rows, stack: Stack, stock: StageLevels, sums: Sums,
     every: int, choices: Floats,
 ) -> bool:  # fmt: skip
     """The delay, lead time and component waits of a random unit at each stage (eq. 31-37)."""

@@ -16,7 +16,7 @@ from scsim.compute.layout import Layout, indices, sparse_rows
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import own_lead_time
-from scsim_analytic.sampling.sources import Orders, Sources
+from scsim_analytic.sampling.sources import OrderList, OrderSources
 
 PAGE_BITS = 5
 PAGE = 1 << PAGE_BITS
@@ -32,7 +32,7 @@ LINE = 12  # entries that lie safely beyond the cache line in hand
 
 class SamplePath(NamedTuple):
     times: Floats  # of all orders, rising, and closed by infinity
-    streams: Ints  # or, beyond them, the other `Sources`
+    streams: Ints  # or, beyond them, the other `OrderSources`
     sizes: Ints
     in_lots: bool  # whether any stage orders in lots or at reviews
     joins: bool  # whether orders that share a time can reach one stage along different paths
@@ -61,7 +61,7 @@ class Ledgers:
     """
 
     def __init__(self, network: Network) -> None:
-        self.sources = sources = Sources(network)
+        self.sources = sources = OrderSources(network)
         self._joins = bool(sources.lot_stages and network.graph.double_path)
         known: dict[bytes, int] = {}
         columns = np.ascontiguousarray(sources.usage.T)
@@ -86,7 +86,7 @@ class Ledgers:
         _merge(history, np.concatenate(times), np.concatenate(sizes), ends - counts, ends)
         return self._written_up(history)
 
-    def record_merged(self, span: float, orders: Orders) -> SamplePath:
+    def record_merged(self, span: float, orders: OrderList) -> SamplePath:
         """The same for orders that are already in one list."""
         history = self._blank(span, np.bincount(orders.sources, minlength=len(self.sources.rates)))
         history.times[:-1], history.streams[:-1], history.sizes[:-1] = orders

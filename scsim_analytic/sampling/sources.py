@@ -15,7 +15,7 @@ from scsim.model.arrays import Floats, Ints
 from scsim.simulation.draws.reviews import Reviews
 
 
-class Orders(NamedTuple):
+class OrderList(NamedTuple):
     """In order of time. One that is set off by another follows it, at the very same time."""
 
     times: Floats
@@ -23,7 +23,7 @@ class Orders(NamedTuple):
     sizes: Ints
 
 
-class Sources:
+class OrderSources:
     """The streams come first, and then the `lot_stages`, customers before their suppliers.
 
     Attributes:
@@ -76,14 +76,14 @@ class Sources:
 
     def orders(
         self, end: float, times: list[Floats], sizes: list[Ints], reviews: Reviews, headroom: Ints
-    ) -> tuple[Orders, Ints]:
+    ) -> tuple[OrderList, Ints]:
         """All orders, from each stream's and each stage's starting `headroom`.
 
         Also the place among them of each customer order, stream after stream.
         """
         reviewers = self._streams + self.placed[reviews.stages] - len(self.placed)
         streams = np.repeat(np.arange(self._streams), list(map(len, times)))
-        events = Orders(
+        events = OrderList(
             np.concatenate([*times, reviews.turns]),
             np.concatenate([streams, reviewers]),
             np.concatenate([*sizes, 0 * reviewers]),
@@ -94,11 +94,11 @@ class Sources:
         )
         room = len(turn) + int(1.1 * end * self.rates[self._streams :].sum()) + len(self._own) + 1
         while True:
-            orders = Orders(np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64))
+            orders = OrderList(np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64))
             state = (headroom[self.lot_stages], np.zeros_like(self._own))
             count = _follow(self._rules, *self._asks, events, turn, *state, orders, places)
             if count >= 0:
-                return Orders(*(column[:count] for column in orders)), places
+                return OrderList(*(column[:count] for column in orders)), places
             room *= 2
 
 
@@ -123,8 +123,8 @@ def _pass_on(
 
 @kernel
 def _follow(
-    rules: Rules, starts: Ints, asked: Ints, usage: Ints, events: Orders, turn: Ints,
-    headroom: Ints, due: Ints, orders: Orders, places: Ints,
+    rules: Rules, starts: Ints, asked: Ints, usage: Ints, events: OrderList, turn: Ints,
+    headroom: Ints, due: Ints, orders: OrderList, places: Ints,
 ) -> int:  # fmt: skip
     """Fill in `orders` and `places`. Returns how many orders there are, or -1 for lack of room."""
     count, streams = 0, len(starts) - 1 - len(headroom)

@@ -11,7 +11,7 @@ from attrs import evolve
 import scsim
 from scsim.errors import UnsupportedError
 from scsim_analytic import evaluate, optimize
-from scsim_analytic.losing import MOST_ERROR
+from scsim_analytic.lost_sales import MOST_ERROR
 from tests import numerical_cases as cases
 from tests.helpers import assert_close, assert_same_measures, one_stage, poisson_stock, seeds
 from tests.portfolios import portfolio

@@ -251,8 +251,8 @@ def test_any_history_gives_a_finite_forecast(seed):
         np.unique(rng.integers(9, size=items), return_inverse=True)[1],
     )
     year, week = [(None, 1), (1, 1), (4, 1), (12, 1), (52.18, 1), (365.25, 7)][rng.integers(6)]
-    stands, review = int(rng.choice([1, 4, 30])), rng.integers(1, cover + 1)
-    series = Series(totals, groups, cover, review, np.full(items, 0.95), year, week, stands)
+    replan_periods, review = int(rng.choice([1, 4, 30])), rng.integers(1, cover + 1)
+    series = Series(totals, groups, cover, review, np.full(items, 0.95), year, week, replan_periods)
     with np.errstate(all="raise", under="ignore"):
         mean, variance = forecast(series, 61, groups).law(cover)
     assert (mean > 0).all() and (variance > 0).all() and np.isfinite(variance).all()

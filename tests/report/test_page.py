@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import scsim
 from scsim import Arc, DemandStream, Network, Stage
 from scsim.cli import app
-from scsim.report.figures import Figures
+from scsim.report.figures import ReportFigures
 from scsim_analytic import optimize, write_report
 from tests.browser import BROWSER, Browser
 from tests.helpers import one_stage
@@ -170,5 +170,5 @@ def test_levels_that_are_a_converters_guess_are_called_so(tmp_path):
 def test_the_table_gives_the_plans_own_verdict():
     plan = optimize(one_stage(5, 2, 1).with_targets(0.9))
     near = evolve(plan, demands=(evolve(plan.demands[0], fill_rate=scsim.Estimate(0.899, 0.002)),))
-    (row,) = Figures(plan.network, plan.current, near, None).stage_rows
+    (row,) = ReportFigures(plan.network, plan.current, near, None).stage_rows
     assert row["verdict"] == "within 0.005"

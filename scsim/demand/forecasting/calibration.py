@@ -103,7 +103,7 @@ class _PastPlans:
         self.asked = (self._counts * self._asked).sum(axis=1)
 
     def late(self, variation: Floats, tails: Sequence[float], weights: Floats) -> Floats:
-        """[tail, target, factor, way]: the late units, for `weights` [origin, item, way].
+        """[tail, target, factor, weighing]: the late units, for `weights` [origin, item, weighing].
 
         Stock above a level that has fallen stays until it is sold.
         """
@@ -139,17 +139,21 @@ def calibrated(series: Series, mean: Floats, variation: Floats, weights: Floats)
     if not past.asked.any():
         return Calibration()
     sizes = np.nan_to_num(known_mean(series.totals, axis=1)) + TINY
-    # [item, way]: with items weighing equally, and by units.
-    ways = np.transpose([1 / sizes, np.ones(len(sizes))] / np.minimum(series.review, series.gap))
-    ways *= (series.cover / series.review)[:, None] * (windows > 0)[:, None]
-    shares = ways * past.asked.sum(axis=0)[:, None]
+    # [item, weighing]: with items weighing equally, and by units.
+    weighings = np.transpose(
+        [1 / sizes, np.ones(len(sizes))] / np.minimum(series.review, series.gap)
+    )
+    weighings *= (series.cover / series.review)[:, None] * (windows > 0)[:, None]
+    shares = weighings * past.asked.sum(axis=0)[:, None]
     counts = shares.sum(axis=0) ** 2 / (shares**2 / (windows + TINY)[:, None]).sum(axis=0)
     evidence = counts / (counts + PRIOR_WINDOWS)
 
     found = Calibration(median=float(np.median(variation[weights > 0])))
     if (windows > 0).sum() >= FEWEST_ITEMS:
-        found = found._replace(shrinkage=evidence[0] * _shrinkage(past, found, variation, ways))
-    by_origin = np.broadcast_to(ways, (mean.shape[1], *ways.shape))
+        found = found._replace(
+            shrinkage=evidence[0] * _shrinkage(past, found, variation, weighings)
+        )
+    by_origin = np.broadcast_to(weighings, (mean.shape[1], *weighings.shape))
     losses, logs = _best_factors(past.misfit(found.shrunk(variation), TAILS, by_origin))
     best = int((losses @ evidence + TAIL_PRICE * (np.array(TAILS) - USUAL_TAIL) ** 2).argmin())
     equally, by_units = evidence[0] * logs[best]
@@ -164,8 +168,11 @@ def calibrated(series: Series, mean: Floats, variation: Floats, weights: Floats)
 
 
 def _best_factors(misfit: Floats) -> tuple[Floats, Floats]:
-    """[tail, way]: the least squared misfit of one factor for all targets; and [tail, way, target]:
-    the logarithm of each target's own."""
+    """Their least squared misfit and their logarithms.
+
+    The first is [tail, weighing], for one factor at all targets. The second is
+    [tail, weighing, target], where each target has its own.
+    """
     fine = np.log(np.geomspace(FACTORS[0], FACTORS[-1], 100))
     between = np.array([np.interp(fine, np.log(FACTORS), row) for row in np.eye(len(FACTORS))])
     squares = np.einsum("tgfw,fn->twgn", misfit, between) ** 2
@@ -174,11 +181,11 @@ def _best_factors(misfit: Floats) -> tuple[Floats, Floats]:
     return squares.sum(axis=2).min(axis=2), own.clip(usual - MOST_APART, usual + MOST_APART)
 
 
-def _shrinkage(past: _PastPlans, found: Calibration, variation: Floats, ways: Floats) -> float:
+def _shrinkage(past: _PastPlans, found: Calibration, variation: Floats, weighings: Floats) -> float:
     """An item is erratic at an origin if its variation has been high until then."""
     so_far = np.log(variation).cumsum(axis=1) / np.arange(1, variation.shape[1] + 1)
-    erratic = (so_far > np.quantile(so_far[ways[:, 0] > 0], 2 / 3, axis=0)).T
-    weights = np.stack([np.ones_like(erratic), erratic], axis=2) * ways[:, :1]
+    erratic = (so_far > np.quantile(so_far[weighings[:, 0] > 0], 2 / 3, axis=0)).T
+    weights = np.stack([np.ones_like(erratic), erratic], axis=2) * weighings[:, :1]
     excess = []
     for shrinkage in (0, MOST_SHRINKAGE):
         shrunk = found._replace(shrinkage=shrinkage).shrunk(variation)

@@ -8,7 +8,7 @@ from scsim.demand.forecasting.calibration import calibrated, tail_within_limit
 from scsim.demand.forecasting.means import Forecaster, Means
 from scsim.demand.forecasting.series import TINY, Series, by_group, known_mean, sums_within
 from scsim.demand.forecasting.sparse import sparse_laws, suits_hurdle_model
-from scsim.demand.forecasting.spread import POWER, USUAL_SCV, Correction, clues_of
+from scsim.demand.forecasting.spread import POWER, USUAL_SCV, Correction, covariates_of
 from scsim.model.arrays import Floats, Ints
 
 OWN_FORECASTS_TRIED = 24  # origins at which a user's forecaster is called
@@ -85,12 +85,14 @@ def _spread(series: Series, means: Means, families: Ints) -> tuple[Floats, float
     variation, shared = np.empty(len(families)), _SharedErrors(families, len(series.origins))
     for number, rows in enumerate(series.blocks):
         own, expected = series.of(rows), means.windows(rows)
-        clues = clues_of(means.series.of(rows), means.fitted(rows), expected)
+        covariates = covariates_of(means.series.of(rows), means.fitted(rows), expected)
         errors = np.where(expected > 0, own.demand(own.cover) - expected, np.nan)
         weights, mean = own.judged(errors), expected.mean(axis=2) + TINY
         if not number:
-            correction = Correction(clues, errors, weights)
-        variance = np.minimum(correction.deviations(clues) ** 2, mean * (clues.size + mean))
+            correction = Correction(covariates, errors, weights)
+        variance = np.minimum(
+            correction.deviations(covariates) ** 2, mean * (covariates.size + mean)
+        )
         variations = np.sqrt(variance + expected.var(axis=2)) / mean + TINY
         if not number:
             calibration = calibrated(own, mean, variations, weights)

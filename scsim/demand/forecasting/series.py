@@ -33,7 +33,7 @@ class Series(NamedTuple):
         targets: Per item, the fill rate at which its spread is to be right.
         year: Its length, if the periods have one.
         week: The periods that are added up to follow the level: seven days, or else one period.
-        stands: For how long a plan does.
+        replan_periods: For how long a plan stands.
     """
 
     totals: Floats
@@ -43,7 +43,7 @@ class Series(NamedTuple):
     targets: Floats
     year: float | None
     week: int
-    stands: int
+    replan_periods: int
     most_origins: int = MOST_ORIGINS
 
     def of(self, rows: Ints) -> "Series":
@@ -83,7 +83,9 @@ class Series(NamedTuple):
     @property
     def gap(self) -> int:
         """Between two origins."""
-        return self.week * math.ceil(min(self.stands, self.periods / FEWEST_ORIGINS) / self.week)
+        return self.week * math.ceil(
+            min(self.replan_periods, self.periods / FEWEST_ORIGINS) / self.week
+        )
 
     @property
     def origins(self) -> Ints:
@@ -106,8 +108,10 @@ class Series(NamedTuple):
     @property
     def starts(self) -> Ints:
         """[item, window]: how long after its origin each begins."""
-        shares = np.linspace(0, 1, min(self.stands, MOST_WINDOWS))
-        return np.outer(np.maximum(self.stands - self.review, 0), shares).round().astype(int)
+        shares = np.linspace(0, 1, min(self.replan_periods, MOST_WINDOWS))
+        return (
+            np.outer(np.maximum(self.replan_periods - self.review, 0), shares).round().astype(int)
+        )
 
     @property
     def beginnings(self) -> Ints:

@@ -25,7 +25,7 @@ SIZE_HALF_LIFE = 8  # of the sales that tell how large an item's next ones can b
 MISSED_SALES = 8  # beyond these a silence is no chance, and the size of a next sale fades
 
 
-class Clues(NamedTuple):
+class Covariates(NamedTuple):
     """What was known at each origin, [item, origin].
 
     Attributes:
@@ -40,7 +40,7 @@ class Clues(NamedTuple):
     size: Floats
 
 
-def clues_of(series: Series, fitted: Floats, expected: Floats) -> Clues:
+def covariates_of(series: Series, fitted: Floats, expected: Floats) -> Covariates:
     """`fitted` is each week's forecast from just before. `expected` is [item, origin, window]."""
     weekly, weeks = series.weekly, series.week_of(series.origins)
     known, sales, sold = ~np.isnan(weekly) * 1.0, np.nan_to_num(weekly), (weekly > 0) * 1.0
@@ -78,7 +78,7 @@ def clues_of(series: Series, fitted: Floats, expected: Floats) -> Clues:
     ]
     size = series.week * mean(sales**2, sales, SIZE_HALF_LIFE)
     size *= (MISSED_SALES / _missed_sales(known, sold)[:, weeks].clip(MISSED_SALES)) ** 2
-    return Clues(deviation * rise**POWER, np.log(np.stack(ratios, axis=2)), size)
+    return Covariates(deviation * rise**POWER, np.log(np.stack(ratios, axis=2)), size)
 
 
 def _missed_sales(known: Floats, sold: Floats) -> Floats:
@@ -109,14 +109,18 @@ class Correction:
     It only moves spread between items and times. How much there is in all is left to calibration.
     """
 
-    def __init__(self, clues: Clues, errors: Floats, weights: Floats) -> None:
+    def __init__(self, covariates: Covariates, errors: Floats, weights: Floats) -> None:
         """`weights` [item, origin] say how much each origin's windows count."""
-        self._centre, self._slopes, self._low, self._high = np.zeros((4, clues.features.shape[2]))
+        self._centre, self._slopes, self._low, self._high = np.zeros(
+            (4, covariates.features.shape[2])
+        )
         if not (counts := weights > 0).any():
             return
         sides = np.where(errors > 0, UNDER_FORECAST, 1 - UNDER_FORECAST)
-        sizes = known_mean(abs(errors) * sides, axis=2)[counts] / clues.deviation[counts] + TINY
-        x, weights = clues.features[counts], weights[counts]
+        sizes = (
+            known_mean(abs(errors) * sides, axis=2)[counts] / covariates.deviation[counts] + TINY
+        )
+        x, weights = covariates.features[counts], weights[counts]
         self._centre, self._low, self._high = weights @ x / weights.sum(), x.min(0), x.max(0)
         x = x - self._centre
         inverse = np.linalg.inv((x.T * weights) @ x + RIDGE * np.eye(x.shape[1]))
@@ -126,6 +130,6 @@ class Correction:
             score = x.T @ (weights * (ratios / np.average(ratios, weights=weights) - 1))
             self._slopes = self._slopes + STEP_SHARE * inverse @ (score - RIDGE * self._slopes)
 
-    def deviations(self, clues: Clues) -> Floats:
-        features = clues.features.clip(self._low, self._high) - self._centre
-        return np.asarray(clues.deviation * np.exp(features @ self._slopes))
+    def deviations(self, covariates: Covariates) -> Floats:
+        features = covariates.features.clip(self._low, self._high) - self._centre
+        return np.asarray(covariates.deviation * np.exp(features @ self._slopes))

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from scsim.errors import listing
 from scsim.files.documents import merged
 from scsim.files.exports.kinds import lists_items
-from scsim.files.exports.measures import titled_measure
 from scsim.files.exports.reading import SUPPLIERS, Data, Question, Reading, said_of
 from scsim.files.exports.records import Records
 from scsim.files.exports.repeats import lists_suppliers
@@ -22,6 +21,7 @@ from scsim.files.exports.titles import (
     MEASURED,
     letters,
 )
+from scsim.files.exports.units_of_measure import titled_measure
 from scsim.files.sheets.cells import Sheet, cell_name, is_blank
 from scsim.files.sheets.tables import Column
 
@@ -57,10 +57,10 @@ def accounts(
     sheets: Sequence[Sheet], used: Sequence[Records], times: Times | None
 ) -> Iterator[Account]:
     """Also tells of all that is not used."""
-    findings = used[0].findings
+    diagnostics = used[0].diagnostics
     for sheet in (sheet for sheet in sheets if not sheet.hidden):
         label = ", ".join(filter(None, (sheet.file * (sheet.file != sheets[0].file), sheet.name)))
-        own = [r for r in findings.records if r.table.sheet is sheet and not r.is_derived]
+        own = [r for r in diagnostics.records if r.table.sheet is sheet and not r.is_derived]
         for records in own:
             if (
                 records in used
@@ -71,10 +71,12 @@ def accounts(
                 continue
             if records.said.kind != IGNORED:
                 name = label if label and len(own) == 1 else records.name
-                findings.cautions.append(f"{name!r} holds no table that is used, and is left out")
+                diagnostics.cautions.append(
+                    f"{name!r} holds no table that is used, and is left out"
+                )
             yield Account(records.name, label, None, len(sheet.rows), {}, [], [(None, NOT_USED)])
         if not own and not all(is_blank(cell) for line in sheet.rows.values() for cell in line):
-            findings.cautions.append(
+            diagnostics.cautions.append(
                 f"{label or sheet.file!r} holds no table that is used, and is left out"
             )
             yield Account(
@@ -98,7 +100,7 @@ def _account(records: Records, label: str, times: Times | None) -> Account:
         first, last = (cell_name(records.periods[n].label) for n in (0, -1))
         columns.append((f"{first} to {last}", f"sales in {len(records.periods):,} periods"))
     if unsaid := [column.title for column in unused if not column.role]:
-        records.findings.cautions.append(
+        records.diagnostics.cautions.append(
             f"{records.table.sheet.place}these columns are not used: {listing(unsaid, 40)}"
         )
     columns += [(column.title, NOT_USED) for column in unused]
@@ -113,7 +115,7 @@ def _with_derived_roles(records: Records) -> Iterator[tuple[Column, Column]]:
     """Each column, and itself or its copy among the items that a history gives."""
     copies = {
         column.title: column
-        for other in records.findings.records
+        for other in records.diagnostics.records
         if other.is_derived and other.table is records.table and other.kind is ITEMS
         for column in other.all(*other.roles)
     }

@@ -11,11 +11,11 @@ import numpy as np
 
 from scsim.errors import listing
 from scsim.files.exports.items import Items
-from scsim.files.exports.measures import Measures
 from scsim.files.exports.records import Records, UnsettledError
 from scsim.files.exports.selecting import choose_as_said, is_best, ranks
 from scsim.files.exports.tidying import fill_down
 from scsim.files.exports.titles import IGNORED
+from scsim.files.exports.units_of_measure import UnitsOfMeasure
 from scsim.files.sheets.tables import Column, factorized, grouped, groups_of
 from scsim.model import DataCheck, checks
 from scsim.model.arrays import Floats
@@ -105,7 +105,7 @@ def _quantities_from_totals(records: Records, total: Column) -> None:
     records.columns[-1].role = "quantity"
 
 
-def read_bill(records: Records, items: Items, measures: Measures) -> list[Line]:
+def read_bill(records: Records, items: Items, measures: UnitsOfMeasure) -> list[Line]:
     appearances = Counter(zip(records.texts("top_item"), records.texts("component"), strict=True))
     parent, component = records.all("parent")[0], records.all("component")[0]
     records.keep(parent.filled & component.filled, "it names an end item alone")
@@ -171,7 +171,7 @@ def _choose_substitutes(records: Records, group: Column, parents: list[Column]) 
     records.keep(best, "a substitute has priority")
 
 
-def _quantities(records: Records, items: Items, measures: Measures) -> Floats:
+def _quantities(records: Records, items: Items, measures: UnitsOfMeasure) -> Floats:
     if share := records.get("share"):
         records.keep(records.lenient_numbers(share) != 0, "its share is zero")
     quantities = np.ones(len(records))
@@ -251,7 +251,9 @@ def _check_repeats(records: Records, items: Items) -> None:
             "and their quantities are added up. Remove one if it is the same need."
         )
         for k in items.at(records.text_of("component", row))[:1]:
-            records.findings.data_checks.append(DataCheck(items.names[k], "repeated_line", message))
+            records.diagnostics.data_checks.append(
+                DataCheck(items.names[k], "repeated_line", message)
+            )
 
 
 def without_phantoms(

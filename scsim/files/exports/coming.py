@@ -9,17 +9,17 @@ from functools import partial
 import numpy as np
 from attrs import evolve
 
-from scsim.demand.draft import Draft, Stock
+from scsim.demand.draft import Draft, StockToday
 from scsim.demand.history import History
 from scsim.demand.outlook import OwnForecast
 from scsim.errors import InputError
-from scsim.files.exports.figures import Figures
+from scsim.files.exports.figures import ItemFigures
 from scsim.files.exports.items import Items
-from scsim.files.exports.measures import Measures
-from scsim.files.exports.reading import Settings
+from scsim.files.exports.reading import ReadingSettings
 from scsim.files.exports.records import Records
 from scsim.files.exports.sales import read_lines
 from scsim.files.exports.titles import FORECASTS, HISTORY
+from scsim.files.exports.units_of_measure import UnitsOfMeasure
 from scsim.model import checks
 from scsim.model.arrays import Floats, Ints
 from scsim.model.time_units import DAYS
@@ -28,10 +28,10 @@ from scsim.model.time_units import DAYS
 def with_stock(
     draft: Draft,
     items: Items,
-    figures: Figures,
-    measures: Measures,
+    figures: ItemFigures,
+    measures: UnitsOfMeasure,
     open_orders: Sequence[Records],
-    settings: Settings,
+    settings: ReadingSettings,
 ) -> Draft:
     """An item that has open orders in a table does not use its `on_order`."""
     history, on_hand, on_order = draft.history, figures["on_hand"], figures["on_order"]
@@ -45,8 +45,8 @@ def with_stock(
         orders = listed.get(k) or [(math.nan, on_order[k])] * bool(on_order[k] > 0)
         size = draft.stages[k].unit_size
         counted = [(due, round(units / size)) for due, units in orders]
-        stock[items.names[k]] = Stock(round(on_hand[k] / size), counted)
-    items.findings.caution(
+        stock[items.names[k]] = StockToday(round(on_hand[k] / size), counted)
+    items.diagnostics.caution(
         "{} has goods on order but no on_hand, so the plan cannot say what to order now",
         [
             items.names[k]
@@ -54,12 +54,12 @@ def with_stock(
             if k in listed or on_order[k] > 0
         ],
     )
-    items.findings.settle()
+    items.diagnostics.settle()
     return evolve(draft, stock=stock)
 
 
 def _open_orders(
-    records: Records, items: Items, measures: Measures
+    records: Records, items: Items, measures: UnitsOfMeasure
 ) -> tuple[list[int], list[float], list[float]]:
     """Each one's item, its day, and its quantity."""
     quantity, due = records.all("open_quantity")[0], records.get("due_date")
@@ -81,7 +81,9 @@ def _owners(records: Records, items: Items) -> Ints:
     groups, stages = records.stages()
     found = [items.named_in(records, *stage) for stage in stages]
     unknown = [item for (item, _), known in zip(stages, found, strict=True) if known is None]
-    records.findings.caution(f"{records.name}: no item is named {{}}, so it is left out", unknown)
+    records.diagnostics.caution(
+        f"{records.name}: no item is named {{}}, so it is left out", unknown
+    )
     return np.array([-1 if known is None else known for known in found], dtype=int)[groups]
 
 
@@ -101,7 +103,7 @@ def forecasts_beside(sales: Records) -> Records | None:
 
 
 def with_forecasts(
-    draft: Draft, items: Items, measures: Measures, tables: Sequence[Records]
+    draft: Draft, items: Items, measures: UnitsOfMeasure, tables: Sequence[Records]
 ) -> Draft:
     forecasts = {}
     for records in filter(len, tables):
@@ -113,7 +115,7 @@ def with_forecasts(
         lines = read_lines(
             records, lambda own, c: measures.of_rows(own, c, partial(items.of_rows, own)), None
         )
-        records.findings.settle()
+        records.diagnostics.settle()
         owners = _owners(records, items)[lines.rows]
         unit = DAYS[lines.timing.time_unit or "day"] / DAYS[draft.history.time_unit or "day"]
         length = unit * lines.timing.period if lines.timing.period else draft.history.step
@@ -130,7 +132,7 @@ def with_forecasts(
             units = lines.quantities[rows].clip(0) / stage.unit_size
             forecasts[stage.name] = _by_period(times[rows], units, length)
     end = draft.history.span + draft.history.step / 2 if draft.history else 0
-    items.findings.caution(
+    items.diagnostics.caution(
         "the forecast of {} does not cover the first period after the history, so scsim's own is "
         "used for that",
         [name for name, own in forecasts.items() if not own.edges[0] < end < own.edges[-1]],

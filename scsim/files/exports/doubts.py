@@ -10,11 +10,11 @@ from scsim.demand.draft import Draft
 from scsim.demand.history import History
 from scsim.errors import listing
 from scsim.files.exports.evidence import offer
-from scsim.files.exports.figures import Figures
+from scsim.files.exports.figures import ItemFigures
 from scsim.files.exports.items import Items
 from scsim.files.exports.kinds import holds_dates, holds_numbers, in_words
 from scsim.files.exports.links import Link
-from scsim.files.exports.reading import Answer, Settings
+from scsim.files.exports.reading import Answer, ReadingSettings
 from scsim.files.exports.records import Records
 from scsim.files.exports.times import LONGEST_LEAD_TIME, stated_units
 from scsim.files.exports.titles import LEVELS, title_has
@@ -28,7 +28,11 @@ SAME_UNITS = 1.25
 
 
 def ask_for_what_lacks(
-    items: Items, links: Sequence[Link], has_lead_times: bool, has_sales: bool, settings: Settings
+    items: Items,
+    links: Sequence[Link],
+    has_lead_times: bool,
+    has_sales: bool,
+    settings: ReadingSettings,
 ) -> None:
     """About what no item has. A stage table may leave out anything."""
     master = items.sources[0].records
@@ -112,7 +116,7 @@ def _ask_for(items: Items, role: str, what: str, otherwise: Answer) -> None:
 
 
 def tell_assumptions(
-    items: Items, figures: Figures, lead_times: Floats, draft: Draft, settings: Settings
+    items: Items, figures: ItemFigures, lead_times: Floats, draft: Draft, settings: ReadingSettings
 ) -> None:
     stages, has = draft.stages[: len(items)], items.has
     transit = np.zeros(len(items))
@@ -150,10 +154,10 @@ def tell_assumptions(
     if draft.history:
         found |= _about_history(items, draft, draft.history)
     for text, chosen in found.items():
-        items.findings.caution(text, items.named(chosen))
+        items.diagnostics.caution(text, items.named(chosen))
     for cells in (*items.cells("fill_rate"), *items.cells("safety_factor")):
         if "service" in cells.column.title.casefold() or cells.column.role == "safety_factor":
-            items.findings.cautions.append(
+            items.diagnostics.cautions.append(
                 f"{cells.column.title!r} is read as a fill rate, the share of units that are "
                 "served on time, and not as the chance of no shortage in a cycle"
             )
@@ -178,7 +182,7 @@ def _about_history(items: Items, draft: Draft, history: History) -> dict[str, Fl
 
 
 def data_checks(
-    items: Items, figures: Figures, lead_times: Floats, draft: Draft, history: History | None
+    items: Items, figures: ItemFigures, lead_times: Floats, draft: Draft, history: History | None
 ) -> Iterator[DataCheck]:
     """`history` is as it was read, in the user's own units."""
     days = lead_times * DAYS[draft.labels["time_unit"] or "day"] * bool(draft.labels["time_unit"])

@@ -34,7 +34,7 @@ ROWS_TRIED, AGREEING_SHARE, AGREEMENT = 2000, 0.6, 0.01
 MOST_OFFERED = 4  # columns, as answers to one question
 
 
-def weigh(records: Records) -> None:
+def weigh_evidence(records: Records) -> None:
     if records.kind is HISTORY:
         _tell_quantity_from_money(records)
         _require(records, "date", [c for c in records.unused if holds_dates(c)])

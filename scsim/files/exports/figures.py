@@ -8,8 +8,7 @@ import numpy as np
 import scipy
 
 from scsim.files.exports.items import Cells, Items
-from scsim.files.exports.measures import Measures, exchange_rates
-from scsim.files.exports.reading import Settings
+from scsim.files.exports.reading import ReadingSettings
 from scsim.files.exports.times import Times, is_in_time, stated_units
 from scsim.files.exports.titles import (
     COST_RATES,
@@ -19,6 +18,7 @@ from scsim.files.exports.titles import (
     MONEY,
     spaced,
 )
+from scsim.files.exports.units_of_measure import UnitsOfMeasure, exchange_rates
 from scsim.files.sheets import units
 from scsim.files.sheets.numerals import is_percentage
 from scsim.model import checks
@@ -36,10 +36,12 @@ _SIGNED = (
 )
 
 
-class Figures:
+class ItemFigures:
     """`figures[role]` gives a number for each item, or NaN."""
 
-    def __init__(self, items: Items, times: Times, measures: Measures, settings: Settings) -> None:
+    def __init__(
+        self, items: Items, times: Times, measures: UnitsOfMeasure, settings: ReadingSettings
+    ) -> None:
         self._items, self._times, self._measures, self._settings = items, times, measures, settings
         self._read = cache(lambda role: items.numbers(role, self._of_cells))
 

@@ -12,8 +12,8 @@ from attrs import evolve
 
 from scsim.demand.history import History, Sales, Unobserved
 from scsim.errors import InputError, listing
-from scsim.files.exports.reading import Settings
-from scsim.files.exports.records import Findings, Records
+from scsim.files.exports.reading import ReadingSettings
+from scsim.files.exports.records import Diagnostics, Records
 from scsim.files.exports.sales import Converter, Lines, read_lines
 from scsim.files.sheets.tables import factorized, groups_of
 from scsim.model import DataCheck, OrderHistory
@@ -45,13 +45,13 @@ class _Sold(NamedTuple):
 
 
 def read_history(
-    tables: Sequence[Records], name: Namer, convert: Converter, settings: Settings
+    tables: Sequence[Records], name: Namer, convert: Converter, settings: ReadingSettings
 ) -> History:
     """Returns are taken off the sales before them."""
-    findings = tables[0].findings
+    diagnostics = tables[0].diagnostics
     parts = _on_one_scale([read_lines(records, convert, settings.repeats) for records in tables])
     named = [name(lines.records) for lines in parts]
-    findings.settle()
+    diagnostics.settle()
     stages = {stage: None for _, own in named for stage in own}
     numbers = dict(zip(stages, range(len(stages)), strict=True))
     sold = _Sold(
@@ -93,10 +93,10 @@ def read_history(
     history = History(
         {}, float(span), timing.period, timing.time_unit, first_day=timing.date_of(origin)
     )
-    sold = _left_out(sold, history, list(stages), settings.leave_out, findings)
+    sold = _left_out(sold, history, list(stages), settings.leave_out, diagnostics)
     return evolve(
         history,
-        sales=_by_stage(sold, list(stages), timing.period, findings),
+        sales=_by_stage(sold, list(stages), timing.period, diagnostics),
         unobserved=_unobserved(sold, list(stages)),
     )
 
@@ -140,7 +140,7 @@ def _without_strays(
             f"sales. It is {f'taken for {meant}' if meant else 'left out'}; mend it if need be."
         )
         stage = stages[sold.owners[n]]
-        records.findings.data_checks.append(DataCheck(stage, "stray_date", message))
+        records.diagnostics.data_checks.append(DataCheck(stage, "stray_date", message))
     return sold._replace(times=times).where(~np.isnan(times))
 
 
@@ -183,7 +183,7 @@ def _once_each(
             for n in pair:
                 count = int((sold.tables[again] == n).sum()) * (not tables[n].periods)
                 tables[n].left_out["it is in another table too"] += count
-            tables[0].findings.cautions.append(
+            tables[0].diagnostics.cautions.append(
                 f"{len(again):,} sales are in both {tables[pair[0]].name} and "
                 f"{tables[pair[1]].name}, and count once"
             )
@@ -221,7 +221,7 @@ def _is_one_export(
     if both > (1 - ALIKE) * fewest or (
         is_brief and (both or any(records.periods for records in pair))
     ):
-        pair[0].findings.ask_about_repeats(
+        pair[0].diagnostics.ask_about_repeats(
             f"{pair[0].name} and {pair[1].name} cover some of the same time, in which {both:,} of "
             f"{fewest:,} sales are in both."
         )
@@ -233,7 +233,7 @@ def _left_out(
     history: History,
     stages: list[str],
     said: Mapping[str, list[str]],
-    findings: Findings,
+    diagnostics: Diagnostics,
 ) -> _Sold:
     """What the reading says will not happen again. A period's total is then unknown."""
     quantities, missing = sold.quantities.copy(), sold.missing.copy()
@@ -252,9 +252,9 @@ def _left_out(
             ]
             rows = theirs & np.isin(sold.times, times)
             if not rows.any():
-                findings.cautions.append(f"leave_out: {pattern!r} sold nothing at {label}")
+                diagnostics.cautions.append(f"leave_out: {pattern!r} sold nothing at {label}")
                 continue
-            findings.cautions.append(
+            diagnostics.cautions.append(
                 f"{np.nansum(quantities[rows]):,g} units of {pattern!r} at {label} are left out, "
                 "as the reading says"
             )
@@ -276,7 +276,7 @@ def _is_at(history: History, time: float, label: str) -> bool:
 
 
 def _by_stage(
-    sold: _Sold, stages: list[str], period: float | None, findings: Findings
+    sold: _Sold, stages: list[str], period: float | None, diagnostics: Diagnostics
 ) -> dict[str, Sales]:
     # Which of a day's sales a return is taken off must not depend on the order of the rows.
     has_returns = np.isin(sold.owners, sold.owners[sold.quantities < 0])
@@ -297,7 +297,7 @@ def _by_stage(
         for stage, (low, high), start in zip(stages, pairwise(ends), starts.tolist(), strict=True)
     }
     returned = [stages[n] for n in np.unique(owners[quantities < 0]).tolist()]
-    findings.caution(
+    diagnostics.caution(
         f"returns of {-quantities.clip(max=0).sum():,g} units at {{}} are netted against earlier "
         "sales",
         returned,

@@ -10,7 +10,7 @@ import numpy as np
 from scsim.errors import InputError, suggestion
 from scsim.files.exports.kinds import set_kind
 from scsim.files.exports.reading import TableReading, names_title
-from scsim.files.exports.records import Findings, Records, stage_name
+from scsim.files.exports.records import Diagnostics, Records, stage_name
 from scsim.files.exports.repeats import lists_suppliers
 from scsim.files.exports.selecting import matching
 from scsim.files.exports.titles import IGNORED, ITEMS, LOTS, NAMING, NUMBERS
@@ -49,8 +49,8 @@ class Items:
         dropped: The items whose rows the reading leaves out.
     """
 
-    def __init__(self, tables: Sequence[Records], findings: Findings) -> None:
-        self.findings, self.has_locations = findings, any(t.get("location") for t in tables)
+    def __init__(self, tables: Sequence[Records], diagnostics: Diagnostics) -> None:
+        self.diagnostics, self.has_locations = diagnostics, any(t.get("location") for t in tables)
         self.names: list[str] = []
         self.items: list[str] = []
         self.locations: list[str] = []
@@ -114,7 +114,7 @@ class Items:
             cells = {title: cell for title, cell in entry.items() if title != "where"}
             sheet = Sheet("", {1: list(cells), 2: list(cells.values())}, ",", "the defaults")
             records = Records(
-                ["defaults"], table_at(sheet, [1], [2]), TableReading(), self.findings
+                ["defaults"], table_at(sheet, [1], [2]), TableReading(), self.diagnostics
             )
             records.is_derived = True
             set_kind(records, ITEMS)
@@ -167,7 +167,7 @@ class Items:
                 records.place(rows[differing[0]], c)
                 for (records, rows), c in zip(pair, columns, strict=True)
             ]
-            self.findings.ask(
+            self.diagnostics.ask(
                 f"{places[1]}: {places[0]} gives another value, and {len(differing):,} items "
                 "differ so. Which holds?",
                 *(
@@ -325,7 +325,7 @@ class Items:
 
     def at_cell(self, k: int, role: str) -> Any:
         """Collects a fault of this cell."""
-        return self.findings.at(lambda: self.place(k, role))
+        return self.diagnostics.at(lambda: self.place(k, role))
 
 
 def _names_left_out(records: Records) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from scsim.errors import InputError, suggestion
 from scsim.files.exports.headers import claim, roles_of
 from scsim.files.exports.reading import SUPPLIERS, Reading, names_title, said_of
-from scsim.files.exports.records import Findings, Records, is_flag
+from scsim.files.exports.records import Diagnostics, Records, is_flag
 from scsim.files.exports.titles import (
     BILL,
     FORECASTS,
@@ -68,13 +68,15 @@ _REPEATABLE = ("lead_time_part", IGNORED)
 _INTERCHANGEABLE = ("item", "order", "line", "vendor", "customer", "price", "revenue", "unit")
 
 
-def recognized(tables: Sequence[Table], reading: Reading, findings: Findings) -> list[Records]:
+def recognized(
+    tables: Sequence[Table], reading: Reading, diagnostics: Diagnostics
+) -> list[Records]:
     """All tables, each with the kind and the roles that its titles and its own values give."""
     names = _names(tables)
     entries = [reading.entries_named(own) for own in names]
     _match_by_titles(tables, entries, reading)
     found = [
-        Records(own, table, reading.of_table(keys), findings)
+        Records(own, table, reading.of_table(keys), diagnostics)
         for table, own, keys in zip(tables, names, entries, strict=True)
     ]
     for records in found:

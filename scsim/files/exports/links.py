@@ -54,7 +54,7 @@ class Links:
     def __init__(
         self, items: Items, tables: Sequence[Records], bill: Sequence[Line], times: Times
     ) -> None:
-        self._items, self._times, self._findings = items, times, items.findings
+        self._items, self._times, self._diagnostics = items, times, items.diagnostics
         self._implied: dict[tuple[str, str], Link] = {}
         self._listed: dict[tuple[str, str], Link] = {}
         self._sources: dict[str, set[str]] = {}  # by stage, where the same item comes from
@@ -71,7 +71,7 @@ class Links:
         for line in bill:  # it holds where no lane brings the parent
             self._read_line(line)
         self._check_sources()
-        self._findings.caution(
+        self._diagnostics.caution(
             "{} is no location in the tables, so it is taken for an outside supplier that is never "
             "short",
             list(self._outside),
@@ -139,7 +139,7 @@ class Links:
         for name, sources in self._sources.items():
             links = [self._listed.get((source, name)) for source in sources]
             if len(sources) > 1 and not all(link and link.share is not None for link in links):
-                self._findings.faults.append(
+                self._diagnostics.faults.append(
                     f"{self._items.place(self._items.index[name], '')}: {name!r} comes from "
                     f"{listing(sorted(sources))}; give each source a lane with its share"
                 )

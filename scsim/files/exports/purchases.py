@@ -10,7 +10,7 @@ from scsim.errors import listing
 from scsim.files.exports.evidence import offer
 from scsim.files.exports.items import Items
 from scsim.files.exports.kinds import holds_dates, in_words
-from scsim.files.exports.reading import Answer, Settings
+from scsim.files.exports.reading import Answer, ReadingSettings
 from scsim.files.exports.records import Records
 from scsim.files.exports.titles import IGNORED
 from scsim.model.arrays import Floats, Ints
@@ -58,7 +58,11 @@ def _waits(records: Records, items: Items) -> tuple[Ints, Floats]:
 
 
 def with_learnt(
-    stated: LeadTimes, tables: Sequence[Records], items: Items, day: float, settings: Settings
+    stated: LeadTimes,
+    tables: Sequence[Records],
+    items: Items,
+    day: float,
+    settings: ReadingSettings,
 ) -> LeadTimes:
     """`day` is the length of one in the network's unit."""
     owners, days = map(
@@ -76,7 +80,7 @@ def with_learnt(
     )
     if len(differing) and not settings.lead_times:
         k = differing[0]
-        items.findings.ask(
+        items.diagnostics.ask(
             f"{tables[0].name}: the receipts of {listing(items.names[n] for n in differing)} "
             f"show other lead times than the items' table. {items.names[k]!r} is said to take "
             f"{stated.mean[k] / day:g} days, and its {counts[k]} receipts took "
@@ -85,7 +89,7 @@ def with_learnt(
             Answer("it is what the receipts show", {"lead_times": "learnt"}),
             Answer("it is what the table states", {"lead_times": "stated"}),
         )
-    items.findings.caution(
+    items.diagnostics.caution(
         "the lead time of {} and its spread are learnt from the receipts", items.named(learnt)
     )
     return LeadTimes(np.where(learnt, mean, stated.mean), np.where(learnt, sd, stated.sd))

@@ -154,7 +154,7 @@ class TableReading:
 
 
 @frozen
-class Settings:
+class ReadingSettings:
     """What holds for all tables."""
 
     format: str | None = _key(_choice("1"))
@@ -183,8 +183,10 @@ class Reading:
     """
 
     def __init__(self, data: Data, is_partial: bool = False) -> None:
-        self.data, self.is_partial, known = data, is_partial, fields_dict(Settings)
-        self.settings: Settings = _made(Settings, {k: v for k, v in data.items() if k in known})
+        self.data, self.is_partial, known = data, is_partial, fields_dict(ReadingSettings)
+        self.settings: ReadingSettings = _made(
+            ReadingSettings, {k: v for k, v in data.items() if k in known}
+        )
         self.tables = {name: entry for name, entry in data.items() if name not in known}
         for name, entry in self.tables.items():
             if not isinstance(entry, Mapping):
@@ -309,7 +311,7 @@ def _flow(value: Any) -> str:
 
 def draft_text(data: Data, questions: Sequence[Question]) -> str:
     """A reading file, with the open questions as comments."""
-    settings = fields_dict(Settings)
+    settings = fields_dict(ReadingSettings)
     lines = ["# How to read this export. Give it to any command with --reading."]
     lines += [f"{_flow(key)}: {_flow(value)}" for key, value in data.items() if key in settings]
     for name, entry in data.items():

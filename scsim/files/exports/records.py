@@ -27,7 +27,7 @@ class UnsettledError(Exception):
     """The next step would be misled by the questions that are open."""
 
 
-class Findings:
+class Diagnostics:
     """All that one pass over the tables has to tell.
 
     Attributes:
@@ -105,10 +105,10 @@ class Records:
     """
 
     def __init__(
-        self, names: Sequence[str], table: Table, said: TableReading, findings: Findings
+        self, names: Sequence[str], table: Table, said: TableReading, diagnostics: Diagnostics
     ) -> None:
         self.names, self.name = names, names[0]
-        self.table, self.said, self.findings = table, said, findings
+        self.table, self.said, self.diagnostics = table, said, diagnostics
         self.kind: Kind | None = None
         self.said_columns = said.columns
         self.numbers, self.total = table.numbers, len(table.numbers)
@@ -122,7 +122,7 @@ class Records:
         self.faults: list[str] = []
         self.unlisted_faults = 0
         self.misaligned = np.zeros(0, dtype=int)
-        findings.records.append(self)
+        diagnostics.records.append(self)
         self.remarks: list[str] = []  # for `check`, on how the table was taken
 
     def __len__(self) -> int:
@@ -133,7 +133,7 @@ class Records:
 
     def derived(self, kind: Kind, rows: Ints) -> "Records":
         """Some of its rows, as a table of another kind."""
-        other = Records(self.names, self.table, self.said, self.findings)
+        other = Records(self.names, self.table, self.said, self.diagnostics)
         other.kind, other.said_columns, other.is_derived = kind, self.said_columns, True
         other.numbers, other.unreadable = self.numbers, np.zeros(len(self), dtype=bool)
         other.columns, other.periods = [column.copy() for column in self.columns], []
@@ -276,7 +276,7 @@ class Records:
             day_first = self.said.dates == "day first"
         if day_first is None and (unclear := next(filter(is_ambiguous, column.values), None)):
             place = self.place(int((column.codes == column.values.index(unclear)).argmax()), column)
-            self.findings.ask(
+            self.diagnostics.ask(
                 f"{place}: {unclear!r} could be day/month or month/day, "
                 "and the other dates do not settle it.",
                 self.answer("the day comes first", dates="day first"),
@@ -303,7 +303,7 @@ class Records:
         return f"{self.table.sheet.place}row {self.numbers[row]}{title}"
 
     def at(self, row: int, role: str) -> Any:
-        return self.findings.at(lambda: self.place(row, self.get(role)))
+        return self.diagnostics.at(lambda: self.place(row, self.get(role)))
 
     def refuse(self, rows: Flags, column: Column | None, message: Callable[[int], str]) -> None:
         """A fault for each of these rows."""
@@ -341,10 +341,10 @@ class Records:
         return self.answer(meaning, columns={column.title: role})
 
     def ask(self, text: str, *answers: Answer) -> None:
-        self.findings.ask(f"{self.name}: {text}", *answers)
+        self.diagnostics.ask(f"{self.name}: {text}", *answers)
 
     def tell(self, text: str) -> None:
-        self.findings.cautions.append(f"{self.name}: {text}")
+        self.diagnostics.cautions.append(f"{self.name}: {text}")
 
 
 def is_true(column: Column) -> Flags:

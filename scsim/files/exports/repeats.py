@@ -106,7 +106,7 @@ def _drop_notes(records: Records) -> None:
         & naming.each(lambda text: text and text not in suppliers)
         & (len(cells) > 1)
     )
-    records.findings.cautions += [
+    records.diagnostics.cautions += [
         f"{records.place(row)} holds only {naming.text(row)!r}, and is taken for a note and left "
         "out"
         for row in np.flatnonzero(notes).tolist()

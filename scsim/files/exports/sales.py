@@ -106,7 +106,7 @@ def _drop_repeats(records: Records, repeats: str | None) -> None:
     again = first[groups] != np.arange(len(records))
     if again.mean() >= MANY_REPEATS and not (repeats or records.get("line")):
         row = int(again.argmax())
-        records.findings.ask_about_repeats(
+        records.diagnostics.ask_about_repeats(
             f"{records.name}: {again.sum():,} rows are the same as an earlier one, as row "
             f"{records.numbers[row]} is the same as row {records.numbers[first[groups[row]]]}."
         )

@@ -311,7 +311,7 @@ def _ask_about_unknown(records: Records, names: set[str], is_needed: bool) -> No
         guesses = [("items", {column: "item"}) for column in (unique or unclaimed)[:3]]
     # A whole file that names the items was surely given for a reason.
     is_whole_file = (
-        sum(own.table.sheet.file == records.table.sheet.file for own in records.findings.records)
+        sum(own.table.sheet.file == records.table.sheet.file for own in records.diagnostics.records)
         == 1
     )
     if not guesses and not (items and is_whole_file and len(columns) > 1):

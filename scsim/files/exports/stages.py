@@ -15,11 +15,11 @@ from scsim.demand.history import History
 from scsim.demand.moments import fit_demand
 from scsim.errors import InputError
 from scsim.files.exports import rules
-from scsim.files.exports.figures import Figures
+from scsim.files.exports.figures import ItemFigures
 from scsim.files.exports.items import Items
 from scsim.files.exports.links import Link
 from scsim.files.exports.purchases import LeadTimes
-from scsim.files.exports.reading import Settings
+from scsim.files.exports.reading import ReadingSettings
 from scsim.files.exports.titles import LEVELS, LOTS
 from scsim.model import Arc, DemandStream, Stage, fit_time
 from scsim.model.arrays import Floats
@@ -84,7 +84,7 @@ def first_of(*choices: Floats | float | None) -> Floats:
     return found
 
 
-def holding_costs(figures: Figures, settings: Settings, time_unit: str | None) -> Floats:
+def holding_costs(figures: ItemFigures, settings: ReadingSettings, time_unit: str | None) -> Floats:
     rates = first_of(figures["holding_rate"], settings.holding_rate)
     by_rate = rates * figures["unit_cost"] * DAYS[time_unit or "day"] / DAYS["year"]
     return first_of(figures["holding_cost"], by_rate, figures["planned_holding_cost"])
@@ -92,11 +92,11 @@ def holding_costs(figures: Figures, settings: Settings, time_unit: str | None) -
 
 def draft_of(
     items: Items,
-    figures: Figures,
+    figures: ItemFigures,
     lead_times: LeadTimes,
     links: list[Link],
     history: History | None,
-    settings: Settings,
+    settings: ReadingSettings,
     labels: Mapping[str, Any],
 ) -> Draft:
     vendors = [
@@ -114,7 +114,7 @@ def draft_of(
         figures["planned_target"],
     )
     in_time = {role: figures.in_time(role) for role in (*LEVELS, *LOTS)}
-    items.findings.settle()
+    items.diagnostics.settle()
     stages, demands, terms, by_demand = [], [], {}, {}
     covered = set(
         np.flatnonzero(
@@ -151,8 +151,8 @@ def draft_of(
             if times:
                 by_demand[name] = partial(_stage, name, row, times)
         except InputError as error:
-            items.findings.faults.append(f"{items.place(k, role)}: {error}")
-    items.findings.settle()
+            items.diagnostics.faults.append(f"{items.place(k, role)}: {error}")
+    items.diagnostics.settle()
     stages += [Stage(name, max_stock=0, unit_size=sizes[name]) for name in vendors]
     safety, is_time = figures["safety_stock"], in_time["safety_stock"]
     by_safety = ~items.has(*_HAS_LEVEL) & ~np.isnan(safety)
@@ -180,7 +180,7 @@ def draft_of(
 
 def _unit_sizes(
     items: Items,
-    figures: Figures,
+    figures: ItemFigures,
     links: list[Link],
     history: History | None,
     vendors: Collection[str],
@@ -197,7 +197,7 @@ def _unit_sizes(
 
 
 def _columns(
-    figures: Figures, lead_times: LeadTimes, size: Floats, holding: Floats
+    figures: ItemFigures, lead_times: LeadTimes, size: Floats, holding: Floats
 ) -> dict[str, Floats]:
     """In each item's counted unit."""
     columns = {

@@ -15,24 +15,23 @@ from scsim.errors import InputError, suggestion, warn
 from scsim.files.exports import bills, doubts, kinds, selecting, shapes
 from scsim.files.exports.accounts import Account, accounts, as_reading
 from scsim.files.exports.coming import forecasts_beside, with_forecasts, with_stock
-from scsim.files.exports.evidence import weigh
-from scsim.files.exports.figures import Figures
+from scsim.files.exports.evidence import weigh_evidence
+from scsim.files.exports.figures import ItemFigures
 from scsim.files.exports.headers import Headers
 from scsim.files.exports.history import read_history
 from scsim.files.exports.items import Items
 from scsim.files.exports.kinds import has_sales, lists_items, of_kind
 from scsim.files.exports.links import Links
-from scsim.files.exports.measures import Measures, currency_of
 from scsim.files.exports.purchases import LeadTimes, has_lead_times, with_learnt
 from scsim.files.exports.reading import (
     OpenQuestionsError,
     Question,
     Reading,
-    Settings,
+    ReadingSettings,
     draft_text,
     names_title,
 )
-from scsim.files.exports.records import Findings, Records, UnsettledError, stage_name
+from scsim.files.exports.records import Diagnostics, Records, UnsettledError, stage_name
 from scsim.files.exports.repeats import one_row_each
 from scsim.files.exports.stages import draft_of, first_of
 from scsim.files.exports.tidying import refuse_broken_cells, tidy
@@ -47,6 +46,7 @@ from scsim.files.exports.titles import (
     OPEN_ORDERS,
     PURCHASES,
 )
+from scsim.files.exports.units_of_measure import UnitsOfMeasure, currency_of
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.tables import Column, Table
 from scsim.model import DataCheck
@@ -90,7 +90,7 @@ def read_sales(sheets: Sequence[Sheet], reading: Reading) -> tuple[History, list
             sold, _own_names, lambda records, _: np.ones(len(records)), reading.settings
         )
         list(accounts(sheets, sold, None))
-        return history, sold[0].findings.data_checks
+        return history, sold[0].diagnostics.data_checks
 
     return _asking_all_at_once(step, sheets, reading)[0]
 
@@ -104,18 +104,18 @@ def _asking_all_at_once(
     questions: list[Question] = []
     assumed, found = reading, list[Records]()
     for _ in range(MOST_ROUNDS):
-        findings, results = Findings(), []
+        diagnostics, results = Diagnostics(), []
         try:
             with warnings.catch_warnings(record=True, action="always") as told:
-                found = _understood(tables, assumed, findings)
+                found = _understood(tables, assumed, diagnostics)
                 results.append(step(found, assumed))
         except UnsettledError:
-            found = [records for records in findings.records if not records.is_derived]
+            found = [records for records in diagnostics.records if not records.is_derived]
         except InputError:
-            if not (questions or findings.questions):  # else it may come of a wrong guess
+            if not (questions or diagnostics.questions):  # else it may come of a wrong guess
                 raise
         asked = {question.text for question in questions}
-        new = list({q.text: q for q in findings.questions if q.text not in asked}.values())
+        new = list({q.text: q for q in diagnostics.questions if q.text not in asked}.values())
         if not new:
             break
         questions += new
@@ -123,14 +123,18 @@ def _asking_all_at_once(
     text = draft_text(as_reading(found, questions, reading), questions)
     if questions:
         raise OpenQuestionsError.of(questions, text)
-    for message in dict.fromkeys([*(str(warning.message) for warning in told), *findings.cautions]):
+    for message in dict.fromkeys(
+        [*(str(warning.message) for warning in told), *diagnostics.cautions]
+    ):
         warn(message)
     return results[0], text
 
 
-def _understood(tables: Sequence[Table], reading: Reading, findings: Findings) -> list[Records]:
+def _understood(
+    tables: Sequence[Table], reading: Reading, diagnostics: Diagnostics
+) -> list[Records]:
     """Each with its kind, and its columns with their roles."""
-    found = kinds.recognized(tables, reading, findings)
+    found = kinds.recognized(tables, reading, diagnostics)
     for records in found:
         if (
             lists_items(records)
@@ -145,13 +149,13 @@ def _understood(tables: Sequence[Table], reading: Reading, findings: Findings) -
             tidy(records)
     shapes.join_tables(found)
     shapes.ask_about_kinds(found)
-    findings.settle_questions()
+    diagnostics.settle_questions()
     for records in found:
         kinds.check_said_columns(records)
     titles = [column.title for table in tables for column in table.columns]
     for title in reading.settings.columns:
         if not any(names_title(title, own) for own in titles):
-            findings.cautions.append(
+            diagnostics.cautions.append(
                 f"--column: no table has the title {title!r}; {suggestion(title, titles)}"
             )
     return found
@@ -168,17 +172,17 @@ def _sales_in(tables: Sequence[Records], sheets: Sequence[Sheet]) -> list[Record
     )
 
 
-def _check_rows(tables: Sequence[Records], settings: Settings) -> None:
+def _check_rows(tables: Sequence[Records], settings: ReadingSettings) -> None:
     """Leaves the rows that count."""
     for records in tables:
-        weigh(records)
+        weigh_evidence(records)
         if records.kind is BILL:
             bills.find_parents(records)
         selecting.select(records, settings.as_of or date.today())
         refuse_broken_cells(records)
-    tables[0].findings.settle_questions()
+    tables[0].diagnostics.settle_questions()
     if any(records.faults and not records.unreadable.any() for records in tables):
-        tables[0].findings.settle()
+        tables[0].diagnostics.settle()
 
 
 def _export(
@@ -193,25 +197,25 @@ def _export(
     listed = _item_tables(own, sold, sheets)
     others = list(of_kind(own, ARCS, LANES, BILL, CONVERSIONS, PURCHASES, OPEN_ORDERS, FORECASTS))
     used = list(dict.fromkeys([*listed, *others, *sold]))
-    findings = used[0].findings
+    diagnostics = used[0].diagnostics
     _check_rows(used, settings)
     others += filter(None, map(forecasts_beside, sold))
     for records in sold if not listed else ():
         selecting.ask_about_charges(records)
     unlisted = [] if listed else [shapes.items_of_sales(records) for records in sold]
     for records in unlisted:
-        weigh(records)
+        weigh_evidence(records)
     others += filter(
         None, [one_row_each(records, settings.as_of or date.today()) for records in listed]
     )
-    findings.settle_questions()
+    diagnostics.settle_questions()
 
-    items = Items(listed or unlisted, findings)
+    items = Items(listed or unlisted, diagnostics)
     items.add_defaults(settings.defaults)
     timed = [*(source.records for source in items.sources), *of_kind(others, ARCS, LANES)]
-    times = Times(timed, settings, findings)
-    measures = Measures(items, list(of_kind(others, CONVERSIONS)), settings)
-    figures = Figures(items, times, measures, settings)
+    times = Times(timed, settings, diagnostics)
+    measures = UnitsOfMeasure(items, list(of_kind(others, CONVERSIONS)), settings)
+    figures = ItemFigures(items, times, measures, settings)
     history = _history(sold, items, measures, settings) if sold else None
     purchases = list(filter(has_lead_times, of_kind(others, PURCHASES)))
     if times.unit is None:
@@ -225,7 +229,7 @@ def _export(
     labels = {
         "name": Path(items.sources[0].records.table.sheet.file).stem.strip(),
         "time_unit": times.unit,
-        "currency": currency_of(timed, MONEY, settings, findings),
+        "currency": currency_of(timed, MONEY, settings, diagnostics),
     }
     draft = draft_of(
         items,
@@ -243,7 +247,7 @@ def _export(
     accounted = list(accounts([*sheets, *history_sheets], used, times))
     doubts.tell_assumptions(items, figures, lead_times.mean, draft, settings)
     found = [
-        *findings.data_checks,
+        *diagnostics.data_checks,
         *doubts.data_checks(items, figures, lead_times.mean, draft, history),
     ]
     return Export(draft, items, history, accounted, found)
@@ -262,7 +266,7 @@ def _item_tables(
         )
     best = max(listed, key=lambda records: len(records.roles), default=None)
     if best and len(listed) > 1 and best.names_stages:
-        best.findings.cautions.append(
+        best.diagnostics.cautions.append(
             f"several sheets have such a table; only {best.name!r} is read"
         )
         return [best]
@@ -274,7 +278,9 @@ def _own_names(records: Records) -> tuple[Ints, list[str]]:
     return groups, [stage_name(*stage) for stage in stages]
 
 
-def _history(sold: list[Records], items: Items, measures: Measures, settings: Settings) -> History:
+def _history(
+    sold: list[Records], items: Items, measures: UnitsOfMeasure, settings: ReadingSettings
+) -> History:
     has_target = items.has("fill_rate")
 
     def stage_of(records: Records, item: str, location: str) -> str:
@@ -307,7 +313,11 @@ def _history(sold: list[Records], items: Items, measures: Measures, settings: Se
 
 
 def _settle_time_unit(
-    times: Times, items: Items, history: History | None, settings: Settings, has_receipts: bool
+    times: Times,
+    items: Items,
+    history: History | None,
+    settings: ReadingSettings,
+    has_receipts: bool,
 ) -> None:
     """Dates and yearly rates cannot be used without one."""
     is_dated = has_receipts or bool(history and history.time_unit)
@@ -325,7 +335,7 @@ def _settle_time_unit(
         ]
         for unit, length in DAYS.items():
             if days and 1 / SAME_DEMAND < np.median(days) / length < SAME_DEMAND:
-                items.findings.cautions.append(
+                items.diagnostics.cautions.append(
                     f"the times are taken to be in {unit}s, as the demand then matches the history"
                 )
                 return times.settle(unit)
@@ -336,7 +346,7 @@ def _settle_time_unit(
 
 
 def _bill(
-    tables: Sequence[Records], items: Items, measures: Measures, history: History | None
+    tables: Sequence[Records], items: Items, measures: UnitsOfMeasure, history: History | None
 ) -> list[bills.Line]:
     lines, phantoms = [], {items.items[k] for k in np.flatnonzero(items.flags("phantom")).tolist()}
     for records in of_kind(tables, BILL):
@@ -345,7 +355,7 @@ def _bill(
         )
         lines += bills.read_bill(records, items, measures)
     sold = {*items.named(items.has("demand_mean")), *(history.sales if history else ())}
-    items.findings.caution(
+    items.diagnostics.caution(
         "{} is a phantom, so its parents take its components", sorted(phantoms) * bool(lines)
     )
     return bills.without_phantoms(
@@ -355,11 +365,11 @@ def _bill(
 
 def _lead_times(
     items: Items,
-    figures: Figures,
+    figures: ItemFigures,
     made: np.ndarray,
     purchases: list[Records],
     times: Times,
-    settings: Settings,
+    settings: ReadingSettings,
 ) -> LeadTimes:
     """What is made takes its production time, and what is bought its delivery time."""
     making, buying = figures["production_time"], figures["lead_time"]

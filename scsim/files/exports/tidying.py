@@ -79,7 +79,7 @@ def _check_header(records: Records) -> None:
     untitled = [column.each(bool) for column in records.all("") if not column.title]
     if untitled and (rows := np.flatnonzero(np.any(untitled, axis=0))).size:
         more = f" and {len(rows) - 1:,} more rows" if len(rows) > 1 else ""
-        records.findings.cautions.append(
+        records.diagnostics.cautions.append(
             f"{records.place(rows[0])}{more}: a cell under no header is left out"
         )
     records.columns = [column for column in records.columns if column.title or column.role]
@@ -116,7 +116,9 @@ def _drop_footer(records: Records) -> None:
         if len(texts) != 1 or " " not in texts[0] or records.columns[0].text(end - 1) != texts[0]:
             break
         end -= 1
-        records.findings.cautions.append(f"{records.place(end)} is taken for a note, and left out")
+        records.diagnostics.cautions.append(
+            f"{records.place(end)} is taken for a note, and left out"
+        )
     records.keep(np.arange(len(records)) < end, "notes")
 
 
@@ -140,7 +142,7 @@ def _drop_totals(records: Records) -> None:
     if totals.any():
         rows = np.flatnonzero(totals)
         more = f", with {len(rows) - 1:,} more like it," if len(rows) > 1 else ""
-        records.findings.cautions.append(
+        records.diagnostics.cautions.append(
             f"{records.place(rows[0])}{more} is taken for totals, and left out"
         )
         records.keep(~totals, "totals")

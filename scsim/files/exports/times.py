@@ -8,8 +8,8 @@ import numpy as np
 
 from scsim.errors import InputError, listing
 from scsim.files.exports.kinds import in_words
-from scsim.files.exports.reading import Answer, Settings
-from scsim.files.exports.records import Findings, Records, UnsettledError
+from scsim.files.exports.reading import Answer, ReadingSettings
+from scsim.files.exports.records import Diagnostics, Records, UnsettledError
 from scsim.files.exports.titles import (
     COST_RATES,
     DEMAND_RATES,
@@ -53,8 +53,10 @@ class Times:
         assumed: That of the columns that state none.
     """
 
-    def __init__(self, tables: Sequence[Records], settings: Settings, findings: Findings) -> None:
-        self._findings, self._tables = findings, {}
+    def __init__(
+        self, tables: Sequence[Records], settings: ReadingSettings, diagnostics: Diagnostics
+    ) -> None:
+        self._diagnostics, self._tables = diagnostics, {}
         self._days = units.LENGTHS | {
             units.WORKING_DAY: 7 / (settings.working_days or WORKING_DAYS)
         }
@@ -70,7 +72,7 @@ class Times:
                         self._unit_of(records, column),
                         records,
                     )
-        findings.settle_questions()
+        diagnostics.settle_questions()
         self._bare = [c for c, unit in self._stated.items() if not unit and c not in self._by_cell]
         # Costs are quoted by the year whatever the times are in, so they say nothing of those.
         shown = {unit for c, unit in self._stated.items() if unit and c.role not in COST_RATES}
@@ -82,11 +84,11 @@ class Times:
             raise self.unknown()
         if self._bare and only and not (settings.time_unit or planned):
             titles = [column.title for column in self._bare]
-            findings.caution(f"{{}} state no time unit, and are taken to be in {only}s", titles)
+            diagnostics.caution(f"{{}} state no time unit, and are taken to be in {only}s", titles)
         single = next(iter(stated)) if len(stated) == 1 and stated <= DAYS.keys() else "day"
         self.unit = self.assumed or (single if stated else None)
         if not settings.working_days:
-            findings.caution(
+            diagnostics.caution(
                 f"in {{}}, {WORKING_DAYS} working days make a week; working_days in a reading file "
                 "changes that",
                 [c.title for c, unit in self._stated.items() if unit == units.WORKING_DAY],
@@ -142,7 +144,7 @@ class Times:
                     entry = data.setdefault(self._tables[column].name, {"columns": {}})
                     entry["columns"][column.title] = _with_unit(column, unit)
             answers.append(Answer(f"it is in {unit}s", data))
-        self._findings.ask(text, *answers)
+        self._diagnostics.ask(text, *answers)
         return UnsettledError()
 
     @property

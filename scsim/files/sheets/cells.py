@@ -52,7 +52,7 @@ class Merge(NamedTuple):
 
 
 @frozen
-class Layout:
+class SheetLayout:
     """How a workbook shows a sheet, so that it can be written again as it was.
 
     Attributes:
@@ -76,7 +76,7 @@ class Sheet:
     rows: Mapping[int, Sequence[Any]]
     delimiter: str = ""
     file: str = ""
-    layout: Layout = field(factory=Layout)
+    layout: SheetLayout = field(factory=SheetLayout)
     hidden: bool = False
 
     @property
@@ -168,7 +168,7 @@ def sheet_of(name: str, cells: Cells, merges: Sequence[Merge]) -> Sheet:
         lines[number] = line = [""] * len(columns)
         for column, value in cells[number].items():
             line[place[column]] = value
-    return Sheet(name, lines, layout=Layout(columns, merges))
+    return Sheet(name, lines, layout=SheetLayout(columns, merges))
 
 
 def _spread(merge: Merge, cells: Cells, rows: list[int], columns: list[int]) -> None:

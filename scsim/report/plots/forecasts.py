@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter
 
 from scsim.demand.outlook import Outlook
 from scsim.model.arrays import Floats
-from scsim.report.plots.style import BLUE, MUTED, ORANGE, amount, axes, finish, short
+from scsim.report.plots.style import BLUE, MUTED, ORANGE, abbreviated, axes, finish, short
 from scsim_analytic.optimization.plan import Plan
 
 PERIODS_SHOWN = 130  # of the history
@@ -37,6 +37,6 @@ def plot_forecast(plan: Plan, outlook: Outlook, stage: str) -> Axes:
         locator: Any = AutoDateLocator()  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
-    ax.yaxis.set_major_formatter(FuncFormatter(amount))
+    ax.yaxis.set_major_formatter(FuncFormatter(abbreviated))
     x = "" if history.first_day else "time"
     return finish(ax, short(stage, 60), x, "units in a period", loc="upper left", ncols=3)

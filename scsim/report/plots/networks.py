@@ -13,7 +13,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter
 
 from scsim.model import Network, Result
-from scsim.report.plots.style import INK, MUTED, amount, axes, short
+from scsim.report.plots.style import INK, MUTED, abbreviated, axes, short
 
 MOST_STAGES = 150
 MOST_COLUMNS = 12
@@ -102,7 +102,7 @@ def plot_network(network: Network, result: Result | None = None, ax: Axes | None
             anchor=(0, 1),
             pad=0.02,
             aspect=16,
-            format=FuncFormatter(amount),
+            format=FuncFormatter(abbreviated),
         )
         bar.set_label("holding cost per time unit", fontsize=9)
         bar.ax.tick_params(labelsize=8)
@@ -136,7 +136,11 @@ def _boxes(
         )
         for k in stages[:named]:
             level = result.stages[graph.names[k]].level if result else levels[k]
-            stock = f" · {amount(level) if level > 9999 else level}" if network.lot_rules[k] else ""
+            stock = (
+                f" · {abbreviated(level) if level > 9999 else level}"
+                if network.lot_rules[k]
+                else ""
+            )
             box_of[k] = _Box(short(graph.names[k], 26) + stock, costs[k], column)
         rest = stages[named:]
         box_of |= dict.fromkeys(

@@ -11,7 +11,17 @@ from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
 from scsim.model import Arc, Event, EventKind, Network, Stage, checks
 from scsim.model.scope import is_base_stock, require_base_stock
-from scsim.report.plots.style import BLUE, GREEN, INK, MUTED, ORANGE, amount, axes, finish, short
+from scsim.report.plots.style import (
+    BLUE,
+    GREEN,
+    INK,
+    MUTED,
+    ORANGE,
+    abbreviated,
+    axes,
+    finish,
+    short,
+)
 from scsim.simulation import Simulation
 from scsim.simulation.engine.trace import Trace
 
@@ -21,7 +31,7 @@ MOST_VISITS = 5e4
 _PHASES = {"waits for supply": ORANGE, "in process": BLUE, "in stock": GREEN, "in transit": MUTED}
 
 
-def _scene(network: Network, stage: str) -> tuple[Network, float, float]:
+def _what_to_simulate(network: Network, stage: str) -> tuple[Network, float, float]:
     """What to simulate for one stage, a warm-up, and a stretch in which enough happens there."""
     k = network.graph.find(stage)
     rate = float(network.order_rates[k])
@@ -66,7 +76,7 @@ def plot_stock(
 ) -> Axes:
     """Simulate, and draw a stage's stock above the axis and its backorders below, after warm-up."""
     stage = str(stage)
-    network, warmup, stretch = _scene(network, stage)
+    network, warmup, stretch = _what_to_simulate(network, stage)
     horizon = checks.optional(checks.positive)(horizon, "horizon") or stretch
     states: dict[float, tuple[int, int]] = {}
 
@@ -85,7 +95,7 @@ def plot_stock(
         )
     ax.set_xlim(0, horizon)
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda units, _: amount(abs(units))))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda units, _: abbreviated(abs(units))))
     legend = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "ncols": 2}
     return finish(ax, f"Stock at stage {short(stage)}", "time", "units", **legend)
 
@@ -106,7 +116,7 @@ def plot_unit(network: Network, stage: str, ax: Axes | None = None, *, seed: int
     """
     require_base_stock(network, "the picture of a unit's way")
     stage = str(stage)
-    network, warmup, stretch = _scene(network, stage)
+    network, warmup, stretch = _what_to_simulate(network, stage)
     trace = Trace()
     Simulation(network, seed=seed, on_event=trace).env.run(warmup + 1.5 * stretch)
     asked, shipped = trace.lots(stage, EventKind.DEMAND), trace.lots(stage, EventKind.SHIP)

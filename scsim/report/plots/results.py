@@ -16,7 +16,7 @@ from scsim.report.plots.style import (
     MUTED,
     ORANGE,
     PURPLE,
-    amount,
+    abbreviated,
     axes,
     finish,
     short,
@@ -94,7 +94,7 @@ def plot_service_curve(
         ax.plot(*point(result), marker, color=colour, markersize=8, zorder=3, label=short(name))
     ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
     ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
-    ax.yaxis.set_major_formatter(FuncFormatter(amount))
+    ax.yaxis.set_major_formatter(FuncFormatter(abbreviated))
     return finish(
         ax, "What service costs", "mean fill rate of the streams", "holding cost per time unit"
     )
@@ -133,7 +133,7 @@ def plot_service_against_stock(
         )
     ax.set_xlim(0, min(ax.get_xlim()[1], 2.5 * max(stock for stock, _ in marked.values()) or 1))
     ax.set_ylim(top=min(ax.get_ylim()[1], 1.005))
-    ax.xaxis.set_major_formatter(FuncFormatter(amount))
+    ax.xaxis.set_major_formatter(FuncFormatter(abbreviated))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
     title = "Service delivered on demand that no plan had seen"
     return finish(

@@ -42,7 +42,7 @@ def finish(ax: Axes, title: str, x: str, y: str, **legend: Any) -> Axes:
     return ax
 
 
-def amount(value: float, _: object = None) -> str:
+def abbreviated(value: float, _: object = None) -> str:
     """Three digits, with k or M for large numbers."""
     value = float(f"{value:.3g}")
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e4, "k")):

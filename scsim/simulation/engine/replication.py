@@ -112,9 +112,9 @@ class Replication:
                 stream.stop()
             env.run()
         else:
-            for extension in self._run.length.extensions(self._network):
+            for overrun in self._run.length.overruns(self._network):
                 if any(point.has_measured_work() for point in self.points):
-                    env.run(until=self._run.end + extension)
+                    env.run(until=self._run.end + overrun)
         self._add_unit_totals(totals)
         return totals
 

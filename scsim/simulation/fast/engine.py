@@ -19,7 +19,7 @@ from scsim.simulation.draws.reviews import ONE_INSTANT, Reviews, ReviewSchedule
 from scsim.simulation.draws.sourcing import draw_limits, first_draw
 from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.fast import kernel
-from scsim.simulation.fast.inputs import Orders, Recorded, Transits, legs_of_all
+from scsim.simulation.fast.inputs import MergedStreams, Recorded, Transits, legs_of_all
 from scsim.simulation.fast.queues import Queues
 from scsim.simulation.fast.routes import routes_of
 from scsim.simulation.fast.state import Events, Features, Legs, Positions, Runs
@@ -64,10 +64,10 @@ class FastEngine:
         """
         runs = _Replications(self, numbers, stopped)
         runs.run_measured_time()
-        for extension in self.length.extensions(self.network):
+        for overrun in self.length.overruns(self.network):
             if not runs.has_measured_work():
                 break
-            runs.run_until(runs.end + max(extension, 2 * self.length.lead_time))
+            runs.run_until(runs.end + max(overrun, 2 * self.length.lead_time))
         return runs.close()
 
     def replay(self, levels: Floats, edges: Floats) -> Iterator[Totals]:
@@ -122,7 +122,7 @@ class _Replications:
         network, length = engine.network, engine.length
         self._engine, self._stopped, self._now = engine, stopped, 0.0
         self._seeds = seeds = list(map(length.seeds, numbers))
-        self._orders = [Orders(network, own, engine.recorded) for own in seeds]
+        self._orders = [MergedStreams(network, own, engine.recorded) for own in seeds]
         self._transits = [
             Transits(network, engine.layout, length, own, engine.mean_times) for own in seeds
         ]
@@ -211,7 +211,7 @@ class _Replications:
                 self._decide(stages, float(reviews[0].times[review]))
         self._follow(events, done, edges[1:] - 1)
 
-    def _events(self, orders: Orders, reviews: Reviews, stop: float) -> tuple[Events, Ints]:
+    def _events(self, orders: MergedStreams, reviews: Reviews, stop: float) -> tuple[Events, Ints]:
         """Those of one run, and the place of each review among them."""
         engine, (times, triggers, sizes) = self._engine, orders.before(stop)
         streams = len(engine.network.demands)

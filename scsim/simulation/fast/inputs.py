@@ -18,7 +18,7 @@ from scsim.simulation.length import RunLength
 Recorded = Mapping[int, tuple[Floats, Ints]]
 
 
-class Orders:
+class MergedStreams:
     """All streams, merged in order of time."""
 
     def __init__(self, network: Network, seeds: Seeds, recorded: Recorded) -> None:

@@ -24,7 +24,15 @@ from scsim.simulation.draws import sourcing
 from scsim.simulation.draws.reviews import ONE_INSTANT
 from scsim.simulation.fast.queues import NONE, Queues, add, append, take, take_after
 from scsim.simulation.fast.routes import Routes
-from scsim.simulation.fast.state import Events, Features, Legs, Positions, Runs, Window, of_run
+from scsim.simulation.fast.state import (
+    Events,
+    Features,
+    Legs,
+    MeasuredTime,
+    Positions,
+    Runs,
+    of_run,
+)
 
 # Each stage has these queues, the last only if it is observed. After those of all stages come the
 # arrivals of each arc.
@@ -50,12 +58,12 @@ def _arrivals(net: Layout, arc: int) -> int:
 
 
 @inlined
-def _overlap(window: Window, start: float, end: float) -> float:
+def _overlap(window: MeasuredTime, start: float, end: float) -> float:
     return max(min(end, window.end) - max(start, window.start), 0.0)
 
 
 @inlined
-def _charged(window: Window, start: float, end: float) -> float:
+def _charged(window: MeasuredTime, start: float, end: float) -> float:
     """The time for which a unit is charged: with a cost period, one for each end that it sees."""
     if window.cost_period == 0:
         return _overlap(window, start, end)
@@ -72,7 +80,7 @@ def _has_come(time: float, now: float) -> bool:
 
 
 @inlined
-def _is_measured(window: Window, time: float) -> bool:
+def _is_measured(window: MeasuredTime, time: float) -> bool:
     return window.start <= time < window.end
 
 
@@ -93,7 +101,13 @@ def _ask(queues: Queues, k: int, now: float, units: int, who: int, index: int) -
 
 @inlined
 def _kept(
-    net: Layout, queues: Queues, totals: Totals, window: Window, now: float, stream: int, size: int
+    net: Layout,
+    queues: Queues,
+    totals: Totals,
+    window: MeasuredTime,
+    now: float,
+    stream: int,
+    size: int,
 ) -> int:
     """The units of an outside order that are in stock. The rest are counted as lost."""
     k = net.stream_stage[stream]
@@ -130,7 +144,7 @@ def _split(net: Layout, features: Features, positions: Positions, k: int) -> int
 @inlined
 def _pass_up(
     net: Layout, rules: Rules, routes: Routes, features: Features, positions: Positions,
-    queues: Queues, totals: Totals, window: Window, now: float, trigger: int, size: int,
+    queues: Queues, totals: Totals, window: MeasuredTime, now: float, trigger: int, size: int,
 ) -> int:  # fmt: skip
     """Queue all that one event asks of each stage, and all that they order. Returns the visits."""
     first, measured = routes.visit_start[trigger], _is_measured(window, now)
@@ -185,7 +199,7 @@ def _earliest_source(net: Layout, queues: Queues, k: int, known: float) -> int:
 @inlined
 def _replenish(
     net: Layout, legs: Legs, features: Features, positions: Positions, queues: Queues,
-    totals: Totals, window: Window, k: int, known: float,
+    totals: Totals, window: MeasuredTime, k: int, known: float,
 ) -> bool:  # fmt: skip
     """Start each unit when its last component has come (eq. 18), and shelve it as finished."""
     orders, arcs = _queue(k, ORDERS), net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]
@@ -229,7 +243,7 @@ def _replenish(
 
 
 @inlined
-def _join_next(queues: Queues, window: Window, queue: int) -> float:
+def _join_next(queues: Queues, window: MeasuredTime, queue: int) -> float:
     """Let the front lot wait for the next, and become one with it. Returns the unit-time waited."""
     lot = queues.lots[queues.head[queue]]
     following, units = queues.lots[lot.next], lot.units
@@ -240,7 +254,7 @@ def _join_next(queues: Queues, window: Window, queue: int) -> float:
 
 @inlined
 def _complete_a_set(
-    queues: Queues, totals: Totals, window: Window, queue: int, arc: int, quantity: int
+    queues: Queues, totals: Totals, window: MeasuredTime, queue: int, arc: int, quantity: int
 ) -> int:
     """The front lot of an arc's arrivals once it holds a whole set, or NONE if it cannot yet."""
     node = queues.head[queue]
@@ -266,7 +280,13 @@ def _before_newest(queues: Queues, shelf: int, now: float) -> tuple[int, int]:
 
 @inlined
 def _ship(
-    net: Layout, legs: Legs, queues: Queues, totals: Totals, window: Window, k: int, newest: bool
+    net: Layout,
+    legs: Legs,
+    queues: Queues,
+    totals: Totals,
+    window: MeasuredTime,
+    k: int,
+    newest: bool,
 ) -> bool:
     """Serve the oldest request from the oldest or `newest` lot, once both are there (eq. 7)."""
     requests, shelf = _queue(k, REQUESTS), _queue(k, SHELF)
@@ -296,7 +316,7 @@ def _ship(
 
 @inlined
 def _count_service(
-    net: Layout, totals: Totals, window: Window, k: int, who: int, index: int, units: int,
+    net: Layout, totals: Totals, window: MeasuredTime, k: int, who: int, index: int, units: int,
     asked: float, shipped: float,
 ) -> None:  # fmt: skip
     delay, slack = shipped - asked, window.slack * shipped
@@ -315,7 +335,7 @@ def _count_service(
 
 
 @inlined
-def _tidy_shelf(queues: Queues, totals: Totals, window: Window, k: int, now: float) -> None:
+def _tidy_shelf(queues: Queues, totals: Totals, window: MeasuredTime, k: int, now: float) -> None:
     """Lots that are already on the shelf are all alike, so they need not pile up in memory."""
     shelf = _queue(k, SHELF)
     while queues.head[shelf] != NONE:
@@ -327,7 +347,7 @@ def _tidy_shelf(queues: Queues, totals: Totals, window: Window, k: int, now: flo
 
 @inlined
 def _expire(
-    positions: Positions, queues: Queues, totals: Totals, window: Window, k: int, life: float,
+    positions: Positions, queues: Queues, totals: Totals, window: MeasuredTime, k: int, life: float,
     now: float,
 ) -> None:  # fmt: skip
     shelf = _queue(k, SHELF)
@@ -416,7 +436,7 @@ def follow_events(
 @inlined
 def _pass_down(
     net: Layout, legs: Legs, features: Features, positions: Positions, queues: Queues,
-    totals: Totals, window: Window, known: float,
+    totals: Totals, window: MeasuredTime, known: float,
 ) -> bool:  # fmt: skip
     """Pair all that can be, when no event is left before the time `known`. False without room."""
     for k in net.order:
@@ -453,7 +473,7 @@ def has_measured_work(queues: Queues, stages: int, ends: Floats) -> bool:
 
 
 @inlined
-def _area_to_end(queues: Queues, window: Window, queue: int) -> float:
+def _area_to_end(queues: Queues, window: MeasuredTime, queue: int) -> float:
     area, node = 0.0, queues.head[queue]
     while node != NONE:
         area += queues.lots[node].units * _charged(window, queues.lots[node].time, math.inf)
@@ -470,7 +490,7 @@ def close(net: Layout, runs: Runs) -> None:
 
 
 @inlined
-def _close(net: Layout, queues: Queues, totals: Totals, window: Window) -> None:
+def _close(net: Layout, queues: Queues, totals: Totals, window: MeasuredTime) -> None:
     for arc in range(len(net.supplier)):
         totals.waiting[arc] += _area_to_end(queues, window, _arrivals(net, arc))
         totals.pipeline[net.customer[arc]] += totals.in_transit[arc]

@@ -64,7 +64,7 @@ class Events(NamedTuple):
     sizes: Ints  # zero for a review
 
 
-class Window(NamedTuple):
+class MeasuredTime(NamedTuple):
     """The measured time, and the numbers of the first and last cost period that end within it."""
 
     start: float
@@ -77,7 +77,7 @@ class Window(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """`windows` has the first six fields of `Window` for each."""
+    """`windows` has the first six fields of `MeasuredTime` for each."""
 
     legs: Legs
     positions: Positions
@@ -88,7 +88,7 @@ class Runs(NamedTuple):
 
 
 @inlined
-def of_run(runs: Runs, n: int) -> tuple[Legs, Positions, Queues, Totals, Window]:
+def of_run(runs: Runs, n: int) -> tuple[Legs, Positions, Queues, Totals, MeasuredTime]:
     legs, p, queues, t, w = runs.legs, runs.positions, runs.queues, runs.totals, runs.windows[n]
     return (
         Legs(legs.cycle[n], legs.drift, legs.ends, legs.bases),
@@ -103,5 +103,5 @@ def of_run(runs: Runs, n: int) -> tuple[Legs, Positions, Queues, Totals, Window]
             t[17][n], t[18][n], t[19][n], t[20][n], t[21][n], t[22][n], t[23][n], t[24][n],
             t[25][n], t[26][n],
         ),
-        Window(w[0], w[1], w[2], w[3], w[4], w[5], runs.delay_steps),
+        MeasuredTime(w[0], w[1], w[2], w[3], w[4], w[5], runs.delay_steps),
     )  # fmt: skip

@@ -11,8 +11,8 @@ from scsim.model.arrays import Floats, Ints
 from scsim.model.graph import Subnetwork
 from scsim_analytic import numerical
 from scsim_analytic.bounds import HIGHEST_QUANTILE
-from scsim_analytic.exact.single_stage import StockPoint
-from scsim_analytic.losing import LosingPoint
+from scsim_analytic.exact.single_stage import ExactStockPoint
+from scsim_analytic.lost_sales import LostSalesStockPoint
 from scsim_analytic.optimization.direct import best_figures, cost_of, highest_level
 from scsim_analytic.optimization.frontiers.options import (
     MOST_AMONG_MANY,
@@ -52,7 +52,9 @@ def computed_frontiers(network: Network, weights: Floats, most: int) -> dict[str
     return found
 
 
-def _rungs(network: Network, k: int, point: StockPoint | LosingPoint, weights: Floats) -> Options:
+def _rungs(
+    network: Network, k: int, point: ExactStockPoint | LostSalesStockPoint, weights: Floats
+) -> Options:
     """From the least level that the stage's own targets and bounds allow."""
     stage, streams = point.stage, network.graph.streams[k]
     floors = [network.demands[j].fill_rate or 0 for j in streams]
@@ -98,7 +100,7 @@ def _variants(
     return variants
 
 
-def _warehouse_levels(point: StockPoint, most: int, has_bounded_shops: bool) -> Ints:
+def _warehouse_levels(point: ExactStockPoint, most: int, has_bounded_shops: bool) -> Ints:
     """By their chances of being in stock, and a few under all of those."""
     params, stage = FrontierParams, point.stage
     offset = point.first + point.rule.first_headroom

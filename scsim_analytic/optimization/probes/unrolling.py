@@ -151,21 +151,21 @@ class Unrolling:
 
     def _forest(self, together: list[int], apart: list[int], tagged: bool) -> Forest:
         trees, merges_paths = [], False
-        if together and (tree := _Growth(self, together, tagged, lined_up=True).tree()):
+        if together and (tree := _TreeBuilder(self, together, tagged, lined_up=True).tree()):
             trees.append(tree)
         else:
             apart = [*together, *apart]
         for j in apart:
-            tree = _Growth(self, [j], tagged, lined_up=not tagged).tree()
+            tree = _TreeBuilder(self, [j], tagged, lined_up=not tagged).tree()
             if tree is None:
-                tree = _Growth(self, [j], tagged, lined_up=not tagged).tree(merged=True)
+                tree = _TreeBuilder(self, [j], tagged, lined_up=not tagged).tree(merged=True)
                 merges_paths = True
             assert tree is not None
             trees.append(tree)
         return Forest(trees, merges_paths, self.network.graph.usage)
 
 
-class _Growth:
+class _TreeBuilder:
     """One tree, grown from its roots upstream."""
 
     def __init__(

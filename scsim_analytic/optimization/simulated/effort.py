@@ -14,7 +14,7 @@ from scsim.simulation.replications import length_for
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.parameters import SimulationParams
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
-from scsim_analytic.optimization.simulated.grid import Grid
+from scsim_analytic.optimization.simulated.grid import ParameterGrid
 
 
 class SimulationEffort:
@@ -29,7 +29,7 @@ class SimulationEffort:
         pace: How many times as long as that it takes here. It is only measured under a limit.
     """
 
-    def __init__(self, grid: Grid, settings: Settings, budget: TimeBudget) -> None:
+    def __init__(self, grid: ParameterGrid, settings: Settings, budget: TimeBudget) -> None:
         params = SimulationParams
         self._network, self._seed, self._frozen = grid.network, settings.seed, settings.frozen_times
         effort, streams = settings.effort, len(grid.network.demands)

@@ -47,7 +47,7 @@ class Parameter(NamedTuple):
         return rule.level if self.kind == "level" else rule.first_headroom
 
 
-class Grid:
+class ParameterGrid:
     """All of a network's. A stage's first, after any batch, is its *level*, which bounds limit."""
 
     def __init__(self, network: Network, choose_batches: bool) -> None:

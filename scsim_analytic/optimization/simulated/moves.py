@@ -7,10 +7,10 @@ import numpy as np
 
 from scsim.model.arrays import Ints
 from scsim_analytic.optimization.parameters import SlopeParams
-from scsim_analytic.optimization.simulated.grid import Grid
+from scsim_analytic.optimization.simulated.grid import ParameterGrid
 
 
-def far_moves(grid: Grid, point: Ints) -> Iterator[Ints]:
+def far_moves(grid: ParameterGrid, point: Ints) -> Iterator[Ints]:
     """Each parameter alone, by ever larger distances.
 
     A cap that never binds, or a source that is never used, has no slope until it is moved far.
@@ -26,7 +26,7 @@ def far_moves(grid: Grid, point: Ints) -> Iterator[Ints]:
                 yield way * distance * unit
 
 
-def joint_moves(grid: Grid, far: bool) -> Iterator[Ints]:
+def joint_moves(grid: ParameterGrid, far: bool) -> Iterator[Ints]:
     """Two parameters of one stage together, and stock from a stage to its supplier or back."""
     graph, units = grid.network.graph, np.eye(len(grid.all), dtype=int)
     for m, n in combinations(range(len(grid.all)), 2):

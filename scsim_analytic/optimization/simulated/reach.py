@@ -7,7 +7,7 @@ from scsim.errors import InfeasibleError, UnsupportedError
 from scsim.model import DemandStream, Network
 from scsim.model.scope import needs_events
 from scsim.simulation.stability import loads
-from scsim_analytic.losing import LosingPoint
+from scsim_analytic.lost_sales import LostSalesStockPoint
 from scsim_analytic.numerical import streams_at
 from scsim_analytic.optimization.direct import needed_level
 
@@ -57,7 +57,7 @@ def _check_bound(network: Network) -> None:
     if stage.unmet != "lost" or stage.max_stock is None:
         return
     with suppress(UnsupportedError):  # the search will then tell
-        point = LosingPoint(stage, streams)
+        point = LostSalesStockPoint(stage, streams)
         most = point.at(stage.max_stock)
         for stream, rate in zip(streams, most.fill_rates, strict=True):
             if rate + most.error < (stream.fill_rate or 0):

@@ -10,18 +10,18 @@ from scsim.errors import InfeasibleError, UnsupportedError, listing
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats, Ints
 from scsim.simulation.draws.motion import leg_motions
-from scsim.simulation.replications import Run, replicate
+from scsim.simulation.replications import PooledResult, replicate
 from scsim.simulation.stability import overloads
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.parameters import RepairParams, SlopeParams
 from scsim_analytic.optimization.plan import TOLERANCE, Outcome, is_short, is_weak, shortfall
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
 from scsim_analytic.optimization.simulated.effort import SimulationEffort
-from scsim_analytic.optimization.simulated.grid import Grid
+from scsim_analytic.optimization.simulated.grid import ParameterGrid
 from scsim_analytic.optimization.simulated.moves import far_moves, joint_moves
 from scsim_analytic.optimization.simulated.reach import check_reach
 from scsim_analytic.optimization.simulated.simulations import (
-    Observation,
+    SimulatedPoint,
     Simulations,
     best_of,
     score_of,
@@ -33,7 +33,7 @@ from scsim_analytic.optimization.verification import against_current
 WIDE = 0.7 * TOLERANCE  # a doubtful interval that is wider calls for a longer check
 
 
-def check_searchable(grid: Grid) -> None:
+def check_searchable(grid: ParameterGrid) -> None:
     network = grid.network
     if recorded := [demand.stage for demand in network.demands if demand.history]:
         raise UnsupportedError(
@@ -55,7 +55,7 @@ class SimulatedSearch:
 
     def __init__(self, network: Network, settings: Settings, budget: TimeBudget) -> None:
         self._network, self._workers, self._budget = network, settings.workers, budget
-        self._grid = grid = Grid(network, settings.choose_batches)
+        self._grid = grid = ParameterGrid(network, settings.choose_batches)
         check_searchable(grid)
         self.effort = SimulationEffort(grid, settings, budget)
         self._targeted = [j for j, d in enumerate(network.demands) if d.fill_rate is not None]
@@ -84,7 +84,7 @@ class SimulatedSearch:
             found = self._settle(fine, fine.run([found])[0]).point
         return fine, found
 
-    def _explore(self, rough: Simulations, starts: list[Observation]) -> Observation:
+    def _explore(self, rough: Simulations, starts: list[SimulatedPoint]) -> SimulatedPoint:
         """Descend from several starts. Then leap from the best end, and descend again."""
         phase, effort, ends = phases.ROUGH_ROUNDS, self.effort, []
         for start in starts[: effort.starts]:
@@ -100,18 +100,18 @@ class SimulatedSearch:
         return best
 
     def _best_move(
-        self, phase: Phase, simulations: Simulations, centre: Observation, moves: list[Ints]
-    ) -> Observation:
+        self, phase: Phase, simulations: Simulations, centre: SimulatedPoint, moves: list[Ints]
+    ) -> SimulatedPoint:
         if self._budget.is_over(phase):
             return centre
         tried = simulations.run(self._grid.within_bounds(centre.point + move) for move in moves)
         return best_of([centre, *tried], self._aims)
 
-    def _by_promise(self, starts: list[Observation]) -> list[Observation]:
+    def _by_promise(self, starts: list[SimulatedPoint]) -> list[SimulatedPoint]:
         """The different ones, by a guess at each one's cost once its targets are just met."""
         scale = starts[-1].cost if math.isfinite(starts[-1].cost) else starts[0].cost
 
-        def mended_cost(observation: Observation) -> float:
+        def mended_cost(observation: SimulatedPoint) -> float:
             params = SlopeParams
             lacking = np.maximum(score_of(self._aims) - observation.scores, -params.most_credit)
             prices = np.where(lacking > params.most_credit, 1, params.score_price)
@@ -125,8 +125,8 @@ class SimulatedSearch:
         return Simulations(self._grid, self.effort.length(phase, network), self._workers)
 
     def _descend(
-        self, phase: Phase, simulations: Simulations, centre: Observation, rounds: int
-    ) -> Observation:
+        self, phase: Phase, simulations: Simulations, centre: SimulatedPoint, rounds: int
+    ) -> SimulatedPoint:
         """Rounds of probes and steps. A reach grows while its parameter runs on, or shrinks."""
         self._budget.begin(phase)
         last = np.zeros_like(centre.point)
@@ -149,12 +149,14 @@ class SimulatedSearch:
             self._budget.bar.step(number + 1, rounds)
         return centre
 
-    def _probed(self, simulations: Simulations, centre: Observation) -> Slopes:
+    def _probed(self, simulations: Simulations, centre: SimulatedPoint) -> Slopes:
         if self.effort.probes_all:
             return Slopes.probed(simulations, self._grid, centre, self._reach)
         return Slopes.of_sellers(simulations, self._grid, centre, self._reach, self._own_levels)
 
-    def _step(self, simulations: Simulations, centre: Observation, slopes: Slopes) -> Observation:
+    def _step(
+        self, simulations: Simulations, centre: SimulatedPoint, slopes: Slopes
+    ) -> SimulatedPoint:
         """Try the steps that the slopes promise. Returns the best of them, or the centre."""
         grid, aims, best = self._grid, self._aims, centre
         bounds = np.concatenate([grid.high - centre.point, centre.point - grid.low])
@@ -179,7 +181,7 @@ class SimulatedSearch:
             }
         return best
 
-    def _settle(self, fine: Simulations, centre: Observation) -> Observation:
+    def _settle(self, fine: Simulations, centre: SimulatedPoint) -> SimulatedPoint:
         """On the fine sample: with new probes if they are affordable, or else the last slopes."""
         if self.effort.probes_finely or self._slopes is None:
             return self._descend(phases.FINE_ROUNDS, fine, centre, SlopeParams.fine_rounds)
@@ -228,7 +230,7 @@ class SimulatedSearch:
 
     def simulated(
         self, phase: Phase, network: Network, number: int = 0, like: Network | None = None
-    ) -> Run:
+    ) -> PooledResult:
         """Networks that are run `like` the same one have common random numbers."""
         length = self.effort.length(phase, like or network, number)
         length = evolve(length, motions=leg_motions(network, length.frozen_times))

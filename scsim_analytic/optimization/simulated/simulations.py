@@ -16,7 +16,7 @@ from scsim.simulation.batches import WORTH_PROCESSES, choose_engine, pool, run_b
 from scsim.simulation.draws.motion import leg_motions
 from scsim.simulation.length import RunLength
 from scsim_analytic.optimization.parameters import LEAST_MISS_RATE
-from scsim_analytic.optimization.simulated.grid import Grid
+from scsim_analytic.optimization.simulated.grid import ParameterGrid
 
 
 def score_of(fill_rates: Floats) -> Floats:
@@ -24,7 +24,7 @@ def score_of(fill_rates: Floats) -> Floats:
     return np.asarray(-np.log(1 + LEAST_MISS_RATE - fill_rates))
 
 
-class Observation(NamedTuple):
+class SimulatedPoint(NamedTuple):
     """A point's cost, and the fill rate of each stream with a target. A refused point costs inf."""
 
     point: Ints
@@ -45,13 +45,13 @@ class Observation(NamedTuple):
 class Simulations:
     """One sample of demand and times. It remembers every point that was tried on it."""
 
-    def __init__(self, grid: Grid, length: RunLength, workers: int) -> None:
+    def __init__(self, grid: ParameterGrid, length: RunLength, workers: int) -> None:
         self._grid, self._length, self._workers = grid, length, workers
         demands = grid.network.demands
         self._targeted = [j for j, demand in enumerate(demands) if demand.fill_rate is not None]
-        self._tried: dict[bytes, Observation] = {}
+        self._tried: dict[bytes, SimulatedPoint] = {}
 
-    def run(self, points: Iterable[Ints]) -> list[Observation]:
+    def run(self, points: Iterable[Ints]) -> list[SimulatedPoint]:
         points = list(points)
         new = {point.tobytes(): point for point in points if point.tobytes() not in self._tried}
         networks = list(map(self._grid.network_at, new.values()))
@@ -65,11 +65,11 @@ class Simulations:
         outcomes = map_tasks(work, networks, workers, threads=threads)
         for (key, point), (cost, rates) in zip(new.items(), outcomes, strict=True):
             rates = np.zeros(len(self._targeted)) if rates is None else rates[self._targeted]
-            self._tried[key] = Observation(point, cost, rates)
+            self._tried[key] = SimulatedPoint(point, cost, rates)
         return [self._tried[point.tobytes()] for point in points]
 
 
-def best_of(observations: Iterable[Observation], aims: Floats) -> Observation:
+def best_of(observations: Iterable[SimulatedPoint], aims: Floats) -> SimulatedPoint:
     """The cheapest that reaches the aims; or if none does, the nearest to them."""
     return min(observations, key=lambda each: (each.deficit(aims), each.cost))
 

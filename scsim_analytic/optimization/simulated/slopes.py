@@ -14,8 +14,8 @@ from scipy import optimize, sparse
 from scsim.model.arrays import Floats, Ints
 from scsim_analytic.integer_programs import milp
 from scsim_analytic.optimization.parameters import SlopeParams
-from scsim_analytic.optimization.simulated.grid import Grid
-from scsim_analytic.optimization.simulated.simulations import Observation, Simulations
+from scsim_analytic.optimization.simulated.grid import ParameterGrid
+from scsim_analytic.optimization.simulated.simulations import SimulatedPoint, Simulations
 
 
 class Slopes(NamedTuple):
@@ -24,11 +24,11 @@ class Slopes(NamedTuple):
     cost: Floats  # [move]
     scores: Floats  # [stream, move]
     reach: Ints  # [move]: how far it was probed; zero if it cannot be made
-    probes: list[Observation]
+    probes: list[SimulatedPoint]
 
     @classmethod
     def probed(
-        cls, simulations: Simulations, grid: Grid, centre: Observation, reach: Ints
+        cls, simulations: Simulations, grid: ParameterGrid, centre: SimulatedPoint, reach: Ints
     ) -> "Slopes":
         """By moving one parameter at a time."""
         moves = np.vstack([np.diag(reach), -np.diag(reach)])
@@ -43,8 +43,8 @@ class Slopes(NamedTuple):
     def of_sellers(
         cls,
         simulations: Simulations,
-        grid: Grid,
-        centre: Observation,
+        grid: ParameterGrid,
+        centre: SimulatedPoint,
         reach: Ints,
         own: Mapping[int, int],
     ) -> "Slopes":

@@ -14,12 +14,12 @@ from scsim.model.sizing import own_lead_time
 from scsim.policies import PeriodicReview
 from scsim.simulation.calendar import review_period
 from scsim_analytic.optimization.parameters import SlopeParams
-from scsim_analytic.optimization.simulated.grid import Grid
+from scsim_analytic.optimization.simulated.grid import ParameterGrid
 
 Planner = Callable[[Network], Network]
 
 
-def starting_points(grid: Grid, plan: Planner) -> list[Ints]:
+def starting_points(grid: ParameterGrid, plan: Planner) -> list[Ints]:
     """The network's own values, and the nearest plan in three forms.
 
     It gives the levels of lot rules; then those of all rules; and then also their other arguments.

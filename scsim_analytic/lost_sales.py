@@ -15,8 +15,8 @@ from scsim.model import Constant, DemandStream, Stage
 from scsim.model.arrays import Floats, Ints
 from scsim.simulation.draws.seeds import generator
 from scsim_analytic.approximate.lost_sales import LostSales, with_lost_sales
-from scsim_analytic.exact.single_stage import Figures, StockPoint, single_stage
-from scsim_analytic.exact.transforms import Demand
+from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures, single_stage
+from scsim_analytic.exact.transforms import StageDemand
 
 # The error of a fill rate beyond which the search by simulation takes over: of the approximation,
 # and of a simulated one that has a target. The simulation goes on until it has the third.
@@ -29,8 +29,8 @@ MOST_ON_ORDER = 30  # orders
 USUAL_RATE = 0.9  # at which the error is judged where there is no target
 
 
-class LosingPoint:
-    """A `StockPoint` that loses sales. Its arrays are by level."""
+class LostSalesStockPoint:
+    """A `ExactStockPoint` that loses sales. Its arrays are by level."""
 
     first = -1
 
@@ -57,12 +57,12 @@ class LosingPoint:
             )
         self.fill_rates, self.orders = self.laws.fill_rates, twin.at(0).order_rate
 
-    def at(self, level: int) -> Figures:
+    def at(self, level: int) -> StageFigures:
         laws, n = self.laws, min(level, len(self.laws.served) - 1)
         on_hand, orders = laws.on_hand[n] + level - n, self.orders * laws.in_stock[n]
         lead_time, rates = self.stage.processing_time.mean, laws.fill_rates[:, n].tolist()
         errors = laws.error[n], laws.stock_error[n]
-        return Figures(level, on_hand, 0.0, lead_time, orders, rates, *errors)
+        return StageFigures(level, on_hand, 0.0, lead_time, orders, rates, *errors)
 
     def over(self, levels: Ints) -> tuple[Floats, Floats, Floats]:
         """As `at`: the stock on hand, all costs, and the fill rates [stream, level]."""
@@ -75,14 +75,14 @@ class LosingPoint:
         return on_hand, cost, laws.fill_rates[:, within]
 
 
-def _by_level(point: StockPoint) -> tuple[Floats, Floats]:
+def _by_level(point: ExactStockPoint) -> tuple[Floats, Floats]:
     """From a level of zero on: the chance of any stock, and the fill rates [stream, level]."""
     below = point.first + 2
     covered = np.append(np.zeros(below), point.covered)[:-1]
     return covered, np.pad(point.fill_rates, ((0, 0), (below, 0)))[:, 1:]
 
 
-def _reviewed(twin: StockPoint, streams: list[DemandStream], shares: Floats) -> LostSales:
+def _reviewed(twin: ExactStockPoint, streams: list[DemandStream], shares: Floats) -> LostSales:
     stage, period = twin.stage, twin.rule.review_period or 0
     # A review period passes between two deliveries, as at a stage with no lead time.
     covered, rates = _by_level(single_stage(evolve(stage, processing_time=0), streams))
@@ -95,7 +95,7 @@ def _reviewed(twin: StockPoint, streams: list[DemandStream], shares: Floats) -> 
     least = LOWEST * sum(s.mean for s in streams) * (stage.processing_time.mean + period)
     levels = np.unique(np.append(np.geomspace(max(least, 1), top, LEVELS).round(), 0)).astype(int)
     aim = min(stream.fill_rate or USUAL_RATE for stream in streams)
-    deliveries, runs = _Deliveries(stage, Demand(streams), period), []
+    deliveries, runs = _Deliveries(stage, StageDemand(streams), period), []
     for batch in range(MOST_BATCHES):
         runs.append(by_stock[:, deliveries.stock_after(levels, batch)].mean(axis=1))
         figures = np.concatenate(runs, axis=2)  # [figure, level, run]
@@ -119,7 +119,7 @@ def _reviewed(twin: StockPoint, streams: list[DemandStream], shares: Floats) -> 
 class _Deliveries:
     """Each review orders what was sold since the last, which comes a lead time later."""
 
-    def __init__(self, stage: Stage, demand: Demand, period: float) -> None:
+    def __init__(self, stage: Stage, demand: StageDemand, period: float) -> None:
         whole, part = divmod(stage.processing_time.mean / period + 1e-9, 1)
         if whole > MOST_ON_ORDER:
             raise UnsupportedError(f"the lost sales at {stage.name!r} must be simulated")

@@ -7,8 +7,8 @@ import numpy as np
 
 from scsim.errors import listing
 from scsim.files.exports.items import Cells, Items
-from scsim.files.exports.reading import Answer, Settings
-from scsim.files.exports.records import Findings, Records
+from scsim.files.exports.reading import Answer, ReadingSettings
+from scsim.files.exports.records import Diagnostics, Records
 from scsim.files.exports.repeats import lists_suppliers
 from scsim.files.exports.titles import COSTS_PER_UNIT, DEMAND_RATES, IGNORED, LOTS, spaced
 from scsim.files.sheets import units
@@ -24,15 +24,17 @@ def titled_measure(column: Column) -> str:
     return units.measure_in(column.remark) or units.measure_in(units.unbracketed(title))
 
 
-class Measures:
+class UnitsOfMeasure:
     """An item whose table gives no unit is stocked in that of its demand, or of its first use.
 
     Attributes:
         own: Per item, the unit that it is stocked in; empty while that is unknown.
     """
 
-    def __init__(self, items: Items, conversions: Sequence[Records], settings: Settings) -> None:
-        self._items, self._findings = items, items.findings
+    def __init__(
+        self, items: Items, conversions: Sequence[Records], settings: ReadingSettings
+    ) -> None:
+        self._items, self._diagnostics = items, items.diagnostics
         self.own = [""] * len(items)
         for records, rows in reversed(items.sources):
             if (column := records.get("unit")) and not lists_suppliers(records):
@@ -167,7 +169,10 @@ def _positive(cells: Cells) -> Floats:
 
 
 def currency_of(
-    tables: Sequence[Records], roles: Sequence[str], settings: Settings, findings: Findings
+    tables: Sequence[Records],
+    roles: Sequence[str],
+    settings: ReadingSettings,
+    diagnostics: Diagnostics,
 ) -> str | None:
     """The one currency of all costs, apart from those that the reading gives a rate for."""
     found = set()
@@ -182,7 +187,7 @@ def currency_of(
     rates = {name.upper(): rate for name, rate in settings.exchange_rates.items()}
     left = sorted(name for name in found if name and rates.get(name, 1) == 1)
     if len(left) > 1 and not rates.keys() >= set(left[1:]):
-        findings.ask(
+        diagnostics.ask(
             f"the costs are in {listing(left)}; give them all in one, or give the rates.",
             Answer(
                 f"each is worth this many {left[0]} (put in the numbers)",
@@ -192,7 +197,7 @@ def currency_of(
     return next(iter(left), None)
 
 
-def exchange_rates(records: Records, column: Column, settings: Settings) -> Floats:
+def exchange_rates(records: Records, column: Column, settings: ReadingSettings) -> Floats:
     """Per row, what its money is multiplied by."""
     rates = {name.upper(): rate for name, rate in settings.exchange_rates.items()}
     titled = units.currency(f"{spaced(column.title)} {column.remark}")
