@@ -78,6 +78,10 @@ def listing(names: Iterable[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + more
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def require_choice(what: str, word: str, known: Iterable[str]) -> None:
     known = list(known)
     if word not in known:

@@ -30,9 +30,9 @@ USUAL_RATE = 0.9  # at which the error is judged where there is no target
 
 
 class LostSalesStockPoint:
-    """A `ExactStockPoint` that loses sales. Its arrays are by level."""
+    """An `ExactStockPoint` that loses sales. Its arrays are by level."""
 
-    first = -1
+    first_level = 0
 
     def __init__(self, stage: Stage, streams: list[DemandStream]) -> None:
         is_poisson = all(stream.is_poisson for stream in streams)

@@ -165,14 +165,13 @@ def _command(target: float | None, *groups: object) -> list[str]:
 
 def _briefing(result: "scsim.Result", tables: "scsim.Tables | None", as_json: bool) -> list[str]:
     """For a planner's tables. The other methods are for research, and show all that they find."""
-    from scsim.report.briefing import briefing
     from scsim_analytic import Plan
 
-    if as_json or not (
-        isinstance(result, Plan) and tables and tables.items and result.method == "auto"
-    ):
+    if as_json or not (tables and tables.items and isinstance(result, Plan)):
         return []
-    return briefing(result, tables)
+    from scsim.report.briefing import briefing
+
+    return briefing(result, tables) if result.method == "auto" else []
 
 
 def _show_plan(

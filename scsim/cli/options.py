@@ -125,23 +125,27 @@ def words_of(*groups: Any) -> list[str]:
     words = []
     for group in groups:
         for name, parameter in inspect.signature(type(group)).parameters.items():
-            value, form = (
-                getattr(group, name),
-                getattr(parameter.annotation, "__metadata__", [None])[0],
-            )
+            value = getattr(group, name)
             if _is_group(parameter):
                 words += words_of(value)
             elif value != parameter.default and name not in ("workers", "scheduler"):
-                flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
-                flag = form.default if isinstance(form.default, str) else flag
                 for each in value if isinstance(value, list) else [value]:
-                    text = (
-                        []
-                        if isinstance(each, bool)
-                        else [str(each).removesuffix(".0" * isinstance(each, float))]
-                    )
-                    words += [flag, *text] if isinstance(form, OptionInfo) else text
+                    words += _typed(parameter, each)
     return words
+
+
+def _typed(parameter: inspect.Parameter, value: object) -> list[str]:
+    form = parameter.annotation.__metadata__[0]
+    text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    if not isinstance(form, OptionInfo):
+        return [text]
+    # typer keeps an option's own flag as its default.
+    flag = (
+        form.default if isinstance(form.default, str) else f"--{parameter.name.replace('_', '-')}"
+    )
+    if isinstance(value, bool):
+        return [flag if value else f"--no-{flag.removeprefix('--')}"]
+    return [flag, text]
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

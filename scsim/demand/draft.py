@@ -15,7 +15,8 @@ from scsim.demand.outlook import USUAL_TARGET, Horizon, Outlook, OwnForecast
 from scsim.demand.streams import recorded_stream
 from scsim.errors import InputError, listing, suggestion, warn
 from scsim.model import Arc, DemandStream, Network, Stage
-from scsim.model.lots import LotPolicy, at_level
+from scsim.model.demand import terms_of
+from scsim.model.lots import at_level, names_reorder_point
 from scsim.model.sizing import own_lead_time
 
 
@@ -98,10 +99,7 @@ class Draft:
             for d in network.demands
         ]
         terms: dict[str, Any] = {stage.name: {"fill_rate": fill_rate} for stage in network.stages}
-        for demand in demands:
-            terms[demand.stage] = {
-                key: getattr(demand, key) for key in ("service_time", "fill_rate", "name")
-            }
+        terms |= {demand.stage: terms_of(demand) for demand in demands}
         labels = {
             key: getattr(network, key) for key in ("name", "time_unit", "currency", "cost_period")
         }
@@ -142,10 +140,13 @@ class Draft:
         arcs = zip(network.arcs, self.arcs, strict=True)
         names = [own.name for own, given in stages if own.processing_time != given.processing_time]
         names += [own.customer for own, given in arcs if own.transit_time != given.transit_time]
+        if not names:
+            return []
         return [
-            f"The model measures the lead time of {listing(names)} by the demand that it will "
-            "bring: it is longer before a peak, and it varies where the shops' errors are shared."
-        ] * bool(names)
+            f"The lead time of {listing(names)} is adjusted for planning: it is made longer before "
+            "a peak in demand and shorter after one, and less certain where the shops' forecasts "
+            "err together."
+        ]
 
     def as_given(self, network: Network) -> Network:
         """With the lead times that `for_planning` has changed put back."""
@@ -224,9 +225,10 @@ class Draft:
             k = network.graph.index[name]
             safety_stock = self.safety_stocks.get(name, 0)
             safety_stock += self.safety_times.get(name, 0) * network.demand_means[k]
-            rule, policy = network.fixed_rules[k], stages[k].policy
+            rule = network.fixed_rules[k]
             exposed = network.demand_means[k] * (lead_times[k] + (rule.review_period or 0))
-            by_point = isinstance(policy, LotPolicy) and policy.names_reorder_point
-            level = round(safety_stock + exposed) + by_point * rule.first_headroom
+            level = round(safety_stock + exposed)
+            if names_reorder_point(stages[k]):
+                level += rule.first_headroom
             stages[k] = at_level(stages[k], max(level, 0))
         return evolve(network, stages=stages)

@@ -17,6 +17,7 @@ from attrs import evolve
 from scsim.demand.moments import dispersion, fit_demand, moments_of
 from scsim.errors import listing
 from scsim.model import DemandStream, Discrete, Law, Network
+from scsim.model.demand import terms_of
 
 # u / s for an error of 0.003, which leaves room for demand that is not normal.
 GRAIN_IN_DEVIATIONS = 0.32
@@ -53,7 +54,7 @@ class BlurredWindow(NamedTuple):
 
 def coarsened(network: Network, streams: Collection[int]) -> tuple[Network, list[str]]:
     """A copy with these streams of `fit_demand` at their coarsest safe grain; and cautions."""
-    lead_times = network.longest_path(np.array([law.mean for law in network.time_laws]))
+    lead_times = network.longest_path(network.mean_times)
     windows, demands, rough = _Windows(network, streams), list(network.demands), {}
     for j in streams:
         demand, lead_time = demands[j], float(lead_times[network.graph.stream_stage[j]])
@@ -69,8 +70,7 @@ def coarsened(network: Network, streams: Collection[int]) -> tuple[Network, list
             needed = max(needed, safe, mean * shortest / MOST_ORDERS_IN_WINDOW)
         grain = math.floor(needed * (1 + 1e-9))
         if grain >= 2 * max(ratio, 1):
-            kept = {key: getattr(demand, key) for key in ("service_time", "fill_rate", "name")}
-            demands[j] = fit_demand(demand.stage, mean, sd, grain=grain, **kept)
+            demands[j] = fit_demand(demand.stage, mean, sd, grain=grain, **terms_of(demand))
             if grain > TOO_COARSE * safe:
                 rough[demand.stage] = grain
     is_same = all(map(operator.is_, demands, network.demands))

@@ -172,11 +172,16 @@ class History:
             unobserved={s: self.unobserved[s] for s in stages if s in self.unobserved},
         )
 
+    @property
+    def counts_in_months(self) -> bool:
+        """Whether its periods are months or longer, and so differ in their days."""
+        return (self.period or 0) * DAYS[self.time_unit or "day"] > DAYS["month"] - 1
+
     def day_of(self, time: float) -> date | None:
         if self.first_day is None:
             return None
         day = DAYS[self.time_unit or "day"]
-        if self.period and self.period * day > DAYS["month"] - 1:  # months differ in length
+        if self.counts_in_months:
             months = round(time * day / DAYS["month"]) + self.first_day.month - 1
             return date(self.first_day.year + months // 12, months % 12 + 1, 1)
         return self.first_day + timedelta(days=math.floor(time * day + 1e-6))

@@ -70,8 +70,7 @@ def supply_spells(network: Network, legs: Flags) -> Floats:
 
 
 def _exposure(network: Network, lead_times: Floats) -> Floats:
-    periods = [(rule and rule.review_period) or 0 for rule in network.lot_rules]
-    return np.asarray(np.nan_to_num(lead_times) + periods)
+    return np.asarray(np.nan_to_num(lead_times) + network.review_periods)
 
 
 def _supply_tails(network: Network, legs: Flags) -> Floats:
@@ -128,7 +127,7 @@ def can_be_short(network: Network) -> Flags:
         or stage.unmet == "lost"
         for stage, rule in zip(network.stages, network.lot_rules, strict=True)
     ]
-    slow = np.array([law.mean > 0 for law in network.time_laws])
+    slow = network.mean_times > 0
     slow |= [model is not None for model in network.transit_models]
     slow[: len(holds_back)] |= holds_back
     return np.asarray((network.longest_path(slow) > 0) & (network.order_rates > 0))

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from scsim.errors import counted
 from scsim.estimates.measures import rule_figures
 from scsim.model import Estimate, Network, Result, Stage, StageResult
 from scsim.model.lots import lot_rule
@@ -64,7 +65,7 @@ def distinct_notes(notes: Iterable[str]) -> tuple[str, ...]:
     for alike in kinds.values():
         shown += alike[:NOTES_OF_A_KIND]
         if more := len(alike[NOTES_OF_A_KIND:]):
-            shown[-1] += f" The like holds in {more:,} more subnetwork{'s' * (more > 1)}."
+            shown[-1] += f" The like holds in {counted(more, 'more subnetwork')}."
     return tuple(shown)
 
 

@@ -21,7 +21,7 @@ from scsim.model import (
     StageResult,
 )
 from scsim.model.arrays import Floats, Ints
-from scsim.model.lots import LotPolicy, lot_rule
+from scsim.model.lots import lot_rule, names_reorder_point
 
 DELAY_BINS = 128
 UNIT_INDICES = 32
@@ -91,7 +91,7 @@ class Measures:
     ) -> "Measures":
         """Complete an evaluator's measures by Little's law (eq. 33, 34)."""
         rate, graph = network.demand_means, network.graph
-        times = np.array([law.mean for law in network.time_laws])
+        times = network.mean_times
         bought = rate[graph.customer] * graph.quantity * np.ones((len(on_hand), 1))
         in_transit, none = bought * times[len(rate) :], np.zeros_like(on_hand)
         if order_rate is None:
@@ -288,10 +288,10 @@ def rule_figures(stage: Stage, lead_time: Estimate, demand: float) -> dict[str, 
     unit = {} if stage.unit_size == 1 else {"unit_size": stage.unit_size}
     if (rule := lot_rule(stage)) is None:
         return unit
-    by_point = isinstance(stage.policy, LotPolicy) and stage.policy.names_reorder_point
+    stated = rule.reorder_point if names_reorder_point(stage) else rule.level
     exposed = demand and demand * (lead_time + (rule.review_period or 0))
     width = lead_time.ci if lead_time.ci is None else demand and demand * lead_time.ci
-    safety_stock = Estimate((rule.reorder_point if by_point else rule.level) - exposed, width)
+    safety_stock = Estimate(stated - exposed, width)
     return unit | {
         "reorder_point": rule.reorder_point,
         "order_up_to": rule.level,

@@ -1,10 +1,11 @@
 """A result as a manager sees it: the value of the stock, the yearly cost, and one fill rate."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from scsim.model import Estimate, Network, Result
+from scsim.model import DemandResult, Estimate, Network, Result
 from scsim.model.time_units import DAYS
 
 
@@ -53,42 +54,48 @@ class Overviews:
 
     def __init__(self, network: Network, result: Result) -> None:
         self._network, self._result, self._values = network, result, stock_values(network, result)
-        graph = network.graph
-        self._subnetwork = {
-            graph.names[k]: n
-            for n, subnetwork in enumerate(graph.subnetworks)
-            for k in subnetwork.stages
-        }
         demands = (d for d in network.demands if d.stage in result.stages)
-        self._served: dict[str, list[tuple[float, Estimate]]] = {}
+        self._served: dict[str, list[tuple[float, DemandResult]]] = {}
         for demand, found in zip(demands, result.demands, strict=True):
-            if not math.isnan(found.fill_rate):
-                units = demand.mean * network.stage(demand.stage).unit_size
-                self._served.setdefault(demand.stage, []).append((units, found.fill_rate))
+            units = demand.mean * network.stage(demand.stage).unit_size
+            self._served.setdefault(demand.stage, []).append((units, found))
 
     def of(self, stages: Collection[str] | None = None) -> Overview:
-        result = self._result
-        names = [
-            name for name in (result.stages if stages is None else stages) if name in result.stages
-        ]
-        cost = result.cost
-        if stages is not None:
-            cost = self._sum((name, result.stages[name].holding_cost) for name in names)
-        served = [(name, *pair) for name in names for pair in self._served.get(name, ())]
-        asked = sum(units for _, units, _ in served)
+        network, result = self._network, self._result
+        if stages is None:
+            names, cost = list(result.stages), result.cost
+        else:
+            names = [name for name in stages if name in result.stages]
+            cost = _sum_over_stages(network, ((n, result.stages[n].holding_cost) for n in names))
+        values = ((name, self._values[name]) for name in names)
+        served = (pair for name in names for pair in self._served.get(name, ()))
         return Overview(
-            self._sum((name, self._values[name]) for name in names) if self._values else None,
-            cost.times(per_year(self._network)),
-            self._sum((name, rate.times(units / asked)) for name, units, rate in served)
-            if asked
-            else None,
+            _sum_over_stages(network, values) if self._values else None,
+            cost.times(per_year(network)),
+            weighted_fill_rate(network, served),
         )
 
-    def _sum(self, terms: Iterable[tuple[str, Estimate]]) -> Estimate:
-        """Errors within a subnetwork may all go one way; those of others are independent."""
-        total, widths = 0.0, dict[int, float]()
-        for name, term in terms:
-            total += term
-            if term.ci is not None:
-                widths[self._subnetwork[name]] = widths.get(self._subnetwork[name], 0) + term.ci
-        return Estimate(total, math.hypot(*widths.values()) if widths else None)
+
+def weighted_fill_rate(
+    network: Network, demands: Iterable[tuple[float, DemandResult]]
+) -> Estimate | None:
+    """Of some streams, each with its weight; None if none has a weight and a fill rate."""
+    known = [(weight, demand) for weight, demand in demands if not math.isnan(demand.fill_rate)]
+    if not (total := sum(weight for weight, _ in known)):
+        return None
+    terms = ((d.stage, _at_most_one_wide(d.fill_rate).times(weight / total)) for weight, d in known)
+    return _sum_over_stages(network, terms)
+
+
+def _at_most_one_wide(rate: Estimate) -> Estimate:
+    return Estimate(rate, 1) if rate.ci == math.inf else rate
+
+
+def _sum_over_stages(network: Network, terms: Iterable[tuple[str, Estimate]]) -> Estimate:
+    """Errors within a subnetwork may all go one way; those of others are independent."""
+    graph, total, widths = network.graph, 0.0, defaultdict[int, float](float)
+    for name, term in terms:
+        total += term
+        if term.ci is not None:
+            widths[graph.subnetwork_numbers[graph.index[name]]] += term.ci
+    return Estimate(total, math.hypot(*widths.values()) if widths else None)

@@ -125,10 +125,9 @@ class _Paired(NamedTuple):
 
 def _measures(network: Network, run: PooledResult) -> dict[object, _Paired]:
     result, batches = run.result, run.measures
-    total = result.holding_cost if result.total_cost is None else result.total_cost
     holding = batches.stage_costs(network).sum(axis=1)
     measures: dict[object, _Paired] = {
-        "total": _Paired("total_cost", total, batches.total_cost(network)),
+        "total": _Paired("total_cost", result.cost, batches.total_cost(network)),
         "holding": _Paired("holding_cost", result.holding_cost, holding),
     }
     for j, label in enumerate(result.demand_labels()):

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 from attrs import field, frozen
 
 from scsim.errors import listing
@@ -143,7 +142,7 @@ class Description(Finding):
 
     def _stages(self, shown: Iterable[int]) -> list[dict[str, Any]]:
         network = self.network
-        longest = network.longest_path(np.array([law.mean for law in network.time_laws]))
+        longest = network.longest_path(network.mean_times)
         return [
             {
                 "stage": stage.name,

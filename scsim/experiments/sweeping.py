@@ -20,8 +20,9 @@ from scsim.files.disk import FilePath, check_output
 from scsim.files.journal import Journal
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
 from scsim.model import Network, checks
-from scsim.model.estimate import Estimate, plain
+from scsim.model.estimate import Estimate, plain_entries
 from scsim.model.findings import Finding, columns
+from scsim.model.results import main_measures
 from scsim.simulation import simulate
 from scsim.simulation.batches import choose_engine
 from scsim.simulation.replications import length_for
@@ -203,9 +204,5 @@ def _run_cell(options: dict[str, Any], network: Network) -> Row:
             result = simulate(network, workers=1, **options)
     except Exception as error:
         return {"error": str(error) if isinstance(error, ScsimError) else repr(error)}
-    row = {"method": result.method} | plain("holding_cost", result.holding_cost)
-    if result.total_cost is not None:
-        row |= plain("total_cost", result.total_cost)
-    for label, demand in zip(result.demand_labels(), result.demands, strict=True):
-        row |= plain(f"fill_rate at {label}", demand.fill_rate)
+    row = {"method": result.method} | plain_entries(main_measures(result))
     return row | {"notes": " ".join(result.notes) or None, "error": None}

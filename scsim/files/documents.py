@@ -65,6 +65,12 @@ def parse_json(text: str) -> Any:
         raise _too_deep() from None
 
 
+def _scalar(event: Any) -> Any:
+    if event.style:  # it is in quotes
+        return event.value
+    return None if event.value in ("", "~", "null", "Null", "NULL") else Unquoted(event.value)
+
+
 class _YamlReader:
     """Builds values from the parser's events, which lets it stop a hostile file early."""
 
@@ -93,8 +99,7 @@ class _YamlReader:
             raise InputError(f"the tag {event.tag} is not allowed: a file never names code")
         self._add(1)
         if isinstance(event, yaml.ScalarEvent):
-            empty = event.value in ("", "~", "null", "Null", "NULL")
-            value = event.value if event.style else None if empty else Unquoted(event.value)
+            value = _scalar(event)
         else:
             value = self._collection(event, depth)
         if event.anchor:

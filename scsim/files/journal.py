@@ -71,4 +71,6 @@ def unpack(data: Any) -> Any:
     if kind == "Estimate":
         return Estimate(*items)
     items = list(map(unpack, items))
-    return items if kind == "list" else tuple(items) if kind == "tuple" else _RECORDS[kind](*items)
+    if kind in _RECORDS:
+        return _RECORDS[kind](*items)
+    return {"list": list, "tuple": tuple}[kind](items)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from scsim.errors import listing
+from scsim.errors import counted, listing
 
 # Worst first: from what makes an item's plan wrong, to what only makes it less sure.
 KINDS = (
@@ -42,5 +42,5 @@ def stages_in_words(found: Sequence[DataCheck]) -> str:
 def doubt_in_words(found: Sequence[DataCheck], brief: bool = False) -> str:
     stages, count = stages_in_words(found), len({check.stage for check in found})
     if brief and len(stages) > BRIEF_NAMES:
-        stages = f"{count:,} item{'s' * (count > 1)}"
+        stages = counted(count, "item")
     return f"the data of {stages} is in doubt; see the data checks"

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from attrs import field, frozen
@@ -178,3 +179,8 @@ class DemandStream:
         size = self.order_size
         from_gaps = 0 if self.period else size.mean**2 / self.interarrival_shape
         return self.order_rate * (size.variance + from_gaps)
+
+
+def terms_of(demand: DemandStream) -> dict[str, Any]:
+    """What a stream keeps when its orders are fitted again."""
+    return {key: getattr(demand, key) for key in ("service_time", "fill_rate", "name")}

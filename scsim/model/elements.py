@@ -12,14 +12,15 @@ from scsim.model.laws import Constant, Law
 from scsim.model.rules import Allocation, Policy, TransitModel
 
 
-def _unmet(value: Any, name: str) -> str:
-    require_choice(f"value of {name}", value, ("backorder", "lost"))
-    return str(value)
+def _one_of(*choices: str) -> checks.Check[str]:
+    def check(value: Any, name: str) -> str:
+        require_choice(f"value of {name}", value, choices)
+        return str(value)
+
+    return check
 
 
-def _issuing(value: Any, name: str) -> str:
-    require_choice(f"value of {name}", value, ("fifo", "lifo"))
-    return str(value)
+_UNMET, _ISSUING = by(_one_of("backorder", "lost")), by(_one_of("fifo", "lifo"))
 
 
 @frozen
@@ -80,7 +81,7 @@ class Stage:
     disruption: Disruption | None = field(
         default=None, converter=clean, metadata=by(optional(instance(Disruption))), kw_only=True
     )
-    unmet: str = field(default="backorder", converter=clean, metadata=by(_unmet), kw_only=True)
+    unmet: str = field(default="backorder", converter=clean, metadata=_UNMET, kw_only=True)
     initial_stock: int | None = field(
         default=None, converter=clean, metadata=by(optional(checks.integer)), kw_only=True
     )
@@ -105,7 +106,7 @@ class Stage:
     waste_cost: float = field(
         default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
     )
-    issuing: str = field(default="fifo", converter=clean, metadata=by(_issuing), kw_only=True)
+    issuing: str = field(default="fifo", converter=clean, metadata=_ISSUING, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.max_stock is not None and self.max_stock < self.min_stock:

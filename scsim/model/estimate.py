@@ -112,9 +112,3 @@ def plain_fields(record: Any, keep: tuple[str, ...] = ()) -> dict[str, Any]:
         if attribute.name in keep or (value is not None and value != ()):
             entries |= plain(attribute.name, value)
     return entries
-
-
-def in_round_figures(value: float, signed: bool = False) -> str:
-    """In whole units from a hundred on, and to three digits below. It has no interval."""
-    digits = min(max(2 - math.floor(math.log10(abs(value))), 0), 4) if value else 0
-    return f"{float(value):{'+' * signed},.{digits}f}"

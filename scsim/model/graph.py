@@ -236,9 +236,7 @@ class Graph:
         for k in self.order:
             for i in self.suppliers(k):
                 if shared := reach[k] & reach[i]:
-                    subnetwork = next(
-                        subnetwork for subnetwork in self.subnetworks if k in subnetwork.stages
-                    )
+                    subnetwork = self.subnetworks[self.subnetwork_numbers[k]]
                     fork = subnetwork.stages[shared.bit_length() - 1]
                     return self.names[fork], self.names[k]
                 reach[k] |= reach[i]

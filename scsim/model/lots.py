@@ -124,6 +124,11 @@ def lot_rule(stage: Stage) -> LotRule | None:
     return None
 
 
+def names_reorder_point(stage: Stage) -> bool:
+    """Whether its safety stock is counted from its reorder point, and not from its level."""
+    return isinstance(stage.policy, LotPolicy) and stage.policy.names_reorder_point
+
+
 def vector_rule(stage: Stage) -> VectorPolicy | None:
     """Its policy, or a built-in one's twin, if that can decide for many runs at once."""
     if isinstance(stage.policy, VectorPolicy):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import evolve, field, fields_dict, frozen
 
-from scsim.errors import InputError, located
+from scsim.errors import InputError, counted, located
 from scsim.model import checks
 from scsim.model.arrays import Floats, Ints
 from scsim.model.checks import by, clean, each, instance
@@ -182,6 +182,11 @@ class Network:
         return self.graph.summed([demand.order_rate for demand in self.demands], power=0)
 
     @cached_property
+    def outside_order_rate(self) -> float:
+        """Of all streams together."""
+        return sum(demand.order_rate for demand in self.demands)
+
+    @cached_property
     def demand_means(self) -> Floats:
         return self.graph.summed([demand.mean for demand in self.demands])
 
@@ -209,6 +214,11 @@ class Network:
     def time_laws(self) -> tuple[Law, ...]:
         """The processing times of the stages, then the transit times of the arcs."""
         return (*(s.processing_time for s in self.stages), *(a.transit_time for a in self.arcs))
+
+    @cached_property
+    def mean_times(self) -> Floats:
+        """Those of `time_laws`."""
+        return np.array([law.mean for law in self.time_laws])
 
     @cached_property
     def transit_models(self) -> tuple[TransitModel | None, ...]:
@@ -264,7 +274,7 @@ class Network:
 
     def __repr__(self) -> str:
         counts = {"stage": self.stages, "arc": self.arcs, "demand stream": self.demands}
-        parts = (f"{len(own):,} {what}{'s' * (len(own) != 1)}" for what, own in counts.items())
+        parts = (counted(len(own), what) for what, own in counts.items())
         return f"<Network{f' {self.name!r}' * bool(self.name)}: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:

@@ -298,3 +298,13 @@ class Result(Finding):
             for demand in self.demands
         ]
         return [stages, demands]
+
+
+def main_measures(result: Result) -> dict[str, Estimate]:
+    """Its costs and fill rates, by the names that tables give them."""
+    measures = {"holding_cost": result.holding_cost}
+    if result.total_cost is not None:
+        measures["total_cost"] = result.total_cost
+    for label, demand in zip(result.demand_labels(), result.demands, strict=True):
+        measures[f"fill_rate at {label}"] = demand.fill_rate
+    return measures

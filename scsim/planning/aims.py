@@ -6,12 +6,13 @@ from collections.abc import Callable
 from attrs import evolve
 
 from scsim.compute.progress import SILENT, Progress
-from scsim.errors import InfeasibleError
+from scsim.demand.draft import Draft
+from scsim.errors import InfeasibleError, InputError, UnsupportedError
 from scsim.files.journal import Journal
 from scsim.model import Network
 from scsim.planning.overall import OverallPlanner
-from scsim.planning.overall_checks import overall_fill_rate
 from scsim.planning.subnetworks import plan_subnetworks
+from scsim_analytic.optimization.optimizer import prices_shortage
 from scsim_analytic.optimization.overall import Overall, OverallAim, SafetyFloor
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
@@ -19,6 +20,41 @@ from scsim_analytic.optimization.settings import Settings
 # A stage's safety stock falls as its suppliers hold less, so a new plan can break the floor
 # elsewhere. After this many, no level may fall any more, which ends that.
 FREE_PLANS = 2
+
+
+def overall_aim(
+    draft: Draft | None, fill_rate: float | None, budget: float | None, weigh_by: str
+) -> OverallAim:
+    """Where there is a history, its own orders are those that count."""
+    history, rates = draft and draft.history, {}
+    if history and weigh_by == "orders":
+        rates = {
+            name: len(own.times) / history.observed_time(name)
+            for name, own in history.sales.items()
+            if len(own.times)
+        }
+    return OverallAim(fill_rate, budget, weigh_by, rates)
+
+
+def check_aim(network: Network, aim: OverallAim) -> None:
+    aim.check(network)
+    if aim.budget is not None:
+        return
+    has_targets = aim.is_set or any(demand.fill_rate is not None for demand in network.demands)
+    if not (has_targets or any(map(prices_shortage, network.stages))):
+        raise UnsupportedError(
+            "no demand has a target, and no stage a backorder_cost, so the best plan is no stock; "
+            "give each demand a fill_rate, or all of them one with --fill-rate"
+        )
+    if not any(s.holding_cost or s.backorder_cost or s.waste_cost for s in network.stages):
+        mend = "give the stages a holding_cost, or a unit_cost and a --holding-rate"
+        if any(stage.unit_cost for stage in network.stages):
+            mend = (
+                "say what share of the unit cost a year's holding costs, as in --holding-rate 0.25"
+            )
+        raise InputError(
+            f"no stock costs anything to hold, so no plan is better than another; {mend}"
+        )
 
 
 def plan_portfolio(
@@ -38,7 +74,7 @@ def plan_portfolio(
         if aim.is_set:
             return OverallPlanner(own, aim, settings, bar, scheduler).plan()
         plan = plan_subnetworks(own, settings, bar, scheduler, journal)
-        rate, now = (overall_fill_rate(own, result, aim) for result in (plan, plan.current))
+        rate, now = (aim.fill_rate(own, result) for result in (plan, plan.current))
         return evolve(plan, overall=Overall(aim, rate, now, plan.network))
 
     return plan_of(network) if floor is None else _with_floor(network, floor, plan_of)
@@ -60,10 +96,17 @@ def _with_floor(given: Network, floor: float, plan_of: Callable[[Network], Plan]
                 )
         network = network.with_stages({name: {"min_stock": level} for name, level in least.items()})
         plan = plan_of(network)
-    pairs = zip(plan.network.stages, given.stages, strict=True)
-    planned = evolve(plan.network, stages=[evolve(s, min_stock=own.min_stock) for s, own in pairs])
     floors = SafetyFloor(floor, free.as_result(), free.overall)
-    return evolve(plan, network=planned, safety_floor=floors)
+    return evolve(with_bounds_of(given, plan), safety_floor=floors)
+
+
+def with_bounds_of(given: Network, plan: Plan) -> Plan:
+    """Bounds that were set for one plan alone do not stay in its network."""
+    stages = [
+        evolve(stage, min_stock=own.min_stock, max_stock=own.max_stock)
+        for stage, own in zip(plan.network.stages, given.stages, strict=True)
+    ]
+    return evolve(plan, network=evolve(plan.network, stages=stages))
 
 
 def _levels_needed(plan: Plan, floor: float) -> dict[str, int]:

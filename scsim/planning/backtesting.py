@@ -22,8 +22,8 @@ from scsim.model import DemandStream, Network, checks
 from scsim.model.arrays import Floats, Ints
 from scsim.model.scope import has_fixed_orders, needs_events
 from scsim.model.sizing import DEFAULT_SERVICE
+from scsim.planning.aims import check_aim, overall_aim
 from scsim.planning.backtest_results import Backtest
-from scsim.planning.portfolio import check_aim, overall_aim
 from scsim.planning.replanning import NO_SEASONS, planned_levels
 from scsim.planning.replaying import Replay, replay
 from scsim.planning.scoring import Promises, Scores, Stretches
@@ -223,7 +223,7 @@ def _by_stretch(network: Network, plans: list[_Planned], time: Stretches) -> tup
     levels = np.stack([plan.levels for plan in plans], axis=1)[:, time.plans]
     expected, planned, current = np.stack([plan.promises for plan in plans], axis=1)
     first = np.isnan(planned).argmin(axis=0)
-    lead_times = network.longest_path(np.array([law.mean for law in network.time_laws]))
+    lead_times = network.longest_path(network.mean_times)
     stocked = time.plan_times[first] + (first > 0) * lead_times[network.graph.stream_stage]
     planned = np.where(time.edges[:-1, None] < stocked * (1 - 1e-9), np.nan, planned[time.plans])
     return levels, Promises(expected[time.plans], planned, current[0])

@@ -22,7 +22,7 @@ from scsim.model.graph import Subnetwork
 from scsim.model.scope import has_users_rules
 from scsim.planning.marginal import MarginalAnalysis
 from scsim.planning.overall_checks import Checks
-from scsim.planning.subnetworks import Tasks
+from scsim.planning.tasks import Tasks
 from scsim_analytic.optimization.direct import Choice, choose_levels
 from scsim_analytic.optimization.frontiers.computed import computed_frontiers
 from scsim_analytic.optimization.frontiers.options import (
@@ -32,8 +32,9 @@ from scsim_analytic.optimization.frontiers.options import (
     efficient,
 )
 from scsim_analytic.optimization.overall import CurvePoint, OverallAim
-from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_weak, shortfall
+from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
+from scsim_analytic.optimization.verdicts import TOLERANCE, is_weak, shortfall
 
 if TYPE_CHECKING:  # its module loads numba, so a task imports it only when it runs
     from scsim_analytic.optimization.frontiers.searched import Searched
@@ -84,6 +85,8 @@ class OverallPlanner:
             work = partial(_computed, aim, self._most)
             self._frontiers = self._tasks.by_blocks(self._priced, wanted, work)
         self._computed = [self._subnetworks[name] for name in self._frontiers]
+        self._known_figures: dict[str, Choice] = {}
+        self._known_levels: Floats = np.full(len(network.stages), np.nan)
         # By name, each subnetwork that is searched, with the lots and rules that were found.
         self._searched = {
             name: _alone(self._priced, each)
@@ -212,16 +215,23 @@ class OverallPlanner:
         levels, graph = self._levels(choice), self._network.graph
         for name, own in self._rates(choice).items():
             rates[sorted(self._subnetworks[name].streams)] = own
-        for name, figures in self._figures(levels, self._computed).items():
+        for name, figures in self._figures(levels).items():
             rates[graph.streams[graph.index[name]]] = figures.planned.fill_rates
         return levels, rates.tolist(), self._tasks.reasons
 
-    def _figures(self, levels: Ints, parts: list[Subnetwork]) -> dict[str, Choice]:
-        names = self._network.graph.names
-        given = {names[k]: int(levels[k]) for each in parts for k in each.stages}
-        return (
-            self._tasks.by_blocks(self._network, parts, partial(_at_levels, given)) if parts else {}
-        )
+    def _figures(self, levels: Ints) -> dict[str, Choice]:
+        """Of the computed subnetworks. Only those whose levels have changed are worked out."""
+        names, known = self._network.graph.names, self._known_figures
+        changed = [
+            each
+            for each in self._computed
+            if any(self._known_levels[k] != levels[k] for k in each.stages)
+        ]
+        if changed:
+            given = {names[k]: int(levels[k]) for each in changed for k in each.stages}
+            known |= self._tasks.by_blocks(self._network, changed, partial(_at_levels, given))
+        self._known_levels = levels
+        return known
 
     def plan(self) -> Plan:
         """Checked on fresh random numbers. If it falls short, the aim is made stricter."""
@@ -237,9 +247,7 @@ class OverallPlanner:
                 )
                 for name, own in self._searched.items()
             }
-            plan = checks.plan(
-                self._figures(levels, self._computed), self._computed, searched, number
-            )
+            plan = checks.plan(self._figures(levels), self._computed, searched, number)
             if self._learn(checks, choice):
                 correction += BENEFIT_OF_DOUBT * (
                     number == MOST_EXACT_CHECKS and self._aim.budget is None

@@ -1,18 +1,17 @@
 """The figures of a plan for an overall aim: computed, or from fresh random numbers."""
 
-import math
 from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
-import numpy as np
 from attrs import evolve
 
 from scsim.compute.subnetworks import Work
 from scsim.estimates.joining import total
-from scsim.model import Estimate, Network, Result
+from scsim.model import Network, Result
 from scsim.model.graph import Subnetwork
-from scsim.planning.subnetworks import Tasks, joined_plans
+from scsim.planning.subnetworks import joined_plans
+from scsim.planning.tasks import Tasks
 from scsim_analytic.optimization.direct import Choice, direct_plan
 from scsim_analytic.optimization.optimizer import finished
 from scsim_analytic.optimization.overall import Overall, OverallAim
@@ -52,15 +51,15 @@ class Checks:
         weights = [aim.weights(own.network).sum() for own in self.measured.values()]
         if computed:
             part = network.restricted(computed)
-            direct = evolve(direct_plan(part, figures, settings), sized_alone=None)
+            direct = direct_plan(part, figures, settings, has_alone=False)
             plans.insert(0, evolve(direct, settings={**direct.settings, "parts": len(computed)}))
             weights.append(aim.weights(part).sum())
-            served.append(overall_fill_rate(part, direct, aim).times(weights[-1]))
+            served.append(aim.fill_rate(part, direct).times(weights[-1]))
         is_whole = len(plans) == 1 and len(plans[0].stages) == len(network.stages)
         plan = plans[0] if is_whole else joined_plans(network, plans)
         rate, now = (
             total(served).times(1 / sum(weights)),
-            overall_fill_rate(network, plan.current, aim),
+            aim.fill_rate(network, plan.current),
         )
         return finished(evolve(plan, overall=Overall(aim, rate, now, plan.network)), settings)
 
@@ -83,20 +82,6 @@ class Checks:
         for name in networks.keys() - found.keys():
             raise self._tasks.failures[name].error
         return found
-
-
-def overall_fill_rate(network: Network, result: Result, aim: OverallAim) -> Estimate:
-    """Of the streams that the result has. Errors within a subnetwork may all go one way."""
-    graph, weights = network.graph, aim.weights(network)
-    streams = [j for j, demand in enumerate(network.demands) if demand.stage in result.stages]
-    rates = np.array([demand.fill_rate for demand in result.demands])
-    shares = weights[streams] * ~np.isnan(rates)
-    shares /= shares.sum() or 1
-    widths = [demand.fill_rate.ci for demand in result.demands]
-    parts = graph.subnetwork_numbers[graph.stream_stage][streams]
-    errors = np.bincount(parts, shares * np.nan_to_num(np.array(widths, float), posinf=1))
-    is_computed = all(width is None for width in widths)
-    return Estimate(shares @ np.nan_to_num(rates), None if is_computed else math.hypot(*errors))
 
 
 def _measured(

@@ -22,8 +22,8 @@ from scsim.files.scenario import SAVED_SUFFIXES, save, saved_form
 from scsim.files.sheets.cells import Padded, Percent, Sheet, cell_name
 from scsim.files.sheets.numerals import is_percentage
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, Numeral, grid, write_sheets
-from scsim.model import DataCheck, Estimate, Network
-from scsim.model.lots import LotPolicy
+from scsim.model import DataCheck, Estimate, Network, Stage
+from scsim.model.lots import names_reorder_point
 from scsim.model.time_units import DAYS
 from scsim_analytic.optimization.plan import Plan
 
@@ -155,29 +155,30 @@ def _read_numbers(lines: Lines, records: Records, is_text: bool) -> None:
     """The figures of a text file, which a workbook is to hold as numbers."""
     figures = [c for c in (*records.all(*NUMBERS), *records.periods) if c.place >= 0]
     for column in figures if records.table.sheet.delimiter else ():
-        as_read, numbers = records.table.columns[column.place], {}
-        for cell in as_read.values:
+        numbers: dict[Any, Any] = {}
+        for cell in records.table.columns[column.place].values:
             with suppress(InputError):
                 number = records.number(cell, whole=column.role not in ("unit_cost", "price"))
-                numbers[cell] = (
-                    Numeral(cell) if is_text else Percent(number) if is_percentage(cell) else number
-                )
+                if is_text:
+                    numbers[cell] = Numeral(cell)
+                else:
+                    numbers[cell] = Percent(number) if is_percentage(cell) else number
         for line in map(lines.__getitem__, records.table.numbers.tolist()):
             if column.place < len(line):
                 line[column.place] = numbers.get(line[column.place], line[column.place])
 
 
 def _add_base_stocks(
-    lines: Lines, records: Records, added: Mapping[int, Cells], stages: Mapping[int, Any]
+    lines: Lines, records: Records, added: Mapping[int, Cells], stages: Mapping[int, Stage]
 ) -> None:
     """A stage table is a scenario, and its `base_stock` is the plan's."""
     column = records.get("base_stock")
     ruled = records.numbers[records.filled("reorder_point") | records.filled("order_up_to")]
     for number in added.keys() - set(ruled.tolist()):
-        policy, level = stages[number].policy, added[number].get(_LEVEL)
+        level = added[number].get(_LEVEL)
         if level is None:
             continue
-        level = "" if isinstance(policy, LotPolicy) and policy.names_reorder_point else level
+        level = "" if names_reorder_point(stages[number]) else level
         if column:
             _put(lines[number], column.place, level)
         else:

@@ -9,7 +9,6 @@ from attrs import evolve
 from scsim.compute.cluster import cluster_threads
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress
-from scsim.demand.draft import Draft
 from scsim.errors import InputError, UnsupportedError
 from scsim.files import Tables
 from scsim.files.disk import FilePath
@@ -18,10 +17,8 @@ from scsim.model import DataCheck, Network, checks
 from scsim.model.data_checks import worst_first
 from scsim.model.scope import has_users_rules, require_fixed_orders
 from scsim.model.time_units import DAYS
-from scsim.planning.aims import plan_portfolio
+from scsim.planning.aims import check_aim, overall_aim, plan_portfolio, with_bounds_of
 from scsim.planning.replanning import check_ahead, with_orders_and_later_plans
-from scsim_analytic.optimization.optimizer import prices_shortage
-from scsim_analytic.optimization.overall import OverallAim
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
@@ -96,9 +93,10 @@ def optimize(
         weigh_by: What the overall fill rate counts: "units", their "value", or "orders".
         min_safety_stock: A floor for every stage, in its own unit. The plan says what it costs.
     """
-    tables = network.for_horizon(replan_every, ahead) if isinstance(network, Tables) else None
-    if tables and (overall_fill_rate, budget) != (None, None):
-        tables = tables.with_floors()
+    tables = None
+    if isinstance(network, Tables):
+        has_aim = overall_fill_rate is not None or budget is not None
+        tables = (network.with_floors if has_aim else network.for_horizon)(replan_every, ahead)
     network = tables.network if tables else checks.instance(Network)(network, "network")
     check_ahead(tables, ahead)
     settings = Settings(
@@ -136,14 +134,7 @@ def optimize(
         plan = with_orders_and_later_plans(
             plan, tables, evolve(settings, workers=worker_count(workers)), aim, floor
         )
-    # The bounds that were given for this call alone do not stay in the network.
-    if not bounds:
-        return plan
-    stages = [
-        evolve(stage, min_stock=own.min_stock, max_stock=own.max_stock)
-        for stage, own in zip(plan.network.stages, network.stages, strict=True)
-    ]
-    return evolve(plan, network=evolve(network, stages=stages))
+    return with_bounds_of(network, plan) if bounds else plan
 
 
 def _long_covers(plan: Plan) -> Iterator[DataCheck]:
@@ -184,38 +175,3 @@ def _bounded(network: Network, bounds: Mapping[str, Bound]) -> Network:
             raise InputError(f"the bound for {name!r} must be a level or a (least, most) pair")
         changes[name] = {"min_stock": pair[0] or 0, "max_stock": pair[1]}
     return network.with_stages(changes) if changes else network
-
-
-def overall_aim(
-    draft: Draft | None, fill_rate: float | None, budget: float | None, weigh_by: str
-) -> OverallAim:
-    """Where there is a history, its own orders are those that count."""
-    history, rates = draft and draft.history, {}
-    if history and weigh_by == "orders":
-        rates = {
-            name: len(own.times) / history.observed_time(name)
-            for name, own in history.sales.items()
-            if len(own.times)
-        }
-    return OverallAim(fill_rate, budget, weigh_by, rates)
-
-
-def check_aim(network: Network, aim: OverallAim) -> None:
-    aim.check(network)
-    if aim.budget is not None:
-        return
-    has_targets = aim.is_set or any(demand.fill_rate is not None for demand in network.demands)
-    if not (has_targets or any(map(prices_shortage, network.stages))):
-        raise UnsupportedError(
-            "no demand has a target, and no stage a backorder_cost, so the best plan is no stock; "
-            "give each demand a fill_rate, or all of them one with --fill-rate"
-        )
-    if not any(s.holding_cost or s.backorder_cost or s.waste_cost for s in network.stages):
-        mend = "give the stages a holding_cost, or a unit_cost and a --holding-rate"
-        if any(stage.unit_cost for stage in network.stages):
-            mend = (
-                "say what share of the unit cost a year's holding costs, as in --holding-rate 0.25"
-            )
-        raise InputError(
-            f"no stock costs anything to hold, so no plan is better than another; {mend}"
-        )

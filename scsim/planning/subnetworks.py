@@ -1,28 +1,25 @@
 """Each subnetwork is planned as if it were alone, and the plans are joined."""
 
 import math
-from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from itertools import pairwise
 from statistics import fmean
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
 from attrs import evolve
 
 from scsim.compute.cluster import Failure
 from scsim.compute.progress import Progress, announce_duration, in_words
-from scsim.compute.subnetworks import FEW_SUBNETWORKS, MANY_SUBNETWORKS, Work, solve_each
+from scsim.compute.subnetworks import MANY_SUBNETWORKS
 from scsim.errors import ScsimError
 from scsim.estimates.joining import joined
 from scsim.experiments.identity import fingerprint
 from scsim.files.journal import Journal, pack, unpack
 from scsim.files.schema import dump, read_value
 from scsim.model import Network
-from scsim.model.graph import Subnetwork
 from scsim.model.lots import at_level, lot_rule
 from scsim.model.scope import extensions, has_fixed_orders, has_users_rules
+from scsim.planning.tasks import Tasks
 from scsim_analytic.exact.single_stage import StageFigures
 from scsim_analytic.optimization.direct import Choice, choose_levels, direct_plan
 from scsim_analytic.optimization.optimizer import (
@@ -31,15 +28,10 @@ from scsim_analytic.optimization.optimizer import (
     seconds_to_simulate,
 )
 from scsim_analytic.optimization.plan import BASELINES, Plan
-from scsim_analytic.optimization.settings import Settings, TimeBudget
+from scsim_analytic.optimization.settings import Settings
 
-R = TypeVar("R")
-Read = Callable[[dict[str, Any], Network], R]
 SUBNETWORKS_TIMED = 8  # to tell how long a search by simulation of many subnetworks will take
 LEAST_SECONDS = 0.05  # to search and check a subnetwork of several stages
-# To plan a stage directly takes about this long when it is alone, and when it is one of several.
-SECONDS_ALONE, SECONDS_AMONG_OTHERS = 2e-4, 4e-3
-BLOCK_SECONDS = 0.5  # of the subnetworks that are planned directly as one task
 _RULES = ("policy", "allocation")  # of a stage, whose parameters a search may choose
 
 
@@ -55,122 +47,42 @@ def plan_subnetworks(
         return _plan_whole(network, settings, bar, journal)
     wanted = [each for each in network.graph.subnetworks if each.streams]
     settings = evolve(settings, brief=len(wanted) > MANY_SUBNETWORKS)
-    run, names = Tasks(settings, bar, scheduler, journal), network.graph.names
+    tasks, names = Tasks(settings, bar, scheduler, journal), network.graph.names
     chosen = {}
     if settings.may_be_direct:
-        chosen = run.by_blocks(network, wanted, _choose_levels, _read_choices)
+        chosen = tasks.by_blocks(network, wanted, _choose_levels, _read_choices)
     direct = [each for each in wanted if names[each.stages[0]] in chosen]
-    plans = run.searched(
-        [network.restricted([e]) for e in wanted if names[e.stages[0]] not in chosen]
-    )
+    others = [network.restricted([each]) for each in wanted if names[each.stages[0]] not in chosen]
+    plans = _searched(tasks, others, settings, bar)
     if direct:
         plan = finished(direct_plan(network.restricted(direct), chosen, settings), settings)
         plans.insert(0, evolve(plan, settings={**plan.settings, "parts": len(direct)}))
     if not plans:
         if journal:
             journal.discard(journal.keys())
-        raise next(iter(run.failures.values())).error
-    plan = (
-        plans[0] if len(direct) == len(network.graph.subnetworks) else joined_plans(network, plans)
-    )
-    resumed = (
-        [f"{run.reused:,} subnetworks were already planned in {journal.folder}."]
-        if journal and run.reused
-        else []
-    )
-    return evolve(plan, failures=run.reasons, notes=(*resumed, *plan.notes))
+        raise next(iter(tasks.failures.values())).error
+
+    is_all_direct = len(direct) == len(network.graph.subnetworks)
+    plan = plans[0] if is_all_direct else joined_plans(network, plans)
+    notes = plan.notes
+    if journal and tasks.reused:
+        notes = (f"{tasks.reused:,} subnetworks were already planned in {journal.folder}.", *notes)
+    return evolve(plan, failures=tasks.reasons, notes=notes)
 
 
-class Tasks:
-    """Tasks on all cores or on a cluster, of which the journal may already hold some."""
-
-    def __init__(
-        self, settings: Settings, bar: Progress, scheduler: str | None, journal: Journal | None
-    ) -> None:
-        self._settings, self._bar, self._scheduler, self._journal = (
-            settings,
-            bar,
-            scheduler,
-            journal,
-        )
-        self._budget = TimeBudget(settings.time_limit)
-        self.failures: dict[str, Failure] = {}
-        self.reused = 0
-
-    @property
-    def reasons(self) -> dict[str, str]:
-        return {name: str(failure.error) for name, failure in self.failures.items()}
-
-    def by_blocks(
-        self,
-        network: Network,
-        wanted: list[Subnetwork],
-        work: Work[dict[str, R]],
-        read: Read[dict[str, R]] | None = None,
-    ) -> dict[str, R]:
-        """Quick work on many subnetworks. It is saved in the journal if it can be `read` again."""
-        seconds = np.cumsum(
-            [len(e.stages) * (SECONDS_AMONG_OTHERS if e.arcs else SECONDS_ALONE) for e in wanted]
-        )
-        self._require(seconds[-1], f"even the quickest plan of {len(wanted):,} subnetworks")
-        if seconds[-1] <= FEW_SUBNETWORKS * BLOCK_SECONDS and not self._scheduler:
-            return work(network.restricted(wanted), 1, None)
-        ends = np.flatnonzero(np.diff(seconds // BLOCK_SECONDS, append=-1)) + 1
-        blocks = [network.restricted(wanted[a:b]) for a, b in pairwise([0, *ends])]
-        # A block that fails is left to the search, which tells of the subnetwork at fault.
-        found = self._solved(work, blocks, None, dict, read)
-        return {name: own for each in found if isinstance(each, dict) for name, own in each.items()}
-
-    def searched(self, subnetworks: list[Network]) -> list[Plan]:
-        several = sum(len(each.stages) > 1 for each in subnetworks)
-        self._require(
-            LEAST_SECONDS * several, f"even the smallest check of {several:,} subnetworks"
-        )
-        _announce(subnetworks, self._settings, self._bar)
-        self._budget.restart()
-        limit, work = (
-            self._settings.time_limit and self._budget.limit,
-            partial(_plan, self._settings),
-        )
-        found = self._solved(work, subnetworks, limit, _saved, _read_plan)
-        for subnetwork, outcome in zip(subnetworks, found, strict=True):
-            if isinstance(outcome, Failure):
-                self.failures[subnetwork.stages[0].name] = outcome
-        return [outcome for outcome in found if isinstance(outcome, Plan)]
-
-    def by_name(self, work: Work[R], networks: Mapping[str, Network], time: float) -> dict[str, R]:
-        """Those that succeed. They get this share of what is left of a time limit."""
-        self._budget.restart()
-        limit = self._settings.time_limit and time * self._budget.limit
-        found = dict(zip(networks, self._solved(work, list(networks.values()), limit), strict=True))
-        self.failures |= {name: own for name, own in found.items() if isinstance(own, Failure)}
-        return {name: own for name, own in found.items() if not isinstance(own, Failure)}
-
-    def _require(self, seconds: float, work: str) -> None:
-        self._budget.require(seconds / self._settings.workers, work)
-
-    def _solved(
-        self,
-        work: Work[R],
-        networks: list[Network],
-        limit: float | None,
-        save: Callable[[R], dict[str, Any]] | None = None,
-        read: Read[R] | None = None,
-    ) -> list[R | Failure]:
-        journal, found = self._journal if read else None, dict[int, R | Failure]()
-        options = self._settings.bearing_on_the_plan() | {"task": read and read.__name__}
-        keys = [fingerprint(network, options) for network in networks] if journal else []
-        for number, key in enumerate(keys):
-            if journal and read and (saved := journal.read(key)):
-                found[number] = read(saved, networks[number])
-                self.reused += len(networks[number].graph.subnetworks)
-        todo = {n: network for n, network in enumerate(networks) if n not in found}
-        workers, scheduler = self._settings.workers, self._scheduler
-        for number, outcome in solve_each(work, todo, workers, self._bar, scheduler, limit):
-            found[number] = outcome
-            if journal and save and not isinstance(outcome, Failure):
-                journal.write(keys[number], save(outcome))
-        return [found[number] for number in range(len(networks))]
+def _searched(
+    tasks: Tasks, subnetworks: list[Network], settings: Settings, bar: Progress
+) -> list[Plan]:
+    """Those that fail are noted in `tasks`."""
+    several = sum(len(each.stages) > 1 for each in subnetworks)
+    tasks.require(LEAST_SECONDS * several, f"even the smallest check of {several:,} subnetworks")
+    _announce(subnetworks, settings, bar)
+    work = partial(_plan, settings)
+    found = tasks.solved(work, subnetworks, tasks.time_left(), _saved, _read_plan)
+    for subnetwork, outcome in zip(subnetworks, found, strict=True):
+        if isinstance(outcome, Failure):
+            tasks.failures[subnetwork.stages[0].name] = outcome
+    return [outcome for outcome in found if isinstance(outcome, Plan)]
 
 
 def _choose_levels(block: Network, _workers: int, _limit: float | None) -> dict[str, Choice]:

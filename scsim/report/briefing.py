@@ -10,22 +10,24 @@ from rich.cells import cell_len
 from scsim.errors import printable
 from scsim.files import Tables
 from scsim.report.figures import ReportFigures, amount
-from scsim.report.frames import cell_text
-from scsim_analytic.optimization.plan import Plan, is_confirmed
+from scsim.report.frames import TitledTable, cell_text
+from scsim.report.plan_text import NO_CURRENT_LEVELS, currency_of, missed_targets, unconfirmed
+from scsim_analytic.optimization.plan import Plan
 
 WIDTH = 100
-MOST_ROWS = 10
+MOST_ROWS, MOST_LATER_PLANS = 10, 4
 GAP = "   "
 
 
 def briefing(plan: Plan, tables: Tables) -> list[str]:
     """Its lines. The last says what is confirmed."""
     figures = ReportFigures(tables.network, plan.current, plan, tables)
+    changes = figures.largest_changes()
     parts = [
         _totals(figures),
         _orders(plan),
-        _changes(figures),
-        _later_levels(plan, figures),
+        _changes(changes),
+        _later_levels(plan, changes),
         _unconfirmed(plan),
         _data_checks(plan),
         [line for text in _remarks(plan, figures) for line in _wrapped(text)],
@@ -48,15 +50,16 @@ def _orders(plan: Plan) -> list[str]:
     if not values:
         return ["There is nothing to order today."]
     names = sorted(values, key=lambda name: (-values[name], -plan.order_now[name]))
-    worth = f", worth {amount(sum(values.values()))}{_money(plan)}" * any(values.values())
+    total = sum(values.values())
+    worth = f", worth {amount(total)}{currency_of(plan.network)}" if total else ""
     head = ["item", "order", "value"] if worth else ["item", "order"]
     rows = [[name, plan.order_now[name], amount(values[name])][: len(head)] for name in names]
     title = f"Order today: {len(names):,} of {len(prices):,} items{worth}{_largest(rows)}"
     return [title, *_table(head, rows[:MOST_ROWS])]
 
 
-def _changes(figures: ReportFigures) -> list[str]:
-    title, rows = figures.largest_changes()
+def _changes(changes: TitledTable) -> list[str]:
+    title, rows = changes
     if not rows:
         return []
     keys = [key for key in rows[0] if not key.startswith("change")]
@@ -66,14 +69,12 @@ def _changes(figures: ReportFigures) -> list[str]:
     return [f"{title}; --details, --output or --report give every item.", *lines]
 
 
-def _later_levels(plan: Plan, figures: ReportFigures) -> list[str]:
+def _later_levels(plan: Plan, changes: TitledTable) -> list[str]:
     """As many later plans as fit."""
     if not plan.ahead:
         return []
-    names = [row["stage"] for row in figures.largest_changes().rows] or list(plan.stages)[
-        :MOST_ROWS
-    ]
-    shown = plan.ahead[:4]
+    names = [row["stage"] for row in changes.rows] or list(plan.stages)[:MOST_ROWS]
+    shown = plan.ahead[:MOST_LATER_PLANS]
     rows = [
         [name, plan.stages[name].in_users_unit().level, *(later.levels[name] for later in shown)]
         for name in names
@@ -83,13 +84,9 @@ def _later_levels(plan: Plan, figures: ReportFigures) -> list[str]:
 
 
 def _unconfirmed(plan: Plan) -> list[str]:
-    short = sorted(
-        (demand for demand in plan.demands if not is_confirmed(demand)),
-        key=lambda demand: demand.fill_rate - (demand.target or 0),
-    )
     rows = [
         [d.label, f"{d.target:.1%}", f"{d.fill_rate.low:.1%} to {d.fill_rate.high:.1%}"]
-        for d in short
+        for d in unconfirmed(plan)
     ]
     if not rows:
         return []
@@ -109,18 +106,13 @@ def _data_checks(plan: Plan) -> list[str]:
 
 
 def _remarks(plan: Plan, figures: ReportFigures) -> Iterator[str]:
-    missed = sum(demand.verdict == "missed" for demand in plan.current.demands)
     if not figures.has_current:
-        yield "The input gives no current levels to compare the plan with."
-    elif missed:
+        yield NO_CURRENT_LEVELS
+    elif missed := missed_targets(plan.current):
         targets = sum(bool(demand.target) for demand in plan.demands)
         yield f"The current levels miss {missed:,} of {targets:,} targets."
     yield from plan.remarks()
     yield plan.conclusion(brief=True)
-
-
-def _money(plan: Plan) -> str:
-    return f" {plan.network.currency}" if plan.network.currency else ""
 
 
 def _largest(rows: Sequence[object]) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 from scsim.estimates.overview import Overview, Overviews, per_year, stock_values
 from scsim.files import Tables
 from scsim.model import DemandResult, Estimate, Network, Result
-from scsim.model.estimate import in_round_figures
-from scsim.report.frames import Headline, Shown, TitledTable
-from scsim_analytic.optimization.plan import Plan, has_levels
+from scsim.report.frames import Headline, Shown, TitledTable, in_round_figures
+from scsim.report.plan_text import has_levels
+from scsim_analytic.optimization.plan import Plan
 
 LARGEST_CHANGES = 10
 LEAST_INTERVAL = 5e-4  # of an amount, or as a fill rate; a narrower one is not shown

@@ -1,5 +1,6 @@
 """Rows of results as text, as DataFrames and as notebook tables."""
 
+import math
 from collections.abc import Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -39,6 +40,12 @@ def cell_text(value: Any) -> str:
     if type(value) is float:
         return f"{value:.6g}"
     return f"{value:,}" if type(value) is int else printable(str(value))
+
+
+def in_round_figures(value: float, signed: bool = False) -> str:
+    """In whole units from a hundred on, and to three digits below. It has no interval."""
+    digits = min(max(2 - math.floor(math.log10(abs(value))), 0), 4) if value else 0
+    return f"{float(value):{'+' * signed},.{digits}f}"
 
 
 def data_frame(rows: Rows) -> "pandas.DataFrame":

@@ -1,77 +1,98 @@
 """What a report says in words: the finding, the exceptions and the assumptions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from scsim import __version__
 from scsim.model import DataCheck, Network, Result, size_alone
 from scsim.model.data_checks import stages_in_words
+from scsim.model.results import ON_TARGET
 from scsim.model.scope import has_fixed_orders, is_base_stock
 from scsim.report.figures import ReportFigures
-from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_confirmed
+from scsim.report.plan_text import missed_targets, unconfirmed
+from scsim_analytic.optimization.plan import Plan
+from scsim_analytic.optimization.verdicts import TOLERANCE
 
 MOST_EXCEPTIONS = 20
 
 
 def finding_of(network: Network, plan: Plan, figures: ReportFigures) -> str:
-    doubt = f" The data of {stages_in_words(plan.data_checks)} is in doubt; see the exceptions."
-    return _service_and_cost(network, plan, figures) + doubt * bool(plan.data_checks)
+    sentences = [f"The plan {_service(plan)}."]
+    if figures.has_current:
+        sentences += _against_current(network, plan, figures)
+    else:
+        sentences.append("The input gives no current levels to compare it with.")
+    if plan.data_checks:
+        doubted = stages_in_words(plan.data_checks)
+        sentences.append(f"The data of {doubted} is in doubt; see the exceptions.")
+    return " ".join(sentences)
 
 
-def _service_and_cost(network: Network, plan: Plan, figures: ReportFigures) -> str:
-    doubtful = sum(not is_confirmed(demand) for demand in plan.demands)
-    targets = sum(bool(demand.target) for demand in plan.demands)
-    service = "meets every fill-rate target" if targets else "weighs stock against backorders"
+def _targets(plan: Plan) -> int:
+    return sum(bool(demand.target) for demand in plan.demands)
+
+
+def _service(plan: Plan) -> str:
+    if doubtful := len(unconfirmed(plan)):
+        words = f"leaves {doubtful:,} of {_targets(plan):,} targets unconfirmed"
+    elif not plan.meets_aim:
+        words = "could not be confirmed to keep to its overall target or budget"
+    else:
+        words = _confirmed_service(plan)
+    if plan.failures:
+        words += f", but leaves out {len(plan.failures):,} subnetworks that could not be planned"
+    return words
+
+
+def _confirmed_service(plan: Plan) -> str:
     aim = plan.overall.aim if plan.overall else None
     is_under = any(demand.fill_rate < (demand.target or 0) for demand in plan.demands)
     if aim and aim.budget is not None:
-        service = f"gives the best service that was found for a stock value of {aim.budget:,.0f}"
+        words = f"gives the best service that was found for a stock value of {aim.budget:,.0f}"
     elif aim and aim.overall_fill_rate is not None:
-        service = f"meets an overall fill rate of {100 * aim.overall_fill_rate:g}%"
-        is_under |= (plan.overall_fill_rate or 0) < aim.overall_fill_rate - 1e-8
-    service += " to within half a point" * is_under
-    if not plan.meets_aim:
-        service = "could not be confirmed to keep to its overall target or budget"
-    if doubtful:
-        service = f"leaves {doubtful:,} of {targets:,} targets unconfirmed"
-    if plan.failures:
-        service += f", but leaves out {len(plan.failures):,} subnetworks that could not be planned"
-    if not figures.has_current:
-        return f"The plan {service}. The input gives no current levels to compare it with."
-    saving, now = plan.saving(plan.current), plan.current.cost
-    cost = "about what the current stock does"
-    if not saving.low <= 0 <= saving.high and now:
-        cost = f"{abs(saving) / now:.0%} {'less' if saving > 0 else 'more'}"
-        cost = f"{plan.cost / now:.1f} times as much" if -saving > now else cost
-    sentences = [
-        f"The plan {service}. It costs {cost if now or saving.low <= 0 <= saving.high else 'more'}"
-    ]
+        words = f"meets an overall fill rate of {100 * aim.overall_fill_rate:g}%"
+        is_under |= (plan.overall_fill_rate or 0) < aim.overall_fill_rate - ON_TARGET
+    elif _targets(plan):
+        words = "meets every fill-rate target"
+    else:
+        words = "weighs stock against backorders"
+    return f"{words} to within half a point" if is_under else words
+
+
+def _against_current(network: Network, plan: Plan, figures: ReportFigures) -> Iterator[str]:
+    words = f"It costs {_cost(plan)}"
     before, after = figures.now.fill_rate, figures.planned.fill_rate
     if before is not None and after is not None and abs(after - before) >= TOLERANCE:
         way = "rises" if after > before else "falls"
-        sentences[0] += f", and the fill rate {way} from {before:.1%} to {after:.1%}"
-    if missed := sum(demand.verdict == "missed" for demand in plan.current.demands):
-        sentences.append(f"The current levels miss {missed:,} of {targets:,} targets")
+        words += f", and the fill rate {way} from {before:.1%} to {after:.1%}"
+    yield f"{words}."
+    if missed := missed_targets(plan.current):
+        yield f"The current levels miss {missed:,} of {_targets(plan):,} targets."
     if size_alone(network) == network:
-        sentences.append(
+        yield (
             'The "current" levels are a guess, made by sizing each stage alone as a converter '
-            "does, so the change is not one against real practice"
+            "does, so the change is not one against real practice."
         )
-    return ". ".join(sentences) + "."
+
+
+def _cost(plan: Plan) -> str:
+    saving, now = plan.saving(plan.current), plan.current.cost
+    if saving.low <= 0 <= saving.high:
+        return "about what the current stock does"
+    if not now:
+        return "more"
+    if -saving > now:
+        return f"{plan.cost / now:.1f} times as much"
+    return f"{abs(saving) / now:.0%} {'less' if saving > 0 else 'more'}"
 
 
 def exceptions(result: Result, data_checks: Sequence[DataCheck]) -> list[str]:
-    if isinstance(result, Plan):
-        lines = [
-            f"The subnetwork with {name} could not be planned: {why}."
-            for name, why in result.failures.items()
-        ]
-        short = [demand for demand in result.demands if not is_confirmed(demand)]
-    else:
-        lines, short = [], [demand for demand in result.demands if demand.verdict == "missed"]
-    short.sort(key=lambda demand: demand.fill_rate - (demand.target or 0))
+    failures = result.failures if isinstance(result, Plan) else {}
+    lines = [
+        f"The subnetwork with {name} could not be planned: {why}." for name, why in failures.items()
+    ]
     lines += [
         f"{d.label} reaches {d.fill_rate:.1%}, which does not confirm its target of {d.target:.1%}."
-        for d in short
+        for d in unconfirmed(result)
     ]
     if more := len(lines[MOST_EXCEPTIONS:]):
         lines[MOST_EXCEPTIONS:] = [f"There are {more:,} more; filter the table for NOT."]

@@ -15,6 +15,7 @@ from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import Motion, leg_motions
 from scsim.simulation.draws.reviews import TURN_SPACING
 from scsim.simulation.draws.seeds import Seeds
+from scsim.simulation.draws.transit import MAX_CYCLES_PER_ORDER
 
 BATCHES = 32
 FEWEST_REPLICATIONS = 10
@@ -39,9 +40,9 @@ class Speed:
     def per_time(self, network: Network) -> float:
         rates, traffic = network.order_rates, network.traffic
         visits = traffic.asked.sum() + traffic.placed[network.graph.customer].sum()
-        events = _order_rate(network) + traffic.reviews.sum()
+        events = network.outside_order_rate + traffic.reviews.sum()
         cycles = sum(
-            min(0.4 / law.sd, 16 * rates[k])
+            min(0.4 / law.sd, MAX_CYCLES_PER_ORDER * rates[k])
             for law, k in zip(network.time_laws, network.leg_stages, strict=True)
             if law.variance
         )
@@ -239,7 +240,7 @@ def _fill_budget(
     many: bool,
     share: float,
 ) -> tuple[float, int]:
-    speed, rate = SPEEDS[engine], _order_rate(network)
+    speed, rate = SPEEDS[engine], network.outside_order_rate
     per_time, setup = speed.per_time(network), speed.per_replication(network)
     total = share * min(speed.budget / per_time, speed.enough_orders / rate)
     # Runs that go in step share the cost of each period, so many short ones are quickest.
@@ -276,7 +277,3 @@ def _slowest_cycle(network: Network) -> float:
 def _whole_batches(affordable: float, many: bool, most: int) -> int:
     count = int(min(max(affordable, BATCHES if many else FEWEST_REPLICATIONS), most))
     return count - count % BATCHES if count > BATCHES else count
-
-
-def _order_rate(network: Network) -> float:
-    return sum(demand.order_rate for demand in network.demands)

@@ -68,7 +68,9 @@ def simulate(
         progress: Show progress on standard error.
     """
     logged = event_log is not None or on_event is not None
-    wanted = "events to log" if logged else "measures by period" if period else None
+    wanted = None
+    if logged or period:
+        wanted = "events to log" if logged else "measures by period"
     chosen = choose_engine([network], engine, frozen_times, wanted)
     given: dict[str, Any] = {"warmup": warmup, "horizon": horizon, "replications": replications}
     given |= {"seed": seed, "frozen_times": frozen_times, "period": period}

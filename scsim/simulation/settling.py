@@ -50,7 +50,7 @@ def lot_memory(network: Network, deficits: Floats) -> float:
     with a deficit back to zero. A rule whose orders vary in size starts only near its steady
     state, and is given some cycles to reach it.
     """
-    gap = 1 / sum(demand.order_rate for demand in network.demands)
+    gap = 1 / network.outside_order_rate
     waits = np.zeros(len(network.stages))
     for k, rule in enumerate(network.fixed_rules):
         if not (rate := network.demand_means[k]):
@@ -73,7 +73,7 @@ def settling_time(network: Network) -> float:
         return float(longest_lead_times(network).max() + lot_memory(network, deficits))
     length = open_ended(network, warmup=0)
     start = Replication(network, length, 0, simpy.Environment())
-    gap = 1 / sum(demand.order_rate for demand in network.demands)
+    gap = 1 / network.outside_order_rate
     cycles = [length.lead_time, SHORTEST_CYCLE * gap]
     cycles += [min(slow.time, slow.most_orders * gap) for slow in transients(network)]
     for point, rule, rate in zip(

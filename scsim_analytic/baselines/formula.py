@@ -4,7 +4,7 @@ import numpy as np
 
 from scsim.model import Network
 from scsim.model.arrays import Floats
-from scsim.model.lots import LotPolicy
+from scsim.model.lots import names_reorder_point
 from scsim.model.sizing import own_lead_time
 
 
@@ -18,9 +18,7 @@ def formula_levels(network: Network, means: Floats, variances: Floats, factors: 
     exposure = lead_time + network.review_periods
     mean, variance = network.graph.summed(means), network.graph.summed(variances, power=2)
     deviation = np.sqrt(variance * exposure + mean**2 * lead_variance)
-    by_point = [
-        isinstance(s.policy, LotPolicy) and s.policy.names_reorder_point for s in network.stages
-    ]
+    by_point = [names_reorder_point(stage) for stage in network.stages]
     above = np.array([rule.first_headroom for rule in rules]) * by_point
     return np.asarray(
         np.ceil(mean * exposure + np.outer(factors, deviation) - 1e-9).clip(0) + above

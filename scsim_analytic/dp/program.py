@@ -41,7 +41,7 @@ class TreeCosts:
         self.bounds = Bounds.of(self.network)
         self._targets = targets
         self.holding = np.array([stage.holding_cost for stage in self.network.stages])
-        longest = self.network.longest_path(np.array([law.mean for law in self.network.time_laws]))
+        longest = self.network.longest_path(self.network.mean_times)
         self._penalty = (
             PENALTY * (self.holding.sum() or 1) * (1 + (self.network.demand_means * longest).max())
         )

@@ -64,6 +64,7 @@ class ExactStockPoint:
     """A stage whose shortfall is known. Entry i of each array is for the point `first` + i.
 
     Attributes:
+        first_level: The level at that reorder point.
         covered: The chance that the shortfall is at most the reorder point.
         over_time: With a cost period, `covered` is for its end, and this for a random moment.
         fill_rates: By stream.
@@ -75,6 +76,7 @@ class ExactStockPoint:
     ) -> None:
         """`laws` are that of the shortfall, and then by stream that of what a unit needs."""
         self.stage, self.rule, self.first = stage, rule, first
+        self.first_level = first + rule.first_headroom
         self._lead_time, self._order_rate = lead_time, orders
         sums = laws.cumsum(axis=1)
         unexposed = 1 - sums[:, -1:]
@@ -109,7 +111,7 @@ class ExactStockPoint:
 
     def over(self, levels: Ints) -> tuple[Floats, Floats, Floats]:
         """As `at`: the stock, the cost of stock and backorders, and the rates [stream, level]."""
-        size, places = len(self.covered), levels - self.rule.first_headroom - self.first
+        size, places = len(self.covered), levels - self.first_level
         sums, within = np.append(0, self.covered.cumsum()), places.clip(0, size)
         on_hand = sums[within].clip(0) + (places - size).clip(0)
         backorders = (on_hand - places + size - sums[-1]).clip(0)

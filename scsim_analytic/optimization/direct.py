@@ -106,8 +106,10 @@ def _in_units(choice: Choice, grain: int, current: int) -> Choice:
     return Choice(planned, now._replace(level=current, error=error, stock_error=stock_error), alone)
 
 
-def direct_plan(network: Network, chosen: Mapping[str, Choice], settings: Settings) -> Plan:
-    """`chosen` holds every stage of the network."""
+def direct_plan(
+    network: Network, chosen: Mapping[str, Choice], settings: Settings, has_alone: bool = True
+) -> Plan:
+    """`chosen` holds every stage, and its figures when sized alone if it `has_alone`."""
     recorded = {"samples": 0, "frozen_times": settings.frozen_times}
     notes = [APPROXIMATED] * any(choice.planned.error for choice in chosen.values())
     planned, current, alone = ({name: own[n] for name, own in chosen.items()} for n in range(3))
@@ -120,7 +122,9 @@ def direct_plan(network: Network, chosen: Mapping[str, Choice], settings: Settin
 
     best = at(planned)
     result = result_of(best, planned)
-    sized_alone = result_of(at(alone), alone) if network.arcs else result
+    sized_alone = None
+    if has_alone:
+        sized_alone = result_of(at(alone), alone) if network.arcs else result
     if not settings.brief:
         result = numerical.with_delay_laws(result, best, settings.seed, settings.frozen_times)
     return Plan.of(result, best, current=result_of(network, current), sized_alone=sized_alone)
@@ -139,7 +143,7 @@ def best_figures(
 
 def needed_level(point: ExactStockPoint | LostSalesStockPoint, targets: list[float]) -> float:
     """As a fraction where a target decides it. The stage's upper bound gives way to a target."""
-    stage, lowest = point.stage, point.first + point.rule.first_headroom
+    stage, lowest = point.stage, point.first_level
     level: float = stage.min_stock
     for rates, target in zip(point.fill_rates, targets, strict=True):
         if target >= 1 and rates[0] < 1 - ACCURACY:
@@ -214,9 +218,7 @@ class _WarehouseSearch:
         self._targets = [_targets(network, k) for k in self._numbers[1:]]
         self._tried: dict[int, _Option] = {}
         point, stage = self._warehouse.stock_point, self._stages[0]
-        ample = (
-            point.covered.searchsorted(HIGHEST_QUANTILE) + point.first + point.rule.first_headroom
-        )
+        ample = point.covered.searchsorted(HIGHEST_QUANTILE) + point.first_level
         self._low, self._high = (
             stage.min_stock,
             int(min(max(ample, stage.min_stock), highest_level(stage))),

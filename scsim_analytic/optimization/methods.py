@@ -14,9 +14,9 @@ from scsim_analytic.optimization.gradient.calibration import Calibrated
 from scsim_analytic.optimization.gradient.lot_sizes import choose_lots
 from scsim_analytic.optimization.gradient.search import Search
 from scsim_analytic.optimization.parameters import RepairParams
-from scsim_analytic.optimization.plan import Outcome, is_short, is_weak, shortfall
 from scsim_analytic.optimization.settings import Settings, TimeBudget
-from scsim_analytic.optimization.verification import Verifier, against_current
+from scsim_analytic.optimization.verdicts import is_short, is_weak, shortfall
+from scsim_analytic.optimization.verification import Outcome, Verifier, against_current
 
 MERGED_PATHS = (
     "The search merged paths of nearly equal length, as there are so many; the check did not."

@@ -13,8 +13,9 @@ from scsim.model.scope import has_fixed_orders
 from scsim.simulation.calendar import review_period
 from scsim_analytic.optimization.direct import choose_levels, direct_plan
 from scsim_analytic.optimization.parameters import SimulationParams
-from scsim_analytic.optimization.plan import TOLERANCE, Plan, is_confirmed
+from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings, TimeBudget
+from scsim_analytic.optimization.verdicts import TOLERANCE, is_confirmed
 
 CUT_SHORT = "The time limit cut the work short; more time may give a cheaper or surer plan."
 

@@ -1,6 +1,5 @@
 """What can be asked of a whole plan: one target, one budget, or a least safety stock."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -8,11 +7,10 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from scsim.errors import InputError, require_choice
-from scsim.estimates.overview import Overviews
+from scsim.estimates.overview import weighted_fill_rate
 from scsim.model import Estimate, Network, Result, checks
 from scsim.model.arrays import Floats, Ints
 from scsim.model.checks import by, clean, optional
-from scsim.model.estimate import in_round_figures
 
 WEIGHINGS = ("units", "value", "orders")
 
@@ -68,6 +66,13 @@ class OverallAim:
                 for d, _ in pairs
             ]
         )
+
+    def fill_rate(self, network: Network, result: Result) -> Estimate:
+        """Of the streams that the result has."""
+        pairs = zip(self.weights(network).tolist(), network.demands, strict=True)
+        weights = [weight for weight, demand in pairs if demand.stage in result.stages]
+        rate = weighted_fill_rate(network, zip(weights, result.demands, strict=True))
+        return Estimate(0) if rate is None else rate
 
     def priced(self, network: Network) -> Network:
         """The network whose total cost is to be least. Under a budget that is the stock value."""
@@ -134,24 +139,3 @@ class SafetyFloor(NamedTuple):
     units: float
     without: Result
     overall_without: Overall | None
-
-    def cost_in_words(self, network: Network, plan: Result, overall: Overall | None) -> str:
-        lead = f"A safety stock of at least {self.units:g}"
-        if self.overall_without and overall and overall.aim.budget is not None:
-            points = 100 * (self.overall_without.fill_rate - overall.fill_rate)
-            return f"{lead} costs {max(points, 0):.1f} points of the overall fill rate."
-        own, free = (Overviews(network, result).of() for result in (plan, self.without))
-        if own.cost <= free.cost:
-            return f"{lead} costs nothing."
-        money, time = (
-            f" {network.currency or ''}".rstrip(),
-            "year" if network.time_unit else "time unit",
-        )
-        added = Estimate(own.cost - free.cost, math.hypot(own.cost.ci or 0, free.cost.ci or 0))
-        words = f"{lead} costs {in_round_figures(added)}{money} a {time}"
-        words += f" ({added / free.cost:.1%} more)" if free.cost else ""
-        if own.stock_value is not None and free.stock_value is not None:
-            words += (
-                f", for {in_round_figures(own.stock_value - free.stock_value)}{money} more stock"
-            )
-        return f"{words}."

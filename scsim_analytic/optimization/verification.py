@@ -6,17 +6,18 @@ can. More stock never lowers a fill rate, so the interval at that rung holds as 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import evolve
+from attrs import evolve, field, frozen
 
 from scsim.compute import deadlines
 from scsim.compute.parallel import map_tasks
 from scsim.errors import UnsupportedError
 from scsim.estimates.intervals import half_width, keep_batch, pooled_ratio, share_half_width
+from scsim.estimates.overview import weighted_fill_rate
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.simulation import simulate
@@ -30,15 +31,29 @@ from scsim_analytic.optimization.parameters import (
     ExactParams,
     FrontierParams,
 )
-from scsim_analytic.optimization.plan import TOLERANCE, Outcome, is_weak
 from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
+from scsim_analytic.optimization.verdicts import TOLERANCE, is_weak
 from scsim_analytic.sampling.batches import Sampler
 from scsim_analytic.sampling.evaluator import SampleEvaluator, stream_trials
 
 # Whatever the limit, a check is followed by a measurement and two rough estimates, and a plan
 # also needs two calibrations.
 BATCHES_OF_A_CHECK, BATCHES_OF_A_PLAN = 4 * FEWEST_BATCHES, 6 * FEWEST_BATCHES
+
+
+@frozen
+class Outcome:
+    """What a search hands in: the planned network, its verified result, and the baselines."""
+
+    network: Network
+    result: Result
+    baselines: Mapping[str, Result] = field(factory=dict)
+    notes: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(factory=dict)
+
+    def with_baselines(self, **results: Result) -> "Outcome":
+        return evolve(self, baselines={**self.baselines, **results})
 
 
 class Counts(NamedTuple):
@@ -58,10 +73,9 @@ class Checked(NamedTuple):
     served: Estimate  # their sum by the weights, if any were given
 
 
-def _weighted(result: Result, weights: Floats) -> Estimate:
-    """As if all errors went one way."""
-    rates, widths = np.transpose([(d.fill_rate, d.fill_rate.ci or 0) for d in result.demands])
-    return Estimate(weights @ np.nan_to_num(rates), weights @ np.nan_to_num(widths, posinf=1))
+def _weighted_sum(network: Network, result: Result, weights: Floats) -> Estimate:
+    rate = weighted_fill_rate(network, zip(weights, result.demands, strict=True))
+    return Estimate(0, 0) if rate is None else Estimate(rate, rate.ci or 0).times(weights.sum())
 
 
 class Verifier:
@@ -102,14 +116,14 @@ class Verifier:
         result = self.exact_if_quick(network)
         if result is None or any(map(is_weak, result.demands)):
             return self._checked(network, 0, weights)
-        return network, result, _weighted(result, weights)
+        return network, result, _weighted_sum(network, result, weights)
 
     def _checked(
         self, network: Network, cost: float | None, weights: Floats
     ) -> tuple[Network, Result, Estimate]:
         if self.problem.merges_paths:  # the probes are then not exact
             result = self._evaluate(network, phases.CHECK)
-            return network, result, _weighted(result, weights)
+            return network, result, _weighted_sum(network, result, weights)
         levels, rates, served = self._climb(network.level_array.astype(float), cost, weights)
         network = network.with_level_array(levels)
         result = self._measure(network)

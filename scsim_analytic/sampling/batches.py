@@ -90,7 +90,7 @@ class Sampler:
         self._periods = network.review_periods
         laws = network.time_laws
         self._random = [leg for leg, law in enumerate(laws) if law.variance]
-        means = np.array([law.mean for law in laws])
+        means = network.mean_times
         self._constants, column = np.unique(
             means * [not law.variance for law in laws], return_inverse=True
         )

@@ -10,7 +10,8 @@ from scipy import special
 
 from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import InputError, UnsupportedError
-from scsim.model import Estimate, Network, Result, checks
+from scsim.model import Network, Result, checks
+from scsim.model.results import main_measures
 from scsim.model.scope import is_base_stock, require_fixed_orders
 from scsim.simulation import simulate
 from scsim.simulation.draws.motion import leg_motions
@@ -132,20 +133,13 @@ def _check_replication(
     return total, largest, min(mismatches, key=lambda mismatch: mismatch.time, default=None)
 
 
-def _measures(result: Result) -> Iterator[tuple[str, Estimate]]:
-    yield "holding_cost", result.holding_cost
-    if result.total_cost is not None:
-        yield "total_cost", result.total_cost
-    for label, demand in zip(result.demand_labels(), result.demands, strict=True):
-        yield f"fill_rate at {label}", demand.fill_rate
-
-
 def _compare(simulated: Result, other: Result) -> Iterator[Agreement]:
     # The 95% intervals are widened until a sound engine fails about one validation in 10,000.
     freedom = min(simulated.settings["replications"], BATCHES) - 1
     tail = FALSE_ALARM_RATE / (4 * (2 + len(simulated.demands)))
     widening = special.stdtrit(freedom, 1 - tail) / special.stdtrit(freedom, 0.975)
-    for (measure, seen), (_, value) in zip(_measures(simulated), _measures(other), strict=True):
+    pairs = zip(main_measures(simulated).items(), main_measures(other).values(), strict=True)
+    for (measure, seen), value in pairs:
         allowed = widening * math.hypot(seen.ci or 0, value.ci or 0) + 1e-5 * max(abs(value), 1)
         judged = not other.method.endswith("moment") and not math.isnan(seen - value)
         yield Agreement(

@@ -9,7 +9,7 @@ import pytest
 import scsim
 from scsim.compute import cluster as clusters
 from scsim.compute import sources
-from scsim.planning import subnetworks
+from scsim.planning import tasks
 from scsim_analytic import integer_programs, optimize
 from tests.portfolios import in_packs, portfolio
 
@@ -43,13 +43,13 @@ def test_a_worker_of_the_users_pool_does_the_work_itself():
 
 
 def test_the_clusters_threads_share_a_time_limit(cluster, monkeypatch):
-    honest, seen = subnetworks.solve_each, []
+    honest, seen = tasks.solve_each, []
 
     def watched(work, networks, workers, *more):
         seen.append(workers)
         return honest(work, networks, workers, *more)
 
-    monkeypatch.setattr(subnetworks, "solve_each", watched)
+    monkeypatch.setattr(tasks, "solve_each", watched)
     optimize(portfolio(range(3)), scheduler=cluster.scheduler_address, workers=16, time_limit=30)
     assert set(seen) == {2}
 

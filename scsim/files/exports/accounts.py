@@ -129,11 +129,13 @@ def _kind(records: Records) -> str:
 
 
 def _unit_in_words(column: Column, times: Times | None) -> str:
-    unit, measure = times and times.of(column), titled_measure(column) * (column.role in MEASURED)
-    is_rate = column.role in (*DEMAND_RATES, *COST_RATES)
-    return f", in {measure}" * bool(measure) + (
-        (f", per {unit}" if is_rate else f", in {unit}s") if unit else ""
-    )
+    words = ""
+    if column.role in MEASURED and (measure := titled_measure(column)):
+        words += f", in {measure}"
+    if times and (unit := times.of(column)):
+        is_rate = column.role in (*DEMAND_RATES, *COST_RATES)
+        words += f", per {unit}" if is_rate else f", in {unit}s"
+    return words
 
 
 def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading: Reading) -> Data:

@@ -53,11 +53,14 @@ def _blanks_are_tops(records: Records, parent: Column) -> bool:
 
 def _depths(level: Column) -> list[int]:
     is_outline = any(re.search(r"\d\.\d", text) for text in level.texts)  # 1, 1.1, 1.2, 2
-    depths = [
-        len(numbers) if is_outline and numbers != ["0"] else int(numbers[0]) if numbers else 0
-        for text in level.texts
-        for numbers in [re.findall(r"\d+", text)]
-    ]
+
+    def depth(text: str) -> int:
+        numbers = re.findall(r"\d+", text)
+        if is_outline and numbers != ["0"]:
+            return len(numbers)
+        return int(numbers[0]) if numbers else 0
+
+    depths = list(map(depth, level.texts))
     return [depths[code] for code in level.codes.tolist()]
 
 

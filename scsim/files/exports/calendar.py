@@ -63,15 +63,20 @@ def timing_of_rows(records: Records) -> Timing:
         return timing
     serials = "date" in title.casefold() and column.share(serial_day) > 0.5
     if serials or any(map(is_date, column.sample())):
-        # Numbered lines are orders, on whatever days they fall.
-        rows = records.said.rows or (
-            "totals" if records.holds_totals else "orders" if records.get("order") else None
-        )
-        return _of_days(records.days(column), rows)
+        return _of_days(records.days(column), _what_rows_are(records))
     times = records.read(column)
     if kind or title.casefold() == "period" or records.said.rows == "totals":  # numbered periods
         return Timing(times * 3, 3.0, "month") if kind == "quarter" else Timing(times, 1.0, kind)
     return Timing(times, None, None)
+
+
+def _what_rows_are(records: Records) -> str | None:
+    if records.said.rows:
+        return records.said.rows
+    if records.holds_totals:
+        return "totals"
+    # Numbered lines are orders, on whatever days they fall.
+    return "orders" if records.get("order") else None
 
 
 def _with_years(column: Column, year: Column, kind: str) -> Column:
@@ -126,9 +131,8 @@ def _in_sequence(records: Records, named: list[Period | None]) -> Floats:
     start = named[max(by_stage.values(), key=len)[0]]
     places = np.full(len(named), math.nan)
     for rows in by_stage.values():
-        places[rows] = period_numbers([p for p in (start, *(named[row] for row in rows)) if p])[0][
-            1:
-        ]
+        in_order = [period for period in (start, *(named[row] for row in rows)) if period]
+        places[rows] = period_numbers(in_order)[0][1:]
     return places
 
 

@@ -64,11 +64,7 @@ def _open_orders(
     """Each one's item, its day, and its quantity."""
     quantity, due = records.all("open_quantity")[0], records.get("due_date")
     units = records.read(quantity, checks.non_negative, whole=True)
-    records.refuse(
-        np.isnan(units) & ~records.unreadable,
-        quantity,
-        lambda _: "it is empty; fill it in, or remove the row",
-    )
+    records.refuse_empty(np.isnan(units) & ~records.unreadable, quantity)
     units *= measures.of_rows(records, quantity, partial(items.of_rows, records))
     days = np.floor(records.days(due)) if due else np.full(len(records), math.nan)
     owners = _owners(records, items)
@@ -146,8 +142,8 @@ def _first_time(first: date | None, history: History) -> float:
     if first is None or end is None:
         return history.span
     time = (first - end).days / DAYS[history.time_unit or "day"]
-    if history.period and history.period * DAYS[history.time_unit or "day"] > DAYS["month"] - 1:
-        time = history.period * round(time / history.period) if first.day == 1 else time
+    if history.period and history.counts_in_months and first.day == 1:
+        time = history.period * round(time / history.period)
     return history.span + time
 
 

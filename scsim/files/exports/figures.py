@@ -76,13 +76,9 @@ class ItemFigures:
         if role == "holding_rate":
             return _holding_rates(cells)[cells.rows]
         is_quantity = role not in (*MONEY, *DEMAND_RATES)
-        check = (
-            checks.real
-            if role in _SIGNED
-            else checks.positive
-            if role == "demand_grain"
-            else checks.non_negative
-        )
+        check = checks.real if role in _SIGNED else checks.non_negative
+        if role == "demand_grain":
+            check = checks.positive
         values = records.read(column, check, whole=is_quantity)
         if role in MONEY:
             values *= exchange_rates(records, column, self._settings)

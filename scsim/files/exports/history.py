@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
-from scsim.demand.history import History, Sales, Unobserved
+from scsim.demand.history import History, Sales, Unobserved, product_of
 from scsim.errors import InputError, listing
+from scsim.files.exports.calendar import Timing
 from scsim.files.exports.reading import ReadingSettings
 from scsim.files.exports.records import Diagnostics, Records
 from scsim.files.exports.sales import Converter, Lines, read_lines
@@ -52,53 +53,51 @@ def read_history(
     parts = _on_one_scale([read_lines(records, convert, settings.repeats) for records in tables])
     named = [name(lines.records) for lines in parts]
     diagnostics.settle()
-    stages = {stage: None for _, own in named for stage in own}
-    numbers = dict(zip(stages, range(len(stages)), strict=True))
-    sold = _Sold(
-        *map(
-            np.concatenate,
-            zip(
-                *(
-                    (
-                        np.full(len(own.rows), n),
-                        own.rows,
-                        np.array([numbers[s] for s in names], dtype=int)[groups[own.rows]],
-                        own.timing.times,
-                        own.quantities,
-                        own.missing,
-                    )
-                    for n, (own, (groups, names)) in enumerate(zip(parts, named, strict=True))
-                ),
-                strict=True,
-            ),
-        )
-    )
+    stages = list(dict.fromkeys(stage for _, own in named for stage in own))
+    sold = _all_lines(parts, named, stages)
     if not np.nan_to_num(sold.quantities).any():
         raise InputError(
             f"{listing(records.name for records in tables)} holds no orders that count"
         )
     timing = parts[0].timing
     if timing.calendar:
-        sold = _without_strays(sold, tables, list(stages), bool(timing.period))
+        sold = _without_strays(sold, tables, stages, bool(timing.period))
     sold = _once_each(sold, tables, bool(timing.period), settings.repeats)
-    origin = sold.times.min()
-    origin = origin if timing.period else math.floor(origin) if timing.time_unit else 0
+    origin = _origin(sold.times, timing)
     sold = sold._replace(times=sold.times - origin)
     ends = np.unique(sold.times)[-2:]
-    span = (
-        ends[-1] + timing.period
-        if timing.period
-        else OrderHistory(ends.tolist(), [1] * len(ends)).span
-    )
+    if timing.period:
+        span = ends[-1] + timing.period
+    else:
+        span = OrderHistory(ends.tolist(), [1] * len(ends)).span
     history = History(
         {}, float(span), timing.period, timing.time_unit, first_day=timing.date_of(origin)
     )
-    sold = _left_out(sold, history, list(stages), settings.leave_out, diagnostics)
+    sold = _left_out(sold, history, stages, settings.leave_out, diagnostics)
     return evolve(
         history,
-        sales=_by_stage(sold, list(stages), timing.period, diagnostics),
-        unobserved=_unobserved(sold, list(stages)),
+        sales=_by_stage(sold, stages, timing.period, diagnostics),
+        unobserved=_unobserved(sold, stages),
     )
+
+
+def _all_lines(parts: list[Lines], named: list[tuple[Ints, list[str]]], stages: list[str]) -> _Sold:
+    numbers = {stage: number for number, stage in enumerate(stages)}
+    each = []
+    for table, (lines, (groups, names)) in enumerate(zip(parts, named, strict=True)):
+        owners = np.array([numbers[name] for name in names], dtype=int)[groups[lines.rows]]
+        tables = np.full(len(lines.rows), table)
+        each.append(
+            _Sold(tables, lines.rows, owners, lines.timing.times, lines.quantities, lines.missing)
+        )
+    return _Sold(*map(np.concatenate, zip(*each, strict=True)))
+
+
+def _origin(times: Floats, timing: Timing) -> float:
+    """The first period, or the midnight before the first order. Plain times stand as they are."""
+    if timing.period:
+        return float(times.min())
+    return math.floor(times.min()) if timing.time_unit else 0
 
 
 def _on_one_scale(parts: list[Lines]) -> list[Lines]:
@@ -241,7 +240,7 @@ def _left_out(
         owners = [
             n
             for n, name in enumerate(stages)
-            if pattern in (name, name.rpartition("@")[0]) or fnmatchcase(name, pattern)
+            if pattern in (name, product_of(name)) or fnmatchcase(name, pattern)
         ]
         theirs = np.isin(sold.owners, owners)
         for label in labels:
@@ -267,12 +266,13 @@ def _is_at(history: History, time: float, label: str) -> bool:
     when = history.when(time)
     if when == label or when.startswith(f"{label}-"):
         return True
+    if not (history.period and history.first_day):
+        return False
     try:
-        return bool(history.period and history.first_day) and when <= date.fromisoformat(
-            label
-        ).isoformat() < history.when(time + (history.period or 0))
+        day = date.fromisoformat(label).isoformat()
     except ValueError:
         return False
+    return when <= day < history.when(time + history.period)
 
 
 def _by_stage(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -107,9 +108,8 @@ class Items:
         own[numbers] = rows
         return own
 
-    def add_defaults(self, defaults: Sequence[Mapping[str, Any]]) -> list[Records]:
+    def add_defaults(self, defaults: Sequence[Mapping[str, Any]]) -> None:
         """Each is a table of one row, which holds for the items that meet its conditions."""
-        added = []
         for entry in defaults:
             cells = {title: cell for title, cell in entry.items() if title != "where"}
             sheet = Sheet("", {1: list(cells), 2: list(cells.values())}, ",", "the defaults")
@@ -119,14 +119,8 @@ class Items:
             records.is_derived = True
             set_kind(records, ITEMS)
             meets = [self._meeting(title, patterns) for title, patterns in entry["where"].items()]
-            self.sources.append(
-                Source(
-                    records,
-                    np.where(np.all([np.ones(len(self), dtype=bool), *meets], axis=0), 0, -1),
-                )
-            )
-            added.append(records)
-        return added
+            holds = np.all([np.ones(len(self), dtype=bool), *meets], axis=0)
+            self.sources.append(Source(records, np.where(holds, 0, -1)))
 
     def _meeting(self, title: str, patterns: Sequence[str]) -> Flags:
         titles = []
@@ -323,7 +317,7 @@ class Items:
         records, items, rows = next(own for own in self.own_rows if k in own[1])
         return records.place(rows[k - items[0]], records.get(role))
 
-    def at_cell(self, k: int, role: str) -> Any:
+    def at_cell(self, k: int, role: str) -> AbstractContextManager[None]:
         """Collects a fault of this cell."""
         return self.diagnostics.at(lambda: self.place(k, role))
 

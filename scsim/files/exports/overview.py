@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from scsim.demand.history import History
+from scsim.errors import counted
 from scsim.files.exports.accounts import NOT_USED, Account
 from scsim.files.exports.tables import Tables
 from scsim.model.time_units import DAYS
@@ -88,8 +89,8 @@ def sales_in_words(tables: Tables) -> list[str]:
         f"{names[n]} ({totals[n]:,.10g})" for n in np.argsort(-totals, kind="stable")[:BEST_SELLERS]
     )
     return [
-        f"The history has {sales['units']:,.10g} units of {sales['items']:,} "
-        f"item{'s' * (sales['items'] != 1)}, as {shape} "
+        f"The history has {sales['units']:,.10g} units of {counted(sales['items'], 'item')}, "
+        f"as {shape} "
         f"from {sales['first']} to {sales['last']} ({history.span:,.0f} {unit}).",
         *[f"The most units: {best}."] * (len(names) > 1),
     ]

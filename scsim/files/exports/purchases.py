@@ -48,7 +48,7 @@ def _waits(records: Records, items: Items) -> tuple[Ints, Floats]:
     """The item of each receipt, and its days since the order."""
     ordered, received = records.all("order_date")[0], records.all("receipt_date")[0]
     records.keep(received.filled, "it has not been received")
-    records.refuse(~ordered.filled, ordered, lambda _: "it is empty; fill it in, or remove the row")
+    records.refuse_empty(~ordered.filled, ordered)
     days = np.floor(records.days(received)) - np.floor(records.days(ordered))
     records.refuse(days < 0, received, lambda _: "it is before the order; mend one of the dates")
     days = days[records.without_unreadable()]

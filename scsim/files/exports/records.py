@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -302,7 +302,7 @@ class Records:
         title = f", column {column.title!r}" if column else ""
         return f"{self.table.sheet.place}row {self.numbers[row]}{title}"
 
-    def at(self, row: int, role: str) -> Any:
+    def at(self, row: int, role: str) -> AbstractContextManager[None]:
         return self.diagnostics.at(lambda: self.place(row, self.get(role)))
 
     def refuse(self, rows: Flags, column: Column | None, message: Callable[[int], str]) -> None:
@@ -312,6 +312,9 @@ class Records:
         shown = found[:MOST_FAULTS_SHOWN].tolist()
         self.faults += [f"{self.place(row, column)}: {message(row)}" for row in shown]
         self.unlisted_faults += len(found) - len(shown)
+
+    def refuse_empty(self, rows: Flags, column: Column) -> None:
+        self.refuse(rows, column, lambda _: "it is empty; fill it in, or remove the row")
 
     def refuse_values(self, column: Column, errors: Mapping[int, str]) -> None:
         if errors:
@@ -353,14 +356,11 @@ def is_true(column: Column) -> Flags:
 
 
 def is_flag(column: Column) -> bool:
-    return (
-        column.share(
-            lambda cell: any(
-                value_is(str(cell).removesuffix(".0"), name) for name in ("true", "false")
-            )
-        )
-        == 1
-    )
+    def is_yes_or_no(cell: Any) -> bool:
+        text = str(cell).removesuffix(".0")
+        return value_is(text, "true") or value_is(text, "false")
+
+    return column.share(is_yes_or_no) == 1
 
 
 def stage_name(item: str, location: str) -> str:

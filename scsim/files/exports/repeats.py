@@ -93,25 +93,18 @@ def _drop_notes(records: Records) -> None:
         return
     cells = [column.each(bool) for column in (*records.all(*records.roles), *records.periods)]
     alone = np.sum(cells, axis=0) <= 1
-    if not alone.any():
-        records.refuse(
-            ~naming.each(bool), naming, lambda _: "the stage has no name; name it, or empty the row"
-        )
-        return
-    suppliers = {name.strip() for cell in records.texts("suppliers") for name in cell.split("|")}
-    comments = alone & naming.each(lambda text: text.startswith("#"))
-    notes = (
-        alone
-        & ~comments
-        & naming.each(lambda text: text and text not in suppliers)
-        & (len(cells) > 1)
-    )
-    records.diagnostics.cautions += [
-        f"{records.place(row)} holds only {naming.text(row)!r}, and is taken for a note and left "
-        "out"
-        for row in np.flatnonzero(notes).tolist()
-    ]
-    records.keep(~(comments | notes), "notes")
+    if alone.any():
+        listed = (name for cell in records.texts("suppliers") for name in cell.split("|"))
+        suppliers = set(map(str.strip, listed))
+        comments = alone & naming.each(lambda text: text.startswith("#"))
+        is_unknown = naming.each(lambda text: text and text not in suppliers)
+        notes = alone & ~comments & is_unknown & (len(cells) > 1)
+        records.diagnostics.cautions += [
+            f"{records.place(row)} holds only {naming.text(row)!r}, and is taken for a note and "
+            "left out"
+            for row in np.flatnonzero(notes).tolist()
+        ]
+        records.keep(~(comments | notes), "notes")
     records.refuse(
         ~naming.each(bool), naming, lambda _: "the stage has no name; name it, or empty the row"
     )

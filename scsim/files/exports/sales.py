@@ -48,11 +48,7 @@ def read_lines(records: Records, convert: Converter, repeats: str | None) -> Lin
     timing, quantities = timing_of_rows(records), _quantities(records, convert)
     needed = records.all("date") + list(filter(None, [records.naming]))
     for column in needed + records.all("quantity") * (not timing.period):
-        records.refuse(
-            ~column.filled & ~records.unreadable,
-            column,
-            lambda _: "it is empty; fill it in, or remove the row",
-        )
+        records.refuse_empty(~column.filled & ~records.unreadable, column)
     missing = _time_without_stock(records, timing)
     readable = records.without_unreadable()
     lines = Lines(records, np.cumsum(readable) - 1, timing, quantities, missing).where(readable)

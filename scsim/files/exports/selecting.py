@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from scsim.errors import listing
+from scsim.errors import counted, listing
 from scsim.files.exports.kinds import has_sales, holds_dates, holds_numbers, in_words
 from scsim.files.exports.records import Records, is_flag, is_true
 from scsim.files.exports.titles import (
@@ -188,13 +188,9 @@ def _meaning(text: str, records: Records) -> str:
         return LEFT_OUT
     is_sale = value_has(text, "counted") or value_has(text, "documents")
     if value_has(text, "not_demand"):
-        return (
-            COUNTED
-            if records.kind is PURCHASES
-            else UNKNOWN
-            if is_sale or not has_sales(records)
-            else LEFT_OUT
-        )
+        if records.kind is PURCHASES:
+            return COUNTED
+        return UNKNOWN if is_sale or not has_sales(records) else LEFT_OUT
     if value_has(text, "returned"):
         return RETURNED if has_sales(records) else LEFT_OUT
     return COUNTED if is_sale and not re.search(r"(?i)\b(not|non|no)\b", text) else UNKNOWN
@@ -258,9 +254,7 @@ def _likely_demand(records: Records, column: Column, unknown: list[str]) -> list
 
 
 def _with_counts(counts: dict[str, int]) -> str:
-    return ", ".join(
-        f"{text!r} ({count:,} row{'s' * (count != 1)})" for text, count in counts.items()
-    )
+    return ", ".join(f"{text!r} ({counted(count, 'row')})" for text, count in counts.items())
 
 
 def in_force(records: Records, today: date) -> Flags:

@@ -57,13 +57,11 @@ class Tables:
 
     def for_horizon(self, replan_every: str | float | None, ahead: int = 0) -> "Tables":
         """With the demand forecast for plans that stand this long."""
-        draft = self.draft_for(replan_every, ahead)
-        return self if draft is self.draft or draft.history is None else self._drafted(draft)
+        return self._forecast_for(self.draft_for(replan_every, ahead))
 
-    def with_floors(self) -> "Tables":
-        """With the demand forecast for a plan in which the streams' targets are only floors."""
-        draft = self.draft.with_floors()
-        return self if draft is self.draft else self._drafted(draft)
+    def with_floors(self, replan_every: str | float | None = None, ahead: int = 0) -> "Tables":
+        """The same, for a plan in which the streams' targets are only floors."""
+        return self._forecast_for(self.draft_for(replan_every, ahead).with_floors())
 
     def with_target(self, target: float) -> "Tables":
         """With this fill-rate target for every stream."""
@@ -73,9 +71,13 @@ class Tables:
         terms = {stage: {**own, "fill_rate": target} for stage, own in draft.terms.items()}
         demands = tuple(evolve(demand, fill_rate=target) for demand in draft.demands)
         draft = evolve(draft, terms=terms, demands=demands)
-        return self._drafted(draft) if draft.history else evolve(self, network=network, draft=draft)
+        if draft.history is None:
+            return evolve(self, network=network, draft=draft)
+        return self._forecast_for(draft)
 
-    def _drafted(self, draft: Draft) -> "Tables":
+    def _forecast_for(self, draft: Draft) -> "Tables":
+        if draft is self.draft or draft.history is None:
+            return self
         with warnings.catch_warnings(action="ignore"):  # they were given in reading
             return evolve(self, draft=draft, network=draft.network())
 

@@ -203,7 +203,14 @@ KINDS = {
     )
     for name, data in _DATA["kinds"].items()
 }
-HISTORY, LANES, BILL, ARCS, CONVERSIONS, ITEMS, PURCHASES, HEADERS, OPEN_ORDERS, FORECASTS = (
-    KINDS.values()
-)
+HISTORY = KINDS["history"]
+LANES = KINDS["lanes"]
+BILL = KINDS["bill"]
+ARCS = KINDS["arcs"]
+CONVERSIONS = KINDS["conversions"]
+ITEMS = KINDS["items"]
+PURCHASES = KINDS["purchases"]
+HEADERS = KINDS["headers"]
+OPEN_ORDERS = KINDS["open_orders"]
+FORECASTS = KINDS["forecasts"]
 ROLES = sorted({role for kind in KINDS.values() for role in kind.titles})

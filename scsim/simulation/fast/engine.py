@@ -50,12 +50,11 @@ class FastEngine:
         if self.features.is_observed:
             self.reviewed = evolve(network, stages=list(map(_stand_in, network.stages)))
         self.layout, self.rules = Layout.of(network), Rules.of(self.reviewed)
-        self.mean_times = np.array([law.mean for law in network.time_laws])
         self.processes = len(network.demands) + sum(law.variance > 0 for law in network.time_laws)
         self.routes = routes_of(self.reviewed, moves_levels=recorded is not None)
         self.levels = self.reviewed.level_array
         self.reorder_points = np.array([rule.reorder_point for rule in self.reviewed.fixed_rules])
-        self.event_rate = sum(d.order_rate for d in network.demands) + network.traffic.reviews.sum()
+        self.event_rate = network.outside_order_rate + network.traffic.reviews.sum()
 
     def replicate(self, numbers: Sequence[int], stopped: threading.Event | None = None) -> Totals:
         """Run to the end of the measured time, then on until all that it asked for is served.
@@ -123,9 +122,7 @@ class _Replications:
         self._engine, self._stopped, self._now = engine, stopped, 0.0
         self._seeds = seeds = list(map(length.seeds, numbers))
         self._orders = [MergedStreams(network, own, engine.recorded) for own in seeds]
-        self._transits = [
-            Transits(network, engine.layout, length, own, engine.mean_times) for own in seeds
-        ]
+        self._transits = [Transits(network, engine.layout, length, own) for own in seeds]
         self._reviews = [ReviewSchedule(engine.reviewed, own.generator) for own in seeds]
         self._deciders = {
             k: Decider(network, k, rule)

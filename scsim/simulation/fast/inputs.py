@@ -53,10 +53,8 @@ class MergedStreams:
 class Transits:
     """All transit processes, as one table of cycles."""
 
-    def __init__(
-        self, network: Network, layout: Layout, length: RunLength, seeds: Seeds, means: Floats
-    ) -> None:
-        self._layout, self._fixed = layout, means.copy()
+    def __init__(self, network: Network, layout: Layout, length: RunLength, seeds: Seeds) -> None:
+        self._layout, self._fixed = layout, network.mean_times.copy()
         self._sawteeth: dict[int, Sawtooth] = {}
         for leg, motion in enumerate(length.motions):
             if motion is Motion.CONSTANT:

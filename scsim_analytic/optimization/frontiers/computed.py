@@ -61,9 +61,8 @@ def _rungs(
     lowest = best_figures(point, floors).level
     worst = point.fill_rates.min(axis=0)
     useful, ample = worst.searchsorted([FrontierParams.least_rate, HIGHEST_QUANTILE])
-    offset = point.first + point.rule.first_headroom
-    highest = int(min(max(ample + offset, lowest), highest_level(stage)))
-    first = min(max(useful + offset, lowest), highest)
+    highest = int(min(max(ample + point.first_level, lowest), highest_level(stage)))
+    first = min(max(useful + point.first_level, lowest), highest)
     stride = math.ceil((highest - first + 1) / FrontierParams.most_rungs)
     levels = np.arange(first - stride * (lowest < first), highest + stride, stride)
     levels[0], levels[-1] = lowest, highest
@@ -103,10 +102,9 @@ def _variants(
 def _warehouse_levels(point: ExactStockPoint, most: int, has_bounded_shops: bool) -> Ints:
     """By their chances of being in stock, and a few under all of those."""
     params, stage = FrontierParams, point.stage
-    offset = point.first + point.rule.first_headroom
-    levels = point.covered.searchsorted(params.warehouse_chances) + offset
+    levels = point.covered.searchsorted(params.warehouse_chances) + point.first_level
     levels = np.append(levels, np.linspace(0, levels[0], params.empty_warehouses, endpoint=False))
-    ample = point.covered.searchsorted(HIGHEST_QUANTILE) + offset
+    ample = point.covered.searchsorted(HIGHEST_QUANTILE) + point.first_level
     if most > MOST_AMONG_MANY:
         levels = np.append(levels, np.linspace(0, ample, params.close_warehouse_levels))
     elif has_bounded_shops:  # whose floors may be out of reach with less

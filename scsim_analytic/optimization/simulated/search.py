@@ -14,7 +14,6 @@ from scsim.simulation.replications import PooledResult, replicate
 from scsim.simulation.stability import overloads
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.parameters import RepairParams, SlopeParams
-from scsim_analytic.optimization.plan import TOLERANCE, Outcome, is_short, is_weak, shortfall
 from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
 from scsim_analytic.optimization.simulated.effort import SimulationEffort
 from scsim_analytic.optimization.simulated.grid import ParameterGrid
@@ -28,7 +27,8 @@ from scsim_analytic.optimization.simulated.simulations import (
 )
 from scsim_analytic.optimization.simulated.slopes import Slopes
 from scsim_analytic.optimization.simulated.starts import Planner, starting_points
-from scsim_analytic.optimization.verification import against_current
+from scsim_analytic.optimization.verdicts import TOLERANCE, is_short, is_weak, shortfall
+from scsim_analytic.optimization.verification import Outcome, against_current
 
 WIDE = 0.7 * TOLERANCE  # a doubtful interval that is wider calls for a longer check
 

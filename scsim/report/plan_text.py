@@ -1,0 +1,226 @@
+"""A plan in words and in full tables, for the terminal, the page and a notebook."""
+
+from collections.abc import Iterator
+from statistics import fmean
+from typing import Any
+
+from scsim.estimates.overview import Overviews
+from scsim.model import DemandResult, Estimate, Network, Result
+from scsim.model.data_checks import as_rows, doubt_in_words
+from scsim.model.findings import MOST_ROWS, Excerpt
+from scsim.report.frames import in_round_figures
+from scsim_analytic.optimization.overall import OverallAim, SafetyFloor
+from scsim_analytic.optimization.plan import Plan
+from scsim_analytic.optimization.verdicts import TOLERANCE, is_confirmed
+
+NO_CURRENT_LEVELS = "The input gives no current levels to compare the plan with."
+LEAN_DEPOTS = (
+    "A depot with a negative safety stock runs lean on purpose, as its customers' stock covers the "
+    "wait for less; --min-safety-stock 0 forbids that."
+)
+
+
+def has_levels(result: Result) -> bool:
+    """Whether any stage is set to hold stock. If none is, the input most likely gave no levels."""
+    return any(stage.level for stage in result.stages.values() if (stage.reorder_point or 0) > -1)
+
+
+def currency_of(network: Network) -> str:
+    """To stand after an amount."""
+    return f" {network.currency}" if network.currency else ""
+
+
+def missed_targets(result: Result) -> int:
+    return sum(demand.verdict == "missed" for demand in result.demands)
+
+
+def unconfirmed(result: Result) -> list[DemandResult]:
+    """The furthest under its target first. Of a result that is no plan, those that miss it."""
+    if isinstance(result, Plan):
+        short = [demand for demand in result.demands if not is_confirmed(demand)]
+    else:
+        short = [demand for demand in result.demands if demand.verdict == "missed"]
+    return sorted(short, key=lambda demand: demand.fill_rate - (demand.target or 0))
+
+
+def summary(plan: Plan) -> list[str]:
+    network, lines = plan.network, Result.summary(plan)
+    if network.time_unit:
+        lines = [line.replace("per time unit", f"per {network.time_unit}") for line in lines]
+    planned, now = (Overviews(network, result).of() for result in (plan, plan.current))
+    if planned.stock_value is not None:
+        against = f", against {now.stock_value} now" if has_levels(plan.current) else ""
+        lines.append(f"Stock value: {planned.stock_value}{currency_of(network)}{against}")
+    if plan.predicted:
+        lines.append(_prediction(plan, plan.predicted))
+    lines += _against_baselines(plan)
+    if plan.overall and plan.overall.aim.is_set:
+        lines.append(f"Overall fill rate, by {plan.overall.aim.weigh_by}: {plan.overall.fill_rate}")
+    return [*lines, *remarks(plan), conclusion(plan)]
+
+
+def _prediction(plan: Plan, predicted: Result) -> str:
+    if plan.method == "dp":
+        return f"Predicted by the two-moment approximation: {predicted.holding_cost}"
+    promise = (
+        f"The guaranteed-service model promises a holding cost of {predicted.holding_cost} "
+        f"(solved to a gap of {plan.settings['gap']:.1%})"
+    )
+    if gaps := [d.fill_rate - d.target for d in plan.demands if d.target is not None]:
+        return f"{promise} and every target. The plan's mean gap to them is {fmean(gaps):+.3f}."
+    return promise
+
+
+def _against_baselines(plan: Plan) -> Iterator[str]:
+    current, alone = plan.current, plan.sized_alone
+    if has_levels(current):
+        missed = missed_targets(current)
+        misses = f", missing {missed} of {len(current.demands)} targets" if missed else ""
+        yield f"At the current levels: {current.cost}{misses}; the plan {_change(plan, current)}"
+    else:
+        yield NO_CURRENT_LEVELS
+    if alone and plan.network.arcs:  # a single stage is always sized alone
+        yield f"Sizing each stage alone: {alone.cost}; the plan {_change(plan, alone)}"
+
+
+def _change(plan: Plan, other: Result) -> str:
+    saving = plan.saving(other)
+    words = f"{'saves' if saving >= 0 else 'adds'} {Estimate(abs(saving), saving.ci)}"
+    is_comparable = other.cost > abs(saving) / 10
+    return f"{words} ({abs(saving) / other.cost:.1%})" if is_comparable else words
+
+
+def remarks(plan: Plan) -> list[str]:
+    lines = list(_unstocked(plan))
+    if plan.safety_floor:
+        lines.append(_cost_of_floor(plan, plan.safety_floor))
+    elif _has_lean_depots(plan):
+        lines.append(LEAN_DEPOTS)
+    if plan.stands_until:
+        lines.append(f"The plan is for the forecast demand, and stands until {plan.stands_until}.")
+    if failures := list(plan.failures.items()):
+        lines += [f"NOT planned, with {name!r}: {why}" for name, why in failures[:MOST_ROWS]]
+        lines.append(
+            f"Subnetworks that are left as they were, and out of all figures: {len(failures):,}."
+        )
+    return lines
+
+
+def _unstocked(plan: Plan) -> Iterator[str]:
+    if not (unstocked := plan.unstocked) or all(demand.target for demand in plan.demands):
+        return
+    if not unstocked.items:
+        yield "It leaves no item that sells without stock."
+        return
+    selling = len({demand.stage for demand in plan.demands})
+    measure = "sales value" if any(s.unit_cost for s in plan.network.stages) else "units sold"
+    yield (
+        f"It leaves {unstocked.items:,} of {selling:,} items without stock, which are "
+        f"{unstocked.share_of_sales:.1%} of the {measure}."
+    )
+
+
+def _cost_of_floor(plan: Plan, floor: SafetyFloor) -> str:
+    network, lead = plan.network, f"A safety stock of at least {floor.units:g}"
+    if floor.overall_without and plan.overall and plan.overall.aim.budget is not None:
+        points = 100 * (floor.overall_without.fill_rate - plan.overall.fill_rate)
+        return f"{lead} costs {max(points, 0):.1f} points of the overall fill rate."
+    own, free = (Overviews(network, result).of() for result in (plan, floor.without))
+    if own.cost <= free.cost:
+        return f"{lead} costs nothing."
+    added, money = own.cost - free.cost, currency_of(network)
+    time = "year" if network.time_unit else "time unit"
+    words = f"{lead} costs {in_round_figures(added)}{money} a {time}"
+    if free.cost:
+        words += f" ({added / free.cost:.1%} more)"
+    if own.stock_value is not None and free.stock_value is not None:
+        words += f", for {in_round_figures(own.stock_value - free.stock_value)}{money} more stock"
+    return f"{words}."
+
+
+def _has_lean_depots(plan: Plan) -> bool:
+    suppliers = {arc.supplier for arc in plan.network.arcs} & plan.stages.keys()
+    return any((plan.stages[name].safety_stock or 0) < -0.5 for name in suppliers)
+
+
+def conclusion(plan: Plan, brief: bool = False) -> str:
+    aim = plan.overall.aim if plan.overall and plan.overall.aim.is_set else None
+    is_exact = not (plan.cost.ci or any(demand.fill_rate.ci for demand in plan.demands))
+    source = "on fresh random numbers" if plan.settings.get("samples", 1) else "by approximation"
+    if not aim and all(demand.target is None for demand in plan.demands):
+        words = "There are no fill-rate targets. The costs are "
+        words += "exact" if is_exact else f"found {source}"
+    elif brief:
+        words = _verdict(plan, aim)
+    elif is_exact:
+        words = f"{_verdict(plan, aim)} by exact figures"
+    elif aim and aim.budget is not None and not any(demand.target for demand in plan.demands):
+        words = f"{_verdict(plan, aim)} {source}"
+    else:
+        words = f"{_verdict(plan, aim)} to within {TOLERANCE:g} {source}"
+    if plan.data_checks:
+        words += f", but {doubt_in_words(plan.data_checks, brief)}"
+    return f"{words}."
+
+
+def _verdict(plan: Plan, aim: OverallAim | None) -> str:
+    """Nothing is called confirmed while any data is in doubt."""
+    is_kept = "is met" if plan.data_checks else "is confirmed"
+    if aim and not plan.meets_aim:
+        return f"The {'overall target' if aim.budget is None else 'budget'} could NOT be confirmed"
+    if doubtful := len(unconfirmed(plan)):
+        return f"{doubtful} of the targets could NOT be confirmed"
+    if aim and not any(demand.target for demand in plan.demands):
+        return f"The overall target {is_kept}" if aim.budget is None else "The budget is kept"
+    return f"Every other target {is_kept}" if plan.failures else f"Every target {is_kept}"
+
+
+def tables(plan: Plan) -> list[list[dict[str, Any]]]:
+    stages, demands = Result.tables(plan)
+    level = plan.level_columns[0]
+    for number, row in enumerate(stages):
+        name = row["stage"]
+        was = getattr(plan.current.stages[name].in_users_unit(), level)
+        stages[number] = {"stage": name, "was": was} | row
+        if plan.order_now:
+            stages[number]["order_now"] = plan.order_now.get(name)
+    for number, (row, demand) in enumerate(zip(demands, plan.demands, strict=True)):
+        del row["verdict"]  # so that it comes last
+        if plan.predicted:
+            row["predicted"] = plan.predicted.demands[number].fill_rate
+        row["verdict"] = plan.verdict(demand)
+    further = (_parameters(plan), _later_levels(plan), as_rows(plan.data_checks))
+    return [stages, demands, *filter(None, further)]
+
+
+def _parameters(plan: Plan) -> list[dict[str, Any]]:
+    return [
+        {"stage": stage, "parameter": name, "planned": value}
+        for stage, values in plan.parameters.items()
+        for name, value in values.items()
+    ]
+
+
+def _later_levels(plan: Plan) -> list[dict[str, Any]]:
+    if not plan.ahead:
+        return []
+    return [
+        {"stage": name} | {f"level from {own.begins}": own.levels[name] for own in plan.ahead}
+        for name in plan.stages
+    ]
+
+
+def excerpts(plan: Plan) -> list[Excerpt | None]:
+    """For each of its `tables`."""
+    changes = [
+        abs(stage.holding_cost - plan.current.stages[name].holding_cost)
+        for name, stage in plan.stages.items()
+    ]
+    changed = Excerpt.largest("stages whose cost changes most", changes)
+    doubtful = [j for j, demand in enumerate(plan.demands) if not is_confirmed(demand)]
+    found: list[Excerpt | None] = [changed, Excerpt("streams that are not confirmed", doubtful)]
+    if plan.parameters:
+        found.append(None)
+    if plan.ahead:
+        found.append(changed)
+    return [*found, Excerpt("worst data checks", range(len(plan.data_checks)))]
