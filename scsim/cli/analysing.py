@@ -159,7 +159,7 @@ def _command(target: float | None, *groups: object) -> list[str]:
         "scsim",
         "optimize",
         *o.words_of(*groups),
-        *["--target", f"{target or 0:g}"] * (target is not None),
+        *(["--target", f"{target or 0:g}"] if target is not None else []),
     ]
 
 

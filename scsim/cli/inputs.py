@@ -127,10 +127,8 @@ class Limits:
         from scsim.files.schema import plain_value
 
         fixed = assignments("--fix", self.fixed)
-        least, most = (
-            assignments("--min", self.least) | fixed,
-            assignments("--max", self.most) | fixed,
-        )
+        least = assignments("--min", self.least) | fixed
+        most = assignments("--max", self.most) | fixed
         return {
             name: (
                 plain_value(least[name]) if name in least else network.stage(name).min_stock,

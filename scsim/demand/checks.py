@@ -39,7 +39,8 @@ def _outliers(history: History) -> Iterator[DataCheck]:
     order = np.lexsort((-sold.quantities, sold.owners))
     sizes, owners = sold.quantities[order], sold.owners
     counts, first = sold.sums()[owners], sold.ends[owners]
-    following, median = np.append(sizes[1:], 0), sizes[first + (counts // 2).astype(int)]
+    following = np.append(sizes[1:], 0)
+    median = sizes[first + (counts // 2).astype(int)]
     rank, excess = np.arange(len(sizes)) - first, sizes - following
     stands_out = (
         (counts >= FEWEST_SALES)

@@ -162,7 +162,8 @@ class Draft:
     def with_true_times(self, plan: int = 0) -> Network:
         """The network whose inner stages have their lead times as they were given."""
         fitted = self._fitted(plan)
-        demands, places = [], {stage.name: k for k, stage in enumerate(self.stages)}
+        demands = []
+        places = {stage.name: k for k, stage in enumerate(self.stages)}
         for demand in self.demands:
             if demand.stage not in self.forecasts and not (
                 self.history and demand.stage in self.history.sales

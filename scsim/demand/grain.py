@@ -115,9 +115,10 @@ class _Windows:
             after = BlurredWindow(0, 0).after(network.time_laws[leg])
             at_stage[network.leg_stages[leg]] += [window for window in after if window.time]
         self._shared: dict[int, list[BlurredWindow]] = defaultdict(list)
-        for k in graph.order if sharing else ():
-            above = [window for i in graph.suppliers(k) for window in self._shared[i]]
-            self._shared[k] = _sharpest(above + (at_stage[k] if shared[k] else []))
+        if sharing:
+            for k in graph.order:
+                above = [window for i in graph.suppliers(k) for window in self._shared[i]]
+                self._shared[k] = _sharpest(above + (at_stage[k] if shared[k] else []))
 
     def of(self, stream: int) -> list[BlurredWindow]:
         return self._own[stream] + self._shared[self._network.graph.stream_stage[stream]]

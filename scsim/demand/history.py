@@ -61,9 +61,10 @@ class Sales(NamedTuple):
     def without_returns(self) -> "Sales":
         """Each negative quantity is taken off the latest sales before it."""
         quantities, returned = self.quantities.copy(), 0.0
-        for n in range(len(quantities) - 1, -1, -1) if (quantities < 0).any() else ():
-            net = round(quantities[n] - returned, 9)
-            quantities[n], returned = max(net, 0), max(-net, 0)
+        if (quantities < 0).any():
+            for n in range(len(quantities) - 1, -1, -1):
+                net = round(quantities[n] - returned, 9)
+                quantities[n], returned = max(net, 0), max(-net, 0)
         return self._replace(
             times=self.times[quantities > 0], quantities=quantities[quantities > 0]
         )
@@ -225,7 +226,8 @@ class History:
     def launches(self) -> dict[str, float]:
         """By stage, when it began to sell: at its first sale, if the wait for it is unlikely."""
         starts = np.array([own.start for own in self.sales.values()], dtype=float)
-        counts, first = self.all_sales.distinct_times(), self.all_sales.first_and_last()[0]
+        counts = self.all_sales.distinct_times()
+        first = self.all_sales.first_and_last()[0]
         judged = np.flatnonzero(counts >= SALES_FOR_A_LAUNCH)
         rate = (counts[judged] - 1) / (self.span - first[judged])
         if self.period:

@@ -77,7 +77,9 @@ class Outlook:
         """Of the `network`, only the stages and arcs count. No lower target is calibrated for."""
         self._least_target = least_target
         self.history, self.stages, self._terms = history, list(history.sales), terms
-        self.replan_periods, step, graph = horizon.periods(history), history.step, network.graph
+        self.replan_periods = horizon.periods(history)
+        step = history.step
+        graph = network.graph
         places = [graph.index[stage] for stage in self.stages]
         self._rows = {stage: row for row, stage in enumerate(self.stages)}
         reviews = network.review_periods
@@ -121,10 +123,8 @@ class Outlook:
         return self.history.span + plan * self.replan_periods * self.history.step
 
     def streams(self, plan: int) -> list[DemandStream]:
-        (mean, variance), step = (
-            self.forecast.law(self._own_covers, plan * self.replan_periods),
-            self.history.step,
-        )
+        mean, variance = self.forecast.law(self._own_covers, plan * self.replan_periods)
+        step = self.history.step
         return predictive_streams(
             self.history,
             mean / step,

@@ -146,5 +146,6 @@ def _as_regular_orders(history: History, stream: DemandStream) -> DemandStream:
     if variation > REGULAR_GAPS:
         return stream
     values, counts = np.unique(np.bincount(which, own.quantities), return_counts=True)
-    size, shape = Discrete(values, counts / counts.sum()), 1 / max(variation, MOST_REGULAR_GAPS)
+    size = Discrete(values, counts / counts.sum())
+    shape = 1 / max(variation, MOST_REGULAR_GAPS)
     return evolve(stream, rate=stream.mean / size.mean, size=size, interarrival_shape=shape)

@@ -147,7 +147,9 @@ def cluster_weights(network: Network, lead_times: Floats, evidence: Evidence) ->
     lots = np.array([rule.lot if rule else 1 for rule in network.lot_rules])
     highest = np.array([rule.highest if rule else np.inf for rule in network.lot_rules])
     on_hand = share * np.minimum(depth, highest.clip(0))
-    lead_time, waiting, waiting_cost = share * late, np.zeros(len(stages)), np.zeros(len(stages))
+    lead_time = share * late
+    waiting = np.zeros(len(stages))
+    waiting_cost = np.zeros(len(stages))
     for i, k, quantity in zip(graph.supplier, graph.customer, graph.quantity, strict=True):
         lead_time[k] = max(lead_time[k], delay[i])
         if len(graph.inbound[k]) > max(len(graph.sources[k]), 1) or quantity > 1:

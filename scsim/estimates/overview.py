@@ -53,7 +53,9 @@ class Overviews:
     """Of all the network; or of some of its stages, with their holding cost alone."""
 
     def __init__(self, network: Network, result: Result) -> None:
-        self._network, self._result, self._values = network, result, stock_values(network, result)
+        self._network = network
+        self._result = result
+        self._values = stock_values(network, result)
         demands = (d for d in network.demands if d.stage in result.stages)
         self._served: dict[str, list[tuple[float, DemandResult]]] = {}
         for demand, found in zip(demands, result.demands, strict=True):

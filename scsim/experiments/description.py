@@ -129,7 +129,7 @@ class Description(Finding):
             rows.append(
                 {
                     "stage": stage.name,
-                    "needs": joiner.join(named + ["more"] * (len(needs) > MOST_SUPPLIERS)),
+                    "needs": joiner.join(named + (["more"] if len(needs) > MOST_SUPPLIERS else [])),
                     "orders": _in_words(rule, size) if rule else type(stage.policy).__name__,
                     "holding_cost": stage.holding_cost / size,
                     "target": max(filter(None, targets), default=None),
@@ -165,9 +165,13 @@ def _in_words(rule: LotRule, size: float) -> str:
     if rule.gap == rule.first_headroom == 1 and rule.lot == 1:
         return ", ".join([*words, f"up to {rule.level * size:g}"])
     words.append(f"at or below {rule.reorder_point * size:g}")
-    words += [f"up to {rule.level * size:g}"] * (rule.gap > 1)
-    words += [f"at least {rule.min_order * size:g}"] * (rule.min_order > 1)
-    return ", ".join(words + [f"in lots of {rule.multiple * size:g}"] * (rule.multiple > 1))
+    if rule.gap > 1:
+        words.append(f"up to {rule.level * size:g}")
+    if rule.min_order > 1:
+        words.append(f"at least {rule.min_order * size:g}")
+    if rule.multiple > 1:
+        words.append(f"in lots of {rule.multiple * size:g}")
+    return ", ".join(words)
 
 
 def describe(network: Network | Tables) -> Description:

@@ -134,7 +134,8 @@ def parse_yaml(text: str, merging: bool = False) -> Any:
     try:
         documents = [document for document in reader.documents() if document is not None]
     except yaml.YAMLError as error:
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", error)
         if "nesting" in str(problem):
             raise _too_deep() from None
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""

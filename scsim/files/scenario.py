@@ -88,10 +88,8 @@ def load_tables(
     """
     options = {"holding_rate": holding_rate, "fill_rate": fill_rate, "time_unit": time_unit}
     said = Reading.load(reading).with_options(columns=dict(columns or {}), **options)
-    sources, sales = (
-        _named([path, *more], "table"),
-        _named([history] * (history is not None), "history"),
-    )
+    sources = _named([path, *more], "table")
+    sales = _named([] if history is None else [history], "history")
     files = [
         own
         for own in (*sources.values(), *sales.values(), reading)

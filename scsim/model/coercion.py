@@ -46,7 +46,8 @@ def fit_time(mean: float, sd: float = 0) -> Law:
 
     A gamma density that wide is unbounded, and no sequential process could follow it.
     """
-    mean, sd = checks.non_negative(mean, "the mean time"), checks.non_negative(sd, "its deviation")
+    mean = checks.non_negative(mean, "the mean time")
+    sd = checks.non_negative(sd, "its deviation")
     if sd <= 1e-7 * mean:
         return Constant(mean)
     if mean == 0:

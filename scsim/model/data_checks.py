@@ -40,7 +40,8 @@ def stages_in_words(found: Sequence[DataCheck]) -> str:
 
 
 def doubt_in_words(found: Sequence[DataCheck], brief: bool = False) -> str:
-    stages, count = stages_in_words(found), len({check.stage for check in found})
+    stages = stages_in_words(found)
+    count = len({check.stage for check in found})
     if brief and len(stages) > BRIEF_NAMES:
         stages = counted(count, "item")
     return f"the data of {stages} is in doubt; see the data checks"

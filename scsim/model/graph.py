@@ -140,8 +140,9 @@ class Graph:
                 number_of[first], pending = len(subnetworks), [first]
                 while pending:
                     k = pending.pop()
-                    has_arcs = self.inbound[k] or self.outbound[k]
-                    for other in self.suppliers(k) + self.customers(k) if has_arcs else ():
+                    if not (self.inbound[k] or self.outbound[k]):
+                        continue
+                    for other in self.suppliers(k) + self.customers(k):
                         if number_of[other] < 0:
                             number_of[other] = len(subnetworks)
                             pending.append(other)

@@ -254,7 +254,8 @@ class Network:
     @cached_property
     def traffic(self) -> Traffic:
         """Rough rates, for sizing work."""
-        graph, streams = self.graph, [demand.order_rate for demand in self.demands]
+        graph = self.graph
+        streams = [demand.order_rate for demand in self.demands]
         asked, placed, reviews = np.zeros((3, len(self.stages)))
         for k in reversed(graph.order):
             orders = sum(streams[j] for j in graph.streams[k]) + placed[graph.customers(k)].sum()

@@ -140,7 +140,7 @@ class Backtest(Finding):
         else:
             lines.append(f"The promise held, to within {100 * ALLOWED_MISS:g} points.")
         doubt = f"But {doubt_in_words(self.data_checks)}, which 'scsim check' lists."
-        return lines + [doubt] * bool(self.data_checks)
+        return [*lines, doubt] if self.data_checks else lines
 
     def _findings(self) -> list[str]:
         settings, plan = self.settings, self.plan

@@ -116,7 +116,7 @@ def _replayed_network(draft: Draft, start: float) -> Network:
         early = draft.until(start)
         _require_sales(draft.history, start)
         network = early.with_true_times()
-    by_period = ["the network has a cost_period"] * bool(network.cost_period)
+    by_period = ["the network has a cost_period"] if network.cost_period else []
     if reason := next(chain(needs_events(network), by_period, needs_simpy(network)), None):
         raise UnsupportedError(f"{reason}, which a backtest cannot replay")
     known = {demand.stage for demand in network.demands}
@@ -204,7 +204,8 @@ def _moments(network: Network, known: Draft) -> tuple[Floats, Floats]:
     found = {}
     if history := known.selling:
         totals = history.totals()
-        counts, means = (~np.isnan(totals)).sum(axis=1), np.nan_to_num(known_mean(totals, axis=1))
+        counts = (~np.isnan(totals)).sum(axis=1)
+        means = np.nan_to_num(known_mean(totals, axis=1))
         variances = np.nansum((totals - means[:, None]) ** 2, axis=1) / (counts - 1).clip(1)
         found = dict(
             zip(history.sales, np.transpose([means, variances]) / history.step, strict=True)

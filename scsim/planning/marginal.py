@@ -24,10 +24,8 @@ class MarginalAnalysis:
 
     def __init__(self, frontiers: Sequence[Options]) -> None:
         sizes = np.array([len(own.cost) for own in frontiers])
-        self._firsts, self._owners = (
-            np.cumsum(sizes) - sizes,
-            np.repeat(np.arange(len(sizes)), sizes),
-        )
+        self._firsts = np.cumsum(sizes) - sizes
+        self._owners = np.repeat(np.arange(len(sizes)), sizes)
         self._costs, self._values, self._served = (
             np.concatenate([own[n] for own in frontiers]) for n in range(3)
         )
@@ -87,10 +85,8 @@ class MarginalAnalysis:
         # The one whose step is too long comes last, when the others have filled in its gap.
         for owner in reversed(recombined):
             own = np.append(base[self._firsts[owner]], others[self._owners[others] == owner])
-            cost, served = (
-                np.add.outer(cost, costs[own]).ravel(),
-                np.add.outer(served, gains[own]).ravel(),
-            )
+            cost = np.add.outer(cost, costs[own]).ravel()
+            served = np.add.outer(served, gains[own]).ravel()
             rows = np.flatnonzero(cost - price * served <= gap * (1 + 1e-9))
             most = COMBINATIONS_KEPT // max(len(recombined), 10)
             rows = rows[efficient_rows(self.cost[steps] + cost[rows], served[rows], most)]

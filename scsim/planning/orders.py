@@ -30,11 +30,9 @@ def orders_now(plan: Plan, draft: Draft) -> dict[str, int]:
     fill_rates = {demand.stage: float(demand.fill_rate) for demand in plan.demands}
     orders, asked = {}, np.zeros(len(network.stages))
     for k in reversed(graph.order):
-        stage, rule, stock = (
-            network.stages[k],
-            network.lot_rules[k],
-            draft.stock.get(graph.names[k]),
-        )
+        stage = network.stages[k]
+        rule = network.lot_rules[k]
+        stock = draft.stock.get(graph.names[k])
         if stock is None or rule is None or stage.name not in plan.stages:
             continue
         units = rule.order(round(stock.position - asked[k]) - rule.reorder_point)

@@ -75,10 +75,8 @@ class OverallPlanner:
         self._network, self._aim, self._priced = network, aim, aim.priced(network)
         self._settings = evolve(settings, brief=len(wanted) > MANY_SUBNETWORKS)
         self._most = MOST_AMONG_MANY if len(wanted) > FEW_SUBNETWORKS else MOST_OPTIONS
-        self._tasks, self._weights = (
-            Tasks(self._settings, bar, scheduler, None),
-            aim.weights(network),
-        )
+        self._tasks = Tasks(self._settings, bar, scheduler, None)
+        self._weights = aim.weights(network)
         self._subnetworks = {graph.names[each.stages[0]]: each for each in wanted}
         self._frontiers: dict[str, Options] = {}
         if settings.may_be_direct and not has_users_rules(network):
@@ -341,8 +339,6 @@ def _searched(
 ) -> "Searched":  # fmt: skip
     from scsim_analytic.optimization.frontiers.searched import searched_frontier
 
-    own, settings = (
-        targets[network.stages[0].name],
-        evolve(settings, workers=workers, time_limit=limit),
-    )
+    own = targets[network.stages[0].name]
+    settings = evolve(settings, workers=workers, time_limit=limit)
     return searched_frontier(network, aim.weights(network), own, settings, most, wide)

@@ -57,10 +57,8 @@ class Checks:
             served.append(aim.fill_rate(part, direct).times(weights[-1]))
         is_whole = len(plans) == 1 and len(plans[0].stages) == len(network.stages)
         plan = plans[0] if is_whole else joined_plans(network, plans)
-        rate, now = (
-            total(served).times(1 / sum(weights)),
-            aim.fill_rate(network, plan.current),
-        )
+        rate = total(served).times(1 / sum(weights))
+        now = aim.fill_rate(network, plan.current)
         return finished(evolve(plan, overall=Overall(aim, rate, now, plan.network)), settings)
 
     def _measure(self, searched: Mapping[str, Network], number: int) -> None:

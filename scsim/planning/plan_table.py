@@ -49,9 +49,10 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
     first, is_text = items.own_rows[0][0], path.suffix.lower() != ".xlsx"
     files = {records.table.sheet.file for records, _, _ in items.own_rows}
     sheets = [_own_sheet(items, plan.network, added)] if first.is_derived else []
-    for sheet in tables.sheets if not (sheets and is_text) else ():
-        if sheet.file in files:
-            sheets.append(_with_plan(sheet, items, plan.network, added, is_text))
+    if not (sheets and is_text):
+        for sheet in tables.sheets:
+            if sheet.file in files:
+                sheets.append(_with_plan(sheet, items, plan.network, added, is_text))
     delimiter = first.table.sheet.delimiter
     mark = "," if is_text and delimiter and first.decimal_mark == "," else "."
     sheets = [_as_written(sheet, is_text, mark) for sheet in sheets]
@@ -61,14 +62,13 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
 def _added_cells(plan: Plan, items: Items, data_checks: Iterable[DataCheck]) -> Iterator[Cells]:
     network, result = plan.network, plan.as_result()
     values, unit = stock_values(network, result), network.time_unit
-    demands, doubts = {demand.stage: demand for demand in result.demands}, defaultdict(list)
+    demands = {demand.stage: demand for demand in result.demands}
+    doubts = defaultdict(list)
     for check in data_checks:
         doubts[check.stage].append(check.message)
     cost_title = PLANNED["planned_holding_cost"] + (f" (per {unit})" if unit else "")
-    has_target, has_cost = (
-        items.has("fill_rate", "safety_factor"),
-        items.has("holding_cost", "holding_rate"),
-    )
+    has_target = items.has("fill_rate", "safety_factor")
+    has_cost = items.has("holding_cost", "holding_rate")
     # The stages of outside vendors come after those of the items.
     for k, (stage, rate) in enumerate(
         zip(network.stages[: len(items)], network.demand_means, strict=False)
@@ -153,8 +153,10 @@ def _with_plan(
 
 def _read_numbers(lines: Lines, records: Records, is_text: bool) -> None:
     """The figures of a text file, which a workbook is to hold as numbers."""
+    if not records.table.sheet.delimiter:
+        return
     figures = [c for c in (*records.all(*NUMBERS), *records.periods) if c.place >= 0]
-    for column in figures if records.table.sheet.delimiter else ():
+    for column in figures:
         numbers: dict[Any, Any] = {}
         for cell in records.table.columns[column.place].values:
             with suppress(InputError):

@@ -74,7 +74,7 @@ def with_orders_and_later_plans(
         ahead=tuple(later),
         notes=(
             *plan.notes,
-            *[NO_SEASONS] * outlook.lacks_seasons,
+            *([NO_SEASONS] if outlook.lacks_seasons else []),
             *draft.notes_on_times(plan.network),
         ),
     )

@@ -115,7 +115,8 @@ def _plan_whole(
 
 def _announce(subnetworks: list[Network], settings: Settings, bar: Progress) -> None:
     """Say how long the subnetworks that must be searched by simulation will take."""
-    simulated, times = [each for each in subnetworks if not has_fixed_orders(each)], []
+    simulated = [each for each in subnetworks if not has_fixed_orders(each)]
+    times = []
     for subnetwork in simulated[:: math.ceil(len(simulated) / SUBNETWORKS_TIMED) or 1]:
         with suppress(ScsimError):  # planning the subnetwork will tell of it
             times.append(seconds_to_simulate(subnetwork, settings))

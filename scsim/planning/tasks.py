@@ -29,12 +29,10 @@ class Tasks:
     def __init__(
         self, settings: Settings, bar: Progress, scheduler: str | None, journal: Journal | None
     ) -> None:
-        self._settings, self._bar, self._scheduler, self._journal = (
-            settings,
-            bar,
-            scheduler,
-            journal,
-        )
+        self._settings = settings
+        self._bar = bar
+        self._scheduler = scheduler
+        self._journal = journal
         self._budget = TimeBudget(settings.time_limit)
         self.failures: dict[str, Failure] = {}
         self.reused = 0
@@ -88,7 +86,8 @@ class Tasks:
         read: Read[R] | None = None,
     ) -> list[R | Failure]:
         """In the networks' order. With `save` and `read`, the journal keeps each outcome."""
-        journal, found = self._journal if read else None, dict[int, R | Failure]()
+        journal = self._journal if read else None
+        found = dict[int, R | Failure]()
         options = self._settings.bearing_on_the_plan() | {"task": read and read.__name__}
         keys = [fingerprint(network, options) for network in networks] if journal else []
         for number, key in enumerate(keys):

@@ -136,7 +136,9 @@ def _table(head: Sequence[str], rows: list[list[Any]], groups: Sequence[str] = (
         for name, *cells in lines
     ]
     over = [groups[a - 1].rjust(_span(widths[a:b])) for a, b in pairwise([*starts, len(widths)])]
-    return [line.rstrip() for line in [GAP.join([" " * widths[0], *over])] * bool(over) + texts]
+    if over:
+        texts.insert(0, GAP.join([" " * widths[0], *over]))
+    return [line.rstrip() for line in texts]
 
 
 def _span(widths: Sequence[int]) -> int:

@@ -53,7 +53,8 @@ class ReportFigures:
         if plan and (overall := plan.overall):
             self.now = self.now._replace(fill_rate=overall.current_fill_rate)
             self.planned = self.planned._replace(fill_rate=overall.fill_rate)
-            self.service_label += f" by {overall.aim.weigh_by}" * (overall.aim.weigh_by != "units")
+            if overall.aim.weigh_by != "units":
+                self.service_label += f" by {overall.aim.weigh_by}"
         if not self.has_current:
             del self._results["now"]
         self._cost = "yearly cost" if network.time_unit else "cost per time unit"

@@ -32,6 +32,6 @@ def html_of_network(network: Network) -> str:
     return html_block(
         f"<p><b>{escape(repr(network))}</b></p>",
         html_table(rows),
-        f"<p>It has {more:,} more stages.</p>" * bool(more),
-        f'<img src="{image}" alt="The stages and their arcs">' * bool(image),
+        f"<p>It has {more:,} more stages.</p>" if more else "",
+        f'<img src="{image}" alt="The stages and their arcs">' if image else "",
     )

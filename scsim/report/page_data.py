@@ -50,9 +50,11 @@ def stage_data(
         "unitCost": np.array([(s.unit_cost or 0) / s.unit_size for s in network.stages]),
         "customers": np.array(list(map(len, network.graph.outbound))),
     }
-    doubts, numbers = defaultdict(list), {name: n for n, name in enumerate(names)}
-    for check in result.data_checks if isinstance(result, Plan) else ():
-        doubts[numbers.get(check.stage, -1)].append(check.message)
+    doubts = defaultdict(list)
+    numbers = {name: n for n, name in enumerate(names)}
+    if isinstance(result, Plan):
+        for check in result.data_checks:
+            doubts[numbers.get(check.stage, -1)].append(check.message)
     outlook = tables.draft.outlook if tables else None
     return {
         "columns": {key: [_plain(row.get(key)) for row in rows] for key in rows[0]},
@@ -81,13 +83,12 @@ def _plain(value: Any) -> Any:
 
 def _series(outlook: Outlook, names: list[str], sizes: Floats) -> dict[str, Any]:
     """By stage that has a history: its largest bar, and then its bars of sales and of forecast."""
-    history, rows = outlook.history, {name: row for row, name in enumerate(outlook.stages)}
+    history = outlook.history
+    rows = {name: row for row, name in enumerate(outlook.stages)}
     sales, coming = np.nan_to_num(history.totals()[:, -PERIODS_SHOWN:]), outlook.forecast.path
     periods = math.ceil(sales.shape[1] / min(MOST_BARS, max(BARS_IN_ALL // len(sales), 12)))
-    past, ahead = (
-        sales.shape[1] // periods,
-        int(np.clip(coming.shape[1] // periods, 1, MOST_BARS // 4)),
-    )
+    past = sales.shape[1] // periods
+    ahead = int(np.clip(coming.shape[1] // periods, 1, MOST_BARS // 4))
     coming = np.pad(coming, ((0, 0), (0, periods)), "edge")[:, : ahead * periods]
     bars = (
         np.hstack([sales[:, -past * periods :], coming])

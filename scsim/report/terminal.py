@@ -94,7 +94,8 @@ def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
     from scsim.model.findings import columns
 
     ruled_head = Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
-    table, cells = Table(box=ruled_head, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)), []
+    table = Table(box=ruled_head, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    cells = []
     for key in columns(rows):
         values = [row.get(key) for row in rows]
         numeric = any(isinstance(v, int | float) and not isinstance(v, bool) for v in values)

@@ -107,7 +107,10 @@ def write_page(
             else None
         )
     else:
-        shown, data_checks, curve, remarks = network, tables.data_checks if tables else (), None, []
+        shown = network
+        data_checks = tables.data_checks if tables else ()
+        curve = None
+        remarks = []
         figures = ReportFigures(network, result, None, tables)
         finding = f"No plan was made, because {obstacle}. This is the network as it stands."
     outlook, warnings = (tables.draft.outlook, tables.warnings) if tables else (None, ())
@@ -163,7 +166,8 @@ def _command(words: Sequence[str], has_tables: bool, plan: Plan, point: CurvePoi
     drops_targets = point is not None and not aim.is_set
     if not words:
         source, dropping = ("tables", "with_target") if has_tables else ("network", "with_targets")
-        source += f".{dropping}(0)" * drops_targets
+        if drops_targets:
+            source += f".{dropping}(0)"
         return f"optimize({', '.join([source, *(f'{k}={v!r}' for k, v in given.items())])})"
     if drops_targets:
         words = words[:-2] if words[-2:-1] == ["--target"] else words

@@ -48,7 +48,8 @@ class Decider:
 
     def decide(self, state: State) -> Decided:
         try:
-            orders, runs = self.rule.decide(_View(self, state, self.number)), len(state.on_hand)
+            orders = self.rule.decide(_View(self, state, self.number))
+            runs = len(state.on_hand)
             if isinstance(orders, Mapping):
                 decided = self._by_source(orders, runs)
             else:

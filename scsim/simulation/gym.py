@@ -86,8 +86,9 @@ class Environment(gymnasium.Env[Observation, NDArray[np.int64]]):
         rows = np.zeros(self.observation_space.shape or (), np.float32)
         rows[:, :3] = [(view.on_hand, view.backorders, view.on_order) for view in self._views]
         for row, view, sources in zip(rows, self._views, self._sources, strict=True):
-            for order in view.open_orders if self._ages else ():
-                age = math.ceil((view.time - order.time) / self._period - 1e-9)
-                first = 3 + self._ages * (sources.index(order.source) if order.source else 0)
-                row[first + min(max(age, 1), self._ages) - 1] += order.units
+            if self._ages:
+                for order in view.open_orders:
+                    age = math.ceil((view.time - order.time) / self._period - 1e-9)
+                    first = 3 + self._ages * (sources.index(order.source) if order.source else 0)
+                    row[first + min(max(age, 1), self._ages) - 1] += order.units
         return rows

@@ -44,6 +44,7 @@ def gym_environment(
     from scsim.simulation.gym import Environment
 
     period = checks.positive(period, "period")
-    most, steps = checks.positive_count(most, "most"), checks.positive_count(steps, "steps")
+    most = checks.positive_count(most, "most")
+    steps = checks.positive_count(steps, "steps")
     control = Control(network, stages, period=period)
     return Environment(control, most, steps, period, checks.count(ages, "ages"))

@@ -145,7 +145,8 @@ class Service:
         indices, shares = indices[order], shares[order] / shares.sum()
         if len(indices) > 4 * INDEX_BLOCKS:
             block = ((np.cumsum(shares) - shares / 2) * INDEX_BLOCKS).astype(int)
-            sums, shares = np.bincount(block, indices * shares), np.bincount(block, shares)
+            sums = np.bincount(block, indices * shares)
+            shares = np.bincount(block, shares)
             indices, shares = sums[shares > 0] / shares[shares > 0], shares[shares > 0]
         return cls(0, stage, indices, shares, stage.mean)
 

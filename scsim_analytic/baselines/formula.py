@@ -16,7 +16,8 @@ def formula_levels(network: Network, means: Floats, variances: Floats, factors: 
     """
     rules, (lead_time, lead_variance) = network.fixed_rules, own_lead_time(network)
     exposure = lead_time + network.review_periods
-    mean, variance = network.graph.summed(means), network.graph.summed(variances, power=2)
+    mean = network.graph.summed(means)
+    variance = network.graph.summed(variances, power=2)
     deviation = np.sqrt(variance * exposure + mean**2 * lead_variance)
     by_point = [names_reorder_point(stage) for stage in network.stages]
     above = np.array([rule.first_headroom for rule in rules]) * by_point

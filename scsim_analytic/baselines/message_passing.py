@@ -163,7 +163,8 @@ def _pass(
         best = _cheapest(belief, low, stop)
         if forward:
             preferred[node], regret[node] = best, belief[plan[node]] - belief[best]
-        share, onward = 1 / max(len(edges_in), len(edges_out)), edges_out if forward else edges_in
+        share = 1 / max(len(edges_in), len(edges_out))
+        onward = edges_out if forward else edges_in
         bound += (1 - share * len(onward)) * belief[best]
         for edge in onward:
             for step in range(low, stop):
@@ -213,7 +214,9 @@ def _send(
     first, last, message = branch.low[other], branch.high[other], branch.messages[edge]
     message[first : last + 1] = IMPOSSIBLE
     if edge < len(field.costs):
-        costs, middle, sign = field.costs[edge], field.costs.shape[1] // 2, 1 if forward else -1
+        costs = field.costs[edge]
+        middle = field.costs.shape[1] // 2
+        sign = 1 if forward else -1
         for step in range(low, stop):
             for theirs in range(first, last + 1):
                 cost = own[step] + costs[middle + sign * (step - theirs)]

@@ -89,7 +89,8 @@ class ServiceTimes:
 
     def nearest(self, nets: Floats, rise: Floats, fall: Floats) -> Floats:
         """The variables whose net times depart least from these, at a price for each direction."""
-        one, prices = sparse.eye_array(len(nets)), np.concatenate([0 * self.highest, rise, fall])
+        one = sparse.eye_array(len(nets))
+        prices = np.concatenate([0 * self.highest, rise, fall])
         most = np.concatenate(
             [self.highest, np.full(len(nets), np.inf), (nets + self.slack).clip(0)]
         )

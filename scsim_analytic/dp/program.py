@@ -235,7 +235,8 @@ class TreeProgram:
                 np.interp(value, axis, np.arange(len(axis)))
                 for value, axis in zip(moments, axes, strict=True)
             )
-            i, j = np.minimum(x.astype(int), rows - 1), np.minimum(y.astype(int), columns - 1)
+            i = np.minimum(x.astype(int), rows - 1)
+            j = np.minimum(y.astype(int), columns - 1)
             near, far = (
                 table[n, j] + (y - j) * (table[n, j + 1] - table[n, j]) for n in (i, i + 1)
             )
@@ -280,11 +281,9 @@ class TreeProgram:
                 lead_time, upstream = self._lead_times(k, delays[self._parent(k)])
                 options, cost, delay = self._options(k, lead_time)
                 best = np.unravel_index(np.argmin(upstream[:, None] + cost), cost.shape)
-                chosen, levels[k], delays[k] = (
-                    best[0],
-                    options[best],
-                    (delay[0][best], delay[1][best]),
-                )
+                chosen = best[0]
+                levels[k] = options[best]
+                delays[k] = (delay[0][best], delay[1][best])
             arcs = self._child_arcs(self._graph.inbound[k], k)
             label |= zip(
                 (self._graph.supplier[a] for a in arcs),

@@ -152,12 +152,11 @@ class ExactAnalysis:
         network, graph = self._network, self._network.graph
         stages, rate = len(network.stages), network.demand_means
         steps = delay_steps(longest_lead_times(network))
-        delay, lead_time, waiting = (
-            np.zeros(stages),
-            np.full(stages, np.nan),
-            np.zeros(len(network.arcs)),
-        )
-        cdf, by_index = np.ones((stages, DELAY_BINS + 1)), np.full((stages, UNIT_INDICES), np.nan)
+        delay = np.zeros(stages)
+        lead_time = np.full(stages, np.nan)
+        waiting = np.zeros(len(network.arcs))
+        cdf = np.ones((stages, DELAY_BINS + 1))
+        by_index = np.full((stages, UNIT_INDICES), np.nan)
         for k, stock in self._stocks.items():
             shares, means = self._orders[k].index_shares, stock.delay.mean()
             delay[k], lead_time[k] = means @ shares, self._lead_times[k].mean() @ shares

@@ -231,7 +231,8 @@ def _reviews_in_window(lead_time: Law, period: float, between: int) -> tuple[Flo
         corners = lead_time.atoms[0] if isinstance(lead_time, Discrete) else [lead_time.value]
         edges, longest = np.append(np.mod(corners, period), (0, period)), max(corners)
     else:
-        edges, longest = np.linspace(0, period, PANELS + 1), lead_time.quantile(1 - LONGEST_TAIL)
+        edges = np.linspace(0, period, PANELS + 1)
+        longest = lead_time.quantile(1 - LONGEST_TAIL)
         if lead_time.sd < period / 2:
             edges = np.append(edges, lead_time.quantile(gauss_rule(PANELS)[0]) % period)
     edges = np.unique(edges)

@@ -219,10 +219,8 @@ class _WarehouseSearch:
         self._tried: dict[int, _Option] = {}
         point, stage = self._warehouse.stock_point, self._stages[0]
         ample = point.covered.searchsorted(HIGHEST_QUANTILE) + point.first_level
-        self._low, self._high = (
-            stage.min_stock,
-            int(min(max(ample, stage.min_stock), highest_level(stage))),
-        )
+        self._low = stage.min_stock
+        self._high = int(min(max(ample, stage.min_stock), highest_level(stage)))
 
     def choices(self, levels: list[int], alone: int) -> dict[str, Choice]:
         """`levels` are the network's own, and `alone` is the warehouse's when sized alone."""

@@ -67,11 +67,9 @@ def _is_within_bounds(network: Network) -> bool:
 
 
 def _by_gradient(verifier: Verifier) -> Outcome:
-    problem, network, settings = (
-        verifier.problem,
-        verifier.problem.network,
-        verifier.effort.settings,
-    )
+    problem = verifier.problem
+    network = problem.network
+    settings = verifier.effort.settings
     if not (len(problem.targeted) or problem.backorder.any()):
         return Outcome(*verifier.check(network.with_level_array(problem.bounds.low)))
     with thread_map(settings.workers) as each:

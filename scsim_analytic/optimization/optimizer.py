@@ -44,7 +44,7 @@ def _searched(network: Network, settings: Settings, budget: TimeBudget) -> Plan:
     else:
         start = partial(rough_plan, settings, len(network.stages))
         found = SimulatedSearch(network, settings, budget).run(start)
-    notes = (*found.notes, *found.result.notes, *[CUT_SHORT] * budget.limited)
+    notes = (*found.notes, *found.result.notes, *([CUT_SHORT] if budget.limited else []))
     result = evolve(found.result, settings={**found.result.settings, **found.settings}, notes=notes)
     return Plan.of(result, found.network, **found.baselines)
 

@@ -75,7 +75,8 @@ class Problem:
         self.miss_rate = float(miss_rates(np.median(aims or [0])))
         self.cost_scale = float(self.holding @ self.spread) or float(prices @ self.spread) or 1.0
         unrolling = Unrolling(sampler)
-        self._orders, self._moments = unrolling.for_orders(), unrolling.for_costs(self.roots)
+        self._orders = unrolling.for_orders()
+        self._moments = unrolling.for_costs(self.roots)
         self.merges_paths = self._orders.merges_paths or self._moments.merges_paths
         # Rare backorders make the cost noisy, and it alone may decide the plan.
         self.cost_every = 1 if self.backorder.any() else ProbeParams.cost_every

@@ -112,5 +112,6 @@ def _least_levels(orders: Shortfalls, targets: Floats, open_rows: Floats, levels
             count, served = _narrow(open_rows, count, low, high)
             wanted -= served
         # The rate is linear between whole levels wherever the shortfalls are whole.
-        at_low, at_high = _served(open_rows, count, low), _served(open_rows, count, high)
+        at_low = _served(open_rows, count, low)
+        at_high = _served(open_rows, count, high)
         levels[j] = low + (min((wanted - at_low) / (at_high - at_low), 1) if at_low < wanted else 0)

@@ -166,7 +166,8 @@ class Verifier:
         problem, effort, settings, phase = self.problem, self.effort, self._settings, phases.CHECK
         self._budget.begin(phase)
         self._draws += 1
-        ladder, streams = self._ladder(levels, cost is not None), np.arange(len(self._stage))
+        ladder = self._ladder(levels, cost is not None)
+        streams = np.arange(len(self._stage))
         first_rows = params.first_share * effort.sample_rows(phase, 1)
         goal = max(params.batches, math.ceil(first_rows / problem.sampler.most_rows))
         rows, seconds = math.ceil(first_rows / goal), phase.work * effort.seconds

@@ -78,7 +78,8 @@ class Sampler:
         self.network, self.layout = network, Layout.of(network)
         self.frozen_times, self._moving = frozen_times, MovingTimes(network, frozen_times)
         self._ledgers = Ledgers(network)
-        self.in_lots, self.sources = bool(self._ledgers.sources.lot_stages), self._ledgers.sources
+        self.in_lots = bool(self._ledgers.sources.lot_stages)
+        self.sources = self._ledgers.sources
         self.same_ledger: list[int] = self._ledgers.of_stage.tolist()
         self._tagging = [tagging(demand, self.in_lots) for demand in network.demands]
         reached = np.count_nonzero(network.graph.usage, axis=1)

@@ -52,7 +52,8 @@ class MovingTimes:
         drift, longest = np.zeros((2, len(self.legs)))
         origin, cycles = np.zeros((rows, len(self.legs))), [np.zeros((3, 0))]
         for ring, leg in enumerate(self.legs):
-            law, rng = self._network.time_laws[leg], generator(*key, *leg_key(self._network, leg))
+            law = self._network.time_laws[leg]
+            rng = generator(*key, *leg_key(self._network, leg))
             process = sawtooth(self._network, leg, rng, rng.random())
             per_row = min(1 + law.variance / law.mean**2, MOST_CYCLES_PER_ROW)
             ends, bases = process.whole_cycles(
@@ -60,7 +61,8 @@ class MovingTimes:
             )
             starts = np.concatenate([[0.0], ends[:-1]])
             cycles.append(np.array([starts, ends, bases]))
-            drift[ring], longest[ring] = process.drift, (bases + (process.drift - 1) * starts).max()
+            drift[ring] = process.drift
+            longest[ring] = (bases + (process.drift - 1) * starts).max()
             origin[:, ring] = (rng.permutation(rows) + rng.random(rows)) / rows * ends[-1]
         first = np.cumsum([part.shape[1] for part in cycles])
         starts, ends, bases = np.hstack(cycles)

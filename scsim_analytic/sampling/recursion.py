@@ -235,7 +235,8 @@ def _ship_time(
     Where times move, the deadline is pushed back until the unit meets it.
     """
     any_later = due < math.inf
-    ships, deadline = 0.0, due if any_later else 0.0
+    ships = 0.0
+    deadline = due if any_later else 0.0
     while True:
         later = _trace(
             net, past, rows, stack, levels, demand, k, position, cursor, deadline, any_later

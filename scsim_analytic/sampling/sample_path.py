@@ -73,9 +73,11 @@ class Ledgers:
         readings = READINGS_PER_LEAD_TIME * np.count_nonzero(busy[of_stage]) / lead_time
         busy &= rates[busy].sum() > WORTH_SUMMARIES * max(order_rate, readings)
         self.of_stage = np.argsort(np.argsort(busy, kind="stable"))[of_stage]
-        self._itemized, self._written = int((~busy).sum()), sparse_rows(columns[stages[~busy]].T)
+        self._itemized = int((~busy).sum())
+        self._written = sparse_rows(columns[stages[~busy]].T)
         by_kind, self._kinds = np.unique(columns[stages[busy]].T, axis=0, return_inverse=True)
-        self._kind_usage, self._tallied = np.ascontiguousarray(by_kind.T), sparse_rows(by_kind)
+        self._kind_usage = np.ascontiguousarray(by_kind.T)
+        self._tallied = sparse_rows(by_kind)
         self.entry_rate = float(rates[~busy].sum() + busy.sum() * order_rate / PAGE)
         self.tally_rate = float(rates[busy].sum())
 

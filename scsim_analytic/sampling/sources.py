@@ -88,10 +88,8 @@ class OrderSources:
             np.concatenate([streams, reviewers]),
             np.concatenate([*sizes, 0 * reviewers]),
         )
-        turn, places = (
-            np.argsort(events.times, kind="stable"),
-            np.zeros(len(events.times), np.int64),
-        )
+        turn = np.argsort(events.times, kind="stable")
+        places = np.zeros(len(events.times), np.int64)
         room = len(turn) + int(1.1 * end * self.rates[self._streams :].sum()) + len(self._own) + 1
         while True:
             orders = OrderList(np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64))

@@ -92,7 +92,9 @@ def _check_units(
     with Progress("Checking units", progress) as bar:
         while checked < units or number < REPLICATIONS:
             count, difference, mismatch = _check_replication(network, actual, length, number)
-            checked, largest, first = checked + count, max(largest, difference), first or mismatch
+            checked += count
+            largest = max(largest, difference)
+            first = first or mismatch
             number += 1
             bar.step(min(checked / units, number / REPLICATIONS), 1)
     return Validation(checked, largest, first)
@@ -119,10 +121,8 @@ def _check_replication(
         shipped = derivation.shipped[k]
         due = int(shipped.before[np.count_nonzero(shipped.times < stopped * (1 - TOLERANCE))])
         units, total = units[(units > 0) & (units <= due)], total + due
-        derived, observed = (
-            np.array(derivation.stories(k, units)),
-            np.array(observation.stories(units)),
-        )
+        derived = np.array(derivation.stories(k, units))
+        observed = np.array(observation.stories(units))
         gaps = np.where(np.isnan(derived) & np.isnan(observed), 0, np.abs(derived - observed))
         gaps = np.where(np.isnan(gaps), math.inf, gaps).max(axis=0)
         largest = max(largest, float(gaps.max(initial=0)))

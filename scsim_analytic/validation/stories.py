@@ -111,7 +111,9 @@ class Derivation:
     """
 
     def __init__(self, network: Network, length: RunLength, number: int, until: float) -> None:
-        self._network, self._seeds, self._motions = network, length.seeds(number), length.motions
+        self._network = network
+        self._seeds = length.seeds(number)
+        self._motions = length.motions
         self._stock = network.level_array.clip(0)
         self._flows = order_flows(network, self._seeds, self._stock, until)
         self.asked: dict[int, Lots] = {}

@@ -29,7 +29,8 @@ def learnt_drift(totals: Floats, exposure: Floats) -> float:
     tried = np.flatnonzero((totals[:, :early] > 0).sum(axis=1) >= FEWEST_SALES)
     if len(tried) < FEWEST_ITEMS or totals.shape[1] - early < FEWEST_PERIODS:
         return USUAL_DRIFT
-    evidence, tried = min(len(tried), 2 * MOST_ITEMS), tried[:: -(-len(tried) // MOST_ITEMS)]
+    evidence = min(len(tried), 2 * MOST_ITEMS)
+    tried = tried[:: -(-len(tried) // MOST_ITEMS)]
     surplus = []
     for drift in DRIFTS:
         found = performances(

@@ -128,10 +128,8 @@ def streams(items: HurdleLognormal, exposure: Floats, drift: float) -> Streams:
     """
     scale = items.chance * items.log_variance + (1 - items.chance) * USUAL_SCV
     mu_variance = np.maximum(items.mu_variance + drift * scale, 0)
-    log_variance, shared = (
-        items.log_variance + mu_variance,
-        (1 + items.chance_scv) * np.exp(mu_variance) - 1,
-    )
+    log_variance = items.log_variance + mu_variance
+    shared = (1 + items.chance_scv) * np.exp(mu_variance) - 1
     relative_variance = (
         np.exp(log_variance) / items.chance - 1 + np.maximum(exposure - 1, 0) * shared
     )

@@ -21,7 +21,8 @@ Forecaster = Callable[[Floats, int], Floats]
 def indices(series: Series, ahead: int) -> Floats:
     """[item, period]: the season, for the history and some periods ahead."""
     weekly, weeks = series.weekly, series.week_of(np.arange(series.periods + ahead))
-    year, later = series.year and series.year / series.week, int(weeks[-1]) + 1 - weekly.shape[1]
+    year = series.year and series.year / series.week
+    later = int(weeks[-1]) + 1 - weekly.shape[1]
     found = seasonal_indices(weekly, series.groups, year, later)
     return found if series.week == 1 else found[:, weeks]
 

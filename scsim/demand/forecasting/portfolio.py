@@ -82,7 +82,8 @@ def forecast(
 
 def _spread(series: Series, means: Means, families: Ints) -> tuple[Floats, float, Floats]:
     """Each item's variation, the tail of all, and each item's correlation."""
-    variation, shared = np.empty(len(families)), _SharedErrors(families, len(series.origins))
+    variation = np.empty(len(families))
+    shared = _SharedErrors(families, len(series.origins))
     for number, rows in enumerate(series.blocks):
         own, expected = series.of(rows), means.windows(rows)
         covariates = covariates_of(means.series.of(rows), means.fitted(rows), expected)
@@ -120,7 +121,8 @@ class _SharedErrors:
         """Per item. A family's own is drawn toward the portfolio's, which must be significant."""
         sums, squares, members, weights = self._sums
         others = (members - 1).clip(0)
-        products, scale = (sums**2 - squares).sum(axis=1), (others * squares).sum(axis=1)
+        products = (sums**2 - squares).sum(axis=1)
+        scale = (others * squares).sum(axis=1)
         pairs = (others * weights).sum() / 2
         usual = products.sum() / (scale.sum() + TINY)
         if usual * np.sqrt(pairs) < SIGNIFICANT:

@@ -68,7 +68,9 @@ def _noise(deviations: Floats) -> Floats:
 
 def _yearly_level(totals: Floats, year: int) -> Floats:
     """The centred mean. Near the ends it is carried on by the growth from year to year."""
-    periods, known, sales = np.arange(totals.shape[1]), ~np.isnan(totals), np.nan_to_num(totals)
+    periods = np.arange(totals.shape[1])
+    known = ~np.isnan(totals)
+    sales = np.nan_to_num(totals)
     begin = (periods - year // 2).clip(0, len(periods) - year)
     counts, sums = (sums_within(values, begin[None], year) for values in (known * 1.0, sales))
     level = np.where((counts >= LEAST_KNOWN * year) & (sums > 0), sums / counts.clip(1), np.nan)

@@ -31,10 +31,8 @@ def suits_hurdle_model(series: Series) -> Flags:
 
 def _gain_of_smoothing(series: Series) -> float:
     """Over the mean so far, in Poisson deviance, which does not reward a forecast of nothing."""
-    cover, means = (
-        series.cover[:, None, None],
-        Means(series, series.replan_periods + series.cover.max()),
-    )
+    cover = series.cover[:, None, None]
+    means = Means(series, series.replan_periods + series.cover.max())
     sales, known = np.nan_to_num(series.totals), ~np.isnan(series.totals)
     so_far = cover * (sales.cumsum(axis=1) / known.cumsum(axis=1).clip(1))[..., None]
     actual, usual = series.demand(series.cover), so_far[:, -1:]

@@ -43,7 +43,9 @@ class Covariates(NamedTuple):
 def covariates_of(series: Series, fitted: Floats, expected: Floats) -> Covariates:
     """`fitted` is each week's forecast from just before. `expected` is [item, origin, window]."""
     weekly, weeks = series.weekly, series.week_of(series.origins)
-    known, sales, sold = ~np.isnan(weekly) * 1.0, np.nan_to_num(weekly), (weekly > 0) * 1.0
+    known = ~np.isnan(weekly) * 1.0
+    sales = np.nan_to_num(weekly)
+    sold = (weekly > 0) * 1.0
     judged = known * (discounted(known, LONG)[:, :-1] > 0) * ~np.isnan(fitted)
     misses, cover = (sales - np.nan_to_num(fitted)) * judged, series.cover[:, None]
 
@@ -121,7 +123,9 @@ class Correction:
             known_mean(abs(errors) * sides, axis=2)[counts] / covariates.deviation[counts] + TINY
         )
         x, weights = covariates.features[counts], weights[counts]
-        self._centre, self._low, self._high = weights @ x / weights.sum(), x.min(0), x.max(0)
+        self._centre = weights @ x / weights.sum()
+        self._low = x.min(0)
+        self._high = x.max(0)
         x = x - self._centre
         inverse = np.linalg.inv((x.T * weights) @ x + RIDGE * np.eye(x.shape[1]))
         for _ in range(STEPS):

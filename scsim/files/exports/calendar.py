@@ -138,7 +138,8 @@ def _in_sequence(records: Records, named: list[Period | None]) -> Floats:
 
 def _of_periods(named: Sequence[Period], title: str) -> Timing:
     places, kind = period_numbers(named, title)
-    length, have_years = periods.LENGTHS[kind], all(period.year for period in named)
+    length = periods.LENGTHS[kind]
+    have_years = all(period.year for period in named)
     return Timing(length * np.array(places), length, "day", kind if have_years else None)
 
 

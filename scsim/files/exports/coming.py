@@ -42,7 +42,7 @@ def with_stock(
             listed[k].append((max(due - today.toordinal(), 0) * day, units))
     stock = {}
     for k in np.flatnonzero(~np.isnan(on_hand)).tolist():
-        orders = listed.get(k) or [(math.nan, on_order[k])] * bool(on_order[k] > 0)
+        orders = listed.get(k) or ([(math.nan, on_order[k])] if on_order[k] > 0 else [])
         size = draft.stages[k].unit_size
         counted = [(due, round(units / size)) for due, units in orders]
         stock[items.names[k]] = StockToday(round(on_hand[k] / size), counted)
@@ -121,12 +121,11 @@ def with_forecasts(
             records.tell("its periods have no dates, and are taken to follow those of the history")
         given = np.flatnonzero((owners >= 0) & ~np.isnan(lines.quantities))
         given = given[np.argsort(owners[given], kind="stable")]
-        for rows in (
-            np.split(given, np.flatnonzero(np.diff(owners[given])) + 1) if len(given) else ()
-        ):
-            stage = draft.stages[owners[rows[0]]]
-            units = lines.quantities[rows].clip(0) / stage.unit_size
-            forecasts[stage.name] = _by_period(times[rows], units, length)
+        if len(given):
+            for rows in np.split(given, np.flatnonzero(np.diff(owners[given])) + 1):
+                stage = draft.stages[owners[rows[0]]]
+                units = lines.quantities[rows].clip(0) / stage.unit_size
+                forecasts[stage.name] = _by_period(times[rows], units, length)
     end = draft.history.span + draft.history.step / 2 if draft.history else 0
     items.diagnostics.caution(
         "the forecast of {} does not cover the first period after the history, so scsim's own is "

@@ -83,10 +83,11 @@ def _demand_for_all(items: Items, links: Sequence[Link]) -> Answer:
     entry: dict[str, object] = {"demand_mean (per day)": 1}
     meaning = "each item sells one a day (put in the number)"
     # A flag such as "Finished goods" tells the end items from their components.
-    for column in items.sources[0].records.all("") if links else ():
-        if title_has(column.title, "end_item") and len(column.values) == 2:
-            entry["where"] = {column.title: "true"}
-            meaning = f"each item with {column.title!r} sells one a day (put in the number)"
+    if links:
+        for column in items.sources[0].records.all(""):
+            if title_has(column.title, "end_item") and len(column.values) == 2:
+                entry["where"] = {column.title: "true"}
+                meaning = f"each item with {column.title!r} sells one a day (put in the number)"
     return Answer(meaning, {"defaults": [entry]})
 
 
@@ -164,7 +165,8 @@ def tell_assumptions(
 
 
 def _about_history(items: Items, draft: Draft, history: History) -> dict[str, Flags]:
-    suppliers, stated = {arc.supplier for arc in draft.arcs}, items.has("demand_mean")
+    suppliers = {arc.supplier for arc in draft.arcs}
+    stated = items.has("demand_mean")
     supplies = np.array([name in suppliers for name in items.names])
     counts = np.array(
         [len(history.sales[name].times) if name in history.sales else -1 for name in items.names]
@@ -202,13 +204,16 @@ def data_checks(
     }  # fmt: skip
     for (kind, message), chosen in found.items():
         yield from (DataCheck(name, kind, message) for name in items.named(chosen))
-    for alike in items.namesakes() if not items.names_itself.any() else ():
-        message = (
-            f"{listing(alike)} are planned as different items. Spell them alike if they are one."
-        )
-        yield from (
-            DataCheck(items.names[items.by_item[own][0]], "similar_name", message) for own in alike
-        )
+    if not items.names_itself.any():
+        for alike in items.namesakes():
+            message = (
+                f"{listing(alike)} are planned as different items. "
+                "Spell them alike if they are one."
+            )
+            yield from (
+                DataCheck(items.names[items.by_item[own][0]], "similar_name", message)
+                for own in alike
+            )
     if history:
         yield from (check for check in history_checks(history) if check.stage in items.index)
         yield from _transfers(items, draft, history)

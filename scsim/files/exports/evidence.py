@@ -139,8 +139,11 @@ def _tell_quantity_from_money(records: Records) -> None:
                     for c in (rivals or others)[:MOST_OFFERED]
                 ),
                 records.is_role("it is a quantity", chosen, "quantity"),
-                *[records.is_role("it is money, to be divided by the price", chosen, "revenue")]
-                * ("price" in records.roles),
+                *(
+                    [records.is_role("it is money, to be divided by the price", chosen, "revenue")]
+                    if "price" in records.roles
+                    else []
+                ),
             )
 
 

@@ -94,7 +94,8 @@ class Headers:
             # A header of unknown titles ends the search, or a long log would be searched whole.
             if not starts and guess is not None and number > guess:
                 below_guess += 1
-                starts += [guess] * (below_guess > FIRST_ROWS)
+                if below_guess > FIRST_ROWS:
+                    starts.append(guess)
             if after_gap or (starts and not apart and _OWN_TITLES.isdisjoint(line)):
                 continue
             if starts and (line == rows[starts[-1]] or number == starts[-1] + 1):

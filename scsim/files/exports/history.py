@@ -120,7 +120,8 @@ def _without_strays(
     """One mistyped year would stretch the history, and thin out every item's demand."""
     days, counts = np.unique(np.floor(sold.times), return_counts=True)
     most, gaps = max(MOST_STRAYS * len(sold.times), 1), np.diff(days)
-    early, late = np.cumsum(counts)[:-1] <= most, np.cumsum(counts[::-1])[::-1][1:] <= most
+    early = np.cumsum(counts)[:-1] <= most
+    late = np.cumsum(counts[::-1])[::-1][1:] <= most
     inner = gaps[~early & ~late]
     if len(inner) < FEWEST_DATES - 3:
         return sold
@@ -203,10 +204,8 @@ def _is_one_export(
 ) -> bool:
     if not all(side.any() for side in sides):
         return False
-    starts, ends = (
-        [sold.times[side].min() for side in sides],
-        [sold.times[side].max() for side in sides],
-    )
+    starts = [sold.times[side].min() for side in sides]
+    ends = [sold.times[side].max() for side in sides]
     shared = np.isin(sold.owners, np.intersect1d(sold.owners[sides[0]], sold.owners[sides[1]]))
     shared &= (sold.times >= max(starts)) & (sold.times <= min(ends))
     lines = [same[side & shared] for side in sides]
@@ -289,7 +288,9 @@ def _by_stage(
         first = np.flatnonzero(
             (np.diff(owners, prepend=-1) != 0) | (np.diff(times, prepend=-1) != 0)
         )
-        owners, times, quantities = owners[first], times[first], np.add.reduceat(quantities, first)
+        owners = owners[first]
+        times = times[first]
+        quantities = np.add.reduceat(quantities, first)
     owners, times, quantities = (array[quantities != 0] for array in (owners, times, quantities))
     ends = np.searchsorted(owners, np.arange(len(stages) + 1)).tolist()
     sales = {

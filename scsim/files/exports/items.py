@@ -51,7 +51,8 @@ class Items:
     """
 
     def __init__(self, tables: Sequence[Records], diagnostics: Diagnostics) -> None:
-        self.diagnostics, self.has_locations = diagnostics, any(t.get("location") for t in tables)
+        self.diagnostics = diagnostics
+        self.has_locations = any(t.get("location") for t in tables)
         self.names: list[str] = []
         self.items: list[str] = []
         self.locations: list[str] = []

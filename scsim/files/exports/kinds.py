@@ -230,7 +230,7 @@ def purchasing_signs(records: Records) -> list[str]:
     signs = [f"its column {title!r}" for title in named]
     signs += ["its name"] * title_has(name, "purchasing")
     is_receipt = any(claims[title] == "receipt_date" for title in named)
-    return signs + ["its two dates"] * (two_dates and is_receipt)
+    return [*signs, "its two dates"] if two_dates and is_receipt else signs
 
 
 def set_kind(records: Records, kind: Kind | None) -> None:

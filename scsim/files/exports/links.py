@@ -80,7 +80,8 @@ class Links:
     @property
     def all(self) -> list[Link]:
         unlisted = (link for ends, link in self._implied.items() if ends not in self._listed)
-        links, totals = [*self._listed.values(), *unlisted], defaultdict[str, float](float)
+        links = [*self._listed.values(), *unlisted]
+        totals = defaultdict[str, float](float)
         for link in links:
             totals[link.customer] += link.share or 0
         return [

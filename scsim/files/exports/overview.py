@@ -54,7 +54,8 @@ def _columns(account: Account) -> list[Row]:
     used = [(title, role) for title, role in account.columns if role != NOT_USED]
     unused = [title for title, role in account.columns if title and role == NOT_USED]
     more = f" and {len(unused) - 2} more" if len(unused) > 3 else ""
-    used += [(", ".join(unused[: 2 if more else 3]) + more, NOT_USED)] * bool(unused)
+    if unused:
+        used.append((", ".join(unused[: 2 if more else 3]) + more, NOT_USED))
     return [{"table": account.name, "column": title, "taken for": role} for title, role in used]
 
 
@@ -92,5 +93,5 @@ def sales_in_words(tables: Tables) -> list[str]:
         f"The history has {sales['units']:,.10g} units of {counted(sales['items'], 'item')}, "
         f"as {shape} "
         f"from {sales['first']} to {sales['last']} ({history.span:,.0f} {unit}).",
-        *[f"The most units: {best}."] * (len(names) > 1),
+        *([f"The most units: {best}."] if len(names) > 1 else []),
     ]

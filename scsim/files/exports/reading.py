@@ -316,7 +316,7 @@ def draft_text(data: Data, questions: Sequence[Question]) -> str:
     lines += [f"{_flow(key)}: {_flow(value)}" for key, value in data.items() if key in settings]
     for name, entry in data.items():
         if name not in settings:
-            lines.append(f"{_flow(name)}:" + " {}" * (not entry))
+            lines.append(f"{_flow(name)}:" if entry else f"{_flow(name)}: {{}}")
             lines += [f"  {key}: {_flow(value)}" for key, value in entry.items()]
     if questions:
         lines.append("# Answer each question by taking the # off one of its answers.")

@@ -81,7 +81,8 @@ class Diagnostics:
         if count == 1:
             raise InputError(lines[0])
         if count:
-            lines += [f"and {count - len(lines):,} more"] * (count > len(lines))
+            if count > len(lines):
+                lines.append(f"and {count - len(lines):,} more")
             raise InputError(f"{count:,} faults:\n  " + "\n  ".join(lines))
 
 
@@ -136,7 +137,8 @@ class Records:
         other = Records(self.names, self.table, self.said, self.diagnostics)
         other.kind, other.said_columns, other.is_derived = kind, self.said_columns, True
         other.numbers, other.unreadable = self.numbers, np.zeros(len(self), dtype=bool)
-        other.columns, other.periods = [column.copy() for column in self.columns], []
+        other.columns = [column.copy() for column in self.columns]
+        other.periods = []
         other.take(rows)
         other.total = len(rows)
         return other
@@ -180,7 +182,8 @@ class Records:
 
     def flags(self, role: str) -> Flags:
         """Per row, whether the column of this role is set, or the row has such a mark."""
-        column, marked = self.get(role), self.marks.get(role, np.zeros(len(self), dtype=bool))
+        column = self.get(role)
+        marked = self.marks.get(role, np.zeros(len(self), dtype=bool))
         return marked | is_true(column) if column else marked
 
     def mark(self, role: str, rows: Flags) -> None:

@@ -285,7 +285,7 @@ def in_force(records: Records, today: date) -> Flags:
             )
             records.ask(
                 f"{in_words([column])}, which are no dates. Which rows count?",
-                *[only_empty] * (not column.filled.all()),
+                *([only_empty] if not column.filled.all() else []),
                 records.is_role("all of them count", column, IGNORED),
             )
     return valid
@@ -306,7 +306,8 @@ def _ask_about_corrections(records: Records) -> None:
         return
     if price.title in (*records.said.keep, *records.said.drop):
         return
-    free, quantities = records.lenient_numbers(price) == 0, records.lenient_numbers(quantity)
+    free = records.lenient_numbers(price) == 0
+    quantities = records.lenient_numbers(quantity)
     if (quantities[free] < 0).any() and free.mean() < 0.5:
         records.ask(
             f"{free.sum():,} rows have a {price.title!r} of 0. They add "

@@ -126,8 +126,10 @@ def _find_items(records: Records, master: Records, names: set[str]) -> None:
             best.role = "item"
             return
     keys = [c for c in master.all("", "name") if _is_key(c) or not holds_numbers(c)]
-    for key in keys if naming and master.naming else ():
-        pairs = set(zip(key.row_texts(), master.texts(master.naming.role), strict=True))  # type: ignore[union-attr]
+    if not (naming and master.naming):
+        return
+    for key in keys:
+        pairs = set(zip(key.row_texts(), master.texts(master.naming.role), strict=True))
         item_of = dict(pairs)
         if len(item_of) == len(pairs) and overlap(naming[-1], item_of) > MOSTLY:
             for column in naming:
@@ -280,8 +282,11 @@ def _ask_if_it_is_sales(records: Records, has_other_demand: bool) -> None:
     elif has_other_demand and title_has(name, "no_history") and not title_has(name, "usage"):
         records.ask(
             "it has the shape of sales, but its name suggests something else. Is it demand?",
-            *[records.answer("it is a forecast", kind=FORECASTS.name)]
-            * ("forecast" in name.casefold()),
+            *(
+                [records.answer("it is a forecast", kind=FORECASTS.name)]
+                if "forecast" in name.casefold()
+                else []
+            ),
             records.answer("it is not", kind=IGNORED),
             is_sales,
         )
@@ -332,7 +337,7 @@ def _ask_about_unknown(records: Records, names: set[str], is_needed: bool) -> No
     records.ask(
         f"{lacking}. {kinds.in_words(columns[:6])}. What does it hold?",
         *answers,
-        *[records.answer("it does not matter", kind=IGNORED)] * (not is_needed),
+        *([records.answer("it does not matter", kind=IGNORED)] if not is_needed else []),
     )
 
 

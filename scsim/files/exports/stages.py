@@ -190,9 +190,10 @@ def _unit_sizes(
         values = np.where(figures.in_time(role), 0, np.nan_to_num(figures[role])).round(9)
         for k in np.flatnonzero(values % 1).tolist():
             fractions[items.names[k]].append(float(values[k]))
-    for name, size in history.unit_sizes.items() if history else ():
-        if size != 1 and name in fractions:
-            fractions[name].append(size)
+    if history:
+        for name, size in history.unit_sizes.items():
+            if size != 1 and name in fractions:
+                fractions[name].append(size)
     return unit_sizes(fractions, links)
 
 

@@ -200,8 +200,9 @@ def _export(
     diagnostics = used[0].diagnostics
     _check_rows(used, settings)
     others += filter(None, map(forecasts_beside, sold))
-    for records in sold if not listed else ():
-        selecting.ask_about_charges(records)
+    if not listed:
+        for records in sold:
+            selecting.ask_about_charges(records)
     unlisted = [] if listed else [shapes.items_of_sales(records) for records in sold]
     for records in unlisted:
         weigh_evidence(records)
@@ -324,10 +325,8 @@ def _settle_time_unit(
     if not times.is_needed and is_dated:
         return times.settle("day")
     if history and history.time_unit:
-        daily, stated = (
-            history.in_unit("day"),
-            items.numbers("demand_mean", lambda c: c.records.lenient_numbers(c.column)[c.rows]),
-        )
+        daily = history.in_unit("day")
+        stated = items.numbers("demand_mean", lambda c: c.records.lenient_numbers(c.column)[c.rows])
         days = [
             mean / (sales.quantities.sum() / daily.observed_time(name))
             for name, mean in zip(items.names, stated.tolist(), strict=True)
@@ -348,7 +347,8 @@ def _settle_time_unit(
 def _bill(
     tables: Sequence[Records], items: Items, measures: UnitsOfMeasure, history: History | None
 ) -> list[bills.Line]:
-    lines, phantoms = [], {items.items[k] for k in np.flatnonzero(items.flags("phantom")).tolist()}
+    lines = []
+    phantoms = {items.items[k] for k in np.flatnonzero(items.flags("phantom")).tolist()}
     for records in of_kind(tables, BILL):
         phantoms.update(
             records.all("component")[0].row_texts(np.flatnonzero(records.flags("phantom")))

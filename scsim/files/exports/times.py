@@ -68,10 +68,8 @@ class Times:
                     column
                 )
                 if is_timed and column.filled.any():
-                    self._stated[column], self._tables[column] = (
-                        self._unit_of(records, column),
-                        records,
-                    )
+                    self._stated[column] = self._unit_of(records, column)
+                    self._tables[column] = records
         diagnostics.settle_questions()
         self._bare = [c for c, unit in self._stated.items() if not unit and c not in self._by_cell]
         # Costs are quoted by the year whatever the times are in, so they say nothing of those.
@@ -79,7 +77,7 @@ class Times:
         planned = [unit for c, unit in self._stated.items() if c.role == "planned_holding_cost"]
         only = next(iter(shown)) if len(shown) == 1 and shown <= DAYS.keys() - {"year"} else None
         self.assumed = settings.time_unit or next(iter(planned), None) or only
-        stated = {*filter(None, self._stated.values()), *["day"] * bool(self._by_cell)}
+        stated = {*filter(None, self._stated.values()), *(["day"] if self._by_cell else [])}
         if self._bare and stated and not self.assumed:
             raise self.unknown()
         if self._bare and only and not (settings.time_unit or planned):
@@ -132,7 +130,8 @@ class Times:
             f"the time unit of {titles} cannot be told; give it with --time-unit, or in the "
             'header, as in "Lead time (days)".'
         )
-        text += f" {in_words(self._bare[:4])}." * bool(self._bare)
+        if self._bare:
+            text += f" {in_words(self._bare[:4])}."
         answers = []
         for unit in ("day", "week", "month"):
             data: dict[str, Any] = {"time_unit": unit}

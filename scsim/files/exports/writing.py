@@ -49,7 +49,8 @@ def _in_use(keys: Iterable[str], elements: Sequence[Any]) -> list[str]:
 
 def _tables(network: Network, with_grain: bool) -> dict[str, Rows]:
     graph = network.graph
-    rare, rare_on_arcs = _in_use(_RARE, network.stages), _in_use(_RARE_ON_ARCS, network.arcs)
+    rare = _in_use(_RARE, network.stages)
+    rare_on_arcs = _in_use(_RARE_ON_ARCS, network.arcs)
     any_rules = any(stage.policy for stage in network.stages)
     stages = []
     for k, stage in enumerate(network.stages):
@@ -85,7 +86,8 @@ def _tables(network: Network, with_grain: bool) -> dict[str, Rows]:
 
 def _title(column: str, network: Network) -> str:
     """With its units, if the network knows them."""
-    unit, units = network.time_unit, [network.currency] if column in MONEY else []
+    unit = network.time_unit
+    units = [network.currency] if column in MONEY else []
     if unit and column in (*DURATIONS, *DEMAND_RATES, *COST_RATES):
         units.append(f"{unit}s" if column in DURATIONS else f"per {unit}")
     return f"{column} ({' '.join(filter(None, units))})" if any(units) else column

@@ -74,7 +74,8 @@ def _row(row: Element, number: int, merges: list[Merge]) -> dict[int, Any]:
         if cell.tag == f"{TABLE}table-cell" and (value := _value(cell)) != "":
             check_cell_count(len(values) + repeats)
             values |= dict.fromkeys(range(column, column + repeats), value)
-            height, width = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+            height = _count(cell, "rows-spanned")
+            width = _count(cell, "columns-spanned")
             if height * width > 1:
                 merges.append(Merge(number, column, number + height - 1, column + width - 1))
         column += repeats

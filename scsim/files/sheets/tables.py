@@ -52,7 +52,7 @@ class Column:
 
     def __init__(self, title: str, values: list[Any], codes: Ints, place: int = -1) -> None:
         self.title, self.values, self.codes, self.place = title, values, codes, place
-        self.remark = bracketed(title) + " %" * ("%" in title)
+        self.remark = bracketed(title) + (" %" if "%" in title else "")
         self.label: Any = None
         self.role, self.settled = "", False
 
@@ -161,7 +161,8 @@ def table_at(sheet: Sheet, header: list[int], body: list[int]) -> Table:
     heads = [sheet.rows[number] for number in header]
     width = max(map(len, heads))
     body = [number for number in body if sheet.rows[number] != heads[0]]
-    lines, overlong = [sheet.rows[number] for number in body], []
+    lines = [sheet.rows[number] for number in body]
+    overlong = []
     for row in [row for row, line in enumerate(lines) if len(line) != width]:
         if not all(map(is_blank, lines[row][width:])):
             overlong.append(body[row])

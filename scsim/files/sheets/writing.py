@@ -48,7 +48,8 @@ def write_sheets(path: Path, sheets: Sequence[Sheet], delimiter: str = ",") -> N
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else delimiter)
     for count, sheet in enumerate(sheet for sheet in sheets if not sheet.hidden):
-        writer.writerows([[]] * bool(count))
+        if count:
+            writer.writerow([])
         for number, line in sheet.rows.items():
             after_gap = number > 1 and number - 1 not in sheet.rows
             writer.writerows([[]] * after_gap + [list(map(as_text_cell, line))])

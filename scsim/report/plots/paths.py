@@ -119,7 +119,8 @@ def plot_unit(network: Network, stage: str, ax: Axes | None = None, *, seed: int
     network, warmup, stretch = _what_to_simulate(network, stage)
     trace = Trace()
     Simulation(network, seed=seed, on_event=trace).env.run(warmup + 1.5 * stretch)
-    asked, shipped = trace.lots(stage, EventKind.DEMAND), trace.lots(stage, EventKind.SHIP)
+    asked = trace.lots(stage, EventKind.DEMAND)
+    shipped = trace.lots(stage, EventKind.SHIP)
     units = asked.ends[(asked.times[:-1] > warmup) & (asked.ends <= shipped.total)]
     if not len(units):
         raise UnsupportedError(f"no unit was served at {stage!r} in this run; try another seed")
@@ -162,11 +163,12 @@ def _way(network: Network, trace: Trace, stage: str, unit: int) -> list[_Step]:
         made = [float(trace.lots(name, kind).time(item)) if item > 0 else 0.0 for kind in kinds]
         steps.append(_Step(name, (*made, shipped, arrived or shipped)))
         components = []
-        for arc in graph.inbound[k] if item > 0 else ():
-            supplier, last = graph.names[graph.supplier[arc]], item * graph.quantity[arc]
-            time = float(trace.lots(name, EventKind.ARRIVE, supplier).time(last))
-            components.append(
-                (-time, graph.supplier[arc], trace.position(supplier, name, last), time)
-            )
+        if item > 0:
+            for arc in graph.inbound[k]:
+                supplier, last = graph.names[graph.supplier[arc]], item * graph.quantity[arc]
+                time = float(trace.lots(name, EventKind.ARRIVE, supplier).time(last))
+                components.append(
+                    (-time, graph.supplier[arc], trace.position(supplier, name, last), time)
+                )
         pending += sorted(components)[:3]
     return steps

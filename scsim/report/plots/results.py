@@ -83,7 +83,8 @@ def plot_service_curve(
     def point(result: Result) -> tuple[float, float]:
         return float(np.mean([demand.fill_rate for demand in result.demands])), result.holding_cost
 
-    ax, plans = axes(ax), [curve[target] for target in sorted(curve)]
+    ax = axes(ax)
+    plans = [curve[target] for target in sorted(curve)]
     rates, costs = zip(*map(point, plans), strict=True)
     widths = [plan.holding_cost.ci or 0 for plan in plans]
     ax.errorbar(

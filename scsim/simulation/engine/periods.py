@@ -83,7 +83,8 @@ class StockMeter(Meter):
         return (self._period * self._sums).tolist()  # type: ignore[no-any-return]
 
     def add_to(self, totals: Totals) -> None:
-        areas, stages = self._sums * totals.time / max(self._count, 1), len(self._points)
+        areas = self._sums * totals.time / max(self._count, 1)
+        stages = len(self._points)
         totals.on_hand[:], totals.backorders[:], totals.waiting[:] = np.split(
             areas, [stages, 2 * stages]
         )

@@ -97,9 +97,10 @@ class StockPoint:
         self._sources = Sources(run, self.number, alternatives) if shared else None
         # A sole component waits for nothing, and only a log would notice it arrive.
         self._has_sole_component = len(links) == 1 and links[0].quantity == 1 and not run.listener
-        for link in links if self._has_sole_component else ():
-            if link.arc.transit_time.mean == 0 and link.arc.transit_model is None:
-                link.hand_straight_to(self._process)
+        if self._has_sole_component:
+            for link in links:
+                if link.arc.transit_time.mean == 0 and link.arc.transit_model is None:
+                    link.hand_straight_to(self._process)
         return links
 
     def stock_up(self, position: int | None) -> None:

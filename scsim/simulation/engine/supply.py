@@ -89,7 +89,8 @@ class Sources:
 
     def __init__(self, run: Run, stage: int, links: Iterable[Link]) -> None:
         self.links = {link.arc.supplier: link for link in links}
-        self._run, self._books = run, {name: OrderBook() for name in self.links}
+        self._run = run
+        self._books = {name: OrderBook() for name in self.links}
         self._names, self._limits = list(self.links), draw_limits(run.network, stage)
         self._draw = first_draw(run.network, stage, run.seeds)
         self._started: deque[_Started] = deque()

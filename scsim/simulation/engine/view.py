@@ -87,7 +87,8 @@ class View:
         receiver = self._find(to)
         if receiver is self._point:
             raise InputError(f"{to!r} cannot transship to itself")
-        time, cost = checks.non_negative(time, "time"), checks.non_negative(cost, "cost")
+        time = checks.non_negative(time, "time")
+        cost = checks.non_negative(cost, "cost")
         if units := self._about_to_take(units):
             self._point.transship(receiver, units, time, cost)
 

@@ -129,7 +129,8 @@ class _Replications:
             for k, stage in enumerate(network.stages)
             if (rule := vector_rule(stage))
         }
-        self._levels, self._moved = engine.levels if levels is None else levels, False
+        self._levels = engine.levels if levels is None else levels
+        self._moved = False
         stock = self._starting_stock(length.random_start and levels is None)
         self._runs = self._started(stock, np.array([length.window(n) for n in numbers]))
         self.end = float(self._runs.windows[:, 1].max())
@@ -142,9 +143,10 @@ class _Replications:
         engine = self._engine
         own = np.where(engine.features.is_decided, self._levels, self._levels.clip(0))
         stock = np.tile(own, (len(self._seeds), 1))
-        for row, seeds in zip(stock, self._seeds, strict=True) if at_random else ():
-            for k, headroom in starting_headroom(engine.network, seeds.generator).items():
-                row[k] = engine.reorder_points[k] + headroom
+        if at_random:
+            for row, seeds in zip(stock, self._seeds, strict=True):
+                for k, headroom in starting_headroom(engine.network, seeds.generator).items():
+                    row[k] = engine.reorder_points[k] + headroom
         return stock
 
     def _started(self, stock: Ints, windows: Floats) -> Runs:
@@ -272,7 +274,8 @@ class _Replications:
 
     def so_far(self) -> Totals:
         """Of the first run, as if the measured time ended now."""
-        totals, windows = Totals(*map(np.copy, self._runs.totals)), self._runs.windows.copy()
+        totals = Totals(*map(np.copy, self._runs.totals))
+        windows = self._runs.windows.copy()
         windows[:, 1] = self._now
         kernel.close(self._engine.layout, self._runs._replace(totals=totals, windows=windows))
         return Totals(*(sums[0] for sums in totals))

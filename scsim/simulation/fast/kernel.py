@@ -202,7 +202,8 @@ def _replenish(
     totals: Totals, window: MeasuredTime, k: int, known: float,
 ) -> bool:  # fmt: skip
     """Start each unit when its last component has come (eq. 18), and shelve it as finished."""
-    orders, arcs = _queue(k, ORDERS), net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]
+    orders = _queue(k, ORDERS)
+    arcs = net.inbound[net.inbound_start[k] : net.inbound_start[k + 1]]
     while queues.head[orders] != NONE:
         if queues.spare[0] < 2:
             return False
@@ -223,10 +224,8 @@ def _replenish(
             start = max(start, lot.time)
             sets = min(sets, lot.units if quantity == 1 else lot.units // quantity)
         for arc in arcs:
-            units, arrived = (
-                sets * net.quantity[arc],
-                queues.lots[queues.head[_arrivals(net, arc)]].time,
-            )
+            units = sets * net.quantity[arc]
+            arrived = queues.lots[queues.head[_arrivals(net, arc)]].time
             totals.waiting[arc] += units * _charged(window, arrived, start)
             take(queues, _arrivals(net, arc), units)
         finish = _exit_time(legs, k, start)
@@ -413,11 +412,9 @@ def follow_events(
                 if queues.spare[0] < most_lots:
                     return False
                 event = done[n]
-                now, trigger, size = (
-                    events.times[event],
-                    events.triggers[event],
-                    events.sizes[event],
-                )
+                now = events.times[event]
+                trigger = events.triggers[event]
+                size = events.sizes[event]
                 if visits and features.needs_stock[trigger]:
                     break
                 done[n] += 1

@@ -80,10 +80,8 @@ def _variants(
     stages, stage, variants = sorted(subnetwork.stages), network.stages[top], []
     is_bounded = any(network.stages[k].max_stock is not None for k in shops)
     for level in _warehouse_levels(warehouse.stock_point, most, is_bounded).tolist():
-        figures, levels = (
-            warehouse.stock_point.at(level),
-            np.array([network.stages[k].min_stock for k in stages]),
-        )
+        figures = warehouse.stock_point.at(level)
+        levels = np.array([network.stages[k].min_stock for k in stages])
         levels[stages.index(top)] = level
         inner = one_option(
             cost_of(stage, figures), (stage.unit_cost or 0) * figures.on_hand, 0, levels

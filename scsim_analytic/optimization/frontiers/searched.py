@@ -70,7 +70,8 @@ def searched_frontier(
         planned, variants = work(_aimed(network, targets, floors), weights, floors, settings, wide)
     except InfeasibleError:  # it is for the floors alone to be within reach
         planned, variants = work(_aimed(network, floors, floors), weights, floors, settings, wide)
-    options, planned = frontier(variants, most), evolve(planned, demands=network.demands)
+    options = frontier(variants, most)
+    planned = evolve(planned, demands=network.demands)
     fullest = planned.with_level_array(options.choices[-1, : len(network.stages)])
     is_computable = has_fixed_orders(network) and not wide and most > MOST_AMONG_MANY
     return Searched(
@@ -125,7 +126,8 @@ def _around(problem: Problem, levels: Floats, wide: bool) -> list[Floats]:
 def _variant(sample: Sample, weights: Floats, floors: Floats) -> Variant:
     problem = sample.problem
     network, bounds = problem.network, problem.bounds
-    graph, prices = network.graph, np.array([s.unit_cost or 0 for s in network.stages])
+    graph = network.graph
+    prices = np.array([s.unit_cost or 0 for s in network.stages])
     lowest = sample.settle(floors).levels
     highest = np.where(bounds.is_end, sample.settle(0 * floors + HIGHEST_QUANTILE).levels, lowest)
     useful = sample.settle(0 * floors + FrontierParams.least_rate).levels

@@ -76,7 +76,8 @@ class Descent:
 
     def step(self, batch: Batch, rows: slice, rate: float) -> None:
         """Learn from these rows. `rate` is a usual change of a level, as a share of its spread."""
-        problem, levels = self._problem.softened(rate / DescentParams.softened_rate), self._levels()
+        problem = self._problem.softened(rate / DescentParams.softened_rate)
+        levels = self._levels()
         self._taken += 1
         orders = problem.shortfalls(batch, levels, problem.targeted, rows)
         needed = orders.least_levels(problem.targets)

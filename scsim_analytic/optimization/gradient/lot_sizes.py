@@ -88,7 +88,8 @@ def economic_lot(network: Network, k: int) -> float:
 
 def _best_level(network: Network) -> Optimum | None:
     """Of a single stage; None if its bounds allow none."""
-    (stage,), targets = network.stages, [demand.fill_rate or 0 for demand in network.demands]
+    (stage,) = network.stages
+    targets = [demand.fill_rate or 0 for demand in network.demands]
     point = single_stage(stage, network.demands, network.cost_period)
     figures = point.at(math.ceil(needed_level(point, targets)))
     if stage.max_stock is not None and figures.level > stage.max_stock:
@@ -116,10 +117,8 @@ def best_single_lot(network: Network, deadline: Deadline) -> Optimum | None:
                 candidate = with_lot(network, 0, multiples * step)
                 tried[multiples] = _best_level(candidate)
         place = grid.index(min((lot for lot in grid if lot in tried), key=cost, default=grid[0]))
-        low, high = (
-            grid[max(place - params.neighbours_kept, 0)],
-            grid[min(place + params.neighbours_kept, len(grid) - 1)],
-        )
+        low = grid[max(place - params.neighbours_kept, 0)]
+        high = grid[min(place + params.neighbours_kept, len(grid) - 1)]
     return tried[min(tried, key=cost)]
 
 
@@ -205,7 +204,9 @@ def choose_lots(effort: Effort) -> tuple[Network, list[str]]:
     too_few = trials < params.trials_per_stage * len(stages) / 2
     judge = partial(_judge, evolve(settings, effort=more * settings.effort), budget, trials)
     note = "There were too many batches to search them all; some are economic order quantities."
-    return search_lots(network, judge, trials, deadline, effort.budget.bar), [note] * too_few
+    return search_lots(network, judge, trials, deadline, effort.budget.bar), [
+        note
+    ] if too_few else []
 
 
 def _judge(settings: Settings, budget: TimeBudget, trials: int, network: Network) -> Optimum:

@@ -136,7 +136,9 @@ class Trials:
 
     def _priced(self, levels: Floats, probed: Probed, roots: Ints, root_costs: Floats) -> Trial:
         """Set the end stages. Of the `root_costs`, those of these `roots` are worked out anew."""
-        problem, bounds, needed = self.problem, self.problem.bounds, self._corrected(probed.needed)
+        problem = self.problem
+        bounds = problem.bounds
+        needed = self._corrected(probed.needed)
         fraction, rounded = problem.by_stage(needed), self.rounded
         whole = whole_levels(fraction)
         if len(roots):

@@ -158,7 +158,8 @@ def _supply(
         for a in range(count):
             block.supply[a], listed[late] = units[a], a
             late += begun[a] < ordered[a]
-    tag, in_sets = tag_of(net, past, tree, lookups, reading), whole and tree.nodes.in_sets[n] > 0
+    tag = tag_of(net, past, tree, lookups, reading)
+    in_sets = whole and tree.nodes.in_sets[n] > 0
     fetch_units_before(past, ledger, begun, listed[:late])
     for a in listed[:late]:
         supply = units_at(past, tag, a, ledger, begun[a])[0]
@@ -203,11 +204,10 @@ def _share(
     A share's `per_unit` is how far its place moves when its supplier's does.
     """
     arc, child = tree.nodes.share_of[n], tree.edges.child[tree.nodes.first_edge[n]]
-    asked, reading = lookups.place[point_of(tree, tree.nodes.asked[n])], tree.nodes.asked[child]
-    asked_of_all, tag = (
-        lookups.place[point_of(tree, reading)],
-        tag_of(net, past, tree, lookups, reading),
-    )
+    asked = lookups.place[point_of(tree, tree.nodes.asked[n])]
+    reading = tree.nodes.asked[child]
+    asked_of_all = lookups.place[point_of(tree, reading)]
+    tag = tag_of(net, past, tree, lookups, reading)
     for a in range(count):
         place, slope = block.served[child, a], 0.0
         if place < asked_of_all[a]:
@@ -273,11 +273,9 @@ def _record(
     n: int, count: int,
 ) -> None:  # fmt: skip
     """Fill in a root's shortfalls, and as its `adjoint` what a unit of its supply is worth."""
-    k, line, ahead = (
-        tree.nodes.stage[n],
-        job.line[tree.streams[n]],
-        lookups.units[tree.nodes.asked[n]],
-    )
+    k = tree.nodes.stage[n]
+    line = job.line[tree.streams[n]]
+    ahead = lookups.units[tree.nodes.asked[n]]
     shortfall, level, worth = job.shortfall[plan, line], job.levels[plan, k], block.adjoint[n]
     for a in range(count):
         shortfall[block.slot[a]] = ahead[a] - block.supply[a] - rows.offset[k]

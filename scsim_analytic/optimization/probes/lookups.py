@@ -162,7 +162,9 @@ def _fill_reading(
     net: Layout, past: SamplePath, tree: Tree, lookups: Lookups, r: int, count: int
 ) -> None:
     ledger, place = tree.readings.ledger[r], lookups.place[point_of(tree, r)]
-    tag, units, cursor = tag_of(net, past, tree, lookups, r), lookups.units[r], lookups.cursor[r]
+    tag = tag_of(net, past, tree, lookups, r)
+    units = lookups.units[r]
+    cursor = lookups.cursor[r]
     fetch_units_before(past, ledger, place, lookups.all_rows[:count])
     for a in range(count):
         order = min(int(place[a]), tag.cut[a])

@@ -88,7 +88,9 @@ class Forest:
         copies = np.bincount(nodes.stage, nodes.share_of == WHOLE_STAGE, stages)
         nodes.weight[:] = 1 / copies[nodes.stage]
         self.trees = Trees(joined, np.cumsum([0 * self.total, *sizes], axis=0))
-        self._own, self._borrowed, self._shared = np.zeros(streams), np.zeros(streams), 0
+        self._own = np.zeros(streams)
+        self._borrowed = np.zeros(streams)
+        self._shared = 0
         for tree in trees:
             owners = tree.points.owner[tree.readings.point[tree.nodes.asked]]
             work = 1 + (tree.nodes.last_edge - tree.nodes.first_edge) / EDGES_PER_NODE
@@ -146,7 +148,8 @@ class Unrolling:
     def for_orders(self) -> Forest:
         """To look at each stream's tagged orders. One of the history's own cannot be lined up."""
         added = self.sampler.can_line_up
-        together, apart = np.flatnonzero(added).tolist(), np.flatnonzero(~added).tolist()
+        together = np.flatnonzero(added).tolist()
+        apart = np.flatnonzero(~added).tolist()
         return self._forest(together, apart, tagged=True)
 
     def _forest(self, together: list[int], apart: list[int], tagged: bool) -> Forest:

@@ -75,7 +75,8 @@ class ParameterGrid:
         for kind in ("policy", "allocation"):
             tunable = getattr(getattr(stage, kind), "tunable", {})
             for number, (name, (low, high)) in enumerate(tunable.items()):
-                low, high = -math.inf if low is None else low, math.inf if high is None else high
+                low = -math.inf if low is None else low
+                high = math.inf if high is None else high
                 if (kind, number) == ("policy", 0):
                     low, high = max(low, stage.min_stock or low), min(high, most)
                 yield _argument(k, stage, kind, name, (low, high), reach)
@@ -90,7 +91,8 @@ class ParameterGrid:
 
     def network_at(self, point: Ints) -> Network | None:
         """None if a rule refuses those values."""
-        stages, arguments = list(self.network.stages), dict[tuple[int, str], dict[str, Any]]()
+        stages = list(self.network.stages)
+        arguments = dict[tuple[int, str], dict[str, Any]]()
         for p, steps in zip(self.all, point.tolist(), strict=True):
             value = round(steps * p.step, 12)
             if p.kind == "batch":

@@ -56,12 +56,14 @@ class Simulations:
         new = {point.tobytes(): point for point in points if point.tobytes() not in self._tried}
         networks = list(map(self._grid.network_at, new.values()))
         compiled = choose_engine(list(filter(None, networks)), "auto", self._length.frozen_times)
-        work, workers = partial(_simulated, self._length), self._workers if new else 1
+        work = partial(_simulated, self._length)
+        workers = self._workers if new else 1
         threads, network, length = compiled == "fast", self._grid.network, self._length
         if threads and has_vector_rules(network):
             # The rule holds the interpreter lock, so only processes help.
             seconds = len(new) * length.replications * length.seconds_each(network, compiled)
-            threads, workers = False, workers if seconds > WORTH_PROCESSES[compiled] else 1
+            threads = False
+            workers = workers if seconds > WORTH_PROCESSES[compiled] else 1
         outcomes = map_tasks(work, networks, workers, threads=threads)
         for (key, point), (cost, rates) in zip(new.items(), outcomes, strict=True):
             rates = np.zeros(len(self._targeted)) if rates is None else rates[self._targeted]
