@@ -158,11 +158,10 @@ class History:
         for stage, own in self.sales.items():
             count = own.count_before(end)
             sales[stage] = Sales(own.times[:count], own.quantities[:count], own.start)
-        unobserved = {
-            stage: Unobserved(own.times[early], own.lengths[early])
-            for stage, own in self.unobserved.items()
-            for early in [own.times < end * (1 - 1e-12)]
-        }
+        unobserved = {}
+        for stage, (times, lengths) in self.unobserved.items():
+            early = times < end * (1 - 1e-12)
+            unobserved[stage] = Unobserved(times[early], lengths[early])
         return evolve(self, sales=sales, span=end, unobserved=unobserved)
 
     def of(self, stages: Collection[str]) -> "History":

@@ -60,20 +60,22 @@ class Description(Finding):
 
     def summary(self) -> list[str]:
         network, subnetworks = self.network, len(self.network.graph.subnetworks)
-        return [
+        lines = [
             f"{network.name or 'The network'} is valid. Stages: {len(network.stages):,}. "
             f"Arcs: {len(network.arcs):,}. Demand streams: {len(network.demands):,}."
             + (f" Subnetworks that no arc joins: {subnetworks:,}." if subnetworks > 1 else ""),
-            f"Classes: {', '.join(network.classes)}.",
-            *(
-                [f"Times are in {network.time_unit}s, and rates are per {network.time_unit}."]
-                if network.time_unit
-                else []
-            ),
-            *([f"Costs are in {network.currency}."] if network.currency else []),
-            *(overview.sales_in_words(self.read) if self.read else []),
-            *([f"But {doubt_in_words(self.data_checks)}."] if self.data_checks else []),
         ]
+        if network.arcs:
+            lines.append(f"Classes: {', '.join(network.classes)}.")
+        if unit := network.time_unit:
+            lines.append(f"Times are in {unit}s, and rates are per {unit}.")
+        if network.currency:
+            lines.append(f"Costs are in {network.currency}.")
+        if self.read:
+            lines += overview.sales_in_words(self.read)
+        if self.data_checks:
+            lines.append(f"But {doubt_in_words(self.data_checks)}.")
+        return lines
 
     def tables(self) -> list[list[dict[str, Any]]]:
         """How its tables were read, if it has any; what each stage holds and does; the doubts."""
@@ -143,6 +145,7 @@ class Description(Finding):
     def _stages(self, shown: Iterable[int]) -> list[dict[str, Any]]:
         network = self.network
         longest = network.longest_path(network.mean_times)
+        stages = {k: network.stages[k] for k in shown}
         return [
             {
                 "stage": stage.name,
@@ -155,8 +158,7 @@ class Description(Finding):
                 "demand_mean": float(network.demand_means[k]) * stage.unit_size,
                 "demand_sd": float(network.demand_variances[k] ** 0.5) * stage.unit_size,
             }
-            for k in shown
-            for stage in [network.stages[k]]
+            for k, stage in stages.items()
         ]
 
 

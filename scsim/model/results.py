@@ -282,10 +282,10 @@ class Result(Finding):
         for key in ("lost_sales", "waste", "transshipped", "order_variance", "bullwhip"):
             if any(getattr(stage, key) is not None for stage in self.stages.values()):
                 shown.append(key)
+        in_users_units = {name: stage.in_users_unit() for name, stage in self.stages.items()}
         stages = [
             {"stage": name} | {key: getattr(stage, key) for key in shown}
-            for name, counted in self.stages.items()
-            for stage in [counted.in_users_unit()]
+            for name, stage in in_users_units.items()
         ]
         demands = [
             {

@@ -153,18 +153,13 @@ class Scores:
         expected, months = self._expected()[EQUALLY], self._time.months
         forecast = np.bincount(months, expected.sum(axis=1))
         promised = np.bincount(months, np.nansum(expected * self._promises.planned, axis=1))
-        return [
-            Month(
-                name,
-                promised[n] / forecast[n],
-                served / asked,
-                shipped / units,
-                asked / forecast[n],
-            )
-            for n, name in enumerate(self._time.month_names)
-            for asked, served, units, shipped, _ in [self._by_month[n, :, PLAN].tolist()]
-            if asked
-        ]
+        found = []
+        for n, name in enumerate(self._time.month_names):
+            asked, served, units, shipped, _ = self._by_month[n, :, PLAN].tolist()
+            if asked:
+                promise, over_forecast = promised[n] / forecast[n], asked / forecast[n]
+                found.append(Month(name, promise, served / asked, shipped / units, over_forecast))
+        return found
 
     def _short_items(self) -> list[ShortItem]:
         """The most units short first."""

@@ -136,12 +136,11 @@ def joined_plans(network: Network, plans: list[Plan]) -> Plan:
     stages = {s.name: at_level(s, s.min_stock) for s in network.idle_stages if lot_rule(s)}
     stages |= {stage.name: stage for plan in plans for stage in plan.network.stages}
     planned = evolve(network, stages=[stages.get(stage.name, stage) for stage in network.stages])
-    baselines = {
-        name: joined(network if name == "current" else planned, results)
-        for name in BASELINES
-        if any(getattr(plan, name) for plan in plans)
-        for results in [[getattr(plan, name) or plan for plan in plans]]
-    }
+    baselines = {}
+    for name in BASELINES:
+        if any(getattr(plan, name) for plan in plans):
+            results = [getattr(plan, name) or plan for plan in plans]
+            baselines[name] = joined(network if name == "current" else planned, results)
     result = joined(planned, plans)
     settings = dict(result.settings)
     if "gap" in settings:

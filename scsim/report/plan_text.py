@@ -15,8 +15,8 @@ from scsim_analytic.optimization.verdicts import TOLERANCE, is_confirmed
 
 NO_CURRENT_LEVELS = "The input gives no current levels to compare the plan with."
 LEAN_DEPOTS = (
-    "A depot with a negative safety stock runs lean on purpose, as its customers' stock covers the "
-    "wait for less; --min-safety-stock 0 forbids that."
+    "A depot or plant with a negative safety stock runs lean on purpose, as its customers' stock "
+    "covers the wait for less; --min-safety-stock 0 forbids that."
 )
 
 

@@ -201,14 +201,12 @@ class Items:
             and len(alike := self._by_plain_name.get(plainly(item), [])) == 1
         ):
             found = self.by_item[alike[0]]  # one of the tables has lost its leading zeros
+        named = self.index.get(f"{item}@{location}")
         if location and self.has_locations:
-            named = self.index.get(f"{item}@{location}")
-            found = (
-                [named]
-                if named is not None
-                else [k for k in found if self.locations[k] == location]
-            )
-        return found or [k for k in [self.index.get(f"{item}@{location}")] if k is not None]
+            if named is not None:
+                return [named]
+            found = [k for k in found if self.locations[k] == location]
+        return found if found or named is None else [named]
 
     def named_in(
         self, records: Records, item: str, location: str, preferred: Flags | None = None

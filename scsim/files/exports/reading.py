@@ -217,11 +217,12 @@ class Reading:
 
     def entries_named(self, names: Sequence[str]) -> list[str]:
         """Those that mean a table with these names."""
+
+        def matches(name: str, pattern: str) -> bool:
+            return name == pattern or fnmatchcase(name, pattern)
+
         return [
-            key
-            for key in self.tables
-            for pattern in [key.casefold()]
-            if any(n.casefold() == pattern or fnmatchcase(n.casefold(), pattern) for n in names)
+            key for key in self.tables if any(matches(n.casefold(), key.casefold()) for n in names)
         ]
 
     def of_table(self, keys: Iterable[str]) -> TableReading:

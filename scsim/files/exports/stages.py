@@ -1,12 +1,12 @@
 """From the items' figures, links and a history to the draft of a network."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache, partial
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,13 @@ from scsim.files.exports.purchases import LeadTimes
 from scsim.files.exports.reading import ReadingSettings
 from scsim.files.exports.titles import LEVELS, LOTS
 from scsim.model import Arc, DemandStream, Stage, fit_time
-from scsim.model.arrays import Floats
+from scsim.model.arrays import Flags, Floats
 from scsim.model.time_units import DAYS
 
 FINEST = 10_000  # a quantity is taken as a fraction with no larger denominator
 # The columns whose fractions say in what steps an item is counted. Levels are rounded to those.
 _SIZING = (*LOTS, "demand_grain")
+_REFUSED_BY_A_STAGE = ("order_up_to", "reorder_point", "max_stock", "unmet")  # the likeliest first
 _COUNTED = (*LEVELS, *LOTS, "planned_reorder_point", "planned_order_up_to")
 _PER_UNIT = ("unit_cost", "holding_cost", "backorder_cost", "lost_sale_cost", "waste_cost")
 _OF_STAGE = (
@@ -113,69 +114,65 @@ def draft_of(
         settings.fill_rate,
         figures["planned_target"],
     )
-    in_time = {role: figures.in_time(role) for role in (*LEVELS, *LOTS)}
-    items.diagnostics.settle()
-    stages, demands, terms, by_demand = [], [], {}, {}
-    covered = set(
-        np.flatnonzero(
-            np.any([in_time[role] for role in in_time if role != "safety_stock"], axis=0)
-        ).tolist()
-    )
-    for k, (name, row) in enumerate(zip(items.names, _rows(items, columns), strict=True)):
-        terms[name] = {
-            "service_time": row.get("service_time", 0),
-            "fill_rate": row.get("fill_rate"),
-        }
-        role = "demand_mean"
-        try:
-            if row.keys() & {"demand_mean", "demand_sd"} and not (
-                history and name in history.sales
-            ):
-                demands.append(_demand(name, row, terms[name]))
-            role = "lead_time_sd"
-            row["processing_time"] = _time(row.get("lead_time", 0), row.get("lead_time_sd", 0))
-            role = next(
-                (
-                    role
-                    for role in ("order_up_to", "reorder_point", "max_stock", "unmet")
-                    if role in row
-                ),
-                "",
-            )
-            times = (
-                {role: figures[role][k] for role in in_time if in_time[role][k]}
-                if k in covered
-                else {}
-            )
-            stages.append(_stage(name, row, times, 1.0))
-            if times:
-                by_demand[name] = partial(_stage, name, row, times)
-        except InputError as error:
-            items.diagnostics.faults.append(f"{items.place(k, role)}: {error}")
-    items.diagnostics.settle()
-    stages += [Stage(name, max_stock=0, unit_size=sizes[name]) for name in vendors]
-    safety, is_time = figures["safety_stock"], in_time["safety_stock"]
+    rows = _read_rows(items, figures, columns, sold=history.sales if history else ())
+    stages = rows.stages + [Stage(name, max_stock=0, unit_size=sizes[name]) for name in vendors]
+    safety, is_time = figures["safety_stock"], figures.in_time("safety_stock")
     by_safety = ~items.has(*_HAS_LEVEL) & ~np.isnan(safety)
+
+    def by_name(values: Floats, chosen: Flags) -> dict[str, float]:
+        return dict(zip(items.named(chosen), values[chosen].tolist(), strict=True))
+
     return Draft(
         tuple(stages),
         tuple(_arc(link, sizes) for link in links),
-        tuple(filter(None, demands)),
-        terms,
+        tuple(rows.demands),
+        rows.terms,
         labels,
         history and for_stages(history, stages),
         gathered=frozenset(items.named(~items.has("demand_grain"))),
-        safety_stocks=dict(
-            zip(
-                items.named(by_safety & ~is_time),
-                (safety / size)[by_safety & ~is_time].tolist(),
-                strict=True,
-            )
-        ),
-        safety_times=dict(
-            zip(items.named(by_safety & is_time), safety[by_safety & is_time].tolist(), strict=True)
-        ),
-        by_demand=by_demand,
+        safety_stocks=by_name(safety / size, by_safety & ~is_time),
+        safety_times=by_name(safety, by_safety & is_time),
+        by_demand=rows.by_demand,
     )
+
+
+class _ItemRows(NamedTuple):
+    """What the items' rows give. The fields are those of a `Draft`."""
+
+    stages: list[Stage]
+    demands: list[DemandStream]
+    terms: dict[str, dict[str, Any]]
+    by_demand: dict[str, Callable[[float], Stage]]
+
+
+def _read_rows(
+    items: Items, figures: ItemFigures, columns: dict[str, Any], sold: Collection[str]
+) -> _ItemRows:
+    """All faults are raised together, each at the cell that most likely caused it."""
+    in_time = {role: figures.in_time(role) for role in (*LEVELS, *LOTS)}
+    has_times = np.any([flags for role, flags in in_time.items() if role != "safety_stock"], axis=0)
+    items.diagnostics.settle()
+    found = _ItemRows([], [], {}, {})
+    for k, (name, row) in enumerate(zip(items.names, _rows(items, columns), strict=True)):
+        terms = {"service_time": row.get("service_time", 0), "fill_rate": row.get("fill_rate")}
+        found.terms[name] = terms
+        suspect = "demand_mean"
+        try:
+            states_demand = row.keys() & {"demand_mean", "demand_sd"} and name not in sold
+            if states_demand and (demand := _demand(name, row, terms)):
+                found.demands.append(demand)
+            suspect = "lead_time_sd"
+            row["processing_time"] = _time(row.get("lead_time", 0), row.get("lead_time_sd", 0))
+            suspect = next((role for role in _REFUSED_BY_A_STAGE if role in row), "")
+            times = {}
+            if has_times[k]:
+                times = {role: figures[role][k] for role in in_time if in_time[role][k]}
+                found.by_demand[name] = partial(_stage, name, row, times)
+            found.stages.append(_stage(name, row, times, 1.0))
+        except InputError as error:
+            items.diagnostics.faults.append(f"{items.place(k, suspect)}: {error}")
+    items.diagnostics.settle()
+    return found
 
 
 def _unit_sizes(

@@ -232,18 +232,10 @@ def _export(
         "time_unit": times.unit,
         "currency": currency_of(timed, MONEY, settings, diagnostics),
     }
-    draft = draft_of(
-        items,
-        figures,
-        lead_times,
-        links.all,
-        history and history.in_unit(times.unit),
-        settings,
-        labels,
-    )
-    draft = with_stock(
-        draft, items, figures, measures, list(of_kind(others, OPEN_ORDERS)), settings
-    )
+    sales = history and history.in_unit(times.unit)
+    draft = draft_of(items, figures, lead_times, links.all, sales, settings, labels)
+    open_orders = list(of_kind(others, OPEN_ORDERS))
+    draft = with_stock(draft, items, figures, measures, open_orders, settings)
     draft = with_forecasts(draft, items, measures, list(of_kind(others, FORECASTS)))
     accounted = list(accounts([*sheets, *history_sheets], used, times))
     doubts.tell_assumptions(items, figures, lead_times.mean, draft, settings)

@@ -1,6 +1,7 @@
 """The network, laid out by echelon and coloured by where the money sits."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
 import numpy as np
 from attrs import define, field
@@ -19,6 +20,7 @@ MOST_STAGES = 150
 MOST_COLUMNS = 12
 NAMED_IN_A_SUMMARY = 8
 BOX = 0.37  # half of a box's width, in columns
+PALETTE = ListedColormap(colormaps["YlOrBr"](np.linspace(0, 0.9, 256)))
 
 
 @define
@@ -44,47 +46,11 @@ def plot_network(network: Network, result: Result | None = None, ax: Axes | None
     letters = max(len(box.label) for box in boxes)
     width = max(len(columns) * (0.45 + 0.09 * letters) + 1.2, 6)
     ax = axes(ax, width, max(1.1 + rows * (0.42 if rows < 16 else 0.19), 2.6))
-    palette = ListedColormap(colormaps["YlOrBr"](np.linspace(0, 0.9, 256)))
     dearest = max(box.cost for box in boxes) or 1
-    scale = ScalarMappable(PowerNorm(0.5, 0, dearest), palette)
-    steps = np.linspace(0, 1, 24)
-    ease = steps**2 * (3 - 2 * steps)
-    curves = [
-        np.column_stack(
-            [
-                a.column + BOX + (b.column - a.column - 2 * BOX) * steps,
-                a.place + (b.place - a.place) * ease,
-            ]
-        )
-        for a, b in arcs
-    ]
-    ax.add_collection(
-        LineCollection(curves, colors=MUTED, linewidths=0.9 if len(arcs) < 80 else 0.4, zorder=1)
-    )
+    scale = ScalarMappable(PowerNorm(0.5, 0, dearest), PALETTE)
+    _draw_arcs(ax, arcs)
     for box in boxes:
-        shade = (box.cost / dearest) ** 0.5
-        corner = (box.column - BOX, box.place - 0.4)
-        ax.add_patch(
-            Rectangle(
-                corner,
-                2 * BOX,
-                0.8,
-                facecolor=palette(shade),
-                edgecolor=MUTED,
-                linewidth=0.6,
-                zorder=2,
-            )
-        )
-        ink = "white" if shade > 0.65 else INK
-        ax.text(
-            box.column,
-            box.place,
-            box.label,
-            ha="center",
-            va="center_baseline",
-            fontsize=8,
-            color=ink,
-        )
+        _draw_box(ax, box, shade=(box.cost / dearest) ** 0.5)
     ax.set(xlim=(-0.45, len(columns) - 0.55), ylim=(rows - 0.4, -0.6))
     ax.set_axis_off()
     title = "Stage · stock level, from suppliers to customers"
@@ -94,19 +60,39 @@ def plot_network(network: Network, result: Result | None = None, ax: Axes | None
         )
     ax.set_title(title, loc="left", fontsize=11, color=INK)
     if result is not None and any(box.cost for box in boxes):
-        size = min(1, 2.6 / ax.figure.bbox.height * ax.figure.dpi)
-        bar = ax.figure.colorbar(
-            scale,
-            ax=ax,
-            shrink=size,
-            anchor=(0, 1),
-            pad=0.02,
-            aspect=16,
-            format=FuncFormatter(abbreviated),
-        )
-        bar.set_label("holding cost per time unit", fontsize=9)
-        bar.ax.tick_params(labelsize=8)
+        _draw_colour_bar(ax, scale)
     return ax
+
+
+def _draw_arcs(ax: Axes, arcs: Collection[tuple[_Box, _Box]]) -> None:
+    steps = np.linspace(0, 1, 24)
+    ease = steps**2 * (3 - 2 * steps)
+    curves = []
+    for start, end in arcs:
+        x = start.column + BOX + (end.column - start.column - 2 * BOX) * steps
+        y = start.place + (end.place - start.place) * ease
+        curves.append(np.column_stack([x, y]))
+    width = 0.9 if len(arcs) < 80 else 0.4
+    ax.add_collection(LineCollection(curves, colors=MUTED, linewidths=width, zorder=1))
+
+
+def _draw_box(ax: Axes, box: _Box, shade: float) -> None:
+    x, y = box.column, box.place
+    patch = Rectangle((x - BOX, y - 0.4), 2 * BOX, 0.8, linewidth=0.6, zorder=2)
+    patch.set(facecolor=PALETTE(shade), edgecolor=MUTED)
+    ax.add_patch(patch)
+    ink = "white" if shade > 0.65 else INK
+    ax.text(x, y, box.label, ha="center", va="center_baseline", fontsize=8, color=ink)
+
+
+def _draw_colour_bar(ax: Axes, scale: ScalarMappable) -> None:
+    size = min(1, 2.6 / ax.figure.bbox.height * ax.figure.dpi)
+    numbers = FuncFormatter(abbreviated)
+    bar = ax.figure.colorbar(
+        scale, ax=ax, shrink=size, anchor=(0, 1), pad=0.02, aspect=16, format=numbers
+    )
+    bar.set_label("holding cost per time unit", fontsize=9)
+    bar.ax.tick_params(labelsize=8)
 
 
 def _boxes(
