@@ -5,7 +5,7 @@ import statistics
 import pytest
 
 import scsim
-from tests.exports.reader import checks, rates, read
+from tests.exports.reader import checks, lines, rates, read
 
 PLAIN = {"Item": "Hinge", "Unit cost": 10, "Lead time (days)": 14, "Demand (per day)": 20}
 
@@ -281,3 +281,11 @@ def test_too_many_items_are_refused_before_they_are_read(tmp_path, monkeypatch):
     text = table(*({"Item": f"i{n}", "Unit cost": "unreadable"} for n in range(9)))
     with pytest.raises(scsim.InputError, match="over the limit"):
         read(tmp_path, {"i.csv": text})
+
+
+@pytest.mark.parametrize("rows", ["", ",4,14\n"], ids=["only titles", "no names"])
+def test_a_list_without_items_is_refused_as_such(rows, tmp_path):
+    items = "Item,Unit cost,Lead time (days)\n" + rows
+    sales = lines("Item,Date,Quantity", "Gasket,{day},{units}")
+    with pytest.raises(scsim.InputError, match=r"i\.csv: no row names an item"):
+        read(tmp_path, {"i.csv": items, "s.csv": sales})

@@ -212,6 +212,8 @@ def _export(
     diagnostics.settle_questions()
 
     items = Items(listed or unlisted, diagnostics)
+    if listed and not items.names:
+        raise InputError(f"{listed[0].name}: no row names an item")
     items.add_defaults(settings.defaults)
     timed = [*(source.records for source in items.sources), *of_kind(others, ARCS, LANES)]
     times = Times(timed, settings, diagnostics)
