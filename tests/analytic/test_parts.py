@@ -132,7 +132,7 @@ def test_a_limit_that_is_too_short_for_the_parts_is_refused():
 def test_a_large_network_has_no_table_of_all_stages_by_all_streams(tmp_path):
     scsim.save(single_stages(7500), tmp_path / "t.json")  # whose table would be over the limit
     lines = CliRunner().invoke(app, ["check", str(tmp_path / "t.json")]).stdout.splitlines()
-    assert len(lines) < 50 and "Subnetworks that no arc joins: 7,500." in lines[-2]
+    assert len(lines) < 50 and "Subnetworks that no arc joins: 7,500." in lines[-1]
 
 
 def test_a_terminal_shows_totals_and_exceptions(tmp_path):
