@@ -75,7 +75,8 @@ def _projected(
 @lru_cache(maxsize=16)
 def _left_after_sales(streams: tuple[DemandStream, ...], period: float, size: int) -> Floats:
     """[stock, left]: the chances of what one period leaves of each stock under `size`."""
-    demand = _sum_of([_demand_in(stream, period, size) for stream in streams])
+    no_demand = np.eye(1, size)[0]
+    demand = _sum_of([no_demand, *(_demand_in(stream, period, size) for stream in streams)])
     left = np.tril(scipy.linalg.toeplitz(demand))
     left[:, 0] = 1 - left[:, 1:].sum(axis=1)
     return np.asarray(left)

@@ -155,3 +155,12 @@ def test_the_search_finds_the_best_of_the_class(case):
     bed, number = case
     found = published.searched(beds.instances(bed)[number])
     assert abs(found.excess) < 0.01
+
+
+def test_a_projected_stock_without_demand_stays_at_its_level():
+    idle = scsim.Stage(
+        "idle", 1, processing_time=2, policy=scsim.ProjectedStock(5, 1), unmet="lost"
+    )
+    network = scsim.Network([idle, scsim.Stage("shop")], demands=[scsim.DemandStream("shop", 1)])
+    result = scsim.simulate(network, horizon=20, replications=2, engine="simpy", on_event=id)
+    assert result.stages["idle"].on_hand == pytest.approx(5)
