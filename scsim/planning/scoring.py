@@ -76,9 +76,8 @@ class Scores:
         self, network: Network, weights: Floats, promises: Promises, time: Stretches, policies: int
     ) -> None:
         self._network, self._promises, self._time = network, promises, time
-        self._weights = weights[:, None] * ~np.isnan(
-            promises.planned
-        )  # [weighing, stretch, stream]
+        # [weighing, stretch, stream]
+        self._weights = weights[:, None] * ~np.isnan(promises.planned)
         self._subnetwork = network.graph.subnetwork_numbers
         self._by_month = np.zeros((len(time.month_names), 5, policies))
         self._by_subnetwork = np.zeros((len(network.graph.subnetworks), 5, policies))

@@ -11,7 +11,13 @@ from scsim.errors import printable
 from scsim.files import Tables
 from scsim.report.figures import ReportFigures, amount
 from scsim.report.frames import TitledTable, cell_text
-from scsim.report.plan_text import NO_CURRENT_LEVELS, currency_of, missed_targets, unconfirmed
+from scsim.report.plan_text import (
+    NO_CURRENT_LEVELS,
+    currency_suffix,
+    missed_targets,
+    target_count,
+    unconfirmed,
+)
 from scsim_analytic.optimization.plan import Plan
 
 WIDTH = 100
@@ -51,7 +57,7 @@ def _orders(plan: Plan) -> list[str]:
         return ["There is nothing to order today."]
     names = sorted(values, key=lambda name: (-values[name], -plan.order_now[name]))
     total = sum(values.values())
-    worth = f", worth {amount(total)}{currency_of(plan.network)}" if total else ""
+    worth = f", worth {amount(total)}{currency_suffix(plan.network)}" if total else ""
     head = ["item", "order", "value"] if worth else ["item", "order"]
     rows = [[name, plan.order_now[name], amount(values[name])][: len(head)] for name in names]
     title = f"Order today: {len(names):,} of {len(prices):,} items{worth}{_largest(rows)}"
@@ -109,8 +115,7 @@ def _remarks(plan: Plan, figures: ReportFigures) -> Iterator[str]:
     if not figures.has_current:
         yield NO_CURRENT_LEVELS
     elif missed := missed_targets(plan.current):
-        targets = sum(bool(demand.target) for demand in plan.demands)
-        yield f"The current levels miss {missed:,} of {targets:,} targets."
+        yield f"The current levels miss {missed:,} of {target_count(plan):,} targets."
     yield from plan.remarks()
     yield plan.conclusion(brief=True)
 

@@ -25,9 +25,13 @@ def has_levels(result: Result) -> bool:
     return any(stage.level for stage in result.stages.values() if (stage.reorder_point or 0) > -1)
 
 
-def currency_of(network: Network) -> str:
+def currency_suffix(network: Network) -> str:
     """To stand after an amount."""
     return f" {network.currency}" if network.currency else ""
+
+
+def target_count(result: Result) -> int:
+    return sum(bool(demand.target) for demand in result.demands)
 
 
 def missed_targets(result: Result) -> int:
@@ -50,7 +54,7 @@ def summary(plan: Plan) -> list[str]:
     planned, now = (Overviews(network, result).of() for result in (plan, plan.current))
     if planned.stock_value is not None:
         against = f", against {now.stock_value} now" if has_levels(plan.current) else ""
-        lines.append(f"Stock value: {planned.stock_value}{currency_of(network)}{against}")
+        lines.append(f"Stock value: {planned.stock_value}{currency_suffix(network)}{against}")
     if plan.predicted:
         lines.append(_prediction(plan, plan.predicted))
     lines += _against_baselines(plan)
@@ -128,7 +132,7 @@ def _cost_of_floor(plan: Plan, floor: SafetyFloor) -> str:
     own, free = (Overviews(network, result).of() for result in (plan, floor.without))
     if own.cost <= free.cost:
         return f"{lead} costs nothing."
-    added, money = own.cost - free.cost, currency_of(network)
+    added, money = own.cost - free.cost, currency_suffix(network)
     time = "year" if network.time_unit else "time unit"
     words = f"{lead} costs {in_round_figures(added)}{money} a {time}"
     if free.cost:

@@ -8,7 +8,7 @@ from scsim.model.data_checks import stages_in_words
 from scsim.model.results import ON_TARGET
 from scsim.model.scope import has_fixed_orders, is_base_stock
 from scsim.report.figures import ReportFigures
-from scsim.report.plan_text import missed_targets, unconfirmed
+from scsim.report.plan_text import missed_targets, target_count, unconfirmed
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.verdicts import TOLERANCE
 
@@ -27,13 +27,9 @@ def finding_of(network: Network, plan: Plan, figures: ReportFigures) -> str:
     return " ".join(sentences)
 
 
-def _targets(plan: Plan) -> int:
-    return sum(bool(demand.target) for demand in plan.demands)
-
-
 def _service(plan: Plan) -> str:
     if doubtful := len(unconfirmed(plan)):
-        words = f"leaves {doubtful:,} of {_targets(plan):,} targets unconfirmed"
+        words = f"leaves {doubtful:,} of {target_count(plan):,} targets unconfirmed"
     elif not plan.meets_aim:
         words = "could not be confirmed to keep to its overall target or budget"
     else:
@@ -51,7 +47,7 @@ def _confirmed_service(plan: Plan) -> str:
     elif aim and aim.overall_fill_rate is not None:
         words = f"meets an overall fill rate of {100 * aim.overall_fill_rate:g}%"
         is_under |= (plan.overall_fill_rate or 0) < aim.overall_fill_rate - ON_TARGET
-    elif _targets(plan):
+    elif target_count(plan):
         words = "meets every fill-rate target"
     else:
         words = "weighs stock against backorders"
@@ -66,7 +62,7 @@ def _against_current(network: Network, plan: Plan, figures: ReportFigures) -> It
         words += f", and the fill rate {way} from {before:.1%} to {after:.1%}"
     yield f"{words}."
     if missed := missed_targets(plan.current):
-        yield f"The current levels miss {missed:,} of {_targets(plan):,} targets."
+        yield f"The current levels miss {missed:,} of {target_count(plan):,} targets."
     if size_alone(network) == network:
         yield (
             'The "current" levels are a guess, made by sizing each stage alone as a converter '

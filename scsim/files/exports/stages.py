@@ -114,9 +114,10 @@ def draft_of(
         settings.fill_rate,
         figures["planned_target"],
     )
-    rows = _read_rows(items, figures, columns, sold=history.sales if history else ())
+    in_time = {role: figures.in_time(role) for role in (*LEVELS, *LOTS)}
+    rows = _read_rows(items, figures, columns, in_time, sold=history.sales if history else ())
     stages = rows.stages + [Stage(name, max_stock=0, unit_size=sizes[name]) for name in vendors]
-    safety, is_time = figures["safety_stock"], figures.in_time("safety_stock")
+    safety, is_time = figures["safety_stock"], in_time["safety_stock"]
     by_safety = ~items.has(*_HAS_LEVEL) & ~np.isnan(safety)
 
     def by_name(values: Floats, chosen: Flags) -> dict[str, float]:
@@ -146,10 +147,13 @@ class _ItemRows(NamedTuple):
 
 
 def _read_rows(
-    items: Items, figures: ItemFigures, columns: dict[str, Any], sold: Collection[str]
+    items: Items,
+    figures: ItemFigures,
+    columns: dict[str, Any],
+    in_time: dict[str, Flags],
+    sold: Collection[str],
 ) -> _ItemRows:
     """All faults are raised together, each at the cell that most likely caused it."""
-    in_time = {role: figures.in_time(role) for role in (*LEVELS, *LOTS)}
     has_times = np.any([flags for role, flags in in_time.items() if role != "safety_stock"], axis=0)
     items.diagnostics.settle()
     found = _ItemRows([], [], {}, {})

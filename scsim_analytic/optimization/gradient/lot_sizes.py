@@ -204,9 +204,8 @@ def choose_lots(effort: Effort) -> tuple[Network, list[str]]:
     too_few = trials < params.trials_per_stage * len(stages) / 2
     judge = partial(_judge, evolve(settings, effort=more * settings.effort), budget, trials)
     note = "There were too many batches to search them all; some are economic order quantities."
-    return search_lots(network, judge, trials, deadline, effort.budget.bar), [
-        note
-    ] if too_few else []
+    chosen = search_lots(network, judge, trials, deadline, effort.budget.bar)
+    return chosen, ([note] if too_few else [])
 
 
 def _judge(settings: Settings, budget: TimeBudget, trials: int, network: Network) -> Optimum:
