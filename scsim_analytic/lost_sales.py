@@ -13,10 +13,10 @@ from attrs import evolve
 from scsim.errors import UnsupportedError
 from scsim.model import Constant, DemandStream, Stage
 from scsim.model.arrays import Floats, Ints
+from scsim.model.transforms import StageDemand
 from scsim.simulation.draws.seeds import generator
 from scsim_analytic.approximate.lost_sales import LostSales, with_lost_sales
 from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures, single_stage
-from scsim_analytic.exact.transforms import StageDemand
 
 # The error of a fill rate beyond which the search by simulation takes over: of the approximation,
 # and of a simulated one that has a target. The simulation goes on until it has the third.

@@ -12,8 +12,8 @@ from scsim.model import DemandStream, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule
 from scsim.model.sizing import own_lead_time
+from scsim.model.transforms import StageDemand, fast_length
 from scsim_analytic.bounds import HIGHEST_QUANTILE
-from scsim_analytic.exact.transforms import StageDemand, fast_length
 from scsim_analytic.optimization.plan import Plan
 
 LawBetween = Callable[[float, float], Floats]

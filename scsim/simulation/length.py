@@ -9,9 +9,9 @@ from scsim.errors import InputError
 from scsim.estimates.measures import delay_steps, longest_lead_times
 from scsim.model import Network, Uniform, checks
 from scsim.model.arrays import Floats
+from scsim.model.calendar import Calendar
 from scsim.model.lots import vector_rule
 from scsim.model.scope import has_fixed_orders, has_vector_rules
-from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import Motion, leg_motions
 from scsim.simulation.draws.reviews import TURN_SPACING
 from scsim.simulation.draws.seeds import Seeds

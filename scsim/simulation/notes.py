@@ -5,7 +5,7 @@ import numpy as np
 from scsim.errors import warn
 from scsim.estimates.totals import Totals
 from scsim.model import Network
-from scsim.simulation.calendar import Calendar
+from scsim.model.calendar import Calendar
 from scsim.simulation.draws.motion import Motion, leg_names, motion_notes
 from scsim.simulation.draws.starts import lattice_notes
 from scsim.simulation.length import RunLength

@@ -17,11 +17,11 @@ from scsim.estimates.measures import Measures
 from scsim.estimates.totals import Totals
 from scsim.files.results import event_log as open_event_log
 from scsim.model import Network, Result, checks
+from scsim.model.calendar import Calendar
 from scsim.model.events import Event, Listener
 from scsim.model.lots import lot_rule
 from scsim.model.scope import has_users_rules
 from scsim.simulation.batches import choose_engine, pool, run_batches
-from scsim.simulation.calendar import Calendar
 from scsim.simulation.length import RunLength, choose_length
 from scsim.simulation.notes import run_notes
 from scsim.simulation.settling import settling_time

@@ -10,8 +10,8 @@ import simpy
 from scsim.estimates.measures import longest_lead_times
 from scsim.model import Network
 from scsim.model.arrays import Floats
+from scsim.model.calendar import review_period
 from scsim.model.scope import has_fixed_orders, is_base_stock
-from scsim.simulation.calendar import review_period
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.length import open_ended
 from scsim.simulation.stability import loads

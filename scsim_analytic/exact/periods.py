@@ -9,9 +9,9 @@ import numpy as np
 from scsim.errors import UnsupportedError
 from scsim.model import Constant, Discrete, Stage
 from scsim.model.arrays import Floats
+from scsim.model.calendar import Calendar
 from scsim.model.lots import LotRule
-from scsim.simulation.calendar import Calendar
-from scsim_analytic.exact.transforms import MAX_OPERATIONS, StageDemand, quadrature, too_large
+from scsim.model.transforms import MAX_OPERATIONS, StageDemand, quadrature, too_large
 
 MOST_MOMENTS = 20_000  # in one cycle
 # As shares of the shortest period: how near two times are one, and how early a period ends.

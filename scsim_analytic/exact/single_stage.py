@@ -16,8 +16,7 @@ from scsim.errors import UnsupportedError
 from scsim.model import DemandStream, Law, Stage
 from scsim.model.arrays import Floats, Ints
 from scsim.model.lots import LotRule, lot_rule
-from scsim_analytic.exact.periods import Cycle
-from scsim_analytic.exact.transforms import (
+from scsim.model.transforms import (
     TAIL,
     StageDemand,
     Window,
@@ -27,6 +26,7 @@ from scsim_analytic.exact.transforms import (
     time_range,
     too_large,
 )
+from scsim_analytic.exact.periods import Cycle
 
 NEGLIGIBLE = 1e-7
 MAX_TRANSITIONS = 3_000_000

@@ -21,8 +21,7 @@ from scsim.errors import UnsupportedError
 from scsim.model import Arc, Constant, DemandStream, Discrete, Law, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule, lot_rule
-from scsim_analytic.exact.single_stage import ExactStockPoint, chance_of_an_order, modular_headroom
-from scsim_analytic.exact.transforms import (
+from scsim.model.transforms import (
     StageDemand,
     Window,
     fast_length,
@@ -32,6 +31,7 @@ from scsim_analytic.exact.transforms import (
     time_range,
     too_large,
 )
+from scsim_analytic.exact.single_stage import ExactStockPoint, chance_of_an_order, modular_headroom
 
 PANELS = 12  # of a review period, within each of which the chance of each n is taken as constant
 LONGEST_TAIL = 1e-7  # the chance of a lead time that is cut short

@@ -9,8 +9,8 @@ from attrs import evolve
 from scsim.compute.progress import SILENT, Progress
 from scsim.errors import InfeasibleError, listing
 from scsim.model import Network, Stage
+from scsim.model.calendar import review_period
 from scsim.model.scope import has_fixed_orders
-from scsim.simulation.calendar import review_period
 from scsim_analytic.optimization.direct import choose_levels, direct_plan
 from scsim_analytic.optimization.parameters import SimulationParams
 from scsim_analytic.optimization.plan import Plan

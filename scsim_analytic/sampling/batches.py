@@ -14,8 +14,8 @@ from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
 from scsim.model import DemandStream, Network
 from scsim.model.arrays import Floats, Ints
+from scsim.model.calendar import Calendar
 from scsim.model.sizing import own_lead_time
-from scsim.simulation.calendar import Calendar
 from scsim.simulation.draws.motion import leg_key
 from scsim.simulation.draws.orders import stream_key
 from scsim.simulation.draws.reviews import ReviewSchedule

@@ -7,8 +7,8 @@ from scipy import stats
 
 import scsim
 from scsim import Arc, DemandStream, Network, Stage, UnsupportedError
+from scsim.model import transforms
 from scsim_analytic import evaluate, optimize
-from scsim_analytic.exact import transforms
 from tests.helpers import case, one_stage
 from tests.unit_by_unit import cheapest_cost, mixed_network, true_figures
 

@@ -9,10 +9,10 @@ from attrs import evolve
 from scsim.errors import InfeasibleError, TimeLimitError, UnsupportedError
 from scsim.model import DemandStream, Network, Stage, fit_time, size_alone
 from scsim.model.arrays import Ints
+from scsim.model.calendar import review_period
 from scsim.model.lots import lot_rule
 from scsim.model.sizing import own_lead_time
 from scsim.policies import PeriodicReview
-from scsim.simulation.calendar import review_period
 from scsim_analytic.optimization.parameters import SlopeParams
 from scsim_analytic.optimization.simulated.grid import ParameterGrid
 

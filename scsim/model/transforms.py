@@ -13,9 +13,10 @@ import numpy as np
 import scipy
 
 from scsim.errors import UnsupportedError
-from scsim.model import Constant, DemandStream, Discrete, Gamma, Law
 from scsim.model.arrays import Floats, Ints
-from scsim.model.laws import SizeLaw
+from scsim.model.demand import DemandStream
+from scsim.model.laws import Constant, Discrete, Law, SizeLaw
+from scsim.model.time_laws import Gamma
 
 TAIL = 1e-9  # the chance that may lie beyond the range of a law
 MAX_UNITS = 4_000_000

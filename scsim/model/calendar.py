@@ -5,7 +5,8 @@ from fractions import Fraction
 
 from attrs import frozen
 
-from scsim.model import Network, Stage
+from scsim.model.elements import Stage
+from scsim.model.network import Network
 
 # A stagger of this many short periods leaves any part of one with under 2% too much weight.
 PERIODS_IN_STAGGER = 50
