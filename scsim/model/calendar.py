@@ -2,20 +2,68 @@
 
 import math
 from fractions import Fraction
+from typing import NamedTuple, TypeVar
 
 from attrs import frozen
 
+from scsim.model.arrays import Floats
 from scsim.model.elements import Stage
 from scsim.model.network import Network
 
 # A stagger of this many short periods leaves any part of one with under 2% too much weight.
 PERIODS_IN_STAGGER = 50
+ONE_TIME = 1e-9  # of a period: times that are nearer than this differ only by rounding
+JUST_BEFORE = 1e-7  # of a period: how early it ends, so that it does so before all else
+FINEST_SHARE = 1e-4  # of a period: instants that lie closer together count as continuous
+
+Times = TypeVar("Times", float, Floats)
 
 
 def review_period(stage: Stage) -> float | None:
     """That of a built-in policy, or of a user's own that keeps it under the same name."""
     period = getattr(stage.policy, "review_period", None)
     return period if isinstance(period, int | float) and period > 0 else None
+
+
+class Schedule(NamedTuple):
+    """The instants that lie whole periods from `offset`. A period of zero stands for any time."""
+
+    period: float = 0.0
+    offset: float = 0.0
+
+    @classmethod
+    def of_reviews(cls, stage: Stage) -> "Schedule":
+        period = review_period(stage)
+        return cls(period, getattr(stage.policy, "offset", 0.0)) if period else cls()
+
+    @classmethod
+    def of_orders(cls, period: float | None) -> "Schedule":
+        """Those of a demand stream with this period."""
+        return cls(period, period / 2) if period else cls()
+
+    def last(self, times: Times) -> Times:
+        """The latest instant at or before each time."""
+        if not self.period:
+            return times
+        return self.offset + self.period * (((times - self.offset) / self.period + ONE_TIME) // 1)
+
+    def first(self, times: Times) -> Times:
+        """The earliest instant at or after each time."""
+        return -Schedule(self.period, -self.offset).last(-times)
+
+    def later(self, time: float) -> "Schedule":
+        return Schedule(self.period, self.offset + time)
+
+    def joined(self, other: "Schedule") -> "Schedule":
+        """The coarsest schedule that has the instants of both."""
+        if not (self.period and other.period):
+            return Schedule()
+        period = self.period
+        for span in (other.period, abs(other.offset - self.offset)):
+            period /= Fraction(span / period).limit_denominator(round(1 / FINEST_SHARE)).denominator
+            if abs(math.remainder(span, period)) > ONE_TIME * self.period:
+                return Schedule()
+        return Schedule(period, self.offset)
 
 
 @frozen

@@ -1,12 +1,16 @@
 """The textbook rule: each stage sized alone, as if its suppliers never ran out."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 
 from scsim.model.arrays import Floats
+from scsim.model.calendar import Schedule
 from scsim.model.elements import Arc, Stage
 from scsim.model.laws import Law
 from scsim.model.lots import at_level
@@ -39,22 +43,83 @@ def lead_time_demand(network: Network, mean: Floats, variance: Floats) -> tuple[
     return rate * mean, np.sqrt(network.demand_variances * mean + rate**2 * variance)
 
 
-def lot_allowance(network: Network) -> tuple[Floats, Floats]:
-    """Per stage, what lots and reviews add to the mean and variance of the stock that it needs.
+class CoverTimes(NamedTuple):
+    """Per stage, means over its customers by their demand.
 
-    The goods in hand were ordered at a review, on average half a period before they had to be.
+    Attributes:
+        longest: The most time's demand that it can be asked for and not yet have got back.
+        cycle: How far under that this time falls when goods come.
+        step: The time between its customers' orders, of which those two are multiples; or zero.
+    """
+
+    longest: Floats
+    cycle: Floats
+    step: Floats
+
+
+def cover_time(asked: Schedule, reviews: Schedule, lead_time: float) -> float:
+    """The most time's demand that a stage has on order or is yet to order.
+
+    With continuous demand that is a lead time and a review period. Where orders come only at
+    certain instants it is whole gaps between them, and a review at such an instant adds none.
+    """
+    if not asked.period:
+        return lead_time + reviews.period
+    if not reviews.period:
+        return Schedule(asked.period).first(lead_time)
+    # The longest that the last order can lie before a review.
+    gap = asked.joined(reviews._replace(offset=asked.offset)).period
+    age = asked.period - gap + reviews.offset - Schedule(gap, asked.offset).last(reviews.offset)
+    return Schedule(asked.period).first(age + reviews.period + lead_time) - asked.period
+
+
+def cover_times(network: Network, lead_times: Floats) -> CoverTimes:
+    """Those of stages whose orders take these times."""
+    graph, rates = network.graph, network.demand_means
+    found = np.array([lead_times, 0 * lead_times, 0 * lead_times])
+    if not (network.review_periods.any() or any(demand.period for demand in network.demands)):
+        return CoverTimes(*found)
+    orders = [Schedule()] * len(rates)
+    for k in (k for k in reversed(graph.order) if rates[k]):
+        units: dict[Schedule, float] = defaultdict(float)
+        for demand in (network.demands[j] for j in graph.streams[k]):
+            units[Schedule.of_orders(demand.period)] += demand.mean
+        for arc in graph.outbound[k]:
+            customer = graph.customer[arc]
+            units[orders[customer]] += graph.quantity[arc] * rates[customer]
+        reviews = Schedule.of_reviews(network.stages[k])
+        times = [
+            (cover_time(asked, reviews, lead_times[k]), _cycle(asked, reviews), asked.period)
+            for asked in units
+        ]
+        found[:, k] = np.average(times, axis=0, weights=list(units.values()))
+        orders[k] = _orders(reduce(Schedule.joined, filter(units.get, units)), reviews)
+    return CoverTimes(*found)
+
+
+def _cycle(asked: Schedule, reviews: Schedule) -> float:
+    return max(reviews.period - asked.period, 0)
+
+
+def _orders(asked: Schedule, reviews: Schedule) -> Schedule:
+    """When a stage orders: at its reviews, unless it is asked more seldom than that."""
+    if reviews.period >= asked.period:
+        return reviews
+    return Schedule(asked.period, reviews.first(asked.offset))
+
+
+def lot_allowance(network: Network) -> tuple[Floats, Floats]:
+    """Per stage, what lots add to the mean and variance of the stock that it needs.
+
     A lot leaves the position anywhere in a range of its own width, and customers' lots make the
     demand lumpy. The mean is what the stage's `LotRule.level` must gain.
     """
     graph, rates = network.graph, network.demand_means
     mean, variance = np.zeros((2, len(rates)))
     for k, rule in enumerate(network.lot_rules):
-        if rule is None or rule.is_one_for_one or not rates[k]:
-            continue
-        period = rule.review_period or 0
-        mean[k] = rates[k] * period / 2 - (rule.lot - 1) / 2 + rule.first_headroom - 1
-        variance[k] = network.demand_variances[k] * period / 2
-        variance[k] += ((rates[k] * period) ** 2 + rule.lot**2 - 1) / 12
+        if rule and rates[k]:
+            mean[k] = rule.first_headroom - 1 - (rule.lot - 1) / 2
+            variance[k] = (rule.lot**2 - 1) / 12
     # The units that a stage has ordered stray from those that it was asked for by about an order.
     lumps = np.zeros(len(rates))
     for k in reversed(graph.order):
@@ -68,30 +133,37 @@ def lot_allowance(network: Network) -> tuple[Floats, Floats]:
 
 def own_spread(network: Network) -> Floats:
     """Per stage, the deviation of what its stock must cover if its suppliers never run out."""
-    variance = lead_time_demand(network, *own_lead_time(network))[1] ** 2
-    return np.asarray(np.sqrt(variance + lot_allowance(network)[1]))
+    lead_time, lead_variance = own_lead_time(network)
+    cover = cover_times(network, lead_time)
+    # A review cycle acts like a lead time that is uniform over its length.
+    mean, variance = cover.longest - cover.cycle / 2, lead_variance + cover.cycle**2 / 12
+    deviation = lead_time_demand(network, mean, variance)[1]
+    return np.asarray(np.sqrt(deviation**2 + lot_allowance(network)[1]))
 
 
 def size_alone(network: Network) -> Network:
-    """A copy whose levels cover each stage's own lead time, by the normal safety-stock formula.
+    """A copy in which each stage covers its own lead time, by the normal safety-stock formula.
 
-    A stage gets its lead-time demand plus 1.645 deviations. One with outside demand also covers
-    the order being served, at its target's quantile, over the lead time less the service time.
-    Reviews, the stage's own lots and its customers' lots are allowed for.
+    A stage gets the demand of its cover time plus 1.645 deviations. That time is its lead time,
+    and as much of a review period as its customers can order in. A stage with outside demand also
+    covers the order being served, at its target's quantile, over that time less the service time.
+    The stage's own lots and its customers' lots are allowed for.
     """
-    lead, lead_variance = own_lead_time(network)
-    mean, sd = lead_time_demand(network, lead, lead_variance)
+    lead_time, lead_variance = own_lead_time(network)
+    cover = cover_times(network, lead_time).longest
+    mean, sd = lead_time_demand(network, cover, lead_variance)
     lot_mean, lot_variance = lot_allowance(network)
-    lot_variance *= (lead > 0) | (lot_mean != 0)  # what is made at once needs no stock
+    lot_variance *= (cover > 0) | (lot_mean != 0)  # what is made at once needs no stock
     levels = mean + lot_mean + _normal_quantile(DEFAULT_SERVICE) * np.sqrt(sd**2 + lot_variance)
     for demand, k in zip(network.demands, network.graph.stream_stage, strict=True):
-        if lead[k] == 0 and not lot_variance[k]:
+        if cover[k] == 0 and not lot_variance[k]:
             continue
-        exposed = max(1 - demand.service_time / lead[k], 0) if lead[k] else 0
+        exposed = max(1 - demand.service_time / cover[k], 0) if cover[k] else 0
         size = demand.order_size
-        order = size.mean + size.variance / size.mean  # the order of a randomly picked unit
+        # The order of a randomly picked unit, which a cover time in periods holds already.
+        order = 0 if demand.period else size.mean + size.variance / size.mean
         z = _normal_quantile(min(max(demand.fill_rate or DEFAULT_SERVICE, 0.01), 0.9999))
-        variance = sd[k] ** 2 - (1 - exposed) * lead[k] * network.demand_variances[k]
+        variance = sd[k] ** 2 - (1 - exposed) * cover[k] * network.demand_variances[k]
         spread = np.sqrt(max(variance, 0) + order**2 / 12 + lot_variance[k])
         needed = exposed * mean[k] + (exposed > 0) * order / 2 + lot_mean[k] + z * spread
         needed = needed if exposed or lead_variance[k] or lot_variance[k] else 0

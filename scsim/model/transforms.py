@@ -113,8 +113,15 @@ class StageDemand:
         else:
             return self._compound(*self._counts(window, before_an_order), sizes)
         return np.asarray(
-            in_lead_time * _mean_exponential(growth * period) if period else in_lead_time
+            in_lead_time * mean_exponential(growth * period) if period else in_lead_time
         )
+
+    def in_span(self, shortest: float, width: float, sizes: Floats) -> Floats:
+        """Of the units in a time that is uniform over a range, or that is whole periods."""
+        if self.period:
+            return sizes ** round(shortest / self.period)
+        growth = self.rate * (sizes - 1)
+        return np.asarray(np.exp(growth * shortest) * mean_exponential(growth * width))
 
     def law_in(self, time: float) -> Floats:
         """The chances of 0, 1, 2, ... units in a time above zero."""
@@ -192,7 +199,7 @@ def _atoms(size: SizeLaw) -> tuple[Ints, Floats]:
     return np.arange(largest + 1), size.pmf(largest)
 
 
-def _mean_exponential(growth: Floats) -> Floats:
+def mean_exponential(growth: Floats) -> Floats:
     """The mean of exp(growth u), for u uniform between zero and one."""
     growth = np.where(growth == 0, -1e-100, growth)
     return np.asarray(np.expm1(growth) / growth)

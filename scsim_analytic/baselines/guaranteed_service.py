@@ -19,7 +19,7 @@ from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lot_allowance, own_times
 from scsim_analytic.baselines.message_passing import IMPOSSIBLE, TimeGrid, best_promises
 from scsim_analytic.baselines.service_times import FORBIDDEN, ServiceTimes
-from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds
+from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds, critical_ratio
 
 SECONDS = 10  # that the solver gets by default
 CLOSE_ENOUGH = 1e-3  # a gap, as a share of the cost
@@ -47,7 +47,7 @@ class Stocks:
         self.deviations = _deviations(network)
         periods = network.review_periods
         self.own = np.array([stage.processing_time.mean for stage in network.stages]) + periods
-        self._lots = lot_allowance(network)[0] - network.demand_means * periods / 2
+        self._lots = lot_allowance(network)[0]
         self._cycle = np.array([rule.lot - 1 for rule in network.fixed_rules]) / 2
         self._cycle += network.demand_means * periods / 2
 
@@ -138,17 +138,14 @@ def _off_grid(stocks: Stocks, times: ServiceTimes, steps: Ints, step: float) -> 
 def _safety_factors(network: Network) -> Floats:
     """Per stage. The streams' safety stocks, each at its own factor, pool as deviations do."""
     graph = network.graph
-    ratios = [
-        s.backorder_cost and s.backorder_cost / (s.backorder_cost + s.holding_cost)
-        for s in network.stages
-    ]
+    ratios = list(map(critical_ratio, network.stages))
     levels = [
         max(demand.fill_rate or 0, ratios[k])
         for demand, k in zip(network.demands, graph.stream_stage, strict=True)
     ]
-    of_streams, own = (
-        special.ndtri(np.clip(each, 0.5, HIGHEST_QUANTILE)) for each in (levels, ratios)
-    )
+    # A target of one has no safety factor, and can only be met by a long enough service time.
+    levels = [level if level < 1 else HIGHEST_QUANTILE for level in levels]
+    of_streams, own = (special.ndtri(np.maximum(each, 0.5)) for each in (levels, ratios))
     variances = np.array([demand.variance for demand in network.demands])
     pooled, plain = (graph.summed(each, power=2) for each in (of_streams**2 * variances, variances))
     # Demand that never varies leaves the factor to the random lead times.

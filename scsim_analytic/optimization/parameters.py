@@ -33,6 +33,7 @@ class ProbeParams:
     cost_factor = 2  # the time to probe the cost, over that to probe a shortfall
     cost_every = 4  # rows for each probe of the cost, which is an average and not a tail
     upstream_share = 0.15  # of the suppliers' time that a spread takes in, as they can be short
+    cycle_share = 0.1
     order_share = 1 / 4  # of an order that it takes in, so that a lead time of zero has a spread
     # Of many components, one is seldom the very last, so its gradient is rare and large. A soft
     # maximum shares the gradient among those within this share of a spread of being last.

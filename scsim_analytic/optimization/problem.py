@@ -9,8 +9,8 @@ import numpy as np
 
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim.model.sizing import lead_time_demand, lot_allowance, own_lead_time
-from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED, Bounds
+from scsim.model.sizing import cover_times, lead_time_demand, lot_allowance, own_lead_time
+from scsim_analytic.bounds import UNLIMITED, Bounds, critical_ratio
 from scsim_analytic.optimization.parameters import LEAST_MISS_RATE, ProbeParams
 from scsim_analytic.optimization.probes.forward import Prices, Probe
 from scsim_analytic.optimization.probes.probing import Workspace, probe
@@ -68,9 +68,7 @@ class Problem:
         self.root_stage = stream_stage[self.roots]
         self.lead_times, self.spread = _spread(network)
         prices = self.holding + self.backorder
-        self.critical_ratio = (self.backorder / np.where(prices > 0, prices, 1)).clip(
-            0, HIGHEST_QUANTILE
-        )
+        self.critical_ratio = np.array(list(map(critical_ratio, network.stages)))
         aims = [*self.targets, *self.critical_ratio[self.backorder > 0]]
         self.miss_rate = float(miss_rates(np.median(aims or [0])))
         self.cost_scale = float(self.holding @ self.spread) or float(prices @ self.spread) or 1.0
@@ -220,8 +218,12 @@ def _spread(network: Network) -> tuple[Floats, Floats]:
     moments = np.array([(law.mean, law.variance) for law in network.time_laws])
     own, total = np.array(own_lead_time(network)), network.longest_path(moments).T
     lead_time, variance = own + ProbeParams.upstream_share * (total - own)
-    sd = lead_time_demand(network, lead_time, variance)[1]
-    rates = np.array([d.order_rate * (d.size.mean**2 + d.size.variance) for d in network.demands])
+    cover = cover_times(network, lead_time)
+    variance += (ProbeParams.cycle_share * cover.cycle) ** 2
+    sd = lead_time_demand(network, cover.longest, variance)[1]
+    # Where orders come by period, a whole one is no small change, and only its deviation counts.
+    squares = [d.size.variance + (0 if d.period else d.size.mean**2) for d in network.demands]
+    rates = np.multiply([demand.order_rate for demand in network.demands], squares)
     order = (
         rates @ network.graph.usage.astype(float) ** 2 / np.maximum(network.demand_means, 1e-300)
     )
