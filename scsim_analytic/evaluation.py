@@ -40,7 +40,8 @@ def evaluate(
         method: "exact" (section 2), "sample" (its Monte Carlo method, for any network),
             "two-moment" (section 3) or "one-moment". "auto" is exact where that is cheap, and
             samples otherwise; `Result.method` says which. With lots or reviews, "exact" takes a
-            single stage or a warehouse with its shops, and the approximations refuse.
+            single stage, a serial chain or a warehouse with its shops, and the approximations
+            refuse.
         samples: For "sample": how many units of each stream to draw. Chosen for you by default.
         seed: For "sample": fixes every draw.
         precision: For "sample": draw more until every fill rate's half-width is at most this.
@@ -114,7 +115,9 @@ def _is_poisson(network: Network) -> bool:
 
 def _suits_section_2(network: Network) -> bool:
     """Else it may be one of the networks in `numerical`."""
-    return is_base_stock(network) and (bool(network.arcs) or _is_poisson(network))
+    if not is_base_stock(network) or any(demand.period for demand in network.demands):
+        return False
+    return bool(network.arcs) or _is_poisson(network)
 
 
 def exact_measures(network: Network, seconds: float = CHEAP_SECONDS) -> Measures:

@@ -1,4 +1,4 @@
-"""The subnetworks that need no sampling: a single stage, and a warehouse with its shops.
+"""Subnetworks that need no sampling: a single stage, a serial chain, a warehouse with its shops.
 
 Each is worked out in about a millisecond or ten. Building a `Network` and a `Result` for each
 would take longer, so the figures of all are made into one result.
@@ -6,6 +6,7 @@ would take longer, so the figures of all are made into one result.
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
 
 import numpy as np
 from attrs import evolve
@@ -15,6 +16,8 @@ from scsim.estimates.measures import Measures
 from scsim.model import DemandStream, Network, Result
 from scsim.model.graph import Subnetwork
 from scsim.model.scope import needs_events
+from scsim.model.sizing import own_times
+from scsim_analytic.exact.serial import SerialChain
 from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures, single_stage
 from scsim_analytic.exact.warehouse import Warehouse
 from scsim_analytic.lost_sales import LostSalesStockPoint
@@ -45,19 +48,49 @@ def idle(level: int) -> StageFigures:
     return StageFigures(level, max(level, 0), 0.0, math.nan, 0.0, [])
 
 
+def exact_model_of(network: Network, subnetwork: Subnetwork) -> Warehouse | SerialChain:
+    """For a subnetwork with arcs. A warehouse with one shop can be either."""
+    try:
+        return warehouse_of(network, subnetwork)
+    except UnsupportedError:
+        if not _is_serial(network, subnetwork):
+            raise
+    graph, numbers = network.graph, busy_stages(network, subnetwork)[::-1]
+    stages = [network.stages[k] for k in numbers]
+    times = own_times(stages, (network.arcs[a] for a in subnetwork.arcs))
+    streams = [network.demands[j] for j in graph.streams[numbers[0]]]
+    return SerialChain(stages, times, streams, network.cost_period)
+
+
+def _is_serial(network: Network, subnetwork: Subnetwork) -> bool:
+    """Whether each stage needs one unit of the one before it, and only the last has demand."""
+    graph, numbers = network.graph, busy_stages(network, subnetwork)
+    return (
+        all(
+            graph.suppliers(customer) == [supplier]
+            and graph.quantity[graph.inbound[customer][0]] == 1
+            and not graph.streams[supplier]
+            and network.stages[customer].unmet != "lost"
+            for supplier, customer in pairwise(numbers)
+        )
+        and len(numbers) > 1
+    )
+
+
 def warehouse_of(network: Network, subnetwork: Subnetwork) -> Warehouse:
     """The first of its `busy_stages` is the warehouse, and the rest are the shops."""
     graph, (top, *shops) = network.graph, busy_stages(network, subnetwork)
     if graph.streams[top] or any(graph.suppliers(k) != [top] for k in shops):
         raise UnsupportedError(
-            "with lots or reviews, method 'exact' covers a single stage, or one warehouse that "
-            "sells only through its shops; use method 'sample'"
+            "with lots or reviews, method 'exact' covers a single stage, a serial chain, or one "
+            "warehouse that sells only through its shops; use method 'sample'"
         )
     if any(network.stages[k].unmet == "lost" for k in subnetwork.stages):
         raise UnsupportedError("lost sales in a network must be simulated")
     if network.cost_period:
         raise UnsupportedError(
-            "with a cost_period, method 'exact' covers a single stage; use method 'sample'"
+            "with a cost_period, method 'exact' covers a single stage or a serial chain; use "
+            "method 'sample'"
         )
     return Warehouse(
         network.stages[top],
@@ -90,10 +123,13 @@ def evaluator_of(
     if not subnetwork.arcs:
         point = stock_point_of(network, top)
         return lambda levels: {names[top]: point.at(levels[top])}
-    warehouse = warehouse_of(network, subnetwork)
+    model = exact_model_of(network, subnetwork)
 
     def figures_at(levels: Mapping[int, int]) -> dict[str, StageFigures]:
-        points = [warehouse.stock_point, *warehouse.shops_at(levels[top])]
+        if isinstance(model, Warehouse):
+            points = [model.stock_point, *model.shops_at(levels[top])]
+        else:
+            points = model.points_at([levels[k] for k in reversed([top, *shops])])[::-1]
         busy = {
             names[k]: point.at(levels[k]) for k, point in zip([top, *shops], points, strict=True)
         }

@@ -6,15 +6,18 @@ after it. The two are independent. The time since is the lead time L and part of
 """
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from scsim.errors import UnsupportedError
-from scsim.model import DemandStream, Law, Stage
+from scsim.model import Constant, DemandStream, Discrete, Law, Stage
 from scsim.model.arrays import Floats, Ints
+from scsim.model.calendar import Schedule
 from scsim.model.lots import LotRule, lot_rule
 from scsim.model.transforms import (
     TAIL,
@@ -23,14 +26,16 @@ from scsim.model.transforms import (
     fast_length,
     law_from,
     place_transform,
+    quadrature,
     time_range,
     too_large,
 )
-from scsim_analytic.exact.periods import Cycle
+from scsim_analytic.exact.periods import Cycle, Phases, Span
 
 NEGLIGIBLE = 1e-7
 MAX_TRANSITIONS = 3_000_000
 MAX_OPERATIONS = 3e9
+MAX_TRANSFORMED = 2e8  # values, over all phases of a cycle
 STAYING = 0.1  # the chance of no step in an iteration, so that no cycle can last
 DENSE_STATES = 700  # up to which a full matrix is solved more quickly than a sparse one
 # The chain starts afresh with this chance at each step. That keeps it to the positions that it can
@@ -134,16 +139,18 @@ def single_stage(
     sizes = demand.size_transform(length)
     if not (period or demand.period):
         cost_period = None  # nothing else follows the clock, so its ends are random moments
-    cycle = Cycle(stage, rule, demand, cost_period, sizes) if demand.period or cost_period else None
+    in_cycle = partial(_in_cycle, stage, demand, cost_period, sizes)
     at_random = (
-        cycle.at_random() if cycle and demand.period else _at_random(demand, law, period, sizes)
+        in_cycle(Cycle.at_random) if demand.period else _at_random(demand, law, period, sizes)
     )
-    transforms = [cycle.at_period_ends(cost_period) if cycle and cost_period else at_random]
+    transforms = [at_random]
+    if cost_period:
+        transforms = [in_cycle(partial(Cycle.at_period_ends, period=cost_period))]
     for stream, time in zip(streams, allowed, strict=True):
         own = sizes if len(streams) == 1 else StageDemand([stream]).size_transform(length)
         ahead = at_random
-        if cycle and demand.period:
-            ahead = cycle.before_an_order(time)
+        if demand.period:
+            ahead = in_cycle(partial(Cycle.at_an_order, service_time=time), exposed_only=True)
         elif stage.unmet != "lost" and (time or demand.shape != 1 or not (period or shortest)):
             ahead = demand.in_window(Window(law, period, time), sizes, before_an_order=True)
         transforms.append(ahead * place_transform(own, stream.size.mean))
@@ -159,6 +166,31 @@ def single_stage(
     if cost_period:
         point.over_time = less_headroom(at_random).cumsum()
     return point
+
+
+def _in_cycle(
+    stage: Stage,
+    demand: StageDemand,
+    cost_period: float | None,
+    sizes: Floats,
+    moments: Callable[[Cycle], Phases],
+    exposed_only: bool = False,
+) -> Floats:
+    """The transform of the demand that stock must cover at some `moments` of the cycle."""
+    if not isinstance(stage.processing_time, Constant | Discrete) or demand.shape != 1:
+        raise UnsupportedError(
+            f"in periods, method 'exact' needs a constant or discrete time at {stage.name!r}, "
+            "and no renewal stream; use method 'sample'"
+        )
+    chances: dict[Span, float] = defaultdict(float)
+    for time, weight in zip(*quadrature(stage.processing_time, (), 0), strict=True):
+        cycle = Cycle([Schedule.of_reviews(stage)], [time], demand, cost_period)
+        for (span,), chance in moments(cycle).items():
+            chances[span] += weight * chance * (span.holds_order or not exposed_only)
+    if len(chances) * len(sizes) > MAX_TRANSFORMED:
+        raise too_large()
+    terms = (chance * demand.in_span(*span[:2], sizes) for span, chance in chances.items())
+    return np.asarray(sum(terms))
 
 
 def _at_random(demand: StageDemand, law: Law, period: float, sizes: Floats) -> Floats:

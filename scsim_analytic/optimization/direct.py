@@ -16,15 +16,17 @@ from scsim.model import Network, Result, Stage, size_alone
 from scsim.model.arrays import Floats
 from scsim.model.graph import Subnetwork
 from scsim_analytic import numerical
-from scsim_analytic.bounds import HIGHEST_QUANTILE, UNLIMITED
+from scsim_analytic.bounds import ACCURACY, HIGHEST_QUANTILE, critical_ratio, highest_level
+from scsim_analytic.exact.serial import SerialChain
 from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures
+from scsim_analytic.exact.warehouse import Warehouse
 from scsim_analytic.lost_sales import LostSalesStockPoint
+from scsim_analytic.optimization.echelons import best_levels
 from scsim_analytic.optimization.grains import ROUNDING_ERROR, grain_of, in_grains
 from scsim_analytic.optimization.parameters import WarehouseParams
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
-ACCURACY = 1e-8  # a fill rate that is this near to its target counts as on it
 APPROXIMATED = (
     "Where sales are lost, the figures are an approximation, and their intervals show how far "
     "they may be off."
@@ -83,11 +85,34 @@ def _choices(
         point = numerical.stock_point_of(network, top)
         best = best_figures(point, _targets(network, top))
         return {point.stage.name: Choice(best, point.at(levels[top]), best)}
-    chosen = _WarehouseSearch(network, subnetwork).choices(levels, sized[top])
+    model = numerical.exact_model_of(network, subnetwork)
+    if isinstance(model, SerialChain):
+        upward = [top, *shops][::-1]
+        chosen = _serial_choices(model, [levels[k] for k in upward], [sized[k] for k in upward])
+    else:
+        chosen = _WarehouseSearch(model, network, subnetwork).choices(levels, sized[top])
     for k in set(subnetwork.stages) - {top, *shops}:
         least, now = map(numerical.idle, (network.stages[k].min_stock, levels[k]))
         chosen[network.stages[k].name] = Choice(least, now, least)
     return chosen
+
+
+def _serial_choices(chain: SerialChain, levels: list[int], sized: list[int]) -> dict[str, Choice]:
+    """The network's own `levels`, and those when `sized` alone, run from the selling stage up."""
+
+    def figures_at(plan: list[int]) -> list[StageFigures]:
+        return list(map(ExactStockPoint.at, chain.points_at(plan), plan))
+
+    planned = figures_at(best_levels(chain))
+    alone = [
+        int(np.clip(level, stage.min_stock, highest_level(stage)))
+        for stage, level in zip(chain.stages, sized, strict=True)
+    ]
+    targets = [stream.fill_rate or 0 for stream in chain.streams]
+    alone[0] = math.ceil(needed_level(chain.points_at(alone)[0], targets))
+    sized_alone = figures_at(alone) if alone[0] <= highest_level(chain.stages[0]) else planned
+    choices = map(Choice, planned, figures_at(levels), sized_alone)
+    return {stage.name: choice for stage, choice in zip(chain.stages, choices, strict=True)}
 
 
 def _in_units(choice: Choice, grain: int, current: int) -> Choice:
@@ -98,6 +123,7 @@ def _in_units(choice: Choice, grain: int, current: int) -> Choice:
             on_hand=own.on_hand * grain,
             stock_error=own.stock_error * grain,
             backorders=own.backorders * grain,
+            backorders_over_time=own.mean_backlog * grain,
         )
         for own in choice
     )
@@ -170,10 +196,7 @@ def _cheapest_place(point: ExactStockPoint | LostSalesStockPoint) -> int | None:
         return int(costs.argmin())
     if not stage.backorder_cost:
         return None
-    ratio = min(
-        stage.backorder_cost / (stage.holding_cost + stage.backorder_cost), HIGHEST_QUANTILE
-    )
-    return int(point.covered.searchsorted(ratio - ACCURACY))
+    return int(point.covered.searchsorted(critical_ratio(stage) - ACCURACY))
 
 
 def cost_of(stage: Stage, figures: StageFigures) -> float:
@@ -183,10 +206,6 @@ def cost_of(stage: Stage, figures: StageFigures) -> float:
 
 def _targets(network: Network, k: int) -> list[float]:
     return [stream.fill_rate or 0 for stream in numerical.streams_at(network, k)]
-
-
-def highest_level(stage: Stage) -> float:
-    return UNLIMITED if stage.max_stock is None else stage.max_stock
 
 
 class _Option(NamedTuple):
@@ -211,8 +230,8 @@ class _WarehouseSearch:
     There, the cheapest level is one at which the shops waste little on rounding.
     """
 
-    def __init__(self, network: Network, subnetwork: Subnetwork) -> None:
-        self._warehouse = numerical.warehouse_of(network, subnetwork)
+    def __init__(self, warehouse: Warehouse, network: Network, subnetwork: Subnetwork) -> None:
+        self._warehouse = warehouse
         self._numbers = numerical.busy_stages(network, subnetwork)
         self._stages = [network.stages[k] for k in self._numbers]
         self._targets = [_targets(network, k) for k in self._numbers[1:]]

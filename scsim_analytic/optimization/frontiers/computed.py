@@ -10,10 +10,10 @@ from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.graph import Subnetwork
 from scsim_analytic import numerical
-from scsim_analytic.bounds import HIGHEST_QUANTILE
+from scsim_analytic.bounds import HIGHEST_QUANTILE, highest_level
 from scsim_analytic.exact.single_stage import ExactStockPoint
 from scsim_analytic.lost_sales import LostSalesStockPoint
-from scsim_analytic.optimization.direct import best_figures, cost_of, highest_level
+from scsim_analytic.optimization.direct import best_figures, cost_of
 from scsim_analytic.optimization.frontiers.options import (
     MOST_AMONG_MANY,
     Ladder,
