@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from scsim.errors import InputError, located
 from scsim.estimates.intervals import half_width
+from scsim.experiments.lower_bound import bound_for, bound_in_words
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.estimate import plain_fields
@@ -40,10 +41,14 @@ class Difference:
 
 @frozen
 class Comparison(Finding):
-    """Each scenario's own result, and the `differences` from the first one."""
+    """Each scenario's own result, and the `differences` from the first one.
+
+    `lower_bounds` has, for each scenario to which one applies, a cost that no policy can beat.
+    """
 
     results: Mapping[str, Result]
     differences: tuple[Difference, ...]
+    lower_bounds: Mapping[str, float] = field(factory=dict)
     summary_leads: ClassVar[bool] = True
 
     @property
@@ -65,6 +70,8 @@ class Comparison(Finding):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         scenarios = {name: result.to_dict() for name, result in self.results.items()}
+        for name, bound in self.lower_bounds.items():
+            scenarios[name]["lower_bound"] = bound
         return {
             "baseline": next(iter(scenarios)),
             "scenarios": scenarios,
@@ -72,7 +79,11 @@ class Comparison(Finding):
         }
 
     def summary(self) -> list[str]:
-        return [f"Against {next(iter(self.results))}, on common random numbers:"]
+        bounds = [
+            f"{name}: {bound_in_words(self.results[name].cost, bound)}"
+            for name, bound in self.lower_bounds.items()
+        ]
+        return [*bounds, f"Against {next(iter(self.results))}, on common random numbers:"]
 
     def tables(self) -> list[list[dict[str, Any]]]:
         keys = ("scenario", "measure", "baseline", "value", "difference", "verdict")
@@ -114,7 +125,10 @@ def compare(
     measures = {name: _measures(scenarios[name], run) for name, run in runs.items()}
     (_, first), *others = measures.items()
     differences = [found for name, own in others for found in _differences(name, own, first)]
-    return Comparison({name: run.result for name, run in runs.items()}, tuple(differences))
+    results = {name: run.result for name, run in runs.items()}
+    bounds = {name: bound_for(scenarios[name], result) for name, result in results.items()}
+    known = {name: bound for name, bound in bounds.items() if bound is not None}
+    return Comparison(results, tuple(differences), known)
 
 
 class _Paired(NamedTuple):

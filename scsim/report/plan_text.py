@@ -5,6 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from scsim.estimates.overview import Overviews
+from scsim.experiments.lower_bound import bound_in_words
 from scsim.model import DemandResult, Estimate, Network, Result
 from scsim.model.data_checks import as_rows, doubt_in_words
 from scsim.model.findings import MOST_ROWS, Excerpt
@@ -58,6 +59,7 @@ def summary(plan: Plan) -> list[str]:
     if plan.predicted:
         lines.append(_prediction(plan, plan.predicted))
     lines += _against_baselines(plan)
+    lines += _against_bound(plan)
     if plan.overall and plan.overall.aim.is_set:
         lines.append(f"Overall fill rate, by {plan.overall.aim.weigh_by}: {plan.overall.fill_rate}")
     return [*lines, *remarks(plan), conclusion(plan)]
@@ -85,6 +87,15 @@ def _against_baselines(plan: Plan) -> Iterator[str]:
         yield NO_CURRENT_LEVELS
     if alone and plan.network.arcs:  # a single stage is always sized alone
         yield f"Sizing each stage alone: {alone.cost}; the plan {_change(plan, alone)}"
+
+
+def _against_bound(plan: Plan) -> Iterator[str]:
+    if plan.lower_bound is None:
+        return
+    yield bound_in_words(plan.cost, plan.lower_bound)
+    has_lots = any(rule and rule.lot > 1 for rule in plan.network.lot_rules)
+    if has_lots or plan.network.ordering_costs.any() or target_count(plan):
+        yield "That bound leaves out lots, ordering costs and targets, so it may be far too low."
 
 
 def _change(plan: Plan, other: Result) -> str:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from attrs import evolve, field, fields, frozen
 
 from scsim.errors import UnsupportedError
 from scsim.estimates.overview import Overviews
+from scsim.experiments.lower_bound import bound_for
 from scsim.files.schema import dump
 from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
 from scsim.model.estimate import plain
@@ -110,6 +112,15 @@ class Plan(Result):
         """Whether, with 95% confidence each, no fill rate is more than 0.005 under its target."""
         return not self.failures and self.meets_aim and all(map(is_confirmed, self.demands))
 
+    @cached_property
+    def lower_bound(self) -> float | None:
+        """A cost below which no policy can go, on the same footing as `cost`.
+
+        It needs backorder costs and constant times, in serial, assembly or distribution networks,
+        and is None elsewhere.
+        """
+        return None if self.failures else bound_for(self.network, self)
+
     @property
     def overall_fill_rate(self) -> Estimate | None:
         """Of all streams together, by units unless `optimize` was told otherwise."""
@@ -156,6 +167,8 @@ class Plan(Result):
             if label := getattr(self.network, key):
                 data[key] = label
         data |= self._in_money(self) | self._overall_entries()
+        if self.lower_bound is not None:
+            data["lower_bound"] = self.lower_bound
         data["data_checks"] = [check._asdict() for check in self.data_checks]
         optional = {
             "stands_until": self.stands_until,
