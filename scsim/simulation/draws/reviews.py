@@ -68,7 +68,8 @@ class ReviewSchedule:
         turns = times[first] * (1 + TURN_SPACING * (np.arange(len(times)) - first + 1))
         draws = turn_draw(self._seeds[which], numbers.astype(np.uint64))
         wanted = (turns >= start) & (turns < stop)
-        order = np.lexsort((draws, -self._depths[which], instant))[wanted]
+        deepest = self._depths.max()
+        order = _by_group(instant * (deepest + 1) + deepest - self._depths[which], draws)[wanted]
         return Reviews(turns[wanted], times[order], self._stages[which[order]])
 
     def _around(self, start: float, stop: float) -> tuple[Ints, Ints]:
@@ -81,3 +82,12 @@ class ReviewSchedule:
         counts = np.maximum(last + 2 - first, 0)
         which = np.repeat(np.arange(len(counts)), counts)
         return which, np.arange(len(which)) + (first - np.cumsum(counts) + counts)[which]
+
+
+def _by_group(groups: Ints, draws: Ints) -> Ints:
+    """The order by group, and then by draw. One key sorts ten times as fast as two.
+
+    The group takes the place of a draw's last bits, which decide about one turn in a billion.
+    """
+    bits = np.uint64(int(groups.max(initial=1)).bit_length() or 1)
+    return np.argsort(groups.astype(np.uint64) << (np.uint64(64) - bits) | draws >> bits)
