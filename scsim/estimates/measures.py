@@ -29,6 +29,10 @@ PERIOD_ENDS = (
     "Stock on hand, backorders and waiting components, and so their costs, are those at the end "
     "of each period of {:g}."
 )
+FROM_PLACEMENT = (
+    "Backorders at {} are charged from the moment of the order, also within its service time, "
+    "which bears only on the fill rate."
+)
 # The costs that are not named after the measure that they are paid on.
 _COST_ITEMS = {"order_rate": "ordering", "purchases": "ordering", "bought": "purchases"}
 
@@ -164,6 +168,8 @@ class Measures:
             notes = [*notes, f"No orders came for {listing(unseen)}; lengthen the run."]
         if network.cost_period:
             notes = [*notes, PERIOD_ENDS.format(network.cost_period)]
+        if early := _charged_before_due(network):
+            notes = [*notes, FROM_PLACEMENT.format(listing(early))]
         prices = _other_prices(network)
         holding = clusters.holding_cost.max()
         others = max(
@@ -303,6 +309,11 @@ def _at_customers(network: Network, by_arc: Floats) -> Floats:
     total = np.zeros((len(network.stages), len(by_arc)))
     np.add.at(total, np.array(network.graph.customer, dtype=int), by_arc.T)
     return total.T
+
+
+def _charged_before_due(network: Network) -> list[str]:
+    stages = {demand.stage: None for demand in network.demands if demand.service_time}
+    return [name for name in stages if network.stage(name).backorder_cost]
 
 
 def _other_prices(network: Network) -> dict[str, Floats]:

@@ -1,7 +1,7 @@
 """Ordering by the stock that is projected for the moment of arrival."""
 
 import math
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -10,11 +10,13 @@ from attrs import field, frozen
 
 from scsim.model import DemandStream, Stage, VectorPolicy, VectorView, checks
 from scsim.model.arrays import Floats, Ints
+from scsim.model.calendar import ONE_TIME, Schedule
 from scsim.model.checks import by, clean
 from scsim.model.rules import Tunable
+from scsim.model.transforms import StageDemand
 
 MOST_STOCK = 4096  # units whose chances are followed one by one
-MOST_ORDERS = 500  # in one recursion, which starts from the chance of none: more would underflow
+SPAN_DIGITS = 8  # to which times are rounded, so that equal ones find their laws in the cache
 
 
 @frozen
@@ -23,7 +25,7 @@ class ProjectedStock(VectorPolicy):
 
     This is the projected inventory level policy of van Jaarsveld and Arts (2024). Unlike the
     position, the projection knows that sales which find no stock are lost. It is for a stage that
-    supplies no other. The lead time is taken at its mean, rounded to whole review periods.
+    supplies no other. A random lead time is taken at its mean.
 
     Attributes:
         level: Any number; the order is rounded.
@@ -43,65 +45,65 @@ class ProjectedStock(VectorPolicy):
         if graph.outbound[k]:
             raise ValueError("it projects outside demand, so its stage must supply no other")
         transit = max((network.arcs[a].transit_time.mean for a in graph.inbound[k]), default=0)
-        periods = round((view.stage.processing_time.mean + transit) / period)
-        if view.stage.unmet == "lost" and periods:
-            streams = tuple(network.demands[j] for j in graph.streams[k])
-            arrivals = view.on_order_by_age(periods)[:, ::-1]
-            projected = _projected(view.on_hand, arrivals, streams, period)
+        lead_time = view.stage.processing_time.mean + transit
+        streams = tuple(network.demands[j] for j in graph.streams[k])
+        # The open orders come a review period apart, and the last of them before this one.
+        count = math.ceil(lead_time / period - ONE_TIME)
+        arrivals = view.time + lead_time - period * np.arange(count)[::-1]
+        spans = _spans(streams, view.time, arrivals)
+        if view.stage.unmet == "lost" and count:
+            receipts = view.on_order_by_age(count)[:, ::-1]
+            projected = _projected(view.on_hand, receipts, streams, spans)
         else:
-            projected = view.position - network.demand_means[k] * periods * period
+            projected = view.position - spans.sum(axis=0) @ [stream.mean for stream in streams]
         # The first rounding keeps the last digits of a matrix product from deciding a tie.
         return np.maximum(np.round(np.round(self.level - projected, 9)), 0)
 
 
+def _spans(streams: tuple[DemandStream, ...], now: float, arrivals: Floats) -> Floats:
+    """[arrival, stream]: the time's demand before each, which by period is whole periods.
+
+    At one instant goods come before an order, and an order before a review.
+    """
+    spans = np.empty((len(arrivals), len(streams)))
+    for column, stream in zip(spans.T, streams, strict=True):
+        orders = Schedule.of_orders(stream.period)
+        column[:] = np.diff(orders.first(arrivals) - orders.period, prepend=orders.last(now))
+    return spans.round(SPAN_DIGITS)
+
+
 def _projected(
-    on_hand: Ints, arrivals: Ints, streams: tuple[DemandStream, ...], period: float
+    on_hand: Ints, receipts: Ints, streams: tuple[DemandStream, ...], spans: Floats
 ) -> Floats:
-    """The expected stock after a period's sales for each of the `arrivals` [run, period]."""
-    most = int((on_hand + arrivals.sum(axis=1)).max())
+    """The expected stock after each of the `receipts` [run, order], and the sales in its span."""
+    most = int((on_hand + receipts.sum(axis=1)).max())
     if most >= MOST_STOCK:
         raise ValueError(f"it follows up to {MOST_STOCK} units; count in a larger unit")
-    left = _left_after_sales(streams, period, 1 << most.bit_length())[: most + 1, : most + 1]
+    first, *later = (
+        _left_after_sales(streams, tuple(times), 1 << most.bit_length())[: most + 1, : most + 1]
+        for times in spans.tolist()
+    )
     # Row r of `padded`, read from `most - n` on, is its chances moved up by n units.
     padded, runs = np.zeros((len(on_hand), 2 * most + 1)), np.arange(len(on_hand))
     moved = np.lib.stride_tricks.sliding_window_view(padded, most + 1, axis=1)
-    chances = left[on_hand + arrivals[:, 0]]
-    for units in arrivals.T[1:]:
+    chances = first[on_hand + receipts[:, 0]]
+    for units, left in zip(receipts.T[1:], later, strict=True):
         padded[:, most:] = chances
         chances = moved[runs, most - units] @ left
     return np.asarray(chances @ np.arange(most + 1))
 
 
 @lru_cache(maxsize=16)
-def _left_after_sales(streams: tuple[DemandStream, ...], period: float, size: int) -> Floats:
-    """[stock, left]: the chances of what one period leaves of each stock under `size`."""
-    no_demand = np.eye(1, size)[0]
-    demand = _sum_of([no_demand, *(_demand_in(stream, period, size) for stream in streams)])
+def _left_after_sales(
+    streams: tuple[DemandStream, ...], times: tuple[float, ...], size: int
+) -> Floats:
+    """[stock, left]: the chances of what each stream's time leaves of each stock under `size`."""
+    demand = np.eye(1, size)[0]
+    for stream, time in zip(streams, times, strict=True):
+        if not (stream.period or stream.is_poisson) or stream.history or stream.rate_profile:
+            raise ValueError("it needs Poisson demand, or demand by period")
+        if time > 0:
+            demand = np.convolve(demand, StageDemand([stream]).law_in(time)[:size])[:size]
     left = np.tril(scipy.linalg.toeplitz(demand))
     left[:, 0] = 1 - left[:, 1:].sum(axis=1)
     return np.asarray(left)
-
-
-def _demand_in(stream: DemandStream, period: float, size: int) -> Floats:
-    """The chances of 0 to `size` - 1 units."""
-    sizes, orders = stream.size.pmf(size - 1), stream.order_rate * period
-    if stream.period and math.isclose(orders, round(orders)):
-        return _sum_of([sizes] * round(orders))
-    if not stream.is_poisson or stream.history or stream.rate_profile:
-        raise ValueError("it needs Poisson demand, or a period that divides its review period")
-    parts = math.ceil(orders / MOST_ORDERS)
-    return _sum_of([_compound_poisson(orders / parts, sizes)] * parts)
-
-
-def _compound_poisson(orders: float, sizes: Floats) -> Floats:
-    """By Panjer's recursion."""
-    law, weighted = np.zeros(len(sizes)), orders * sizes * np.arange(len(sizes))
-    law[0] = math.exp(orders * (sizes[0] - 1))
-    for n in range(1, len(law)):
-        law[n] = weighted[1 : n + 1] @ law[n - 1 :: -1] / n
-    return law
-
-
-def _sum_of(laws: list[Floats]) -> Floats:
-    """Of independent demands, as far as their laws are listed."""
-    return reduce(lambda total, law: np.convolve(total, law)[: len(law)], laws)

@@ -12,9 +12,9 @@ from scsim.compute.layout import Layout, Rules, indices
 from scsim.estimates.totals import Totals
 from scsim.model import Network, Stage
 from scsim.model.arrays import Floats, Ints
-from scsim.model.lots import vector_rule
+from scsim.model.lots import is_built_in, vector_rule
 from scsim.policies import MinMax
-from scsim.simulation.deciding import Decider, State
+from scsim.simulation.deciding import CheckedDecider, Decider, State
 from scsim.simulation.draws.reviews import ONE_INSTANT, Reviews, ReviewSchedule
 from scsim.simulation.draws.sourcing import draw_limits, first_draw
 from scsim.simulation.draws.starts import starting_headroom
@@ -125,7 +125,7 @@ class _Replications:
         self._transits = [Transits(network, engine.layout, length, own) for own in seeds]
         self._reviews = [ReviewSchedule(engine.reviewed, own.generator) for own in seeds]
         self._deciders = {
-            k: Decider(network, k, rule)
+            k: (Decider if is_built_in(stage.policy) else CheckedDecider)(network, k, rule)
             for k, stage in enumerate(network.stages)
             if (rule := vector_rule(stage))
         }

@@ -10,7 +10,7 @@ from attrs import evolve
 from scsim.errors import InputError, located
 from scsim.estimates.clusters import can_be_short
 from scsim.model import Network, Stage, checks
-from scsim.model.arguments import remade
+from scsim.model.arguments import parameters_of, remade
 from scsim.model.arrays import Floats, Ints
 from scsim.model.lots import at_level, lot_rule
 from scsim.model.scope import has_users_rules
@@ -113,6 +113,15 @@ def _is_level(parameter: Parameter) -> bool:
     return parameter.kind in ("level", "policy")
 
 
+def _is_whole(rule: object, name: str, ends: tuple[float, float]) -> bool:
+    """Whether it takes whole values alone. A share is often written as 1, and is none of those."""
+    if not isinstance(getattr(rule, name), int | np.integer):
+        return False
+    declared = parameters_of(type(rule)).get(name)
+    is_share = ends[1] - ends[0] <= 1 and declared and declared.annotation in (float, "float")
+    return not (is_share or any(end % 1 for end in ends if math.isfinite(end)))
+
+
 def _argument(
     k: int, stage: Stage, kind: str, name: str, ends: tuple[float, float], reach: float
 ) -> Parameter:
@@ -126,7 +135,7 @@ def _argument(
     size = abs(checks.real(value, f"the tunable {name!r}"))
     if low > high:
         raise InputError(f"no value of {name!r} lies within its bounds, {low:g} to {high:g}")
-    if isinstance(value, int | np.integer):
+    if _is_whole(rule, name, ends):
         reach = min(
             max(reach, params.share_of_size * size), params.most_share_of_range * (high - low)
         )

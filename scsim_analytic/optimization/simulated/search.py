@@ -264,4 +264,10 @@ class SimulatedSearch:
         stages, levels = self._network.stages, self._grid.levels
         if fixed := [stage.name for k, stage in enumerate(stages) if k not in levels]:
             notes.append(f"The policy at {listing(fixed)} lists nothing as `tunable`, and is kept.")
+        switches = [p.name for p in self._grid.all if (p.low, p.high, p.step) == (0, 1, 1)]
+        if names := list(filter(None, switches)):
+            notes.append(
+                f"Only 0 and 1 were tried for {listing(names)}, which starts at a whole number; "
+                "write it as 0.0 or 1.0 to try the values between."
+            )
         return notes
