@@ -225,9 +225,10 @@ class _Option(NamedTuple):
 
 
 class _WarehouseSearch:
-    """The relaxed cost is smooth in the warehouse's level, and leads to the right neighbourhood.
+    """The relaxed cost leads to the right neighbourhood of the warehouse's level.
 
-    There, the cheapest level is one at which the shops waste little on rounding.
+    It has a valley wherever whole reviews' orders are just covered, and none is split among the
+    shops. In the best one, the cheapest level is one at which the shops waste little on rounding.
     """
 
     def __init__(self, warehouse: Warehouse, network: Network, subnetwork: Subnetwork) -> None:
@@ -238,6 +239,8 @@ class _WarehouseSearch:
         self._tried: dict[int, _Option] = {}
         point, stage = self._warehouse.stock_point, self._stages[0]
         ample = point.covered.searchsorted(HIGHEST_QUANTILE) + point.first_level
+        top, shop, *_ = self._numbers
+        self._review_demand = round(network.demand_means[top] * network.review_periods[shop])
         self._low = stage.min_stock
         self._high = int(min(max(ample, stage.min_stock), highest_level(stage)))
 
@@ -278,31 +281,36 @@ class _WarehouseSearch:
         return self._tried[level]
 
     def _close_in(self) -> None:
-        """Halve the steps on both sides of the least relaxed cost, until it is flat there."""
-        for share in WarehouseParams.first_shares:
-            self._try(round(self._low + share * (self._high - self._low)))
-        while True:
-            levels, costs = self._known("relaxed")
-            n = int(costs.argmin())
-            steep = [
-                side
-                for side in (n - 1, n + 1)
-                if 0 <= side < len(levels)
-                and abs(levels[side] - levels[n]) > 1
-                and self._could_hide_a_gain(levels, costs, n, side)
-            ]
-            if not steep:
-                return
-            side = max(steep, key=lambda side: abs(levels[side] - levels[n]))
-            self._try(int(levels[side] + levels[n]) // 2)
+        """Find the floor of each promising valley, and look one valley further from the best."""
+        point = self._warehouse.stock_point
+        quantiles = point.covered.searchsorted(WarehouseParams.first_chances) + point.first_level
+        levels = {self._low, *quantiles.clip(self._low, self._high).tolist()}
+        while levels:
+            for level in sorted(levels):
+                self._try(level)
+            while (promising := self._most_promising()) is not None:
+                self._try(promising)
+            best = min(self._tried, key=lambda level: self._tried[level].relaxed)
+            hops = {best - self._review_demand, best + self._review_demand} - self._tried.keys()
+            levels = {level for level in hops if self._low <= level <= self._high}
 
-    def _could_hide_a_gain(self, levels: Floats, costs: Floats, n: int, side: int) -> bool:
-        """A convex cost falls toward `side` no faster than it fell from the other side."""
-        other = 2 * n - side
-        if not 0 <= other < len(levels):
-            return bool(costs[side] > costs[n] * (1 + WarehouseParams.flat))
-        slope = (costs[other] - costs[n]) / abs(levels[other] - levels[n])
-        return bool(slope * abs(levels[side] - levels[n]) > WarehouseParams.flat * costs[n])
+    def _most_promising(self) -> int | None:
+        """Within a valley the cost is convex: it falls on no faster than it fell from behind."""
+        levels, costs = self._known("relaxed")
+        if costs.argmin() == len(costs) - 1 and levels[-1] < self._high:
+            return self._high
+        least, chosen = costs.min() * (1 - WarehouseParams.flat), None
+        padded = np.pad(costs, 1, constant_values=np.inf)
+        for n in np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:])).tolist():
+            for side, behind in ((n - 1, n + 1), (n + 1, n - 1)):
+                if not 0 <= side < len(levels) or (width := abs(levels[side] - levels[n])) <= 1:
+                    continue
+                fall = costs[side] - costs[n]
+                if 0 <= behind < len(levels):
+                    fall = (costs[behind] - costs[n]) * width / abs(levels[behind] - levels[n])
+                if costs[n] - fall < least:
+                    least, chosen = costs[n] - fall, int(levels[side] + levels[n]) // 2
+        return chosen
 
     def _round(self) -> None:
         """Try the levels that promise most, when the shops' needs are interpolated and rounded."""

@@ -159,7 +159,7 @@ class ExactParams:
 class WarehouseParams:
     """The search for a warehouse's level on exact figures."""
 
-    first_shares = (0, 0.25, 0.5, 0.75, 1)  # of the level that is all but never short
+    first_chances = (0.15, 0.5, 0.85)  # of being in stock: these lie in the valleys, however narrow
     flat = 0.003  # of the cost: a gain that a straight line promises is some four times too large
     most_roundings = 12  # levels that are tried for how their shops round
     most_candidates = 2000  # among which those are chosen

@@ -51,7 +51,9 @@ class Found(NamedTuple):
 class Search:
     """Runs the phases up to the check. It keeps the finalists' samples, for repairs."""
 
-    def __init__(self, effort: Effort, each: Map = map) -> None:
+    def __init__(self, effort: Effort, each: Map = map, start: Floats | None = None) -> None:
+        """Given a `start`, it descends from there alone."""
+        self._start = start
         self._problem, self._effort = effort.problem, effort
         self._settings, self._budget = effort.settings, effort.budget
         self._each, self._finalists = each, list[Sample]()
@@ -134,6 +136,8 @@ class Search:
 
     def _starts(self) -> list[Floats]:
         problem = self._problem
+        if self._start is not None:
+            return [self._start]
         self._budget.begin(phases.STARTS)
         alone, *others = starting_plans(problem, partial(self._budget.is_over, phases.STARTS))
         if len(others) > 1 and len(problem.bounds.free) > StartParams.many_levels:
