@@ -19,6 +19,7 @@ from scsim.files.schema import plain_value
 # The perishable bed's costs are sums over 365 periods, discounted at 0.99 a period.
 DISCOUNTED_PERIODS = (1 - 0.99**365) / (1 - 0.99)
 TENTHS = 10  # normal demand is counted in these, so that whole units are no constraint
+PARTS_IN_DEVIATION = 30  # or in these, for the same reason
 
 
 def one_stage(demand: DemandStream, lead_time: int, policy: Policy, **costs: object) -> Network:
@@ -105,6 +106,22 @@ def serial_in_periods(stages: int) -> Network:
     return network.with_stage("0", backorder_cost=9 / TENTHS)
 
 
+def serial_with_normal_demand(
+    mean: float, sd: float, holding: str, penalty: float, lead_times: str
+) -> Network:
+    """The stages are listed from the top. The paper's last lead time includes the review."""
+    parts, times = PARTS_IN_DEVIATION / sd, [int(time) for time in lead_times.split("/")]
+    times[-1] -= 1
+    stages = [
+        Stage(k, float(cost) / parts, 0, time, policy=PeriodicReview(1, 0))
+        for k, (cost, time) in enumerate(zip(holding.split("/"), times, strict=True))
+    ]
+    last = len(stages) - 1
+    demand = DemandStream(last, size=scsim.RoundedNormal(mean * parts, sd * parts), period=1)
+    network = Network(stages, [Arc(k, k + 1) for k in range(last)], [demand], cost_period=1)
+    return network.with_stage(str(last), backorder_cost=penalty / parts)
+
+
 BEDS: dict[str, Callable[..., Network]] = {
     "lost sales": lost_sales,
     "capped": capped,
@@ -115,6 +132,7 @@ BEDS: dict[str, Callable[..., Network]] = {
     "perishable": perishable,
     "serial": serial,
     "serial in periods": serial_in_periods,
+    "serial with normal demand": serial_with_normal_demand,
 }
 
 
@@ -132,9 +150,13 @@ class Instance(NamedTuple):
 
     def cost(self, result: Result) -> scsim.Estimate:
         """As the paper counts it."""
-        if self.bed != "serial" or result.in_transit_cost is None:
+        if self.bed not in ("serial", "serial with normal demand"):
             return result.cost
-        return scsim.Estimate(result.cost + result.in_transit_cost, result.cost.ci)
+        in_transit = float(result.in_transit_cost or 0)
+        if self.bed != "serial":  # goods are on their last way for the review period too
+            network = self.network
+            in_transit += network.stages[-2].holding_cost * network.demands[0].mean
+        return scsim.Estimate(result.cost + in_transit, result.cost.ci)
 
 
 def instances(bed: str) -> list[Instance]:

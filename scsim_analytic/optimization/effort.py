@@ -69,7 +69,8 @@ class Effort:
     def descent(self, phase: Phase, starts: int) -> tuple[int, int]:
         """The steps, and the rows in each, for several starts that share their batches."""
         params = StepParams
-        problem, seconds = self.problem, phase.work * self.seconds
+        problem = self.problem
+        seconds = phase.work * self.seconds * max(starts / params.usual_starts, 1)
         steps = min(
             params.base_count + params.count_per_stage * len(problem.bounds.free), params.most
         )

@@ -33,7 +33,7 @@ class ProbeParams:
     cost_factor = 2  # the time to probe the cost, over that to probe a shortfall
     cost_every = 4  # rows for each probe of the cost, which is an average and not a tail
     upstream_share = 0.15  # of the suppliers' time that a spread takes in, as they can be short
-    cycle_share = 0.1
+    cycle_share = 0.1  # of a review cycle's demand: only its last part is ever in doubt
     order_share = 1 / 4  # of an order that it takes in, so that a lead time of zero has a spread
     # Of many components, one is seldom the very last, so its gradient is rare and large. A soft
     # maximum shares the gradient among those within this share of a spread of being last.
@@ -44,9 +44,13 @@ class ProbeParams:
 class StartParams:
     """The plans that descents start from, and which of the descents go on."""
 
-    largest_tree = 60  # stages, beyond which the paper's program takes longer than it is worth
     safety_factor = 1.3  # inner stages are best held to less service than the customers get
-    many_levels = 12  # with more, only two starts are made: sized alone, and the cheapest other
+    # Under lots or reviews, starts are also drawn at random. The cheapest few go on, unless the
+    # levels are so many that no draw would hit the right valley for all of them.
+    draws, most_starts, most_levels_for_draws = 48, 12, 24
+    empty_shares = (0.1, 0.6)  # the range for the share of a draw's stages that hold nothing
+    cycle_share = 0.7  # the most of its review cycle that another stage leaves uncovered
+    drawn_safety_factor = 0.7  # near what descents end with, so that the draws are ranked fairly
     # By the share of its steps that are done: the excess cost at which a descent is dropped.
     checkpoints: Final = {1 / 3: 0.08, 2 / 3: 0.03}
     most_leaders = 2  # descents that are refined
@@ -59,6 +63,7 @@ class StepParams:
 
     base_count, count_per_stage = 8, 8  # the second is for each free stage
     fewest, most = 4, 150
+    usual_starts = 5  # that share a phase's work; more bring work of their own
     rows = (12, 768)  # the fewest and the most
     few = 10  # fewer fine steps get nowhere, so the steps are then made on `rough_rows`
     rough_rows = 8
@@ -195,6 +200,8 @@ class CheckParams:
     measured_rows = (100, 1_000_000)  # the fewest and the most
     measured_batches, baseline_batches = 12, 6
     rough_cost = 0.1  # a half-width over this share of the cost calls for a second measurement
+    close_cost = 0.002  # or, where backorders have a price and so the cost is all, for the engine
+    simulated_seconds = 2  # that the engine then gets
     remeasuring = 10  # the work of that one, over the first's
 
 

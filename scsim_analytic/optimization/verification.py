@@ -6,7 +6,7 @@ can. More stock never lowers a fill rate, so the interval at that rung holds as 
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.simulation import simulate
 from scsim.simulation.draws.seeds import generator
+from scsim.simulation.replications import length_for, replicate
 from scsim_analytic.evaluation import exact_measures
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.effort import Effort
@@ -143,15 +144,31 @@ class Verifier:
 
     def _measure(self, network: Network) -> Result:
         """The stock and the cost. Lead times with long tails can call for a larger sample."""
-        params = CheckParams
-        result, effort = self._evaluate(network, phases.MEASUREMENT), self.effort
-        is_rough = (
-            result.cost.ci or 0
-        ) > params.rough_cost * result.cost and self._settings.effort >= 1
-        seconds = params.remeasuring * phases.MEASUREMENT.work * effort.seconds
+        params, settings = CheckParams, self._settings
+        result = self._evaluate(network, phases.MEASUREMENT)
+        error = (result.cost.ci or 0) / (result.cost or 1)
+        is_rough = error > params.rough_cost and settings.effort >= 1
+        seconds = params.remeasuring * phases.MEASUREMENT.work * self.effort.seconds
         if is_rough and self._budget.has_time_for(seconds):
-            return self._evaluate(network, phases.MEASUREMENT, params.remeasuring)
+            result = self._evaluate(network, phases.MEASUREMENT, params.remeasuring)
+        if self.problem.backorder.any() and error > params.close_cost and not settings.brief:
+            result = min([result, *self._simulated(network)], key=lambda each: each.cost.ci or 0)
         return result
+
+    def _simulated(self, network: Network) -> Iterator[Result]:
+        """If there is time. The engine sees every shortage of a history, and a sample only some."""
+        settings = self._settings
+        seed = int(generator(settings.seed, "measure", self._draws).integers(2**48))
+        given = {"seed": seed, "frozen_times": settings.frozen_times}
+        allowed = min(settings.effort, 1) * CheckParams.simulated_seconds
+        usual = length_for(network, "fast", **given)
+        share = min(allowed / (usual.replications * usual.seconds_each(network, "fast")), 1)
+        length = length_for(network, "fast", share_of_work=share, **given)
+        seconds = length.replications * length.seconds_each(network, "fast")
+        # Even the shortest run of a large network may be far longer than was asked for.
+        if seconds <= 2 * allowed and self._budget.has_time_for(seconds):
+            result = replicate(network, "fast", length, workers=settings.workers).result
+            yield evolve(result, settings={**given, "samples": length.replications})
 
     def rough_estimate(self, network: Network) -> Result:
         """For a plan that is only there to compare with."""

@@ -148,12 +148,15 @@ class LocalSearch:
                     heapq.heappush(queue, (trial.cost + trial.relaxed, next(ties), trial))
 
     def _lots(self, k: int) -> list[int]:
-        """A stage's own lot, and its customers'. Between their multiples lie ridges of cost."""
+        """A stage's own lot, its customers', and the demand from one of their reviews to the next.
+
+        Between the multiples of each lie ridges of cost.
+        """
         network, graph = self._problem.network, self._problem.network.graph
-        lots = {network.fixed_rules[k].lot}
+        lots = {network.fixed_rules[k].lot, round(self._problem.review_demand[k])}
         for arc in graph.outbound[k][: LocalSearchParams.most_lots]:
             lots.add(graph.quantity[arc] * network.fixed_rules[graph.customer[arc]].lot)
-        return sorted(lots - {1})
+        return sorted(lots - {0, 1})
 
     def _moves(self, k: int, scale: float) -> Iterator[Move]:
         """Change one level, or shift stock between a stage and its inner neighbours."""
@@ -247,7 +250,9 @@ class Rounding:
         if exact_evaluations >= ExactParams.enough_to_choose and not self._may_polish:
             return search.cheapest(ExactParams.candidates)
         count = params.finalists_times_stages // len(problem.holding)
-        return search.finalists(int(np.clip(count, 1, params.most_finalists)))
+        finalists = search.finalists(int(np.clip(count, 1, params.most_finalists)))
+        # Where rounding has little to gain, the search may only have followed its sample's noise.
+        return [*finalists, start.levels] if len(finalists) < min(count, 2) else finalists
 
     def polished(self, plan: Calibrated) -> Calibrated:
         """A plan near this one that wastes less on rounding, or else this one."""

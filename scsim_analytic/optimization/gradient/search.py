@@ -1,23 +1,16 @@
 """Method "auto": from several starts, by gradient and by local search, to a calibrated plan."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from attrs import evolve
 
 from scsim.compute.parallel import Map, map_tasks
 from scsim.errors import InfeasibleError
 from scsim.model import size_alone
 from scsim.model.arrays import Floats
-from scsim.model.sizing import lead_time_demand
-from scsim_analytic.approximate.evaluator import Approximation
-from scsim_analytic.baselines.service_times import ServiceTimes
-from scsim_analytic.bounds import HIGHEST_QUANTILE
-from scsim_analytic.dp.polish import solve_tree
-from scsim_analytic.dp.program import TreeCosts
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.effort import Effort
 from scsim_analytic.optimization.gradient.calibration import (
@@ -29,13 +22,14 @@ from scsim_analytic.optimization.gradient.calibration import (
 )
 from scsim_analytic.optimization.gradient.descent import Descent
 from scsim_analytic.optimization.gradient.local_search import Rounding
+from scsim_analytic.optimization.gradient.starts import starting_plans
 from scsim_analytic.optimization.parameters import (
     CalibrationParams,
     ExactParams,
     StartParams,
     StepParams,
 )
-from scsim_analytic.optimization.problem import Problem, miss_rates
+from scsim_analytic.optimization.problem import miss_rates
 from scsim_analytic.optimization.settings import Phase
 from scsim_analytic.sampling.batches import Batch
 
@@ -125,7 +119,8 @@ class Search:
         ranked, unbeaten = self._ranked(phases.SHORTLIST, descended, starts)
         dearest = (1 + params.leaders_within) * ranked[0].relaxed
         leaders = [plan.levels for plan in ranked[: params.most_leaders] if plan.relaxed <= dearest]
-        if len(self._problem.bounds.free) <= params.few_levels and self._rounding.is_thorough:
+        is_few = len(self._problem.bounds.free) <= params.few_levels
+        if is_few and self._rounding.is_thorough and not self._problem.sampler.in_lots:
             return self._round(ranked[0])
         refined = self.descend(phases.REFINEMENT, leaders or [ranked[0].levels])
         if self._budget.is_over(phases.ROUNDING):
@@ -140,8 +135,9 @@ class Search:
             return [self._start]
         self._budget.begin(phases.STARTS)
         alone, *others = starting_plans(problem, partial(self._budget.is_over, phases.STARTS))
-        if len(others) > 1 and len(problem.bounds.free) > StartParams.many_levels:
-            others = [self._ranked(phases.STARTS, others, [])[0][0].sample.plan]
+        if len(others) >= StartParams.most_starts:
+            ranked = self._ranked(phases.STARTS, others, [])[0]
+            others = [plan.sample.plan for plan in ranked[: StartParams.most_starts - 1]]
         return [alone, *others]
 
     def sampled(
@@ -280,55 +276,3 @@ class Search:
             lifted = [sample.settle(plan.aims) for sample in samples]
             plan = next((option for option in lifted if not option.excess.any()), lifted[-1])
         return plan
-
-
-def starting_plans(problem: Problem, out_of_time: Callable[[], bool]) -> list[Floats]:
-    """Each stage sized alone, and others: each choice of stocking stages has a local minimum."""
-    network, bounds = problem.network, problem.bounds
-    # The plans that know nothing of lots are made for base stock, and moved by what lots add.
-    plain = evolve(network, stages=[evolve(stage, policy=None) for stage in network.stages])
-    alone = size_alone(network).level_array
-    added = alone - size_alone(plain).level_array
-    one_for_one = [_planned_delays(problem, out_of_time)]
-    if (
-        "tree" in network.classes
-        and len(network.stages) <= StartParams.largest_tree
-        and not out_of_time()
-    ):
-        ratios = problem.critical_ratio[network.graph.stream_stage]
-        targets = [
-            min(max(d.fill_rate or 0, ratio), HIGHEST_QUANTILE)
-            for d, ratio in zip(network.demands, ratios, strict=True)
-        ]
-        one_for_one.append(solve_tree(TreeCosts(Approximation(plain), targets), polish=False)[0])
-    # A stage that is to hold nothing still orders as soon as it owes a unit.
-    empty = np.array([rule.first_headroom - 1.0 for rule in network.fixed_rules])
-    plans = [alone, *(np.where(plan > 0, plan + added, empty) for plan in one_for_one), empty]
-    plans.append(np.zeros(len(empty)))
-    if network.level_array.any():
-        plans.append(network.level_array)
-    plans = [plan.clip(bounds.low, bounds.high) for plan in plans]
-    distinct = np.unique([plan[bounds.free] for plan in plans], axis=0, return_index=True)[1]
-    return [plans[number] for number in sorted(distinct)]
-
-
-def _planned_delays(problem: Problem, out_of_time: Callable[[], bool]) -> Floats:
-    """A quick guaranteed-service plan, which unlike the published one prices waiting components."""
-    network, graph = problem.network, problem.network.graph
-    own, variance = np.array([(law.mean, law.variance) for law in network.time_laws]).T
-    own, variance = own[: len(network.stages)], variance[: len(network.stages)]
-    times, rates = ServiceTimes(network, own, 0 * own), network.demand_means
-
-    def safety(net: Floats) -> Floats:
-        return (
-            StartParams.safety_factor
-            * lead_time_demand(network, net.clip(0), variance)[1]
-            * (net > 0)
-        )
-
-    waiting = problem.holding[graph.supplier] * graph.quantity * rates[graph.customer]
-    prices = times.unit * waiting @ times.waits
-    net = times.net_times(
-        times.good_corner(lambda net: problem.holding * safety(net), prices, out_of_time)
-    )
-    return np.asarray(np.round(rates * net + safety(net)))

@@ -97,6 +97,30 @@ class SimulatedSearch:
                 break
             self._reach = np.maximum(abs(leap.point - best.point) // 2, 1)
             best = self._descend(phase, rough, leap, effort.rounds)
+        for n, parameter in enumerate(self._grid.all if effort.leaps else ()):
+            level = self._grid.levels.get(parameter.stage, n)
+            if parameter.step != 1 and level != n:
+                best = self._along_valley(rough, best, n, level)
+        return best
+
+    def _along_valley(
+        self, rough: Simulations, best: SimulatedPoint, n: int, level: int
+    ) -> SimulatedPoint:
+        """Move a fractional parameter, and tune its stage's level anew, for as long as that gains.
+
+        A whole unit of the level is worth many steps of such a parameter, so no joint step fits.
+        """
+        phase, units = phases.ROUGH_ROUNDS, np.eye(len(best.point), dtype=int)
+        for move in (-self._first_reach[n] * units[n], self._first_reach[n] * units[n]):
+            while not self._budget.is_over(phase):
+                (found,) = rough.run([self._grid.within_bounds(best.point + move)])
+                step = self._first_reach[level] * units[level]
+                while step.any():
+                    moved = self._best_move(phase, rough, found, [step, -step])
+                    found, step = moved, step // 2 if moved is found else step
+                if best_of([best, found], self._aims) is best:
+                    break
+                best = found
         return best
 
     def _best_move(
