@@ -12,7 +12,6 @@ from scsim.model import Network, VectorPolicy, VectorView, checks
 from scsim.model.arrays import Ints
 
 MOST_AGES = 1000  # reviews whose orders are remembered
-CHECKED_REVIEWS = 100  # enough for the runs to drift apart, and a small part of any simulation
 
 
 class State(NamedTuple):
@@ -68,53 +67,6 @@ class Decider:
         return Decided(sum(units.values(), np.zeros(runs, np.int64)), units)
 
 
-class CheckedDecider(Decider):
-    """It refuses a rule under which one run's orders depend on the other runs.
-
-    At the first reviews, a twin of the rule decides for one run alone. It sees that run in the
-    place of each, so that any random numbers of its own are drawn alike.
-    """
-
-    def __init__(self, network: Network, k: int, rule: VectorPolicy) -> None:
-        super().__init__(network, k, rule)
-        self._twin, self._checks_left = Decider(network, k, rule), CHECKED_REVIEWS
-
-    def decide(self, state: State) -> Decided:
-        decided = super().decide(state)
-        if self._checks_left:
-            self._checks_left -= 1
-            self._check(state, decided)
-        return decided
-
-    def _check(self, state: State, decided: Decided) -> None:
-        alone = _last_run_alone(state)
-        among_others, replayed = _of_last_run(decided), _of_last_run(self._twin.decide(alone))
-        if replayed == among_others:
-            return
-        twins = (copy.deepcopy(self._twin, {id(self.network): self.network}) for _ in range(3))
-        if len({twin.decide(state).units.tobytes() for twin in twins}) > 1:
-            self._checks_left = 0  # it draws from a shared generator, so no replay can tell
-            return
-        raise PolicyError(
-            f"stage {self.network.stages[self.number].name!r} at time {state.time:g}: "
-            f"{type(self.rule).__name__} mixes its runs: it ordered {among_others[0]} for a run "
-            f"among others, and {replayed[0]} for that run alone. Decide for each run apart, as "
-            "np.maximum and np.where do, and np.max, mean and any do not"
-        )
-
-
-def _last_run_alone(state: State) -> State:
-    def repeated(values: Ints) -> Ints:
-        return np.repeat(values[-1:], len(values), axis=0)
-
-    time, *arrays, stock_by_age = state
-    return State._make([time, *map(repeated, arrays), lambda *ages: repeated(stock_by_age(*ages))])
-
-
-def _of_last_run(decided: Decided) -> list[int]:
-    return [int(units[-1]) for units in (decided.units, *decided.by_source.values())]
-
-
 def _whole_units(value: object, runs: int) -> Ints:
     if value is None:
         raise ValueError("it ordered None; return the units for each run, or 0")
@@ -129,6 +81,11 @@ def _whole_units(value: object, runs: int) -> Ints:
     if units.min() < 0:
         raise ValueError(f"it ordered a negative amount, {units.min()}")
     return units
+
+
+def age_count(shelf_life: float, period: float) -> int:
+    """The ages, in whole periods, that a unit in stock can have."""
+    return int(np.ceil(shelf_life / period - 1e-9))
 
 
 def check_source(name: object, sources: Mapping[str, object]) -> None:
@@ -209,7 +166,7 @@ class _View:
         life, period = self.stage.shelf_life, self._decider.rule.review_period
         if life is None:
             raise ValueError(f"{self.stage.name!r} has no shelf_life, so its stock has no ages")
-        return self._state.stock_by_age(self._number, period, int(np.ceil(life / period - 1e-9)))
+        return self._state.stock_by_age(self._number, period, age_count(life, period))
 
     def other(self, name: str) -> VectorView:
         return _View(self._decider, self._state, self.network.graph.find(str(name)))

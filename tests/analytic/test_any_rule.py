@@ -9,6 +9,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import scsim
+from scenarios.studies import beds
 from scsim import Arc, DemandStream, Network, Stage, UnsupportedError
 from scsim.cli import app
 from scsim.compute import deadlines
@@ -156,3 +157,24 @@ def test_lanes_with_shares_from_a_table_to_a_plan_and_a_report(tmp_path):
 def test_a_target_out_of_reach_is_refused_with_its_cause(name, cause):
     with pytest.raises(scsim.InfeasibleError, match=cause):
         optimize(case(name))
+
+
+class Smoothed(scsim.VectorPolicy):
+    def __init__(self, level, share, tunable):
+        self.level, self.share, self.tunable = level, share, tunable
+
+    def decide(self, view):
+        return np.round(self.share * np.maximum(self.level - view.position, 0))
+
+
+def test_a_share_that_is_written_as_one_is_tuned_along_its_valley():
+    """Zipkin's optimum is 4.73. The same rule costs 5.20 at a share of 1, and 4.83 at 0.6."""
+    rule = Smoothed(30, 1, {"level": (0, None), "share": (0.05, 1)})
+    plan = optimize(beds.lost_sales("poisson", 4, 4, rule), effort=0.3)
+    assert scsim.simulate(plan.network, horizon=2000, replications=256).cost < 4.73 * 1.015
+
+
+def test_a_note_says_so_if_only_zero_and_one_are_tried():
+    rule = Smoothed(30, 1, {"share": (0, 1)})
+    plan = optimize(beds.lost_sales("poisson", 4, 1, rule), effort=0.01)
+    assert any("Only 0 and 1 were tried for 'share'" in note for note in plan.notes)

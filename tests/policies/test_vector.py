@@ -164,3 +164,79 @@ def test_a_projected_stock_without_demand_stays_at_its_level():
     network = scsim.Network([idle, scsim.Stage("shop")], demands=[scsim.DemandStream("shop", 1)])
     result = scsim.simulate(network, horizon=20, replications=2, engine="simpy", on_event=id)
     assert result.stages["idle"].on_hand == pytest.approx(5)
+
+
+@pytest.mark.parametrize("number", range(10))
+def test_serial_chains_with_normal_demand_cost_what_was_printed(number):
+    """The figures are printed to four digits or more, and whole units add up to 0.05%."""
+    found = published.searched(beds.instances("serial with normal demand")[number])
+    assert abs(found.excess) < 0.001
+
+
+def in_periods(policy, lead_time=2, **options):
+    stage = Stage("shop", 1, 0, lead_time, policy=policy, backorder_cost=9, **options)
+    demand = DemandStream("shop", size=scsim.Poisson(5), period=1)
+    return Network([stage], demands=[demand], cost_period=1)
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        lambda view: np.max(20 - view.position, 0),
+        lambda view: (20 - view.position).clip(0) * (view.on_hand < 3).any(),
+        lambda view: (20 - view.position[0]).clip(0),
+    ],
+)
+def test_a_rule_that_mixes_its_runs_is_refused(answer):
+    with pytest.raises(scsim.PolicyError, match=r"'shop' at time .*Answering mixes its runs"):
+        scsim.simulate(in_periods(Answering(answer)), horizon=200, replications=50)
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_a_rule_that_draws_at_random_is_not_refused(is_shared):
+    shared = np.random.default_rng(0)
+
+    class Jittered(scsim.VectorPolicy):
+        def __init__(self):
+            self.rng = np.random.default_rng(0)
+
+        def decide(self, view):
+            levels = 18 + (shared if is_shared else self.rng).integers(2, size=len(view.position))
+            return (levels - view.position).clip(0)
+
+    result = scsim.simulate(in_periods(Jittered()), horizon=200, replications=50)
+    demand = np.arange(80)
+    left = (np.array([[18], [19]]) - demand).clip(0) @ stats.poisson.pmf(demand, 15)
+    assert_close(result.stages["shop"].on_hand, left.mean())
+
+
+@pytest.mark.parametrize(("period", "lead_time", "orders"), [(2, 1, 1), (3, 4, 4), (1, 1.7, 2)])
+def test_projected_stock_allows_for_the_orders_of_the_true_lead_time(period, lead_time, orders):
+    rules = scsim.ProjectedStock(15, period), PeriodicReview(period, 15 + 5 * orders)
+    projected, plain = (
+        scsim.simulate(in_periods(rule, lead_time), warmup=12, horizon=60, replications=4)
+        for rule in rules
+    )
+    assert projected.cost == pytest.approx(plain.cost)
+
+
+def test_projected_stock_loses_the_sales_of_the_true_lead_time():
+    """An order takes three periods of a review of two, so the last one comes after one."""
+    rule, seen = scsim.ProjectedStock(9.3, 2), set()
+
+    class Recorded(Answering):
+        review_period = 2
+
+    def recorded(view):
+        (ordered,) = rule.decide(view)
+        seen.add((view.on_hand[0], view.on_order[0], ordered))
+        return ordered
+
+    network = in_periods(Recorded(recorded), 3, unmet="lost")
+    scsim.simulate(network, horizon=60, replications=1)
+    first, second = np.ix_(np.arange(40), np.arange(50))
+    chances = stats.poisson.pmf(first, 5) * stats.poisson.pmf(second, 10)
+    for stock, coming, ordered in seen:
+        left = ((stock - first).clip(0) + coming - second).clip(0)
+        assert ordered == max(round(9.3 - (chances * left).sum()), 0)
+    assert len(seen) > 5

@@ -12,15 +12,16 @@ from scsim.compute.layout import Layout, Rules, indices
 from scsim.estimates.totals import Totals
 from scsim.model import Network, Stage
 from scsim.model.arrays import Floats, Ints
-from scsim.model.lots import is_built_in, vector_rule
+from scsim.model.lots import vector_rule
 from scsim.policies import MinMax
-from scsim.simulation.deciding import CheckedDecider, Decider, State
+from scsim.simulation.deciding import Decider, State
 from scsim.simulation.draws.reviews import ONE_INSTANT, Reviews, ReviewSchedule
 from scsim.simulation.draws.sourcing import draw_limits, first_draw
 from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.fast import kernel
 from scsim.simulation.fast.inputs import MergedStreams, Recorded, Transits, legs_of_all
 from scsim.simulation.fast.queues import Queues
+from scsim.simulation.fast.replay import Replay
 from scsim.simulation.fast.routes import routes_of
 from scsim.simulation.fast.state import Events, Features, Legs, Positions, Runs
 from scsim.simulation.length import ROUNDING, RunLength, rounding_slack
@@ -125,10 +126,11 @@ class _Replications:
         self._transits = [Transits(network, engine.layout, length, own) for own in seeds]
         self._reviews = [ReviewSchedule(engine.reviewed, own.generator) for own in seeds]
         self._deciders = {
-            k: (Decider if is_built_in(stage.policy) else CheckedDecider)(network, k, rule)
+            k: Decider(network, k, rule)
             for k, stage in enumerate(network.stages)
             if (rule := vector_rule(stage))
         }
+        self._replay = Replay(network, len(seeds))
         self._levels = engine.levels if levels is None else levels
         self._moved = False
         stock = self._starting_stock(length.random_start and levels is None)
@@ -263,8 +265,10 @@ class _Replications:
         state = State(
             time, own.on_hand, own.on_order, position, own.asked, own.open_by_source, stock_by_age
         )
-        for k in stages:
-            own.decided[:, k], by_source = self._deciders[k].decide(state)
+        decisions = {k: self._deciders[k].decide(state) for k in stages}
+        self._replay.note(state, decisions)
+        for k, (units, by_source) in decisions.items():
+            own.decided[:, k] = units
             for arc in self._deciders[k].sources.values():
                 own.decided_by_source[:, arc] = by_source.get(arc, 0)
 
@@ -281,6 +285,7 @@ class _Replications:
         return Totals(*(sums[0] for sums in totals))
 
     def close(self) -> Totals:
+        self._replay.check()
         kernel.close(self._engine.layout, self._runs)
         totals, (first, last, period) = self._runs.totals, self._runs.windows.T[2:5, :, None]
         totals.time[:] = self._engine.length.horizon
