@@ -131,13 +131,16 @@ def lot_allowance(network: Network) -> tuple[Floats, Floats]:
     return mean, variance
 
 
+def _over_a_cycle(cover: CoverTimes, lead_variance: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of the time to cover, at a random point of the review cycle."""
+    return cover.longest - cover.cycle / 2, lead_variance + cover.cycle**2 / 12
+
+
 def own_spread(network: Network) -> Floats:
     """Per stage, the deviation of what its stock must cover if its suppliers never run out."""
     lead_time, lead_variance = own_lead_time(network)
-    cover = cover_times(network, lead_time)
-    # A review cycle acts like a lead time that is uniform over its length.
-    mean, variance = cover.longest - cover.cycle / 2, lead_variance + cover.cycle**2 / 12
-    deviation = lead_time_demand(network, mean, variance)[1]
+    times = _over_a_cycle(cover_times(network, lead_time), lead_variance)
+    deviation = lead_time_demand(network, *times)[1]
     return np.asarray(np.sqrt(deviation**2 + lot_allowance(network)[1]))
 
 
@@ -145,28 +148,30 @@ def size_alone(network: Network) -> Network:
     """A copy in which each stage covers its own lead time, by the normal safety-stock formula.
 
     A stage gets the demand of its cover time plus 1.645 deviations. That time is its lead time,
-    and as much of a review period as its customers can order in. A stage with outside demand also
-    covers the order being served, at its target's quantile, over that time less the service time.
-    The stage's own lots and its customers' lots are allowed for.
+    and as much of a review period as its customers can order in. For outside demand it covers a
+    random order, at its target's quantile, over the time less the service time. The stage's own
+    lots and its customers' lots are allowed for.
     """
     lead_time, lead_variance = own_lead_time(network)
-    cover = cover_times(network, lead_time).longest
-    mean, sd = lead_time_demand(network, cover, lead_variance)
+    cover = cover_times(network, lead_time)
+    mean, sd = lead_time_demand(network, cover.longest, lead_variance)
     lot_mean, lot_variance = lot_allowance(network)
-    lot_variance *= (cover > 0) | (lot_mean != 0)  # what is made at once needs no stock
+    lot_variance *= (cover.longest > 0) | (lot_mean != 0)  # what is made at once needs no stock
     levels = mean + lot_mean + _normal_quantile(DEFAULT_SERVICE) * np.sqrt(sd**2 + lot_variance)
+    time, time_variance = _over_a_cycle(cover, lead_variance)
+    mean, sd = lead_time_demand(network, time, time_variance)
     for demand, k in zip(network.demands, network.graph.stream_stage, strict=True):
-        if cover[k] == 0 and not lot_variance[k]:
+        if time[k] == 0 and not lot_variance[k]:
             continue
-        exposed = max(1 - demand.service_time / cover[k], 0) if cover[k] else 0
+        exposed = max(1 - demand.service_time / time[k], 0) if time[k] else 0
         size = demand.order_size
         # The order of a randomly picked unit, which a cover time in periods holds already.
         order = 0 if demand.period else size.mean + size.variance / size.mean
         z = _normal_quantile(min(max(demand.fill_rate or DEFAULT_SERVICE, 0.01), 0.9999))
-        variance = sd[k] ** 2 - (1 - exposed) * cover[k] * network.demand_variances[k]
+        variance = sd[k] ** 2 - (1 - exposed) * time[k] * network.demand_variances[k]
         spread = np.sqrt(max(variance, 0) + order**2 / 12 + lot_variance[k])
         needed = exposed * mean[k] + (exposed > 0) * order / 2 + lot_mean[k] + z * spread
-        needed = needed if exposed or lead_variance[k] or lot_variance[k] else 0
+        needed = needed if exposed or time_variance[k] or lot_variance[k] else 0
         alone = not network.graph.outbound[k] and len(network.graph.streams[k]) == 1
         levels[k] = needed if alone else max(levels[k], needed)
     whole = np.ceil(np.maximum(levels, 0) - 1e-9).tolist()

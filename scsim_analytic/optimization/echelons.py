@@ -137,7 +137,7 @@ class _EchelonSearch:
     def _stock_costs(self, k: int, echelon: int, shortfall: Floats) -> Floats:
         """Those of a stage's own stock, for each level up to its echelon level."""
         covered = (self._chain.chances[CHARGED] @ shortfall[:, :echelon]).cumsum()
-        return self._chain.stages[k].holding_cost * np.append(0, covered.cumsum())
+        return np.asarray(self._chain.stages[k].holding_cost * np.append(0, covered.cumsum()))
 
     def _over_levels(self, below: Floats, echelon: int, shortfall: Floats) -> Floats:
         """The mean of a figure of the echelon below a stage, for each level of that stage."""

@@ -17,7 +17,7 @@ class EffortParams:
 
     # The least seconds, by the number of levels that are a real choice. From five levels on, a
     # local search can no longer stand in for a fine descent.
-    least_seconds: Final = {1: 0.22, 2: 1.1, 3: 1.4, 4: 3, 5: 4, 16: 4.4, 128: 7, 512: 22, 1400: 36}
+    least_seconds: Final = {1: 0.55, 2: 1.1, 3: 1.4, 4: 3, 5: 4, 16: 4.4, 128: 7, 512: 22, 1400: 36}
     most_seconds: Final = {8: 5, 150: 16, 2000: 260}  # by the number of stages
     least_seconds_in_lots = 6  # lots put ridges into the cost, which take long to cross
     floor_seconds = 0.15  # at any effort: less would save no time that a user could notice
@@ -47,7 +47,7 @@ class StartParams:
     safety_factor = 1.3  # inner stages are best held to less service than the customers get
     # Under lots or reviews, starts are also drawn at random. The cheapest few go on, unless the
     # levels are so many that no draw would hit the right valley for all of them.
-    draws, most_starts, most_levels_for_draws = 48, 12, 24
+    draws, most_starts, most_levels_for_draws = 96, 16, 24
     empty_shares = (0.1, 0.6)  # the range for the share of a draw's stages that hold nothing
     cycle_share = 0.7  # the most of its review cycle that another stage leaves uncovered
     drawn_safety_factor = 0.7  # near what descents end with, so that the draws are ranked fairly
@@ -55,7 +55,7 @@ class StartParams:
     checkpoints: Final = {1 / 3: 0.08, 2 / 3: 0.03}
     most_leaders = 2  # descents that are refined
     leaders_within = 0.02  # of the best descent's cost
-    few_levels = 4  # up to which a thorough local search does all that a refinement would
+    few_levels = 4  # up to which, without lots, a thorough local search makes a refinement idle
 
 
 class StepParams:
@@ -105,7 +105,6 @@ class RoundingParams:
     fewest_misses = 50  # in the sample; with fewer, a search would only follow their noise
     most_batches_kept = 8  # in memory
     finalists_times_stages = 36  # finalists only pay in small networks, where rounding decides
-    most_finalists = 6
     polish_reach = 0.4  # of a spread: how far a polish may move a level
     # A level is rounded if its error is under this share of a unit. A polish rounds the rest.
     error_to_round, error_to_round_before_polish = 1 / 3, 1 / 10
@@ -127,7 +126,8 @@ class LocalSearchParams:
     least_gain = 1e-6  # of the cost; less is only rounding
     level_error = 2  # of a sampled quantile, in spreads over the root of its rows
     nearby_error = 0.1  # the share of that error which is left between two nearby plans
-    spare_errors = (1.5, 0.5, 3)  # by which the levels of the safer finalists exceed their needs
+    finalist_errors = (0, 1, -1, 0.4, -0.4, 2)  # of that sample's levels, for each finalist in turn
+    most_contenders = 200  # of the cheapest trials, among which the finalists are chosen
     bound_penalty = 100  # for a spread beyond an upper bound, in the plan's safety stocks
 
 

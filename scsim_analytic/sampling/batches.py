@@ -105,7 +105,7 @@ class Sampler:
         self._per_time = (
             SECONDS_PER_ENTRY * self._ledgers.entry_rate
             + SECONDS_PER_TALLY * self._ledgers.tally_rate
-            + SECONDS_PER_ORDER * (order_rate + network.traffic.reviews.sum())
+            + SECONDS_PER_ORDER * (order_rate + float(network.traffic.reviews.sum()))
         )
         self._entry_rate = self._ledgers.entry_rate + 2 * order_rate
         nodes = int(np.count_nonzero(network.graph.usage))

@@ -114,7 +114,7 @@ def test_the_sampler_against_the_engine_under_random_rules(seed):
 
 
 def test_exact_says_what_it_does_not_cover():
-    with pytest.raises(UnsupportedError, match="a single stage, or one warehouse"):
+    with pytest.raises(UnsupportedError, match="a serial chain, or one warehouse"):
         evaluate(case("mixed-lots.yaml"), method="exact")
     with pytest.raises(UnsupportedError, match="later demand"):
         evaluate(

@@ -156,13 +156,6 @@ def test_the_parts_of_a_wide_assembly_do_not_sink_in_a_descent():
     assert after < before
 
 
-def test_a_start_that_no_descent_beats_is_kept(monkeypatch):
-    monkeypatch.setattr(search.Search, "descend", lambda self, phase, starts: [starts[0] * 5])
-    monkeypatch.setattr(search.Search, "_round", lambda self, start: [start.levels])
-    plan = optimize(scsim.example("planner"), **QUICK)
-    assert plan.saving(plan.sized_alone).high > 0
-
-
 def test_service_costs_more_and_more():
     curve = service_curve(scsim.example("planner"), [0.99, 0.8, 0.9], effort=0.05)
     costs = [plan.holding_cost for plan in curve.values()]

@@ -8,6 +8,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -91,20 +92,18 @@ class LocalSearch:
         return [trial.levels for trial in self._by_cost()[:count]]
 
     def finalists(self, count: int) -> list[Floats]:
-        """The cheapest plans, but some with room to spare.
+        """The plans that are cheapest if the sample is right, and if it errs either way.
 
-        The very cheapest only just meet their targets in this sample, often by luck, and a larger
-        sample would add a whole unit to them all.
+        The very cheapest only just meet their targets in this sample, often by luck. Others only
+        just miss them, and a larger sample may spare them a whole unit.
         """
         if not self._sample.rounded[self._problem.target_stage].any():
             return [self.best.levels]
-        trials, error = self._by_cost(), self._sample.error
-        safer = [
-            next((trial for trial in trials if trial.slack >= errors * error), trials[0])
-            for errors in LocalSearchParams.spare_errors
-        ]
-        chosen = {self._key(trial.levels): trial.levels for trial in [trials[0], *safer, *trials]}
-        return list(chosen.values())[:count]
+        left, chosen = self._by_cost()[: LocalSearchParams.most_contenders], []
+        for errors in LocalSearchParams.finalist_errors[: min(count, len(left))]:
+            chosen.append(min(left, key=partial(self._sample.cost_if_off, errors=errors)))
+            left.remove(chosen[-1])
+        return [trial.levels for trial in chosen]
 
     def _scan(self) -> None:
         """A single level needs no descent: try it from no stock to more than its start."""
@@ -148,15 +147,12 @@ class LocalSearch:
                     heapq.heappush(queue, (trial.cost + trial.relaxed, next(ties), trial))
 
     def _lots(self, k: int) -> list[int]:
-        """A stage's own lot, its customers', and the demand from one of their reviews to the next.
-
-        Between the multiples of each lie ridges of cost.
-        """
+        """A stage's own lot, and its customers'. Between their multiples lie ridges of cost."""
         network, graph = self._problem.network, self._problem.network.graph
-        lots = {network.fixed_rules[k].lot, round(self._problem.review_demand[k])}
+        lots = {network.fixed_rules[k].lot}
         for arc in graph.outbound[k][: LocalSearchParams.most_lots]:
             lots.add(graph.quantity[arc] * network.fixed_rules[graph.customer[arc]].lot)
-        return sorted(lots - {0, 1})
+        return sorted(lots - {1})
 
     def _moves(self, k: int, scale: float) -> Iterator[Move]:
         """Change one level, or shift stock between a stage and its inner neighbours."""
@@ -242,7 +238,7 @@ class Rounding:
             params.error_to_round_before_polish if self._may_polish else params.error_to_round
         )
         search, seconds = LocalSearch(trials, start), effort.rounding_seconds(phase)
-        if self._may_polish and (exact_evaluations or trials.anchor_would_round_more):
+        if self._may_polish and (exact_evaluations or trials.anchor_would_round):
             self._to_polish = search
         else:
             seconds += effort.rounding_seconds(phases.POLISH)
@@ -250,7 +246,7 @@ class Rounding:
         if exact_evaluations >= ExactParams.enough_to_choose and not self._may_polish:
             return search.cheapest(ExactParams.candidates)
         count = params.finalists_times_stages // len(problem.holding)
-        finalists = search.finalists(int(np.clip(count, 1, params.most_finalists)))
+        finalists = search.finalists(max(count, 1))
         # Where rounding has little to gain, the search may only have followed its sample's noise.
         return [*finalists, start.levels] if len(finalists) < min(count, 2) else finalists
 

@@ -109,35 +109,31 @@ class Search:
 
     def _improve(self, alone: Calibrated) -> list[Floats]:
         """The finalists. When time is up, it is the best plan so far."""
-        params = StartParams
-        if len(self._problem.bounds.free) == 1 and self._rounding.rows:
+        params, free = StartParams, self._problem.bounds.free
+        if len(free) == 1 and self._rounding.rows:
             return self._round(alone)
-        starts = self._starts()
-        descended = self.descend(phases.DESCENT, starts)
+        descended = self.descend(phases.DESCENT, self._starts())
         if self._budget.is_over(phases.SELECTION):
             return descended[:1]
-        ranked, unbeaten = self._ranked(phases.SHORTLIST, descended, starts)
+        ranked = self._ranked(phases.SHORTLIST, descended)
+        is_simple = len(free) <= params.few_levels and not self._problem.sampler.in_lots
+        if is_simple and self._rounding.is_thorough:
+            return self._round(ranked[0])
         dearest = (1 + params.leaders_within) * ranked[0].relaxed
         leaders = [plan.levels for plan in ranked[: params.most_leaders] if plan.relaxed <= dearest]
-        is_few = len(self._problem.bounds.free) <= params.few_levels
-        if is_few and self._rounding.is_thorough and not self._problem.sampler.in_lots:
-            return self._round(ranked[0])
         refined = self.descend(phases.REFINEMENT, leaders or [ranked[0].levels])
-        if self._budget.is_over(phases.ROUNDING):
+        if self._budget.is_over(phases.ROUNDING) or (len(refined) == 1 and not self._rounding.rows):
             return refined[:1]
-        if len(refined) + len(unbeaten) == 1 and not self._rounding.rows:
-            return refined
-        return self._round(self._ranked(phases.SELECTION, refined, unbeaten)[0][0])
+        return self._round(self._ranked(phases.SELECTION, refined)[0])
 
     def _starts(self) -> list[Floats]:
-        problem = self._problem
         if self._start is not None:
             return [self._start]
         self._budget.begin(phases.STARTS)
-        alone, *others = starting_plans(problem, partial(self._budget.is_over, phases.STARTS))
+        alone, *others = starting_plans(self._problem, partial(self._budget.is_over, phases.STARTS))
         if len(others) >= StartParams.most_starts:
-            ranked = self._ranked(phases.STARTS, others, [])[0]
-            others = [plan.sample.plan for plan in ranked[: StartParams.most_starts - 1]]
+            cheapest = self._ranked(phases.STARTS, others)[: StartParams.most_starts - 1]
+            others = [plan.sample.plan for plan in cheapest]
         return [alone, *others]
 
     def sampled(
@@ -193,19 +189,10 @@ class Search:
             self._finalists = [lifted.sample]
         return lifted
 
-    def _ranked(
-        self, phase: Phase, plans: list[Floats], starts: list[Floats]
-    ) -> tuple[list[Calibrated], list[Floats]]:
-        """The plans, best first, behind any start that beats them all; and those starts.
-
-        A start can lie in a valley too narrow for a descent to stay in.
-        """
-        samples = self.sampled(phase, [*plans, *starts], paid_for=len(plans))
-        settled = [sample.settle(self._problem.targets) for sample in samples]
-        ranks = np.array([self.rank_relaxed(plan) for plan in settled])
-        unbeaten = np.flatnonzero(ranks < ranks[: len(plans)].min())
-        order = sorted([*range(len(plans)), *unbeaten], key=lambda n: ranks[n])
-        return [settled[n] for n in order], [settled[n].levels for n in unbeaten]
+    def _ranked(self, phase: Phase, plans: list[Floats]) -> list[Calibrated]:
+        """The plans on the phase's sample, best first."""
+        settled = (sample.settle(self._problem.targets) for sample in self.sampled(phase, plans))
+        return sorted(settled, key=self.rank_relaxed)
 
     def descend(self, phase: Phase, starts: list[Floats]) -> list[Floats]:
         """A descent from each start, all on the same batches."""
@@ -246,7 +233,7 @@ class Search:
         problem, bounds = self._problem, self._problem.bounds
         if not problem.has_upper_bounds:
             return
-        fullest = self._ranked(phases.BOUNDS, [bounds.high], [])[0][0]
+        fullest = self._ranked(phases.BOUNDS, [bounds.high])[0]
         for k, target, rate in zip(
             problem.target_stage, problem.targets, fullest.fill_rates, strict=True
         ):

@@ -36,7 +36,6 @@ class Trial:
     root_costs: Floats  # [root, (cost, relaxed)]
     cost: float
     relaxed: float
-    slack: float  # the least share of a spread by which a rounded level exceeds its need
 
 
 class Trials:
@@ -65,11 +64,10 @@ class Trials:
         return np.asarray(self.problem.spread * self.error < self._placed_within)
 
     @property
-    def anchor_would_round_more(self) -> bool:
-        nearby = (
-            self.problem.spread * self.error * LocalSearchParams.nearby_error < self._placed_within
-        )
-        return bool((nearby & ~self.rounded)[self.problem.target_stage].any())
+    def anchor_would_round(self) -> bool:
+        """Whether it could place any targeted level, once a larger sample has set a plan nearby."""
+        errors = self.problem.spread * self.error * LocalSearchParams.nearby_error
+        return bool((errors < self._placed_within)[self.problem.target_stage].any())
 
     def anchored_at(self, plan: Calibrated, closely: bool = False) -> Trial:
         """A larger sample knows this plan better, so from now on this one gives only differences.
@@ -112,6 +110,13 @@ class Trials:
         root_costs = np.zeros((count, 2)) if base is None else base.root_costs.copy()
         return self._priced(levels, probed, roots, root_costs)
 
+    def cost_if_off(self, trial: Trial, errors: float) -> float:
+        """Roughly its cost, if each rounded level truly needs this many standard errors more."""
+        problem, stage = self.problem, self.problem.target_stage
+        needed = trial.needed + errors * self.error * problem.spread[stage] * (trial.needed > 0)
+        levels, sampled = (whole_levels(problem.by_stage(each)) for each in (needed, trial.needed))
+        return trial.cost + float(problem.holding @ ((levels - sampled) * self.rounded))
+
     def priced_again(self, trial: Trial) -> Trial:
         """A trial from before the last anchor."""
         roots = np.arange(len(self.problem.roots))
@@ -150,6 +155,4 @@ class Trials:
             own = problem.end_costs(ends.clip(max=bounds.high), on_order, roots)
             root_costs[roots] = (probed.upstream[roots] + own).T
         costs = root_costs.sum(axis=0) + self._penalty @ np.maximum(fraction - bounds.high, 0)
-        at_risk = rounded & (fraction > bounds.low)
-        slack = ((whole - fraction) / problem.spread)[at_risk].min(initial=np.inf)
-        return Trial(levels, probed, needed, root_costs, costs[0], costs[1], slack)
+        return Trial(levels, probed, needed, root_costs, costs[0], costs[1])

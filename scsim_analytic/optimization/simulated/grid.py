@@ -113,11 +113,11 @@ def _is_level(parameter: Parameter) -> bool:
     return parameter.kind in ("level", "policy")
 
 
-def _is_whole(rule: object, name: str, ends: tuple[float, float]) -> bool:
+def _is_whole(rule: Any, name: str, ends: tuple[float, float]) -> bool:
     """Whether it takes whole values alone. A share is often written as 1, and is none of those."""
     if not isinstance(getattr(rule, name), int | np.integer):
         return False
-    declared = parameters_of(type(rule)).get(name)
+    declared = parameters_of(rule.__class__).get(name)
     is_share = ends[1] - ends[0] <= 1 and declared and declared.annotation in (float, "float")
     return not (is_share or any(end % 1 for end in ends if math.isfinite(end)))
 
