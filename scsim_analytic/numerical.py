@@ -173,9 +173,14 @@ def with_delay_laws(result: Result, network: Network, seed: int, frozen_times: b
     stages = dict(result.stages)
     for each in network.subnetworks:
         given = {"seed": seed, "frozen_times": frozen_times, "replications": DELAY_RUNS}
-        length = length_for(each, "simpy", share_of_work=DELAY_SECONDS / 10, **given)
-        if DELAY_RUNS * length.seconds_each(each, "simpy") <= MOST_DELAY_SECONDS:
-            for name, run in replicate(each, "simpy", length, workers=1).result.stages.items():
+        # The fast engine must first be compiled, which the plans of single stages and depots avoid.
+        is_chain = bool(each.arcs) and "serial" in each.classes
+        for engine in ("simpy", "fast") if is_chain else ("simpy",):
+            length = length_for(each, engine, share_of_work=DELAY_SECONDS / 10, **given)
+            if DELAY_RUNS * length.seconds_each(each, engine) > MOST_DELAY_SECONDS:
+                continue
+            for name, run in replicate(each, engine, length, workers=1).result.stages.items():
                 law, by_index = run.delay_distribution, run.delay_by_index
                 stages[name] = evolve(stages[name], delay_distribution=law, delay_by_index=by_index)
+            break
     return evolve(result, stages=stages)

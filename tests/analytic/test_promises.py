@@ -6,6 +6,7 @@ import scsim
 from scsim.compute import deadlines
 from scsim_analytic import evaluate, optimize, write_report
 from scsim_analytic.optimization.gradient import search
+from scsim_analytic.optimization.settings import Settings
 from scsim_analytic.sampling.batches import Sampler
 from tests.helpers import case, two_paths
 
@@ -31,6 +32,7 @@ def test_a_plan_that_only_just_meets_its_target_is_found():
 
 @pytest.fixture
 def poor_search(monkeypatch):
+    monkeypatch.setattr(Settings, "may_be_direct", False)
     monkeypatch.setattr(search.Search, "_improve", lambda self, alone: [3 * alone.levels])
 
 

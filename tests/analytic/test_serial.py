@@ -125,3 +125,11 @@ def test_exact_names_what_it_does_not_cover():
     network = three_stages().with_stage("b", processing_time=scsim.Uniform(0, 2))
     with pytest.raises(scsim.UnsupportedError, match="a time is random"):
         evaluate(network, method="exact")
+
+
+def test_a_busy_chain_keeps_the_law_of_its_delays():
+    review = PeriodicReview(7, 0)
+    stages = [Stage(k, 1 + k, 0, 14, policy=review) for k in range(3)]
+    network = Network(stages, [Arc(0, 1), Arc(1, 2)], [DemandStream(2, 100, fill_rate=0.9)])
+    plan = optimize(network)
+    assert_close(plan.stages["2"].delay_distribution.cdf(0), plan.demands[0].fill_rate)

@@ -97,9 +97,8 @@ def test_the_cost_of_a_plan_with_backorder_costs_is_measured_closely():
 @pytest.mark.parametrize("factor", [3.5, 4, 5])
 def test_guaranteed_service_takes_any_safety_factor(factor):
     demand = scsim.fit_demand("shop", 20, 10, fill_rate=stats.norm.cdf(factor))
-    plan = optimize(
-        Network([Stage("shop", 1, 0, 4)], demands=[demand]), method="guaranteed-service"
-    )
+    network = Network([Stage("shop", 1, 0, 4)], demands=[demand])
+    plan = optimize(network, method="guaranteed-service")
     assert plan.predicted.cost == pytest.approx(factor * 10 * 4**0.5)
 
 

@@ -79,8 +79,8 @@ class Slopes(NamedTuple):
         up, down = -self.scores[:, :count], -self.scores[:, count:]
         rows = sparse.bmat(
             [
-                [one, None, sparse.diags(-rises), None],
-                [None, one, sparse.diags(falls), None],
+                [one, None, sparse.diags(-rises, dtype=float), None],
+                [None, one, sparse.diags(falls, dtype=float), None],
                 [sparse.csr_array(up), sparse.csr_array(down), None, -sparse.identity(streams)],
             ]
         )
