@@ -4,16 +4,20 @@ import enum
 import json
 import shutil
 
+import openpyxl
 import pytest
 
 import scsim
+from scsim.model.sizing import own_lead_time
 from tests.helpers import ROOT
-from tests.released import script, script_404030a
+from tests.released import script, script_84e6a3c, script_404030a
 
 FOLDER = ROOT / "tests" / "released"
 RECORDED = json.loads((FOLDER / "recorded.json").read_text())
 SECOND = FOLDER / "404030a"
 RECORDED_SECOND = json.loads((SECOND / "recorded.json").read_text())
+THIRD = FOLDER / "84e6a3c"
+RECORDED_THIRD = json.loads((THIRD / "recorded.json").read_text())
 
 
 def keys(data, path=()):
@@ -41,7 +45,9 @@ def test_the_script_gets_every_key_and_the_same_figures(tmp_path):
         )
 
 
-@pytest.mark.parametrize("recorded", [RECORDED, RECORDED_SECOND], ids=["3847c44", "404030a"])
+@pytest.mark.parametrize(
+    "recorded", [RECORDED, RECORDED_SECOND, RECORDED_THIRD], ids=["3847c44", "404030a", "84e6a3c"]
+)
 def test_every_name_argument_and_flag_is_still_there(recorded):
     names, flags = script.public_names(), script.flags()
     for name, then in recorded["names"].items():
@@ -93,3 +99,48 @@ def test_the_second_releases_plans_open_with_their_levels():
     history = {"history": SECOND / "export.xlsx"}
     for file, options in (("plan.xlsx", {}), ("plan.csv", history)):
         assert scsim.load_tables(SECOND / file, **options).network.levels == levels
+
+
+@pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
+def test_the_third_releases_commands_give_every_key_that_they_gave(tmp_path):
+    now = script_84e6a3c.answers(shutil.copytree(THIRD, tmp_path / "files"))
+    assert set(RECORDED_THIRD["keys"]) <= script_404030a.key_paths(now)
+
+
+@pytest.mark.parametrize("file", script_84e6a3c.networks())
+def test_the_third_releases_scenarios_open_whole(file):
+    assert scsim.load(THIRD / file) == script_84e6a3c.networks()[file]
+
+
+@pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
+def test_the_third_releases_plans_open_with_their_levels():
+    assert scsim.load(THIRD / "plan.xlsx").levels == scsim.load(THIRD / "plan.yaml").levels
+
+
+@pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
+def test_the_third_releases_reading_file_reads_the_same():
+    tables = scsim.load_tables(THIRD / "parts.csv", THIRD / "usage.csv", reading=THIRD / "own.yaml")
+    sold = {name: sales.quantities.sum() for name, sales in tables.history.sales.items()}
+    assert sold == RECORDED_THIRD["sold"]
+    stages = tables.network.stages
+    assert [(stage.processing_time.mean, stage.unit_cost) for stage in stages] == [
+        (14, 2),
+        (21, 11),
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
+def test_a_network_that_is_loaded_saved_or_planned_has_the_times_of_the_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(THIRD, tmp_path / "files"))
+    sheet = openpyxl.load_workbook("export.xlsx")["Items"]
+    titles, *rows = sheet.values
+    given = {f"{row[0]}@{row[1]}": row[titles.index("Lead time (days)")] for row in rows}
+    script_84e6a3c.run(f"convert {script_84e6a3c.READ} --output converted.yaml")
+    command = f"optimize {script_84e6a3c.READ} --workers 1 --output planned.yaml --json"
+    plan = json.loads(script_84e6a3c.run(command))
+    assert plan["stages"]["Brake pads@Depot"]["lead_time"] == pytest.approx(21)
+    loaded = scsim.load("export.xlsx", reading="reading.yaml")
+    for network in (loaded, scsim.load("converted.yaml"), scsim.load("planned.yaml")):
+        means, variances = own_lead_time(network)
+        assert dict(zip(network.graph.names, means, strict=True)) == given
+        assert not variances.any()

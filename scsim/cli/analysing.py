@@ -137,7 +137,7 @@ def optimize(
         options = vars(method) | vars(search)
         options["bounds"] = limits.bounds(tables.network)
         options["time_limit"] = search.time_limit and search.time_limit / (1 + len(targets))
-        plans = planning.service_curve(tables.network, targets, **options, progress=True)
+        plans = planning.service_curve(tables, targets, **options, progress=True)
         options |= vars(overall) | {"min_safety_stock": min_safety_stock}
         plan = planning.optimize(
             tables, ahead=ahead, resume=resume, keep_resume=True, **options, progress=True

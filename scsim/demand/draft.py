@@ -127,40 +127,12 @@ class Draft:
             stages, history, self.terms, self.horizon, self.forecasts, self.forecaster, least
         )
 
-    def network(self) -> Network:
-        """For the time of the first plan."""
-        network = self.for_planning(self.with_true_times())
-        for note in self.notes_on_times(network):
-            warn(note)
-        return network
-
-    def notes_on_times(self, network: Network) -> list[str]:
-        """On the lead times that `for_planning` has changed."""
-        stages = zip(network.stages, self.stages, strict=True)
-        arcs = zip(network.arcs, self.arcs, strict=True)
-        names = [own.name for own, given in stages if own.processing_time != given.processing_time]
-        names += [own.customer for own, given in arcs if own.transit_time != given.transit_time]
-        if not names:
-            return []
-        return [
-            f"The lead time of {listing(names)} is adjusted for planning: it is made longer before "
-            "a peak in demand and shorter after one, and less certain where the shops' forecasts "
-            "err together."
-        ]
-
-    def as_given(self, network: Network) -> Network:
-        """With the lead times that `for_planning` has changed put back."""
-        if not self.notes_on_times(network):
-            return network
-        pairs = zip(network.stages, self.stages, strict=True)
-        stages = [evolve(own, processing_time=given.processing_time) for own, given in pairs]
-        return evolve(network, stages=stages, arcs=self.arcs)
-
-    def for_planning(self, network: Network, plan: int = 0) -> Network:
+    def for_solver(self, network: Network, plan: int = 0) -> Network:
+        """The network with its inner lead times measured by the demand that they will bring."""
         return self.outlook.stretched(network, plan) if self.outlook and self.arcs else network
 
-    def with_true_times(self, plan: int = 0) -> Network:
-        """The network whose inner stages have their lead times as they were given."""
+    def network(self, plan: int = 0) -> Network:
+        """The network for the time of the first plan, or of a later one."""
         fitted = self._fitted(plan)
         demands = []
         places = {stage.name: k for k, stage in enumerate(self.stages)}

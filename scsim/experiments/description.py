@@ -183,7 +183,6 @@ def describe(network: Network | Tables) -> Description:
     rows count, what was sold in all, and which items' data is in doubt.
     """
     tables, network = (network, network.network) if isinstance(network, Tables) else (None, network)
-    network = tables.draft.as_given(network) if tables else network
     notes = overloads(network)
     if idle := [
         s.name for s, rate in zip(network.stages, network.demand_means, strict=True) if not rate

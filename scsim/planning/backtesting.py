@@ -115,7 +115,7 @@ def _replayed_network(draft: Draft, start: float) -> Network:
     with warnings.catch_warnings(action="ignore"):  # those on the whole history have been given
         early = draft.until(start)
         _require_sales(draft.history, start)
-        network = early.with_true_times()
+        network = early.network()
     by_period = ["the network has a cost_period"] if network.cost_period else []
     if reason := next(chain(needs_events(network), by_period, needs_simpy(network)), None):
         raise UnsupportedError(f"{reason}, which a backtest cannot replay")
@@ -169,9 +169,9 @@ def _plan_at(
     known = draft.until(time)
     with warnings.catch_warnings(action="ignore"):
         # Lots and levels that are given in time keep the size that they had at the start.
-        network = evolve(known.with_true_times(), stages=replayed.stages)
+        network = evolve(known.network(), stages=replayed.stages)
         aim = overall_aim(known, aim.overall_fill_rate, aim.budget, aim.weigh_by)
-        levels, rates, failures = planned_levels(known.for_planning(network), settings, aim)
+        levels, rates, failures = planned_levels(known.for_solver(network), settings, aim)
         is_promised = time == start and any(r.reorder_point > -1 for r in network.fixed_rules)
         current = _fill_rates(network, settings.seed) if is_promised else np.nan
     formula = formula_levels(network, *_moments(network, known), factors)

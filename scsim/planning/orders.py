@@ -26,7 +26,7 @@ def orders_now(plan: Plan, draft: Draft) -> dict[str, int]:
     Customers order first, and their suppliers count those orders as owed.
     """
     network, graph = plan.network, plan.network.graph
-    lead_times = own_lead_time(draft.as_given(network))[0]
+    lead_times = own_lead_time(network)[0]
     fill_rates = {demand.stage: float(demand.fill_rate) for demand in plan.demands}
     orders, asked = {}, np.zeros(len(network.stages))
     for k in reversed(graph.order):

@@ -18,7 +18,7 @@ from scsim.model.data_checks import worst_first
 from scsim.model.scope import has_users_rules, require_fixed_orders
 from scsim.model.time_units import DAYS
 from scsim.planning.aims import check_aim, overall_aim, plan_portfolio, with_bounds_of
-from scsim.planning.replanning import check_ahead, with_orders_and_later_plans
+from scsim.planning.replanning import check_ahead, with_given_times, with_orders_and_later_plans
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
@@ -109,7 +109,7 @@ def optimize(
         time_limit=time_limit,
         workers=worker_count(workers),
     )
-    bounded = _bounded(network, bounds or {})
+    bounded = _bounded(tables.draft.for_solver(network) if tables else network, bounds or {})
     if method != "auto":
         require_fixed_orders(bounded, f"method {method!r}")
     if method == "dp" and len(bounded.graph.subnetworks) == 1:
@@ -130,6 +130,7 @@ def optimize(
     if journal and not (plan.failures or keep_resume):
         journal.discard(journal.keys())
     if tables:
+        plan = with_given_times(plan, network)
         plan = evolve(plan, data_checks=worst_first([*tables.data_checks, *_long_covers(plan)]))
         plan = with_orders_and_later_plans(
             plan, tables, evolve(settings, workers=worker_count(workers)), aim, floor
@@ -155,14 +156,17 @@ def _long_covers(plan: Plan) -> Iterator[DataCheck]:
 
 
 def service_curve(
-    network: Network, targets: Iterable[float] = (0.8, 0.9, 0.95, 0.98, 0.99), **options: Any
+    network: Network | Tables,
+    targets: Iterable[float] = (0.8, 0.9, 0.95, 0.98, 0.99),
+    **options: Any,
 ) -> dict[float, Plan]:
     """Cost against service: a plan for each target, set on every stream.
 
     `options` go to `optimize`.
     """
+    with_target = network.with_target if isinstance(network, Tables) else network.with_targets
     return {
-        target: optimize(network.with_targets(target), **options)
+        target: optimize(with_target(target), **options)
         for target in sorted(checks.each(checks.share)(targets, "targets"))
     }
 

@@ -2,15 +2,16 @@
 
 import warnings
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from attrs import evolve
 
 from scsim.compute.progress import SILENT
 from scsim.demand.draft import Draft
-from scsim.errors import InputError
+from scsim.errors import InputError, listing
 from scsim.files import Tables
-from scsim.model import Network
+from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Ints
 from scsim.planning.aims import plan_portfolio
 from scsim.planning.orders import orders_now
@@ -25,6 +26,12 @@ NO_SEASONS = (
     "The history is shorter than a year, so the plan cannot see seasons. Before a peak such as "
     "Christmas it will hold too little, unless you give it a forecast of your own."
 )
+COMING_DEMAND = (
+    "The stock at {} allows for the demand that is forecast for when its goods are sold, and for "
+    "the errors that its customers share. A simulation of the plan's steady network sees neither."
+)
+
+R = TypeVar("R", bound=Result)
 
 
 def planned_levels(
@@ -47,6 +54,36 @@ def planned_levels(
             rates.setdefault(demand.stage, []).append(float(demand.fill_rate))
     by_stream = [(rates.get(demand.stage) or [np.nan]).pop(0) for demand in network.demands]
     return np.array([levels.get(s.name, s.min_stock) for s in network.stages]), by_stream, failures
+
+
+def with_given_times(plan: Plan, given: Network) -> Plan:
+    """A plan that was made for `Draft.for_solver`, with the user's own lead times put back."""
+    if plan.network.time_laws == given.time_laws:
+        return plan
+    pairs = zip(plan.network.time_laws, given.time_laws, given.leg_stages, strict=True)
+    added = {given.graph.names[k]: ours.mean - law.mean for ours, law, k in pairs if ours != law}
+
+    def restored(network: Network) -> Network:
+        pairs = zip(network.stages, given.stages, strict=True)
+        stages = [evolve(ours, processing_time=stage.processing_time) for ours, stage in pairs]
+        return evolve(network, stages=stages, arcs=given.arcs)
+
+    def shortened(result: R) -> R:
+        stages = dict(result.stages)
+        for name in added.keys() & stages.keys():
+            time = stages[name].lead_time
+            stages[name] = evolve(stages[name], lead_time=Estimate(time - added[name], time.ci))
+        return evolve(result, stages=stages)
+
+    return evolve(
+        shortened(plan),
+        network=restored(plan.network),
+        current=shortened(plan.current),
+        sized_alone=plan.sized_alone and shortened(plan.sized_alone),
+        overall=plan.overall and evolve(plan.overall, within=restored(plan.overall.within)),
+        notes=(*plan.notes, COMING_DEMAND.format(listing(added))),
+        allows_for_forecast=True,
+    )
 
 
 def with_orders_and_later_plans(
@@ -72,11 +109,7 @@ def with_orders_and_later_plans(
         plan,
         stands_until=outlook.history.when(outlook.begins(1)),
         ahead=tuple(later),
-        notes=(
-            *plan.notes,
-            *([NO_SEASONS] if outlook.lacks_seasons else []),
-            *draft.notes_on_times(plan.network),
-        ),
+        notes=(*plan.notes, NO_SEASONS) if outlook.lacks_seasons else plan.notes,
     )
 
 
@@ -89,11 +122,9 @@ def _later(
     planned: Network, draft: Draft, number: int, levels_of: Callable[[Network], Ints]
 ) -> LaterPlan:
     assert draft.outlook is not None
-    # The plan's own stages have the bounds of this call, and the lots that it chose.
-    stages = draft.as_given(planned).stages
     with warnings.catch_warnings(action="ignore"):  # they were given for the first plan
-        network = evolve(draft.with_true_times(number), stages=stages)
-        network = draft.for_planning(network, number)
+        # The plan's own stages have the bounds of this call, and the lots that it chose.
+        network = draft.for_solver(evolve(draft.network(number), stages=planned.stages), number)
         levels = levels_of(network).tolist()
     named, points = {}, {}
     for stage, rule, level in zip(network.stages, network.lot_rules, levels, strict=True):

@@ -100,7 +100,7 @@ def write_page(
         figures = ReportFigures(network, result.current, result, tables)
         finding = finding_of(network, result, figures)
         remarks = evolve(result, failures={}).remarks()
-        points = _curve(result, time_limit, effort, options)
+        points = _curve(result, tables, time_limit, effort, options)
         curve = (
             curve_data(figures, result, points, partial(_command, command, bool(tables), result))
             if points
@@ -134,7 +134,11 @@ def write_page(
 
 
 def _curve(
-    plan: Plan, time_limit: float | None, effort: float, options: dict[str, Any]
+    plan: Plan,
+    tables: Tables | None,
+    time_limit: float | None,
+    effort: float,
+    options: dict[str, Any],
 ) -> tuple[CurvePoint, ...]:
     """The plan's own; or beside a plan with a target for each stream, the one without those."""
     if plan.overall is None or plan.overall.aim.is_set:
@@ -148,6 +152,7 @@ def _curve(
         workers=worker_count(options["workers"]),
     )
     network = plan.overall.within.with_targets(0)
+    network = tables.draft.for_solver(network) if tables else network
     with Progress("Tracing the curve", options["progress"]) as bar, suppress(ScsimError):
         return OverallPlanner(network, aim, settings, bar, None).curve()
     return ()

@@ -52,6 +52,7 @@ class Plan(Result):
         order_now: By stage whose stock on hand is known, what to order today, in the user's unit.
         overall: The fill rate of all streams together, with its target or budget and its curve.
         safety_floor: The least safety stock, if one was asked for.
+        allows_for_forecast: Whether its figures allow for more of a forecast than `network` holds.
     """
 
     network: Network = field(kw_only=True)
@@ -65,6 +66,7 @@ class Plan(Result):
     order_now: Mapping[str, float] = field(factory=dict, kw_only=True)
     overall: Overall | None = field(default=None, kw_only=True, eq=False)
     safety_floor: SafetyFloor | None = field(default=None, kw_only=True, eq=False)
+    allows_for_forecast: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, result: Result, network: Network, **baselines: Any) -> "Plan":
@@ -119,7 +121,9 @@ class Plan(Result):
         It needs backorder costs and constant times, in serial, assembly or distribution networks,
         and is None elsewhere.
         """
-        return None if self.failures else bound_for(self.network, self)
+        if self.failures or self.allows_for_forecast:
+            return None
+        return bound_for(self.network, self)
 
     @property
     def overall_fill_rate(self) -> Estimate | None:
