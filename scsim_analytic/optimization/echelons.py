@@ -18,6 +18,7 @@ from scsim_analytic.bounds import ACCURACY, highest_level
 from scsim_analytic.exact.serial import CHARGED, FIRST_STREAM, SerialChain, excess
 
 MAX_VALUES = 3e5  # in the laws of one stage, beyond which the search on samples is quicker
+MOST_STAGES = 100  # since branching goes one call deeper for each
 MOST_SWEEPS = 6  # of the recursion; one is enough unless review periods do not divide each other
 # The price of a miss is sought within this factor of a first guess, by so many bisections.
 PRICE_RANGE, BISECTIONS = 1e4, 13
@@ -41,7 +42,7 @@ class Recursion(NamedTuple):
 
 def best_levels(chain: SerialChain) -> list[int]:
     """The cheapest that meet the targets and the bounds, from the stage that sells upward."""
-    if chain.chances.shape[1] * chain.size > MAX_VALUES:
+    if chain.chances.shape[1] * chain.size > MAX_VALUES or len(chain.stages) > MOST_STAGES:
         raise too_large()
     if any(stage.backorder_cost for stage in chain.stages[1:]):
         raise UnsupportedError("the recursion prices only the backorders of outside demand")
