@@ -5,6 +5,8 @@ import gc
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -47,13 +49,19 @@ def _scsim(
     """
 
 
+def _claimed(output: Path | None) -> AbstractContextManager[None]:
+    from scsim.files.disk import claiming
+
+    return claiming(output) if output else nullcontext()
+
+
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     """One message and no traceback for bad input, a failed write or Ctrl-C."""
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _claimed(arguments.get("output")):
                 warnings.showwarning = show_warning
                 command(**arguments)
                 print(end="", flush=True)

@@ -5,6 +5,7 @@ A dataclass is a group of them, which a command takes as one parameter.
 
 import functools
 import inspect
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
@@ -138,7 +139,8 @@ def _typed(parameter: inspect.Parameter, value: object) -> list[str]:
     form = parameter.annotation.__metadata__[0]
     text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
     if not isinstance(form, OptionInfo):
-        return [text]
+        # A path drops its "./", without which a file such as -items.csv is taken for an option.
+        return [f".{os.sep}{text}" if text.startswith("-") else text]
     # typer keeps an option's own flag as its default.
     flag = (
         form.default if isinstance(form.default, str) else f"--{parameter.name.replace('_', '-')}"

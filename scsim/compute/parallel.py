@@ -1,7 +1,10 @@
 """Independent tasks on all cores. Results come back in order, whatever the number of workers."""
 
 import multiprocessing
+import os
 import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -13,6 +16,8 @@ from scsim.model import checks
 T = TypeVar("T")
 R = TypeVar("R")
 Map = Callable[..., Iterator[Any]]
+
+WATCH_SECONDS = 0.5  # between a worker's looks at whether its parent still lives
 
 
 def worker_count(workers: int | None) -> int:
@@ -27,8 +32,17 @@ def worker_count(workers: int | None) -> int:
     return int(loky.cpu_count())
 
 
-def _ignore_interrupts() -> None:
+def _serve(parent: int) -> None:
+    """Make this worker leave interrupts to its parent, and end if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":  # Windows gives an orphan no new parent
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
@@ -38,7 +52,11 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
     # One BLAS thread each: the workers already fill the cores.
     pool = loky.get_reusable_executor(
-        workers, timeout=30, initializer=_ignore_interrupts, env={"OPENBLAS_NUM_THREADS": "1"}
+        workers,
+        timeout=30,
+        initializer=_serve,
+        initargs=(os.getpid(),),
+        env={"OPENBLAS_NUM_THREADS": "1"},
     )
     try:
         yield pool

@@ -1,10 +1,12 @@
 """The one place where files are read and written."""
 
+import hashlib
 import os
 import stat
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
@@ -89,6 +91,29 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def claiming(path: Path) -> Iterator[None]:
+    """Keep other runs from working toward this output. A run that is killed lets go of it."""
+    from filelock import FileLock, Timeout
+
+    name = hashlib.blake2b(os.fsencode(path.resolve()), digest_size=16).hexdigest()
+    lock = FileLock(Path(tempfile.gettempdir(), f"scsim-{name}.lock"), timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{path}: another run is using it; wait for that one, or choose another name"
+        ) from None
+    except OSError:
+        pass  # without a lock, the run itself may still succeed
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,6 +1,8 @@
 """`write_report`: what to compute for a network's page, and in what order the page says it."""
 
+import os
 import shlex
+import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -178,4 +180,5 @@ def _command(words: Sequence[str], has_tables: bool, plan: Plan, point: CurvePoi
         words = words[:-2] if words[-2:-1] == ["--target"] else words
         given = {"target": 0} | given
     flags = [word for k, v in given.items() for word in (f"--{k.replace('_', '-')}", str(v))]
-    return shlex.join([*words, *flags])
+    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return quoted([*words, *flags])

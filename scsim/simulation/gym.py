@@ -24,7 +24,7 @@ class Environment(gymnasium.Env[Observation, NDArray[np.int64]]):
 
     def __init__(self, control: Control, most: int, steps: int, period: float, ages: int) -> None:
         self.control, self._steps, self._period, self._ages = control, steps, period, ages
-        self._episode = _Episode(0, [])
+        self._most, self._episode = most, _Episode(0, [])
         network, graph = control.network, control.network.graph
         self._slots: list[tuple[str, str | None]] = []
         for name in control.stages:
@@ -75,6 +75,8 @@ class Environment(gymnasium.Env[Observation, NDArray[np.int64]]):
         counts, orders = np.ravel(action).tolist(), dict[str, Any]()
         if len(counts) != len(self._slots):
             raise InputError(f"an action has {len(self._slots)} numbers, not {len(counts)}")
+        if any(isinstance(units, int | float) and units > self._most for units in counts):
+            raise InputError(f"an action orders at most {self._most} units, not {max(counts)}")
         for (stage, source), units in zip(self._slots, counts, strict=True):
             orders[stage] = units if source is None else orders.get(stage, {}) | {source: units}
         decision = self.control.step(orders)

@@ -83,6 +83,7 @@ class ExactStockPoint:
         self.stage, self.rule, self.first = stage, rule, first
         self.first_level = first + rule.first_headroom
         self._lead_time, self._order_rate = lead_time, orders
+        self._empty = rule.level - rule.highest  # up to this level, any stock is only rounding
         sums = laws.cumsum(axis=1)
         unexposed = 1 - sums[:, -1:]
         sums += unexposed
@@ -101,7 +102,7 @@ class ExactStockPoint:
         size = len(self.covered)
         place = min(max(point - self.first, 0), size)
         beyond = point - self.first - place
-        on_hand = float(self.covered[:place].sum()) + max(beyond, 0)
+        on_hand = (float(self.covered[:place].sum()) + max(beyond, 0)) * (level > self._empty)
 
         def owed(covered: Floats) -> float:
             return size - place - float(covered[place:].sum()) - min(beyond, 0)
@@ -118,7 +119,7 @@ class ExactStockPoint:
         """As `at`: the stock, the cost of stock and backorders, and the rates [stream, level]."""
         size, places = len(self.covered), levels - self.first_level
         sums, within = np.append(0, self.covered.cumsum()), places.clip(0, size)
-        on_hand = sums[within].clip(0) + (places - size).clip(0)
+        on_hand = (sums[within].clip(0) + (places - size).clip(0)) * (levels > self._empty)
         backorders = (on_hand - places + size - sums[-1]).clip(0)
         cost = self.stage.holding_cost * on_hand + self.stage.backorder_cost * backorders
         return on_hand, cost, self.fill_rates[:, within.clip(max=size - 1)]

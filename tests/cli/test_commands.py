@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -10,6 +11,9 @@ from typer.testing import CliRunner
 import scsim
 import scsim_analytic
 from scsim.cli import app
+from scsim.cli.inputs import Input, Reader
+from scsim.cli.options import words_of
+from scsim.files.disk import claiming
 from tests.helpers import first, one_stage
 
 SHORT = ["--horizon", "100", "--replications", "4"]
@@ -160,3 +164,24 @@ def test_ctrl_c_stops_cleanly(engine, tmp_path):
         rest = process.stderr.read()
     assert process.returncode == 130 and "Stopped." in rest and "Traceback" not in rest
     assert not list(tmp_path.iterdir())
+
+
+def test_an_output_that_another_run_is_using_is_refused():
+    words = ["evaluate", "figure-2a", "--method", "two-moment", "--output", "result.json"]
+    with claiming(Path("result.json")):
+        refused = CliRunner().invoke(app, words)
+    assert refused.exit_code == 2
+    assert "another run is using it" in refused.output
+    assert CliRunner().invoke(app, words).exit_code == 0
+
+
+def test_the_pages_command_names_a_file_that_begins_with_a_dash():
+    scsim.save(one_stage(), "-items.json")
+    words = words_of(Input(file=Path("./-items.json"), reader=Reader()))
+    assert CliRunner().invoke(app, ["check", *words]).exit_code == 0
+
+
+def test_a_command_without_its_file_says_so():
+    outcome = CliRunner().invoke(app, ["optimize"])
+    assert outcome.exit_code == 2
+    assert "Missing argument" in outcome.output

@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -107,3 +109,14 @@ def test_only_the_solver_is_silenced(monkeypatch, capfd):
     monkeypatch.setattr(integer_programs.optimize, "milp", talkative)
     integer_programs.milp()
     assert capfd.readouterr().out == "from another thread\n"
+
+
+def test_workers_end_when_their_parent_is_killed():
+    code = "import os, time; from scsim.compute.parallel import map_tasks\n"
+    code += "print(*map_tasks(lambda _: os.getpid(), [1], 2), flush=True)\n"
+    code += "list(map_tasks(time.sleep, [600, 600], 2))"
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
+        assert int(parent.stdout.readline()) != parent.pid
+        parent.kill()
+        # The workers hold the pipe open, so it ends only when they all have.
+        assert parent.communicate(timeout=20)[0] == b""

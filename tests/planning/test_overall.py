@@ -215,3 +215,11 @@ def test_a_backtest_promises_the_overall_target_with_less_stock(export):
     overall = backtest(tables.with_target(0), overall_fill_rate=0.95, **options).plan
     assert overall.promised_by_units == pytest.approx(0.95, abs=0.01)
     assert overall.stock_value < 0.8 * each.stock_value
+
+
+def test_a_budget_of_nothing_gives_a_plan_without_stock():
+    stages = [scsim.Stage(name, 1, 5, 7, unit_cost=30) for name in "ab"]
+    network = scsim.Network(stages, [], [scsim.DemandStream("a", 2), scsim.DemandStream("b", 0.2)])
+    plan = optimize(network, budget=0)
+    assert plan.levels == {"a": 0, "b": 0}
+    assert plan.confirmed

@@ -111,6 +111,8 @@ def test_an_observation_can_hold_the_pipeline_by_age():
         observation = environment.step(action)[0]
     assert observation in environment.observation_space
     assert observation[2, 2:].tolist() == [15, 5, 3 + 1, 6, 0]
+    with pytest.raises(scsim.InputError, match="at most 9 units, not 500"):
+        environment.step([1, 500])
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
