@@ -50,6 +50,7 @@ studies: $(VENV)/installed
 benchmarks: peers
 	$(BIN)/python -m tests.benchmarks.engines
 	$(BIN)/python -m tests.benchmarks.plans
+	$(BIN)/python -m tests.benchmarks.shapes
 	$(BIN)/python -m tests.benchmarks.methods
 	$(BIN)/python -m tests.benchmarks.lots
 	$(BIN)/python -m tests.benchmarks.portfolio
