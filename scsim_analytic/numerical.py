@@ -1,6 +1,6 @@
 """Subnetworks that need no sampling: a single stage, a serial chain, a warehouse with its shops.
 
-Each is worked out in about a millisecond or ten. Building a `Network` and a `Result` for each
+Most are worked out in about a millisecond or ten. Building a `Network` and a `Result` for each
 would take longer, so the figures of all are made into one result.
 """
 
@@ -65,15 +65,12 @@ def exact_model_of(network: Network, subnetwork: Subnetwork) -> Warehouse | Seri
 def _is_serial(network: Network, subnetwork: Subnetwork) -> bool:
     """Whether each stage needs one unit of the one before it, and only the last has demand."""
     graph, numbers = network.graph, busy_stages(network, subnetwork)
-    return (
-        all(
-            graph.suppliers(customer) == [supplier]
-            and graph.quantity[graph.inbound[customer][0]] == 1
-            and not graph.streams[supplier]
-            and network.stages[customer].unmet != "lost"
-            for supplier, customer in pairwise(numbers)
-        )
-        and len(numbers) > 1
+    return len(numbers) > 1 and all(
+        graph.suppliers(customer) == [supplier]
+        and graph.quantity[graph.inbound[customer][0]] == 1
+        and not graph.streams[supplier]
+        and network.stages[customer].unmet != "lost"
+        for supplier, customer in pairwise(numbers)
     )
 
 

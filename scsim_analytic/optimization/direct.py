@@ -1,7 +1,7 @@
 """Plans without a search on samples, for the subnetworks whose figures can be computed.
 
 A stage that supplies no other takes the cheapest level that meets its targets. Above such stages,
-only the warehouse's level is left to search.
+only a warehouse's level is left to search. A serial chain has a search of its own, in `echelons`.
 """
 
 import math

@@ -49,7 +49,7 @@ class StartParams:
     # levels are so many that no draw would hit the right valley for all of them.
     draws, most_starts, most_levels_for_draws = 96, 16, 24
     empty_shares = (0.1, 0.6)  # the range for the share of a draw's stages that hold nothing
-    cycle_share = 0.7  # the most of its review cycle that another stage leaves uncovered
+    most_uncovered = 0.7  # of its review cycle, at a stage that holds stock
     drawn_safety_factor = 0.7  # near what descents end with, so that the draws are ranked fairly
     # By the share of its steps that are done: the excess cost at which a descent is dropped.
     checkpoints: Final = {1 / 3: 0.08, 2 / 3: 0.03}

@@ -92,6 +92,7 @@ def _drawn_plans(network: Network, out_of_time: Callable[[], bool]) -> Iterator[
         if out_of_time():
             return
         is_empty = rng.random(count) < rng.uniform(*params.empty_shares)
-        promises = np.where(is_empty, np.inf, cycles * rng.uniform(0, params.cycle_share, count))
+        uncovered = cycles * rng.uniform(0, params.most_uncovered, count)
+        promises = np.where(is_empty, np.inf, uncovered)
         rounds_up = rng.random(count) < rng.random()
         yield _covering(network, promises, rounds_up, params.drawn_safety_factor)
