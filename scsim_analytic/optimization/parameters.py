@@ -121,7 +121,6 @@ class LocalSearchParams:
     long_step = 0.2  # from which a sweep also empties and fills stages, and moves by whole lots
     pooled_share = 0.85  # of the stock that leaves a stage, which its neighbours get
     scanned_levels = 8  # where only one level is a choice
-    review_counts = (-1, 1, -2, 2, -3, 3, -4, 4, 5, 6)  # of orders that a stage takes over
     most_lots = 3  # of a stage's customers, by which its level is moved
     noise = 0.002  # of the cost: smaller differences cannot be told apart
     least_gain = 1e-6  # of the cost; less is only rounding

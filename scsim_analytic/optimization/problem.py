@@ -47,7 +47,6 @@ class Problem:
         miss_rate: The share of the time or of the units for which a typical stage is to be short.
         lead_times: Per stage, a guess at its mean lead time under a good plan.
         spread: Per stage, the size of a change of level that matters.
-        review_demand: Per stage, the mean demand between two of its customers' reviews, or zero.
         softening: Per stage, in orders of the history; see `ProbeParams.softening`.
         cost_every: The cost is an average, so one row in this many is enough to probe it.
     """
@@ -68,7 +67,6 @@ class Problem:
         )
         self.root_stage = stream_stage[self.roots]
         self.lead_times, self.spread = _spread(network)
-        self.review_demand = network.demand_means * cover_times(network, self.lead_times).step
         prices = self.holding + self.backorder
         self.critical_ratio = np.array(list(map(critical_ratio, network.stages)))
         aims = [*self.targets, *self.critical_ratio[self.backorder > 0]]

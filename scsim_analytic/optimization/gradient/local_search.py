@@ -184,12 +184,6 @@ class LocalSearch:
             for units in (-lot, lot):
                 yield {k: units}
                 yield from (shift(units, others) for others in (above, below) if len(others))
-        if len(below) and (orders := problem.review_demand[k]) > step:
-            # Each count of whole reviews' orders that it covers has a valley of its own.
-            for count in LocalSearchParams.review_counts:
-                units = count * orders
-                if self.best.levels[k] + units > -step:
-                    yield shift(units, below)
         held = self.best.levels[k] - problem.bounds.low[k]
         if held > step:
             yield {k: -held}
