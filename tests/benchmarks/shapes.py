@@ -124,7 +124,8 @@ def real_outcome(number):
 
 def summary(outcomes):
     header("shape", "networks", "with exact figures", "mean excess", "largest", "worst gap")
-    for shape in [*dict.fromkeys(each.shape for each in outcomes), "all"]:
+    shapes = list(dict.fromkeys(each.shape for each in outcomes))
+    for shape in [*shapes, "all"] if len(shapes) > 1 else shapes:
         group = [each for each in outcomes if shape in (each.shape, "all")]
         excess = np.array([each.excess for each in group])
         error = 2 * excess.std() / np.sqrt(len(group))
