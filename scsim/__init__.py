@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from scsim.demand import *
     from scsim.errors import *
     from scsim.experiments import *
     from scsim.files import *
+    from scsim.forecasting import *
     from scsim.model import *
     from scsim.planning import save_plan
     from scsim.policies import *
@@ -116,7 +116,7 @@ __version__ = "1.0.0"
 
 # Names load on first use, lightest package first, so that the command line starts at once.
 _PACKAGES = (
-    *("errors", "model", "demand", "policies", "files", "simulation", "experiments"),
+    *("errors", "model", "forecasting", "policies", "files", "simulation", "experiments"),
     *("planning", "report.plots"),
 )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import scsim
-from scsim.demand.moments import fit_demand
+from scsim.model.moments import fit_demand
 
 
 def item(number, shops=3):

@@ -7,7 +7,7 @@ from attrs import field, frozen
 
 from scsim.errors import listing
 from scsim.files import Tables
-from scsim.files.exports import overview
+from scsim.files.importer import overview
 from scsim.model import DataCheck, Network
 from scsim.model.data_checks import as_rows, doubt_in_words
 from scsim.model.findings import LONG_TABLE, MOST_ROWS, Excerpt, Finding, Rows

@@ -1,8 +1,8 @@
 """Scenario files, planners' tables, histories and results: in and out."""
 
 from scsim.files.example_export import save_example_export
-from scsim.files.exports.reading import OpenQuestionsError
-from scsim.files.exports.tables import Tables
+from scsim.files.importer.reading import OpenQuestionsError
+from scsim.files.importer.tables import Tables
 from scsim.files.order_log import load_history, load_orders
 from scsim.files.results import save_result
 from scsim.files.scenario import example, examples, load, load_tables, save, save_reading

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from scsim.demand.history import History
 from scsim.errors import InputError, listing, warn
 from scsim.files.disk import FilePath
-from scsim.files.exports.reading import Reading
-from scsim.files.exports.sources import sheets_of
-from scsim.files.exports.steps import read_sales
+from scsim.files.importer.reading import Reading
+from scsim.files.importer.sources import sheets_of
+from scsim.files.importer.steps import read_sales
 from scsim.files.sheets.frames import is_frame
 from scsim.model import OrderHistory
+from scsim.model.history import History
 
 
 def load_history(

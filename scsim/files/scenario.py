@@ -11,18 +11,15 @@ from typing import Any
 
 from attrs import evolve
 
-from scsim.demand.checks import history_checks
-from scsim.demand.draft import Draft, for_stages
-from scsim.demand.forecasting.means import Forecaster
-from scsim.demand.history import History
 from scsim.errors import InputError, UnknownUnitError, located, require_choice
 from scsim.files.disk import FilePath, check_output, is_file, write_text
 from scsim.files.documents import json_text, parse_json, parse_yaml, yaml_text
-from scsim.files.exports.reading import OpenQuestionsError, Reading, ReadingSettings
-from scsim.files.exports.sources import DOCUMENT_SUFFIXES, holds_tables, sheets_of
-from scsim.files.exports.steps import read_export, read_sales
-from scsim.files.exports.tables import Tables, horizon_of
-from scsim.files.exports.writing import stage_tables
+from scsim.files.importer.history_checks import history_checks
+from scsim.files.importer.reading import OpenQuestionsError, Reading, ReadingSettings
+from scsim.files.importer.sources import DOCUMENT_SUFFIXES, holds_tables, sheets_of
+from scsim.files.importer.steps import read_export, read_sales
+from scsim.files.importer.tables import Tables, horizon_of
+from scsim.files.importer.writing import stage_tables
 from scsim.files.order_log import load_orders
 from scsim.files.schema import from_data, to_data
 from scsim.files.sheets.cells import Sheet
@@ -30,9 +27,12 @@ from scsim.files.sheets.encodings import read_text
 from scsim.files.sheets.frames import is_frame
 from scsim.files.sheets.workbooks import is_workbook
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, write_tables
+from scsim.forecasting.draft import Draft, for_stages
+from scsim.forecasting.means import Forecaster
 from scsim.model import DataCheck, Network, OrderHistory, time_units
 from scsim.model.data_checks import worst_first
 from scsim.model.findings import Rows
+from scsim.model.history import History
 
 SAVED_SUFFIXES = DOCUMENT_SUFFIXES + WRITTEN_SUFFIXES
 # Such doubts change nothing about an item that no demand reaches.

@@ -5,13 +5,13 @@ from typing import Any
 
 from attrs import evolve, frozen
 
-from scsim.demand.grain import coarsened
-from scsim.demand.moments import MAX_SHAPE, fit_demand
 from scsim.errors import InputError, located
 from scsim.files.disk import FilePath, is_file
 from scsim.files.sheets.cells import Tab, cell_name
 from scsim.files.sheets.workbooks import is_workbook, open_workbook
 from scsim.model import Arc, Discrete, Law, Network, Stage, checks, fit_time, size_alone
+from scsim.model.grain import coarsened
+from scsim.model.moments import MAX_SHAPE, fit_demand
 
 DAYS_IN_YEAR = 365
 Record = dict[str, Any]

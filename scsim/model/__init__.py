@@ -6,7 +6,9 @@ from scsim.model.demand import DemandStream, OrderHistory, RateProfile
 from scsim.model.elements import Arc, Disruption, Stage
 from scsim.model.estimate import Estimate
 from scsim.model.events import Event, EventKind
+from scsim.model.history import History
 from scsim.model.laws import Constant, Discrete, Law
+from scsim.model.moments import fit_demand
 from scsim.model.network import DerivedDemand, Network
 from scsim.model.results import DelayDistribution, DemandResult, Result, StageResult
 from scsim.model.rules import (
@@ -42,6 +44,7 @@ __all__ = [
     "EventKind",
     "Gamma",
     "Geometric",
+    "History",
     "Law",
     "Lognormal",
     "NegativeBinomial",
@@ -61,6 +64,7 @@ __all__ = [
     "Uniform",
     "VectorPolicy",
     "VectorView",
+    "fit_demand",
     "fit_time",
     "size_alone",
 ]

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from attrs import evolve
 
 from scsim.compute.progress import SILENT, Progress
-from scsim.demand.draft import Draft
 from scsim.errors import InfeasibleError, InputError, UnsupportedError
 from scsim.files.journal import Journal
+from scsim.forecasting.draft import Draft
 from scsim.model import Network
 from scsim.planning.overall import OverallPlanner
 from scsim.planning.subnetworks import plan_subnetworks

@@ -12,14 +12,14 @@ from attrs import evolve
 
 from scsim.compute.parallel import map_tasks, worker_count
 from scsim.compute.progress import Progress
-from scsim.demand.draft import Draft
-from scsim.demand.forecasting.series import FEWEST_SALES, known_mean
-from scsim.demand.history import History
-from scsim.demand.outlook import Horizon
 from scsim.errors import InputError, UnsupportedError, listing
 from scsim.files import Tables
+from scsim.forecasting.draft import Draft
+from scsim.forecasting.outlook import Horizon
+from scsim.forecasting.series import FEWEST_SALES, known_mean
 from scsim.model import DemandStream, Network, checks
 from scsim.model.arrays import Floats, Ints
+from scsim.model.history import History
 from scsim.model.scope import has_fixed_orders, needs_events
 from scsim.model.sizing import DEFAULT_SERVICE
 from scsim.planning.aims import check_aim, overall_aim

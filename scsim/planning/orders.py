@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from scsim.demand.draft import Draft, StockToday
 from scsim.errors import UnsupportedError
+from scsim.forecasting.draft import Draft, StockToday
 from scsim.model import DemandStream, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule

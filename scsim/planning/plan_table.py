@@ -13,10 +13,10 @@ from attrs import evolve
 from scsim.errors import InputError
 from scsim.estimates.overview import stock_values
 from scsim.files.disk import FilePath, check_output
-from scsim.files.exports.items import Items
-from scsim.files.exports.records import Records
-from scsim.files.exports.tables import Tables
-from scsim.files.exports.titles import ADDED, NUMBERS, PLANNED, letters
+from scsim.files.importer.items import Items
+from scsim.files.importer.records import Records
+from scsim.files.importer.tables import Tables
+from scsim.files.importer.titles import ADDED, NUMBERS, PLANNED, letters
 from scsim.files.journal import Journal
 from scsim.files.scenario import SAVED_SUFFIXES, save, saved_form
 from scsim.files.sheets.cells import Padded, Percent, Sheet, cell_name

@@ -8,9 +8,9 @@ import numpy as np
 from attrs import evolve
 
 from scsim.compute.progress import SILENT
-from scsim.demand.draft import Draft
 from scsim.errors import InputError, listing
 from scsim.files import Tables
+from scsim.forecasting.draft import Draft
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Ints
 from scsim.planning.aims import plan_portfolio

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
-from scsim.demand.history import History
 from scsim.model import Network
 from scsim.model.arrays import Floats
+from scsim.model.history import History
 from scsim.simulation.draws.seeds import generator
 from scsim.simulation.replications import length_for
 

@@ -6,12 +6,12 @@ import numpy as np
 import scipy
 
 from scsim.compute.subnetworks import MANY_SUBNETWORKS
-from scsim.demand.history import History
 from scsim.errors import listing
 from scsim.estimates.intervals import half_width, pooled_ratio
 from scsim.model import Estimate, Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.estimate import Share
+from scsim.model.history import History
 from scsim.model.time_units import DAYS
 from scsim.planning.backtest_results import ALLOWED_MISS, Backtest, Delivery, Month, ShortItem
 from scsim.planning.replaying import Replayed

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from scsim.demand.outlook import Outlook
 from scsim.estimates.overview import Overview, per_year
 from scsim.files import Tables
+from scsim.forecasting.outlook import Outlook
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand

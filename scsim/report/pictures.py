@@ -5,11 +5,11 @@ from functools import partial
 from statistics import median
 from typing import Any
 
-from scsim.demand.history import product_of
-from scsim.demand.outlook import Outlook
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
+from scsim.forecasting.outlook import Outlook
 from scsim.model import DemandStream, Network, Result
+from scsim.model.history import product_of
 from scsim.model.scope import is_base_stock
 from scsim.report import plots
 from scsim.report.page import Picture

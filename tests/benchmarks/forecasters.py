@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from scsim.demand.forecasting.portfolio import forecast
-from scsim.demand.forecasting.series import Series
+from scsim.forecasting.portfolio import forecast
+from scsim.forecasting.series import Series
 from tests.benchmarks.forecasts import SALES, read
 from tests.benchmarks.measuring import header, peak_megabytes, row, timed
 from tests.benchmarks.portfolio import command

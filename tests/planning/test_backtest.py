@@ -13,9 +13,9 @@ from typer.testing import CliRunner
 
 import scsim
 from scsim.cli import app
-from scsim.demand.forecasting import drift
-from scsim.demand.forecasting.hurdle import Streams
-from scsim.demand.history import Sales
+from scsim.forecasting import drift
+from scsim.forecasting.hurdle import Streams
+from scsim.model.history import Sales
 from scsim.planning.replaying import Replay, replay
 from scsim_analytic import backtest
 

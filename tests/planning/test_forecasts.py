@@ -11,10 +11,10 @@ from typer.testing import CliRunner
 
 import scsim
 from scsim.cli import app
-from scsim.demand.forecasting import calibration
-from scsim.demand.forecasting.hurdle import lognormal_sizes
-from scsim.demand.forecasting.portfolio import forecast
-from scsim.demand.forecasting.series import Series
+from scsim.forecasting import calibration
+from scsim.forecasting.hurdle import lognormal_sizes
+from scsim.forecasting.portfolio import forecast
+from scsim.forecasting.series import Series
 from scsim_analytic import backtest, evaluate, optimize
 
 pytestmark = pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")

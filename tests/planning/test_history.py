@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import scsim
 from scsim import InputError, ScsimWarning
 from scsim.cli import app
-from scsim.demand.history import Sales
+from scsim.model.history import Sales
 from scsim_analytic import optimize
 from tests.helpers import CASES
 

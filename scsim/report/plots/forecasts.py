@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter
 
-from scsim.demand.outlook import Outlook
+from scsim.forecasting.outlook import Outlook
 from scsim.model.arrays import Floats
 from scsim.report.plots.style import BLUE, MUTED, ORANGE, abbreviated, axes, finish, short
 from scsim_analytic.optimization.plan import Plan

@@ -1,0 +1,170 @@
+"""An account of what each table and column was taken for, and the same as a reading file."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from scsim.errors import listing
+from scsim.files.documents import merged
+from scsim.files.importer.kinds import lists_items
+from scsim.files.importer.reading import SUPPLIERS, Data, Question, Reading, said_of
+from scsim.files.importer.records import Records
+from scsim.files.importer.repeats import lists_suppliers
+from scsim.files.importer.times import Times
+from scsim.files.importer.titles import (
+    ADDED,
+    BILL,
+    COST_RATES,
+    DEMAND_RATES,
+    HEADERS,
+    IGNORED,
+    ITEMS,
+    MEASURED,
+    letters,
+)
+from scsim.files.importer.units_of_measure import titled_measure
+from scsim.files.sheets.cells import Sheet, cell_name, is_blank
+from scsim.files.sheets.tables import Column
+
+NOT_USED = "not used"
+
+
+class Account(NamedTuple):
+    """What became of one table.
+
+    Attributes:
+        name: As a reading file gives it.
+        kind: What it was taken for; None if it is not used.
+        rows: How many it has, without its header and empty rows.
+        left_out: How many of them do not count, by the reason.
+        remarks: On how it was taken.
+        columns: For each column, its title and what it was taken for.
+    """
+
+    name: str
+    sheet: str
+    kind: str | None
+    rows: int
+    left_out: dict[str, int]
+    remarks: list[str]
+    columns: list[tuple[str | None, str]]
+
+    @property
+    def counted(self) -> int:
+        return self.rows - sum(self.left_out.values()) if self.kind else 0
+
+
+def accounts(
+    sheets: Sequence[Sheet], used: Sequence[Records], times: Times | None
+) -> Iterator[Account]:
+    """Also tells of all that is not used."""
+    diagnostics = used[0].diagnostics
+    for sheet in (sheet for sheet in sheets if not sheet.hidden):
+        label = ", ".join(filter(None, (sheet.file * (sheet.file != sheets[0].file), sheet.name)))
+        own = [r for r in diagnostics.records if r.table.sheet is sheet and not r.is_derived]
+        for records in own:
+            if (
+                records in used
+                or records.joined_to in used
+                or (records.joined_to and records.joined_to.joined_to in used)
+            ):
+                yield _account(records, label, times)
+                continue
+            if records.said.kind != IGNORED:
+                name = label if label and len(own) == 1 else records.name
+                diagnostics.cautions.append(
+                    f"{name!r} holds no table that is used, and is left out"
+                )
+            yield Account(records.name, label, None, len(sheet.rows), {}, [], [(None, NOT_USED)])
+        if not own and not all(is_blank(cell) for line in sheet.rows.values() for cell in line):
+            diagnostics.cautions.append(
+                f"{label or sheet.file!r} holds no table that is used, and is left out"
+            )
+            yield Account(
+                sheet.name or sheet.file, label, None, len(sheet.rows), {}, [], [(None, NOT_USED)]
+            )
+
+
+def _account(records: Records, label: str, times: Times | None) -> Account:
+    if records.joined_to:
+        remark = f"its columns are listed with those of {records.joined_to.name}"
+        return Account(records.name, label, HEADERS.name, records.total, {}, [remark], [])
+    columns, unused = list[tuple[str | None, str]](), []
+    for column, role in _with_derived_roles(records):
+        if role.role not in ("", IGNORED):
+            columns.append((column.title, role.role + _unit_in_words(role, times)))
+        elif column.settled and not column.role:
+            columns.append((column.title, "says which rows count"))
+        elif letters(column.title) not in ADDED:
+            unused.append(column)
+    if records.periods:
+        first, last = (cell_name(records.periods[n].label) for n in (0, -1))
+        columns.append((f"{first} to {last}", f"sales in {len(records.periods):,} periods"))
+    if unsaid := [column.title for column in unused if not column.role]:
+        records.diagnostics.cautions.append(
+            f"{records.table.sheet.place}these columns are not used: {listing(unsaid, 40)}"
+        )
+    columns += [(column.title, NOT_USED) for column in unused]
+    kind = "bill of materials" if records.kind is BILL else _kind(records)
+    kind = "history" if records.kind is ITEMS and not lists_items(records) else kind
+    return Account(
+        records.name, label, kind, records.total, dict(+records.left_out), records.remarks, columns
+    )
+
+
+def _with_derived_roles(records: Records) -> Iterator[tuple[Column, Column]]:
+    """Each column, and itself or its copy among the items that a history gives."""
+    copies = {
+        column.title: column
+        for other in records.diagnostics.records
+        if other.is_derived and other.table is records.table and other.kind is ITEMS
+        for column in other.all(*other.roles)
+    }
+    return ((column, copies.get(column.title, column)) for column in records.columns)
+
+
+def _kind(records: Records) -> str:
+    if records.kind is ITEMS and lists_suppliers(records):
+        return SUPPLIERS
+    return records.kind.name if records.kind else IGNORED
+
+
+def _unit_in_words(column: Column, times: Times | None) -> str:
+    words = ""
+    if column.role in MEASURED and (measure := titled_measure(column)):
+        words += f", in {measure}"
+    if times and (unit := times.of(column)):
+        is_rate = column.role in (*DEMAND_RATES, *COST_RATES)
+        words += f", per {unit}" if is_rate else f", in {unit}s"
+    return words
+
+
+def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading: Reading) -> Data:
+    """What was found by itself, apart from all that an open question may change."""
+    data: dict[str, Any] = {}
+    for records in tables:
+        if records.is_derived or records.joined_to:
+            continue
+        answers = [
+            answer.data.get(records.name, {})
+            for question in questions
+            for answer in question.answers
+        ]
+        if any("kind" in answer for answer in answers) or (records.kind is None and questions):
+            continue
+        open_titles = {title for answer in answers for title in answer.get("columns", ())}
+        open_roles = {
+            role.partition(" ")[0]
+            for answer in answers
+            for role in answer.get("columns", {}).values()
+        }
+        columns = {
+            column.title: said_of(column.title, records.said_columns) or own.role
+            for column, own in _with_derived_roles(records)
+            if own.role not in ("", IGNORED, *open_roles) and column.place >= 0
+            if column.title not in open_titles and letters(column.title) not in ADDED
+        }
+        if not records.holds_totals:
+            data[records.name] = {"kind": _kind(records)} | (
+                {"columns": columns} if columns else {}
+            )
+    return dict(merged(data, reading.data))

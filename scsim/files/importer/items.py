@@ -1,0 +1,328 @@
+"""The items: each is one stage, and its cells may stand in several tables."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scsim.errors import InputError, suggestion
+from scsim.files.importer.kinds import set_kind
+from scsim.files.importer.reading import TableReading, names_title
+from scsim.files.importer.records import Diagnostics, Records, stage_name
+from scsim.files.importer.repeats import lists_suppliers
+from scsim.files.importer.selecting import matching
+from scsim.files.importer.titles import IGNORED, ITEMS, LOTS, NAMING, NUMBERS
+from scsim.files.sheets.cells import Sheet, plainly
+from scsim.files.sheets.tables import Column, table_at
+from scsim.model.arrays import Flags, Floats, Ints
+from scsim.model.graph import check_limits
+
+_TERMS_OF_PURCHASE = ("lead_time", "lead_time_sd", "ordering_cost", *LOTS)
+
+
+class Source(NamedTuple):
+    """A table, and each item's row in it; -1 where it has none."""
+
+    records: Records
+    rows: Ints
+
+
+class Cells(NamedTuple):
+    """The cells of one column: for these `items`, those in these `rows`."""
+
+    records: Records
+    column: Column
+    items: Ints
+    rows: Ints
+
+
+class Items:
+    """All items, numbered in the order of their rows.
+
+    Attributes:
+        names: Those of their stages.
+        items, locations: What each name is made of.
+        own_rows: For each table in which some items first stand: those items, and their rows.
+        names_itself: Per item, whether it comes from a stage table.
+        dropped: The items whose rows the reading leaves out.
+    """
+
+    def __init__(self, tables: Sequence[Records], diagnostics: Diagnostics) -> None:
+        self.diagnostics = diagnostics
+        self.has_locations = any(t.get("location") for t in tables)
+        self.names: list[str] = []
+        self.items: list[str] = []
+        self.locations: list[str] = []
+        self.index: dict[str, int] = {}
+        self.own_rows: list[tuple[Records, Ints, Ints]] = []
+        self.by_item: dict[str, list[int]] = {}
+        # A table without locations, such as an item master, holds for an item wherever it is.
+        ordered = sorted(tables, key=lambda t: (lists_suppliers(t), not t.get("location")))
+        found = [
+            self._add(records, may_add=not (lists_suppliers(records) and n))
+            for n, records in enumerate(ordered)
+        ]
+        self.sources = [Source(t, self._rows(*own)) for t, own in zip(ordered, found, strict=True)]
+        self.names_itself = np.zeros(len(self), dtype=bool)
+        for records, items, _ in self.own_rows:
+            self.names_itself[items] = records.names_stages
+        self.dropped = {name for t in tables for name in _names_left_out(t)} - self.by_item.keys()
+        self._ask_about_disagreements()
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def _add(self, records: Records, may_add: bool) -> tuple[list[int], list[int]]:
+        groups, stages = records.stages()
+        first_rows, before = np.unique(groups, return_index=True)[1].tolist(), len(self)
+        plain_items = records.texts("item") if records.names_stages else None
+        numbers, rows, new_rows = list[int](), list[int](), list[int]()
+        for (item, location), row in zip(stages, first_rows, strict=True):
+            known = self.at(item, location) if before else []
+            known = [
+                k
+                for k in known
+                if k < before and (not location or self.locations[k] or not may_add)
+            ]
+            if not known and may_add and item:
+                known, name = [len(self)], stage_name(item, location)
+                own_item = (plain_items and plain_items[row]) or item
+                self.index[name] = known[0]
+                self.by_item.setdefault(own_item, []).append(known[0])
+                self.names.append(name)
+                self.items.append(own_item)
+                self.locations.append(location or records.text_of("location", row))
+                new_rows.append(row)
+            numbers += known
+            rows += [row] * len(known)
+        vars(self).pop("_by_plain_name", None)
+        if new_rows:
+            check_limits(len(self), 0, 1)
+            self.own_rows.append((records, np.arange(before, len(self)), np.array(new_rows)))
+        return numbers, rows
+
+    def _rows(self, numbers: list[int], rows: list[int]) -> Ints:
+        own = np.full(len(self), -1)
+        own[numbers] = rows
+        return own
+
+    def add_defaults(self, defaults: Sequence[Mapping[str, Any]]) -> None:
+        """Each is a table of one row, which holds for the items that meet its conditions."""
+        for entry in defaults:
+            cells = {title: cell for title, cell in entry.items() if title != "where"}
+            sheet = Sheet("", {1: list(cells), 2: list(cells.values())}, ",", "the defaults")
+            records = Records(
+                ["defaults"], table_at(sheet, [1], [2]), TableReading(), self.diagnostics
+            )
+            records.is_derived = True
+            set_kind(records, ITEMS)
+            meets = [self._meeting(title, patterns) for title, patterns in entry["where"].items()]
+            holds = np.all([np.ones(len(self), dtype=bool), *meets], axis=0)
+            self.sources.append(Source(records, np.where(holds, 0, -1)))
+
+    def _meeting(self, title: str, patterns: Sequence[str]) -> Flags:
+        titles = []
+        for records, rows in self.sources:
+            for column in records.columns:
+                if names_title(title, column.title) or title == column.role:
+                    column.settled |= not column.role
+                    return np.asarray(matching(records, column, patterns)[rows] & (rows >= 0))
+                titles.append(column.title)
+        raise InputError(
+            f"defaults: no table of items has the column {title!r}; {suggestion(title, titles)}"
+        )
+
+    def _ask_about_disagreements(self) -> None:
+        """A location's own value may differ from the item's; two tables of one kind may not."""
+        masters = [source for source in self.sources if not lists_suppliers(source.records)]
+        for n, (later, rows) in enumerate(masters):
+            for earlier, earlier_rows in masters[:n]:
+                both = (rows >= 0) & (earlier_rows >= 0)
+                if bool(earlier.get("location")) == bool(later.get("location")):
+                    for role in sorted((earlier.roles & later.roles) - {*NAMING, "location"}):
+                        self._compare(
+                            role, Source(earlier, earlier_rows[both]), Source(later, rows[both])
+                        )
+
+    def _compare(self, role: str, *pair: Source) -> None:
+        columns = [records.all(role)[0] for records, _ in pair]
+        values = [
+            records.lenient_numbers(column)[rows]
+            if role in NUMBERS
+            else np.array(column.row_texts(rows))
+            for (records, rows), column in zip(pair, columns, strict=True)
+        ]
+        filled = columns[0].filled[pair[0].rows] & columns[1].filled[pair[1].rows]
+        differing = np.flatnonzero(filled & (values[0] != values[1]) & (values[0] == values[0]))
+        if len(differing):
+            places = [
+                records.place(rows[differing[0]], c)
+                for (records, rows), c in zip(pair, columns, strict=True)
+            ]
+            self.diagnostics.ask(
+                f"{places[1]}: {places[0]} gives another value, and {len(differing):,} items "
+                "differ so. Which holds?",
+                *(
+                    pair[1 - side].records.is_role(
+                        f"{pair[side].records.name} holds", columns[1 - side], IGNORED
+                    )
+                    for side in (0, 1)
+                ),
+            )
+
+    # Finding an item
+
+    @cached_property
+    def at_location(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for k, location in enumerate(self.locations):
+            if location:
+                found.setdefault(location, []).append(k)
+        return found
+
+    @cached_property
+    def _by_plain_name(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for item in self.by_item:
+            found.setdefault(plainly(item), []).append(item)
+        return found
+
+    def at(self, item: str, location: str = "") -> list[int]:
+        """The item at this location; or with none, wherever it is. A stage's name will do too."""
+        if not location and item in self.index:
+            return [self.index[item]]
+        found = self.by_item.get(item, [])
+        if (
+            not found
+            and item.isdigit()
+            and len(alike := self._by_plain_name.get(plainly(item), [])) == 1
+        ):
+            found = self.by_item[alike[0]]  # one of the tables has lost its leading zeros
+        named = self.index.get(f"{item}@{location}")
+        if location and self.has_locations:
+            if named is not None:
+                return [named]
+            found = [k for k in found if self.locations[k] == location]
+        return found if found or named is None else [named]
+
+    def named_in(
+        self, records: Records, item: str, location: str, preferred: Flags | None = None
+    ) -> int | None:
+        """The one that a row means, if any. Of several, only a `preferred` one will do."""
+        found = self.like(item, location) if item or len(self) > 1 else [0]
+        if len(found) > 1 and preferred is not None:
+            found = [k for k in found if preferred[k]] or found
+        if len(found) > 1:
+            raise InputError(
+                f"{records.name}: {item!r} is at several locations; give the table a column "
+                "'location'"
+            )
+        return found[0] if found else None
+
+    def like(self, item: str, location: str = "") -> list[int]:
+        """As `at`, but a long log may have its name in another case, or with a full stop."""
+        if found := self.at(item, location):
+            return found
+        alike = self._by_plain_name.get(plainly(item), [])
+        places = [own for own in self.at_location if plainly(own) == plainly(location)]
+        return (
+            self.at(alike[0], places[0] if len(places) == 1 else location)
+            if len(alike) == 1
+            else []
+        )
+
+    def namesakes(self) -> list[list[str]]:
+        """The groups of items whose names differ only by such slips."""
+        return [alike for alike in self._by_plain_name.values() if alike[1:]]
+
+    def one(self, item: str, location: str = "") -> int:
+        found = self.at(item, location)
+        name = stage_name(item, location * self.has_locations)
+        if not found:
+            raise InputError(f"no stage is named {name!r}; {suggestion(name, self.names)}")
+        if len(found) > 1:
+            raise InputError(f"{item!r} is at several locations; say which one is meant")
+        return found[0]
+
+    def of_rows(self, records: Records) -> Ints:
+        """Per row of another table, its item, wherever it is first; -1 if it is unknown."""
+        groups, stages = records.stages()
+        return np.array([next(iter(self.like(*stage)), -1) for stage in stages], dtype=int)[groups]
+
+    def named(self, chosen: Flags) -> list[str]:
+        return [self.names[k] for k in np.flatnonzero(chosen).tolist()]
+
+    # Their cells
+
+    def cells(self, role: str) -> Iterator[Cells]:
+        """For each item, the first cell that holds anything."""
+        is_term = role in _TERMS_OF_PURCHASE
+        lacking = np.ones(len(self), dtype=bool)
+        for records, rows in sorted(
+            self.sources, key=lambda s: not (is_term and lists_suppliers(s.records))
+        ):
+            if (column := records.get(role)) and len(records):
+                # Exports give a cost of zero for none.
+                given = (
+                    column.filled & (records.lenient_numbers(column) != 0)
+                    if role == "unit_cost" and self._gives_later(records, role)
+                    else column.filled
+                )
+                found = np.flatnonzero(lacking & (rows >= 0) & given[rows])
+                lacking[found] = False
+                if len(found):
+                    yield Cells(records, column, found, rows[found])
+
+    def _gives_later(self, records: Records, role: str) -> bool:
+        having = [source.records for source in self.sources if source.records.get(role)]
+        return records is not having[-1]
+
+    def has(self, *roles: str) -> Flags:
+        """Per item, whether it has any of these."""
+        found = np.zeros(len(self), dtype=bool)
+        for role in roles:
+            for cells in self.cells(role):
+                found[cells.items] = True
+        return found
+
+    def texts(self, role: str) -> list[str]:
+        texts = np.full(len(self), "", dtype=object)
+        for cells in self.cells(role):
+            texts[cells.items] = cells.column.row_texts(cells.rows)
+        return list(texts.tolist())
+
+    def flags(self, role: str) -> Flags:
+        found = [
+            records.flags(role)[rows] & (rows >= 0)
+            for records, rows in self.sources
+            if len(records)
+        ]
+        return np.asarray(np.any(found, axis=0))
+
+    def numbers(self, role: str, read: Callable[[Cells], Floats]) -> Floats:
+        """Per item; NaN where it has none. `read` gives the numbers of some cells."""
+        values = np.full(len(self), math.nan)
+        for cells in self.cells(role):
+            values[cells.items] = read(cells)
+        return values
+
+    def place(self, k: int, role: str) -> str:
+        for cells in self.cells(role):
+            if k in cells.items:
+                return cells.records.place(cells.rows[cells.items == k][0], cells.column)
+        records, items, rows = next(own for own in self.own_rows if k in own[1])
+        return records.place(rows[k - items[0]], records.get(role))
+
+    def at_cell(self, k: int, role: str) -> AbstractContextManager[None]:
+        """Collects a fault of this cell."""
+        return self.diagnostics.at(lambda: self.place(k, role))
+
+
+def _names_left_out(records: Records) -> list[str]:
+    naming = records.naming
+    if not (records.left_out and naming and naming.place >= 0):
+        return []
+    return records.table.columns[naming.place].texts

@@ -1,0 +1,97 @@
+"""How an export was read, for someone who knows their own sales to see a misreading at a glance."""
+
+from typing import Any
+
+import numpy as np
+
+from scsim.errors import counted
+from scsim.files.importer.accounts import NOT_USED, Account
+from scsim.files.importer.tables import Tables
+from scsim.model.history import History
+from scsim.model.time_units import DAYS
+
+BEST_SELLERS = 5
+Row = dict[str, Any]
+
+
+def as_data(tables: Tables) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    if tables.accounts:
+        data["tables"] = [
+            {
+                key: getattr(account, key)
+                for key in ("name", "kind", "rows", "counted", "left_out", "remarks")
+            }
+            for account in tables.accounts
+        ]
+    return data | ({"history": _sales(tables.history)} if tables.history else {})
+
+
+def as_tables(tables: Tables) -> list[list[Row]]:
+    """What each table is, what each column is, and which rows are left out."""
+    kinds = [
+        {
+            "table": a.name,
+            "taken for": a.kind or NOT_USED,
+            "rows": a.rows,
+            "counted": a.counted,
+            "how": "; ".join(a.remarks),
+        }
+        for a in tables.accounts
+    ]
+    if not any(row["how"] for row in kinds):
+        kinds = [{key: cell for key, cell in row.items() if key != "how"} for row in kinds]
+    left_out = [
+        {"table": account.name, "rows left out": count, "because": reason}
+        for account in tables.accounts
+        for reason, count in account.left_out.items()
+    ]
+    return [kinds, [row for account in tables.accounts for row in _columns(account)], left_out]
+
+
+def _columns(account: Account) -> list[Row]:
+    """Those that are not used come last, in one row."""
+    used = [(title, role) for title, role in account.columns if role != NOT_USED]
+    unused = [title for title, role in account.columns if title and role == NOT_USED]
+    more = f" and {len(unused) - 2} more" if len(unused) > 3 else ""
+    if unused:
+        used.append((", ".join(unused[: 2 if more else 3]) + more, NOT_USED))
+    return [{"table": account.name, "column": title, "taken for": role} for title, role in used]
+
+
+def _sales(history: History) -> Row:
+    sold = history.all_sales
+    last = (
+        history.span - (history.period or 0) if history.period else float(sold.times.max(initial=0))
+    )
+    return {
+        "units": float(sold.quantities.sum()),
+        "items": int((sold.sums() > 0).sum()),
+        "first": history.when(0),
+        "last": history.when(last),
+        "span": history.span,
+        "period": history.period,
+        "time_unit": history.time_unit,
+    }
+
+
+def sales_in_words(tables: Tables) -> list[str]:
+    if not (history := tables.history):
+        return []
+    sales, sold = _sales(history), history.all_sales
+    unit = f"{history.time_unit or 'time unit'}s"
+    shape = f"{len(sold.times):,} orders"
+    if history.period:
+        days = history.period * DAYS[history.time_unit] if history.time_unit else 0
+        word = {1: "day", 7: "week", 30: "month", 91: "quarter"}.get(round(days), "period")
+        shape = f"totals of {round(history.span / history.period):,} {word}s"
+    totals, names = sold.sums(sold.quantities), list(history.sales)
+    best = ", ".join(
+        f"{names[n]} ({totals[n]:,.10g})" for n in np.argsort(-totals, kind="stable")[:BEST_SELLERS]
+    )
+    return [
+        f"The history has {sales['units']:,.10g} units of {counted(sales['items'], 'item')}, "
+        f"as {shape} "
+        f"from {sales['first']} to {sales['last']} ({history.span:,.0f} {unit}).",
+        *([f"The most units: {best}."] if len(names) > 1 else []),
+    ]

@@ -1,0 +1,331 @@
+"""The reading file: all that a user has said of an export, and the questions that it answers."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+from attrs import field, fields_dict, frozen
+
+from scsim.errors import (
+    InputError,
+    UnknownUnitError,
+    located,
+    printable,
+    require_choice,
+    suggestion,
+)
+from scsim.files.disk import FilePath
+from scsim.files.documents import merged, parse_yaml
+from scsim.files.importer.titles import IGNORED, KINDS, ROLES, letters
+from scsim.files.sheets.delimited import CODE_FENCE
+from scsim.files.sheets.encodings import read_text
+from scsim.files.sheets.numerals import parse_number
+from scsim.files.sheets.units import bracketed
+from scsim.model import checks, time_units
+from scsim.model.checks import by, clean, optional
+
+HIGHEST_HOLDING_RATE = 3  # a greater one is surely a percentage
+SUPPLIERS = "suppliers"  # a table of items whose terms of purchase go before those of the others
+SIGNS = ("positive", "negative", "positive only", "negative only")
+
+Data = Mapping[str, Any]
+
+
+def _text(value: Any, name: str) -> str:
+    if isinstance(value, Mapping | list):
+        raise InputError(f"{name} must be one word or number; put it in quotes")
+    return "" if value is None else " ".join(str(value).split())
+
+
+def _texts(value: Any, name: str) -> list[str]:
+    return [_text(one, name) for one in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _number(check: checks.Check[float]) -> checks.Check[float]:
+    def checked(value: Any, name: str) -> float:
+        with located(name):
+            number = parse_number(value, "." if "." in str(value) else ",")
+        return check(number, name)
+
+    return lambda value, name: (checked if isinstance(value, str) else check)(value, name)
+
+
+def _holding_rate(value: Any, name: str) -> float:
+    rate = _number(checks.non_negative)(value, name)
+    if rate > HIGHEST_HOLDING_RATE:
+        raise InputError("holding_rate is a share of the unit cost; write 0.25 for 25%")
+    return rate
+
+
+def _date(value: Any, name: str) -> date:
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise InputError(f"{name} must be a date such as 2026-03-31, not {value!r}") from None
+
+
+def _choice(*choices: str) -> checks.Check[str]:
+    def check(value: Any, name: str) -> str:
+        word = _text(value, name).casefold()
+        require_choice(f"value of {name}", word, choices)
+        return word
+
+    return check
+
+
+def _by_name(check: checks.Check[Any]) -> checks.Check[dict[str, Any]]:
+    def check_all(value: Any, name: str) -> dict[str, Any]:
+        if not isinstance(value, Mapping | None):
+            raise InputError(f"{name} must give names and their values, as in {{Name: value}}")
+        return {_text(k, name): check(one, f"{name}, {k!r}") for k, one in (value or {}).items()}
+
+    return check_all
+
+
+def _role(value: Any, name: str) -> str:
+    role = _text(value, name)
+    if role != IGNORED and not any(kind.claim(role) for kind in KINDS.values()):
+        raise InputError(f"{name}: no column is named {role!r}; {suggestion(role, ROLES)}")
+    return role
+
+
+def _defaults(value: Any, name: str) -> list[dict[str, Any]]:
+    entries = []
+    for entry in value if isinstance(value, list) else [value]:
+        cells = _by_name(lambda one, _: one)(entry, name)
+        where = _by_name(_texts)(cells.pop("where", None), f"{name}, where")
+        entries.append(
+            {_role(k, name): _text(v, name) for k, v in cells.items()} | {"where": where}
+        )
+    return entries
+
+
+def _join(value: Any, name: str) -> dict[str, Any]:
+    join = _by_name(lambda one, _: one)(value, name)
+    if join.keys() != {"table", "on"}:
+        raise InputError(
+            f"{name} needs a table and columns, as in {{table: orders.csv, on: Order}}"
+        )
+    on = join["on"]
+    pairs = on if isinstance(on, Mapping) else {title: title for title in _texts(on, name)}
+    return {"table": _text(join["table"], name), "on": _by_name(_text)(pairs, name)}
+
+
+def _key(check: checks.Check[Any], default: Any = None) -> Any:
+    return field(default=default, converter=clean, metadata=by(optional(check)))
+
+
+def _made(kind: Any, data: Data) -> Any:
+    for key in data:
+        require_choice("key", key, fields_dict(kind))
+    return kind(**{key: value for key, value in data.items() if value is not None})
+
+
+@frozen
+class TableReading:
+    """What is said of one table. The manual's page on reading an export explains each key."""
+
+    kind: str | None = _key(_choice(*KINDS, SUPPLIERS, IGNORED))
+    columns: dict[str, str] = _key(_by_name(_role), {})
+    values: dict[str, str] = _key(_by_name(_text), {})
+    scale: dict[str, float] = _key(_by_name(_number(checks.positive)), {})
+    fill_down: list[str] = _key(_texts, [])
+    join: dict[str, Any] | None = _key(_join)
+    keep: dict[str, list[str]] = _key(_by_name(_texts), {})
+    drop: dict[str, list[str]] = _key(_by_name(_texts), {})
+    returns: dict[str, list[str]] = _key(_by_name(_texts), {})
+    choose: dict[str, str] = _key(_by_name(_choice("lowest", "highest")), {})
+    demand: str | None = _key(_choice(*SIGNS))
+    rows: str | None = _key(_choice("orders", "totals"))
+    dates: str | None = _key(_choice("day first", "month first"))
+    decimal_mark: str | None = _key(_choice(".", ","))
+    unreadable: str | None = _key(_choice("leave out"))
+
+    @property
+    def titles(self) -> list[str]:
+        """All that it names."""
+        keys = (self.columns, self.scale, self.fill_down, self.keep, self.drop, self.returns)
+        return [title for named in (*keys, self.choose) for title in named]
+
+
+@frozen
+class ReadingSettings:
+    """What holds for all tables."""
+
+    format: str | None = _key(_choice("1"))
+    holding_rate: float | None = _key(_holding_rate)
+    fill_rate: float | None = _key(_number(checks.share))
+    time_unit: str | None = _key(time_units.time_unit)
+    working_days: float | None = _key(_number(checks.positive))
+    as_of: date | None = _key(_date)
+    columns: dict[str, str] = _key(_by_name(_role), {})
+    defaults: list[dict[str, Any]] = _key(_defaults, [])
+    units: dict[str, float] = _key(_by_name(_number(checks.positive)), {})
+    exchange_rates: dict[str, float] = _key(_by_name(_number(checks.positive)), {})
+    repeats: str | None = _key(_choice("count once", "add up"))
+    lead_times: str | None = _key(_choice("learnt", "stated"))
+    leave_out: dict[str, list[str]] = _key(_by_name(_texts), {})
+
+    @property
+    def changes_a_scenario(self) -> bool:
+        return bool(self.holding_rate or self.fill_rate or self.time_unit)
+
+
+class Reading:
+    """Any key that is no setting names a table: by its sheet, its file, or a pattern with *.
+
+    If it `is_partial`, only some of the tables that it names are being read.
+    """
+
+    def __init__(self, data: Data, is_partial: bool = False) -> None:
+        self.data, self.is_partial, known = data, is_partial, fields_dict(ReadingSettings)
+        self.settings: ReadingSettings = _made(
+            ReadingSettings, {k: v for k, v in data.items() if k in known}
+        )
+        self.tables = {name: entry for name, entry in data.items() if name not in known}
+        for name, entry in self.tables.items():
+            if not isinstance(entry, Mapping):
+                require_choice("key", name, known)
+            with located(name):
+                _made(TableReading, entry)
+
+    @classmethod
+    def load(cls, source: FilePath | Data | None) -> "Reading":
+        if source is None or isinstance(source, Mapping):
+            return cls(source or {})
+        with located(str(source)):
+            text = CODE_FENCE.sub("", read_text(Path(source))).replace("\xa0", " ")
+            data = parse_yaml(text.expandtabs(2), merging=True) or {}
+            if not isinstance(data, dict):
+                raise InputError("it is no reading file; 'scsim check --write-reading' drafts one")
+            return cls(data)
+
+    def with_options(self, **options: Any) -> "Reading":
+        """With those settings that are given."""
+        return self.with_data({key: own for key, own in options.items() if own not in (None, {})})
+
+    def with_data(self, *more: Data) -> "Reading":
+        data = self.data
+        for addition in more:
+            data = merged(data, addition)
+        return Reading(data, self.is_partial)
+
+    def entries_named(self, names: Sequence[str]) -> list[str]:
+        """Those that mean a table with these names."""
+
+        def matches(name: str, pattern: str) -> bool:
+            return name == pattern or fnmatchcase(name, pattern)
+
+        return [
+            key for key in self.tables if any(matches(n.casefold(), key.casefold()) for n in names)
+        ]
+
+    def of_table(self, keys: Iterable[str]) -> TableReading:
+        data: Data = {}
+        for key in keys:
+            data = merged(data, self.tables[key])
+        return _made(TableReading, data)  # type: ignore[no-any-return]
+
+
+def names_title(given: str, title: str) -> bool:
+    """A title may be given without what it has in brackets."""
+    alike = letters(given) == letters(title) != "" and not bracketed(given)
+    return alike or given.casefold() == " ".join(title.split()).casefold()
+
+
+def said_of(title: str, entries: Mapping[str, Any]) -> Any:
+    """The entry for this title, if there is one."""
+    if title in entries:
+        return entries[title]
+    return next((said for given, said in entries.items() if names_title(given, title)), None)
+
+
+class Answer(NamedTuple):
+    """`meaning` completes "If ...", and `data` is what the reading file then says."""
+
+    meaning: str
+    data: Data
+
+
+class Question(NamedTuple):
+    """The likeliest answer comes first."""
+
+    text: str
+    answers: Sequence[Answer]
+
+
+class OpenQuestionsError(InputError):
+    """The files can be read in several ways.
+
+    Attributes:
+        questions: Each has its `text`, and `answers` whose `data` a reading can take as it is.
+        draft: The text of a reading file, with the questions as comments.
+    """
+
+    questions: Sequence[Question] = ()
+    draft: str = ""
+
+    @staticmethod
+    def of(questions: Sequence[Question], draft: str) -> "OpenQuestionsError":
+        only_the_unit = all("time_unit" in question.answers[0].data for question in questions)
+        error = (_OpenTimeUnitError if only_the_unit else OpenQuestionsError)(_asked(questions))
+        error.questions, error.draft = questions, draft
+        return error
+
+
+class _OpenTimeUnitError(OpenQuestionsError, UnknownUnitError):
+    pass
+
+
+def _asked(questions: Sequence[Question]) -> str:
+    count = "a question" if len(questions) == 1 else f"{len(questions)} questions"
+    lines = [f"{count} must be answered before these files can be read.", ""]
+    for number, question in enumerate(questions, 1):
+        lines.append(f"{number}. {question.text}")
+        for answer in question.answers:
+            lines.append(f"# If {answer.meaning}:")
+            lines += [f"{_flow(k)}: {_flow(value)}" for k, value in answer.data.items()]
+        lines.append("")
+    lines.append(
+        "Paste one answer to each into a file such as reading.yaml, and add --reading reading.yaml "
+        "to the command. 'scsim check' with --write-reading reading.yaml drafts that file."
+    )
+    return "\n".join(lines)
+
+
+def _flow(value: Any) -> str:
+    """As YAML on one line."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_flow(k)}: {_flow(one)}" for k, one in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    text = "" if value is None else str(value)
+    is_word = re.fullmatch(r"[^\W\d][\w ()./%-]*(?<! )", text) and yaml.safe_load(text) == text
+    is_number = re.fullmatch(r"(0|[1-9]\d*)(\.\d*[1-9])?", text)
+    return text if is_word or is_number else json.dumps(text, ensure_ascii=False)
+
+
+def draft_text(data: Data, questions: Sequence[Question]) -> str:
+    """A reading file, with the open questions as comments."""
+    settings = fields_dict(ReadingSettings)
+    lines = ["# How to read this export. Give it to any command with --reading."]
+    lines += [f"{_flow(key)}: {_flow(value)}" for key, value in data.items() if key in settings]
+    for name, entry in data.items():
+        if name not in settings:
+            lines.append(f"{_flow(name)}:" if entry else f"{_flow(name)}: {{}}")
+            lines += [f"  {key}: {_flow(value)}" for key, value in entry.items()]
+    if questions:
+        lines.append("# Answer each question by taking the # off one of its answers.")
+    for question in questions:
+        lines += [f"## {printable(line.strip())}" for line in question.text.split("\n")]
+        lines += [
+            f"# {_flow(key)}: {_flow(value)}  # if {printable(answer.meaning)}"
+            for answer in question.answers
+            for key, value in answer.data.items()
+        ]
+    return "\n".join([*lines, ""])

@@ -1,0 +1,370 @@
+"""A table as it is understood: its kind, what each column is, and the rows that still count."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from scsim.errors import InputError, listing, suggestion
+from scsim.files.importer.reading import Answer, Question, TableReading, said_of
+from scsim.files.importer.titles import IGNORED, NAMING, NUMBERS, Kind, value_is
+from scsim.files.sheets.cells import is_broken
+from scsim.files.sheets.dates import day_comes_first, is_ambiguous, parse_day, serial_day
+from scsim.files.sheets.numerals import decimal_mark, is_percentage, parse_number
+from scsim.files.sheets.tables import Column, Table, grouped, has_value
+from scsim.model import DataCheck, checks
+from scsim.model.arrays import Flags, Floats, Ints
+
+MOST_FAULTS_SHOWN = 200
+MOST_UNREADABLE = 0.1  # of a table's rows, for scsim to offer to leave them out
+
+
+class UnsettledError(Exception):
+    """The next step would be misled by the questions that are open."""
+
+
+class Diagnostics:
+    """All that one pass over the tables has to tell.
+
+    Attributes:
+        faults: What must be mended in the files.
+        questions: What the user must settle.
+        cautions: What was assumed, converted or left out.
+        data_checks: Doubts about single items.
+        records: All tables. Each keeps the faults of its own cells.
+    """
+
+    def __init__(self) -> None:
+        self.faults: list[str] = []
+        self.questions: list[Question] = []
+        self.cautions: list[str] = []
+        self.data_checks: list[DataCheck] = []
+        self.records: list[Records] = []
+
+    def ask(self, text: str, *answers: Answer) -> None:
+        self.questions.append(Question(text, answers))
+
+    def ask_about_repeats(self, text: str) -> None:
+        self.ask(
+            text,
+            Answer("they are the same sales, exported twice", {"repeats": "count once"}),
+            Answer("they are different sales", {"repeats": "add up"}),
+        )
+
+    def caution(self, text: str, names: Sequence[str]) -> None:
+        """If there are any names, tell the text with them in place of its {}."""
+        if names:
+            self.cautions.append(text.format(listing(names)))
+
+    @contextmanager
+    def at(self, place: Callable[[], str]) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.faults.append(f"{place()}: {error}")
+
+    def settle_questions(self) -> None:
+        if self.questions:
+            raise UnsettledError
+
+    def settle(self) -> None:
+        """Stop at any question or fault. Faults are told together, to be mended in one go."""
+        self.settle_questions()
+        of_cells = [fault for records in self.records for fault in records.faults]
+        faults = list(dict.fromkeys([*of_cells, *self.faults]))
+        count = len(faults) + sum(records.unlisted_faults for records in self.records)
+        lines = faults[:MOST_FAULTS_SHOWN]
+        if count == 1:
+            raise InputError(lines[0])
+        if count:
+            if count > len(lines):
+                lines.append(f"and {count - len(lines):,} more")
+            raise InputError(f"{count:,} faults:\n  " + "\n  ".join(lines))
+
+
+class Records:
+    """The rows of one table that count, by column.
+
+    Attributes:
+        names: All that a reading file may call the table. The first is its `name`.
+        kind: None if it is not used.
+        said: What the reading file says of it.
+        said_columns: By title, the roles that the user has given, here or for all tables.
+        numbers: Each row's number in its sheet.
+        columns: All but the periods. Each has its `role`, or none.
+        periods: The columns that hold the sales of one period each.
+        left_out: How many rows were left out, by the reason.
+        unreadable: Per row, whether a cell that was needed could not be read.
+        marks: Per row, whether it is "returned", "discontinued" or a "phantom", as a status says.
+        holds_totals: Whether its shape shows that each row is the total of a period.
+        misaligned: The numbers of the rows that a stray delimiter has shifted; one fault will do.
+        joined_to: The table that its columns were added to.
+    """
+
+    def __init__(
+        self, names: Sequence[str], table: Table, said: TableReading, diagnostics: Diagnostics
+    ) -> None:
+        self.names, self.name = names, names[0]
+        self.table, self.said, self.diagnostics = table, said, diagnostics
+        self.kind: Kind | None = None
+        self.said_columns = said.columns
+        self.numbers, self.total = table.numbers, len(table.numbers)
+        self.columns = [column.copy() for column in table.columns if column.label is None]
+        self.periods = [column.copy() for column in table.columns if column.label is not None]
+        self.left_out: Counter[str] = Counter()
+        self.unreadable = np.zeros(len(self), dtype=bool)
+        self.marks: dict[str, Flags] = {}
+        self.holds_totals = self.is_derived = False
+        self.joined_to: Records | None = None
+        self.faults: list[str] = []
+        self.unlisted_faults = 0
+        self.misaligned = np.zeros(0, dtype=int)
+        diagnostics.records.append(self)
+        self.remarks: list[str] = []  # for `check`, on how the table was taken
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def derived(self, kind: Kind, rows: Ints) -> "Records":
+        """Some of its rows, as a table of another kind."""
+        other = Records(self.names, self.table, self.said, self.diagnostics)
+        other.kind, other.said_columns, other.is_derived = kind, self.said_columns, True
+        other.numbers, other.unreadable = self.numbers, np.zeros(len(self), dtype=bool)
+        other.columns = [column.copy() for column in self.columns]
+        other.periods = []
+        other.take(rows)
+        other.total = len(rows)
+        return other
+
+    # Columns
+
+    def get(self, *roles: str) -> Column | None:
+        """The column of the first of these roles that it has."""
+        return next((c for role in roles for c in self.columns if c.role == role), None)
+
+    def all(self, *roles: str) -> list[Column]:
+        return [column for column in self.columns if column.role in roles]
+
+    @property
+    def roles(self) -> set[str]:
+        return {column.role for column in self.columns} - {"", IGNORED}
+
+    @property
+    def unused(self) -> list[Column]:
+        """Those that have no role, of which nothing was said either."""
+        return [column for column in self.all("") if not column.settled]
+
+    def titled(self, title: str) -> Column:
+        for column in self.columns:
+            if said_of(column.title, {title: True}):
+                return column
+        mend = suggestion(title, [column.title for column in self.columns])
+        raise InputError(f"the reading names {title!r}, which is no column of {self.name}; {mend}")
+
+    def texts(self, *roles: str) -> list[str]:
+        column = self.get(*roles)
+        return column.row_texts() if column else [""] * len(self)
+
+    def text_of(self, role: str, row: int) -> str:
+        column = self.get(role)
+        return column.text(row) if column else ""
+
+    def filled(self, role: str) -> Flags:
+        column = self.get(role)
+        return column.filled if column else np.zeros(len(self), dtype=bool)
+
+    def flags(self, role: str) -> Flags:
+        """Per row, whether the column of this role is set, or the row has such a mark."""
+        column = self.get(role)
+        marked = self.marks.get(role, np.zeros(len(self), dtype=bool))
+        return marked | is_true(column) if column else marked
+
+    def mark(self, role: str, rows: Flags) -> None:
+        self.marks[role] = self.marks.get(role, False) | rows
+
+    @property
+    def names_stages(self) -> bool:
+        """Whether its rows have names of their own, rather than an item and a location."""
+        roles = self.roles
+        return "stage" in roles or (
+            "name" in roles and ("item" not in roles or "suppliers" in roles)
+        )
+
+    @property
+    def naming(self) -> Column | None:
+        """The column that says which item or stage a row is about."""
+        return self.get("stage", "name") if self.names_stages else self.get(*NAMING)
+
+    def stages(self) -> tuple[Ints, list[tuple[str, str]]]:
+        """Each row's number among the table's pairs of an item and a location; and those pairs."""
+        location = None if self.names_stages else self.get("location")
+        columns = [
+            column or Column.constant("", "", len(self)) for column in (self.naming, location)
+        ]
+        groups, first = grouped(columns)
+        return groups, list(zip(*(column.row_texts(first) for column in columns), strict=True))
+
+    # Rows
+
+    def keep(self, wanted: Flags, reason: str | None) -> None:
+        """Leave out the other rows, and count them under the reason."""
+        if wanted.all():
+            return
+        if reason:
+            self.left_out[reason] += int((~wanted).sum())
+        else:
+            self.total -= int((~wanted).sum())
+        self.take(np.flatnonzero(wanted))
+
+    def take(self, rows: Ints) -> None:
+        self.numbers, self.unreadable = self.numbers[rows], self.unreadable[rows]
+        self.marks = {role: marked[rows] for role, marked in self.marks.items()}
+        for column in (*self.columns, *self.periods):
+            column.take(rows)
+
+    # Values
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        columns = (*self.all(*NUMBERS, "date"), *self.periods)
+        cells = {cell for column in columns for cell in column.values}
+        return self.said.decimal_mark or decimal_mark(cells, self.table.sheet.delimiter)
+
+    def parsed(self, column: Column, parse: Callable[[Any], float]) -> Floats:
+        """Per row; NaN where the cell is empty, or cannot be read, which is a fault."""
+        values, errors = np.full(len(column.values), math.nan), {}
+        for code, (cell, text) in enumerate(zip(column.values, column.texts, strict=True)):
+            if has_value(text) and not is_broken(cell):
+                try:
+                    values[code] = parse(cell)
+                except InputError as error:
+                    errors[code] = str(error)
+        self.refuse_values(column, errors)
+        return values[column.codes]
+
+    def number(self, cell: Any, whole: bool = False) -> float:
+        """A quantity is usually `whole`, which settles whether 1.200 is more than a thousand."""
+        return parse_number(cell, self.decimal_mark, whole)
+
+    def read(
+        self, column: Column, check: checks.Check[Any] = checks.non_negative, whole: bool = False
+    ) -> Floats:
+        numbers = self.parsed(column, lambda cell: check(self.number(cell, whole), "it"))
+        return numbers * self.scale(column)
+
+    def scale(self, column: Column) -> float:
+        return float(said_of(column.title, self.said.scale) or 1)
+
+    def shares(self, column: Column, in_percent: bool = False) -> Floats:
+        """As fractions. Under a title with "%", a plain number is `in_percent` too."""
+        in_percent |= "%" in column.remark or "percent" in column.title.casefold()
+
+        def share(cell: Any) -> float:
+            number = checks.non_negative(self.number(cell), "it")
+            return number / 100 if in_percent and not is_percentage(cell) else number
+
+        return self.parsed(column, share)
+
+    def days(self, column: Column) -> Floats:
+        """Its dates, as days since the year 1."""
+        day_first = day_comes_first(column.values)
+        if self.said.dates:
+            day_first = self.said.dates == "day first"
+        if day_first is None and (unclear := next(filter(is_ambiguous, column.values), None)):
+            place = self.place(int((column.codes == column.values.index(unclear)).argmax()), column)
+            self.diagnostics.ask(
+                f"{place}: {unclear!r} could be day/month or month/day, "
+                "and the other dates do not settle it.",
+                self.answer("the day comes first", dates="day first"),
+                self.answer("the month comes first", dates="month first"),
+            )
+            raise UnsettledError
+        return self.parsed(column, lambda cell: serial_day(cell) or parse_day(cell, day_first))
+
+    def lenient_numbers(self, column: Column) -> Floats:
+        """Its numbers, as evidence: what is none is NaN, and no fault."""
+
+        def number(cell: Any) -> float:
+            try:
+                return self.number(cell, whole=True)
+            except InputError:
+                return math.nan
+
+        return np.array([number(cell) for cell in column.values])[column.codes]
+
+    # Faults and questions
+
+    def place(self, row: int, column: Column | None = None) -> str:
+        title = f", column {column.title!r}" if column else ""
+        return f"{self.table.sheet.place}row {self.numbers[row]}{title}"
+
+    def at(self, row: int, role: str) -> AbstractContextManager[None]:
+        return self.diagnostics.at(lambda: self.place(row, self.get(role)))
+
+    def refuse(self, rows: Flags, column: Column | None, message: Callable[[int], str]) -> None:
+        """A fault for each of these rows."""
+        found = np.flatnonzero(rows & ~np.isin(self.numbers, self.misaligned))
+        self.unreadable = self.unreadable | rows
+        shown = found[:MOST_FAULTS_SHOWN].tolist()
+        self.faults += [f"{self.place(row, column)}: {message(row)}" for row in shown]
+        self.unlisted_faults += len(found) - len(shown)
+
+    def refuse_empty(self, rows: Flags, column: Column) -> None:
+        self.refuse(rows, column, lambda _: "it is empty; fill it in, or remove the row")
+
+    def refuse_values(self, column: Column, errors: Mapping[int, str]) -> None:
+        if errors:
+            rows = np.isin(column.codes, list(errors))
+            self.refuse(rows, column, lambda row: errors[column.codes[row]])
+
+    def without_unreadable(self) -> Flags:
+        """Per row until now, whether it stays. A few that cannot be read may be left out."""
+        readable, count = ~self.unreadable, int(self.unreadable.sum())
+        if count and self.said.unreadable:
+            self.tell(f"{count:,} rows cannot be read and are left out, such as {self.faults[0]}")
+            self.faults, self.unlisted_faults = [], 0
+        elif 0 < count <= MOST_UNREADABLE * len(self):
+            faults = "".join(f"\n     {fault}" for fault in self.faults[:5])
+            self.ask(
+                f"{count:,} of its {len(self):,} rows cannot be read. Mend them, or leave them "
+                f"out.{faults}",
+                self.answer("they can be left out", unreadable="leave out"),
+            )
+        self.keep(readable, "it cannot be read")
+        return readable
+
+    def answer(self, meaning: str, **keys: Any) -> Answer:
+        return Answer(meaning, {self.name: keys})
+
+    def is_role(self, meaning: str, column: Column, role: str) -> Answer:
+        return self.answer(meaning, columns={column.title: role})
+
+    def ask(self, text: str, *answers: Answer) -> None:
+        self.diagnostics.ask(f"{self.name}: {text}", *answers)
+
+    def tell(self, text: str) -> None:
+        self.diagnostics.cautions.append(f"{self.name}: {text}")
+
+
+def is_true(column: Column) -> Flags:
+    """Per row, whether a flag is set. Any text but a no sets it, as a date of deletion does."""
+    return column.each(lambda text: has_value(text) and not value_is(text, "false"))
+
+
+def is_flag(column: Column) -> bool:
+    def is_yes_or_no(cell: Any) -> bool:
+        text = str(cell).removesuffix(".0")
+        return value_is(text, "true") or value_is(text, "false")
+
+    return column.share(is_yes_or_no) == 1
+
+
+def stage_name(item: str, location: str) -> str:
+    return f"{item}@{location}" if item and location else item

@@ -1,0 +1,109 @@
+"""The mean demand, by the smoothing and the season, or by what the user gives in their place."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from scsim.errors import InputError
+from scsim.forecasting.seasons import seasonal_indices
+from scsim.forecasting.series import Series, sums_within
+from scsim.forecasting.smoothing import levels
+from scsim.model.arrays import Floats, Ints
+
+# In an item that sells in most weeks, one period that is this many times any other is cut to that.
+OUTLIER_RATIO, FEWEST_FOR_AN_OUTLIER = 3, 8
+LEAST_MEAN = 1e-3  # of its highest level, that an item is still expected to sell
+
+Forecaster = Callable[[Floats, int], Floats]
+"""Given sales [item, period] and a number of periods, their forecast [item, period]."""
+
+
+def indices(series: Series, ahead: int) -> Floats:
+    """[item, period]: the season, for the history and some periods ahead."""
+    weekly, weeks = series.weekly, series.week_of(np.arange(series.periods + ahead))
+    year = series.year and series.year / series.week
+    later = int(weeks[-1]) + 1 - weekly.shape[1]
+    found = seasonal_indices(weekly, series.groups, year, later)
+    return found if series.week == 1 else found[:, weeks]
+
+
+class Means:
+    """The mean demand as it was expected at each origin.
+
+    Attributes:
+        series: With its outliers cut.
+        index: [item, period]: the season, for the history and ahead.
+        path: [item, period]: the forecast from the end of the history.
+    """
+
+    def __init__(
+        self,
+        series: Series,
+        ahead: int,
+        given: Floats | None = None,
+        forecaster: Forecaster | None = None,
+    ) -> None:
+        end, self.index = series.periods, indices(series, ahead)
+        self.series = series._replace(totals=_without_outliers(series.totals, self.index[:, :end]))
+        self._level, self._given = levels(self.series, self.index), given
+        np.maximum(self._level, LEAST_MEAN * np.maximum.accumulate(self._level, 1), out=self._level)
+        self.path = self._level[:, -1:] * self.index[:, end:]
+        self._own_windows = None
+        if forecaster:
+            self._own_windows = self._call(forecaster, series, ahead)
+        if given is not None:
+            self._take(given[:, end:])
+
+    def _take(self, path: Floats) -> None:
+        self.path = np.where(np.isnan(path), self.path, path)
+
+    def _call(self, forecaster: Forecaster, series: Series, ahead: int) -> Floats:
+        windows, self._own_fitted = [], np.full(self.index.shape, np.nan)
+        for origin in series.origins:
+            path = np.asarray(forecaster(series.totals[:, :origin].copy(), ahead), dtype=float)
+            if path.shape != self.path.shape or np.isinf(path).any():
+                raise InputError(
+                    f"the forecaster must give finite numbers in the shape {self.path.shape}, a "
+                    f"row for each item and a column for each period; it gave {path.shape}"
+                )
+            self._own_fitted[:, origin : origin + ahead] = path.clip(0)
+            windows.append(sums_within(path.clip(0), series.starts, series.cover[:, None]))
+        self._take(path.clip(0))
+        return np.stack(windows, axis=1)
+
+    def windows(self, rows: Ints) -> Floats:
+        """[item, origin, window]."""
+        series = self.series.of(rows)
+        begin, cover, index = series.beginnings, series.cover[:, None, None], self.index[rows]
+        level = self._level[rows][:, series.week_of(series.origins), None]
+        found = level * sums_within(index, begin, cover)
+        if self._own_windows is not None:
+            found = np.where(np.isnan(self._own_windows[rows]), found, self._own_windows[rows])
+        if self._given is not None:
+            given = self._given[rows]
+            left = sums_within(index * np.isnan(given), begin, cover)
+            found *= left / sums_within(index, begin, cover)
+            found += sums_within(np.nan_to_num(given), begin, cover)
+        return np.asarray(found)
+
+    def fitted(self, rows: Ints) -> Floats:
+        """[item, week]: each as it was forecast just before, or NaN if it was not."""
+        found = self._level[rows, :-1] * self.series.at_weeks(self.index[rows])
+        if self._own_windows is not None:
+            own = self.series.at_weeks(self._own_fitted[rows])
+            found = np.where(np.isnan(own).all(axis=1, keepdims=True), found, own)
+        if self._given is None:
+            return np.asarray(found)
+        given = self.series.at_weeks(self._given[rows])
+        return np.where(np.isnan(given), found, given)
+
+
+def _without_outliers(totals: Floats, index: Floats) -> Floats:
+    """The calibration still sees them, so the portfolio as a whole allows for the next one."""
+    if totals.shape[1] < FEWEST_FOR_AN_OUTLIER:
+        return totals
+    second = np.partition(np.nan_to_num(totals / index), -2, axis=1)[:, -2:-1]
+    sales = (totals > 0).sum(axis=1, keepdims=True)
+    known = (~np.isnan(totals)).sum(axis=1, keepdims=True)
+    is_steady = (sales >= FEWEST_FOR_AN_OUTLIER) & (2 * sales > known)
+    return np.where(is_steady, np.minimum(totals, OUTLIER_RATIO * second * index), totals)
