@@ -12,7 +12,20 @@ from typing import Annotated, Any
 import typer
 
 from scsim import __version__
-from scsim.cli import analysing, experimenting, filing
+from scsim.cli import (
+    backtest,
+    check,
+    compare,
+    convert,
+    evaluate,
+    example,
+    fit,
+    optimize,
+    report,
+    simulate,
+    sweep,
+    validate,
+)
 from scsim.cli.options import with_groups
 from scsim.errors import ScsimError
 from scsim.report.terminal import abandon_output, prepare_streams, show_warning, tell
@@ -86,18 +99,18 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in (
-    analysing.simulate,
-    analysing.evaluate,
-    analysing.optimize,
-    analysing.validate,
-    analysing.report,
-    analysing.backtest,
-    experimenting.compare,
-    experimenting.sweep,
-    filing.check,
-    filing.example,
-    filing.convert,
-    filing.fit,
+    simulate.simulate,
+    evaluate.evaluate,
+    optimize.optimize,
+    validate.validate,
+    report.report,
+    backtest.backtest,
+    compare.compare,
+    sweep.sweep,
+    check.check,
+    example.example,
+    convert.convert,
+    fit.fit,
 ):
     app.command()(_guarded(with_groups(_command)))
 

@@ -14,6 +14,8 @@ from typing import Annotated, Any
 from typer import Option
 from typer.models import OptionInfo
 
+NETWORK_FILE = "A scenario (.json, .yaml) or a stage table (.csv, .tsv, .xlsx)."
+
 Seed = Annotated[int, Option(metavar="N", help="Fixes every random draw.")]
 Precision = Annotated[
     float | None, Option(metavar="P", help="Go on until every fill rate is within ±P.")

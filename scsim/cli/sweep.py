@@ -1,35 +1,16 @@
-"""The commands that run several scenarios."""
+"""The command `scsim sweep`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 import scsim
 from scsim.cli import options as o
-from scsim.cli.inputs import Input, Reader, assignments, values
+from scsim.cli.inputs import Input, assignments, values
 from scsim.errors import InputError
-from scsim.report.terminal import save_and_show, show, tell
-
-
-def compare(
-    reader: Reader,
-    run: o.RunOptions,
-    files: Annotated[
-        list[Path], Argument(metavar="FILE FILE...", help="The baseline, then the others.")
-    ],
-    output: o.ResultOutput = None,
-    as_json: o.Json = False,
-) -> None:
-    """Compare scenarios on common random numbers."""
-    names = [
-        str(file) + (f" ({n + 1})" if file in files[:n] else "") for n, file in enumerate(files)
-    ]
-    scenarios = {name: reader.tables(file).network for name, file in zip(names, files, strict=True)}
-    reader.check_output(output, "result", *files)
-    comparison = scsim.compare(scenarios, **vars(run), progress=True)
-    save_and_show(comparison, as_json, output)
+from scsim.report.terminal import show, tell
 
 
 def sweep(

@@ -1,0 +1,35 @@
+"""What several commands write or print."""
+
+from pathlib import Path
+
+import scsim
+from scsim.cli import options as o
+from scsim.report.terminal import tell
+
+
+def write_network(network: "scsim.Network", output: Path) -> None:
+    scsim.save(network, output)
+    tell(f"Wrote {output}")
+
+
+def command_words(target: float | None, *groups: object) -> list[str]:
+    """For the page, which adds the options of each plan that it shows."""
+    return [
+        "scsim",
+        "optimize",
+        *o.words_of(*groups),
+        *(["--target", f"{target or 0:g}"] if target is not None else []),
+    ]
+
+
+def briefing_lines(
+    result: "scsim.Result", tables: "scsim.Tables | None", as_json: bool
+) -> list[str]:
+    """For a planner's tables. The other methods are for research, and show all that they find."""
+    from scsim_analytic import Plan
+
+    if as_json or not (tables and tables.items and isinstance(result, Plan)):
+        return []
+    from scsim.report.briefing import briefing
+
+    return briefing(result, tables) if result.method == "auto" else []
