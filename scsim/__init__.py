@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from scsim.experiments import *
     from scsim.files import *
     from scsim.forecasting import *
+    from scsim.loading import *
     from scsim.model import *
     from scsim.planning import save_plan
     from scsim.policies import *
@@ -116,8 +117,8 @@ __version__ = "1.0.0"
 
 # Names load on first use, lightest package first, so that the command line starts at once.
 _PACKAGES = (
-    *("errors", "model", "forecasting", "policies", "files", "simulation", "experiments"),
-    *("planning", "report.plots"),
+    *("errors", "model", "policies", "files", "forecasting", "loading", "simulation"),
+    *("experiments", "planning", "report.plots"),
 )
 
 if not TYPE_CHECKING:

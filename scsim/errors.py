@@ -30,6 +30,18 @@ class UnsupportedError(ScsimError):
     """The input is sound, but the chosen method does not cover it."""
 
 
+class OutOfScopeError(UnsupportedError):
+    """Another method would cover the input. The `reason` is the message without that advice."""
+
+    reason = ""
+
+
+def out_of_scope(reason: str, method: str) -> OutOfScopeError:
+    error = OutOfScopeError(f"{reason}; use method {method!r}")
+    error.reason = reason
+    return error
+
+
 class TimeLimitError(InputError):
     """A time limit is too short for even the least work."""
 

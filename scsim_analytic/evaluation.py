@@ -87,7 +87,7 @@ def _evaluate(
         try:
             return _exact_if_cheap(network, share, seed, frozen_times)
         except UnsupportedError as error:
-            why = [f"Sampled, because {str(error).partition('; use method')[0]}."]
+            why = [f"Sampled, because {getattr(error, 'reason', '') or error}."]
     from scsim_analytic.sampling.batches import Sampler
     from scsim_analytic.sampling.evaluator import SampleEvaluator
 

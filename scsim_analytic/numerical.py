@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from attrs import evolve
 
-from scsim.errors import UnsupportedError
+from scsim.errors import UnsupportedError, out_of_scope
 from scsim.estimates.measures import Measures
 from scsim.model import DemandStream, Network, Result
 from scsim.model.graph import Subnetwork
@@ -78,9 +78,10 @@ def warehouse_of(network: Network, subnetwork: Subnetwork) -> Warehouse:
     """The first of its `busy_stages` is the warehouse, and the rest are the shops."""
     graph, (top, *shops) = network.graph, busy_stages(network, subnetwork)
     if graph.streams[top] or any(graph.suppliers(k) != [top] for k in shops):
-        raise UnsupportedError(
+        raise out_of_scope(
             "with lots or reviews, method 'exact' covers a single stage, a serial chain, or one "
-            "warehouse that sells only through its shops; use method 'sample'"
+            "warehouse that sells only through its shops",
+            "sample",
         )
     if any(network.stages[k].unmet == "lost" for k in subnetwork.stages):
         raise UnsupportedError("lost sales in a network must be simulated")

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import scsim
 from scsim.cli import options as o
 from scsim.errors import InputError
-from scsim.report.terminal import print_json, print_table, tell
+from scsim.report.terminal import print_json, tell
 
 
 def example(
@@ -26,6 +26,7 @@ def example(
     """List, print or write a bundled example or a template."""
     from scsim.files.disk import is_file
     from scsim.files.scenario import saved_form
+    from scsim.report.text_tables import print_table
 
     if export and (name or not output):
         raise InputError("--export takes no NAME, and needs a file, as in --output export.xlsx")

@@ -12,7 +12,7 @@ import scsim
 from scsim.errors import InputError, located
 
 if TYPE_CHECKING:
-    from scsim.files import Tables
+    from scsim.tables import Tables
 
 More = Annotated[
     list[Path] | None,

@@ -11,7 +11,7 @@ import scsim
 from scsim.cli import options as o
 from scsim.cli.inputs import Input, Limits, values
 from scsim.cli.outputs import briefing_lines, command_words
-from scsim.report.terminal import print_json, print_table, saving_first, show
+from scsim.report.terminal import print_json, saving_first, show
 
 if TYPE_CHECKING:
     from scsim_analytic import Plan
@@ -53,37 +53,45 @@ def optimize(
     run goes on where it stopped.
     """
     from scsim import planning
+    from scsim.model import checks
     from scsim.planning.plan_table import resume_folder, save_and_forget
     from scsim.report.writing import write_page
 
     tables = source.tables(target)
+    with source.named_in_errors():
+        with_later_plans = tables.for_horizon(None, ahead)
     source.check_output(output, "network")
     source.check_output(report, "page")
-    resume = output and resume_folder(tables, output)
+    resume = output and resume_folder(with_later_plans, output)
     with source.named_in_errors():
-        targets: list[Any] = values(curve) if curve else []
-        options = vars(method) | vars(search)
-        options["bounds"] = limits.bounds(tables.network)
+        targets = checks.each(checks.share)(values(curve), "targets") if curve else ()
+        options: dict[str, Any] = vars(method) | vars(search) | {"progress": True}
+        options["bounds"] = limits.bounds(with_later_plans.network)
         options["time_limit"] = search.time_limit and search.time_limit / (1 + len(targets))
-        plans = planning.service_curve(tables, targets, **options, progress=True)
-        options |= vars(overall) | {"min_safety_stock": min_safety_stock}
+        goal: dict[str, Any] = vars(overall) | {"min_safety_stock": min_safety_stock}
         plan = planning.optimize(
-            tables, ahead=ahead, resume=resume, keep_resume=True, **options, progress=True
+            with_later_plans, ahead=ahead, resume=resume, keep_resume=True, **options, **goal
         )
+        plans = planning.service_curve(tables, targets, **options)
     page = partial(
-        write_page, tables, plan, command=command_words(target, source, method, limits, search)
+        write_page,
+        with_later_plans,
+        plan,
+        command=command_words(target, source, method, limits, search),
     )
     with (
         saving_first(output, partial(save_and_forget, plan, tables)),
         saving_first(report, partial(page, **vars(search), progress=True)),
     ):
-        _show_plan(plan, plans, as_json, None if details else tables)
+        _show_plan(plan, plans, as_json, None if details else with_later_plans)
     raise typer.Exit(1 if plan.failures else 0)
 
 
 def _show_plan(
     plan: "Plan", curve: "dict[float, Plan]", as_json: bool, tables: "scsim.Tables | None"
 ) -> None:
+    from scsim.report.text_tables import print_table
+
     if as_json and curve:
         points = [{"target": rate} | point.to_dict() for rate, point in curve.items()]
         print_json(plan.to_dict() | {"curve": points})

@@ -164,8 +164,7 @@ class Measures:
     ) -> Result:
         costs, clusters = self.stage_costs(network), self._clusters(network)
         demands = self._demands(network)
-        if unseen := [demand.label for demand in demands if math.isnan(demand.fill_rate)]:
-            notes = [*notes, f"No orders came for {listing(unseen)}; lengthen the run."]
+        notes = [*notes, *notes_on_unseen(demands)]
         if network.cost_period:
             notes = [*notes, PERIOD_ENDS.format(network.cost_period)]
         if early := _charged_before_due(network):
@@ -309,6 +308,12 @@ def _at_customers(network: Network, by_arc: Floats) -> Floats:
     total = np.zeros((len(network.stages), len(by_arc)))
     np.add.at(total, np.array(network.graph.customer, dtype=int), by_arc.T)
     return total.T
+
+
+def notes_on_unseen(demands: Sequence[DemandResult]) -> list[str]:
+    """The note on any streams that had no order, and so have no fill rate."""
+    unseen = [demand.label for demand in demands if math.isnan(demand.fill_rate)]
+    return [f"No orders came for {listing(unseen)}; lengthen the run."] if unseen else []
 
 
 def _charged_before_due(network: Network) -> list[str]:

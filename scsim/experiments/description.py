@@ -6,7 +6,6 @@ from typing import Any
 from attrs import field, frozen
 
 from scsim.errors import listing
-from scsim.files import Tables
 from scsim.files.importer import overview
 from scsim.model import DataCheck, Network
 from scsim.model.data_checks import as_rows, doubt_in_words
@@ -14,6 +13,7 @@ from scsim.model.findings import LONG_TABLE, MOST_ROWS, Excerpt, Finding, Rows
 from scsim.model.lots import LotRule, lot_rule
 from scsim.simulation.batches import needs_simpy
 from scsim.simulation.stability import overloads
+from scsim.tables import Tables
 
 MOST_SUPPLIERS = 3  # that are named in a row
 
@@ -53,7 +53,7 @@ class Description(Finding):
             },
             **{key: label for key in ("time_unit", "currency") if (label := getattr(network, key))},
             **({"columns": list(self.understood)} if self.understood else {}),
-            **(overview.as_data(self.read) if self.read else {}),
+            **(overview.as_data(self.read.provenance) if self.read else {}),
             "data_checks": [check._asdict() for check in self.data_checks],
             "notes": list(self.notes),
         }
@@ -72,7 +72,7 @@ class Description(Finding):
         if network.currency:
             lines.append(f"Costs are in {network.currency}.")
         if self.read:
-            lines += overview.sales_in_words(self.read)
+            lines += overview.sales_in_words(self.read.provenance)
         if self.data_checks:
             lines.append(f"But {doubt_in_words(self.data_checks)}.")
         return lines
@@ -104,7 +104,9 @@ class Description(Finding):
 
     def _reading(self) -> list[list[dict[str, Any]]]:
         return (
-            overview.as_tables(self.read) if self.read else [[dict(row) for row in self.understood]]
+            overview.as_tables(self.read.provenance)
+            if self.read
+            else [[dict(row) for row in self.understood]]
         )
 
     def _rules(self, shown: Iterable[int]) -> list[dict[str, Any]]:
@@ -180,9 +182,12 @@ def describe(network: Network | Tables) -> Description:
     """Sum up a network, and point out what is probably a slip.
 
     Given what `load_tables` read, it also says what each table and column was taken for, which
-    rows count, what was sold in all, and which items' data is in doubt.
+    rows count, what was sold in all, and which items' data is in doubt. It makes no forecast:
+    demand from a history is as it was recorded.
     """
-    tables, network = (network, network.network) if isinstance(network, Tables) else (None, network)
+    tables = network if isinstance(network, Tables) else None
+    if isinstance(network, Tables):
+        network = network.as_recorded().network
     notes = overloads(network)
     if idle := [
         s.name for s, rate in zip(network.stages, network.demand_means, strict=True) if not rate

@@ -7,7 +7,7 @@ from scsim.errors import InputError, listing, warn
 from scsim.files.disk import FilePath
 from scsim.files.importer.reading import Reading
 from scsim.files.importer.sources import sheets_of
-from scsim.files.importer.steps import read_sales
+from scsim.files.importer.steps import import_history
 from scsim.files.sheets.frames import is_frame
 from scsim.model import OrderHistory
 from scsim.model.history import History
@@ -27,7 +27,7 @@ def load_history(
     """
     said = Reading(Reading.load(reading).data, is_partial=True).with_options(columns=columns)
     name = "history" if is_frame(path) else str(path)
-    history, found = read_sales(sheets_of(path, name, said, encoding), said)
+    history, found = import_history(sheets_of(path, name, said, encoding), said)
     for check in found:
         warn(check.message)
     return history

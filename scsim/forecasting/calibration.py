@@ -49,12 +49,19 @@ class Calibration(NamedTuple):
     def shrunk(self, variation: Floats) -> Floats:
         return np.asarray(variation * np.minimum(self.median / variation, 1) ** self.shrinkage)
 
-    def applied(self, variation: Floats, sizes: Floats, targets: Floats) -> Floats:
-        """For items whose mean sales in a period are `sizes`."""
-        scores = -np.log(1 - targets + TINY)
-        small, large = (np.interp(scores, -np.log(1 - TARGETS), own) for own in self.factors.T)
-        share = np.interp(np.log(sizes + TINY), self.sizes, (0, 1))
-        return np.asarray(self.shrunk(variation) * np.exp(small + share * (large - small)))
+    def applied(self, variation: Floats, sizes: Floats) -> Floats:
+        """[item, target]: the variations of items whose mean sales in a period are `sizes`."""
+        small, large = self.factors.T
+        share = np.interp(np.log(sizes + TINY), self.sizes, (0, 1))[:, None]
+        return np.asarray(self.shrunk(variation)[:, None] * np.exp(small + share * (large - small)))
+
+
+def at_targets(variations: Floats, targets: Floats) -> Floats:
+    """Each item's variation at its target, from those [item, target] at the `TARGETS`."""
+    places = np.interp(-np.log(1 - targets + TINY), -np.log(1 - TARGETS), range(len(TARGETS)))
+    lower, items = np.minimum(places.astype(int), len(TARGETS) - 2), np.arange(len(targets))
+    below, above = variations[items, lower], variations[items, lower + 1]
+    return np.asarray(below * (above / below) ** (places - lower))
 
 
 def tail_within_limit(tail: float | Floats, variation: Floats) -> Floats:

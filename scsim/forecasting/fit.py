@@ -8,11 +8,13 @@ import numpy as np
 import scipy
 from attrs import evolve, field, frozen
 
-from scsim.errors import InputError, listing
+from scsim.errors import InputError, listing, warn
 from scsim.estimates.intervals import half_width
-from scsim.forecasting.draft import Draft, for_stages
+from scsim.forecasting.forecast import ForecastSettings, forecast
+from scsim.forecasting.steady import steady_network
 from scsim.forecasting.streams import recorded_stream
 from scsim.model import DemandStream, Discrete, Estimate, Law, Network, OrderHistory
+from scsim.model.dataset import Dataset
 from scsim.model.estimate import plain_entries
 from scsim.model.findings import Finding
 from scsim.model.history import History
@@ -62,13 +64,17 @@ class DemandFit(Finding):
         """
         if self.history is None:
             return self._with_streams(network)
-        history = for_stages(self.history.in_unit(network.time_unit), network.stages)
-        return evolve(Draft.of(network), history=history, predictive=predictive).network()
+        dataset = Dataset.of(network, self.history)
+        found = forecast(dataset, ForecastSettings(predictive=predictive))
+        network, cautions = steady_network(dataset, found)
+        for caution in cautions:
+            warn(caution)
+        return network
 
     def _with_streams(self, network: Network) -> Network:
-        draft = Draft.of(network)
+        terms = Dataset.of(network).terms
         fitted = [
-            evolve(fit.stream, **draft.terms[network.stage(stage).name])
+            evolve(fit.stream, **terms[network.stage(stage).name])
             for stage, fit in self.streams.items()
         ]
         kept = [demand for demand in network.demands if demand.stage not in self.streams]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.forecasting.calibration import calibrated, tail_within_limit
+from scsim.forecasting.calibration import TARGETS, at_targets, calibrated, tail_within_limit
 from scsim.forecasting.means import Forecaster, Means
 from scsim.forecasting.series import TINY, Series, by_group, known_mean, sums_within
 from scsim.forecasting.sparse import sparse_laws, suits_hurdle_model
@@ -16,42 +16,45 @@ SIGNIFICANT = 3  # standard errors, by which shared errors must show
 PRIOR_WINDOWS = 30  # for which the portfolio's correlation counts in a single family's
 
 
-class Forecast(NamedTuple):
-    """Per item, in periods.
+class SeriesForecast(NamedTuple):
+    """The forecast of each item of a series, in periods.
 
     Attributes:
         path: [item, period]: the mean demand from the end of the history on.
-        variation: The coefficient of variation of the demand in a cover time.
+        variations: [item, target]: the coefficient of variation of the demand in a cover time, as
+            it is calibrated for each of `TARGETS`.
         tail: The variance of the logarithm of an order's size.
         correlation: Between its errors and those of another item of its family.
     """
 
     path: Floats
-    variation: Floats
+    variations: Floats
     tail: Floats
     correlation: Floats
     starts: Ints
     cover: Ints
 
-    def law(self, cover: Ints, delay: int = 0) -> tuple[Floats, Floats]:
-        """The mean and the variance in a period, for a plan that begins `delay` periods later.
+    def law(self, cover: Ints, targets: Floats, delay: int = 0) -> tuple[Floats, Floats, Floats]:
+        """The mean and variance in a period, and the tail, for a plan `delay` periods from now.
 
-        The mean is that of this `cover`, which may be shorter than the forecast's own.
+        The mean is that of this `cover`, which may be shorter than the one that was forecast for.
         """
         now, then = (
-            sums_within(self.path, self.starts + later, own[:, None]).mean(axis=1) / own + TINY
-            for own, later in ((self.cover, 0), (cover, delay))
+            sums_within(self.path, self.starts + later, time[:, None]).mean(axis=1) / time + TINY
+            for time, later in ((self.cover, 0), (cover, delay))
         )
-        return then, self.cover * (self.variation * now * (then / now) ** POWER) ** 2
+        variation = at_targets(self.variations, targets)
+        variance = self.cover * (variation * now * (then / now) ** POWER) ** 2
+        return then, variance, tail_within_limit(self.tail, variation)
 
 
-def forecast(
+def forecast_series(
     series: Series,
     ahead: int,
     families: Ints,
     given: Floats | None = None,
     forecaster: Forecaster | None = None,
-) -> Forecast:
+) -> SeriesForecast:
     """The forecast for some periods `ahead`, and at least until the first plan's windows end.
 
     Args:
@@ -68,27 +71,28 @@ def forecast(
     if given is not None:
         is_sparse &= np.isnan(given[:, series.periods :]).all(axis=1)
     path = np.empty((len(is_sparse), ahead))
-    variation, tail, correlation = np.zeros((3, len(is_sparse)))
+    variations = np.empty((len(is_sparse), len(TARGETS)))
+    tail, correlation = np.zeros((2, len(is_sparse)))
     if len(rows := np.flatnonzero(is_sparse)):
-        path[rows], variation[rows], tail[rows] = sparse_laws(series.of(rows), ahead)
+        path[rows], variation, tail[rows] = sparse_laws(series.of(rows), ahead)
+        variations[rows] = variation[:, None]
     if len(rows := np.flatnonzero(~is_sparse)):
         others = series.of(rows)
         means = Means(others, ahead, None if given is None else given[rows], forecaster)
-        variation[rows], tail[rows], correlation[rows] = _spread(others, means, families[rows])
+        variations[rows], tail[rows], correlation[rows] = _spread(others, means, families[rows])
         path[rows] = means.path
-    tail = tail_within_limit(tail, variation)
-    return Forecast(path, variation, tail, correlation, series.starts, series.cover)
+    return SeriesForecast(path, variations, tail, correlation, series.starts, series.cover)
 
 
 def _spread(series: Series, means: Means, families: Ints) -> tuple[Floats, float, Floats]:
-    """Each item's variation, the tail of all, and each item's correlation."""
-    variation = np.empty(len(families))
+    """Each item's variations, the tail of all, and each item's correlation."""
+    by_target = np.empty((len(families), len(TARGETS)))
     shared = _SharedErrors(families, len(series.origins))
     for number, rows in enumerate(series.blocks):
-        own, expected = series.of(rows), means.windows(rows)
+        block, expected = series.of(rows), means.windows(rows)
         covariates = covariates_of(means.series.of(rows), means.fitted(rows), expected)
-        errors = np.where(expected > 0, own.demand(own.cover) - expected, np.nan)
-        weights, mean = own.judged(errors), expected.mean(axis=2) + TINY
+        errors = np.where(expected > 0, block.demand(block.cover) - expected, np.nan)
+        weights, mean = block.judged(errors), expected.mean(axis=2) + TINY
         if not number:
             correction = Correction(covariates, errors, weights)
         variance = np.minimum(
@@ -96,12 +100,12 @@ def _spread(series: Series, means: Means, families: Ints) -> tuple[Floats, float
         )
         variations = np.sqrt(variance + expected.var(axis=2)) / mean + TINY
         if not number:
-            calibration = calibrated(own, mean, variations, weights)
-        sizes = np.nan_to_num(known_mean(own.totals, axis=1))
-        variation[rows] = calibration.applied(variations[:, -1], sizes, own.targets)
-        variation[rows[sizes == 0]] = max(calibration.median, np.sqrt(USUAL_SCV))
+            calibration = calibrated(block, mean, variations, weights)
+        sizes = np.nan_to_num(known_mean(block.totals, axis=1))
+        by_target[rows] = calibration.applied(variations[:, -1], sizes)
+        by_target[rows[sizes == 0]] = max(calibration.median, np.sqrt(USUAL_SCV))
         shared.add(rows, errors[..., 0] / (mean * variations), weights)
-    return variation, calibration.tail, shared.correlation()
+    return by_target, calibration.tail, shared.correlation()
 
 
 class _SharedErrors:
@@ -128,7 +132,7 @@ class _SharedErrors:
         if usual * np.sqrt(pairs) < SIGNIFICANT:
             return np.zeros(len(self._families))
         windows = (weights * (others > 0) / members.clip(1)).sum(axis=1)
-        own = (windows * products / (scale + TINY) + PRIOR_WINDOWS * usual) / (
+        by_family = (windows * products / (scale + TINY) + PRIOR_WINDOWS * usual) / (
             windows + PRIOR_WINDOWS
         )
-        return np.asarray(own.clip(0, 1)[self._families])
+        return np.asarray(by_family.clip(0, 1)[self._families])

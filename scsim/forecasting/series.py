@@ -30,7 +30,6 @@ class Series(NamedTuple):
         groups: Per item, a number that it shares with the same product at other locations.
         cover: Per item, its lead time and review period together. It is whole, and at least one.
         review: The same of its review period alone.
-        targets: Per item, the fill rate at which its spread is to be right.
         year: Its length, if the periods have one.
         week: The periods that are added up to follow the level: seven days, or else one period.
         replan_periods: For how long a plan stands.
@@ -40,7 +39,6 @@ class Series(NamedTuple):
     groups: Ints
     cover: Ints
     review: Ints
-    targets: Floats
     year: float | None
     week: int
     replan_periods: int
@@ -52,7 +50,6 @@ class Series(NamedTuple):
             groups=np.unique(self.groups[rows], return_inverse=True)[1],
             cover=self.cover[rows],
             review=self.review[rows],
-            targets=self.targets[rows],
         )
 
     @property

@@ -29,11 +29,6 @@ MOST_PARTS = 28  # that a steady total is replayed in
 UNIT_SIZES, ENOUGH_STEPS = (1, 0.5, 0.25, 0.1, 0.05, 0.01, 0.001, 0.0001), 20
 
 
-def product_of(stage: str) -> str:
-    """A stage's name without its location."""
-    return stage.rpartition("@")[0] or stage
-
-
 class Sales(NamedTuple):
     """One stage's sales, in order of time. `start` is when it is known to have been on sale."""
 
@@ -113,6 +108,7 @@ class History:
         time_unit: That of the times; None if they are plain numbers, in the network's own unit.
         first_day: The date of time zero, if it is known.
         unobserved: By stage, when it had no stock, or sold what is not to be counted.
+        items: By stage that is an item at a location, that item.
     """
 
     sales: Mapping[str, Sales]
@@ -121,6 +117,7 @@ class History:
     time_unit: str | None = None
     first_day: date | None = field(default=None, kw_only=True)
     unobserved: Mapping[str, Unobserved] = field(factory=dict, kw_only=True)
+    items: Mapping[str, str] = field(factory=dict, kw_only=True)
 
     @classmethod
     def of_orders(cls, histories: Mapping[str, OrderHistory]) -> "History":
@@ -144,12 +141,12 @@ class History:
             stage: Unobserved(scale * own.times, scale * own.lengths)
             for stage, own in self.unobserved.items()
         }
-        return History(
-            sales,
-            scale * self.span,
-            self.period and scale * self.period,
-            unit,
-            first_day=self.first_day,
+        return evolve(
+            self,
+            sales=sales,
+            span=scale * self.span,
+            period=self.period and scale * self.period,
+            time_unit=unit,
             unobserved=unobserved,
         )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from scsim.errors import UnsupportedError
+from scsim.errors import UnsupportedError, out_of_scope
 from scsim.model.lots import is_built_in, vector_rule
 from scsim.model.network import Network
 
@@ -75,7 +75,7 @@ def require_fixed_orders(network: Network, method: str) -> None:
 def require_base_stock(network: Network, method: str) -> None:
     require_fixed_orders(network, method)
     if feature := next(extensions(network), None):
-        raise UnsupportedError(f"{feature}, which {method} does not model; use method 'auto'")
+        raise out_of_scope(f"{feature}, which {method} does not model", "auto")
 
 
 def beyond_single_path(network: Network) -> str | None:

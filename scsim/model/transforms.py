@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from scsim.errors import UnsupportedError
+from scsim.errors import UnsupportedError, out_of_scope
 from scsim.model.arrays import Floats, Ints
 from scsim.model.demand import DemandStream
 from scsim.model.laws import Constant, Discrete, Law, SizeLaw
@@ -45,9 +45,10 @@ class StageDemand:
         self.shape, self.period = streams[0].interarrival_shape, streams[0].period or 0
         if len(streams) > 1 and not all(stream.is_poisson for stream in streams):
             kind = "stream by period" if any(s.period for s in streams) else "renewal stream"
-            raise UnsupportedError(
+            raise out_of_scope(
                 f"the demand at {streams[0].stage!r} has a {kind} among others, and method "
-                "'exact' needs it alone; use method 'sample'"
+                "'exact' needs it alone",
+                "sample",
             )
         self.rate = sum(stream.order_rate for stream in streams)
         self.sizes, self.chances = _atoms(streams[0].size)
@@ -265,6 +266,6 @@ def gauss_rule(count: int) -> tuple[Floats, Floats]:
 
 
 def too_large() -> UnsupportedError:
-    return UnsupportedError(
-        "too many orders or units fall within a lead time for method 'exact'; use method 'auto'"
+    return out_of_scope(
+        "too many orders or units fall within a lead time for method 'exact'", "auto"
     )

@@ -13,22 +13,23 @@ from attrs import evolve
 from scsim.compute.parallel import map_tasks, worker_count
 from scsim.compute.progress import Progress
 from scsim.errors import InputError, UnsupportedError, listing
-from scsim.files import Tables
-from scsim.forecasting.draft import Draft
-from scsim.forecasting.outlook import Horizon
+from scsim.files.importer.provenance import Provenance
 from scsim.forecasting.series import FEWEST_SALES, known_mean
 from scsim.model import DemandStream, Network, checks
 from scsim.model.arrays import Floats, Ints
+from scsim.model.dataset import Dataset
 from scsim.model.history import History
 from scsim.model.scope import has_fixed_orders, needs_events
 from scsim.model.sizing import DEFAULT_SERVICE
-from scsim.planning.aims import check_aim, overall_aim
 from scsim.planning.backtest_results import Backtest
-from scsim.planning.replanning import NO_SEASONS, planned_levels
+from scsim.planning.goal import check_aim, overall_aim
+from scsim.planning.levels import NO_SEASONS, planned_levels
 from scsim.planning.replaying import Replay, replay
 from scsim.planning.scoring import Promises, Scores, Stretches
+from scsim.planning.stretch import stretched
 from scsim.simulation import simulate
 from scsim.simulation.batches import needs_simpy
+from scsim.tables import Tables
 from scsim_analytic.baselines.formula import formula_levels
 from scsim_analytic.evaluation import evaluate
 from scsim_analytic.optimization.overall import OverallAim
@@ -64,8 +65,8 @@ def backtest(
         holdout: The share of the history that is replayed.
         replan_every: How long each plan stands, as for `optimize`, like the other options.
     """
-    draft = checks.instance(Tables)(tables, "tables").draft_for(replan_every)
-    if (history := draft.history) is None:
+    tables = checks.instance(Tables)(tables, "tables").for_horizon(replan_every)
+    if (history := tables.dataset.history) is None:
         raise InputError("there is no history to test on; add one to the tables, or give --history")
     periods = int(history.span / history.step + 1e-9)
     replayed = round(checks.share(holdout, "holdout") * periods)
@@ -73,12 +74,13 @@ def backtest(
         raise InputError(
             f"a holdout of {holdout:g} of {periods} periods leaves too few to plan on or to replay"
         )
-    replan_periods = draft.horizon.periods(history)
-    draft = evolve(draft, horizon=Horizon(replan_periods * history.step))
+    replan_periods, data_checks = tables.settings.replan_periods(history), tables.data_checks
     aim = OverallAim(overall_fill_rate, budget, weigh_by)
-    draft = draft.with_floors() if aim.is_set else draft
+    tables = tables.with_floors() if aim.is_set else tables
+    # The workers are sent neither the user's sheets, nor a forecast that has seen the holdout.
+    tables = Tables(tables.dataset, Provenance(), evolve(tables.settings, ahead=0), tables.targets)
     stretches = Stretches.of(history, replayed, replan_periods)
-    network = _replayed_network(draft, stretches.edges[0])
+    network = _replayed_network(tables, history, stretches.edges[0])
     check_aim(network, aim)
     weights = _weights(network, history, stretches.edges[0])
     target = float(np.median([d.fill_rate or DEFAULT_SERVICE for d in network.demands]))
@@ -90,7 +92,7 @@ def backtest(
     with Progress("Planning", progress) as bar:
         bar.phase("Planning", 0, 0.8)
         plans = []
-        work = partial(_plan_at, draft, network, factors, settings, aim, stretches.edges[0])
+        work = partial(_plan_at, tables, network, factors, settings, aim, stretches.edges[0])
         for plan in map_tasks(work, stretches.plan_times.tolist(), cores):
             plans.append(plan)
             bar.step(len(plans), len(stretches.plan_times))
@@ -105,25 +107,23 @@ def backtest(
     recorded |= {"items": int((weights[0] > 0).sum()), "target": target, "seed": seed}
     recorded |= {"replan_every": replan_periods * history.step, "plans": len(plans)}
     found = scores.backtest(factors, recorded, sees_seasons=plans[0].sees_seasons)
-    notes = (*_notes(network, weights, plans, draft), *found.notes)
-    return evolve(found, notes=notes, data_checks=tables.data_checks)
+    notes = (*_notes(network, weights, plans, tables.dataset), *found.notes)
+    return evolve(found, notes=notes, data_checks=data_checks)
 
 
-def _replayed_network(draft: Draft, start: float) -> Network:
-    """As it was known at the start, with a stream also for each item that only sells later."""
-    assert draft.history is not None
+def _replayed_network(tables: Tables, history: History, start: float) -> Network:
+    """The network as it was known at the start, with streams also for what only sells later."""
+    _require_sales(history, start)
     with warnings.catch_warnings(action="ignore"):  # those on the whole history have been given
-        early = draft.until(start)
-        _require_sales(draft.history, start)
-        network = early.network()
+        network = tables.until(start).network
     by_period = ["the network has a cost_period"] if network.cost_period else []
     if reason := next(chain(needs_events(network), by_period, needs_simpy(network)), None):
         raise UnsupportedError(f"{reason}, which a backtest cannot replay")
     known = {demand.stage for demand in network.demands}
     later = [
-        DemandStream(stage, len(own.times) / draft.history.span, **draft.terms[stage])
-        for stage, own in draft.history.sales.items()
-        if len(own.times) and stage not in known
+        DemandStream(stage, len(sales.times) / history.span, **tables.dataset.terms[stage])
+        for stage, sales in history.sales.items()
+        if len(sales.times) and stage not in known
     ]
     return evolve(network, demands=[*network.demands, *later])
 
@@ -158,7 +158,7 @@ class _Planned(NamedTuple):
 
 
 def _plan_at(
-    draft: Draft,
+    tables: Tables,
     replayed: Network,
     factors: Floats,
     settings: Settings,
@@ -166,15 +166,15 @@ def _plan_at(
     start: float,
     time: float,
 ) -> _Planned:
-    known = draft.until(time)
+    known = tables.until(time)
     with warnings.catch_warnings(action="ignore"):
         # Lots and levels that are given in time keep the size that they had at the start.
-        network = evolve(known.network(), stages=replayed.stages)
-        aim = overall_aim(known, aim.overall_fill_rate, aim.budget, aim.weigh_by)
-        levels, rates, failures = planned_levels(known.for_solver(network), settings, aim)
+        network = evolve(known.network, stages=replayed.stages)
+        aim = overall_aim(known.dataset, aim.overall_fill_rate, aim.budget, aim.weigh_by)
+        levels, rates, failures = planned_levels(stretched(network, known.forecast), settings, aim)
         is_promised = time == start and any(r.reorder_point > -1 for r in network.fixed_rules)
         current = _fill_rates(network, settings.seed) if is_promised else np.nan
-    formula = formula_levels(network, *_moments(network, known), factors)
+    formula = formula_levels(network, *_moments(network, known.dataset), factors)
     places = {stream: j for j, stream in enumerate(_stream_keys(replayed))}
     figures = np.full((3, len(places)), np.nan)
     means = [demand.mean for demand in network.demands]
@@ -185,7 +185,7 @@ def _plan_at(
         np.array([levels, replayed.level_array, *formula], dtype=np.int64),
         Promises(*figures),
         failures,
-        not (known.outlook and known.outlook.lacks_seasons),
+        not (known.forecast and known.forecast.lacks_seasons),
     )
 
 
@@ -199,7 +199,7 @@ def _stream_keys(network: Network) -> Iterator[tuple[int, int]]:
     return ((k, graph.streams[k].index(j)) for j, k in enumerate(graph.stream_stage))
 
 
-def _moments(network: Network, known: Draft) -> tuple[Floats, Floats]:
+def _moments(network: Network, known: Dataset) -> tuple[Floats, Floats]:
     """Per stream, the mean and variance of all its sales so far, which the formula goes by."""
     found = {}
     if history := known.selling:
@@ -251,7 +251,9 @@ def _jobs(
         yield Replay(part, own, levels[..., stages], edges, prices[stages], seed), stages, streams
 
 
-def _notes(network: Network, weights: Floats, plans: list[_Planned], draft: Draft) -> Iterator[str]:
+def _notes(
+    network: Network, weights: Floats, plans: list[_Planned], dataset: Dataset
+) -> Iterator[str]:
     failures = {name: why for plan in plans for name, why in plan.failures.items()}
     yield from (f"NOT planned, with {name!r}: {why}" for name, why in failures.items())
     if few := [
@@ -262,6 +264,6 @@ def _notes(network: Network, weights: Floats, plans: list[_Planned], draft: Draf
             "count in the stock and by units, but not where items weigh equally."
         )
     if not plans[0].sees_seasons:
-        yield NO_SEASONS.replace("The history is", "At the first plan the history was")
-    if draft.forecasts:
+        yield NO_SEASONS.format("At the first plan the history was")
+    if dataset.forecasts:
         yield "Your own forecast was used as given, which is fair only if it was made in time."

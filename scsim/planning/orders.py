@@ -1,15 +1,16 @@
 """What to order today, from a plan and the stock that each stage has."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 import numpy as np
 
 from scsim.errors import UnsupportedError
-from scsim.forecasting.draft import Draft, StockToday
+from scsim.forecasting.forecast import Forecast
 from scsim.model import DemandStream, Stage
 from scsim.model.arrays import Floats
+from scsim.model.dataset import StockPosition
 from scsim.model.lots import LotRule
 from scsim.model.sizing import own_lead_time
 from scsim.model.transforms import StageDemand, fast_length
@@ -20,7 +21,9 @@ LawBetween = Callable[[float, float], Floats]
 """The chances of 0, 1, 2, ... units of demand between two times from now."""
 
 
-def orders_now(plan: Plan, draft: Draft) -> dict[str, int]:
+def orders_now(
+    plan: Plan, positions: Mapping[str, StockPosition], forecast: Forecast | None
+) -> dict[str, int]:
     """By stage whose stock is known, in its counted unit. Today is a day of review for all.
 
     Customers order first, and their suppliers count those orders as owed.
@@ -32,13 +35,13 @@ def orders_now(plan: Plan, draft: Draft) -> dict[str, int]:
     for k in reversed(graph.order):
         stage = network.stages[k]
         rule = network.lot_rules[k]
-        stock = draft.stock.get(graph.names[k])
+        stock = positions.get(graph.names[k])
         if stock is None or rule is None or stage.name not in plan.stages:
             continue
         units = rule.order(round(stock.position - asked[k]) - rule.reorder_point)
         if stage.unmet == "lost" and len(graph.streams[k]) == 1 and not graph.outbound[k]:
             stream = network.demands[graph.streams[k][0]]
-            projection = _Projection(stock, _demand_law(draft, stream), lead_times[k], rule)
+            projection = _Projection(stock, _demand_law(forecast, stream), lead_times[k], rule)
             with suppress(UnsupportedError):  # with millions of units, the position must do
                 units = projection.order(stage, stream, fill_rates[stage.name])
         orders[stage.name] = units if network.demand_means[k] else 0
@@ -49,15 +52,15 @@ def orders_now(plan: Plan, draft: Draft) -> dict[str, int]:
     return orders
 
 
-def _demand_law(draft: Draft, stream: DemandStream) -> LawBetween:
+def _demand_law(forecast: Forecast | None, stream: DemandStream) -> LawBetween:
     """The stream's, on a clock that runs as fast as the forecast for each period says."""
-    path = draft.outlook.path(stream.stage) if draft.outlook else None
+    path = forecast.path(stream.stage) if forecast else None
     demand = StageDemand([stream])
 
     def clock(time: float) -> float:
-        if draft.outlook is None or path is None:
+        if forecast is None or path is None:
             return time
-        edges = draft.outlook.history.step * np.arange(len(path) + 1)
+        edges = forecast.history.step * np.arange(len(path) + 1)
         return float(np.interp(time, edges, np.append(0, path.cumsum())) / stream.mean)
 
     def law(start: float, end: float) -> Floats:
@@ -74,7 +77,9 @@ class _Projection:
     The position would count the sales that are lost until then as if they were owed.
     """
 
-    def __init__(self, stock: StockToday, law: LawBetween, lead_time: float, rule: LotRule) -> None:
+    def __init__(
+        self, stock: StockPosition, law: LawBetween, lead_time: float, rule: LotRule
+    ) -> None:
         self._stock, self._law, self._lead_time, self._rule = stock, law, lead_time, rule
 
     def _arrivals(self) -> list[tuple[float, int]]:

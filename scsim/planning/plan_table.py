@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from functools import cache
 from itertools import chain, product
 from pathlib import Path
 from typing import Any
@@ -13,18 +13,18 @@ from attrs import evolve
 from scsim.errors import InputError
 from scsim.estimates.overview import stock_values
 from scsim.files.disk import FilePath, check_output
-from scsim.files.importer.items import Items
-from scsim.files.importer.records import Records
-from scsim.files.importer.tables import Tables
-from scsim.files.importer.titles import ADDED, NUMBERS, PLANNED, letters
+from scsim.files.importer.provenance import ItemRows, PlacedTable
+from scsim.files.importer.titles import ADDED, PLANNED, letters
 from scsim.files.journal import Journal
 from scsim.files.scenario import SAVED_SUFFIXES, save, saved_form
 from scsim.files.sheets.cells import Padded, Percent, Sheet, cell_name
-from scsim.files.sheets.numerals import is_percentage
+from scsim.files.sheets.numerals import is_percentage, parse_number
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, Numeral, grid, write_sheets
-from scsim.model import DataCheck, Estimate, Network, Stage
+from scsim.model import DataCheck, Estimate, Network
+from scsim.model.dataset import Dataset
 from scsim.model.lots import names_reorder_point
 from scsim.model.time_units import DAYS
+from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 
 DIGITS = 4  # of an estimate
@@ -41,25 +41,22 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
     plan's columns to the items. Where no table lists the items, the plan is a table of its own.
     To .json or .yaml, or for a scenario, it saves `plan.network`.
     """
-    path, items = check_output(path, SAVED_SUFFIXES, tables.paths), tables.items
-    if items is None or path.suffix.lower() not in WRITTEN_SUFFIXES:
+    path, rows = check_output(path, SAVED_SUFFIXES, tables.paths), tables.provenance.item_rows
+    if rows is None or path.suffix.lower() not in WRITTEN_SUFFIXES:
         save(plan.network, path)
         return
-    added = list(_added_cells(plan, items, plan.data_checks or tables.data_checks))
-    first, is_text = items.own_rows[0][0], path.suffix.lower() != ".xlsx"
-    files = {records.table.sheet.file for records, _, _ in items.own_rows}
-    sheets = [_own_sheet(items, plan.network, added)] if first.is_derived else []
+    added = list(_added_cells(plan, rows, plan.data_checks or tables.data_checks))
+    first, is_text = rows.tables[0], path.suffix.lower() != ".xlsx"
+    sheets = [] if first.stages else [_plan_sheet(tables.dataset, added)]
     if not (sheets and is_text):
-        for sheet in tables.sheets:
-            if sheet.file in files:
-                sheets.append(_with_plan(sheet, items, plan.network, added, is_text))
-    delimiter = first.table.sheet.delimiter
+        sheets += [_with_plan(sheet, rows, plan.network, added, is_text) for sheet in rows.sheets]
+    delimiter = first.sheet.delimiter
     mark = "," if is_text and delimiter and first.decimal_mark == "," else "."
     sheets = [_as_written(sheet, is_text, mark) for sheet in sheets]
     write_sheets(path, _named(sheets), delimiter if delimiter in (";", "|") else ",")
 
 
-def _added_cells(plan: Plan, items: Items, data_checks: Iterable[DataCheck]) -> Iterator[Cells]:
+def _added_cells(plan: Plan, rows: ItemRows, data_checks: Iterable[DataCheck]) -> Iterator[Cells]:
     network, result = plan.network, plan.as_result()
     values, unit = stock_values(network, result), network.time_unit
     demands = {demand.stage: demand for demand in result.demands}
@@ -67,25 +64,23 @@ def _added_cells(plan: Plan, items: Items, data_checks: Iterable[DataCheck]) -> 
     for check in data_checks:
         doubts[check.stage].append(check.message)
     cost_title = PLANNED["planned_holding_cost"] + (f" (per {unit})" if unit else "")
-    has_target = items.has("fill_rate", "safety_factor")
-    has_cost = items.has("holding_cost", "holding_rate")
-    # The stages of outside vendors come after those of the items.
-    for k, (stage, rate) in enumerate(
-        zip(network.stages[: len(items)], network.demand_means, strict=False)
+    # The stages of outside vendors come after those of the items, and have no row.
+    for stage, rate, has_target, has_cost in zip(
+        network.stages, network.demand_means, rows.has_target, rows.has_holding_cost, strict=False
     ):
         doubt = {"Check": " ".join(doubts[stage.name])}
         if stage.name not in result.stages:
             yield {_POINT: None, "Verdict": "NOT planned"} | doubt
             continue
         counted, demand = result.stages[stage.name], demands.get(stage.name)
-        own = counted.in_users_unit()
+        shown = counted.in_users_unit()
         cover = round(float(counted.on_hand / rate) * DAYS[unit or "day"], 1) if rate else None
         role = "supplies others" if rate else "no demand"
         cells = {
-            _POINT: own.reorder_point,
-            _LEVEL: own.order_up_to,
+            _POINT: shown.reorder_point,
+            _LEVEL: shown.order_up_to,
             "Planned safety stock": counted.whole_safety_stock,
-            "Expected stock": own.on_hand,
+            "Expected stock": shown.on_hand,
             "Expected stock value": values.get(stage.name),
             "Days of cover" if unit else "Time units of cover": cover,
             "Expected fill rate": demand and demand.fill_rate,
@@ -94,10 +89,10 @@ def _added_cells(plan: Plan, items: Items, data_checks: Iterable[DataCheck]) -> 
         }
         if plan.order_now:
             cells["Order now"] = plan.order_now.get(stage.name)
-        cells |= {f"Later level ({own.begins})": own.levels[stage.name] for own in plan.ahead}
-        if demand and demand.target is not None and not has_target[k]:
+        cells |= {f"Later level ({later.begins})": later.levels[stage.name] for later in plan.ahead}
+        if demand and demand.target is not None and not has_target:
             cells[PLANNED["planned_target"]] = demand.target
-        if stage.holding_cost and not has_cost[k]:
+        if stage.holding_cost and not has_cost:
             cells[cost_title] = stage.holding_cost / stage.unit_size
         yield {title: _rounded(cell) for title, cell in cells.items()} | doubt
 
@@ -110,17 +105,18 @@ def _rounded(cell: Any) -> Any:
 
 def _titles(added: Iterable[Cells]) -> list[str]:
     fullest_first = sorted(dict.fromkeys(map(tuple, added)), key=len, reverse=True)
-    titles = dict.fromkeys(title for own in fullest_first for title in own)
+    titles = dict.fromkeys(title for row in fullest_first for title in row)
     return sorted(titles, key="Check".__eq__)
 
 
-def _own_sheet(items: Items, network: Network, added: list[Cells]) -> Sheet:
-    rows, titles = [], _titles(added)
-    lead_time = "Lead time" + (f" ({network.time_unit}s)" if network.time_unit else "")
+def _plan_sheet(dataset: Dataset, added: list[Cells]) -> Sheet:
+    """The plan as a table of its own, where no table lists the items."""
+    rows, titles, has_locations = [], _titles(added), any(dataset.locations)
+    lead_time = "Lead time" + (f" ({dataset.time_unit}s)" if dataset.time_unit else "")
     for item, location, stage, cells in zip(
-        items.items, items.locations, network.stages, added, strict=False
+        dataset.items, dataset.locations, dataset.stages, added, strict=False
     ):
-        row: Cells = {"Item": item} | ({"Location": location} if items.has_locations else {})
+        row: Cells = {"Item": item} | ({"Location": location} if has_locations else {})
         row |= {
             lead_time: stage.processing_time.mean,
             "Unit cost": stage.unit_cost and stage.unit_cost / stage.unit_size,
@@ -130,20 +126,16 @@ def _own_sheet(items: Items, network: Network, added: list[Cells]) -> Sheet:
 
 
 def _with_plan(
-    sheet: Sheet, items: Items, network: Network, added: list[Cells], is_text: bool
+    sheet: Sheet, rows: ItemRows, network: Network, added: list[Cells], is_text: bool
 ) -> Sheet:
     lines = {number: list(line) for number, line in sheet.rows.items()}
-    for records in items.diagnostics.records:
-        if records.table.sheet is sheet and records.kind and not records.is_derived:
-            _read_numbers(lines, records, is_text)
-    for records, own, rows in items.own_rows:
-        if records.table.sheet is sheet and not records.is_derived:
-            stage_at = {int(records.numbers[row]): k for k, row in zip(own, rows, strict=True)}
-            cells = {number: dict(added[k]) for number, k in stage_at.items()}
-            if records.names_stages:
-                stages = {number: network.stages[k] for number, k in stage_at.items()}
-                _add_base_stocks(lines, records, cells, stages)
-            _add_columns(lines, records, cells)
+    for table in (table for table in rows.tables if table.sheet is sheet):
+        if sheet.delimiter:
+            _read_numbers(lines, table, is_text)
+        if table.stages:
+            cells = {number: added[k] for number, k in table.stages.items()}
+            _add_base_stocks(lines, table, cells, network)
+            _add_columns(lines, table, cells)
     columns = list(sheet.layout.columns)
     if columns:
         last = max([columns[-1], *(merge.last_column for merge in sheet.layout.merges)])
@@ -151,47 +143,43 @@ def _with_plan(
     return evolve(sheet, rows=lines, layout=evolve(sheet.layout, columns=columns))
 
 
-def _read_numbers(lines: Lines, records: Records, is_text: bool) -> None:
+def _read_numbers(lines: Lines, table: PlacedTable, is_text: bool) -> None:
     """The figures of a text file, which a workbook is to hold as numbers."""
-    if not records.table.sheet.delimiter:
-        return
-    figures = [c for c in (*records.all(*NUMBERS), *records.periods) if c.place >= 0]
-    for column in figures:
-        numbers: dict[Any, Any] = {}
-        for cell in records.table.columns[column.place].values:
-            with suppress(InputError):
-                number = records.number(cell, whole=column.role not in ("unit_cost", "price"))
-                if is_text:
-                    numbers[cell] = Numeral(cell)
-                else:
-                    numbers[cell] = Percent(number) if is_percentage(cell) else number
-        for line in map(lines.__getitem__, records.table.numbers.tolist()):
-            if column.place < len(line):
-                line[column.place] = numbers.get(line[column.place], line[column.place])
+
+    @cache
+    def as_number(cell: str, is_whole: bool) -> Any:
+        try:
+            number = parse_number(cell, table.decimal_mark, is_whole)
+        except InputError:
+            return cell
+        if is_text:
+            return Numeral(cell)
+        return Percent(number) if is_percentage(cell) else number
+
+    for line in map(lines.__getitem__, table.body.tolist()):
+        for place, is_whole in table.figures.items():
+            if place < len(line):
+                line[place] = as_number(line[place], is_whole)
 
 
 def _add_base_stocks(
-    lines: Lines, records: Records, added: Mapping[int, Cells], stages: Mapping[int, Stage]
+    lines: Lines, table: PlacedTable, added: dict[int, Cells], network: Network
 ) -> None:
     """A stage table is a scenario, and its `base_stock` is the plan's."""
-    column = records.get("base_stock")
-    ruled = records.numbers[records.filled("reorder_point") | records.filled("order_up_to")]
-    for number in added.keys() - set(ruled.tolist()):
+    for number in added.keys() & table.base_stock_rows:
         level = added[number].get(_LEVEL)
         if level is None:
             continue
-        level = "" if names_reorder_point(stages[number]) else level
-        if column:
-            _put(lines[number], column.place, level)
+        level = "" if names_reorder_point(network.stages[table.stages[number]]) else level
+        if table.base_stock_place is None:
+            added[number] = {"base_stock": level} | added[number]
         else:
-            cells = {"base_stock": level} | added[number]
-            added[number].clear()
-            added[number].update(cells)
+            _put(lines[number], table.base_stock_place, level)
 
 
-def _add_columns(lines: Lines, records: Records, added: Mapping[int, Cells]) -> None:
-    """Those of an earlier plan are written over. The user's own are not, whatever their titles."""
-    numbers = [*records.table.header, *records.table.numbers.tolist()]
+def _add_columns(lines: Lines, table: PlacedTable, added: Mapping[int, Cells]) -> None:
+    """Those of an earlier plan are written over. The user's are not, whatever their titles."""
+    numbers = [*table.header, *table.body.tolist()]
     head = [letters(cell_name(cell)) for cell in lines[numbers[0]]]
     start = head.index(letters(_POINT)) if letters(_POINT) in head else len(head)
     earlier = defaultdict(list)
@@ -249,7 +237,7 @@ def _named(sheets: Sequence[Sheet]) -> list[Sheet]:
 
 def resume_folder(tables: Tables, output: Path) -> Path:
     """Where to keep the work for a plan file. One that cannot hold the network is refused now."""
-    if tables.items is None:
+    if tables.provenance.item_rows is None:
         saved_form(tables.network, output)
     return output.with_name(f"{output.name}.parts")
 

@@ -10,15 +10,16 @@ from scsim.compute.cluster import cluster_threads
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress
 from scsim.errors import InputError, UnsupportedError
-from scsim.files import Tables
 from scsim.files.disk import FilePath
 from scsim.files.journal import Journal
 from scsim.model import DataCheck, Network, checks
 from scsim.model.data_checks import worst_first
 from scsim.model.scope import has_users_rules, require_fixed_orders
 from scsim.model.time_units import DAYS
-from scsim.planning.aims import check_aim, overall_aim, plan_portfolio, with_bounds_of
-from scsim.planning.replanning import check_ahead, with_given_times, with_orders_and_later_plans
+from scsim.planning.goal import check_aim, overall_aim, plan_portfolio, with_bounds_of
+from scsim.planning.levels import check_ahead, with_orders_and_later_plans
+from scsim.planning.stretch import stretched, with_given_times
+from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
@@ -109,14 +110,14 @@ def optimize(
         time_limit=time_limit,
         workers=worker_count(workers),
     )
-    bounded = _bounded(tables.draft.for_solver(network) if tables else network, bounds or {})
+    bounded = _bounded(stretched(network, tables.forecast if tables else None), bounds or {})
     if method != "auto":
         require_fixed_orders(bounded, f"method {method!r}")
     if method == "dp" and len(bounded.graph.subnetworks) == 1:
         from scsim_analytic.dp.adjusting import check_tree
 
         check_tree(bounded)
-    aim = overall_aim(tables.draft if tables else None, overall_fill_rate, budget, weigh_by)
+    aim = overall_aim(tables.dataset if tables else None, overall_fill_rate, budget, weigh_by)
     floor = checks.optional(checks.real)(min_safety_stock, "min_safety_stock")
     if aim.is_set and method != "auto":
         raise UnsupportedError(f"method {method!r} has no overall target; use method 'auto'")

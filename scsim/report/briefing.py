@@ -2,27 +2,22 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import Any
 
-from rich.cells import cell_len
-
 from scsim.errors import printable
-from scsim.files import Tables
 from scsim.report.figures import ReportFigures, amount
-from scsim.report.frames import TitledTable, cell_text
+from scsim.report.frames import TitledTable
 from scsim.report.plan_text import (
-    NO_CURRENT_LEVELS,
     currency_suffix,
-    missed_targets,
-    target_count,
+    current_levels_in_words,
     unconfirmed,
 )
+from scsim.report.text_tables import text_table
+from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 
 WIDTH = 100
 MOST_ROWS, MOST_LATER_PLANS = 10, 4
-GAP = "   "
 
 
 def briefing(plan: Plan, tables: Tables) -> list[str]:
@@ -32,11 +27,11 @@ def briefing(plan: Plan, tables: Tables) -> list[str]:
     parts = [
         _totals(figures),
         _orders(plan),
-        _changes(changes),
+        _changes(figures, changes),
         _later_levels(plan, changes),
         _unconfirmed(plan),
         _data_checks(plan),
-        [line for text in _remarks(plan, figures) for line in _wrapped(text)],
+        [line for text in _remarks(plan) for line in _wrapped(text)],
     ]
     return [line for part in parts if part for line in (*part, "")][:-1]
 
@@ -64,14 +59,17 @@ def _orders(plan: Plan) -> list[str]:
     return [title, *_table(head, rows[:MOST_ROWS])]
 
 
-def _changes(changes: TitledTable) -> list[str]:
+def _changes(figures: ReportFigures, changes: TitledTable) -> list[str]:
     title, rows = changes
     if not rows:
         return []
-    keys = [key for key in rows[0] if not key.startswith("change")]
-    groups, whens = zip(*(key.rpartition(" ")[::2] for key in keys[1:]), strict=True)
-    groups_once = [group * (groups.index(group) == n) for n, group in enumerate(groups)]
-    lines = _table(["item", *whens], [[row[key] for key in keys] for row in rows], groups_once)
+    measures, whens = figures.compared_measures, figures.whens
+    cells = [
+        [row["stage"], *(row[f"{measure} {when}"] for measure in measures for when in whens)]
+        for row in rows
+    ]
+    groups = [measure * (when == whens[0]) for measure in measures for when in whens]
+    lines = _table(["item", *whens * len(measures)], cells, groups)
     return [f"{title}; --details, --output or --report give every item.", *lines]
 
 
@@ -111,11 +109,8 @@ def _data_checks(plan: Plan) -> list[str]:
     return [title, *(line for text in texts for line in _wrapped(text, "  "))]
 
 
-def _remarks(plan: Plan, figures: ReportFigures) -> Iterator[str]:
-    if not figures.has_current:
-        yield NO_CURRENT_LEVELS
-    elif missed := missed_targets(plan.current):
-        yield f"The current levels miss {missed:,} of {target_count(plan):,} targets."
+def _remarks(plan: Plan) -> Iterator[str]:
+    yield from current_levels_in_words(plan)
     yield from plan.remarks()
     yield plan.conclusion(brief=True)
 
@@ -129,31 +124,4 @@ def _wrapped(text: str, indent: str = "") -> list[str]:
 
 
 def _table(head: Sequence[str], rows: list[list[Any]], groups: Sequence[str] = ()) -> list[str]:
-    """A name that is too long gives way, in its middle. Each of `groups` begins over a column."""
-    lines = [list(head), *([printable(cell_text(cell)) for cell in row] for row in rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    starts = [n for n, group in enumerate(groups, 1) if group]
-    for start, stop in pairwise([*starts, len(widths)]):
-        widths[start] += max(len(groups[start - 1]) - _span(widths[start:stop]), 0)
-    widths[0] = max(min(widths[0], WIDTH - _span(widths[1:]) - len(GAP)), len("item"))
-    texts = [
-        GAP.join([_fitted(name, widths[0]), *map(str.rjust, cells, widths[1:])])
-        for name, *cells in lines
-    ]
-    over = [groups[a - 1].rjust(_span(widths[a:b])) for a, b in pairwise([*starts, len(widths)])]
-    if over:
-        texts.insert(0, GAP.join([" " * widths[0], *over]))
-    return [line.rstrip() for line in texts]
-
-
-def _span(widths: Sequence[int]) -> int:
-    return sum(widths) + len(GAP) * (len(widths) - 1)
-
-
-def _fitted(name: str, width: int) -> str:
-    kept = len(name)
-    shown = name
-    while cell_len(shown) > width:
-        kept -= 1
-        shown = f"{name[: (kept + 1) // 2]}~{name[len(name) - kept // 2 :]}"
-    return shown + " " * (width - cell_len(shown))
+    return text_table(head, rows, groups=groups, width=WIDTH)

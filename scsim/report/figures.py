@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any
 
 from scsim.estimates.overview import Overview, Overviews, per_year, stock_values
-from scsim.files import Tables
 from scsim.model import DemandResult, Estimate, Network, Result
 from scsim.report.frames import Headline, Shown, TitledTable, in_round_figures
 from scsim.report.plan_text import has_levels
+from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 
 LARGEST_CHANGES = 10
@@ -61,9 +61,12 @@ class ReportFigures:
         money = f", {network.currency}" if network.currency else ""
         self.money_labels = (f"Stock value{money}", f"{self._cost.capitalize()}{money}")
         self._locations: dict[str, list[str]] = {}
-        if items := tables and tables.items:
-            for location, own in items.at_location.items():
-                self._locations[location] = [items.names[k] for k in own]
+        if tables:
+            for stage, location in zip(
+                tables.dataset.stages, tables.dataset.locations, strict=True
+            ):
+                if location:
+                    self._locations.setdefault(location, []).append(stage.name)
         self._demands: dict[tuple[str, str], list[DemandResult]] = {}
         for when, result in self._results.items():
             for demand in result.demands:
@@ -98,10 +101,20 @@ class ReportFigures:
     def stage_rows(self) -> list[Row]:
         return [self._stage_row(name) for name in self._now.stages]
 
+    @property
+    def whens(self) -> list[str]:
+        """Those of "now" and "planned" that there are figures for."""
+        return list(self._results)
+
+    @property
+    def compared_measures(self) -> tuple[str, str, str]:
+        """What the largest changes give for each of the `whens`."""
+        money = "stock value" if self.now.stock_value is not None else self._cost
+        return "reorder point", money, "fill rate"
+
     def largest_changes(self) -> TitledTable:
         """Or the largest stocks, where there is nothing to compare."""
-        key = "stock value" if self.now.stock_value is not None else self._cost
-        first, last = (list(self._results)[n] for n in (0, -1))
+        first, last = self.whens[0], self.whens[-1]
         before, after = self._results[first].stages, self._results[last].stages
 
         def money(when: str, name: str) -> float:
@@ -114,11 +127,10 @@ class ReportFigures:
             title = "The largest changes"
             sizes = {name: abs(money(last, name) - money(first, name)) for name in moved}
         rows = map(self._stage_row, sorted(sizes, key=lambda name: -sizes[name])[:LARGEST_CHANGES])
-        shown = ("stage", key, "point", "fill")
-        return TitledTable(
-            title,
-            [{k: v for k, v in row.items() if any(word in k for word in shown)} for row in rows],
-        )
+        keys = ["stage"]
+        for measure in self.compared_measures:
+            keys += [*(f"{measure} {when}" for when in self.whens), f"change in {measure}"]
+        return TitledTable(title, [{key: row[key] for key in keys if key in row} for row in rows])
 
     def by_location(self) -> TitledTable:
         return TitledTable("By location", [self._location_row(place) for place in self._locations])

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from scsim.estimates.overview import Overview, per_year
-from scsim.files import Tables
-from scsim.forecasting.outlook import Outlook
+from scsim.forecasting.forecast import Forecast
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import lead_time_demand
 from scsim.report.figures import ReportFigures
 from scsim.report.frames import Shown
+from scsim.tables import Tables
 from scsim_analytic.optimization.overall import CurvePoint, Unstocked
 from scsim_analytic.optimization.plan import Plan
 
@@ -55,7 +55,7 @@ def stage_data(
     if isinstance(result, Plan):
         for check in result.data_checks:
             doubts[numbers.get(check.stage, -1)].append(check.message)
-    outlook = tables.draft.outlook if tables else None
+    forecast = tables.forecast if tables else None
     return {
         "columns": {key: [_plain(row.get(key)) for row in rows] for key in rows[0]},
         "reasons": {
@@ -64,7 +64,7 @@ def stage_data(
         "checks": doubts,
         "timeUnit": network.time_unit or "time unit",
         "currency": network.currency or "",
-        "series": _series(outlook, names, sizes[places]) if outlook else None,
+        "series": _series(forecast, names, sizes[places]) if forecast else None,
     }
 
 
@@ -81,11 +81,11 @@ def _plain(value: Any) -> Any:
     )
 
 
-def _series(outlook: Outlook, names: list[str], sizes: Floats) -> dict[str, Any]:
+def _series(forecast: Forecast, names: list[str], sizes: Floats) -> dict[str, Any]:
     """By stage that has a history: its largest bar, and then its bars of sales and of forecast."""
-    history = outlook.history
-    rows = {name: row for row, name in enumerate(outlook.stages)}
-    sales, coming = np.nan_to_num(history.totals()[:, -PERIODS_SHOWN:]), outlook.forecast.path
+    history = forecast.history
+    rows = forecast.rows
+    sales, coming = np.nan_to_num(history.totals()[:, -PERIODS_SHOWN:]), forecast.by_row.path
     periods = math.ceil(sales.shape[1] / min(MOST_BARS, max(BARS_IN_ALL // len(sales), 12)))
     past = sales.shape[1] // periods
     ahead = int(np.clip(coming.shape[1] // periods, 1, MOST_BARS // 4))

@@ -7,9 +7,8 @@ from typing import Any
 
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
-from scsim.forecasting.outlook import Outlook
+from scsim.forecasting.forecast import Forecast
 from scsim.model import DemandStream, Network, Result
-from scsim.model.history import product_of
 from scsim.model.scope import is_base_stock
 from scsim.report import plots
 from scsim.report.page import Picture
@@ -73,19 +72,19 @@ def pictures_of(
     return pictures
 
 
-def forecast_pictures(plan: Plan, outlook: Outlook) -> list[Picture]:
+def forecast_pictures(plan: Plan, forecast: Forecast) -> list[Picture]:
     """Of the items whose forecast demand is worth most, each product once."""
 
     def worth(demand: DemandStream) -> float:
         stage = plan.network.stage(demand.stage)
         return demand.mean * (stage.unit_cost or stage.holding_cost)
 
-    forecast = (d for d in plan.network.demands if outlook.path(d.stage) is not None)
-    ranked = [d.stage for d in sorted(forecast, key=worth) if d.stage in plan.stages]
-    largest = {product_of(name): name for name in ranked}
+    with_paths = (d for d in plan.network.demands if forecast.path(d.stage) is not None)
+    ranked = [d.stage for d in sorted(with_paths, key=worth) if d.stage in plan.stages]
+    largest = {forecast.history.items.get(name, name): name for name in ranked}
     return [
         Picture(
-            partial(plot_forecast, plan, outlook, name),
+            partial(plot_forecast, plan, forecast, name),
             f"{name}: its sales, their forecast, and the level that is planned for it.",
         )
         for name in sorted(largest.values(), key=ranked.index, reverse=True)[:ITEMS_DRAWN]

@@ -39,6 +39,15 @@ def missed_targets(result: Result) -> int:
     return sum(demand.verdict == "missed" for demand in result.demands)
 
 
+def current_levels_in_words(plan: Plan) -> list[str]:
+    """A sentence, if there are no current levels or they miss targets."""
+    if not has_levels(plan.current):
+        return [NO_CURRENT_LEVELS]
+    if missed := missed_targets(plan.current):
+        return [f"The current levels miss {missed:,} of {target_count(plan):,} targets."]
+    return []
+
+
 def unconfirmed(result: Result) -> list[DemandResult]:
     """The furthest under its target first. Of a result that is no plan, those that miss it."""
     if isinstance(result, Plan):

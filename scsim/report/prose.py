@@ -1,26 +1,25 @@
 """What a report says in words: the finding, the exceptions and the assumptions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from scsim import __version__
-from scsim.model import DataCheck, Network, Result, size_alone
+from scsim.model import DataCheck, Network, Result
 from scsim.model.data_checks import stages_in_words
 from scsim.model.results import ON_TARGET
 from scsim.model.scope import has_fixed_orders, is_base_stock
 from scsim.report.figures import ReportFigures
-from scsim.report.plan_text import missed_targets, target_count, unconfirmed
+from scsim.report.plan_text import current_levels_in_words, target_count, unconfirmed
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.verdicts import TOLERANCE
 
 MOST_EXCEPTIONS = 20
 
 
-def finding_of(network: Network, plan: Plan, figures: ReportFigures) -> str:
+def finding_of(plan: Plan, figures: ReportFigures) -> str:
     sentences = [f"The plan {_service(plan)}."]
     if figures.has_current:
-        sentences += _against_current(network, plan, figures)
-    else:
-        sentences.append("The input gives no current levels to compare it with.")
+        sentences.append(_against_current(plan, figures))
+    sentences += current_levels_in_words(plan)
     if plan.data_checks:
         doubted = stages_in_words(plan.data_checks)
         sentences.append(f"The data of {doubted} is in doubt; see the exceptions.")
@@ -54,20 +53,13 @@ def _confirmed_service(plan: Plan) -> str:
     return f"{words} to within half a point" if is_under else words
 
 
-def _against_current(network: Network, plan: Plan, figures: ReportFigures) -> Iterator[str]:
+def _against_current(plan: Plan, figures: ReportFigures) -> str:
     words = f"It costs {_cost(plan)}"
     before, after = figures.now.fill_rate, figures.planned.fill_rate
     if before is not None and after is not None and abs(after - before) >= TOLERANCE:
         way = "rises" if after > before else "falls"
         words += f", and the fill rate {way} from {before:.1%} to {after:.1%}"
-    yield f"{words}."
-    if missed := missed_targets(plan.current):
-        yield f"The current levels miss {missed:,} of {target_count(plan):,} targets."
-    if size_alone(network) == network:
-        yield (
-            'The "current" levels are a guess, made by sizing each stage alone as a converter '
-            "does, so the change is not one against real practice."
-        )
+    return f"{words}."
 
 
 def _cost(plan: Plan) -> str:

@@ -5,7 +5,7 @@ import io
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -15,8 +15,6 @@ from scsim.errors import ScsimError, printable
 
 if TYPE_CHECKING:
     from scsim.model.findings import Finding
-
-FILLER = "\u2800"  # a blank that rich does not drop from the end of a cell, as it does a space
 
 LONG_JSON = 500  # entries
 
@@ -84,47 +82,9 @@ def _json_text(data: Any, new_line: str) -> str:
     return f"{{{inner}{f',{inner}'.join(entries)}{new_line}}}"
 
 
-def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
-    """Plain aligned text: nothing in a name is read as markup, and no figure is ever cut short."""
-    from rich.box import Box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    from scsim.model.findings import columns
-
-    ruled_head = Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
-    table = Table(box=ruled_head, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    cells = []
-    for key in columns(rows):
-        values = [row.get(key) for row in rows]
-        numeric = any(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
-        table.add_column(Text(printable(key)), justify="right" if numeric else "left")
-        cells.append(map(Text, _aligned_texts(values)))
-    for row in zip(*cells, strict=True):
-        table.add_row(*row)
-    page = io.StringIO()
-    Console(file=page, width=sys.maxsize, color_system=None).print(table)
-    lines = page.getvalue().replace(FILLER, " ").splitlines()
-    print("\n".join(map(str.rstrip, lines)), end="\n\n")
-
-
-def _aligned_texts(values: list[Any]) -> list[str]:
-    """The ± signs of a column line up, so that its figures do."""
-    from scsim.report.frames import cell_text
-
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    sign = " ± " if "±".encode(encoding, "ignore") else " +/- "
-    texts = [
-        cell_text(v).partition(" ± ") if isinstance(v, float) else (cell_text(v), "", "")
-        for v in values
-    ]
-    tails = [width and sign + width for _, _, width in texts]
-    longest = max(map(len, tails))
-    return [text[0] + tail.ljust(longest, FILLER) for text, tail in zip(texts, tails, strict=True)]
-
-
 def _print_tables(result: "Finding") -> None:
+    from scsim.report.text_tables import print_table
+
     for heading, rows in result.brief_tables():
         if heading:
             print(heading, end="\n" if rows else "\n\n")

@@ -13,13 +13,14 @@ from attrs import evolve
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress
 from scsim.errors import InfeasibleError, ScsimError, UnsupportedError
-from scsim.files import Tables
 from scsim.files.disk import PAGE_SUFFIXES, FilePath, check_output
 from scsim.files.schema import dump
 from scsim.model import Network, Result
 from scsim.planning.overall import FIRST_TIME, OverallPlanner
 from scsim.planning.portfolio import optimize
+from scsim.planning.stretch import stretched
 from scsim.simulation import simulate
+from scsim.tables import Tables
 from scsim_analytic.optimization.overall import CurvePoint
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
@@ -100,7 +101,7 @@ def write_page(
     if isinstance(result, Plan):
         shown, data_checks = result.network, result.data_checks
         figures = ReportFigures(network, result.current, result, tables)
-        finding = finding_of(network, result, figures)
+        finding = finding_of(result, figures)
         remarks = evolve(result, failures={}).remarks()
         points = _curve(result, tables, time_limit, effort, options)
         curve = (
@@ -115,8 +116,8 @@ def write_page(
         remarks = []
         figures = ReportFigures(network, result, None, tables)
         finding = f"No plan was made, because {obstacle}. This is the network as it stands."
-    outlook, warnings = (tables.draft.outlook, tables.warnings) if tables else (None, ())
-    forecasts = forecast_pictures(result, outlook) if outlook and isinstance(result, Plan) else []
+    forecast, warnings = (tables.forecast, tables.warnings) if tables else (None, ())
+    forecasts = forecast_pictures(result, forecast) if forecast and isinstance(result, Plan) else []
     Page(
         title=f"Stock plan for {network.name}" if network.name else "Stock plan",
         finding=finding,
@@ -154,7 +155,7 @@ def _curve(
         workers=worker_count(options["workers"]),
     )
     network = plan.overall.within.with_targets(0)
-    network = tables.draft.for_solver(network) if tables else network
+    network = stretched(network, tables.forecast if tables else None)
     with Progress("Tracing the curve", options["progress"]) as bar, suppress(ScsimError):
         return OverallPlanner(network, aim, settings, bar, None).curve()
     return ()

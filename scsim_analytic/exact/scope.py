@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scsim.errors import UnsupportedError
+from scsim.errors import out_of_scope
 from scsim.estimates.measures import longest_lead_times
 from scsim.model import Law, Network
 from scsim.model.scope import beyond_single_path, require_base_stock
@@ -21,29 +21,30 @@ def require_poisson(network: Network, method: str) -> None:
     require_base_stock(network, method)
     for demand in network.demands:
         if not demand.is_poisson:
-            raise UnsupportedError(
+            raise out_of_scope(
                 f"the demand at {demand.stage!r} is a renewal stream, and {method} needs Poisson "
-                "arrivals; use method 'sample'"
+                "arrivals"
                 if demand.period is None
                 else f"the demand at {demand.stage!r} has a period, which {method} takes only at "
-                "a single stage; use method 'sample'"
+                "a single stage",
+                "sample",
             )
 
 
 def check_exact(network: Network) -> None:
     require_poisson(network, "method 'exact'")
     if reason := beyond_single_path(network):
-        raise UnsupportedError(
-            f"{reason}: method 'exact' needs single paths and quantities of one; use method "
-            "'sample'"
+        raise out_of_scope(
+            f"{reason}: method 'exact' needs single paths and quantities of one", "sample"
         )
     graph = network.graph
     for k, stage in enumerate(network.stages):
         if len(graph.inbound[k]) > 1 and graph.depth[k] > 1:
             inner = next(i for i in graph.suppliers(k) if graph.inbound[i])
-            raise UnsupportedError(
+            raise out_of_scope(
                 f"stage {stage.name!r} assembles {graph.names[inner]!r}, which has suppliers of "
-                "its own: method 'exact' covers assembly over two levels only; use method 'sample'"
+                "its own: method 'exact' covers assembly over two levels only",
+                "sample",
             )
 
 
@@ -94,7 +95,8 @@ def estimate_seconds(
 
 def check_size(network: Network, by_index: Mapping[int, tuple[Law, ...]], dependence: str) -> None:
     if estimate_seconds(network, by_index, dependence) > MAX_SECONDS:
-        raise UnsupportedError(
+        raise out_of_scope(
             "the stock levels, order sizes or shared components are too many for method 'exact', "
-            "which would need minutes or gigabytes; use method 'sample'"
+            "which would need minutes or gigabytes",
+            "sample",
         )

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from scsim.errors import UnsupportedError
+from scsim.errors import UnsupportedError, out_of_scope
 from scsim.model import DemandStream, Law, Stage
 from scsim.model.arrays import Floats
 from scsim.model.calendar import Schedule
@@ -51,9 +51,9 @@ class SerialChain:
         if not (self._demand.period or any(each.period for each in reviews)):
             cost_period = None  # nothing else follows the clock, so its ends are random moments
         if reason := next(_obstacles(self._rules, times, self._demand, cost_period), None):
-            raise UnsupportedError(
-                f"{reason}, which method 'exact' does not cover in the chain to "
-                f"{stages[0].name!r}; use method 'sample'"
+            raise out_of_scope(
+                f"{reason}, which method 'exact' does not cover in the chain to {stages[0].name!r}",
+                "sample",
             )
         cycle = Cycle(reviews, self._lead_times, self._demand, cost_period)
         self._order_rates = [cycle.order_rate(k) for k in range(len(stages))]

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from scsim.errors import UnsupportedError
+from scsim.errors import out_of_scope
 from scsim.model import Constant, DemandStream, Discrete, Law, Stage
 from scsim.model.arrays import Floats, Ints
 from scsim.model.calendar import Schedule
@@ -95,9 +95,10 @@ class ExactStockPoint:
     def at(self, level: int) -> StageFigures:
         point = level - self.rule.first_headroom
         if point < self.lowest_point:
-            raise UnsupportedError(
+            raise out_of_scope(
                 f"a unit at {self.stage.name!r} can be served in time by an order that later "
-                "demand sets off, which method 'exact' does not follow; use method 'auto'"
+                "demand sets off, which method 'exact' does not follow",
+                "auto",
             )
         size = len(self.covered)
         place = min(max(point - self.first, 0), size)
@@ -179,9 +180,10 @@ def _in_cycle(
 ) -> Floats:
     """The transform of the demand that stock must cover at some `moments` of the cycle."""
     if not isinstance(stage.processing_time, Constant | Discrete) or demand.shape != 1:
-        raise UnsupportedError(
+        raise out_of_scope(
             f"in periods, method 'exact' needs a constant or discrete time at {stage.name!r}, "
-            "and no renewal stream; use method 'sample'"
+            "and no renewal stream",
+            "sample",
         )
     chances: dict[Span, float] = defaultdict(float)
     for time, weight in zip(*quadrature(stage.processing_time, (), 0), strict=True):
@@ -211,9 +213,10 @@ def headroom_law(stage: Stage, rule: LotRule, demand: StageDemand) -> tuple[Floa
         is_uneven = demand.shape != 1 or not math.isclose(orders, round(orders))
         is_steady = demand.period and len(demand.sizes) == 1
         if (is_uneven and not rule.is_modular) or (is_steady and rule.lot > 1):
-            raise UnsupportedError(
+            raise out_of_scope(
                 f"the renewal stream at {stage.name!r} bears on the position after a review, which "
-                "method 'exact' does not follow; use method 'auto'"
+                "method 'exact' does not follow",
+                "auto",
             )
         between = demand.law_in(period)
     else:

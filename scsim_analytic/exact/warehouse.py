@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scsim.errors import UnsupportedError
+from scsim.errors import UnsupportedError, out_of_scope
 from scsim.model import Arc, Constant, DemandStream, Discrete, Law, Stage
 from scsim.model.arrays import Floats
 from scsim.model.lots import LotRule, lot_rule
@@ -52,9 +52,8 @@ class Warehouse:
         """Each shop comes with its arc and its streams."""
         rule, *rules = (rule for rule in map(lot_rule, (stage, *shops)) if rule)
         if reason := next(_obstacles(rule, rules, arcs, streams), None):
-            raise UnsupportedError(
-                f"{reason}, which method 'exact' does not cover below {stage.name!r}; use method "
-                "'sample'"
+            raise out_of_scope(
+                f"{reason}, which method 'exact' does not cover below {stage.name!r}", "sample"
             )
         self._stage, self._rule, self._shops, self._rules = stage, rule, shops, rules
         self._period = period = rules[0].review_period or 0

@@ -17,6 +17,7 @@ from scsim.compute import deadlines
 from scsim.compute.parallel import map_tasks
 from scsim.errors import UnsupportedError
 from scsim.estimates.intervals import half_width, keep_batch, pooled_ratio, share_half_width
+from scsim.estimates.measures import notes_on_unseen
 from scsim.estimates.overview import weighted_fill_rate
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Flags, Floats, Ints
@@ -129,7 +130,8 @@ class Verifier:
         network = network.with_level_array(levels)
         result = self._measure(network)
         demands = [evolve(d, fill_rate=rate) for d, rate in zip(result.demands, rates, strict=True)]
-        notes = [note for note in result.notes if not note.startswith("No orders came")]
+        outdated = notes_on_unseen(result.demands)
+        notes = [note for note in result.notes if note not in outdated]
         return network, evolve(result, demands=tuple(demands), notes=tuple(notes)), served
 
     def exact_if_quick(self, network: Network) -> Result | None:

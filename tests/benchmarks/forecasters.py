@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scsim.forecasting.portfolio import forecast
+from scsim.forecasting.portfolio import forecast_series
 from scsim.forecasting.series import Series
 from tests.benchmarks.forecasts import SALES, read
 from tests.benchmarks.measuring import header, peak_megabytes, row, timed
@@ -24,8 +24,8 @@ WINDOWS = (1, 2, 4, 8, 13, 26, 52)  # of the means that the boosted trees are gi
 def built_in(totals, groups, cover, year):
     launched = np.where(totals.cumsum(axis=1) > 0, totals, np.nan)
     ones, year = np.ones(len(totals), dtype=int), {52: 365.25 / 7}.get(year, year)
-    series = Series(launched, groups, cover * ones, ones, 0.95 * ones, year, 1, 1)
-    return forecast(series, cover + 1, groups).path[:, :cover].sum(axis=1)
+    series = Series(launched, groups, cover * ones, ones, year, 1, 1)
+    return forecast_series(series, cover + 1, groups).path[:, :cover].sum(axis=1)
 
 
 def boosted_trees(totals, groups, cover, year):

@@ -13,7 +13,7 @@ import scsim
 from scsim.cli import app
 from scsim.forecasting import calibration
 from scsim.forecasting.hurdle import lognormal_sizes
-from scsim.forecasting.portfolio import forecast
+from scsim.forecasting.portfolio import forecast_series
 from scsim.forecasting.series import Series
 from scsim_analytic import backtest, evaluate, optimize
 
@@ -181,11 +181,11 @@ def test_a_depot_allows_for_the_errors_that_its_shops_share(tmp_path):
     totals = rng.poisson(20 * rng.gamma(4, 0.25, (6, 1, 150)), (6, 5, 150))
     tables = depot_and_shops(tmp_path, totals)
     # A shop's variance is 20 + 100, of which the 100 is shared.
-    assert tables.draft.outlook.forecast.correlation == pytest.approx(100 / 120, abs=0.08)
+    assert tables.forecast.by_row.correlation == pytest.approx(100 / 120, abs=0.08)
     found = backtest(tables, holdout=0.4, replan_every="20 weeks", workers=1).plan
     assert abs(found.delivered - found.promised) < max(2 * found.delivered.ci, 0.015)
     apart = depot_and_shops(tmp_path, rng.permuted(totals, axis=2))
-    assert not apart.draft.outlook.forecast.correlation.any()
+    assert not apart.forecast.by_row.correlation.any()
     assert optimize(tables).holding_cost > 1.15 * optimize(apart).holding_cost
 
 
@@ -252,8 +252,8 @@ def test_any_history_gives_a_finite_forecast(seed):
     )
     year, week = [(None, 1), (1, 1), (4, 1), (12, 1), (52.18, 1), (365.25, 7)][rng.integers(6)]
     replan_periods, review = int(rng.choice([1, 4, 30])), rng.integers(1, cover + 1)
-    series = Series(totals, groups, cover, review, np.full(items, 0.95), year, week, replan_periods)
+    series = Series(totals, groups, cover, review, year, week, replan_periods)
     with np.errstate(all="raise", under="ignore"):
-        mean, variance = forecast(series, 61, groups).law(cover)
+        mean, variance, _ = forecast_series(series, 61, groups).law(cover, np.full(items, 0.95))
     assert (mean > 0).all() and (variance > 0).all() and np.isfinite(variance).all()
     assert (mean < 4 * np.nanmax(totals, axis=1)).all()

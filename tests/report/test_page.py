@@ -160,13 +160,6 @@ def test_the_keyboard_opens_an_item_with_its_sales_and_its_reasons(browser, tmp_
     assert browser.run("document.activeElement.textContent") == "Brake pads@North"
 
 
-def test_levels_that_are_a_converters_guess_are_called_so(tmp_path):
-    write_report(
-        scsim.size_alone(one_stage().with_targets(0.9)), tmp_path / "page.html", effort=0.1
-    )
-    assert "are a guess" in (tmp_path / "page.html").read_text()
-
-
 def test_the_table_gives_the_plans_own_verdict():
     plan = optimize(one_stage(5, 2, 1).with_targets(0.9))
     near = evolve(plan, demands=(evolve(plan.demands[0], fill_rate=scsim.Estimate(0.899, 0.002)),))

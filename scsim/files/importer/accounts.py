@@ -1,11 +1,13 @@
 """An account of what each table and column was taken for, and the same as a reading file."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from scsim.errors import listing
 from scsim.files.documents import merged
+from scsim.files.importer.items import Items
 from scsim.files.importer.kinds import lists_items
+from scsim.files.importer.provenance import Account, ItemRows, PlacedTable
 from scsim.files.importer.reading import SUPPLIERS, Data, Question, Reading, said_of
 from scsim.files.importer.records import Records
 from scsim.files.importer.repeats import lists_suppliers
@@ -19,6 +21,7 @@ from scsim.files.importer.titles import (
     IGNORED,
     ITEMS,
     MEASURED,
+    NUMBERS,
     letters,
 )
 from scsim.files.importer.units_of_measure import titled_measure
@@ -26,31 +29,6 @@ from scsim.files.sheets.cells import Sheet, cell_name, is_blank
 from scsim.files.sheets.tables import Column
 
 NOT_USED = "not used"
-
-
-class Account(NamedTuple):
-    """What became of one table.
-
-    Attributes:
-        name: As a reading file gives it.
-        kind: What it was taken for; None if it is not used.
-        rows: How many it has, without its header and empty rows.
-        left_out: How many of them do not count, by the reason.
-        remarks: On how it was taken.
-        columns: For each column, its title and what it was taken for.
-    """
-
-    name: str
-    sheet: str
-    kind: str | None
-    rows: int
-    left_out: dict[str, int]
-    remarks: list[str]
-    columns: list[tuple[str | None, str]]
-
-    @property
-    def counted(self) -> int:
-        return self.rows - sum(self.left_out.values()) if self.kind else 0
 
 
 def accounts(
@@ -168,3 +146,41 @@ def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading
                 {"columns": columns} if columns else {}
             )
     return dict(merged(data, reading.data))
+
+
+def item_rows(items: Items, sheets: Sequence[Sheet]) -> ItemRows:
+    """Where each item stands in the user's files."""
+    first_rows = {
+        records: dict(zip(records.numbers[rows].tolist(), numbers.tolist(), strict=True))
+        for records, numbers, rows in items.own_rows
+    }
+    files = {records.table.sheet.file for records in first_rows}
+    first = items.own_rows[0][0].table
+    tables = [
+        records
+        for records in items.diagnostics.records
+        if records.kind and not records.is_derived and records.table.sheet.file in files
+    ]
+    tables.sort(key=lambda records: records.table is not first)
+    return ItemRows(
+        [sheet for sheet in sheets if sheet.file in files],
+        [_placed(records, first_rows.get(records, {})) for records in tables],
+        items.has("fill_rate", "safety_factor").tolist(),
+        items.has("holding_cost", "holding_rate").tolist(),
+    )
+
+
+def _placed(records: Records, stages: dict[int, int]) -> PlacedTable:
+    figures = [column for column in (*records.all(*NUMBERS), *records.periods) if column.place >= 0]
+    has_rule = records.filled("reorder_point") | records.filled("order_up_to")
+    base_stock = records.get("base_stock")
+    return PlacedTable(
+        records.table.sheet,
+        records.table.header,
+        records.table.numbers,
+        records.decimal_mark,
+        {column.place: column.role not in ("unit_cost", "price") for column in figures},
+        stages,
+        records.numbers[~has_rule].tolist() if records.names_stages and stages else [],
+        base_stock.place if base_stock else None,
+    )

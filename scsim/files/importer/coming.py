@@ -17,35 +17,34 @@ from scsim.files.importer.records import Records
 from scsim.files.importer.sales import read_lines
 from scsim.files.importer.titles import FORECASTS, HISTORY
 from scsim.files.importer.units_of_measure import UnitsOfMeasure
-from scsim.forecasting.draft import Draft, StockToday
-from scsim.forecasting.outlook import OwnForecast
 from scsim.model import checks
 from scsim.model.arrays import Floats, Ints
+from scsim.model.dataset import Dataset, GivenForecast, StockPosition
 from scsim.model.history import History
 from scsim.model.time_units import DAYS
 
 
 def with_stock(
-    draft: Draft,
+    dataset: Dataset,
     items: Items,
     figures: ItemFigures,
     measures: UnitsOfMeasure,
     open_orders: Sequence[Records],
     settings: ReadingSettings,
-) -> Draft:
+) -> Dataset:
     """An item that has open orders in a table does not use its `on_order`."""
-    history, on_hand, on_order = draft.history, figures["on_hand"], figures["on_order"]
+    history, on_hand, on_order = dataset.history, figures["on_hand"], figures["on_order"]
     today = (history and history.day_of(history.span)) or settings.as_of or date.today()
-    day, listed = 1 / DAYS[draft.labels["time_unit"] or "day"], defaultdict(list)
+    day, listed = 1 / DAYS[dataset.time_unit or "day"], defaultdict(list)
     for records in open_orders:
         for k, due, units in zip(*_open_orders(records, items, measures), strict=True):
             listed[k].append((max(due - today.toordinal(), 0) * day, units))
     stock = {}
     for k in np.flatnonzero(~np.isnan(on_hand)).tolist():
         orders = listed.get(k) or ([(math.nan, on_order[k])] if on_order[k] > 0 else [])
-        size = draft.stages[k].unit_size
+        size = dataset.stages[k].unit_size
         counted = [(due, round(units / size)) for due, units in orders]
-        stock[items.names[k]] = StockToday(round(on_hand[k] / size), counted)
+        stock[items.names[k]] = StockPosition(round(on_hand[k] / size), counted)
     items.diagnostics.caution(
         "{} has goods on order but no on_hand, so the plan cannot say what to order now",
         [
@@ -55,7 +54,7 @@ def with_stock(
         ],
     )
     items.diagnostics.settle()
-    return evolve(draft, stock=stock)
+    return evolve(dataset, stock=stock, today=today)
 
 
 def _open_orders(
@@ -99,11 +98,11 @@ def forecasts_beside(sales: Records) -> Records | None:
 
 
 def with_forecasts(
-    draft: Draft, items: Items, measures: UnitsOfMeasure, tables: Sequence[Records]
-) -> Draft:
+    dataset: Dataset, items: Items, measures: UnitsOfMeasure, tables: Sequence[Records]
+) -> Dataset:
     forecasts = {}
     for records in filter(len, tables):
-        if draft.history is None:
+        if dataset.history is None:
             raise InputError(
                 f"{records.name}: a forecast needs a history of sales, which shows how far demand "
                 "strays from it; add one, or give each item a demand_mean and a demand_sd"
@@ -113,26 +112,26 @@ def with_forecasts(
         )
         records.diagnostics.settle()
         owners = _owners(records, items)[lines.rows]
-        unit = DAYS[lines.timing.time_unit or "day"] / DAYS[draft.history.time_unit or "day"]
-        length = unit * lines.timing.period if lines.timing.period else draft.history.step
+        unit = DAYS[lines.timing.time_unit or "day"] / DAYS[dataset.history.time_unit or "day"]
+        length = unit * lines.timing.period if lines.timing.period else dataset.history.step
         times = unit * (lines.timing.times - lines.timing.times.min())
-        times += _first_time(lines.timing.date_of(lines.timing.times.min()), draft.history)
+        times += _first_time(lines.timing.date_of(lines.timing.times.min()), dataset.history)
         if not lines.timing.calendar:
             records.tell("its periods have no dates, and are taken to follow those of the history")
         given = np.flatnonzero((owners >= 0) & ~np.isnan(lines.quantities))
         given = given[np.argsort(owners[given], kind="stable")]
         if len(given):
             for rows in np.split(given, np.flatnonzero(np.diff(owners[given])) + 1):
-                stage = draft.stages[owners[rows[0]]]
+                stage = dataset.stages[owners[rows[0]]]
                 units = lines.quantities[rows].clip(0) / stage.unit_size
                 forecasts[stage.name] = _by_period(times[rows], units, length)
-    end = draft.history.span + draft.history.step / 2 if draft.history else 0
+    end = dataset.history.span + dataset.history.step / 2 if dataset.history else 0
     items.diagnostics.caution(
         "the forecast of {} does not cover the first period after the history, so scsim's own is "
         "used for that",
         [name for name, own in forecasts.items() if not own.edges[0] < end < own.edges[-1]],
     )
-    return evolve(draft, forecasts=forecasts)
+    return evolve(dataset, forecasts=forecasts)
 
 
 def _first_time(first: date | None, history: History) -> float:
@@ -146,7 +145,7 @@ def _first_time(first: date | None, history: History) -> float:
     return history.span + time
 
 
-def _by_period(times: Floats, units: Floats, length: float) -> OwnForecast:
+def _by_period(times: Floats, units: Floats, length: float) -> GivenForecast:
     """A period without a row, between the item's first and last, has no demand."""
     sums = np.bincount(((times - times.min()) / length + 1e-6).astype(int), units)
-    return OwnForecast(times.min() + length * np.arange(len(sums) + 1), sums)
+    return GivenForecast(times.min() + length * np.arange(len(sums) + 1), sums)

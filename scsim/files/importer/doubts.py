@@ -17,9 +17,9 @@ from scsim.files.importer.records import Records
 from scsim.files.importer.times import LONGEST_LEAD_TIME, stated_units
 from scsim.files.importer.titles import LEVELS, title_has
 from scsim.files.sheets.tables import Column
-from scsim.forecasting.draft import Draft
 from scsim.model import DataCheck
 from scsim.model.arrays import Flags, Floats
+from scsim.model.dataset import Dataset
 from scsim.model.history import History
 from scsim.model.time_units import DAYS
 
@@ -117,11 +117,15 @@ def _ask_for(items: Items, role: str, what: str, otherwise: Answer) -> None:
 
 
 def tell_assumptions(
-    items: Items, figures: ItemFigures, lead_times: Floats, draft: Draft, settings: ReadingSettings
+    items: Items,
+    figures: ItemFigures,
+    lead_times: Floats,
+    dataset: Dataset,
+    settings: ReadingSettings,
 ) -> None:
-    stages, has = draft.stages[: len(items)], items.has
+    stages, has = dataset.stages[: len(items)], items.has
     transit = np.zeros(len(items))
-    for arc in draft.arcs:
+    for arc in dataset.arcs:
         transit[items.index[arc.customer]] = (
             arc.transit_time.mean or transit[items.index[arc.customer]]
         )
@@ -133,7 +137,7 @@ def tell_assumptions(
     is_free = np.array([not stage.holding_cost for stage in stages])
     found = {
         "{} has a fill rate but no demand, so the target is not used":
-            has("fill_rate") & ~has("demand_mean") & (draft.history is None),
+            has("fill_rate") & ~has("demand_mean") & (dataset.history is None),
         "{} has a lost_sale_cost, but its unmet demand waits; write 'lost' in a column 'unmet' if "
         "it does not": (figures["lost_sale_cost"] > 0) & ~is_lost,
         "there is no lead_time for {}, so it is taken as 0": np.isnan(lead_times) & (transit == 0),
@@ -152,8 +156,8 @@ def tell_assumptions(
         "the levels of {} are read from the planned columns":
             has("planned_order_up_to") & ~(items.names_itself & has("base_stock")),
     }  # fmt: skip
-    if draft.history:
-        found |= _about_history(items, draft, draft.history)
+    if dataset.history:
+        found |= _about_history(items, dataset, dataset.history)
     for text, chosen in found.items():
         items.diagnostics.caution(text, items.named(chosen))
     for cells in (*items.cells("fill_rate"), *items.cells("safety_factor")):
@@ -164,8 +168,8 @@ def tell_assumptions(
             )
 
 
-def _about_history(items: Items, draft: Draft, history: History) -> dict[str, Flags]:
-    suppliers = {arc.supplier for arc in draft.arcs}
+def _about_history(items: Items, dataset: Dataset, history: History) -> dict[str, Flags]:
+    suppliers = {arc.supplier for arc in dataset.arcs}
     stated = items.has("demand_mean")
     supplies = np.array([name in suppliers for name in items.names])
     counts = np.array(
@@ -184,13 +188,17 @@ def _about_history(items: Items, draft: Draft, history: History) -> dict[str, Fl
 
 
 def data_checks(
-    items: Items, figures: ItemFigures, lead_times: Floats, draft: Draft, history: History | None
+    items: Items,
+    figures: ItemFigures,
+    lead_times: Floats,
+    dataset: Dataset,
+    history: History | None,
 ) -> Iterator[DataCheck]:
     """`history` is as it was read, in the user's own units."""
-    days = lead_times * DAYS[draft.labels["time_unit"] or "day"] * bool(draft.labels["time_unit"])
-    supplied = {arc.customer for arc in draft.arcs}
+    days = lead_times * DAYS[dataset.time_unit or "day"] * bool(dataset.time_unit)
+    supplied = {arc.customer for arc in dataset.arcs}
     is_bought = np.array([name not in supplied for name in items.names])
-    is_free = np.array([not stage.holding_cost for stage in draft.stages[: len(items)]])
+    is_free = np.array([not stage.holding_cost for stage in dataset.stages[: len(items)]])
     # Without a holding rate, no item has a holding cost yet, and its unit cost will do.
     is_free &= ~items.has("holding_cost") & ~(figures["unit_cost"] > 0)
     found = {
@@ -216,7 +224,7 @@ def data_checks(
             )
     if history:
         yield from (check for check in history_checks(history) if check.stage in items.index)
-        yield from _transfers(items, draft, history)
+        yield from _transfers(items, dataset, history)
         for name, sales in history.sales.items():
             if name not in items.index and len(sales.times):
                 message = (
@@ -226,9 +234,9 @@ def data_checks(
                 yield DataCheck(name, "unknown_item", message)
 
 
-def _transfers(items: Items, draft: Draft, history: History) -> Iterator[DataCheck]:
+def _transfers(items: Items, dataset: Dataset, history: History) -> Iterator[DataCheck]:
     downstream: dict[str, float] = defaultdict(float)
-    for arc in draft.arcs:
+    for arc in dataset.arcs:
         ends = [items.index.get(name) for name in (arc.supplier, arc.customer)]
         if (
             None not in ends

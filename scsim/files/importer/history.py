@@ -18,7 +18,7 @@ from scsim.files.importer.sales import Converter, Lines, read_lines
 from scsim.files.sheets.tables import factorized, groups_of
 from scsim.model import DataCheck, OrderHistory
 from scsim.model.arrays import Flags, Floats, Ints
-from scsim.model.history import History, Sales, Unobserved, product_of
+from scsim.model.history import History, Sales, Unobserved
 
 # A few dates at either end are strays if the gap to the rest is this many days, and this many
 # times any gap among enough other dates.
@@ -27,8 +27,8 @@ STRAY_DAYS, STRAY_GAPS, MOST_STRAYS, FEWEST_DATES = 60, 5, 0.01, 8
 # and two channels if this share is in one alone.
 ALIKE = 0.8
 
-Namer = Callable[[Records], tuple[Ints, list[str]]]
-"""Each row's number among a list of stages, and that list."""
+Namer = Callable[[Records], tuple[Ints, list[tuple[str, str]]]]
+"""Each row's number among a list of stages, and that list: each stage's name and its item."""
 
 
 class _Sold(NamedTuple):
@@ -53,7 +53,8 @@ def read_history(
     parts = _on_one_scale([read_lines(records, convert, settings.repeats) for records in tables])
     named = [name(lines.records) for lines in parts]
     diagnostics.settle()
-    stages = list(dict.fromkeys(stage for _, own in named for stage in own))
+    items = {stage: item for _, pairs in named for stage, item in pairs}
+    stages = list(items)
     sold = _all_lines(parts, named, stages)
     if not np.nan_to_num(sold.quantities).any():
         raise InputError(
@@ -71,7 +72,12 @@ def read_history(
     else:
         span = OrderHistory(ends.tolist(), [1] * len(ends)).span
     history = History(
-        {}, float(span), timing.period, timing.time_unit, first_day=timing.date_of(origin)
+        {},
+        float(span),
+        timing.period,
+        timing.time_unit,
+        first_day=timing.date_of(origin),
+        items=items,
     )
     sold = _left_out(sold, history, stages, settings.leave_out, diagnostics)
     return evolve(
@@ -81,11 +87,13 @@ def read_history(
     )
 
 
-def _all_lines(parts: list[Lines], named: list[tuple[Ints, list[str]]], stages: list[str]) -> _Sold:
+def _all_lines(
+    parts: list[Lines], named: list[tuple[Ints, list[tuple[str, str]]]], stages: list[str]
+) -> _Sold:
     numbers = {stage: number for number, stage in enumerate(stages)}
     each = []
     for table, (lines, (groups, names)) in enumerate(zip(parts, named, strict=True)):
-        owners = np.array([numbers[name] for name in names], dtype=int)[groups[lines.rows]]
+        owners = np.array([numbers[name] for name, _ in names], dtype=int)[groups[lines.rows]]
         tables = np.full(len(lines.rows), table)
         each.append(
             _Sold(tables, lines.rows, owners, lines.timing.times, lines.quantities, lines.missing)
@@ -239,7 +247,7 @@ def _left_out(
         owners = [
             n
             for n, name in enumerate(stages)
-            if pattern in (name, product_of(name)) or fnmatchcase(name, pattern)
+            if pattern in (name, history.items[name]) or fnmatchcase(name, pattern)
         ]
         theirs = np.isin(sold.owners, owners)
         for label in labels:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from scsim.errors import counted
-from scsim.files.importer.accounts import NOT_USED, Account
-from scsim.files.importer.tables import Tables
+from scsim.files.importer.accounts import NOT_USED
+from scsim.files.importer.provenance import Account, Provenance
 from scsim.model.history import History
 from scsim.model.time_units import DAYS
 
@@ -14,20 +14,20 @@ BEST_SELLERS = 5
 Row = dict[str, Any]
 
 
-def as_data(tables: Tables) -> dict[str, Any]:
+def as_data(provenance: Provenance) -> dict[str, Any]:
     data: dict[str, Any] = {}
-    if tables.accounts:
+    if provenance.accounts:
         data["tables"] = [
             {
                 key: getattr(account, key)
                 for key in ("name", "kind", "rows", "counted", "left_out", "remarks")
             }
-            for account in tables.accounts
+            for account in provenance.accounts
         ]
-    return data | ({"history": _sales(tables.history)} if tables.history else {})
+    return data | ({"history": _sales(provenance.history)} if provenance.history else {})
 
 
-def as_tables(tables: Tables) -> list[list[Row]]:
+def as_tables(provenance: Provenance) -> list[list[Row]]:
     """What each table is, what each column is, and which rows are left out."""
     kinds = [
         {
@@ -37,16 +37,16 @@ def as_tables(tables: Tables) -> list[list[Row]]:
             "counted": a.counted,
             "how": "; ".join(a.remarks),
         }
-        for a in tables.accounts
+        for a in provenance.accounts
     ]
     if not any(row["how"] for row in kinds):
         kinds = [{key: cell for key, cell in row.items() if key != "how"} for row in kinds]
     left_out = [
         {"table": account.name, "rows left out": count, "because": reason}
-        for account in tables.accounts
+        for account in provenance.accounts
         for reason, count in account.left_out.items()
     ]
-    return [kinds, [row for account in tables.accounts for row in _columns(account)], left_out]
+    return [kinds, [row for account in provenance.accounts for row in _columns(account)], left_out]
 
 
 def _columns(account: Account) -> list[Row]:
@@ -75,8 +75,8 @@ def _sales(history: History) -> Row:
     }
 
 
-def sales_in_words(tables: Tables) -> list[str]:
-    if not (history := tables.history):
+def sales_in_words(provenance: Provenance) -> list[str]:
+    if not (history := provenance.history):
         return []
     sales, sold = _sales(history), history.all_sales
     unit = f"{history.time_unit or 'time unit'}s"

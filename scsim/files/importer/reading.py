@@ -171,10 +171,6 @@ class ReadingSettings:
     lead_times: str | None = _key(_choice("learnt", "stated"))
     leave_out: dict[str, list[str]] = _key(_by_name(_texts), {})
 
-    @property
-    def changes_a_scenario(self) -> bool:
-        return bool(self.holding_rate or self.fill_rate or self.time_unit)
-
 
 class Reading:
     """Any key that is no setting names a table: by its sheet, its file, or a pattern with *.
@@ -182,7 +178,8 @@ class Reading:
     If it `is_partial`, only some of the tables that it names are being read.
     """
 
-    def __init__(self, data: Data, is_partial: bool = False) -> None:
+    def __init__(self, data: Data, is_partial: bool = False, path: Path | None = None) -> None:
+        self.path = path
         self.data, self.is_partial, known = data, is_partial, fields_dict(ReadingSettings)
         self.settings: ReadingSettings = _made(
             ReadingSettings, {k: v for k, v in data.items() if k in known}
@@ -203,7 +200,7 @@ class Reading:
             data = parse_yaml(text.expandtabs(2), merging=True) or {}
             if not isinstance(data, dict):
                 raise InputError("it is no reading file; 'scsim check --write-reading' drafts one")
-            return cls(data)
+            return cls(data, path=Path(source))
 
     def with_options(self, **options: Any) -> "Reading":
         """With those settings that are given."""
@@ -213,7 +210,7 @@ class Reading:
         data = self.data
         for addition in more:
             data = merged(data, addition)
-        return Reading(data, self.is_partial)
+        return Reading(data, self.is_partial, self.path)
 
     def entries_named(self, names: Sequence[str]) -> list[str]:
         """Those that mean a table with these names."""

@@ -1,26 +1,26 @@
-"""From the items' figures, links and a history to the draft of a network."""
+"""From the items' figures, links and a history to a dataset."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scsim.errors import InputError
-from scsim.files.importer import rules
 from scsim.files.importer.figures import ItemFigures
 from scsim.files.importer.items import Items
 from scsim.files.importer.links import Link
 from scsim.files.importer.purchases import LeadTimes
 from scsim.files.importer.reading import ReadingSettings
 from scsim.files.importer.titles import LEVELS, LOTS
-from scsim.forecasting.draft import Draft, for_stages
+from scsim.files.stage_rows import stage_of
 from scsim.model import Arc, DemandStream, Stage, fit_time
 from scsim.model.arrays import Flags, Floats
+from scsim.model.dataset import Dataset, RowInTime, in_counted_units
 from scsim.model.history import History
 from scsim.model.moments import fit_demand
 from scsim.model.time_units import DAYS
@@ -31,16 +31,6 @@ _SIZING = (*LOTS, "demand_grain")
 _REFUSED_BY_A_STAGE = ("order_up_to", "reorder_point", "max_stock", "unmet")  # the likeliest first
 _COUNTED = (*LEVELS, *LOTS, "planned_reorder_point", "planned_order_up_to")
 _PER_UNIT = ("unit_cost", "holding_cost", "backorder_cost", "lost_sale_cost", "waste_cost")
-_OF_STAGE = (
-    *_PER_UNIT,
-    "ordering_cost",
-    "shelf_life",
-    "min_stock",
-    "max_stock",
-    "unmet",
-    "unit_size",
-    "processing_time",
-)
 _HAS_LEVEL = ("base_stock", "reorder_point", "order_up_to", "planned_order_up_to")
 
 Row = dict[str, Any]
@@ -91,7 +81,7 @@ def holding_costs(figures: ItemFigures, settings: ReadingSettings, time_unit: st
     return first_of(figures["holding_cost"], by_rate, figures["planned_holding_cost"])
 
 
-def draft_of(
+def dataset_of(
     items: Items,
     figures: ItemFigures,
     lead_times: LeadTimes,
@@ -99,10 +89,12 @@ def draft_of(
     history: History | None,
     settings: ReadingSettings,
     labels: Mapping[str, Any],
-) -> Draft:
-    vendors = [
-        name for name in dict.fromkeys(link.supplier for link in links) if name not in items.index
-    ]
+) -> Dataset:
+    vendors = {
+        link.supplier: items.items[items.index[link.customer]]
+        for link in links
+        if link.supplier not in items.index
+    }
     sizes = _unit_sizes(items, figures, links, history, vendors)
     size = np.array([sizes[name] for name in items.names])
     columns = _columns(
@@ -123,27 +115,29 @@ def draft_of(
     def by_name(values: Floats, chosen: Flags) -> dict[str, float]:
         return dict(zip(items.named(chosen), values[chosen].tolist(), strict=True))
 
-    return Draft(
-        tuple(stages),
-        tuple(_arc(link, sizes) for link in links),
-        tuple(rows.demands),
-        rows.terms,
-        labels,
-        history and for_stages(history, stages),
-        gathered=frozenset(items.named(~items.has("demand_grain"))),
+    return Dataset(
+        stages=tuple(stages),
+        items=[*items.items, *vendors.values()],
+        locations=[*items.locations, *[""] * len(vendors)],
+        arcs=tuple(_arc(link, sizes) for link in links),
+        labels=labels,
+        demands=tuple(rows.demands),
+        terms=rows.terms,
+        history=history and in_counted_units(history, stages),
+        free_grain=frozenset(items.named(~items.has("demand_grain"))),
         safety_stocks=by_name(safety / size, by_safety & ~is_time),
         safety_times=by_name(safety, by_safety & is_time),
-        by_demand=rows.by_demand,
+        rows_in_time=rows.rows_in_time,
     )
 
 
 class _ItemRows(NamedTuple):
-    """What the items' rows give. The fields are those of a `Draft`."""
+    """What the items' rows give. The fields are those of a `Dataset`."""
 
     stages: list[Stage]
     demands: list[DemandStream]
     terms: dict[str, dict[str, Any]]
-    by_demand: dict[str, Callable[[float], Stage]]
+    rows_in_time: dict[str, RowInTime]
 
 
 def _read_rows(
@@ -171,8 +165,8 @@ def _read_rows(
             times = {}
             if has_times[k]:
                 times = {role: figures[role][k] for role in in_time if in_time[role][k]}
-                found.by_demand[name] = partial(_stage, name, row, times)
-            found.stages.append(_stage(name, row, times, 1.0))
+                found.rows_in_time[name] = RowInTime(row, times)
+            found.stages.append(stage_of(name, row, times, 1.0))
         except InputError as error:
             items.diagnostics.faults.append(f"{items.place(k, suspect)}: {error}")
     items.diagnostics.settle()
@@ -231,21 +225,6 @@ def _rows(items: Items, columns: Mapping[str, Floats]) -> Iterator[Row]:
 
 
 _time = cache(fit_time)
-
-
-def _stage(name: str, row: Row, times: Mapping[str, float], mean_demand: float) -> Stage:
-    """`times` are those of its levels and lots that are given as a time of its demand."""
-    row = row | {role: round(time * mean_demand) for role, time in times.items()}
-    stage = Stage(
-        name,
-        **{key: row[key] for key in _OF_STAGE if key in row},
-        **rules.rule_of(row, row["is_export"]),
-    )
-    point, level = row.get("planned_reorder_point"), row.get("planned_order_up_to")
-    # A stage table's `base_stock` is the plan's already, or was edited.
-    if point is None or level is None or (not row["is_export"] and "base_stock" in row):
-        return stage
-    return rules.at_planned_level(stage, int(point), int(level))
 
 
 def _demand(name: str, row: Row, terms: Mapping[str, Any]) -> DemandStream | None:

@@ -1,17 +1,17 @@
-"""From sheets to the draft of a network: cells, tables, a reading, checked records, a network."""
+"""From sheets to the dataset of a network: cells, tables, a reading, checked records, a network."""
 
 import warnings
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from scsim.errors import InputError, suggestion, warn
+from scsim.errors import InputError, located, suggestion, warn
 from scsim.files.importer import bills, doubts, kinds, selecting, shapes
-from scsim.files.importer.accounts import Account, accounts, as_reading
+from scsim.files.importer.accounts import accounts, as_reading, item_rows
 from scsim.files.importer.coming import forecasts_beside, with_forecasts, with_stock
 from scsim.files.importer.evidence import weigh_evidence
 from scsim.files.importer.figures import ItemFigures
@@ -20,6 +20,7 @@ from scsim.files.importer.history import read_history
 from scsim.files.importer.items import Items
 from scsim.files.importer.kinds import has_sales, lists_items, of_kind
 from scsim.files.importer.links import Links
+from scsim.files.importer.provenance import Provenance
 from scsim.files.importer.purchases import LeadTimes, has_lead_times, with_learnt
 from scsim.files.importer.reading import (
     OpenQuestionsError,
@@ -31,7 +32,7 @@ from scsim.files.importer.reading import (
 )
 from scsim.files.importer.records import Diagnostics, Records, UnsettledError, stage_name
 from scsim.files.importer.repeats import one_row_each
-from scsim.files.importer.stages import draft_of, first_of
+from scsim.files.importer.stages import dataset_of, first_of
 from scsim.files.importer.tidying import refuse_broken_cells, tidy
 from scsim.files.importer.times import Times
 from scsim.files.importer.titles import (
@@ -47,9 +48,10 @@ from scsim.files.importer.titles import (
 from scsim.files.importer.units_of_measure import UnitsOfMeasure, currency_of
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.tables import Column, Table
-from scsim.forecasting.draft import Draft
 from scsim.model import DataCheck
 from scsim.model.arrays import Floats, Ints
+from scsim.model.data_checks import worst_first
+from scsim.model.dataset import Dataset
 from scsim.model.graph import check_limits
 from scsim.model.history import History
 from scsim.model.time_units import DAYS
@@ -58,29 +60,20 @@ T = TypeVar("T")
 MOST_ROUNDS = 12  # of questions, each of which takes the likeliest answers to the earlier ones
 # A table's own demand tells its time unit if it is within this factor of the history's.
 SAME_DEMAND = 2
+# Such doubts change nothing about an item that no demand reaches.
+_OF_ITEMS_IN_DEMAND = ("discontinued", "no_lead_time", "no_cost", "lead_time")
 
 
-class Export(NamedTuple):
-    """All that was read. `history` is in the user's own units, and `reading` is a file's text."""
-
-    draft: Draft
-    items: Items
-    history: History | None
-    accounts: list[Account]
-    data_checks: list[DataCheck]
-    reading: str = ""
-
-
-def read_export(
+def import_tables(
     sheets: Sequence[Sheet], history_sheets: Sequence[Sheet], reading: Reading
-) -> Export:
+) -> tuple[Dataset, Provenance]:
     """Of `history_sheets`, only the history is read, and it takes the place of any other."""
     step = partial(_export, sheets=sheets, history_sheets=history_sheets)
-    export, text = _asking_all_at_once(step, [*sheets, *history_sheets], reading)
-    return export._replace(reading=text)
+    (dataset, provenance), text = _asking_all_at_once(step, [*sheets, *history_sheets], reading)
+    return dataset, provenance._replace(reading=text)
 
 
-def read_sales(sheets: Sequence[Sheet], reading: Reading) -> tuple[History, list[DataCheck]]:
+def import_history(sheets: Sequence[Sheet], reading: Reading) -> tuple[History, list[DataCheck]]:
     """A history by itself, in which each row names its stage."""
 
     def step(tables: list[Records], reading: Reading) -> tuple[History, list[DataCheck]]:
@@ -190,7 +183,7 @@ def _export(
     reading: Reading,
     sheets: Sequence[Sheet],
     history_sheets: Sequence[Sheet],
-) -> Export:
+) -> tuple[Dataset, Provenance]:
     settings = reading.settings
     own = [records for records in tables if records.table.sheet in sheets]
     sold = _sales_in(tables, history_sheets) if history_sheets else list(filter(has_sales, own))
@@ -235,17 +228,25 @@ def _export(
         "currency": currency_of(timed, MONEY, settings, diagnostics),
     }
     sales = history and history.in_unit(times.unit)
-    draft = draft_of(items, figures, lead_times, links.all, sales, settings, labels)
+    dataset = dataset_of(items, figures, lead_times, links.all, sales, settings, labels)
     open_orders = list(of_kind(others, OPEN_ORDERS))
-    draft = with_stock(draft, items, figures, measures, open_orders, settings)
-    draft = with_forecasts(draft, items, measures, list(of_kind(others, FORECASTS)))
+    dataset = with_stock(dataset, items, figures, measures, open_orders, settings)
+    dataset = with_forecasts(dataset, items, measures, list(of_kind(others, FORECASTS)))
     accounted = list(accounts([*sheets, *history_sheets], used, times))
-    doubts.tell_assumptions(items, figures, lead_times.mean, draft, settings)
+    doubts.tell_assumptions(items, figures, lead_times.mean, dataset, settings)
     found = [
         *diagnostics.data_checks,
-        *doubts.data_checks(items, figures, lead_times.mean, draft, history),
+        *doubts.data_checks(items, figures, lead_times.mean, dataset, history),
     ]
-    return Export(draft, items, history, accounted, found)
+    with located(sheets[0].file):
+        in_demand = dataset.stages_in_demand()
+    found = [c for c in found if c.kind not in _OF_ITEMS_IN_DEMAND or c.stage in in_demand]
+    return dataset, Provenance(
+        accounts=accounted,
+        data_checks=worst_first(found),
+        history=history,
+        item_rows=item_rows(items, sheets),
+    )
 
 
 def _item_tables(
@@ -268,9 +269,9 @@ def _item_tables(
     return listed
 
 
-def _own_names(records: Records) -> tuple[Ints, list[str]]:
+def _own_names(records: Records) -> tuple[Ints, list[tuple[str, str]]]:
     groups, stages = records.stages()
-    return groups, [stage_name(*stage) for stage in stages]
+    return groups, [(stage_name(item, location), item) for item, location in stages]
 
 
 def _history(
@@ -278,11 +279,13 @@ def _history(
 ) -> History:
     has_target = items.has("fill_rate")
 
-    def stage_of(records: Records, item: str, location: str) -> str:
+    def stage_of(records: Records, item: str, location: str) -> tuple[str, str]:
         found = items.named_in(records, item, location, has_target)
-        return stage_name(item, location) if found is None else items.names[found]
+        if found is None:
+            return stage_name(item, location), item
+        return items.names[found], items.items[found]
 
-    def names(records: Records) -> tuple[Ints, list[str]]:
+    def names(records: Records) -> tuple[Ints, list[tuple[str, str]]]:
         groups, stages = records.stages()
         return groups, [stage_of(records, *stage) for stage in stages]
 

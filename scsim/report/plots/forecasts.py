@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter
 
-from scsim.forecasting.outlook import Outlook
+from scsim.forecasting.forecast import Forecast
 from scsim.model.arrays import Floats
 from scsim.report.plots.style import BLUE, MUTED, ORANGE, abbreviated, axes, finish, short
 from scsim_analytic.optimization.plan import Plan
@@ -15,8 +15,8 @@ from scsim_analytic.optimization.plan import Plan
 PERIODS_SHOWN = 130  # of the history
 
 
-def plot_forecast(plan: Plan, outlook: Outlook, stage: str) -> Axes:
-    ax, history, path = axes(None), outlook.history, outlook.path(stage)
+def plot_forecast(plan: Plan, forecast: Forecast, stage: str) -> Axes:
+    ax, history, path = axes(None), forecast.history, forecast.path(stage)
     assert path is not None
     unit = plan.network.stage(stage).unit_size
     sales = history.of([stage]).totals()[0, -PERIODS_SHOWN:]
@@ -29,7 +29,7 @@ def plot_forecast(plan: Plan, outlook: Outlook, stage: str) -> Axes:
     ax.step(past, unit * np.append(sales, sales[-1]), where="post", color=MUTED, label="sales")
     ax.step(coming, unit * np.append(path, path[-1]), where="post", color=BLUE, label="forecast")
     levels = [plan.stages[stage].level * unit, *(later.levels[stage] for later in plan.ahead)]
-    begins = places(np.array([outlook.begins(n) for n in range(len(levels) + 1)]))
+    begins = places(np.array([forecast.begins(n) for n in range(len(levels) + 1)]))
     ax.step(
         begins, [*levels, levels[-1]], where="post", color=ORANGE, lw=2.5, label="planned level"
     )

@@ -8,8 +8,8 @@ from attrs import evolve
 from scsim.compute.progress import SILENT, Progress
 from scsim.errors import InfeasibleError, InputError, UnsupportedError
 from scsim.files.journal import Journal
-from scsim.forecasting.draft import Draft
 from scsim.model import Network
+from scsim.model.dataset import Dataset
 from scsim.planning.overall import OverallPlanner
 from scsim.planning.subnetworks import plan_subnetworks
 from scsim_analytic.optimization.optimizer import prices_shortage
@@ -23,15 +23,15 @@ FREE_PLANS = 2
 
 
 def overall_aim(
-    draft: Draft | None, fill_rate: float | None, budget: float | None, weigh_by: str
+    dataset: Dataset | None, fill_rate: float | None, budget: float | None, weigh_by: str
 ) -> OverallAim:
     """Where there is a history, its own orders are those that count."""
-    history, rates = draft and draft.history, {}
+    history, rates = dataset and dataset.history, {}
     if history and weigh_by == "orders":
         rates = {
-            name: len(own.times) / history.observed_time(name)
-            for name, own in history.sales.items()
-            if len(own.times)
+            name: len(sales.times) / history.observed_time(name)
+            for name, sales in history.sales.items()
+            if len(sales.times)
         }
     return OverallAim(fill_rate, budget, weigh_by, rates)
 

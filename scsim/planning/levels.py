@@ -2,36 +2,31 @@
 
 import warnings
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 from attrs import evolve
 
 from scsim.compute.progress import SILENT
-from scsim.errors import InputError, listing
-from scsim.files import Tables
-from scsim.forecasting.draft import Draft
-from scsim.model import Estimate, Network, Result
+from scsim.errors import InputError
+from scsim.forecasting.forecast import Forecast
+from scsim.forecasting.steady import steady_network
+from scsim.model import Network
 from scsim.model.arrays import Ints
-from scsim.planning.aims import plan_portfolio
+from scsim.planning.goal import plan_portfolio
 from scsim.planning.orders import orders_now
 from scsim.planning.overall import OverallPlanner
+from scsim.planning.stretch import stretched
 from scsim.planning.subnetworks import plan_subnetworks
+from scsim.tables import Tables
 from scsim_analytic.optimization.direct import choose_levels
 from scsim_analytic.optimization.overall import OverallAim
 from scsim_analytic.optimization.plan import LaterPlan, Plan
 from scsim_analytic.optimization.settings import Settings
 
 NO_SEASONS = (
-    "The history is shorter than a year, so the plan cannot see seasons. Before a peak such as "
+    "{} shorter than a year, so the plan cannot see seasons. Before a peak such as "
     "Christmas it will hold too little, unless you give it a forecast of your own."
 )
-COMING_DEMAND = (
-    "The stock at {} allows for the demand that is forecast for when its goods are sold, and for "
-    "the errors that its customers share. A simulation of the plan's steady network sees neither."
-)
-
-R = TypeVar("R", bound=Result)
 
 
 def planned_levels(
@@ -56,46 +51,16 @@ def planned_levels(
     return np.array([levels.get(s.name, s.min_stock) for s in network.stages]), by_stream, failures
 
 
-def with_given_times(plan: Plan, given: Network) -> Plan:
-    """A plan that was made for `Draft.for_solver`, with the user's own lead times put back."""
-    if plan.network.time_laws == given.time_laws:
-        return plan
-    pairs = zip(plan.network.time_laws, given.time_laws, given.leg_stages, strict=True)
-    added = {given.graph.names[k]: ours.mean - law.mean for ours, law, k in pairs if ours != law}
-
-    def restored(network: Network) -> Network:
-        pairs = zip(network.stages, given.stages, strict=True)
-        stages = [evolve(ours, processing_time=stage.processing_time) for ours, stage in pairs]
-        return evolve(network, stages=stages, arcs=given.arcs)
-
-    def shortened(result: R) -> R:
-        stages = dict(result.stages)
-        for name in added.keys() & stages.keys():
-            time = stages[name].lead_time
-            stages[name] = evolve(stages[name], lead_time=Estimate(time - added[name], time.ci))
-        return evolve(result, stages=stages)
-
-    return evolve(
-        shortened(plan),
-        network=restored(plan.network),
-        current=shortened(plan.current),
-        sized_alone=plan.sized_alone and shortened(plan.sized_alone),
-        overall=plan.overall and evolve(plan.overall, within=restored(plan.overall.within)),
-        notes=(*plan.notes, COMING_DEMAND.format(listing(added))),
-        allows_for_forecast=True,
-    )
-
-
 def with_orders_and_later_plans(
     plan: Plan, tables: Tables, settings: Settings, aim: OverallAim, floor: float | None
 ) -> Plan:
     """With today's orders, the time until which it stands, and the later plans that are wanted."""
-    draft, outlook = tables.draft, tables.draft.outlook
-    if draft.stock:
-        sizes = {stage.name: stage.unit_size for stage in draft.stages}
-        orders = orders_now(plan, draft).items()
+    dataset, forecast = tables.dataset, tables.forecast
+    if dataset.stock:
+        sizes = {stage.name: stage.unit_size for stage in dataset.stages}
+        orders = orders_now(plan, dataset.stock, forecast).items()
         plan = evolve(plan, order_now={k: _in_users_unit(n, sizes[k]) for k, n in orders})
-    if outlook is None:
+    if forecast is None:
         return plan
     settings = evolve(settings, choose_batches=False, brief=True)
 
@@ -104,34 +69,42 @@ def with_orders_and_later_plans(
             return planned_levels(network, settings, aim)[0]
         return plan_portfolio(network, aim, floor, settings).network.level_array
 
-    later = [_later(plan.network, draft, n + 1, levels_of) for n in range(draft.horizon.ahead)]
+    later = [
+        _later(plan.network, tables, forecast, number, levels_of)
+        for number in range(1, tables.settings.ahead + 1)
+    ]
+    notes = [NO_SEASONS.format("The history is")] if forecast.lacks_seasons else []
     return evolve(
         plan,
-        stands_until=outlook.history.when(outlook.begins(1)),
+        stands_until=forecast.history.when(forecast.begins(1)),
         ahead=tuple(later),
-        notes=(*plan.notes, NO_SEASONS) if outlook.lacks_seasons else plan.notes,
+        notes=(*plan.notes, *notes),
     )
 
 
 def check_ahead(tables: Tables | None, ahead: int) -> None:
-    if ahead and not (tables and tables.draft.outlook):
+    if ahead and not (tables and tables.forecast):
         raise InputError("later plans need a history of sales to forecast from; add one")
 
 
 def _later(
-    planned: Network, draft: Draft, number: int, levels_of: Callable[[Network], Ints]
+    planned: Network,
+    tables: Tables,
+    forecast: Forecast,
+    number: int,
+    levels_of: Callable[[Network], Ints],
 ) -> LaterPlan:
-    assert draft.outlook is not None
+    network = steady_network(tables.dataset, forecast, tables.targets, number)[0]
     with warnings.catch_warnings(action="ignore"):  # they were given for the first plan
-        # The plan's own stages have the bounds of this call, and the lots that it chose.
-        network = draft.for_solver(evolve(draft.network(number), stages=planned.stages), number)
+        # The plan's stages have the bounds of this call, and the lots that it chose.
+        network = stretched(evolve(network, stages=planned.stages), forecast, number)
         levels = levels_of(network).tolist()
     named, points = {}, {}
     for stage, rule, level in zip(network.stages, network.lot_rules, levels, strict=True):
         named[stage.name] = _in_users_unit(level, stage.unit_size)
         if rule:
             points[stage.name] = _in_users_unit(level - rule.first_headroom, stage.unit_size)
-    return LaterPlan(draft.outlook.history.when(draft.outlook.begins(number)), named, points)
+    return LaterPlan(forecast.history.when(forecast.begins(number)), named, points)
 
 
 def _in_users_unit(count: int, unit_size: float) -> float:

@@ -8,12 +8,13 @@ from typing import Any
 from attrs import fields
 
 from scsim.errors import InputError, UnsupportedError
+from scsim.files.building import build_network
 from scsim.files.importer.reading import Reading
-from scsim.files.importer.rules import rule_cells
-from scsim.files.importer.steps import read_export
+from scsim.files.importer.steps import import_tables
 from scsim.files.importer.titles import COST_RATES, DEMAND_RATES, DURATIONS, MONEY
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.writing import grid
+from scsim.files.stage_rows import rule_cells
 from scsim.model import Arc, Discrete, Gamma, Law, Network
 from scsim.model.findings import Rows
 from scsim.model.moments import moments_of
@@ -112,7 +113,8 @@ def _lost(network: Network, tables: dict[str, Rows]) -> list[str]:
     sheets = [Sheet(name, dict(enumerate(grid(rows), 1))) for name, rows in tables.items()]
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _differences(network, read_export(sheets, [], Reading({})).draft.network())
+            dataset = import_tables(sheets, [], Reading({}))[0]
+            return _differences(network, build_network(dataset)[0])
     except InputError:
         return ["names that hold '|', look like an error, or begin or end with a space"]
 

@@ -1,4 +1,4 @@
-"""A stage's ordering rule, as columns of a stage table."""
+"""A stage and its ordering rule, as the cells of a row."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,9 +10,27 @@ from scsim.policies import BaseStock, MinMax, PeriodicReview, ReorderBatch
 from scsim.policies.ordering import with_batch
 
 RULE_COLUMNS = ("reorder_point", "order_up_to", "min_order", "order_multiple", "review_period")
+_OF_STAGE = (
+    "unit_cost", "holding_cost", "backorder_cost", "lost_sale_cost", "waste_cost", "ordering_cost",
+    "shelf_life", "min_stock", "max_stock", "unmet", "unit_size", "processing_time",
+)  # fmt: skip
 
 
-def rule_of(cells: Mapping[str, Any], is_export: bool) -> dict[str, Any]:
+def stage_of(
+    name: str, cells: Mapping[str, Any], times: Mapping[str, float], mean_demand: float
+) -> Stage:
+    """The stage of a row. `times` are the levels and lots that are given as a time of demand."""
+    cells = {**cells, **{role: round(time * mean_demand) for role, time in times.items()}}
+    fields = {key: cells[key] for key in _OF_STAGE if key in cells}
+    stage = Stage(name, **fields, **_rule_of(cells, cells["is_export"]))
+    point, level = cells.get("planned_reorder_point"), cells.get("planned_order_up_to")
+    # A stage table's `base_stock` is the plan's already, or was edited.
+    if point is None or level is None or (not cells["is_export"] and "base_stock" in cells):
+        return stage
+    return _at_planned_level(stage, int(point), int(level))
+
+
+def _rule_of(cells: Mapping[str, Any], is_export: bool) -> dict[str, Any]:
     """The `base_stock` and `policy` that a row gives.
 
     A zero stands for no minimum, lot or period.
@@ -40,15 +58,15 @@ def rule_of(cells: Mapping[str, Any], is_export: bool) -> dict[str, Any]:
     return {"policy": MinMax(point, level, review_period=period, **sizes)}
 
 
-def at_planned_level(stage: Stage, point: int, level: int) -> Stage:
-    """As a saved plan has it."""
+def _at_planned_level(stage: Stage, point: int, level: int) -> Stage:
+    """The stage as a saved plan has it."""
     if (rule := lot_rule(stage)) and level - point != rule.first_headroom:
         stage = with_batch(stage, level - point)
     return at_level(stage, level)
 
 
 def rule_cells(stage: Stage) -> dict[str, Any]:
-    """The cells that `rule_of` reads back as the stage's rule, where a table can hold it."""
+    """The cells that `stage_of` reads back as the stage's rule, where a table can hold it."""
     cells: dict[str, Any] = dict.fromkeys(RULE_COLUMNS)
     if (rule := lot_rule(stage)) is None:
         return cells

@@ -1,0 +1,142 @@
+"""`Tables`: a dataset, the account of where it came from, and the network that it gives."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from attrs import evolve, field, frozen
+
+from scsim.errors import InputError, warn
+from scsim.files.importer.provenance import Account, Provenance
+from scsim.files.sheets import units
+from scsim.files.sheets.numerals import is_number, parse_number
+from scsim.forecasting.forecast import Forecast, ForecastSettings, forecast
+from scsim.forecasting.steady import USUAL_TARGET, Targets, steady_network
+from scsim.model import DataCheck, History, Network, checks
+from scsim.model.dataset import Dataset
+from scsim.model.time_units import DAYS
+
+MOST_AHEAD = 400  # plans: a year of daily ones
+
+
+@frozen(eq=False, slots=False, repr=False)
+class Tables:
+    """What `load_tables` read. Demand is forecast once, when the `network` is first asked for."""
+
+    dataset: Dataset
+    provenance: Provenance
+    settings: ForecastSettings = field(factory=ForecastSettings)
+    targets: Targets = "kept"
+    # By the time that a plan stands. Copies share them, as no forecast depends on a target.
+    _forecasts: dict[float | None, Forecast] = field(factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Tables {self.dataset.labels['name']!r}: {len(self.dataset.stages):,} stages>"
+
+    @property
+    def network(self) -> Network:
+        """The network, with the demand that is forecast from any history."""
+        return self._network_and_cautions[0]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """All that was assumed, converted or left out."""
+        return (*self.provenance.warnings, *self._network_and_cautions[1])
+
+    @property
+    def understood(self) -> tuple[Mapping[str, Any], ...]:
+        """A record for each column of each table: its title, and what it was taken for."""
+        return tuple(
+            {"sheet": account.sheet, "table": account.kind, "rows": account.rows}
+            | {"column": title, "read_as": role}
+            for account in self.accounts
+            for title, role in account.columns
+        )
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The files that were read."""
+        return self.provenance.paths
+
+    @property
+    def data_checks(self) -> tuple[DataCheck, ...]:
+        """Doubts about single items, the worst first."""
+        return self.provenance.data_checks
+
+    @property
+    def history(self) -> History | None:
+        """The sales that count, in the user's units."""
+        return self.provenance.history
+
+    @property
+    def reading(self) -> str:
+        """The text of a reading file that says how the tables were read."""
+        return self.provenance.reading
+
+    @property
+    def accounts(self) -> Sequence[Account]:
+        return self.provenance.accounts
+
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        found = self._forecasts.get(self.settings.replan_every)
+        if found is None or found.later_plans < self.settings.ahead:
+            found = forecast(self.dataset, self.settings)
+        if found:
+            self._forecasts[self.settings.replan_every] = found
+        return found
+
+    @cached_property
+    def _network_and_cautions(self) -> tuple[Network, list[str]]:
+        network, cautions = steady_network(self.dataset, self.forecast, self.targets)
+        for caution in cautions:
+            warn(caution)
+        return network, cautions
+
+    def for_horizon(self, replan_every: str | float | None, ahead: int = 0) -> "Tables":
+        """The tables for plans that stand this long. What is not given stays as it was."""
+        if checks.count(ahead, "ahead") > MOST_AHEAD:
+            raise InputError(f"ahead can be at most {MOST_AHEAD}, not {ahead}")
+        time = _replan_time(replan_every, self.dataset.time_unit) or self.settings.replan_every
+        settings = evolve(self.settings, replan_every=time, ahead=int(ahead) or self.settings.ahead)
+        return self if settings == self.settings else evolve(self, settings=settings)
+
+    def with_floors(self, replan_every: str | float | None = None, ahead: int = 0) -> "Tables":
+        """The same, for a plan in which the streams' targets are only floors."""
+        tables = self.for_horizon(replan_every, ahead)
+        targets = (terms["fill_rate"] or USUAL_TARGET for terms in self.dataset.terms.values())
+        matters = self.dataset.history and self.targets == "kept" and min(targets) < USUAL_TARGET
+        return evolve(tables, targets="floors") if matters else tables
+
+    def with_target(self, target: float) -> "Tables":
+        """The tables with this fill-rate target for every stream."""
+        if not target:
+            return evolve(self, targets="dropped")
+        targets = "kept" if self.targets == "dropped" else self.targets
+        return evolve(self, dataset=self.dataset.with_target(target), targets=targets)
+
+    def as_recorded(self) -> "Tables":
+        """The tables with the demand as it was recorded, which takes no forecast."""
+        if self.dataset.history is None:
+            return self
+        return evolve(self, settings=ForecastSettings(predictive=False), forecasts={})
+
+    def until(self, end: float) -> "Tables":
+        """The tables as they stood at this time of their history, without their provenance."""
+        return Tables(self.dataset.until(end), Provenance(), self.settings, self.targets)
+
+
+def _replan_time(replan_every: str | float | None, time_unit: str | None) -> float | None:
+    """A plain number is in the network's time unit."""
+    if not isinstance(replan_every, str):
+        return checks.optional(checks.positive)(replan_every, "replan_every")
+    terms = units.duration(replan_every) or units.duration(f"1 {replan_every}")
+    if terms and time_unit and all(unit in units.LENGTHS for _, unit in terms):
+        time = sum(count * units.LENGTHS[unit] for count, unit in terms) / DAYS[time_unit]
+    elif is_number(replan_every):
+        time = parse_number(replan_every, ".")
+    else:
+        mend = 'a time such as "4 weeks"' if time_unit else "a number, as the times have no unit"
+        raise InputError(f"replan_every must be {mend}, not {replan_every!r}")
+    return checks.positive(time, "replan_every")
