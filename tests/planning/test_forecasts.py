@@ -158,7 +158,7 @@ def test_a_forecaster_of_ones_own_gives_the_mean_and_is_judged_by_its_errors(tmp
     variances = [np.median([d.variance for d in t.network.demands]) for t in (own, plain)]
     assert variances[0] < variances[1] / 10
     with pytest.raises(scsim.InputError, match="the forecaster must give"):
-        load(tmp_path, totals, forecaster=lambda sales, periods: sales)
+        _ = load(tmp_path, totals, forecaster=lambda sales, periods: sales).network
 
 
 def depot_and_shops(tmp_path, totals):
