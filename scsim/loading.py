@@ -7,7 +7,8 @@ from typing import Any
 from scsim.errors import InputError, require_choice
 from scsim.files.datasets import read_dataset
 from scsim.files.disk import FilePath, check_output, is_file, write_text
-from scsim.files.importer.reading import OpenQuestionsError, Reading
+from scsim.files.importer.questions import OpenQuestionsError
+from scsim.files.importer.reading import Reading
 from scsim.files.scenario import example_files, examples
 from scsim.forecasting.forecast import ForecastSettings
 from scsim.forecasting.means import Forecaster

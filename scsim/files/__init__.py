@@ -1,7 +1,7 @@
 """Scenario files, planners' tables, histories and results: in and out."""
 
 from scsim.files.example_export import save_example_export
-from scsim.files.importer.reading import OpenQuestionsError
+from scsim.files.importer.questions import OpenQuestionsError
 from scsim.files.order_log import load_history, load_orders
 from scsim.files.results import save_result
 from scsim.files.scenario import examples, save

@@ -11,8 +11,8 @@ from typing import Any
 from attrs import evolve
 
 from scsim.errors import InputError, UnknownUnitError, located
-from scsim.files.importer.history_checks import history_checks
 from scsim.files.importer.provenance import Provenance
+from scsim.files.importer.read.history_checks import history_checks
 from scsim.files.importer.reading import Reading, ReadingSettings
 from scsim.files.importer.sources import holds_tables, sheets_of
 from scsim.files.importer.steps import import_history, import_tables

@@ -1,4 +1,5 @@
-"""The tables that planners have: items, bills of materials, lanes, purchases and sales.
+"""The tables that planners have: items, bills of materials, lanes, purchases, stock and sales.
 
-They are read in steps, which `steps.py` lists: cells, tables, a reading, records, a network.
+`detect` guesses what each table, column and row is, and `guesses.apply` makes it so. `read` turns
+the records that are left into a dataset. `steps` runs the two.
 """

@@ -5,13 +5,13 @@ from typing import Any
 
 from scsim.errors import listing
 from scsim.files.documents import merged
-from scsim.files.importer.items import Items
-from scsim.files.importer.kinds import lists_items
 from scsim.files.importer.provenance import Account, ItemRows, PlacedTable
-from scsim.files.importer.reading import SUPPLIERS, Data, Question, Reading, said_of
+from scsim.files.importer.questions import Question
+from scsim.files.importer.read.items import Items
+from scsim.files.importer.read.times import Times
+from scsim.files.importer.read.units_of_measure import titled_measure
+from scsim.files.importer.reading import SUPPLIERS, Data, Reading, entry_for
 from scsim.files.importer.records import Records
-from scsim.files.importer.repeats import lists_suppliers
-from scsim.files.importer.times import Times
 from scsim.files.importer.titles import (
     ADDED,
     BILL,
@@ -24,7 +24,6 @@ from scsim.files.importer.titles import (
     NUMBERS,
     letters,
 )
-from scsim.files.importer.units_of_measure import titled_measure
 from scsim.files.sheets.cells import Sheet, cell_name, is_blank
 from scsim.files.sheets.tables import Column
 
@@ -32,34 +31,32 @@ NOT_USED = "not used"
 
 
 def accounts(
-    sheets: Sequence[Sheet], used: Sequence[Records], times: Times | None
+    sheets: Sequence[Sheet], tables: Sequence[Records], used: Sequence[Records], times: Times | None
 ) -> Iterator[Account]:
-    """Also tells of all that is not used."""
-    diagnostics = used[0].diagnostics
+    """An account of each of the `tables`, and a caution for all that is not `used`."""
+    cautions = used[0].diagnostics.cautions
     for sheet in (sheet for sheet in sheets if not sheet.hidden):
         label = ", ".join(filter(None, (sheet.file * (sheet.file != sheets[0].file), sheet.name)))
-        own = [r for r in diagnostics.records if r.table.sheet is sheet and not r.is_derived]
-        for records in own:
-            if (
-                records in used
-                or records.joined_to in used
-                or (records.joined_to and records.joined_to.joined_to in used)
-            ):
+        in_sheet = [records for records in tables if records.table.sheet is sheet]
+        for records in in_sheet:
+            if _is_used(records, used):
                 yield _account(records, label, times)
                 continue
-            if records.said.kind != IGNORED:
-                name = label if label and len(own) == 1 else records.name
-                diagnostics.cautions.append(
-                    f"{name!r} holds no table that is used, and is left out"
-                )
-            yield Account(records.name, label, None, len(sheet.rows), {}, [], [(None, NOT_USED)])
-        if not own and not all(is_blank(cell) for line in sheet.rows.values() for cell in line):
-            diagnostics.cautions.append(
-                f"{label or sheet.file!r} holds no table that is used, and is left out"
-            )
-            yield Account(
-                sheet.name or sheet.file, label, None, len(sheet.rows), {}, [], [(None, NOT_USED)]
-            )
+            if records.reading.kind != IGNORED:
+                name = label if label and len(in_sheet) == 1 else records.name
+                cautions.append(f"{name!r} holds no table that is used, and is left out")
+            yield _unused(records.name, label, sheet)
+        if not in_sheet and not all(is_blank(c) for line in sheet.rows.values() for c in line):
+            cautions.append(f"{label or sheet.file!r} holds no table that is used, and is left out")
+            yield _unused(sheet.name or sheet.file, label, sheet)
+
+
+def _is_used(records: Records, used: Sequence[Records]) -> bool:
+    return records in used or bool(records.joined_to and _is_used(records.joined_to, used))
+
+
+def _unused(name: str, label: str, sheet: Sheet) -> Account:
+    return Account(name, label, None, len(sheet.rows), {}, [], [(None, NOT_USED)])
 
 
 def _account(records: Records, label: str, times: Times | None) -> Account:
@@ -70,20 +67,20 @@ def _account(records: Records, label: str, times: Times | None) -> Account:
     for column, role in _with_derived_roles(records):
         if role.role not in ("", IGNORED):
             columns.append((column.title, role.role + _unit_in_words(role, times)))
-        elif column.settled and not column.role:
+        elif column.is_explained and not column.role:
             columns.append((column.title, "says which rows count"))
         elif letters(column.title) not in ADDED:
             unused.append(column)
     if records.periods:
         first, last = (cell_name(records.periods[n].label) for n in (0, -1))
         columns.append((f"{first} to {last}", f"sales in {len(records.periods):,} periods"))
-    if unsaid := [column.title for column in unused if not column.role]:
+    if unexplained := [column.title for column in unused if not column.role]:
         records.diagnostics.cautions.append(
-            f"{records.table.sheet.place}these columns are not used: {listing(unsaid, 40)}"
+            f"{records.table.sheet.place}these columns are not used: {listing(unexplained, 40)}"
         )
     columns += [(column.title, NOT_USED) for column in unused]
     kind = "bill of materials" if records.kind is BILL else _kind(records)
-    kind = "history" if records.kind is ITEMS and not lists_items(records) else kind
+    kind = "history" if records.kind is ITEMS and not records.lists_items else kind
     return Account(
         records.name, label, kind, records.total, dict(+records.left_out), records.remarks, columns
     )
@@ -91,17 +88,13 @@ def _account(records: Records, label: str, times: Times | None) -> Account:
 
 def _with_derived_roles(records: Records) -> Iterator[tuple[Column, Column]]:
     """Each column, and itself or its copy among the items that a history gives."""
-    copies = {
-        column.title: column
-        for other in records.diagnostics.records
-        if other.is_derived and other.table is records.table and other.kind is ITEMS
-        for column in other.all(*other.roles)
-    }
+    items = records.as_items
+    copies = {column.title: column for column in items.all(*items.roles)} if items else {}
     return ((column, copies.get(column.title, column)) for column in records.columns)
 
 
 def _kind(records: Records) -> str:
-    if records.kind is ITEMS and lists_suppliers(records):
+    if records.kind is ITEMS and records.lists_suppliers:
         return SUPPLIERS
     return records.kind.name if records.kind else IGNORED
 
@@ -120,7 +113,7 @@ def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading
     """What was found by itself, apart from all that an open question may change."""
     data: dict[str, Any] = {}
     for records in tables:
-        if records.is_derived or records.joined_to:
+        if records.joined_to:
             continue
         answers = [
             answer.data.get(records.name, {})
@@ -136,9 +129,9 @@ def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading
             for role in answer.get("columns", {}).values()
         }
         columns = {
-            column.title: said_of(column.title, records.said_columns) or own.role
-            for column, own in _with_derived_roles(records)
-            if own.role not in ("", IGNORED, *open_roles) and column.place >= 0
+            column.title: entry_for(column.title, records.given_roles) or copy.role
+            for column, copy in _with_derived_roles(records)
+            if copy.role not in ("", IGNORED, *open_roles) and column.place >= 0
             if column.title not in open_titles and letters(column.title) not in ADDED
         }
         if not records.holds_totals:
@@ -148,19 +141,15 @@ def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading
     return dict(merged(data, reading.data))
 
 
-def item_rows(items: Items, sheets: Sequence[Sheet]) -> ItemRows:
+def item_rows(items: Items, tables: Sequence[Records], sheets: Sequence[Sheet]) -> ItemRows:
     """Where each item stands in the user's files."""
     first_rows = {
         records: dict(zip(records.numbers[rows].tolist(), numbers.tolist(), strict=True))
-        for records, numbers, rows in items.own_rows
+        for records, numbers, rows in items.first_rows
     }
     files = {records.table.sheet.file for records in first_rows}
-    first = items.own_rows[0][0].table
-    tables = [
-        records
-        for records in items.diagnostics.records
-        if records.kind and not records.is_derived and records.table.sheet.file in files
-    ]
+    first = items.first_rows[0][0].table
+    tables = [records for records in tables if records.kind and records.table.sheet.file in files]
     tables.sort(key=lambda records: records.table is not first)
     return ItemRows(
         [sheet for sheet in sheets if sheet.file in files],

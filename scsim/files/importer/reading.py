@@ -1,21 +1,16 @@
-"""The reading file: all that a user has said of an export, and the questions that it answers."""
+"""The reading file: all that a user has said of an export."""
 
-import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import yaml
 from attrs import field, fields_dict, frozen
 
 from scsim.errors import (
     InputError,
-    UnknownUnitError,
     located,
-    printable,
     require_choice,
     suggestion,
 )
@@ -148,7 +143,7 @@ class TableReading:
 
     @property
     def titles(self) -> list[str]:
-        """All that it names."""
+        """The titles of all columns that the entry speaks of."""
         keys = (self.columns, self.scale, self.fill_down, self.keep, self.drop, self.returns)
         return [title for named in (*keys, self.choose) for title in named]
 
@@ -203,8 +198,9 @@ class Reading:
             return cls(data, path=Path(source))
 
     def with_options(self, **options: Any) -> "Reading":
-        """With those settings that are given."""
-        return self.with_data({key: own for key, own in options.items() if own not in (None, {})})
+        """The reading with those of these settings that are given."""
+        given = {key: value for key, value in options.items() if value not in (None, {})}
+        return self.with_data(given)
 
     def with_data(self, *more: Data) -> "Reading":
         data = self.data
@@ -213,7 +209,7 @@ class Reading:
         return Reading(data, self.is_partial, self.path)
 
     def entries_named(self, names: Sequence[str]) -> list[str]:
-        """Those that mean a table with these names."""
+        """The keys of the entries that mean a table with these names."""
 
         def matches(name: str, pattern: str) -> bool:
             return name == pattern or fnmatchcase(name, pattern)
@@ -235,94 +231,8 @@ def names_title(given: str, title: str) -> bool:
     return alike or given.casefold() == " ".join(title.split()).casefold()
 
 
-def said_of(title: str, entries: Mapping[str, Any]) -> Any:
+def entry_for(title: str, entries: Mapping[str, Any]) -> Any:
     """The entry for this title, if there is one."""
     if title in entries:
         return entries[title]
-    return next((said for given, said in entries.items() if names_title(given, title)), None)
-
-
-class Answer(NamedTuple):
-    """`meaning` completes "If ...", and `data` is what the reading file then says."""
-
-    meaning: str
-    data: Data
-
-
-class Question(NamedTuple):
-    """The likeliest answer comes first."""
-
-    text: str
-    answers: Sequence[Answer]
-
-
-class OpenQuestionsError(InputError):
-    """The files can be read in several ways.
-
-    Attributes:
-        questions: Each has its `text`, and `answers` whose `data` a reading can take as it is.
-        draft: The text of a reading file, with the questions as comments.
-    """
-
-    questions: Sequence[Question] = ()
-    draft: str = ""
-
-    @staticmethod
-    def of(questions: Sequence[Question], draft: str) -> "OpenQuestionsError":
-        only_the_unit = all("time_unit" in question.answers[0].data for question in questions)
-        error = (_OpenTimeUnitError if only_the_unit else OpenQuestionsError)(_asked(questions))
-        error.questions, error.draft = questions, draft
-        return error
-
-
-class _OpenTimeUnitError(OpenQuestionsError, UnknownUnitError):
-    pass
-
-
-def _asked(questions: Sequence[Question]) -> str:
-    count = "a question" if len(questions) == 1 else f"{len(questions)} questions"
-    lines = [f"{count} must be answered before these files can be read.", ""]
-    for number, question in enumerate(questions, 1):
-        lines.append(f"{number}. {question.text}")
-        for answer in question.answers:
-            lines.append(f"# If {answer.meaning}:")
-            lines += [f"{_flow(k)}: {_flow(value)}" for k, value in answer.data.items()]
-        lines.append("")
-    lines.append(
-        "Paste one answer to each into a file such as reading.yaml, and add --reading reading.yaml "
-        "to the command. 'scsim check' with --write-reading reading.yaml drafts that file."
-    )
-    return "\n".join(lines)
-
-
-def _flow(value: Any) -> str:
-    """As YAML on one line."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_flow(k)}: {_flow(one)}" for k, one in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_flow, value)) + "]"
-    text = "" if value is None else str(value)
-    is_word = re.fullmatch(r"[^\W\d][\w ()./%-]*(?<! )", text) and yaml.safe_load(text) == text
-    is_number = re.fullmatch(r"(0|[1-9]\d*)(\.\d*[1-9])?", text)
-    return text if is_word or is_number else json.dumps(text, ensure_ascii=False)
-
-
-def draft_text(data: Data, questions: Sequence[Question]) -> str:
-    """A reading file, with the open questions as comments."""
-    settings = fields_dict(ReadingSettings)
-    lines = ["# How to read this export. Give it to any command with --reading."]
-    lines += [f"{_flow(key)}: {_flow(value)}" for key, value in data.items() if key in settings]
-    for name, entry in data.items():
-        if name not in settings:
-            lines.append(f"{_flow(name)}:" if entry else f"{_flow(name)}: {{}}")
-            lines += [f"  {key}: {_flow(value)}" for key, value in entry.items()]
-    if questions:
-        lines.append("# Answer each question by taking the # off one of its answers.")
-    for question in questions:
-        lines += [f"## {printable(line.strip())}" for line in question.text.split("\n")]
-        lines += [
-            f"# {_flow(key)}: {_flow(value)}  # if {printable(answer.meaning)}"
-            for answer in question.answers
-            for key, value in answer.data.items()
-        ]
-    return "\n".join([*lines, ""])
+    return next((entry for given, entry in entries.items() if names_title(given, title)), None)

@@ -2,88 +2,38 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scsim.errors import InputError, listing, suggestion
-from scsim.files.importer.reading import Answer, Question, TableReading, said_of
-from scsim.files.importer.titles import IGNORED, NAMING, NUMBERS, Kind, value_is
+from scsim.errors import InputError, suggestion
+from scsim.files.importer.columns import is_true
+from scsim.files.importer.diagnostics import MOST_FAULTS_SHOWN, CellFaults, Diagnostics
+from scsim.files.importer.questions import Answer
+from scsim.files.importer.reading import SUPPLIERS, TableReading, entry_for
+from scsim.files.importer.titles import (
+    HISTORY,
+    IGNORED,
+    ITEMS,
+    NAMING,
+    NUMBERS,
+    Kind,
+    title_has,
+)
 from scsim.files.sheets.cells import is_broken
 from scsim.files.sheets.dates import day_comes_first, is_ambiguous, parse_day, serial_day
 from scsim.files.sheets.numerals import decimal_mark, is_percentage, parse_number
 from scsim.files.sheets.tables import Column, Table, grouped, has_value
-from scsim.model import DataCheck, checks
+from scsim.files.sheets.units import bracketed
+from scsim.model import checks
 from scsim.model.arrays import Flags, Floats, Ints
 
-MOST_FAULTS_SHOWN = 200
+MOST_OFFERED = 4  # columns, as answers to one question
 MOST_UNREADABLE = 0.1  # of a table's rows, for scsim to offer to leave them out
-
-
-class UnsettledError(Exception):
-    """The next step would be misled by the questions that are open."""
-
-
-class Diagnostics:
-    """All that one pass over the tables has to tell.
-
-    Attributes:
-        faults: What must be mended in the files.
-        questions: What the user must settle.
-        cautions: What was assumed, converted or left out.
-        data_checks: Doubts about single items.
-        records: All tables. Each keeps the faults of its own cells.
-    """
-
-    def __init__(self) -> None:
-        self.faults: list[str] = []
-        self.questions: list[Question] = []
-        self.cautions: list[str] = []
-        self.data_checks: list[DataCheck] = []
-        self.records: list[Records] = []
-
-    def ask(self, text: str, *answers: Answer) -> None:
-        self.questions.append(Question(text, answers))
-
-    def ask_about_repeats(self, text: str) -> None:
-        self.ask(
-            text,
-            Answer("they are the same sales, exported twice", {"repeats": "count once"}),
-            Answer("they are different sales", {"repeats": "add up"}),
-        )
-
-    def caution(self, text: str, names: Sequence[str]) -> None:
-        """If there are any names, tell the text with them in place of its {}."""
-        if names:
-            self.cautions.append(text.format(listing(names)))
-
-    @contextmanager
-    def at(self, place: Callable[[], str]) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self.faults.append(f"{place()}: {error}")
-
-    def settle_questions(self) -> None:
-        if self.questions:
-            raise UnsettledError
-
-    def settle(self) -> None:
-        """Stop at any question or fault. Faults are told together, to be mended in one go."""
-        self.settle_questions()
-        of_cells = [fault for records in self.records for fault in records.faults]
-        faults = list(dict.fromkeys([*of_cells, *self.faults]))
-        count = len(faults) + sum(records.unlisted_faults for records in self.records)
-        lines = faults[:MOST_FAULTS_SHOWN]
-        if count == 1:
-            raise InputError(lines[0])
-        if count:
-            if count > len(lines):
-                lines.append(f"and {count - len(lines):,} more")
-            raise InputError(f"{count:,} faults:\n  " + "\n  ".join(lines))
 
 
 class Records:
@@ -92,8 +42,8 @@ class Records:
     Attributes:
         names: All that a reading file may call the table. The first is its `name`.
         kind: None if it is not used.
-        said: What the reading file says of it.
-        said_columns: By title, the roles that the user has given, here or for all tables.
+        reading: What the reading file says of it.
+        given_roles: By title, the roles that the user has given, here or for all tables.
         numbers: Each row's number in its sheet.
         columns: All but the periods. Each has its `role`, or none.
         periods: The columns that hold the sales of one period each.
@@ -103,15 +53,17 @@ class Records:
         holds_totals: Whether its shape shows that each row is the total of a period.
         misaligned: The numbers of the rows that a stray delimiter has shifted; one fault will do.
         joined_to: The table that its columns were added to.
+        is_derived: Whether it is made from another table, and stands in no sheet itself.
+        as_items: The table of items that was derived from it, if any.
     """
 
     def __init__(
-        self, names: Sequence[str], table: Table, said: TableReading, diagnostics: Diagnostics
+        self, names: Sequence[str], table: Table, reading: TableReading, diagnostics: Diagnostics
     ) -> None:
         self.names, self.name = names, names[0]
-        self.table, self.said, self.diagnostics = table, said, diagnostics
+        self.table, self.reading, self.diagnostics = table, reading, diagnostics
         self.kind: Kind | None = None
-        self.said_columns = said.columns
+        self.given_roles = reading.columns
         self.numbers, self.total = table.numbers, len(table.numbers)
         self.columns = [column.copy() for column in table.columns if column.label is None]
         self.periods = [column.copy() for column in table.columns if column.label is not None]
@@ -119,11 +71,11 @@ class Records:
         self.unreadable = np.zeros(len(self), dtype=bool)
         self.marks: dict[str, Flags] = {}
         self.holds_totals = self.is_derived = False
+        self.as_items: Records | None = None
         self.joined_to: Records | None = None
-        self.faults: list[str] = []
-        self.unlisted_faults = 0
+        self.faults = CellFaults()
         self.misaligned = np.zeros(0, dtype=int)
-        diagnostics.records.append(self)
+        diagnostics.cell_faults.append(self.faults)
         self.remarks: list[str] = []  # for `check`, on how the table was taken
 
     def __len__(self) -> int:
@@ -132,18 +84,48 @@ class Records:
     def __bool__(self) -> bool:
         return True
 
-    def derived(self, kind: Kind, rows: Ints) -> "Records":
-        """Some of its rows, as a table of another kind."""
-        other = Records(self.names, self.table, self.said, self.diagnostics)
-        other.kind, other.said_columns, other.is_derived = kind, self.said_columns, True
+    def derived(self, kind: Kind, rows: Ints, roles: Mapping[Column, str]) -> "Records":
+        """Some of its rows, as a table of another kind in which only these columns have a role."""
+        other = Records(self.names, self.table, self.reading, self.diagnostics)
+        other.kind, other.given_roles, other.is_derived = kind, self.given_roles, True
         other.numbers, other.unreadable = self.numbers, np.zeros(len(self), dtype=bool)
-        other.columns = [column.copy() for column in self.columns]
-        other.periods = []
+        other.columns, other.periods = [column.copy() for column in self.columns], []
+        for copy, column in zip(other.columns, self.columns, strict=True):
+            copy.role = roles.get(column, "")
         other.take(rows)
         other.total = len(rows)
+        if kind is ITEMS:
+            self.as_items = other
         return other
 
+    @property
+    def has_sales(self) -> bool:
+        is_history = self.kind is HISTORY or (self.kind is ITEMS and bool(self.periods))
+        return is_history and not self.joined_to
+
+    @property
+    def lists_items(self) -> bool:
+        """Whether it says more of its items than what they sold."""
+        only_sales = self.periods and self.roles <= {*NAMING, "location", "unit"}
+        return self.kind is ITEMS and not only_sales
+
+    @property
+    def lists_suppliers(self) -> bool:
+        """Whether it holds terms of purchase, which go before those of the item master."""
+        if self.reading.kind:
+            return self.reading.kind == SUPPLIERS
+        return title_has(Path(self.name).stem, "vendor")
+
     # Columns
+
+    def set_role(self, column: Column, role: str) -> None:
+        """The user may have given the column's unit with its role."""
+        column.role = role
+        if role and (given := entry_for(column.title, self.given_roles)):
+            column.is_explained, column.remark = True, bracketed(given) or column.remark
+
+    def drop_untitled_columns(self) -> None:
+        self.columns = [column for column in self.columns if column.title or column.role]
 
     def get(self, *roles: str) -> Column | None:
         """The column of the first of these roles that it has."""
@@ -158,12 +140,12 @@ class Records:
 
     @property
     def unused(self) -> list[Column]:
-        """Those that have no role, of which nothing was said either."""
-        return [column for column in self.all("") if not column.settled]
+        """The columns that have no role, and of which the reading says nothing."""
+        return [column for column in self.all("") if not column.is_explained]
 
     def titled(self, title: str) -> Column:
         for column in self.columns:
-            if said_of(column.title, {title: True}):
+            if entry_for(column.title, {title: True}):
                 return column
         mend = suggestion(title, [column.title for column in self.columns])
         raise InputError(f"the reading names {title!r}, which is no column of {self.name}; {mend}")
@@ -235,7 +217,7 @@ class Records:
     def decimal_mark(self) -> str | None:
         columns = (*self.all(*NUMBERS, "date"), *self.periods)
         cells = {cell for column in columns for cell in column.values}
-        return self.said.decimal_mark or decimal_mark(cells, self.table.sheet.delimiter)
+        return self.reading.decimal_mark or decimal_mark(cells, self.table.sheet.delimiter)
 
     def parsed(self, column: Column, parse: Callable[[Any], float]) -> Floats:
         """Per row; NaN where the cell is empty, or cannot be read, which is a fault."""
@@ -260,7 +242,7 @@ class Records:
         return numbers * self.scale(column)
 
     def scale(self, column: Column) -> float:
-        return float(said_of(column.title, self.said.scale) or 1)
+        return float(entry_for(column.title, self.reading.scale) or 1)
 
     def shares(self, column: Column, in_percent: bool = False) -> Floats:
         """As fractions. Under a title with "%", a plain number is `in_percent` too."""
@@ -275,8 +257,8 @@ class Records:
     def days(self, column: Column) -> Floats:
         """Its dates, as days since the year 1."""
         day_first = day_comes_first(column.values)
-        if self.said.dates:
-            day_first = self.said.dates == "day first"
+        if self.reading.dates:
+            day_first = self.reading.dates == "day first"
         if day_first is None and (unclear := next(filter(is_ambiguous, column.values), None)):
             place = self.place(int((column.codes == column.values.index(unclear)).argmax()), column)
             self.diagnostics.ask(
@@ -285,7 +267,7 @@ class Records:
                 self.answer("the day comes first", dates="day first"),
                 self.answer("the month comes first", dates="month first"),
             )
-            raise UnsettledError
+            self.diagnostics.raise_questions()
         return self.parsed(column, lambda cell: serial_day(cell) or parse_day(cell, day_first))
 
     def lenient_numbers(self, column: Column) -> Floats:
@@ -313,8 +295,8 @@ class Records:
         found = np.flatnonzero(rows & ~np.isin(self.numbers, self.misaligned))
         self.unreadable = self.unreadable | rows
         shown = found[:MOST_FAULTS_SHOWN].tolist()
-        self.faults += [f"{self.place(row, column)}: {message(row)}" for row in shown]
-        self.unlisted_faults += len(found) - len(shown)
+        self.faults.messages += [f"{self.place(row, column)}: {message(row)}" for row in shown]
+        self.faults.unlisted += len(found) - len(shown)
 
     def refuse_empty(self, rows: Flags, column: Column) -> None:
         self.refuse(rows, column, lambda _: "it is empty; fill it in, or remove the row")
@@ -327,11 +309,12 @@ class Records:
     def without_unreadable(self) -> Flags:
         """Per row until now, whether it stays. A few that cannot be read may be left out."""
         readable, count = ~self.unreadable, int(self.unreadable.sum())
-        if count and self.said.unreadable:
-            self.tell(f"{count:,} rows cannot be read and are left out, such as {self.faults[0]}")
-            self.faults, self.unlisted_faults = [], 0
+        if count and self.reading.unreadable:
+            example = self.faults.messages[0]
+            self.tell(f"{count:,} rows cannot be read and are left out, such as {example}")
+            self.faults.clear()
         elif 0 < count <= MOST_UNREADABLE * len(self):
-            faults = "".join(f"\n     {fault}" for fault in self.faults[:5])
+            faults = "".join(f"\n     {fault}" for fault in self.faults.messages[:5])
             self.ask(
                 f"{count:,} of its {len(self):,} rows cannot be read. Mend them, or leave them "
                 f"out.{faults}",
@@ -346,6 +329,10 @@ class Records:
     def is_role(self, meaning: str, column: Column, role: str) -> Answer:
         return self.answer(meaning, columns={column.title: role})
 
+    def offer(self, columns: Sequence[Column], role: str) -> list[Answer]:
+        """An answer for each of the first few columns that may have this role."""
+        return [self.is_role(f"it is {c.title!r}", c, role) for c in columns[:MOST_OFFERED]]
+
     def ask(self, text: str, *answers: Answer) -> None:
         self.diagnostics.ask(f"{self.name}: {text}", *answers)
 
@@ -353,17 +340,8 @@ class Records:
         self.diagnostics.cautions.append(f"{self.name}: {text}")
 
 
-def is_true(column: Column) -> Flags:
-    """Per row, whether a flag is set. Any text but a no sets it, as a date of deletion does."""
-    return column.each(lambda text: has_value(text) and not value_is(text, "false"))
-
-
-def is_flag(column: Column) -> bool:
-    def is_yes_or_no(cell: Any) -> bool:
-        text = str(cell).removesuffix(".0")
-        return value_is(text, "true") or value_is(text, "false")
-
-    return column.share(is_yes_or_no) == 1
+def of_kind(tables: Sequence[Records], *kinds: Kind | None) -> list[Records]:
+    return [records for records in tables if records.kind in kinds and not records.joined_to]
 
 
 def stage_name(item: str, location: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 from attrs import evolve
 
 from scsim.errors import InputError, located
-from scsim.files.importer.headers import Headers
+from scsim.files.importer.detect.headers import Headers
 from scsim.files.importer.reading import Reading
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.delimited import TEXT_SUFFIXES, read_delimited

@@ -105,7 +105,7 @@ def cell_name(cell: Any) -> str:
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " ").strip())
 
 
-def plainly(name: str) -> str:
+def normalized(name: str) -> str:
     """A name without the differences that are only slips of typing, or of a spreadsheet."""
     name = unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".")
     return name.lstrip("0") if name.isdigit() else name

@@ -47,14 +47,14 @@ class Column:
         place: Its place in a line of the sheet; -1 if it does not stand there.
         label: The period whose sales it holds, if it is such a column.
         role: What it is taken for.
-        settled: Whether the user has said what it is, or which of its rows count.
+        is_explained: Whether the user has given its role, or it says which rows count.
     """
 
     def __init__(self, title: str, values: list[Any], codes: Ints, place: int = -1) -> None:
         self.title, self.values, self.codes, self.place = title, values, codes, place
         self.remark = bracketed(title) + (" %" if "%" in title else "")
         self.label: Any = None
-        self.role, self.settled = "", False
+        self.role, self.is_explained = "", False
 
     @classmethod
     def constant(cls, title: str, cell: Any, rows: int) -> "Column":

@@ -1,7 +1,6 @@
 """A bill of materials of any form, as lines that say how much of a component one parent takes."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
@@ -10,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from scsim.errors import listing
-from scsim.files.importer.items import Items
-from scsim.files.importer.records import Records, UnsettledError
-from scsim.files.importer.selecting import choose_as_said, is_best, ranks
-from scsim.files.importer.tidying import fill_down
+from scsim.files.importer.read.items import Items
+from scsim.files.importer.read.units_of_measure import UnitsOfMeasure
+from scsim.files.importer.records import Records
+from scsim.files.importer.selecting import choose_as_given, is_best, ranks
 from scsim.files.importer.titles import IGNORED
-from scsim.files.importer.units_of_measure import UnitsOfMeasure
-from scsim.files.sheets.tables import Column, factorized, grouped, groups_of
+from scsim.files.sheets.tables import Column, grouped, groups_of
 from scsim.model import DataCheck, checks
 from scsim.model.arrays import Floats
 
@@ -30,82 +28,6 @@ class Line(NamedTuple):
     quantity: float
     records: Records
     row: int
-
-
-def find_parents(records: Records) -> None:
-    """Before any row is left out, since an indented bill has its parents in the rows above."""
-    parent, level = records.get("parent"), records.get("level")
-    if level and not parent:
-        _parents_by_level(records, level)
-    elif parent and parent.each(bool)[:1].all() and not _blanks_are_tops(records, parent):
-        blank = ~parent.each(bool)
-        for column in records.all("parent", "base_quantity", "location", "alternative"):
-            fill_down(column, blank)
-    if not records.get("quantity") and (total := records.get("total_quantity")):
-        _quantities_from_totals(records, total)
-
-
-def _blanks_are_tops(records: Records, parent: Column) -> bool:
-    """A row of its own may bring in each end item, at level 0."""
-    level, blank = records.get("level"), ~parent.each(bool)
-    return bool(level and level.each(lambda text: text.strip(". ") == "0")[blank].all())
-
-
-def _depths(level: Column) -> list[int]:
-    is_outline = any(re.search(r"\d\.\d", text) for text in level.texts)  # 1, 1.1, 1.2, 2
-
-    def depth(text: str) -> int:
-        numbers = re.findall(r"\d+", text)
-        if is_outline and numbers != ["0"]:
-            return len(numbers)
-        return int(numbers[0]) if numbers else 0
-
-    depths = list(map(depth, level.texts))
-    return [depths[code] for code in level.codes.tolist()]
-
-
-def _parents_by_level(records: Records, level: Column) -> None:
-    parents, tops, above = [], [], list[tuple[int, str]]()
-    given_tops = records.texts("top_item")
-    for depth, name, top in zip(
-        _depths(level), records.texts("component"), given_tops, strict=True
-    ):
-        while above and above[-1][0] >= depth:
-            above.pop()
-        parents.append(above[-1][1] if above else top * (top != name))
-        above.append((depth, name))
-        tops.append(top or above[0][1])
-    quantity = records.get("quantity", "total_quantity")
-    orphans = np.array([not parent for parent in parents], dtype=bool) & (
-        np.array(_depths(level)) > 0
-    )
-    if orphans.sum() > 1 and quantity and (records.lenient_numbers(quantity)[orphans] > 1).any():
-        records.faults.append(
-            f"{records.name}: its first level has no parent. Add a row of level 0 for the end "
-            "item, or name it in a reading file, as in values: {top_item: NAME}"
-        )
-    for role, cells in (("parent", parents), ("top_item", tops)):
-        if not records.get(role):
-            records.columns.append(Column(level.title, *factorized(cells)))
-            records.columns[-1].role = role
-    records.remarks.append("each line's parent is the last line above it of a lower level")
-
-
-def _quantities_from_totals(records: Records, total: Column) -> None:
-    """An explosion may give what the end item takes, and not what the parent does."""
-    latest: dict[str, float] = {}
-    quantities = []
-    rows = zip(
-        records.texts("parent"),
-        records.texts("component"),
-        records.read(total).tolist(),
-        strict=True,
-    )
-    for parent, component, quantity in rows:
-        quantities.append(quantity / (latest.get(parent) or 1) if quantity > 0 else 1.0)
-        latest[component] = quantity
-    records.columns.append(Column(total.title, *factorized(quantities)))
-    records.columns[-1].role = "quantity"
 
 
 def read_bill(records: Records, items: Items, measures: UnitsOfMeasure) -> list[Line]:
@@ -136,11 +58,15 @@ def _choose_alternatives(records: Records) -> None:
     if group := records.get("substitute_group"):
         _choose_substitutes(records, group, parents)
     else:
-        choose_as_said(records, parents)
+        choose_as_given(records, parents)
     for column in records.all("alternative"):
         count = len(grouped(parents)[1])
-        is_said = column.title in (*records.said.keep, *records.said.drop, *records.said.choose)
-        if len(grouped([*parents, column])[1]) > count and not is_said:
+        is_given = column.title in (
+            *records.reading.keep,
+            *records.reading.drop,
+            *records.reading.choose,
+        )
+        if len(grouped([*parents, column])[1]) > count and not is_given:
             records.ask(
                 f"some parents have several bills, by {column.title!r}, which holds "
                 f"{listing(column.counts())}. Which is to be used?",
@@ -150,7 +76,7 @@ def _choose_alternatives(records: Records) -> None:
                 ),
                 records.is_role("all lines are needed together", column, IGNORED),
             )
-            raise UnsettledError
+            records.diagnostics.raise_questions()
 
 
 def _choose_substitutes(records: Records, group: Column, parents: list[Column]) -> None:
@@ -159,8 +85,8 @@ def _choose_substitutes(records: Records, group: Column, parents: list[Column]) 
     groups = groups_of([*(column.keys for column in (*parents, group)), alone])[0]
     if records.get("share") or len(set(groups.tolist())) == len(records):
         return
-    said = [(records.titled(title), end) for title, end in records.said.choose.items()]
-    column, end = said[0] if said else (records.get("priority"), "lowest")
+    given = [(records.titled(title), end) for title, end in records.reading.choose.items()]
+    column, end = given[0] if given else (records.get("priority"), "lowest")
     if column is None:
         first = records.all("component")[0]
         records.ask(
@@ -169,7 +95,8 @@ def _choose_substitutes(records: Records, group: Column, parents: list[Column]) 
             records.answer("it is the first by name", choose={first.title: "lowest"}),
             records.is_role("all lines are needed together", group, IGNORED),
         )
-        raise UnsettledError
+        records.diagnostics.raise_questions()
+        return
     best = is_best(ranks(records, column) * (1 if end == "lowest" else -1), groups)
     records.keep(best, "a substitute has priority")
 
@@ -205,10 +132,10 @@ def _once_each(
         blocks[line.parent, line.location][top].append(line)
     kept = []
     for (parent, _), by_top in blocks.items():
-        bills = [_one_copy(own, appearances[top, parent]) for top, own in by_top.items()]
+        bills = [_one_copy(block, appearances[top, parent]) for top, block in by_top.items()]
         contents = {
-            tuple(sorted((line.component, round(line.quantity, 9)) for line in own))
-            for own in bills
+            tuple(sorted((line.component, round(line.quantity, 9)) for line in bill))
+            for bill in bills
         }
         if len(contents) > 1 or not bills[0]:
             _ask_about_totals(records, parent)
@@ -242,7 +169,7 @@ def _ask_about_totals(records: Records, parent: str) -> None:
                 f"{quantity.title!r} is what the end item takes", quantity, "total_quantity"
             ),
         )
-        raise UnsettledError
+        records.diagnostics.raise_questions()
     records.faults.append(f"{records.name}: {text}; mend its lines")
 
 
@@ -278,12 +205,12 @@ def without_phantoms(
         if line.component not in phantoms:
             yield line
             return
-        for own in of_parent[line.component]:
-            if not (own.location and line.location) or own.location == line.location:
-                quantity = line.quantity * own.quantity
+        for part in of_parent[line.component]:
+            if not (part.location and line.location) or part.location == line.location:
+                quantity = line.quantity * part.quantity
                 yield from blown_through(
-                    own._replace(parent=line.parent, location=line.location, quantity=quantity)
+                    part._replace(parent=line.parent, location=line.location, quantity=quantity)
                 )
 
     kept = (line for line in lines if line.parent not in phantoms or line.parent in sold)
-    return [own for line in kept for own in blown_through(line)]
+    return [part for line in kept for part in blown_through(line)]

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from scsim.files.importer.items import Cells, Items
+from scsim.files.importer.read.items import Cells, Items
+from scsim.files.importer.read.times import Times, is_in_time, stated_units
+from scsim.files.importer.read.units_of_measure import UnitsOfMeasure, exchange_rates
 from scsim.files.importer.reading import ReadingSettings
-from scsim.files.importer.times import Times, is_in_time, stated_units
 from scsim.files.importer.titles import (
     COST_RATES,
     COSTS_PER_UNIT,
@@ -18,7 +19,6 @@ from scsim.files.importer.titles import (
     MONEY,
     spaced,
 )
-from scsim.files.importer.units_of_measure import UnitsOfMeasure, exchange_rates
 from scsim.files.sheets import units
 from scsim.files.sheets.numerals import is_percentage
 from scsim.model import checks

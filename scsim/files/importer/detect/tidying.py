@@ -1,10 +1,11 @@
 """The rows of a table that are no records: empty ones, totals and notes. And cells left blank."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
-from scsim.files.importer.kinds import holds_dates
+from scsim.files.importer.guesses import FilledDown, Guess, LeftOut
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
     BILL,
@@ -16,7 +17,6 @@ from scsim.files.importer.titles import (
     value_has,
     value_is,
 )
-from scsim.files.sheets.cells import is_broken
 from scsim.files.sheets.numerals import is_number
 from scsim.files.sheets.tables import Column
 from scsim.model.arrays import Flags
@@ -38,69 +38,19 @@ _MAY_BE_TOTAL = re.compile("(?i)total|sum|result")  # a quick first test
 LEAST_BLANK_SHARE = 0.3
 
 
-def tidy(records: Records) -> None:
-    _check_header(records)
+def detect_layout(records: Records) -> Iterator[Guess]:
     used = [column for column in records.columns if column.role not in ("", IGNORED)]
-    written = [c.each(bool) for c in (*used, *records.periods) if c.place >= 0]
-    _check_overlong_rows(records)
-    records.keep(np.any(written, axis=0) if written else np.ones(len(records), dtype=bool), None)
-    _drop_footer(records)
-    _drop_totals(records)
-    for title in records.said.fill_down:
-        fill_down(records.titled(title))
+    if written := [c.each(bool) for c in (*used, *records.periods) if c.place >= 0]:
+        yield LeftOut(~np.any(written, axis=0), None)
+    yield from _footer(records)
+    yield from _totals(records)
+    yield FilledDown([records.titled(title) for title in records.reading.fill_down])
     if records.kind in (HISTORY, ITEMS):
-        _fill_continued_rows(records)
+        yield from _continued_rows(records)
 
 
-def refuse_broken_cells(records: Records) -> None:
-    """An error must not pass for a name, nor for an empty cell."""
-    for column in (*records.all(*records.roles), *records.periods):
-        errors = {
-            code: f"it holds {cell} in place of a value; mend it in a spreadsheet program, and "
-            "save the file there"
-            for code, cell in enumerate(column.values)
-            if is_broken(cell)
-        }
-        records.refuse_values(column, errors)
-
-
-def fill_down(column: Column, rows: Flags | bool = True) -> None:
-    """Its blank cells in these rows take the value above them."""
-    stays = column.each(bool) | np.logical_not(rows)
-    column.take(np.maximum.accumulate(np.where(stays, np.arange(len(stays)), 0)))
-
-
-def _check_header(records: Records) -> None:
-    sheet, header = records.table.sheet, records.table.header[0]
-    for cell in filter(is_broken, sheet.rows[header]):
-        records.faults.append(
-            f"{sheet.place}row {header}: a header is {cell}; type the column's name"
-        )
-    untitled = [column.each(bool) for column in records.all("") if not column.title]
-    if untitled and (rows := np.flatnonzero(np.any(untitled, axis=0))).size:
-        more = f" and {len(rows) - 1:,} more rows" if len(rows) > 1 else ""
-        records.diagnostics.cautions.append(
-            f"{records.place(rows[0])}{more}: a cell under no header is left out"
-        )
-    records.columns = [column for column in records.columns if column.title or column.role]
-
-
-def _check_overlong_rows(records: Records) -> None:
-    """A stray delimiter does no harm if the last column that is used still holds its date."""
-    rows = np.isin(records.numbers, records.table.overlong)
-    if not rows.any():
-        return
-    used = (*records.all(*records.roles), *records.periods)
-    last = max(used, key=lambda column: column.place).copy()
-    last.take(np.flatnonzero(rows))
-    if not (last.role.endswith("date") and holds_dates(last)):
-        mend = f"put quotes around any value that holds a {records.table.sheet.delimiter!r}"
-        records.refuse(rows, None, lambda _: f"it has more cells than the header; {mend}")
-        records.misaligned = records.numbers[rows]
-
-
-def _drop_footer(records: Records) -> None:
-    """Such as "16 rows selected".
+def _footer(records: Records) -> Iterator[Guess]:
+    """The notes below a table, such as "16 rows selected".
 
     A table of items may hold notes anywhere, and drops them later.
     """
@@ -119,10 +69,10 @@ def _drop_footer(records: Records) -> None:
         records.diagnostics.cautions.append(
             f"{records.place(end)} is taken for a note, and left out"
         )
-    records.keep(np.arange(len(records)) < end, "notes")
+    yield LeftOut(np.arange(len(records)) >= end, "notes")
 
 
-def _drop_totals(records: Records) -> None:
+def _totals(records: Records) -> Iterator[Guess]:
     """A total says so and names nothing else, or lacks a name or a date and holds a sum."""
     labels = records.all(*_LABELS)
     if not labels or not len(records):
@@ -145,7 +95,7 @@ def _drop_totals(records: Records) -> None:
         records.diagnostics.cautions.append(
             f"{records.place(rows[0])}{more} is taken for totals, and left out"
         )
-        records.keep(~totals, "totals")
+        yield LeftOut(totals, "totals")
 
 
 def _called_total(column: Column, exactly: bool) -> Flags:
@@ -175,7 +125,7 @@ def _sums(records: Records, doubtful: Flags, mentioned: Flags) -> Flags:
     return found if found.sum() * 2 >= len(rows) else found & mentioned
 
 
-def _fill_continued_rows(records: Records) -> None:
+def _continued_rows(records: Records) -> Iterator[Guess]:
     """Reports give an order or an item once, and leave it blank in its further lines."""
     for lead in filter(
         None, (records.get("order"), records.naming, records.get("date"), records.get("location"))
@@ -193,6 +143,5 @@ def _fill_continued_rows(records: Records) -> None:
             if column is lead or not column.share(is_number) or column.role
             if column.each(bool)[given].all()
         ]
-        for column in blank:
-            fill_down(column, ~given)
+        yield FilledDown(blank, ~given)
         records.tell(f"where {lead.title!r} is blank, it is taken from the row above")

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from scsim.errors import InputError, listing
-from scsim.files.importer.bills import Line
-from scsim.files.importer.items import Items
-from scsim.files.importer.kinds import of_kind
-from scsim.files.importer.records import Records
-from scsim.files.importer.times import Times
+from scsim.files.importer.read.bills import Line
+from scsim.files.importer.read.items import Items
+from scsim.files.importer.read.times import Times
+from scsim.files.importer.records import Records, of_kind
 from scsim.files.importer.titles import ARCS, LANES
-from scsim.files.sheets.cells import cell_name, plainly
+from scsim.files.sheets.cells import cell_name, normalized
 from scsim.model import Constant, Law, checks, fit_time
 
 
@@ -131,7 +130,7 @@ class Links:
             return place
         if place not in self._outside:
             for known in items.at_location:
-                if plainly(known) == plainly(place):
+                if normalized(known) == normalized(place):
                     raise InputError(f"no location is named {place!r}; did you mean {known!r}?")
             self._outside[place] = None
         return None

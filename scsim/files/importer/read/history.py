@@ -11,10 +11,11 @@ import numpy as np
 from attrs import evolve
 
 from scsim.errors import InputError, listing
-from scsim.files.importer.calendar import Timing
+from scsim.files.importer.diagnostics import Diagnostics
+from scsim.files.importer.read.calendar import Timing
+from scsim.files.importer.read.sales import Converter, Lines, read_lines
 from scsim.files.importer.reading import ReadingSettings
-from scsim.files.importer.records import Diagnostics, Records
-from scsim.files.importer.sales import Converter, Lines, read_lines
+from scsim.files.importer.records import Records
 from scsim.files.sheets.tables import factorized, groups_of
 from scsim.model import DataCheck, OrderHistory
 from scsim.model.arrays import Flags, Floats, Ints
@@ -52,7 +53,7 @@ def read_history(
     diagnostics = tables[0].diagnostics
     parts = _on_one_scale([read_lines(records, convert, settings.repeats) for records in tables])
     named = [name(lines.records) for lines in parts]
-    diagnostics.settle()
+    diagnostics.raise_problems()
     items = {stage: item for _, pairs in named for stage, item in pairs}
     stages = list(items)
     sold = _all_lines(parts, named, stages)

@@ -44,7 +44,7 @@ def timing_of_columns(records: Records) -> Timing:
         if len(named) == len(labels):
             timing = _of_periods(named, "")
         else:
-            said = records.said.dates
+            said = records.reading.dates
             day_first = said == "day first" if said else day_comes_first(labels)
             timing = _of_days(np.array([parse_day(label, day_first) for label in labels]), "totals")
         if len(set(timing.times.tolist())) < len(labels):
@@ -65,14 +65,14 @@ def timing_of_rows(records: Records) -> Timing:
     if serials or any(map(is_date, column.sample())):
         return _of_days(records.days(column), _what_rows_are(records))
     times = records.read(column)
-    if kind or title.casefold() == "period" or records.said.rows == "totals":  # numbered periods
+    if kind or title.casefold() == "period" or records.reading.rows == "totals":  # numbered periods
         return Timing(times * 3, 3.0, "month") if kind == "quarter" else Timing(times, 1.0, kind)
     return Timing(times, None, None)
 
 
 def _what_rows_are(records: Records) -> str | None:
-    if records.said.rows:
-        return records.said.rows
+    if records.reading.rows:
+        return records.reading.rows
     if records.holds_totals:
         return "totals"
     # Numbered lines are orders, on whatever days they fall.

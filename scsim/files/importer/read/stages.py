@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scsim.errors import InputError
-from scsim.files.importer.figures import ItemFigures
-from scsim.files.importer.items import Items
-from scsim.files.importer.links import Link
-from scsim.files.importer.purchases import LeadTimes
+from scsim.files.importer.read.figures import ItemFigures
+from scsim.files.importer.read.items import Items
+from scsim.files.importer.read.links import Link
+from scsim.files.importer.read.purchases import LeadTimes
 from scsim.files.importer.reading import ReadingSettings
 from scsim.files.importer.titles import LEVELS, LOTS
 from scsim.files.stage_rows import stage_of
@@ -149,7 +149,7 @@ def _read_rows(
 ) -> _ItemRows:
     """All faults are raised together, each at the cell that most likely caused it."""
     has_times = np.any([flags for role, flags in in_time.items() if role != "safety_stock"], axis=0)
-    items.diagnostics.settle()
+    items.diagnostics.raise_problems()
     found = _ItemRows([], [], {}, {})
     for k, (name, row) in enumerate(zip(items.names, _rows(items, columns), strict=True)):
         terms = {"service_time": row.get("service_time", 0), "fill_rate": row.get("fill_rate")}
@@ -169,7 +169,7 @@ def _read_rows(
             found.stages.append(stage_of(name, row, times, 1.0))
         except InputError as error:
             items.diagnostics.faults.append(f"{items.place(k, suspect)}: {error}")
-    items.diagnostics.settle()
+    items.diagnostics.raise_problems()
     return found
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scsim.errors import listing
-from scsim.files.importer.evidence import offer
-from scsim.files.importer.items import Items
-from scsim.files.importer.kinds import holds_dates, in_words
-from scsim.files.importer.reading import Answer, ReadingSettings
+from scsim.files.importer.columns import holds_dates, in_words
+from scsim.files.importer.questions import Answer
+from scsim.files.importer.read.items import Items
+from scsim.files.importer.reading import ReadingSettings
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import IGNORED
 from scsim.model.arrays import Floats, Ints
@@ -33,7 +33,7 @@ def has_lead_times(records: Records) -> bool:
     if dates and lacking and lacking[0] != "item":
         records.ask(
             f"no column is known as its {lacking[0]!r}. {in_words(dates)}.",
-            *offer(records, dates, lacking[0]),
+            *records.offer(dates, lacking[0]),
             records.answer("it has none", kind=IGNORED),
         )
     elif lacking:

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from scsim.errors import listing
-from scsim.files.importer.evidence import offer
-from scsim.files.importer.figures import ItemFigures
-from scsim.files.importer.history_checks import history_checks
-from scsim.files.importer.items import Items
-from scsim.files.importer.kinds import holds_dates, holds_numbers, in_words
-from scsim.files.importer.links import Link
-from scsim.files.importer.reading import Answer, ReadingSettings
+from scsim.files.importer.columns import holds_dates, holds_numbers, in_words
+from scsim.files.importer.questions import Answer
+from scsim.files.importer.read.figures import ItemFigures
+from scsim.files.importer.read.history_checks import history_checks
+from scsim.files.importer.read.items import Items
+from scsim.files.importer.read.links import Link
+from scsim.files.importer.read.times import LONGEST_LEAD_TIME, stated_units
+from scsim.files.importer.reading import ReadingSettings
 from scsim.files.importer.records import Records
-from scsim.files.importer.times import LONGEST_LEAD_TIME, stated_units
 from scsim.files.importer.titles import LEVELS, title_has
 from scsim.files.sheets.tables import Column
 from scsim.model import DataCheck
@@ -67,7 +67,7 @@ def ask_for_what_lacks(
             Answer("all items cost the same (put in the number)", {"defaults": [{"unit_cost": 1}]}),
         )
     price = master.get("unit_cost")
-    if master.is_derived and price and not (price.settled or title_has(price.title, "cost")):
+    if master.is_derived and price and not (price.is_explained or title_has(price.title, "cost")):
         master.ask(
             f"{in_words([price])}. Among sales, that is a selling price. What does an item cost?",
             master.answer(
@@ -112,7 +112,7 @@ def _ask_for(items: Items, role: str, what: str, otherwise: Answer) -> None:
         "columns "
         f'gives it, say so with --column "THEIRS={role}".',
         otherwise,
-        *(answer for records, columns in found for answer in offer(records, columns, role)),
+        *(answer for records, columns in found for answer in records.offer(columns, role)),
     )
 
 

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scsim.errors import InputError, suggestion
-from scsim.files.importer.kinds import set_kind
+from scsim.files.importer.detect.roles import as_kind
+from scsim.files.importer.diagnostics import Diagnostics
+from scsim.files.importer.guesses import apply
 from scsim.files.importer.reading import TableReading, names_title
-from scsim.files.importer.records import Diagnostics, Records, stage_name
-from scsim.files.importer.repeats import lists_suppliers
+from scsim.files.importer.records import Records, stage_name
 from scsim.files.importer.selecting import matching
 from scsim.files.importer.titles import IGNORED, ITEMS, LOTS, NAMING, NUMBERS
-from scsim.files.sheets.cells import Sheet, plainly
+from scsim.files.sheets.cells import Sheet, normalized
 from scsim.files.sheets.tables import Column, table_at
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.model.graph import check_limits
@@ -45,7 +46,7 @@ class Items:
     Attributes:
         names: Those of their stages.
         items, locations: What each name is made of.
-        own_rows: For each table in which some items first stand: those items, and their rows.
+        first_rows: For each table in which some items first stand: those items, and their rows.
         names_itself: Per item, whether it comes from a stage table.
         dropped: The items whose rows the reading leaves out.
     """
@@ -57,17 +58,19 @@ class Items:
         self.items: list[str] = []
         self.locations: list[str] = []
         self.index: dict[str, int] = {}
-        self.own_rows: list[tuple[Records, Ints, Ints]] = []
+        self.first_rows: list[tuple[Records, Ints, Ints]] = []
         self.by_item: dict[str, list[int]] = {}
         # A table without locations, such as an item master, holds for an item wherever it is.
-        ordered = sorted(tables, key=lambda t: (lists_suppliers(t), not t.get("location")))
+        ordered = sorted(tables, key=lambda t: (t.lists_suppliers, not t.get("location")))
         found = [
-            self._add(records, may_add=not (lists_suppliers(records) and n))
+            self._add(records, may_add=not (records.lists_suppliers and n))
             for n, records in enumerate(ordered)
         ]
-        self.sources = [Source(t, self._rows(*own)) for t, own in zip(ordered, found, strict=True)]
+        self.sources = [
+            Source(t, self._rows(*pair)) for t, pair in zip(ordered, found, strict=True)
+        ]
         self.names_itself = np.zeros(len(self), dtype=bool)
-        for records, items, _ in self.own_rows:
+        for records, items, _ in self.first_rows:
             self.names_itself[items] = records.names_stages
         self.dropped = {name for t in tables for name in _names_left_out(t)} - self.by_item.keys()
         self._ask_about_disagreements()
@@ -77,10 +80,10 @@ class Items:
 
     def _add(self, records: Records, may_add: bool) -> tuple[list[int], list[int]]:
         groups, stages = records.stages()
-        first_rows, before = np.unique(groups, return_index=True)[1].tolist(), len(self)
+        firsts, before = np.unique(groups, return_index=True)[1].tolist(), len(self)
         plain_items = records.texts("item") if records.names_stages else None
         numbers, rows, new_rows = list[int](), list[int](), list[int]()
-        for (item, location), row in zip(stages, first_rows, strict=True):
+        for (item, location), row in zip(stages, firsts, strict=True):
             known = self.at(item, location) if before else []
             known = [
                 k
@@ -89,11 +92,11 @@ class Items:
             ]
             if not known and may_add and item:
                 known, name = [len(self)], stage_name(item, location)
-                own_item = (plain_items and plain_items[row]) or item
+                plain_item = (plain_items and plain_items[row]) or item
                 self.index[name] = known[0]
-                self.by_item.setdefault(own_item, []).append(known[0])
+                self.by_item.setdefault(plain_item, []).append(known[0])
                 self.names.append(name)
-                self.items.append(own_item)
+                self.items.append(plain_item)
                 self.locations.append(location or records.text_of("location", row))
                 new_rows.append(row)
             numbers += known
@@ -101,13 +104,13 @@ class Items:
         vars(self).pop("_by_plain_name", None)
         if new_rows:
             check_limits(len(self), 0, 1)
-            self.own_rows.append((records, np.arange(before, len(self)), np.array(new_rows)))
+            self.first_rows.append((records, np.arange(before, len(self)), np.array(new_rows)))
         return numbers, rows
 
     def _rows(self, numbers: list[int], rows: list[int]) -> Ints:
-        own = np.full(len(self), -1)
-        own[numbers] = rows
-        return own
+        by_item = np.full(len(self), -1)
+        by_item[numbers] = rows
+        return by_item
 
     def add_defaults(self, defaults: Sequence[Mapping[str, Any]]) -> None:
         """Each is a table of one row, which holds for the items that meet its conditions."""
@@ -118,7 +121,7 @@ class Items:
                 ["defaults"], table_at(sheet, [1], [2]), TableReading(), self.diagnostics
             )
             records.is_derived = True
-            set_kind(records, ITEMS)
+            apply(records, as_kind(records, ITEMS))
             meets = [self._meeting(title, patterns) for title, patterns in entry["where"].items()]
             holds = np.all([np.ones(len(self), dtype=bool), *meets], axis=0)
             self.sources.append(Source(records, np.where(holds, 0, -1)))
@@ -128,7 +131,7 @@ class Items:
         for records, rows in self.sources:
             for column in records.columns:
                 if names_title(title, column.title) or title == column.role:
-                    column.settled |= not column.role
+                    column.is_explained |= not column.role
                     return np.asarray(matching(records, column, patterns)[rows] & (rows >= 0))
                 titles.append(column.title)
         raise InputError(
@@ -137,7 +140,7 @@ class Items:
 
     def _ask_about_disagreements(self) -> None:
         """A location's own value may differ from the item's; two tables of one kind may not."""
-        masters = [source for source in self.sources if not lists_suppliers(source.records)]
+        masters = [source for source in self.sources if not source.records.lists_suppliers]
         for n, (later, rows) in enumerate(masters):
             for earlier, earlier_rows in masters[:n]:
                 both = (rows >= 0) & (earlier_rows >= 0)
@@ -187,7 +190,7 @@ class Items:
     def _by_plain_name(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {}
         for item in self.by_item:
-            found.setdefault(plainly(item), []).append(item)
+            found.setdefault(normalized(item), []).append(item)
         return found
 
     def at(self, item: str, location: str = "") -> list[int]:
@@ -198,7 +201,7 @@ class Items:
         if (
             not found
             and item.isdigit()
-            and len(alike := self._by_plain_name.get(plainly(item), [])) == 1
+            and len(alike := self._by_plain_name.get(normalized(item), [])) == 1
         ):
             found = self.by_item[alike[0]]  # one of the tables has lost its leading zeros
         named = self.index.get(f"{item}@{location}")
@@ -226,8 +229,8 @@ class Items:
         """As `at`, but a long log may have its name in another case, or with a full stop."""
         if found := self.at(item, location):
             return found
-        alike = self._by_plain_name.get(plainly(item), [])
-        places = [own for own in self.at_location if plainly(own) == plainly(location)]
+        alike = self._by_plain_name.get(normalized(item), [])
+        places = [known for known in self.at_location if normalized(known) == normalized(location)]
         return (
             self.at(alike[0], places[0] if len(places) == 1 else location)
             if len(alike) == 1
@@ -262,7 +265,7 @@ class Items:
         is_term = role in _TERMS_OF_PURCHASE
         lacking = np.ones(len(self), dtype=bool)
         for records, rows in sorted(
-            self.sources, key=lambda s: not (is_term and lists_suppliers(s.records))
+            self.sources, key=lambda s: not (is_term and s.records.lists_suppliers)
         ):
             if (column := records.get(role)) and len(records):
                 # Exports give a cost of zero for none.
@@ -313,7 +316,7 @@ class Items:
         for cells in self.cells(role):
             if k in cells.items:
                 return cells.records.place(cells.rows[cells.items == k][0], cells.column)
-        records, items, rows = next(own for own in self.own_rows if k in own[1])
+        records, items, rows = next(entry for entry in self.first_rows if k in entry[1])
         return records.place(rows[k - items[0]], records.get(role))
 
     def at_cell(self, k: int, role: str) -> AbstractContextManager[None]:

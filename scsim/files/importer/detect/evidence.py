@@ -2,14 +2,14 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
-from scsim.files.importer.kinds import holds_dates, holds_numbers, in_words
-from scsim.files.importer.reading import Answer
-from scsim.files.importer.records import Records
+from scsim.files.importer.columns import holds_dates, holds_numbers, in_words
+from scsim.files.importer.guesses import Guess, Roles
+from scsim.files.importer.records import MOST_OFFERED, Records
 from scsim.files.importer.titles import (
     ADDED,
     ARCS,
@@ -31,24 +31,23 @@ HIGHEST_Z = 4  # no fill rate in percent is so low, and no safety factor higher
 # A column is the product of two others if AGREEING_SHARE of the rows agree within AGREEMENT.
 # Discounts and taxes account for the rest.
 ROWS_TRIED, AGREEING_SHARE, AGREEMENT = 2000, 0.6, 0.01
-MOST_OFFERED = 4  # columns, as answers to one question
 
 
-def weigh_evidence(records: Records) -> None:
+def detect_roles_by_values(records: Records) -> Iterator[Guess]:
     if records.kind is HISTORY:
-        _tell_quantity_from_money(records)
+        yield from _quantity_or_money(records)
         _require(records, "date", [c for c in records.unused if holds_dates(c)])
         if not (records.get("revenue") and records.get("price")):
             _require(records, "quantity", _figures(records))
     if records.kind is ITEMS:
-        _tell_rate_from_cost(records)
+        yield from _rate_or_cost(records)
         cost = records.get("unit_cost")
-        if cost and not (cost.settled or title_has(cost.title, "cost")):
+        if cost and not (cost.is_explained or title_has(cost.title, "cost")):
             records.remarks.append(f"{cost.title!r} is taken for the cost; scale a selling price")
-        _tell_z_from_fill_rate(records)
-        _tell_vendors_from_items(records)
+        yield from _z_or_fill_rate(records)
+        yield from _vendors_or_items(records)
     if records.kind is BILL and not records.get("quantity", "total_quantity"):
-        _ask_for_quantity_per_parent(records)
+        yield from _ask_for_quantity_per_parent(records)
     if records.kind in (ITEMS, BILL, LANES, ARCS):
         for column in records.unused:
             _ask_if_it_bears(records, column)
@@ -68,17 +67,13 @@ def _figures(records: Records) -> list[Column]:
     )
 
 
-def offer(records: Records, columns: Sequence[Column], role: str) -> list[Answer]:
-    return [records.is_role(f"it is {c.title!r}", c, role) for c in columns[:MOST_OFFERED]]
-
-
 def _require(records: Records, role: str, candidates: list[Column]) -> None:
     if records.get(role):
         return
     if candidates:
         shown = in_words(candidates[:MOST_OFFERED])
         records.ask(
-            f"no column is known as its {role!r}. {shown}.", *offer(records, candidates, role)
+            f"no column is known as its {role!r}. {shown}.", *records.offer(candidates, role)
         )
     else:
         mend = "add it, or give the table of order headers too" if role == "date" else "add one"
@@ -105,24 +100,22 @@ def _is_money(column: Column) -> bool:
     return bool(named) or column.share(lambda cell: units.currency(str(cell))) > 0.5
 
 
-def _tell_quantity_from_money(records: Records) -> None:
-    """ "Sales" may be either."""
+def _quantity_or_money(records: Records) -> Iterator[Guess]:
+    """A column titled "Sales" may hold either."""
     chosen = records.get("quantity")
-    if not chosen or chosen.settled:
+    if not chosen or chosen.is_explained:
         return
     others = _figures(records)
     if _is_money(chosen):
-        chosen.role = "" if records.get("revenue") else "revenue"
-        chosen.settled = True
+        yield Roles({chosen: "" if records.get("revenue") else "revenue"}, are_final=True)
         claimed = [
             c for c in others if (claim := HISTORY.claim(c.title)) and claim.role == "quantity"
         ]
-        for column in claimed[:1]:
-            column.role = "quantity"
+        yield Roles(dict.fromkeys(claimed[:1], "quantity"))
     elif title_has(chosen.title, "amount"):
         return
     elif factor := _factor_beside_a_price(records, chosen, [*others, *records.all("price")]):
-        chosen.role, factor.role = "revenue", "quantity"
+        yield Roles({chosen: "revenue", factor: "quantity"})
         records.tell(
             f"{chosen.title!r} is {factor.title!r} times a price, so it is taken for money"
         )
@@ -161,23 +154,23 @@ def _factor_beside_a_price(
     return None
 
 
-def _tell_rate_from_cost(records: Records) -> None:
+def _rate_or_cost(records: Records) -> Iterator[Guess]:
     column = records.get("holding_cost")
-    if not column or column.settled or records.get("holding_rate"):
+    if not column or column.is_explained or records.get("holding_rate"):
         return
     if "%" in column.remark or column.share(is_percentage) > 0.5:
-        column.role = "holding_rate"
+        yield Roles({column: "holding_rate"})
 
 
-def _tell_z_from_fill_rate(records: Records) -> None:
+def _z_or_fill_rate(records: Records) -> Iterator[Guess]:
     column = records.get("fill_rate")
-    if not column or column.settled:
+    if not column or column.is_explained:
         return
     highest = np.nanmax(records.lenient_numbers(column), initial=0)
     if highest <= HIGHEST_Z and {"z", "factor", "sigma"} & set(
         words(f"{column.title} {column.remark}")
     ):
-        column.role = "safety_factor"
+        yield Roles({column: "safety_factor"})
     elif 1 < highest <= HIGHEST_Z and "service" in words(column.title):
         records.ask(
             f"{in_words([column])}, which is no fill rate. What is it?",
@@ -186,37 +179,36 @@ def _tell_z_from_fill_rate(records: Records) -> None:
         )
 
 
-def _tell_vendors_from_items(records: Records) -> None:
+def _vendors_or_items(records: Records) -> Iterator[Guess]:
     """A vendor's number may equal an item's by chance."""
     column = records.get("suppliers")
-    if not column or records.names_stages or records.said_columns.get(column.title):
+    if not column or records.names_stages or records.given_roles.get(column.title):
         return
     items, places = set(records.texts("item")), set(records.texts("location"))
     alike = [text for text in column.texts if text in items]
     strangers = [text for text in column.texts if text.isdigit() and text not in items | places]
     # If all items were made from others, they would form a cycle.
     if alike and all(map(str.isdigit, alike)) and (strangers or column.filled.all()):
-        column.role = "" if records.get("vendor") else "vendor"
+        yield Roles({column: "" if records.get("vendor") else "vendor"})
         records.tell(
             f"the numbers in {column.title!r} are taken for those of vendors, not of items"
         )
 
 
-def _ask_for_quantity_per_parent(records: Records) -> None:
+def _ask_for_quantity_per_parent(records: Records) -> Iterator[Guess]:
     candidates = [c for c in _figures(records) if not np.all(records.lenient_numbers(c) == 1)]
     if candidates:
         records.ask(
             "no column is known as the 'quantity' of a component in its parent. "
             f"{in_words(candidates)}.",
-            *offer(records, candidates, "quantity"),
+            *records.offer(candidates, "quantity"),
             records.answer("each parent takes one", columns={c.title: IGNORED for c in candidates}),
         )
-        for column in candidates:
-            column.settled = True
+        yield Roles(dict.fromkeys(candidates, ""), are_final=True)
 
 
 def _ask_if_it_bears(records: Records, column: Column) -> None:
-    """About a column that would change the plan, if it means what it says."""
+    """Ask about a column that would change the plan, if it means what it says."""
     title, kind = column.title, records.kind
     if not kind or letters(title) in ADDED or all(re.fullmatch(r"[0.,]*", t) for t in column.texts):
         return

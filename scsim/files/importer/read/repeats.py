@@ -1,16 +1,14 @@
 """An item that has several rows in one table: one for each supplier or date, or a slip."""
 
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
 from scsim.errors import listing
-from scsim.files.importer.kinds import holds_dates, holds_numbers
-from scsim.files.importer.reading import SUPPLIERS
+from scsim.files.importer.columns import holds_dates, holds_numbers
 from scsim.files.importer.records import Records, stage_name
-from scsim.files.importer.selecting import choose_as_said, in_force, is_best, ranks
-from scsim.files.importer.titles import LANES, NAMING, letters, title_has
+from scsim.files.importer.selecting import choose_as_given, in_force, is_best, ranks
+from scsim.files.importer.titles import LANES, NAMING, letters
 from scsim.files.sheets.tables import Column, grouped, groups_of
 from scsim.model.arrays import Flags, Ints
 
@@ -33,13 +31,6 @@ _OF_STOCK = {"stage", "item", "name", "location", "on_hand", "on_order"}
 _COUNTED_ON = ("date", "asof", "asofdate", "stockdate", "snapshotdate", "day", "week", "month")
 
 
-def lists_suppliers(records: Records) -> bool:
-    """Whether it holds terms of purchase, which go before those of the item master."""
-    if records.said.kind:
-        return records.said.kind == SUPPLIERS
-    return title_has(Path(records.name).stem, "vendor")
-
-
 def one_row_each(records: Records, today: date) -> Records | None:
     """Leaves one row for each item. Suppliers that share an item come back as lanes."""
     _drop_notes(records)
@@ -53,7 +44,7 @@ def one_row_each(records: Records, today: date) -> Records | None:
         return None
     _prefer(records, in_force(records, today), f"not valid on {today}")
     _prefer(records, ~records.flags("discontinued"), "another row of the item is active")
-    choose_as_said(records, records.all("item", "location"))
+    choose_as_given(records, records.all("item", "location"))
     lanes = _shared_out(records)
     _prefer(records, records.flags("preferred"), "another supplier is preferred")
     if priority := records.get("priority"):
@@ -62,7 +53,7 @@ def one_row_each(records: Records, today: date) -> Records | None:
         )
     if (start := records.get("valid_from")) and holds_dates(start):
         records.keep(is_best(-records.days(start), records.stages()[0]), "a later row replaces it")
-    _settle_the_rest(records)
+    _choose_among_the_rest(records)
     return lanes
 
 
@@ -72,7 +63,7 @@ def _add_up_stock(records: Records) -> None:
         if holds_dates(column) and letters(column.title) in _COUNTED_ON:
             latest = is_best(-records.days(column), records.stages()[0])
             records.keep(latest, "a later row replaces it")
-            column.settled = True
+            column.is_explained = True
     groups = records.stages()[0]
     for column in records.all("on_hand", "on_order"):
         units = np.nan_to_num(records.parsed(column, lambda cell: records.number(cell, whole=True)))
@@ -123,9 +114,8 @@ def _shared_out(records: Records) -> Records | None:
     shared = _repeated(records) & (records.lenient_numbers(share) > 0)
     if not shared.any():
         return None
-    lanes = records.derived(LANES, np.flatnonzero(shared))
-    for column in lanes.columns:
-        column.role, column.settled = _ON_A_LANE.get(column.role, ""), True
+    roles = {column: _ON_A_LANE[column.role] for column in records.all(*_ON_A_LANE)}
+    lanes = records.derived(LANES, np.flatnonzero(shared), roles)
     for column in records.all("lead_time", "lead_time_sd", "suppliers"):  # they are the lanes' now
         column.replace([*column.values, ""], np.where(shared, len(column.values), column.codes))
     groups = records.stages()[0]
@@ -144,7 +134,7 @@ def _first_in_order(records: Records, groups: Ints) -> Flags:
     return first
 
 
-def _settle_the_rest(records: Records) -> None:
+def _choose_among_the_rest(records: Records) -> None:
     if not _repeated(records).any():
         return
     groups, stages = records.stages()
@@ -156,9 +146,9 @@ def _settle_the_rest(records: Records) -> None:
     splitting = [c for c in records.all("", *_CHOOSING) if _splits(records, c)]
     if records.periods and not bearing and splitting:
         records.remarks.append("the sales in an item's several rows are added up")
-    elif not records.periods and (not bearing or records.said.choose):
+    elif not records.periods and (not bearing or records.reading.choose):
         records.keep(_first_in_order(records, groups), "another row of the item is as good")
-    elif splitting or lists_suppliers(records):
+    elif splitting or records.lists_suppliers:
         _ask_which_row(records, bearing, splitting)
     else:
         _refuse(records, "keep one, or tell them apart in a column such as 'location'")
@@ -178,7 +168,7 @@ def _ask_which_row(records: Records, bearing: list[Column], splitting: list[Colu
     ends += [(c, "highest") for c in bearing if c.role == "lead_time"]
     ends += [(c, "highest") for c in splitting if holds_dates(c)]
     places = [
-        c for c in splitting if not (c.role or records.get("location") or lists_suppliers(records))
+        c for c in splitting if not (c.role or records.get("location") or records.lists_suppliers)
     ]
     records.ask(
         f"{listing(names, 3)} have several rows, which differ in "

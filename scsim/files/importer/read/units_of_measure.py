@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from scsim.errors import listing
-from scsim.files.importer.items import Cells, Items
-from scsim.files.importer.reading import Answer, ReadingSettings
-from scsim.files.importer.records import Diagnostics, Records
-from scsim.files.importer.repeats import lists_suppliers
+from scsim.files.importer.diagnostics import Diagnostics
+from scsim.files.importer.questions import Answer
+from scsim.files.importer.read.items import Cells, Items
+from scsim.files.importer.reading import ReadingSettings
+from scsim.files.importer.records import Records
 from scsim.files.importer.titles import COSTS_PER_UNIT, DEMAND_RATES, IGNORED, LOTS, spaced
 from scsim.files.sheets import units
 from scsim.files.sheets.tables import Column, groups_of, has_value
@@ -28,20 +29,20 @@ class UnitsOfMeasure:
     """An item whose table gives no unit is stocked in that of its demand, or of its first use.
 
     Attributes:
-        own: Per item, the unit that it is stocked in; empty while that is unknown.
+        stocked_in: Per item, the unit that it is stocked in; empty while that is unknown.
     """
 
     def __init__(
         self, items: Items, conversions: Sequence[Records], settings: ReadingSettings
     ) -> None:
         self._items, self._diagnostics = items, items.diagnostics
-        self.own = [""] * len(items)
+        self.stocked_in = [""] * len(items)
         for records, rows in reversed(items.sources):
-            if (column := records.get("unit")) and not lists_suppliers(records):
+            if (column := records.get("unit")) and not records.lists_suppliers:
                 found = np.flatnonzero((rows >= 0) & column.filled[rows])
                 for k, text in zip(found.tolist(), column.row_texts(rows[found]), strict=True):
-                    self.own[k] = text
-        self._said = {measure(name): size for name, size in settings.units.items()}
+                    self.stocked_in[k] = text
+        self._given_sizes = {measure(name): size for name, size in settings.units.items()}
         self._listed: dict[tuple[str, Measure], float] = {}
         for records in conversions:
             self._read_conversions(records)
@@ -78,11 +79,11 @@ class UnitsOfMeasure:
         unit = Column.constant(column.title, titled_measure(column), len(records))
         if not unit.values[0] and column.role in (*LOTS, "unit_cost"):
             is_purchase = (
-                lists_suppliers(records)
+                records.lists_suppliers
                 or column.role in LOTS
                 or "purchase" in column.title.casefold()
             )
-            roles = ("order_unit", "unit") if lists_suppliers(records) else ("order_unit",)
+            roles = ("order_unit", "unit") if records.lists_suppliers else ("order_unit",)
             unit = (is_purchase and records.get(*roles)) or unit
         factors = self._factors(records, unit, cells.items, cells.rows, column.role in DEMAND_RATES)
         return 1 / factors if column.role in COSTS_PER_UNIT else factors
@@ -96,8 +97,13 @@ class UnitsOfMeasure:
         pairs = list(zip(items[first].tolist(), unit.row_texts(rows[first]), strict=True))
         # An item is counted in the smallest unit that it comes in, whatever the order of the rows.
         for k, name in sorted(pairs, key=lambda pair: (measure(pair[1]).size or math.inf, pair[1])):
-            if k >= 0 and not self.own[k] and has_value(name) and self._may_adopt(k, name, is_use):
-                self.own[k] = name
+            if (
+                k >= 0
+                and not self.stocked_in[k]
+                and has_value(name)
+                and self._may_adopt(k, name, is_use)
+            ):
+                self.stocked_in[k] = name
         factors = np.array([self._factor(k, name) if k >= 0 else 1 for k, name in pairs])
         if unknown := [
             pair for pair, factor in zip(pairs, factors, strict=True) if math.isnan(factor)
@@ -120,7 +126,7 @@ class UnitsOfMeasure:
 
     def _may_adopt(self, k: int, name: str, is_use: bool) -> bool:
         given = measure(name)
-        if given in self._said or (self._items.items[k], given) in self._listed:
+        if given in self._given_sizes or (self._items.items[k], given) in self._listed:
             return False
         if given.size is None:
             return is_use and not self._per_case[k] > 0
@@ -128,18 +134,18 @@ class UnitsOfMeasure:
 
     def _factor(self, k: int, name: str) -> float:
         """How many of the item's own units make one of these; NaN if that is not known."""
-        given, own = measure(name), measure(self.own[k] or EACH)
-        if not has_value(name) or given == own:
+        given, stocked = measure(name), measure(self.stocked_in[k] or EACH)
+        if not has_value(name) or given == stocked:
             return 1
         if size := self._listed.get((self._items.items[k], given)):
             return size
-        if given.size and own.size and given.dimension == own.dimension:
-            return given.size / own.size
+        if given.size and stocked.size and given.dimension == stocked.dimension:
+            return given.size / stocked.size
         if given.size is None and self._per_case[k] > 0:
             return float(self._per_case[k])
-        if own.size is None and given.dimension == EACH and self._per_case[k] > 0:
+        if stocked.size is None and given.dimension == EACH and self._per_case[k] > 0:
             return float((given.size or 1) / self._per_case[k])
-        return self._said.get(given, math.nan)
+        return self._given_sizes.get(given, math.nan)
 
     def _ask(self, records: Records, unit: Column, unknown: list[tuple[int, str]]) -> None:
         names = sorted({name for _, name in unknown})
@@ -157,9 +163,9 @@ class UnitsOfMeasure:
         records.ask(
             f"{unit.title!r} gives {listing(names, 12)}, which cannot be converted: "
             f"{self._items.names[k]!r} comes in "
-            f"{name!r}, and is stocked in {self.own[k] or 'pieces'!r}. How many of an item's own "
-            "units make one? If that differs by item, give the items a column 'units_per_case', "
-            "or add a table of 'item', 'unit' and 'factor'.",
+            f"{name!r}, and is stocked in {self.stocked_in[k] or 'pieces'!r}. How many of an "
+            "item's own units make one? If that differs by item, give the items a column "
+            "'units_per_case', or add a table of 'item', 'unit' and 'factor'.",
             *answers,
         )
 

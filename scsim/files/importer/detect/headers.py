@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from scsim.files.importer.reading import Reading, said_of
+from scsim.files.importer.reading import Reading, entry_for
 from scsim.files.importer.titles import (
     HISTORY,
     IGNORED,
@@ -25,18 +25,21 @@ MOST_HEADER_ROWS = 8
 FIRST_ROWS = 30  # among which a header that has no known title stands
 _YEAR = re.compile(r"(19|20)\d\d")
 # Within a table, only scsim's own titles begin another without an empty row above them.
-_OWN_HEADERS = [
+_NATIVE_HEADERS = [
     {"date", "quantity"}, {"from", "to"}, {"parent", "component"}, {"supplier", "customer"},
     {"stage"},
 ]  # fmt: skip
-_OWN_TITLES = {
-    spell(title) for own in _OWN_HEADERS for title in own for spell in (str, str.title, str.upper)
+_NATIVE_TITLES = {
+    spell(title)
+    for header in _NATIVE_HEADERS
+    for title in header
+    for spell in (str, str.title, str.upper)
 }
 
 
-def claim(kind: Kind, title: str, said: Mapping[str, str]) -> Claim | None:
-    """What the user has `said` of a title goes before what is known of it."""
-    if not (role := said_of(title, said)):
+def claim(kind: Kind, title: str, given: Mapping[str, str]) -> Claim | None:
+    """A role that the user has `given` to a title goes before what is known of it."""
+    if not (role := entry_for(title, given)):
         return kind.claim(title)
     if role == IGNORED:
         return Claim(-1, IGNORED)
@@ -44,18 +47,18 @@ def claim(kind: Kind, title: str, said: Mapping[str, str]) -> Claim | None:
     return found and Claim(-1, found.role)
 
 
-def roles_of(kind: Kind, titles: Sequence[str], said: Mapping[str, str]) -> set[str]:
-    return {found.role for title in titles if (found := claim(kind, title, said))} - {IGNORED}
+def roles_of(kind: Kind, titles: Sequence[str], given: Mapping[str, str]) -> set[str]:
+    return {found.role for title in titles if (found := claim(kind, title, given))} - {IGNORED}
 
 
 class Headers:
     """Finds the tables of a sheet, knowing all titles that the reading gives for any table."""
 
     def __init__(self, reading: Reading) -> None:
-        self._said = dict(reading.settings.columns)
+        self._given = dict(reading.settings.columns)
         for name in reading.tables:
             columns = reading.of_table([name]).columns
-            self._said |= {title: role for title, role in columns.items() if role != IGNORED}
+            self._given |= {title: role for title, role in columns.items() if role != IGNORED}
 
     def score(self, line: Sequence[Any]) -> int:
         """How many columns it names of the kind that suits it best; zero if it is no header."""
@@ -63,7 +66,7 @@ class Headers:
 
     def _best(self, line: Sequence[Any]) -> tuple[int, Kind]:
         titles = [c.strip() for c in line if isinstance(c, str) and c and not c[0].isdigit()]
-        found = {kind: roles_of(kind, titles, self._said) for kind in KINDS.values()}
+        found = {kind: roles_of(kind, titles, self._given) for kind in KINDS.values()}
         scores = {kind: len(roles) for kind, roles in found.items() if kind.is_met_by(roles)}
         if not scores or any(map(_is_figure, line[:FIRST_TITLES])):
             return 0, ITEMS
@@ -75,7 +78,7 @@ class Headers:
         return (scores[best], best) if scores.get(best, 0) > 1 else (0, ITEMS)
 
     def tables(self, sheet: Sheet) -> list[Table]:
-        """One below the other. A header that is repeated begins no new one."""
+        """The tables of a sheet, from the top. A header that is repeated begins no new one."""
         starts = self._starts(sheet)
         numbers = list(sheet.rows)
         places = [numbers.index(start) for start in starts]
@@ -96,14 +99,14 @@ class Headers:
                 below_guess += 1
                 if below_guess > FIRST_ROWS:
                     starts.append(guess)
-            if after_gap or (starts and not apart and _OWN_TITLES.isdisjoint(line)):
+            if after_gap or (starts and not apart and _NATIVE_TITLES.isdisjoint(line)):
                 continue
             if starts and (line == rows[starts[-1]] or number == starts[-1] + 1):
                 continue
             titles = {cell_name(cell).casefold() for cell in line}
-            if (apart or not starts or any(own <= titles for own in _OWN_HEADERS)) and self.score(
-                line
-            ):
+            if (
+                apart or not starts or any(header <= titles for header in _NATIVE_HEADERS)
+            ) and self.score(line):
                 starts.append(number)
         return starts or ([] if guess is None else [guess])
 
@@ -127,7 +130,7 @@ class Headers:
         Titles may be merged down.
         """
         head, kind = lines[0], self._best(lines[0])[1]
-        claims = [claim(kind, cell_name(cell), self._said) for cell in head]
+        claims = [claim(kind, cell_name(cell), self._given) for cell in head]
         known = [place for place, found in enumerate(claims) if found]
         naming = kind.needs[0][0] | ({"item"} if kind is HISTORY else set())
         naming_places = [
@@ -135,10 +138,10 @@ class Headers:
         ]
         depth = 1
         for count, line in enumerate(lines[1:] if naming_places else (), 2):
-            own = {p: line[p] for p in known if p < len(line) and line[p] != head[p]}
-            if any(has_value(cell_name(own.get(place, ""))) for place in naming_places):
+            cells = {p: line[p] for p in known if p < len(line) and line[p] != head[p]}
+            if any(has_value(cell_name(cells.get(place, ""))) for place in naming_places):
                 break
-            if not any(is_number(cell) or is_broken(cell) for cell in own.values()):
+            if not any(is_number(cell) or is_broken(cell) for cell in cells.values()):
                 depth = count
         return depth
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.files.importer.calendar import Timing, timing_of_columns, timing_of_rows
-from scsim.files.importer.records import Records, UnsettledError
+from scsim.files.importer.read.calendar import Timing, timing_of_columns, timing_of_rows
+from scsim.files.importer.records import Records
 from scsim.files.sheets.tables import Column, grouped
 from scsim.model import checks
 from scsim.model.arrays import Floats, Ints
@@ -114,7 +114,7 @@ def _signed(lines: Lines) -> Lines:
     """With demand positive, and returns negative."""
     records, quantities = lines.records, lines.quantities
     is_return = records.flags("returned")[lines.rows]
-    sign = records.said.demand or _sign_of(records, np.nan_to_num(quantities[~is_return]))
+    sign = records.reading.demand or _sign_of(records, np.nan_to_num(quantities[~is_return]))
     quantities = np.where(
         is_return, -abs(quantities), -quantities if "negative" in sign else quantities
     )
@@ -130,7 +130,7 @@ def _signed(lines: Lines) -> Lines:
 def _sign_of(records: Records, quantities: Floats) -> str:
     positive, negative = quantities.clip(0).sum(), -quantities.clip(max=0).sum()
     ups, downs = (quantities > 0).sum(), (quantities < 0).sum()
-    is_by_type = any(column.settled for column in records.all(""))
+    is_by_type = any(column.is_explained for column in records.all(""))
     if negative and (not positive or (is_by_type and positive < MOST_RETURNS * negative)):
         records.tell(
             "its quantities are negative, as issues from stock are, and are taken as demand"
@@ -153,4 +153,5 @@ def _sign_of(records: Records, quantities: Floats) -> str:
         records.answer("the negative rows are returns", demand="positive"),
         records.answer("the positive rows are returns", demand="negative"),
     )
-    raise UnsettledError
+    records.diagnostics.raise_questions()
+    return "positive"

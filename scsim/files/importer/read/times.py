@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from scsim.errors import InputError, listing
-from scsim.files.importer.kinds import in_words
-from scsim.files.importer.reading import Answer, ReadingSettings
-from scsim.files.importer.records import Diagnostics, Records, UnsettledError
+from scsim.files.importer.columns import in_words
+from scsim.files.importer.diagnostics import Diagnostics
+from scsim.files.importer.questions import Answer
+from scsim.files.importer.reading import ReadingSettings
+from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
     COST_RATES,
     DEMAND_RATES,
@@ -70,7 +72,7 @@ class Times:
                 if is_timed and column.filled.any():
                     self._stated[column] = self._unit_of(records, column)
                     self._tables[column] = records
-        diagnostics.settle_questions()
+        diagnostics.raise_questions()
         self._bare = [c for c, unit in self._stated.items() if not unit and c not in self._by_cell]
         # Costs are quoted by the year whatever the times are in, so they say nothing of those.
         shown = {unit for c, unit in self._stated.items() if unit and c.role not in COST_RATES}
@@ -79,7 +81,7 @@ class Times:
         self.assumed = settings.time_unit or next(iter(planned), None) or only
         stated = {*filter(None, self._stated.values()), *(["day"] if self._by_cell else [])}
         if self._bare and stated and not self.assumed:
-            raise self.unknown()
+            self.ask_for_unit()
         if self._bare and only and not (settings.time_unit or planned):
             titles = [column.title for column in self._bare]
             diagnostics.caution(f"{{}} state no time unit, and are taken to be in {only}s", titles)
@@ -123,7 +125,7 @@ class Times:
             )
         return next(iter(found), None)
 
-    def unknown(self) -> UnsettledError:
+    def ask_for_unit(self) -> None:
         """Ask for the unit of the columns that state none."""
         titles = listing(column.title for column in self._bare) or "the table"
         text = (
@@ -144,15 +146,15 @@ class Times:
                     entry["columns"][column.title] = _with_unit(column, unit)
             answers.append(Answer(f"it is in {unit}s", data))
         self._diagnostics.ask(text, *answers)
-        return UnsettledError()
+        self._diagnostics.raise_questions()
 
     @property
     def is_needed(self) -> bool:
         """Whether any column holds a time or a rate."""
         return bool(self._stated)
 
-    def settle(self, unit: str) -> None:
-        """For tables that state no unit at all."""
+    def assume(self, unit: str) -> None:
+        """Take this unit, for tables that state no unit at all."""
         self.unit = self.assumed = unit
 
     def of(self, column: Column) -> str | None:

@@ -1,0 +1,1 @@
+"""From records, whose columns have their roles, to a dataset."""
