@@ -17,7 +17,7 @@ from scsim.files.importer.provenance import ItemRows, PlacedTable
 from scsim.files.importer.titles import ADDED, PLANNED, letters
 from scsim.files.journal import Journal
 from scsim.files.scenario import SAVED_SUFFIXES, save, saved_form
-from scsim.files.sheets.cells import Padded, Percent, Sheet, cell_name
+from scsim.files.sheets.cells import LAST_COLUMN, Padded, Percent, Sheet, cell_name
 from scsim.files.sheets.numerals import is_percentage, parse_number
 from scsim.files.sheets.writing import WRITTEN_SUFFIXES, Numeral, grid, write_sheets
 from scsim.model import DataCheck, Estimate, Network
@@ -138,9 +138,22 @@ def _with_plan(
             _add_columns(lines, table, cells)
     columns = list(sheet.layout.columns)
     if columns:
-        last = max([columns[-1], *(merge.last_column for merge in sheet.layout.merges)])
-        columns += range(last + 1, last + 1 + max(map(len, lines.values())) - len(columns))
-    return evolve(sheet, rows=lines, layout=evolve(sheet.layout, columns=columns))
+        columns += _free_columns(sheet, max(map(len, lines.values())) - len(columns))
+    # A sheet's unused columns are often hidden all together, and the plan's must show.
+    hidden = set(sheet.layout.hidden_columns) - set(columns[len(sheet.layout.columns) :])
+    layout = evolve(sheet.layout, columns=columns, hidden_columns=hidden)
+    return evolve(sheet, rows=lines, layout=layout)
+
+
+def _free_columns(sheet: Sheet, count: int) -> list[int]:
+    """The numbers of so many empty columns: after the last one in use, if Excel has that many."""
+    used = set(sheet.layout.columns)
+    last = max([*used, *(merge.last_column for merge in sheet.layout.merges)])
+    first = last + 1 if last + count <= LAST_COLUMN else min(used)
+    free = [column for column in range(first, LAST_COLUMN + 1) if column not in used][:count]
+    if len(free) < count:
+        raise InputError(f"{sheet.place}it has no room for the plan's columns; write .csv instead")
+    return free
 
 
 def _read_numbers(lines: Lines, table: PlacedTable, is_text: bool) -> None:

@@ -110,7 +110,7 @@ def test_formats_widths_merges_and_hidden_sheets_stay(tmp_path):
     notes.merge_cells("A1:C1")
     book.save(tmp_path / "in.xlsx")
     saved(tmp_path / "in.xlsx", tmp_path / "plan.xlsx")
-    back = openpyxl.load_workbook(tmp_path / "plan.xlsx")
+    back = openpyxl.load_workbook(tmp_path / "plan.xlsx", data_only=True)
     for sheet in book:
         for cell in (cell for row in sheet.iter_rows() for cell in row if cell.value is not None):
             own = back[sheet.title][cell.coordinate]

@@ -1,11 +1,25 @@
 """Reading Excel's binary workbooks: the older .xls, and .xlsb."""
 
 import io
+import re
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
 from scsim.errors import InputError, warn
-from scsim.files.sheets.cells import Broken, Cells, Merge, Sheet, Tab, as_date, as_shown, sheet_of
+from scsim.files.sheets.cells import (
+    Block,
+    Broken,
+    Cells,
+    Sheet,
+    SheetLayout,
+    Tab,
+    as_date,
+    as_shown,
+    sheet_of,
+)
+
+_ELAPSED = re.compile(r"(?i)\[(h+|m+|s+)\]")  # in the number format of a duration
 
 
 def xls_tabs(data: bytes) -> list[Tab]:
@@ -46,18 +60,27 @@ def _xls_sheet(book: Any, sheet: Any) -> Sheet:
             values = [_xls_value(book, cell) for cell in sheet.row(row)]
         cells[row + 1] = {column: value for column, value in enumerate(values, 1) if value != ""}
     merges = [
-        Merge(top + 1, left + 1, bottom, right) for top, bottom, left, right in sheet.merged_cells
+        Block(top + 1, left + 1, bottom, right) for top, bottom, left, right in sheet.merged_cells
     ]
-    return sheet_of(sheet.name, cells, merges)
+    layout = SheetLayout(
+        merges=merges,
+        hidden_rows=[row + 1 for row, info in sheet.rowinfo_map.items() if info.hidden],
+        hidden_columns={column + 1 for column, info in sheet.colinfo_map.items() if info.hidden},
+        is_very_hidden=sheet.visibility > 1,
+    )
+    return sheet_of(sheet.name, cells, layout)
 
 
 def _xls_value(book: Any, cell: Any) -> Any:
     import xlrd
 
+    number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+    code = getattr(number_format, "format_str", None) or ""
     match cell.ctype:
         case xlrd.XL_CELL_NUMBER:
-            number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-            return as_shown(cell.value, getattr(number_format, "format_str", None) or "")
+            return as_shown(cell.value, code)
+        case xlrd.XL_CELL_DATE if _ELAPSED.search(code):
+            return timedelta(days=cell.value)
         case xlrd.XL_CELL_DATE:
             return as_date(xlrd.xldate_as_datetime(cell.value, book.datemode))
         case xlrd.XL_CELL_BOOLEAN:

@@ -3,15 +3,16 @@
 import re
 import unicodedata
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import datetime, time
 from typing import Any, NamedTuple
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from scsim.errors import InputError
 
 MAX_CELLS = 20_000_000
+LAST_ROW, LAST_COLUMN = 1_048_576, 16_384  # of a sheet in Excel
 
 _INVISIBLE = re.compile("[\u200b\ufeff\u200e\u200f\u2060]")
 # How spreadsheets print a failed formula, which is all that is left of it in a text file.
@@ -42,13 +43,30 @@ class Broken(str):
     __slots__ = ()
 
 
-class Merge(NamedTuple):
-    """A block of cells that shows the value of its first one. Both ends belong to it."""
+class Block(NamedTuple):
+    """A rectangle of cells. Both ends belong to it."""
 
     first_row: int
     first_column: int
     last_row: int
     last_column: int
+
+    def overlaps(self, other: "Block") -> bool:
+        shares_rows = self.first_row <= other.last_row and other.first_row <= self.last_row
+        return shares_rows and (
+            self.first_column <= other.last_column and other.first_column <= self.last_column
+        )
+
+
+class NamedTable(NamedTuple):
+    """A block that a workbook calls a table, and that its formulas may refer to by `name`."""
+
+    name: str
+    block: Block
+    titles: Sequence[str]
+    has_header: bool
+    has_totals: bool
+    style: str | None
 
 
 @frozen
@@ -57,15 +75,24 @@ class SheetLayout:
 
     Attributes:
         columns: For each place in a line, the number of its column.
-        merges: Its merged cells.
+        merges: The blocks that show the value of their first cell.
         formats: The number formats other than the general one, by row and then by column.
         widths: By column.
+        names: The formulas that the whole workbook knows by a name.
+        is_very_hidden: Whether only a program can show the sheet again, if it is hidden.
+        counts_from_1904: Whether the workbook numbers its dates from that year.
     """
 
     columns: Sequence[int] = ()
-    merges: Sequence[Merge] = ()
+    merges: Sequence[Block] = ()
     formats: Mapping[int, Mapping[int, str]] = field(factory=dict)
     widths: Mapping[int, float] = field(factory=dict)
+    hidden_rows: Collection[int] = ()
+    hidden_columns: Collection[int] = ()
+    tables: Sequence[NamedTable] = ()
+    names: Mapping[str, str] = field(factory=dict)
+    is_very_hidden: bool = False
+    counts_from_1904: bool = False
 
 
 @frozen(eq=False)
@@ -101,8 +128,13 @@ def cell_name(cell: Any) -> str:
     if type(cell) is str and cell.isascii():
         return cell.strip()
     cell = getattr(cell, "shown", cell)
-    text = f"{cell:.15g}" if isinstance(cell, float) else str("" if cell is None else cell)
+    text = _numeral(cell) if isinstance(cell, float) else str("" if cell is None else cell)
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " ").strip())
+
+
+def _numeral(number: float) -> str:
+    """A long item number keeps all the digits that a float can hold."""
+    return f"{number:.0f}" if 1e15 <= abs(number) <= 2**53 else f"{number:.15g}"
 
 
 def normalized(name: str) -> str:
@@ -155,23 +187,23 @@ def check_cell_count(count: int) -> None:
         raise InputError(f"a sheet spreads over more than {MAX_CELLS:,} cells; split it")
 
 
-def sheet_of(name: str, cells: Cells, merges: Sequence[Merge]) -> Sheet:
+def sheet_of(name: str, cells: Cells, layout: SheetLayout) -> Sheet:
     """Empty rows and columns are left out, so that one far cell costs no more than a near one."""
     rows = sorted(number for number, row in cells.items() if row)
     columns = sorted({column for row in cells.values() for column in row})
     place = {column: index for index, column in enumerate(columns)}
     check_cell_count(len(rows) * len(columns))
-    for merge in merges:
+    for merge in layout.merges:
         _spread(merge, cells, rows, columns)
     lines = {}
     for number in rows:
         lines[number] = line = [""] * len(columns)
         for column, value in cells[number].items():
             line[place[column]] = value
-    return Sheet(name, lines, layout=SheetLayout(columns, merges))
+    return Sheet(name, lines, layout=evolve(layout, columns=columns))
 
 
-def _spread(merge: Merge, cells: Cells, rows: list[int], columns: list[int]) -> None:
+def _spread(merge: Block, cells: Cells, rows: list[int], columns: list[int]) -> None:
     """A merged value holds for all of its rows. Text across columns is one label, not several."""
     value = cells.get(merge.first_row, {}).get(merge.first_column)
     if value is None:

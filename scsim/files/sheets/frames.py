@@ -26,7 +26,7 @@ def read_parquet(path: Path) -> Sheet:
     try:
         import pandas
 
-        return frame_sheet(pandas.read_parquet(io.BytesIO(data)))
+        return frame_sheet(pandas.read_parquet(io.BytesIO(data), dtype_backend="numpy_nullable"))
     except ImportError:
         raise InputError(
             "Parquet needs pandas and pyarrow; run: pip install pandas pyarrow"
@@ -39,7 +39,7 @@ def read_parquet(path: Path) -> Sheet:
 
 def frame_sheet(frame: Any) -> Sheet:
     """Row 1 is the header. An index that is more than a count of the rows becomes columns."""
-    frame = frame.to_pandas() if hasattr(frame, "to_pandas") else frame
+    frame = _as_pandas(frame) if hasattr(frame, "to_pandas") else frame
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         frame = frame.rename_axis([name or "" for name in frame.index.names]).reset_index()
     check_cell_count(frame.size)
@@ -48,11 +48,23 @@ def frame_sheet(frame: Any) -> Sheet:
         codes, values = _factorized(frame.iloc[:, place])
         cells = [*map(_cell, values.tolist()), ""]  # a missing value has the code -1
         columns.append(list(map(cells.__getitem__, codes.tolist())))
-    titles = [
-        [part for part in title if part != ""][-1] if isinstance(title, tuple) else title
-        for title in frame.columns
-    ]
+    titles = list(map(_title, frame.columns))
     return Sheet("", dict(enumerate([tuple(map(_cell, titles)), *zip(*columns, strict=True)], 1)))
+
+
+def _as_pandas(frame: Any) -> Any:
+    """A Polars or Arrow table. Beside a null, its whole numbers would be rounded to floats."""
+    try:
+        return frame.to_pandas(integer_object_nulls=True)
+    except TypeError:
+        return frame.to_pandas()
+
+
+def _title(label: Any) -> Any:
+    """The last level of a column's label that says anything. A missing date says nothing."""
+    if not isinstance(label, tuple):
+        return label
+    return next((part for part in label[::-1] if str(part) not in ("", "NaT", "nan")), "")
 
 
 def _factorized(column: Any) -> Any:
@@ -67,8 +79,10 @@ def _cell(value: Any) -> Any:
         return as_date(value.to_pydatetime(warn=False))
     if hasattr(value, "start_time"):  # a period
         return value.start_time.date()
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
     if hasattr(value, "total_seconds"):
         return f"{value.total_seconds() / 86400:.15g} days"
     if isinstance(value, Decimal):
-        return float(value)
+        return int(value) if value.is_finite() and value == int(value) else float(value)
     return value if isinstance(value, str | int | float) or hasattr(value, "year") else str(value)

@@ -7,10 +7,12 @@ from xml.etree.ElementTree import Element, fromstring
 from zipfile import ZipFile
 
 from scsim.files.sheets.cells import (
+    LAST_COLUMN,
+    Block,
     Broken,
     Cells,
-    Merge,
     Sheet,
+    SheetLayout,
     Tab,
     as_date,
     as_shown,
@@ -52,19 +54,35 @@ def _count(element: Element, attribute: str) -> int:
 def _sheet(table: Element) -> Sheet:
     """Equal neighbours are stored once, with a count. Empty ones often number a million."""
     cells: Cells = {}
-    merges: list[Merge] = []
-    number, held = 1, 0
+    merges: list[Block] = []
+    number, held, hidden_rows = 1, 0, list[int]()
     for row in table.iter(f"{TABLE}table-row"):
         values, repeats = _row(row, number, merges), _count(row, "rows-repeated")
         if values:
             held += repeats * len(values)
             check_cell_count(held)
             cells |= {number + repeat: dict(values) for repeat in range(repeats)}
+            hidden_rows += range(number, number + repeats) if _is_hidden(row) else ()
         number += repeats
-    return sheet_of(table.get(f"{TABLE}name", ""), cells, merges)
+    layout = SheetLayout(merges=merges, hidden_rows=hidden_rows, hidden_columns=_hidden(table))
+    return sheet_of(table.get(f"{TABLE}name", ""), cells, layout)
 
 
-def _row(row: Element, number: int, merges: list[Merge]) -> dict[int, Any]:
+def _is_hidden(element: Element) -> bool:
+    return element.get(f"{TABLE}visibility", "visible") != "visible"
+
+
+def _hidden(table: Element) -> set[int]:
+    """The numbers of the columns that are hidden."""
+    number, hidden = 1, set[int]()
+    for column in table.iter(f"{TABLE}table-column"):
+        end = min(number + _count(column, "columns-repeated"), LAST_COLUMN + 1)
+        hidden.update(range(number, end) if _is_hidden(column) else ())
+        number = end
+    return hidden
+
+
+def _row(row: Element, number: int, merges: list[Block]) -> dict[int, Any]:
     """The row's values by column. Its merged cells are added to `merges`."""
     values: dict[int, Any] = {}
     column = 1
@@ -77,7 +95,7 @@ def _row(row: Element, number: int, merges: list[Merge]) -> dict[int, Any]:
             height = _count(cell, "rows-spanned")
             width = _count(cell, "columns-spanned")
             if height * width > 1:
-                merges.append(Merge(number, column, number + height - 1, column + width - 1))
+                merges.append(Block(number, column, number + height - 1, column + width - 1))
         column += repeats
     return values
 

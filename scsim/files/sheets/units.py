@@ -1,6 +1,7 @@
 """Units as people write them: "Lead time (weeks)", "EUR/year", "2W", "cases", "per 1,000"."""
 
 import re
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 from scsim.model.time_units import DAYS
@@ -120,6 +121,8 @@ def time_units(title: str, remark: str) -> set[str]:
 
 def duration(cell: Any) -> list[tuple[float, str]]:
     """The terms of a time that states its units, such as "2W", "1M+3D" or "10 working days"."""
+    if isinstance(cell, timedelta):
+        return [(cell / timedelta(days=1), "day")]
     text = cell.strip(" <>").casefold().removeprefix("p") if isinstance(cell, str) else ""
     if not text or _DURATION.sub("", text):
         return []

@@ -8,13 +8,11 @@ from typing import Any
 
 from scsim.errors import InputError
 from scsim.files.disk import replacing, write_text
-from scsim.files.sheets.cells import Sheet
+from scsim.files.sheets.cells import LAST_ROW, Sheet
 from scsim.files.sheets.delimited import FORMULA
-from scsim.files.sheets.xlsx_writing import workbook_bytes
 from scsim.model.findings import Rows, columns
 
 WRITTEN_SUFFIXES = (".csv", ".tsv", ".xlsx")
-LAST_ROW = 1_048_576
 Grid = list[list[Any]]
 
 
@@ -58,6 +56,8 @@ def write_sheets(path: Path, sheets: Sequence[Sheet], delimiter: str = ",") -> N
 
 
 def _write_workbook(path: Path, sheets: Sequence[Sheet]) -> None:
+    from scsim.files.sheets.xlsx_writing import workbook_bytes  # XlsxWriter is slow to load
+
     if any(max(sheet.rows, default=0) > LAST_ROW for sheet in sheets):
         raise InputError(f"{path}: a sheet holds at most {LAST_ROW:,} rows; write .csv instead")
     # In memory first, since an archive on a full disk fails again when it is cleared away.

@@ -1,25 +1,30 @@
-"""Sheets as an .xlsx workbook (ECMA-376).
-
-A plan hands the user's whole history back, and openpyxl takes twenty times as long to write it.
-"""
+"""Sheets as an .xlsx workbook, in which each cell has the value and the place that it had."""
 
 import io
 import math
 import numbers
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time, timedelta
-from functools import lru_cache, partial
-from html import escape
+from functools import cache
 from itertools import zip_longest
 from typing import Any
-from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from scsim.files.sheets.cells import UNCOMPUTED, Broken, Sheet, covered_cells, shown_format
+from xlsxwriter import Workbook
 
-NARROWEST_COLUMN, WIDEST_COLUMN, LONGEST_TITLE, LONGEST_TEXT = 11, 70, 31, 32_767
-FIRST_OWN_FORMAT = 164  # lower numbers are the built-in ones
-_BUILT_IN_FORMATS = {"General": 0, "@": 49}
+from scsim.files.sheets.cells import (
+    UNCOMPUTED,
+    Block,
+    Broken,
+    Sheet,
+    SheetLayout,
+    covered_cells,
+    shown_format,
+)
+
+NARROWEST_COLUMN, WIDEST_COLUMN, LONGEST_TITLE = 11, 70, 31
+PIXELS_IN_A_CHARACTER = 7  # in which a file gives a column's width
+_RESERVED_TITLE = "history"  # Excel keeps it for its list of changes
 _ERRORS = ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A")
 _TIME_FORMATS = {
     datetime: "yyyy-mm-dd h:mm:ss",
@@ -27,187 +32,164 @@ _TIME_FORMATS = {
     time: "h:mm:ss",
     timedelta: "[hh]:mm:ss",
 }
-_NOT_IN_TITLE = re.compile(r"[\\/*?:\[\]\x00-\x1f]|^'|'$")
-# What XML cannot hold, and an underscore that would be read as the start of an escape.
-_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
-_SCHEMAS = "http://schemas.openxmlformats.org"
-_MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
-_LINKS = f"{_SCHEMAS}/officeDocument/2006/relationships"
-_TYPES = "application/vnd.openxmlformats-officedocument.spreadsheetml"
+_WITHIN_ESCAPE = re.compile("(?<=_)(?=x[0-9A-Fa-f]{4})")
+_NOT_IN_TITLE = re.compile(r"[\\/*?:\[\]\x00-\x1f\U00010000-\U0010ffff]|^'|'$")
 
 
-class _Styles:
-    """Each is a number format, in bold or not. They are numbered as they are first used."""
+class _Exact(float):
+    """A number that is written with all its digits. XlsxWriter asks for 16, and some need 17."""
 
-    def __init__(self) -> None:
-        self._numbers = {("General", False): 0}
-
-    def number_of(self, number_format: str, bold: bool) -> int:
-        return self._numbers.setdefault((number_format, bold), len(self._numbers))
-
-    def xml(self) -> str:
-        codes = dict.fromkeys(code for code, _ in self._numbers if code not in _BUILT_IN_FORMATS)
-        own = {code: n for n, code in enumerate(codes, FIRST_OWN_FORMAT)}
-        formats = "".join(
-            f'<numFmt numFmtId="{n}" formatCode="{escape(c)}"/>' for c, n in own.items()
-        )
-        styles = "".join(
-            f'<xf numFmtId="{(own | _BUILT_IN_FORMATS)[code]}" fontId="{bold:d}" fillId="0" '
-            'borderId="0" xfId="0" applyNumberFormat="1" applyFont="1"/>'
-            for code, bold in self._numbers
-        )
-        font = '<sz val="11"/><name val="Calibri"/>'
-        return (
-            f'<styleSheet {_MAIN}><numFmts count="{len(own)}">{formats}</numFmts>'
-            f'<fonts count="2"><font>{font}</font><font><b/>{font}</font></fonts>'
-            '<fills count="2"><fill><patternFill patternType="none"/></fill>'
-            '<fill><patternFill patternType="gray125"/></fill></fills>'
-            '<borders count="1"><border><left/><right/><top/><bottom/></border></borders>'
-            '<cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/>'
-            f'</cellStyleXfs><cellXfs count="{len(self._numbers)}">{styles}</cellXfs>'
-            '<cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>'
-            "</styleSheet>"
-        )
+    def __format__(self, _: str) -> str:
+        return repr(float(self)).removesuffix(".0")
 
 
 def workbook_bytes(sheets: Sequence[Sheet]) -> bytes:
-    styles, content = _Styles(), io.BytesIO()
-    pages = {f"worksheets/sheet{n}.xml": sheet for n, sheet in enumerate(sheets, 1)}
-    kinds = dict.fromkeys(pages, "worksheet") | {"styles.xml": "styles"}
-    with ZipFile(content, "w") as archive:
-
-        def add(name: str, xml: str) -> None:
-            text = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n' + xml
-            archive.writestr(ZipInfo(name), text, ZIP_DEFLATED, compresslevel=2)
-
-        add("[Content_Types].xml", _content_types(kinds | {"workbook.xml": "sheet.main"}))
-        add("_rels/.rels", _relationships({"xl/workbook.xml": "officeDocument"}))
-        add("xl/workbook.xml", _workbook(sheets))
-        add("xl/_rels/workbook.xml.rels", _relationships(kinds))
-        for path, sheet in pages.items():
-            add(f"xl/{path}", _worksheet(sheet, styles))
-        add("xl/styles.xml", styles.xml())
+    content, layouts = io.BytesIO(), [sheet.layout for sheet in sheets]
+    options = {
+        # Rows are written as they come, unless a table must be added to them.
+        "constant_memory": not any(layout.tables for layout in layouts),
+        "date_1904": any(layout.counts_from_1904 for layout in layouts),
+    }
+    with Workbook(content, options) as book:
+        writer = _Writer(book, options["date_1904"])
+        pages = [book.add_worksheet(title) for title in _titles(sheets)]
+        next(page for page, sheet in zip(pages, sheets, strict=True) if not sheet.hidden).activate()
+        for page, sheet in zip(pages, sheets, strict=True):
+            _lay_out(page, sheet)
+            writer.write(page, sheet)
+        names = {name: text for layout in layouts for name, text in layout.names.items()}
+        for name, formula in names.items():
+            book.define_name(name, formula)
     return content.getvalue()
 
 
-def _content_types(kinds: dict[str, str]) -> str:
-    listed = "".join(
-        f'<Override PartName="/xl/{path}" ContentType="{_TYPES}.{kind}+xml"/>'
-        for path, kind in kinds.items()
-    )
-    return (
-        f'<Types xmlns="{_SCHEMAS}/package/2006/content-types"><Default Extension="rels" '
-        'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
-        f'<Default Extension="xml" ContentType="application/xml"/>{listed}</Types>'
-    )
-
-
-def _relationships(kinds: dict[str, str]) -> str:
-    listed = "".join(
-        f'<Relationship Id="rId{n}" Type="{_LINKS}/{kind}" Target="{path}"/>'
-        for n, (path, kind) in enumerate(kinds.items(), 1)
-    )
-    return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{listed}</Relationships>'
-
-
-def _workbook(sheets: Sequence[Sheet]) -> str:
-    titles, listed = set[str](), ""
-    for n, sheet in enumerate(sheets, 1):
+def _titles(sheets: Sequence[Sheet]) -> list[str]:
+    """The sheets' names, as far as Excel allows them."""
+    titles: list[str] = []
+    for number, sheet in enumerate(sheets, 1):
         title = _NOT_IN_TITLE.sub("_", sheet.name[:LONGEST_TITLE]) or "Sheet"
-        if title.casefold() in titles:
-            title = f"{title[: LONGEST_TITLE - 5]} {n}"
-        titles.add(title.casefold())
-        state = "hidden" if sheet.hidden else "visible"
-        listed += f'<sheet name="{escape(title)}" sheetId="{n}" state="{state}" r:id="rId{n}"/>'
-    active = next(n for n, sheet in enumerate(sheets) if not sheet.hidden)
-    return (
-        f'<workbook {_MAIN} xmlns:r="{_LINKS}"><bookViews><workbookView activeTab="{active}"/>'
-        f'</bookViews><sheets>{listed}</sheets><calcPr fullCalcOnLoad="1"/></workbook>'
-    )
+        if title.casefold() in (_RESERVED_TITLE, *map(str.casefold, titles)):
+            title = f"{title[: LONGEST_TITLE - 5]} {number}"
+        titles.append(title)
+    return titles
 
 
-def _worksheet(sheet: Sheet, styles: _Styles) -> str:
+def _column_numbers(sheet: Sheet) -> Sequence[int]:
+    return sheet.layout.columns or range(1, max(map(len, sheet.rows.values()), default=0) + 1)
+
+
+def _lay_out(page: Any, sheet: Sheet) -> None:
+    """Set all but the cells. XlsxWriter counts rows and columns from zero."""
     layout = sheet.layout
-    columns = layout.columns or range(1, max(map(len, sheet.rows.values()), default=0) + 1)
-    widths = dict(zip(columns, map(_width, zip_longest(*sheet.rows.values())), strict=False))
-    sized = "".join(
-        f'<col min="{column}" max="{column}" width="{width}" customWidth="1"/>'
-        for column, width in sorted((widths | dict(layout.widths)).items())
-    )
-    merged = "".join(
-        f'<mergeCell ref="{_letters(left)}{top}:{_letters(right)}{bottom}"/>'
-        for top, left, bottom, right in layout.merges
-    )
-    return (
-        f'<worksheet {_MAIN}><sheetViews><sheetView workbookViewId="0"><pane xSplit="1" ySplit="1" '
-        'topLeftCell="B2" activePane="bottomRight" state="frozen"/></sheetView></sheetViews>'
-        + (sized and f"<cols>{sized}</cols>")
-        + f"<sheetData>{''.join(_rows(sheet, columns, styles))}</sheetData>"
-        + (merged and f"<mergeCells>{merged}</mergeCells>")
-        + "</worksheet>"
-    )
+    page.freeze_panes(1, 1)
+    if sheet.hidden:
+        (page.very_hidden if layout.is_very_hidden else page.hide)()
+    fitting = map(_width, zip_longest(*sheet.rows.values()))
+    widths = dict.fromkeys(layout.hidden_columns, float(NARROWEST_COLUMN))
+    widths |= dict(zip(_column_numbers(sheet), fitting, strict=False)) | dict(layout.widths)
+    for column, width in widths.items():
+        options = {"hidden": column in layout.hidden_columns}
+        pixels = round(width * PIXELS_IN_A_CHARACTER)
+        page.set_column_pixels(column - 1, column - 1, pixels, None, options)
+    for row in layout.hidden_rows:
+        page.set_row(row - 1, None, None, {"hidden": True})
+    for merge in _apart(layout):
+        page.merge_range(*(number - 1 for number in merge), "")
+    for table in layout.tables:
+        properties = {
+            "name": table.name,
+            "columns": [{"header": title} for title in table.titles],
+            "header_row": table.has_header,
+            "total_row": table.has_totals,
+            "style": table.style,
+        }
+        page.add_table(*(number - 1 for number in table.block), properties)
 
 
-def _rows(sheet: Sheet, columns: Sequence[int], styles: _Styles) -> Iterator[str]:
-    covered, letters = covered_cells(sheet), list(map(_letters, columns))
-    # A history repeats a few values very often. Their subclasses are equal, but are shown apart.
-    usual = lru_cache(maxsize=None)(
-        partial(_cell, number_format=None, is_title=False, styles=styles)
-    )
-    for number in sorted(sheet.rows):
-        formats = sheet.layout.formats.get(number, {})
-        cells = [
-            f'<c r="{letter}{number}"'
-            + (
-                usual(value)
-                if type(value) in (float, str) and number > 1 and column not in formats
-                else _cell(value, formats.get(column), number == 1, styles)
-            )
-            for column, letter, value in zip(columns, letters, sheet.rows[number], strict=False)
-            if value is not None and value != "" and not (covered and (number, column) in covered)
-        ]
-        yield f'<row r="{number}">{"".join(cells)}</row>'
-
-
-def _cell(value: Any, number_format: str | None, is_title: bool, styles: _Styles) -> str:
-    """All of a cell's XML after its address."""
-    kind, content, usual_format = _content(value)
-    style = styles.number_of(number_format or usual_format, is_title and isinstance(value, str))
-    return (f' s="{style}"' if style else "") + (kind and f' t="{kind}"') + f">{content}</c>"
-
-
-def _content(value: Any) -> tuple[str, str, str]:
-    """A value's type in the file, its XML, and the number format that suits it."""
-    if isinstance(value, bool):
-        return "b", f"<v>{value:d}</v>", "General"
-    if isinstance(value, float) and math.isfinite(value):
-        return "", f"<v>{repr(float(value)).removesuffix('.0')}</v>", shown_format(value)
-    if isinstance(value, numbers.Number) and math.isfinite(value):  # type: ignore[arg-type]
-        return "", f"<v>{value}</v>", "General"
-    time_format = next((f for kind, f in _TIME_FORMATS.items() if isinstance(value, kind)), None)
-    if time_format and not getattr(value, "tzinfo", None):
-        from openpyxl.utils.datetime import to_excel
-
-        return "", f"<v>{to_excel(value)}</v>", time_format
-    if isinstance(value, Broken):
-        value = value.removeprefix(UNCOMPUTED)
-        if value in _ERRORS:
-            return "e", f"<v>{value}</v>", "General"
-        if value.startswith("=") and "[." not in value:  # which marks a formula of an .ods file
-            return "", f"<f>{_text(value[1:])}</f><v/>", "General"
-    return "inlineStr", f'<is><t xml:space="preserve">{_text(str(value))}</t></is>', "@"
-
-
-def _text(text: str) -> str:
-    safe = _NEEDS_ESCAPE.sub(lambda match: f"_x{ord(match.group()):04X}_", text[:LONGEST_TEXT])
-    return escape(safe, quote=False)
-
-
-def _letters(column: int) -> str:
-    before, last = divmod(column - 1, 26)
-    return (_letters(before) if before else "") + chr(ord("A") + last)
+def _apart(layout: SheetLayout) -> list[Block]:
+    """The merged blocks that Excel would open: those of several cells that overlap no other."""
+    kept = []
+    # Blocks that begin higher up can only overlap a later one while they reach down to it.
+    reaching = [table.block for table in layout.tables]
+    for merge in sorted(layout.merges):
+        reaching = [block for block in reaching if block.last_row >= merge.first_row]
+        if merge[:2] != merge[2:] and not any(map(merge.overlaps, reaching)):
+            kept.append(merge)
+            reaching.append(merge)
+    return kept
 
 
 def _width(cells: Iterable[Any]) -> float:
     longest = max((len(cell) for cell in set(cells) if isinstance(cell, str)), default=0)
     return min(max(longest + 2, NARROWEST_COLUMN), WIDEST_COLUMN)
+
+
+class _Writer:
+    """Writes each cell by its type, so that a text is never taken for a formula or a number."""
+
+    def __init__(self, book: Any, counts_from_1904: bool) -> None:
+        self._counts_from_1904 = counts_from_1904
+
+        @cache
+        def style(number_format: str, is_bold: bool = False) -> Any:
+            is_plain = number_format == "General" and not is_bold
+            properties = {"num_format": number_format, "bold": is_bold}
+            return None if is_plain else book.add_format(properties)
+
+        self._style = style
+
+    def write(self, page: Any, sheet: Sheet) -> None:
+        covered, columns = covered_cells(sheet), _column_numbers(sheet)
+        for row in sorted(sheet.rows):
+            formats = sheet.layout.formats.get(row, {})
+            for column, value in zip(columns, sheet.rows[row], strict=False):
+                if value is not None and value != "" and (row, column) not in covered:
+                    self._write_cell(page, (row - 1, column - 1), value, formats.get(column))
+
+    def _write_cell(self, page: Any, place: tuple[int, int], value: Any, given: str | None) -> None:
+        """`given` is the number format that the cell had."""
+        if isinstance(value, bool):
+            page.write_boolean(*place, value, self._style(given or "General"))
+        elif isinstance(value, float | numbers.Real) and math.isfinite(value):
+            style = self._style(given or shown_format(value))  # type: ignore[arg-type]
+            page.write_number(*place, _Exact(value), style)
+        elif time_format := _time_format(value):
+            page.write_number(*place, self._serial(value), self._style(given or time_format))
+        elif formula := _formula(value):
+            error = value if value in _ERRORS else ""
+            page.write_formula(*place, formula, self._style(given or "General"), str(error))
+        else:
+            text = value.removeprefix(UNCOMPUTED) if isinstance(value, Broken) else str(value)
+            _write_text(page, place, text, self._style(given or "@", place[0] == 0))
+
+    def _serial(self, moment: Any) -> float:
+        from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, to_excel  # slow to load
+
+        return _Exact(to_excel(moment, MAC_EPOCH if self._counts_from_1904 else WINDOWS_EPOCH))
+
+
+def _write_text(page: Any, place: tuple[int, int], text: str, style: Any) -> None:
+    """What looks like an escape is parted into runs, as XlsxWriter misses those that overlap."""
+    first, *runs = _WITHIN_ESCAPE.split(text.encode(errors="replace").decode())
+    if runs:
+        page.write_rich_string(
+            *place, first, *(part for run in runs for part in (style, run)), style
+        )
+    else:
+        page.write_string(*place, first, style)
+
+
+def _time_format(value: Any) -> str | None:
+    if isinstance(value, str) or getattr(value, "tzinfo", None):
+        return None
+    return next((code for kind, code in _TIME_FORMATS.items() if isinstance(value, kind)), None)
+
+
+def _formula(value: Any) -> str | None:
+    """The formula of a cell that was never computed, or one that gives a cell's error."""
+    if not isinstance(value, Broken):
+        return None
+    text = value.removeprefix(UNCOMPUTED)
+    if text in _ERRORS:
+        return f"={text}"
+    return text if text.startswith("=") and "[." not in text else None  # which marks one of .ods
