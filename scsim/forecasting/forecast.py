@@ -1,6 +1,7 @@
 """`forecast`: from a dataset to each item's coming demand and its errors. It needs no target."""
 
 import math
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -52,6 +53,7 @@ class Forecast:
         cover_times: Per stage of the network, its lead time and review period, in periods.
         replan_periods: The periods for which a plan stands.
         later_plans: How many plans after the first it reaches to.
+        delay: The periods from the end of the history until today.
         lacks_seasons: Whether the history is known to be shorter than a year.
     """
 
@@ -60,6 +62,7 @@ class Forecast:
     cover_times: Floats
     replan_periods: int
     later_plans: int
+    delay: int
     lacks_seasons: bool
 
     @cached_property
@@ -67,12 +70,15 @@ class Forecast:
         """By stage, its row."""
         return {stage: row for row, stage in enumerate(self.history.sales)}
 
+    def first_period(self, plan: int) -> int:
+        """The coming period in which the first plan, number 0, or a later one begins."""
+        return self.delay + plan * self.replan_periods
+
     def begins(self, plan: int) -> float:
-        """The time at which the first plan, number 0, or a later one begins."""
-        return self.history.span + plan * self.replan_periods * self.history.step
+        return self.history.span + self.first_period(plan) * self.history.step
 
     def path(self, stage: str) -> Floats | None:
-        """A stage's outside demand in each coming period, if that is forecast."""
+        """A stage's outside demand in each period after the history, if that is forecast."""
         return self.by_row.path[self.rows[stage]] if stage in self.rows else None
 
 
@@ -95,7 +101,8 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
         replan_periods,
     )
     longest = graph.longest_path(np.ceil(cover_times) + 1, no_transit).max()
-    ahead = max(int(longest) + (settings.ahead + 1) * replan_periods, LEAST_AHEAD)
+    delay = _periods_until(dataset.today, history)
+    ahead = delay + max(int(longest) + (settings.ahead + 1) * replan_periods, LEAST_AHEAD)
     given = _given_forecasts(dataset, history, np.arange(-series.periods, ahead + 1))
     families = graph.subnetwork_numbers[places]
     return Forecast(
@@ -104,8 +111,17 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
         cover_times,
         replan_periods,
         settings.ahead,
+        delay,
         lacks_seasons=series.year is not None and series.periods < round(series.year),
     )
+
+
+def _periods_until(today: date | None, history: History) -> int:
+    """From the end of the history. Whole years are left out, as they bring the same season."""
+    if today is None or history.first_day is None:
+        return 0
+    year = DAYS["year"] / DAYS[history.time_unit or "day"]
+    return int(max(history.time_of(today) - history.span, 0) % year / history.step + 1e-9)
 
 
 def _series(
@@ -130,8 +146,11 @@ def _given_forecasts(dataset: Dataset, history: History, periods: np.ndarray) ->
     if not dataset.forecasts:
         return None
     edges = history.span + history.step * periods
+    past = periods <= 0
+    edges[past] = history.edges[-past.sum() :]
     given = np.full((len(history.sales), len(edges) - 1), np.nan)
     for row, stage in enumerate(history.sales):
         if stage in dataset.forecasts:
             given[row] = dataset.forecasts[stage].by_period(edges)
+    given *= history.step / np.diff(edges)
     return given

@@ -39,7 +39,7 @@ def _forecast_streams(
     covers = np.maximum(forecast.cover_times[places].round(), 1).astype(int)
     targets = [dataset.terms[stage]["fill_rate"] or USUAL_TARGET for stage in history.sales]
     mean, variance, tail = forecast.by_row.law(
-        covers, np.clip(targets, least_target, None), plan * forecast.replan_periods
+        covers, np.clip(targets, least_target, None), forecast.first_period(plan)
     )
     return predictive_streams(
         history, mean / step, variance / step, tail, step * covers, dataset.terms

@@ -37,7 +37,7 @@ def recorded_stream(history: History, stage: str, **terms: Any) -> DemandStream:
     quantities, span = history.sales[stage].quantities, history.observed_time(stage)
     if history.period and history.is_steady(stage):
         totals = np.pad(quantities, (0, max(round(span / history.period) - len(quantities), 0)))
-        if stage in history.unobserved:
+        if stage in history.unobserved or history.uneven_edges is not None:
             totals = history.of([stage]).totals()[0]
             totals = totals[~np.isnan(totals)]
         variance = totals.var(ddof=1) if len(totals) > 1 else totals[0]

@@ -7,8 +7,9 @@ from scsim.errors import counted, listing
 
 # Worst first: from what makes an item's plan wrong, to what only makes it less sure.
 KINDS = (
-    "stray_date", "transfers", "repeated_line", "similar_name", "discontinued", "stopped_selling",
-    "outlier", "no_lead_time", "no_cost", "lead_time", "long_cover", "unknown_item", "launch",
+    "never_in_stock", "unlike_sales", "stray_date", "transfers", "repeated_line", "similar_name",
+    "discontinued", "stopped_selling", "outlier", "large_return", "no_lead_time", "no_cost",
+    "lead_time", "long_cover", "unknown_item", "launch",
 )  # fmt: skip
 BRIEF_NAMES = 20  # letters, with which a conclusion still fits on one line
 

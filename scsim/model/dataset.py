@@ -60,7 +60,7 @@ class Dataset:
         history: The sales, in the network's time unit.
         forecasts: By stage, the user's, on the history's clock.
         stock: By stage, what it has today, where that is known.
-        today: The date of that stock, if any is known.
+        today: The date of that stock, if any is known. The history may end before it.
         free_grain: The stages whose given demand may come in larger orders, to save work.
         safety_stocks: By stage, where that is all that is known of its level.
         safety_times: The same, in time units of its mean demand.
@@ -155,7 +155,7 @@ class Dataset:
 
     def until(self, end: float) -> "Dataset":
         """The dataset as it stood at this time of its history."""
-        return evolve(self, history=self.history and self.history.until(end))
+        return evolve(self, history=self.history and self.history.until(end), today=None)
 
     def with_target(self, target: float) -> "Dataset":
         """The dataset with this fill-rate target for all demand."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from scsim.model.arrays import Floats, Ints
 from scsim.model.demand import OrderHistory
-from scsim.model.time_units import DAYS
+from scsim.model.time_units import DAYS, day_of_month_number, month_number
 
 # An item was launched late if the wait for its first sale is less likely than LAUNCH_CHANCE.
 LAUNCH_CHANCE, SALES_FOR_A_LAUNCH = 0.001, 4
@@ -52,17 +52,6 @@ class Sales(NamedTuple):
     def counted(self, unit_size: float) -> "Sales":
         """In whole numbers of this unit. No sale is lost to rounding."""
         return self._replace(quantities=np.maximum((self.quantities / unit_size).round(), 1))
-
-    def without_returns(self) -> "Sales":
-        """Each negative quantity is taken off the latest sales before it."""
-        quantities, returned = self.quantities.copy(), 0.0
-        if (quantities < 0).any():
-            for n in range(len(quantities) - 1, -1, -1):
-                net = round(quantities[n] - returned, 9)
-                quantities[n], returned = max(net, 0), max(-net, 0)
-        return self._replace(
-            times=self.times[quantities > 0], quantities=quantities[quantities > 0]
-        )
 
 
 class Unobserved(NamedTuple):
@@ -109,6 +98,7 @@ class History:
         first_day: The date of time zero, if it is known.
         unobserved: By stage, when it had no stock, or sold what is not to be counted.
         items: By stage that is an item at a location, that item.
+        uneven_edges: Its `edges`, if its periods differ in length. `period` is then the usual one.
     """
 
     sales: Mapping[str, Sales]
@@ -118,6 +108,7 @@ class History:
     first_day: date | None = field(default=None, kw_only=True)
     unobserved: Mapping[str, Unobserved] = field(factory=dict, kw_only=True)
     items: Mapping[str, str] = field(factory=dict, kw_only=True)
+    uneven_edges: Floats | None = field(default=None, kw_only=True)
 
     @classmethod
     def of_orders(cls, histories: Mapping[str, OrderHistory]) -> "History":
@@ -134,12 +125,12 @@ class History:
             return self
         scale = DAYS[str(self.time_unit)] / DAYS[unit]
         sales = {
-            stage: Sales(scale * own.times, own.quantities, scale * own.start)
-            for stage, own in self.sales.items()
+            stage: Sales(scale * sold.times, sold.quantities, scale * sold.start)
+            for stage, sold in self.sales.items()
         }
         unobserved = {
-            stage: Unobserved(scale * own.times, scale * own.lengths)
-            for stage, own in self.unobserved.items()
+            stage: Unobserved(scale * gaps.times, scale * gaps.lengths)
+            for stage, gaps in self.unobserved.items()
         }
         return evolve(
             self,
@@ -148,18 +139,21 @@ class History:
             period=self.period and scale * self.period,
             time_unit=unit,
             unobserved=unobserved,
+            uneven_edges=None if self.uneven_edges is None else scale * self.uneven_edges,
         )
 
     def until(self, end: float) -> "History":
         sales = {}
-        for stage, own in self.sales.items():
-            count = own.count_before(end)
-            sales[stage] = Sales(own.times[:count], own.quantities[:count], own.start)
+        for stage, sold in self.sales.items():
+            count = sold.count_before(end)
+            sales[stage] = Sales(sold.times[:count], sold.quantities[:count], sold.start)
         unobserved = {}
         for stage, (times, lengths) in self.unobserved.items():
             early = times < end * (1 - 1e-12)
             unobserved[stage] = Unobserved(times[early], lengths[early])
-        return evolve(self, sales=sales, span=end, unobserved=unobserved)
+        edges = self.uneven_edges
+        edges = None if edges is None else np.append(edges[edges < end * (1 - 1e-12)], end)
+        return evolve(self, sales=sales, span=end, unobserved=unobserved, uneven_edges=edges)
 
     def of(self, stages: Collection[str]) -> "History":
         """The sales of those of these stages that it has."""
@@ -171,17 +165,26 @@ class History:
 
     @property
     def counts_in_months(self) -> bool:
-        """Whether its periods are months or longer, and so differ in their days."""
-        return (self.period or 0) * DAYS[self.time_unit or "day"] > DAYS["month"] - 1
+        """Whether its periods are whole months, each of which lasts a twelfth of a year here."""
+        months = (self.period or 0) * DAYS[self.time_unit or "day"] / DAYS["month"]
+        return months > 0.5 and abs(months - round(months)) < 1e-6
 
     def day_of(self, time: float) -> date | None:
         if self.first_day is None:
             return None
-        day = DAYS[self.time_unit or "day"]
+        days = time * DAYS[self.time_unit or "day"]
+        day = self.first_day.toordinal() + days
         if self.counts_in_months:
-            months = round(time * day / DAYS["month"]) + self.first_day.month - 1
-            return date(self.first_day.year + months // 12, months % 12 + 1, 1)
-        return self.first_day + timedelta(days=math.floor(time * day + 1e-6))
+            day = day_of_month_number(month_number(self.first_day) + days / DAYS["month"])
+        return date.fromordinal(math.floor(min(max(day + 1e-6, 1), date.max.toordinal())))
+
+    def time_of(self, day: date) -> float:
+        """The time at which a day begins. The history must have a `first_day`."""
+        assert self.first_day is not None
+        days = float((day - self.first_day).days)
+        if self.counts_in_months:
+            days = (month_number(day) - month_number(self.first_day)) * DAYS["month"]
+        return days / DAYS[self.time_unit or "day"]
 
     def when(self, time: float) -> str:
         """A time as a user would name it: by its date, or else by its period's number."""
@@ -191,12 +194,12 @@ class History:
 
     @cached_property
     def all_sales(self) -> AllSales:
-        own = self.sales.values()
-        counts = [len(sales.times) for sales in own]
+        each = self.sales.values()
+        counts = [len(sales.times) for sales in each]
         return AllSales(
             np.repeat(np.arange(len(counts)), counts),
-            np.concatenate([[], *(sales.times for sales in own)]),
-            np.concatenate([[], *(sales.quantities for sales in own)]),
+            np.concatenate([[], *(sales.times for sales in each)]),
+            np.concatenate([[], *(sales.quantities for sales in each)]),
             np.cumsum([0, *counts]),
         )
 
@@ -205,7 +208,7 @@ class History:
         """By stage, the unit in which its quantities are whole, or nearly."""
         fractions = self.all_sales.sums(self.all_sales.quantities % 1 != 0).tolist()
         pairs = zip(self.sales.items(), fractions, strict=True)
-        return {stage: own.unit_size if count else 1 for (stage, own), count in pairs}
+        return {stage: sold.unit_size if count else 1 for (stage, sold), count in pairs}
 
     @property
     def step(self) -> float:
@@ -219,15 +222,27 @@ class History:
         return 7 * day if self.span >= 7 * day * FEWEST_WEEKS else day
 
     @cached_property
+    def edges(self) -> Floats:
+        """The times at which its periods begin, and its end. Some orders may lie before them."""
+        if self.uneven_edges is not None:
+            return self.uneven_edges
+        count = max(int(self.span / self.step + 1e-9), 1)
+        return self.span - self.step * np.arange(count, -1, -1)
+
+    def period_at(self, times: Floats) -> Ints:
+        """The numbers of the periods in which these times lie; -1 before the first."""
+        return self.edges.searchsorted(times + 1e-9 * self.step, "right") - 1
+
+    @cached_property
     def launches(self) -> dict[str, float]:
         """By stage, when it began to sell: at its first sale, if the wait for it is unlikely."""
-        starts = np.array([own.start for own in self.sales.values()], dtype=float)
+        starts = np.array([sold.start for sold in self.sales.values()], dtype=float)
         counts = self.all_sales.distinct_times()
         first = self.all_sales.first_and_last()[0]
         judged = np.flatnonzero(counts >= SALES_FOR_A_LAUNCH)
         rate = (counts[judged] - 1) / (self.span - first[judged])
         if self.period:
-            rate = -np.log1p(-rate * self.period) / self.period
+            rate = -np.log1p(-np.minimum(rate * self.period, 1 - 1e-9)) / self.period
         late = judged[rate * (first - starts)[judged] > -math.log(LAUNCH_CHANCE)]
         starts[late] = first[late]
         return dict(zip(self.sales, starts.tolist(), strict=True))
@@ -244,15 +259,10 @@ class History:
     def totals(self) -> Floats:
         """[stage, period], and NaN where demand is unknown. The last period ends with the history.
 
-        The total of a period that was partly without stock is scaled up to the whole period.
+        Each total is for a period of the usual length, with stock throughout.
         """
-        step, sold = self.step, self.all_sales
-        count = max(int(self.span / step + 1e-9), 1)
-        origin = self.span - count * step
-
-        def period_of(times: Floats) -> Ints:
-            return np.floor((times - origin) / step + 1e-9).astype(int)
-
+        sold, lengths, period_of = self.all_sales, np.diff(self.edges), self.period_at
+        count = len(lengths)
         # What comes before the first whole period is left out, unless there is nothing else.
         periods, last = period_of(sold.times), period_of(sold.first_and_last()[1])
         kept = periods >= np.minimum(last, 0)[sold.owners]
@@ -265,12 +275,12 @@ class History:
             if missing := self.unobserved.get(stage):
                 periods = period_of(missing.times)
                 within = (periods >= 0) & (periods < count)
-                shares = np.bincount(periods[within], missing.lengths[within], count) / step
+                shares = np.bincount(periods[within], missing.lengths[within], count) / lengths
                 known = shares <= MOST_UNOBSERVED
                 if np.nansum(row[known]):
                     row[known] = row[known] / (1 - shares[known])
                     row[~known] = np.nan
-        return totals
+        return totals if self.uneven_edges is None else totals * (self.step / lengths)
 
     def is_steady(self, stage: str) -> bool:
         """Whether it has totals, and one in most of its periods."""
@@ -282,10 +292,13 @@ class History:
         times, quantities, _ = self.sales[stage]
         if not self.period:
             return times, quantities
+        lengths = np.full(len(times), float(self.period))
+        if self.uneven_edges is not None:
+            lengths = np.diff(self.edges)[self.period_at(times)]
         if self.is_steady(stage):
             shares = np.arange(MOST_PARTS + 1) / MOST_PARTS
             so_far = np.floor(np.outer(quantities, shares) + rng.random((len(times), 1)))
-            times = (times[:, None] + self.period * (shares[1:] + shares[:-1]) / 2).ravel()
+            times = (times[:, None] + np.outer(lengths, shares[1:] + shares[:-1]) / 2).ravel()
             quantities = np.diff(so_far, axis=1).ravel()
             return times[quantities > 0], quantities[quantities > 0]
-        return times + self.period * rng.random(len(times)), quantities
+        return times + lengths * rng.random(len(times)), quantities

@@ -68,7 +68,7 @@ def backtest(
     tables = checks.instance(Tables)(tables, "tables").for_horizon(replan_every)
     if (history := tables.dataset.history) is None:
         raise InputError("there is no history to test on; add one to the tables, or give --history")
-    periods = int(history.span / history.step + 1e-9)
+    periods = len(history.edges) - 1
     replayed = round(checks.share(holdout, "holdout") * periods)
     if not 1 <= replayed <= periods - 2:
         raise InputError(
@@ -103,7 +103,7 @@ def backtest(
         for n, outcome in enumerate(map_tasks(replay, (job for job, *_ in jobs), cores)):
             scores.add(*jobs[n][1:], outcome)
             bar.step(n + 1, len(jobs))
-    recorded = {"fitted": stretches.edges[0], "replayed": replayed * history.step}
+    recorded = {"fitted": stretches.edges[0], "replayed": float(np.ptp(stretches.edges))}
     recorded |= {"items": int((weights[0] > 0).sum()), "target": target, "seed": seed}
     recorded |= {"replan_every": replan_periods * history.step, "plans": len(plans)}
     found = scores.backtest(factors, recorded, sees_seasons=plans[0].sees_seasons)

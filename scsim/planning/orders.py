@@ -55,6 +55,7 @@ def orders_now(
 def _demand_law(forecast: Forecast | None, stream: DemandStream) -> LawBetween:
     """The stream's, on a clock that runs as fast as the forecast for each period says."""
     path = forecast.path(stream.stage) if forecast else None
+    path = path[forecast.delay :] if forecast and path is not None else None
     demand = StageDemand([stream])
 
     def clock(time: float) -> float:

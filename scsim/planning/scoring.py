@@ -36,7 +36,7 @@ class Stretches(NamedTuple):
     @classmethod
     def of(cls, history: History, periods: int, replan_periods: int) -> "Stretches":
         numbers = np.arange(periods)
-        times = history.span - (periods - numbers) * history.step
+        times = history.edges[-periods - 1 : -1]
         if history.first_day:
             names = [history.when(time + history.step / 2)[:7] for time in times]
         else:

@@ -78,7 +78,7 @@ def _coming_rates(forecast: Forecast, network: Network, plan: int) -> dict[int, 
             path = path + units * later
         paths[k] = path
         if graph.outbound[k] and forecast.cover_times[k]:
-            starts = plan * forecast.replan_periods + np.arange(forecast.replan_periods)
+            starts = forecast.first_period(plan) + np.arange(forecast.replan_periods)
             sums = np.append(0, path.cumsum())
             ends = np.interp(starts + forecast.cover_times[k], np.arange(len(sums)), sums)
             coming[k] = float(np.mean(ends - sums[starts]) / forecast.cover_times[k])

@@ -61,9 +61,7 @@ def _columns(account: Account) -> list[Row]:
 
 def _sales(history: History) -> Row:
     sold = history.all_sales
-    last = (
-        history.span - (history.period or 0) if history.period else float(sold.times.max(initial=0))
-    )
+    last = float(history.edges[-2] if history.period else sold.times.max(initial=0))
     return {
         "units": float(sold.quantities.sum()),
         "items": int((sold.sums() > 0).sum()),
@@ -84,7 +82,7 @@ def sales_in_words(provenance: Provenance) -> list[str]:
     if history.period:
         days = history.period * DAYS[history.time_unit] if history.time_unit else 0
         word = {1: "day", 7: "week", 30: "month", 91: "quarter"}.get(round(days), "period")
-        shape = f"totals of {round(history.span / history.period):,} {word}s"
+        shape = f"totals of {len(history.edges) - 1:,} {word}s"
     totals, names = sold.sums(sold.quantities), list(history.sales)
     best = ", ".join(
         f"{names[n]} ({totals[n]:,.10g})" for n in np.argsort(-totals, kind="stable")[:BEST_SELLERS]

@@ -137,6 +137,7 @@ class TableReading:
     choose: dict[str, str] = _key(_by_name(_choice("lowest", "highest")), {})
     demand: str | None = _key(_choice(*SIGNS))
     rows: str | None = _key(_choice("orders", "totals"))
+    dated_by: str | None = _key(_choice("start", "end"))
     dates: str | None = _key(_choice("day first", "month first"))
     decimal_mark: str | None = _key(_choice(".", ","))
     unreadable: str | None = _key(_choice("leave out"))
@@ -163,6 +164,7 @@ class ReadingSettings:
     units: dict[str, float] = _key(_by_name(_number(checks.positive)), {})
     exchange_rates: dict[str, float] = _key(_by_name(_number(checks.positive)), {})
     repeats: str | None = _key(_choice("count once", "add up"))
+    last_period: str | None = _key(_choice("finished", "unfinished"))
     lead_times: str | None = _key(_choice("learnt", "stated"))
     leave_out: dict[str, list[str]] = _key(_by_name(_texts), {})
 

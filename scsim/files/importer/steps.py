@@ -13,7 +13,7 @@ from scsim.files.importer.diagnostics import Diagnostics
 from scsim.files.importer.entries import records_of
 from scsim.files.importer.provenance import Provenance
 from scsim.files.importer.questions import OpenQuestionsError, Question, draft_text
-from scsim.files.importer.read.steps import read, read_sales
+from scsim.files.importer.read.steps import read, read_history_alone
 from scsim.files.importer.reading import Reading
 from scsim.files.importer.records import Records
 from scsim.files.sheets.cells import Sheet
@@ -57,7 +57,7 @@ def import_history(sheets: Sequence[Sheet], reading: Reading) -> tuple[History, 
         tables: list[Records], reading: Reading, diagnostics: Diagnostics
     ) -> tuple[History, list[DataCheck]]:
         sales = detect_sales(tables, sheets, reading)
-        history = read_sales(sales, reading.settings)
+        history = read_history_alone(sales, reading.settings)
         list(accounts(sheets, tables, sales, None))  # for its cautions on what is not used
         return history, diagnostics.data_checks
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from dateutil import parser
@@ -12,6 +12,7 @@ from scsim.errors import InputError
 
 _SHORT = re.compile(r"\s*(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4}|\d{2})(?!\d)")
 _CLOCK = re.compile(r"(?: (\d\d?):(\d\d)(?::(\d\d))?)?")
+_UTC = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|\+00(:?00)?)\s*$")
 MONTHS_TO_TELL = 6
 # A spreadsheet's own numbers for the dates from 1954 to 2119, and the day that it numbers zero.
 SERIAL_DAYS, SERIAL_ORIGIN = range(20_000, 80_000), 693_594
@@ -43,6 +44,12 @@ def is_ambiguous(cell: Any) -> bool:
     return bool(short and int(short[1]) != int(short[3]) and max(map(int, short.group(1, 3))) <= 12)
 
 
+def is_in_utc(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(_UTC.search(cell))
+    return isinstance(cell, datetime) and cell.utcoffset() == timedelta(0)
+
+
 def serial_day(cell: Any) -> float | None:
     """The day of a date that has lost its format, and shows as a spreadsheet's number for it."""
     if isinstance(cell, str) and re.fullmatch(r"\d{5}([.,]\d+)?", cell):
@@ -52,14 +59,12 @@ def serial_day(cell: Any) -> float | None:
 
 
 def parse_day(cell: Any, day_first: bool | None) -> float:
-    """Days since the year 1, with the time of day as the fraction."""
+    """Days since the year 1, with the time of day as the fraction. Its zone is dropped."""
     moment = _parse(cell, day_first) if isinstance(cell, str) else cell
     if not isinstance(moment, date):
         raise InputError(f"{cell!r} is not a date; write it as 2026-03-31")
     if not isinstance(moment, datetime):
         return float(moment.toordinal())
-    if moment.tzinfo:
-        moment = moment.astimezone(UTC)
     seconds = 3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
     return moment.toordinal() + seconds / 86400
 
@@ -82,7 +87,7 @@ def _parse(text: str, day_first: bool | None) -> datetime | None:
     try:
         # Two different defaults expose a date that lacks its day, month or year.
         first, second = (
-            parser.parse(text, dayfirst=bool(short and day_first), default=default)
+            parser.parse(text, dayfirst=bool(short and day_first), default=default, ignoretz=True)
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 2))
         )
     except (ValueError, OverflowError):

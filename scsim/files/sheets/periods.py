@@ -1,4 +1,4 @@
-"""Weeks, months and quarters as exports spell them: 2026-W03, 202603, JAN96, week 7."""
+"""Periods as exports spell them: 2026-W03, 202603, JAN96, week 7, FY26 P13."""
 
 import re
 from collections.abc import Sequence
@@ -7,21 +7,20 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from scsim.errors import InputError, warn
 from scsim.files.sheets.cells import cell_name
 from scsim.files.sheets.dates import is_date
-from scsim.model.arrays import Floats, Ints
 
-LENGTHS = {"week": 7.0, "month": 365 / 12, "quarter": 365 / 4}  # in days
-FEWEST_ALIGNED = 4  # dates, to tell that they stand for whole periods
+FOUR_WEEKS = "four weeks"  # thirteen of which make a fiscal year
+LENGTHS = {"week": 7.0, FOUR_WEEKS: 28.0, "month": 365 / 12, "quarter": 365 / 4}  # in days
+IN_YEAR = {"week": 53, FOUR_WEEKS: 13, "month": 12, "quarter": 4}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ENDINGS = "uary|ruary|ch|il|e|y|ust|t|tember|ober|ember"
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})(?:{_ENDINGS})?\.?"
 _YEAR, _SHORT_YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"(?P<year>(?:19|20)?\d\d)", r"[ \-_/.']*"
 _NUMBER = r"(?P<number>\d\d?)"
 _KIND = r"(?P<kind>week|wk|cw|kw|w|month|m|quarter|q)"
+_FISCAL = r"(?P<kind>period|p)"
 _FORMS = [
     re.compile(form)
     for form in (
@@ -29,16 +28,17 @@ _FORMS = [
         f"{_YEAR}{_GAP}{_NAME}",
         f"{_SHORT_YEAR}{_GAP}{_KIND}{_GAP}{_NUMBER}",
         f"{_KIND}{_GAP}{_NUMBER}(?:[ \\-_/.',]+{_SHORT_YEAR})?",
+        f"(?:fy ?(?=\\d)|(?=\\d{{4}})){_SHORT_YEAR}{_GAP}{_FISCAL}{_GAP}{_NUMBER}",
+        f"{_FISCAL}{_GAP}{_NUMBER}[ \\-_/.',]+(?:fy ?)?{_YEAR}",
         f"{_YEAR}(?:[-_/. ]|(?=\\d\\d$)){_NUMBER}",
         f"{_NUMBER}[-_/.]{_YEAR}",
     )
 ]
-_KINDS = {"m": "month", "q": "quarter"}
-IN_YEAR = {"week": 53, "month": 12, "quarter": 4}
+_KINDS = {"m": "month", "q": "quarter", "p": "period"}
 
 
 class Period(NamedTuple):
-    kind: str | None  # None for 2026-03, which could be a week or a month
+    kind: str | None  # None for 2026-03, which could be a week or a month; "period" for P03
     year: int | None
     number: int
 
@@ -55,7 +55,11 @@ def _parse(text: str) -> Period | None:
         return Period("month", year or None, _MONTHS.index(parts["name"]) + 1)
     kind = _KINDS.get(parts["kind"][0], "week") if "kind" in parts else None
     number = int(parts["number"])
-    return Period(kind, year or None, number) if 1 <= number <= IN_YEAR[kind or "week"] else None
+    return (
+        Period(kind, year or None, number)
+        if 1 <= number <= IN_YEAR.get(kind or "week", 13)
+        else None
+    )
 
 
 def parse_period(cell: Any) -> Period | None:
@@ -72,58 +76,64 @@ def is_period_label(cell: Any) -> bool:
     return dated or bool(parse_period(cell))
 
 
-def period_numbers(periods: Sequence[Period], hint: str = "") -> tuple[list[int], str]:
-    """Their places on one scale, and their kind. `hint` is their column's title.
-
-    Those without a year are taken in the order given.
-    """
-    kind = _kind(periods, hint.casefold())
-    if all(period.year for period in periods):
-        return [_place(kind, period) for period in periods], kind
-    places = [periods[0].number]
-    for earlier, later in pairwise(period.number for period in periods):
-        in_year = max(earlier, 52) if kind == "week" else IN_YEAR[kind]
-        places.append(places[-1] + (later - earlier) % in_year)
-    return places, kind
-
-
-def first_day(kind: str, place: int) -> date:
-    """Of the period at this place, if the periods have years."""
-    if kind == "week":
-        return date.fromordinal(7 * place - 6)
-    year, number = divmod(place - 1, IN_YEAR[kind])
-    return date(year, 1 + number * 12 // IN_YEAR[kind], 1)
-
-
-def _kind(periods: Sequence[Period], hint: str) -> str:
-    kinds = {period.kind for period in periods}
+def kind_of(periods: Sequence[Period], title: str) -> str:
+    """The kind that these periods are of, as their spelling, their numbers or their title shows."""
+    kinds, highest = {period.kind for period in periods}, max(period.number for period in periods)
     if len(kinds) > 1:
         raise InputError("the periods are of several kinds; write them all alike, as in 2026-W03")
-    if kind := kinds.pop():
+    kind, title, years = kinds.pop(), title.casefold(), {period.year for period in periods}
+    if kind in LENGTHS:
         return kind
-    if "week" in hint or max(period.number for period in periods) > 12:
+    if (not kind and "week" in title) or highest > IN_YEAR[FOUR_WEEKS]:
         return "week"
-    if "month" not in hint and len({period.year for period in periods}) == 1:
+    if highest == IN_YEAR[FOUR_WEEKS]:
+        if kind or len(years) > 1:
+            return FOUR_WEEKS
+        warn("periods from 1 to 13 of one year are taken for weeks; write four weeks as 2026-P03")
+        return "week"
+    if not kind and "month" not in title and len(years) == 1:
         warn("periods such as 2026-03 are taken for months; write weeks as 2026-W03")
     return "month"
 
 
-def _place(kind: str, period: Period) -> int:
-    assert period.year is not None
-    if kind != "week":
-        return period.year * IN_YEAR[kind] + period.number
-    return date.fromisocalendar(period.year, 1, 1).toordinal() // 7 + period.number
+def numbers_in_sequence(periods: Sequence[Period], kind: str) -> list[int]:
+    """Periods without a year on one scale. They are taken in the order given."""
+    numbers = [periods[0].number]
+    for earlier, later in pairwise(period.number for period in periods):
+        in_year = max(earlier, 52) if kind == "week" else IN_YEAR[kind]
+        numbers.append(numbers[-1] + (later - earlier) % in_year)
+    return numbers
 
 
-def aligned(days: Floats, are_totals: bool = False) -> tuple[Ints, str] | None:
-    """If these dates all stand for months or for weeks: their places, and which it is."""
-    distinct, which = np.unique(days, return_inverse=True)
-    if len(distinct) < (2 if are_totals else FEWEST_ALIGNED) or (distinct % 1).any():
-        return None
-    for shift in (0, 1):  # the day after the end of a month is the first of the next
-        dates = [date.fromordinal(int(day) + shift) for day in distinct.tolist()]
-        if len({moment.day for moment in dates}) == 1:
-            return np.array([12 * d.year + d.month - shift for d in dates])[which], "month"
-    if not (np.diff(distinct) % 7).any():
-        return (days.astype(int) + 6) // 7, "week"
-    return None
+def first_days(periods: Sequence[Period], kind: str) -> list[int]:
+    """The day on which each period begins, as days since the year 1. All must have a year."""
+    pairs = [(period.year or 0, period.number) for period in periods]
+    if kind == "week":
+        mondays = {_monday(*pair) for pair in pairs}
+        return [_meant_monday(*pair, mondays) for pair in pairs]
+    if kind == FOUR_WEEKS:  # the last year begins with its first week, and none has a 53rd
+        last = max(pairs)[0]
+        return [_monday(last, 1) + 28 * (13 * (year - last) + n - 1) for year, n in pairs]
+    return [date(year, 1 + (n - 1) * 12 // IN_YEAR[kind], 1).toordinal() for year, n in pairs]
+
+
+def is_no_week(period: Period) -> bool:
+    """Whether it is the 53rd week of a year that has 52."""
+    year = period.year
+    return bool(year and period.number == 53 and _monday(year, 53) == _monday(year + 1, 1))
+
+
+def _monday(year: int, week: int) -> int:
+    return date.fromisocalendar(year, 1, 1).toordinal() + 7 * (week - 1)
+
+
+def _meant_monday(year: int, week: int, mondays: set[int]) -> int:
+    """A week at the turn of a year may stand with the calendar year of its other days.
+
+    It does if it has no neighbour among the `mondays` as it stands, and has one in that other year.
+    """
+    monday, other = _monday(year, week), _monday(year + 1 if week == 1 else year - 1, week)
+    reaches_the_year = year in (date.fromordinal(day).year for day in (other, other + 6))
+    is_apart = mondays.isdisjoint((monday - 7, monday + 7))
+    fits = not mondays.isdisjoint((other - 7, other, other + 7))
+    return other if week in (1, 52, 53) and reaches_the_year and is_apart and fits else monday

@@ -23,6 +23,7 @@ from scsim.files.sheets.cells import (
 )
 
 NARROWEST_COLUMN, WIDEST_COLUMN, LONGEST_TITLE = 11, 70, 31
+MOST_ROWS_HELD = 10_000  # more are written as they come, unless a table must be added to them
 PIXELS_IN_A_CHARACTER = 7  # in which a file gives a column's width
 _RESERVED_TITLE = "history"  # Excel keeps it for its list of changes
 _ERRORS = ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A")
@@ -32,7 +33,7 @@ _TIME_FORMATS = {
     time: "h:mm:ss",
     timedelta: "[hh]:mm:ss",
 }
-_WITHIN_ESCAPE = re.compile("(?<=_)(?=x[0-9A-Fa-f]{4})")
+_WITHIN_ESCAPE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4}(?:_x[0-9A-Fa-f]{4}|[\x00-\x1f]))")
 _NOT_IN_TITLE = re.compile(r"[\\/*?:\[\]\x00-\x1f\U00010000-\U0010ffff]|^'|'$")
 
 
@@ -45,9 +46,9 @@ class _Exact(float):
 
 def workbook_bytes(sheets: Sequence[Sheet]) -> bytes:
     content, layouts = io.BytesIO(), [sheet.layout for sheet in sheets]
+    is_long = sum(len(sheet.rows) for sheet in sheets) > MOST_ROWS_HELD
     options = {
-        # Rows are written as they come, unless a table must be added to them.
-        "constant_memory": not any(layout.tables for layout in layouts),
+        "constant_memory": is_long and not any(layout.tables for layout in layouts),
         "date_1904": any(layout.counts_from_1904 for layout in layouts),
     }
     with Workbook(content, options) as book:
@@ -169,7 +170,7 @@ class _Writer:
 
 
 def _write_text(page: Any, place: tuple[int, int], text: str, style: Any) -> None:
-    """What looks like an escape is parted into runs, as XlsxWriter misses those that overlap."""
+    """Where two escapes would overlap, XlsxWriter misses one, so the text is parted there."""
     first, *runs = _WITHIN_ESCAPE.split(text.encode(errors="replace").decode())
     if runs:
         page.write_rich_string(

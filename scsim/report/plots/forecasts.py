@@ -24,8 +24,8 @@ def plot_forecast(plan: Plan, forecast: Forecast, stage: str) -> Axes:
     def places(times: Floats) -> Any:
         return [history.day_of(time) for time in times] if history.first_day else times
 
-    edges = history.span + history.step * np.arange(-len(sales), len(path) + 1)
-    past, coming = places(edges[: len(sales) + 1]), places(edges[len(sales) :])
+    past = places(history.edges[-len(sales) - 1 :])
+    coming = places(history.span + history.step * np.arange(len(path) + 1))
     ax.step(past, unit * np.append(sales, sales[-1]), where="post", color=MUTED, label="sales")
     ax.step(coming, unit * np.append(path, path[-1]), where="post", color=BLUE, label="forecast")
     levels = [plan.stages[stage].level * unit, *(later.levels[stage] for later in plan.ahead)]

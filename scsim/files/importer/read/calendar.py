@@ -1,4 +1,4 @@
-"""Where a history's rows or columns lie in time."""
+"""One calendar for all the tables of a history."""
 
 import math
 from collections.abc import Sequence
@@ -7,151 +7,136 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.errors import InputError, located
+from scsim.errors import InputError
+from scsim.files.importer.detect.body import STRAY_DAYS, Body, last_busy_day, without_strays
+from scsim.files.importer.detect.periods import (
+    FEWEST_ALIGNED,
+    UNEVEN,
+    Calendar,
+    Dates,
+    detect_calendar,
+)
+from scsim.files.importer.read.timing import Timing
 from scsim.files.importer.records import Records
-from scsim.files.importer.titles import spaced
-from scsim.files.sheets import periods
-from scsim.files.sheets.dates import day_comes_first, is_date, parse_day, serial_day
-from scsim.files.sheets.periods import Period, parse_period, period_numbers
-from scsim.files.sheets.tables import Column, factorized, grouped
-from scsim.files.sheets.units import time_units
+from scsim.files.sheets.tables import groups_of
 from scsim.model.arrays import Floats
 
-
-class Timing(NamedTuple):
-    """The time of each row or column, in days unless `time_unit` says otherwise.
-
-    Attributes:
-        period: If each stands for the total of a period, its length.
-        calendar: How a time gives a date: "day", "week", "month" or "quarter"; None if it does not.
-    """
-
-    times: Floats
-    period: float | None = None
-    time_unit: str | None = "day"
-    calendar: str | None = None
-
-    def date_of(self, time: float) -> date | None:
-        if self.calendar in periods.LENGTHS:
-            return periods.first_day(self.calendar, round(time / periods.LENGTHS[self.calendar]))
-        return date.fromordinal(int(time)) if self.calendar else None
+# Rows are daily totals if no item has two on a day, apart from a few, though most rows are those
+# of items that have one on most days. Rows that say zero show it too.
+FEWEST_DAYS, MOST_DOUBLES, BUSY_SHARE, ZERO_SHARE = 7, 0.02, 0.5, 0.05
+SHARED = 1.5  # items on a date, on average, for the dates to be the table's and not the items'
 
 
-def timing_of_columns(records: Records) -> Timing:
-    labels = [column.label for column in records.periods]
-    with located(f"{records.table.sheet.place}row {records.table.header[0]}"):
-        named = [period for label in labels if (period := parse_period(label))]
-        if len(named) == len(labels):
-            timing = _of_periods(named, "")
-        else:
-            said = records.reading.dates
-            day_first = said == "day first" if said else day_comes_first(labels)
-            timing = _of_days(np.array([parse_day(label, day_first) for label in labels]), "totals")
-        if len(set(timing.times.tolist())) < len(labels):
-            raise InputError("a period has two columns; keep one, or give them their years")
-    return timing
+class TimedSales(NamedTuple):
+    """A table's quantities, of which NaN is an empty cell: one for each time, or [row, time]."""
+
+    records: Records
+    timing: Timing
+    quantities: Floats
+
+    def by_time(self) -> tuple[Floats, Floats, Floats]:
+        """For each time that can be read: it, its lines that hold a number, and their units."""
+        cells, known = np.atleast_2d(self.quantities), ~np.isnan(self.timing.times)
+        counts, units = (~np.isnan(cells)).sum(axis=0), np.nansum(np.abs(cells), axis=0)
+        return self.timing.times[known], counts[known].astype(float), units[known]
 
 
-def timing_of_rows(records: Records) -> Timing:
-    """NaN where a date cannot be read."""
-    column = records.all("date")[0]
-    title = spaced(column.title)
-    kind = min(time_units(title, "") & {"week", "month", "quarter"}, default=None)
-    if kind and (year := records.get("year")):
-        column = _with_years(column, year, kind)
-    if timing := _of_labels(records, column, title, kind):
-        return timing
-    serials = "date" in title.casefold() and column.share(serial_day) > 0.5
-    if serials or any(map(is_date, column.sample())):
-        return _of_days(records.days(column), _what_rows_are(records))
-    times = records.read(column)
-    if kind or title.casefold() == "period" or records.reading.rows == "totals":  # numbered periods
-        return Timing(times * 3, 3.0, "month") if kind == "quarter" else Timing(times, 1.0, kind)
-    return Timing(times, None, None)
-
-
-def _what_rows_are(records: Records) -> str | None:
-    if records.reading.rows:
-        return records.reading.rows
-    if records.holds_totals:
-        return "totals"
-    # Numbered lines are orders, on whatever days they fall.
-    return "orders" if records.get("order") else None
-
-
-def _with_years(column: Column, year: Column, kind: str) -> Column:
-    groups, first = grouped([column, year])
-    labels = [
-        f"{own_year} {kind} {text}" if text.isdigit() else f"{text} {own_year}"
-        for text, own_year in zip(column.row_texts(first), year.row_texts(first), strict=True)
-    ]
-    values, codes = factorized(labels)
-    return Column(column.title, values, codes[groups], column.place)
-
-
-def _of_labels(records: Records, column: Column, title: str, kind: str | None) -> Timing | None:
-    """If its cells are periods, such as 2026-W03, or 202603 saved as a number."""
-
-    def period_of(cell: object) -> Period | None:
-        try:
-            return parse_period(cell) or parse_period(records.number(cell, whole=True))
-        except InputError:
-            return None
-
-    if column.share(period_of) <= 0.5:
-        return None
-    named = list(map(period_of, column.values))
-    found = [period for period in named if period]
-    have_years = all(period.year for period in found)
-    if not have_years and not all(period.kind and kind in (None, period.kind) for period in found):
-        return None
-    errors = {
-        n: f"{column.texts[n]!r} is no period; write it like the others"
-        for n, period in enumerate(named)
-        if not period and column.texts[n]
-    }
-    records.refuse_values(column, errors)
-    with located(f"{records.name}, column {column.title!r}"):
-        timing = _of_periods(found, title)
-    times = np.full(len(named), math.nan)
-    times[[period is not None for period in named]] = timing.times
-    if have_years:
-        return timing._replace(times=times[column.codes])
-    return timing._replace(
-        times=_in_sequence(records, [named[code] for code in column.codes.tolist()]) * timing.period
+def calendar_of(
+    parts: Sequence[TimedSales], as_of: date | None, has_body: bool = True
+) -> tuple[Calendar | None, Body]:
+    """The periods, or None if the rows are single orders; and the body of the dates."""
+    timings = [part.timing for part in parts]
+    if len(parts) > 1:
+        _require_alike(parts, as_of)
+    times, counts, units = map(
+        np.concatenate, zip(*(part.by_time() for part in parts), strict=True)
     )
+    period = next(filter(None, (timing.period for timing in timings)), None)
+    if not len(times) or not timings[0].is_dated:
+        return Calendar.even(times, period) if period and len(times) else None, Body()
+    days, which = np.unique(np.floor(times), return_inverse=True)
+    counts, units = np.bincount(which, counts), np.bincount(which, units)
+    body = _body(days, counts, as_of) if has_body else Body()
+    within = (days >= body.first) & (days <= body.last)
+    days, rows = days[within], {timing.rows for timing in timings}
+    if period:
+        return Calendar.of_length(days, period), body
+    if "orders" in rows:
+        return None, body
+    dated_by = next(filter(None, (timing.dated_by for timing in timings)), None)
+    are_shared = any(map(_shares_dates, parts))
+    dates = Dates(days, units[within], "totals" in rows, are_shared, dated_by, as_of)
+    if calendar := detect_calendar(dates):
+        return calendar, body
+    is_daily = "totals" in rows or all(_is_daily(part, days) for part in parts)
+    return Calendar.even(days, 1.0) if is_daily else None, body
 
 
-def _in_sequence(records: Records, named: list[Period | None]) -> Floats:
-    """Periods without a year follow one another within each item's rows."""
-    by_stage: dict[int, list[int]] = {}
-    for row, stage in enumerate(records.stages()[0].tolist()):
-        if named[row]:
-            by_stage.setdefault(stage, []).append(row)
-    start = named[max(by_stage.values(), key=len)[0]]
-    places = np.full(len(named), math.nan)
-    for rows in by_stage.values():
-        in_order = [period for period in (start, *(named[row] for row in rows)) if period]
-        places[rows] = period_numbers(in_order)[0][1:]
-    return places
+def _body(days: Floats, counts: Floats, as_of: date | None) -> Body:
+    """Lines up to `as_of` are sales however thinly they come, unless they are far from the rest."""
+    body = without_strays(days, np.maximum(counts, 1))
+    within = (days >= body.first) & (days <= body.last) & (counts > 0)
+    last = last_busy_day(days[within], counts[within])
+    if as_of and last < as_of.toordinal() <= last + STRAY_DAYS:
+        last = as_of.toordinal()
+    return Body(body.first, min(body.last, last))
 
 
-def _of_periods(named: Sequence[Period], title: str) -> Timing:
-    places, kind = period_numbers(named, title)
-    length = periods.LENGTHS[kind]
-    have_years = all(period.year for period in named)
-    return Timing(length * np.array(places), length, "day", kind if have_years else None)
+def _require_alike(parts: Sequence[TimedSales], as_of: date | None) -> None:
+    """Refuse tables that count time in different ways, as far as each shows its own."""
+    periods = {}
+    for part in parts:
+        timing, calendar = part.timing, calendar_of([part], as_of)[0]
+        is_open = timing.rows is None and (
+            (calendar and calendar.period == 1) or len(np.unique(timing.times)) < FEWEST_ALIGNED
+        )
+        if not is_open:
+            periods[part.records.name] = calendar.period if calendar else 0.0
+    lengths = list(periods.values())
+    scales = {(part.timing.is_dated, part.timing.time_unit) for part in parts}
+    if len(scales) > 1 or (lengths and max(lengths) > (1 + UNEVEN) * min(lengths)):
+        ways = "; ".join(
+            f"{name} has " + (f"periods of {period:.3g}" if period else "single orders")
+            for name, period in periods.items()
+        )
+        raise InputError(
+            f"the history's tables count time in different ways: {ways}. Make them alike, or say "
+            "'rows: orders' of each in a reading file"
+        )
 
 
-def _of_days(days: Floats, rows: str | None) -> Timing:
-    """`rows` says whether they are "orders" or "totals", if that is known."""
-    known = ~np.isnan(days)
-    if rows != "orders" and (found := periods.aligned(days[known], rows == "totals")):
-        times, length = np.full(len(days), math.nan), periods.LENGTHS[found[1]]
-        times[known] = length * found[0]
-        return Timing(times, length, "day", found[1])
-    return (
-        Timing(np.floor(days), 1.0, "day", "day")
-        if rows == "totals"
-        else Timing(days, None, "day", "day")
-    )
+def _shares_dates(part: TimedSales) -> bool:
+    if part.timing.rows == "totals":
+        return False  # it is not needed
+    days = _day_numbers(part)
+    pairs = groups_of([part.records.stages()[0], days])[1]
+    return len(pairs) >= SHARED * len(np.unique(days))
+
+
+def _day_numbers(part: TimedSales) -> np.ndarray:
+    return np.nan_to_num(part.timing.times).astype(np.int64)
+
+
+def _is_daily(part: TimedSales, days: Floats) -> bool:
+    """Whether its rows are the totals of days. Returns and rows that stand twice do not tell."""
+    is_negative = (part.quantities < 0).mean() > 0.5  # as issues from stock are
+    sold = ~(part.quantities > 0 if is_negative else part.quantities < 0)
+    stages, numbers = part.records.stages()[0][sold], _day_numbers(part)[sold]
+    sizes = np.unique(part.quantities[sold], return_inverse=True)[1]
+    pairs = groups_of([stages, numbers])[1]
+    distinct = len(groups_of([stages, numbers, sizes])[1])
+    if len(days) < FEWEST_DAYS or distinct > (1 + MOST_DOUBLES) * len(pairs):
+        return False
+    counts = np.bincount(stages[pairs])
+    is_busy = counts >= BUSY_SHARE * (np.ptp(days) + 1)
+    has_zeros = (part.quantities == 0).mean() >= ZERO_SHARE
+    return bool(has_zeros or counts[is_busy].sum() >= BUSY_SHARE * len(pairs))
+
+
+def period_in_words(days: float) -> str:
+    """A length of time, such as "4 weeks"."""
+    for unit, length in (("month", 365 / 12), ("week", 7), ("day", 1)):
+        count = days / length
+        if math.isclose(count, round(count)):
+            return f"a {unit}" if round(count) == 1 else f"{round(count)} {unit}s"
+    return f"about {days:.0f} days"

@@ -8,11 +8,14 @@ import numpy as np
 from attrs import evolve
 
 from scsim.errors import InputError
+from scsim.files.importer.detect.periods import FEWEST_ALIGNED, Calendar
+from scsim.files.importer.read.calendar import TimedSales, calendar_of
 from scsim.files.importer.read.items import Items
-from scsim.files.importer.read.sales import read_lines
+from scsim.files.importer.read.sales import lines_of, timed
 from scsim.files.importer.read.stock import owners_of
 from scsim.files.importer.read.units_of_measure import UnitsOfMeasure
 from scsim.files.importer.records import Records
+from scsim.files.sheets.tables import Column
 from scsim.model.arrays import Floats
 from scsim.model.dataset import Dataset, GivenForecast
 from scsim.model.history import History
@@ -22,33 +25,14 @@ from scsim.model.time_units import DAYS
 def with_forecasts(
     dataset: Dataset, items: Items, measures: UnitsOfMeasure, tables: Sequence[Records]
 ) -> Dataset:
-    forecasts = {}
+    forecasts: dict[str, GivenForecast] = {}
     for records in filter(len, tables):
         if dataset.history is None:
             raise InputError(
                 f"{records.name}: a forecast needs a history of sales, which shows how far demand "
                 "strays from it; add one, or give each item a demand_mean and a demand_sd"
             )
-        lines = read_lines(
-            records,
-            lambda table, c: measures.of_rows(table, c, partial(items.of_rows, table)),
-            None,
-        )
-        records.diagnostics.raise_problems()
-        owners = owners_of(records, items)[lines.rows]
-        unit = DAYS[lines.timing.time_unit or "day"] / DAYS[dataset.history.time_unit or "day"]
-        length = unit * lines.timing.period if lines.timing.period else dataset.history.step
-        times = unit * (lines.timing.times - lines.timing.times.min())
-        times += _first_time(lines.timing.date_of(lines.timing.times.min()), dataset.history)
-        if not lines.timing.calendar:
-            records.tell("its periods have no dates, and are taken to follow those of the history")
-        given = np.flatnonzero((owners >= 0) & ~np.isnan(lines.quantities))
-        given = given[np.argsort(owners[given], kind="stable")]
-        if len(given):
-            for rows in np.split(given, np.flatnonzero(np.diff(owners[given])) + 1):
-                stage = dataset.stages[owners[rows[0]]]
-                units = lines.quantities[rows].clip(0) / stage.unit_size
-                forecasts[stage.name] = _by_period(times[rows], units, length)
+        forecasts |= _read_forecasts(records, dataset, dataset.history, items, measures)
     end = dataset.history.span + dataset.history.step / 2 if dataset.history else 0
     items.diagnostics.caution(
         "the forecast of {} does not cover the first period after the history, so scsim's own is "
@@ -58,18 +42,56 @@ def with_forecasts(
     return evolve(dataset, forecasts=forecasts)
 
 
-def _first_time(first: date | None, history: History) -> float:
-    """On the history's clock."""
-    end = history.day_of(history.span)
-    if first is None or end is None:
-        return history.span
-    time = (first - end).days / DAYS[history.time_unit or "day"]
-    if history.period and history.counts_in_months and first.day == 1:
-        time = history.period * round(time / history.period)
-    return history.span + time
+def _read_forecasts(
+    records: Records, dataset: Dataset, history: History, items: Items, measures: UnitsOfMeasure
+) -> dict[str, GivenForecast]:
+    """A period without a row, between an item's first and last, has no demand."""
+
+    def convert(table: Records, column: Column) -> Floats:
+        return measures.of_rows(table, column, partial(items.of_rows, table))
+
+    part = timed(records, convert, None)
+    calendar = _calendar(part, history)
+    lines = lines_of(part, calendar)
+    records.diagnostics.raise_problems()
+    owners = owners_of(records, items)[lines.rows]
+    given = np.flatnonzero((owners >= 0) & ~np.isnan(lines.quantities))
+    if calendar is None or not len(given):
+        return {}
+    edges, numbers = _edges(part, calendar, history), calendar.numbers(lines.timing.times)
+    given, forecasts = given[np.argsort(owners[given], kind="stable")], {}
+    for rows in np.split(given, np.flatnonzero(np.diff(owners[given])) + 1):
+        stage, first = dataset.stages[owners[rows[0]]], numbers[rows].min()
+        units = np.bincount(numbers[rows] - first, lines.quantities[rows].clip(0) / stage.unit_size)
+        forecasts[stage.name] = GivenForecast(edges[first : first + len(units) + 1], units)
+    return forecasts
 
 
-def _by_period(times: Floats, units: Floats, length: float) -> GivenForecast:
-    """A period without a row, between the item's first and last, has no demand."""
-    sums = np.bincount(((times - times.min()) / length + 1e-6).astype(int), units)
-    return GivenForecast(times.min() + length * np.arange(len(sums) + 1), sums)
+def _calendar(part: TimedSales, history: History) -> Calendar | None:
+    """The forecast's periods. Where its own dates do not show them, they are the history's."""
+    timing, times = part.timing, part.by_time()[0]
+    if not len(times):
+        return None
+    days = np.unique(np.floor(times))
+    step = history.step * DAYS[history.time_unit or "day"] / DAYS[timing.time_unit or "day"]
+    is_on_months = timing.is_dated and all(date.fromordinal(int(day)).day == 1 for day in days)
+    # A few rows may be those of a few promotions, however far apart.
+    if timing.period or len(days) >= FEWEST_ALIGNED or (is_on_months and len(days) > 1):
+        part = part._replace(timing=timing._replace(rows="totals" if is_on_months else timing.rows))
+        if calendar := calendar_of([part], None, has_body=False)[0]:
+            return calendar
+    if timing.is_dated and history.counts_in_months:
+        return Calendar.of_length(days, step)
+    first = (days if timing.is_dated else times).min() - (step - 1) * (timing.dated_by == "end")
+    return Calendar.even(np.array([first, times.max()]), step)
+
+
+def _edges(part: TimedSales, calendar: Calendar, history: History) -> Floats:
+    """The calendar's edges on the history's clock."""
+    if part.timing.is_dated and history.first_day:
+        days = calendar.edges.clip(1, date.max.toordinal()).tolist()
+        return np.array([history.time_of(date.fromordinal(int(day))) for day in days])
+    if not part.timing.is_dated:
+        part.records.tell("its periods have no dates, and are taken to follow those of the history")
+    unit = DAYS[part.timing.time_unit or "day"] / DAYS[history.time_unit or "day"]
+    return history.span + unit * calendar.times

@@ -4,46 +4,29 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from fnmatch import fnmatchcase
-from itertools import combinations, pairwise
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 from attrs import evolve
 
 from scsim.errors import InputError, listing
+from scsim.files.importer.detect.periods import Calendar
 from scsim.files.importer.diagnostics import Diagnostics
-from scsim.files.importer.read.calendar import Timing
-from scsim.files.importer.read.sales import Converter, Lines, read_lines
+from scsim.files.importer.read import today
+from scsim.files.importer.read.overlaps import once_each, without_repeated_totals
+from scsim.files.importer.read.returns import without_large_returns, without_returns
+from scsim.files.importer.read.sales import Converter, read_sales
+from scsim.files.importer.read.sold import Sold, all_lines
+from scsim.files.importer.read.timing import Timing
 from scsim.files.importer.reading import ReadingSettings
 from scsim.files.importer.records import Records
-from scsim.files.sheets.tables import factorized, groups_of
+from scsim.files.sheets.tables import groups_of
 from scsim.model import DataCheck, OrderHistory
-from scsim.model.arrays import Flags, Floats, Ints
-from scsim.model.history import History, Sales, Unobserved
-
-# A few dates at either end are strays if the gap to the rest is this many days, and this many
-# times any gap among enough other dates.
-STRAY_DAYS, STRAY_GAPS, MOST_STRAYS, FEWEST_DATES = 60, 5, 0.01, 8
-# Where two tables cover the same time, they are one export if this share of the lines is in both,
-# and two channels if this share is in one alone.
-ALIKE = 0.8
+from scsim.model.arrays import Floats, Ints
+from scsim.model.history import MOST_UNOBSERVED, History, Sales, Unobserved
 
 Namer = Callable[[Records], tuple[Ints, list[tuple[str, str]]]]
 """Each row's number among a list of stages, and that list: each stage's name and its item."""
-
-
-class _Sold(NamedTuple):
-    """The lines of all tables. `tables` and `owners` number each line's table and stage."""
-
-    tables: Ints
-    rows: Ints
-    owners: Ints
-    times: Floats
-    quantities: Floats
-    missing: Floats
-
-    def where(self, chosen: Flags | Ints) -> "_Sold":
-        return _Sold(*(array[chosen] for array in self))
 
 
 def read_history(
@@ -51,200 +34,82 @@ def read_history(
 ) -> History:
     """Returns are taken off the sales before them."""
     diagnostics = tables[0].diagnostics
-    parts = _on_one_scale([read_lines(records, convert, settings.repeats) for records in tables])
+    parts, calendar, body = read_sales(tables, convert, settings)
     named = [name(lines.records) for lines in parts]
     diagnostics.raise_problems()
     items = {stage: item for _, pairs in named for stage, item in pairs}
-    stages = list(items)
-    sold = _all_lines(parts, named, stages)
-    if not np.nan_to_num(sold.quantities).any():
-        raise InputError(
-            f"{listing(records.name for records in tables)} holds no orders that count"
-        )
-    timing = parts[0].timing
-    if timing.calendar:
-        sold = _without_strays(sold, tables, stages, bool(timing.period))
-    sold = _once_each(sold, tables, bool(timing.period), settings.repeats)
-    origin = _origin(sold.times, timing)
-    sold = sold._replace(times=sold.times - origin)
-    ends = np.unique(sold.times)[-2:]
-    if timing.period:
-        span = ends[-1] + timing.period
+    stages, timing = list(items), parts[0].timing
+    sold = all_lines(parts, named, stages)
+    _require_sales(sold, tables)
+    sold = today.within_body(sold, body, tables, stages, settings.as_of, bool(calendar))
+    _require_sales(sold, tables)
+    if calendar:
+        sold, history = _of_totals(sold, calendar, timing, tables, settings)
     else:
-        span = OrderHistory(ends.tolist(), [1] * len(ends)).span
-    history = History(
-        {},
-        float(span),
-        timing.period,
-        timing.time_unit,
-        first_day=timing.date_of(origin),
-        items=items,
-    )
+        sold, history = _of_orders(sold, timing, tables, settings)
+    _require_sales(sold, tables)
+    history = evolve(history, items=items)
     sold = _left_out(sold, history, stages, settings.leave_out, diagnostics)
-    return evolve(
-        history,
-        sales=_by_stage(sold, stages, timing.period, diagnostics),
-        unobserved=_unobserved(sold, stages),
+    unobserved = _unobserved(sold, stages, history)
+    history = evolve(history, sales=_by_stage(sold, stages, history, diagnostics))
+    return _without_unknown_demand(evolve(history, unobserved=unobserved), diagnostics)
+
+
+def _require_sales(sold: Sold, tables: Sequence[Records]) -> None:
+    if not np.nan_to_num(sold.quantities).any():
+        names = listing(records.name for records in tables)
+        raise InputError(f"{names} holds no orders that count")
+
+
+def _of_totals(
+    sold: Sold,
+    calendar: Calendar,
+    timing: Timing,
+    tables: Sequence[Records],
+    settings: ReadingSettings,
+) -> tuple[Sold, History]:
+    """The lines with times from the start of the history, and that history without its sales."""
+    sold = sold._replace(times=calendar.edges[calendar.numbers(sold.times)])
+    sold = without_repeated_totals(sold, tables, settings.repeats)
+    sold = once_each(sold, tables, True, settings.repeats)
+    sold, edges = today.totals_until_today(sold, calendar, tables, settings, timing.is_dated)
+    is_even = np.allclose(np.diff(edges), calendar.period)
+    return sold, History(
+        {},
+        float(edges[-1]),
+        calendar.period,
+        timing.time_unit,
+        first_day=date.fromordinal(max(int(calendar.edges[0]), 1)) if timing.is_dated else None,
+        uneven_edges=None if is_even else edges,
     )
 
 
-def _all_lines(
-    parts: list[Lines], named: list[tuple[Ints, list[tuple[str, str]]]], stages: list[str]
-) -> _Sold:
-    numbers = {stage: number for number, stage in enumerate(stages)}
-    each = []
-    for table, (lines, (groups, names)) in enumerate(zip(parts, named, strict=True)):
-        owners = np.array([numbers[name] for name, _ in names], dtype=int)[groups[lines.rows]]
-        tables = np.full(len(lines.rows), table)
-        each.append(
-            _Sold(tables, lines.rows, owners, lines.timing.times, lines.quantities, lines.missing)
-        )
-    return _Sold(*map(np.concatenate, zip(*each, strict=True)))
-
-
-def _origin(times: Floats, timing: Timing) -> float:
-    """The first period, or the midnight before the first order. Plain times stand as they are."""
-    if timing.period:
-        return float(times.min())
-    return math.floor(times.min()) if timing.time_unit else 0
-
-
-def _on_one_scale(parts: list[Lines]) -> list[Lines]:
-    if len({lines.timing[1:3] for lines in parts}) > 1:
-        ways = "; ".join(
-            f"{lines.records.name} has "
-            + (f"periods of {lines.timing.period:.3g}" if lines.timing.period else "single orders")
-            for lines in parts
-        )
-        raise InputError(
-            f"the history's tables count time in different ways: {ways}. Make them alike, or say "
-            "'rows: orders' of each in a reading file"
-        )
-    return parts
-
-
-def _without_strays(
-    sold: _Sold, tables: Sequence[Records], stages: list[str], are_totals: bool
-) -> _Sold:
-    """One mistyped year would stretch the history, and thin out every item's demand."""
-    days, counts = np.unique(np.floor(sold.times), return_counts=True)
-    most, gaps = max(MOST_STRAYS * len(sold.times), 1), np.diff(days)
-    early = np.cumsum(counts)[:-1] <= most
-    late = np.cumsum(counts[::-1])[::-1][1:] <= most
-    inner = gaps[~early & ~late]
-    if len(inner) < FEWEST_DATES - 3:
-        return sold
-    wide = gaps > max(STRAY_DAYS, STRAY_GAPS * inner.max())
-    first = days[1:][wide & early].max(initial=-math.inf)
-    last = days[:-1][wide & late].min(initial=math.inf)
-    strays = (sold.times < first) | (sold.times >= last + 1)
-    times, usual = sold.times.copy(), sold.times[~strays]
-    for n in np.flatnonzero(strays).tolist():
-        records, row = tables[sold.tables[n]], int(sold.rows[n])
-        meant = None if are_totals else _in_another_year(times[n], usual.min(), usual.max())
-        times[n] = meant.toordinal() if meant else math.nan
-        records.left_out["its date is far from all others"] += not (meant or records.periods)
-        message = (
-            f"{records.place(row)} is dated {records.text_of('date', row)}, far from all other "
-            f"sales. It is {f'taken for {meant}' if meant else 'left out'}; mend it if need be."
-        )
-        stage = stages[sold.owners[n]]
-        records.diagnostics.data_checks.append(DataCheck(stage, "stray_date", message))
-    return sold._replace(times=times).where(~np.isnan(times))
-
-
-def _in_another_year(time: float, first: float, last: float) -> date | None:
-    """The same day of the year between these times, if there is just one."""
-    stray, low, high = (date.fromordinal(int(day)) for day in (time, first, last))
-    day = min(stray.day, 28) if stray.month == 2 else stray.day
-    days = [date(year, stray.month, day) for year in range(low.year, high.year + 1)]
-    days = [own for own in days if low <= own <= high]
-    return days[0] if len(days) == 1 else None
-
-
-def _once_each(
-    sold: _Sold, tables: Sequence[Records], are_totals: bool, repeats: str | None
-) -> _Sold:
-    """Where two exports overlap in time, the sales in both count once."""
-    if len(tables) == 1 or repeats == "add up":
-        return sold
-    keys = [sold.owners, np.unique(sold.times, return_inverse=True)[1]]
-    amounts = np.nan_to_num(sold.quantities)
-    exact = [*keys, np.unique(amounts, return_inverse=True)[1]]
-    if all(records.get("order") for records in tables):
-        orders = [
-            text
-            for n, t in enumerate(tables)
-            for text in t.all("order")[0].row_texts(sold.rows[sold.tables == n])
-        ]
-        exact.append(factorized(orders)[1])
-    same = _matched(exact, sold.tables)
-    overlapping = _matched(keys, sold.tables) if are_totals else same
-    kept = np.ones(len(same), dtype=bool)
-    for pair in combinations(range(len(tables)), 2):
-        sides = [(sold.tables == n) & kept & (amounts != 0) for n in pair]
-        if _is_one_export(sold, sides, same, [tables[n] for n in pair], repeats):
-            # A total that was exported before its period had ended is the smaller one.
-            both = np.flatnonzero(sides[0] | sides[1])
-            both = both[np.argsort(-amounts[both], kind="stable")]
-            again = np.delete(both, np.unique(overlapping[both], return_index=True)[1])
-            kept[again] = False
-            for n in pair:
-                count = int((sold.tables[again] == n).sum()) * (not tables[n].periods)
-                tables[n].left_out["it is in another table too"] += count
-            tables[0].diagnostics.cautions.append(
-                f"{len(again):,} sales are in both {tables[pair[0]].name} and "
-                f"{tables[pair[1]].name}, and count once"
-            )
-    return sold.where(kept)
-
-
-def _matched(keys: list[Ints], tables: Ints) -> Ints:
-    """Numbers lines so that the nth of a key in one table has the number of the nth in another."""
-    within = groups_of([*keys, tables])[0]
-    order = np.argsort(within, kind="stable")
-    nth = np.empty(len(order), dtype=int)
-    nth[order] = np.arange(len(order)) - np.searchsorted(within[order], within[order])
-    return groups_of([*keys, nth])[0]
-
-
-def _is_one_export(
-    sold: _Sold, sides: list[Flags], same: Ints, pair: list[Records], repeats: str | None
-) -> bool:
-    if not all(side.any() for side in sides):
-        return False
-    starts = [sold.times[side].min() for side in sides]
-    ends = [sold.times[side].max() for side in sides]
-    shared = np.isin(sold.owners, np.intersect1d(sold.owners[sides[0]], sold.owners[sides[1]]))
-    shared &= (sold.times >= max(starts)) & (sold.times <= min(ends))
-    lines = [same[side & shared] for side in sides]
-    fewest, both = min(map(len, lines)), len(np.intersect1d(lines[0], lines[1]))
-    if not fewest:
-        return False
-    if repeats or both >= ALIKE * fewest:
-        return True
-    # Exports that follow one another share only their ends; two channels share most of their time.
-    is_brief = min(ends) - max(starts) < (max(ends) - min(starts)) / 2
-    if both > (1 - ALIKE) * fewest or (
-        is_brief and (both or any(records.periods for records in pair))
-    ):
-        pair[0].diagnostics.ask_about_repeats(
-            f"{pair[0].name} and {pair[1].name} cover some of the same time, in which {both:,} of "
-            f"{fewest:,} sales are in both."
-        )
-    return False
+def _of_orders(
+    sold: Sold, timing: Timing, tables: Sequence[Records], settings: ReadingSettings
+) -> tuple[Sold, History]:
+    """Dated orders count from the midnight before the first. Plain times stand as they are."""
+    sold = once_each(sold, tables, False, settings.repeats)
+    origin, covered = math.floor(sold.times.min()) if timing.is_dated else 0, 0.0
+    if settings.as_of and timing.is_dated:
+        covered = min(settings.as_of.toordinal(), sold.times.max()) - origin
+        sold = today.orders_until(sold, settings.as_of, tables)
+    sold = sold._replace(times=sold.times - origin)
+    ends = np.unique(sold.times)[-2:].tolist()
+    span = max(OrderHistory(ends, [1] * len(ends)).span, covered)
+    first_day = date.fromordinal(origin) if timing.is_dated else None
+    return sold, History({}, float(span), None, timing.time_unit, first_day=first_day)
 
 
 def _left_out(
-    sold: _Sold,
+    sold: Sold,
     history: History,
     stages: list[str],
-    said: Mapping[str, list[str]],
+    given: Mapping[str, list[str]],
     diagnostics: Diagnostics,
-) -> _Sold:
+) -> Sold:
     """What the reading says will not happen again. A period's total is then unknown."""
     quantities, missing = sold.quantities.copy(), sold.missing.copy()
-    for pattern, labels in said.items():
+    for pattern, labels in given.items():
         owners = [
             n
             for n, name in enumerate(stages)
@@ -265,7 +130,7 @@ def _left_out(
                 f"{np.nansum(quantities[rows]):,g} units of {pattern!r} at {label} are left out, "
                 "as the reading says"
             )
-            quantities[rows], missing[rows] = 0, history.period or 0
+            quantities[rows], missing[rows] = 0, math.inf if history.period else 0
     return sold._replace(quantities=quantities, missing=missing)
 
 
@@ -280,42 +145,49 @@ def _is_at(history: History, time: float, label: str) -> bool:
         day = date.fromisoformat(label).isoformat()
     except ValueError:
         return False
-    return when <= day < history.when(time + history.period)
+    return when <= day < history.when(history.edges[history.period_at(np.array(time)) + 1])
 
 
 def _by_stage(
-    sold: _Sold, stages: list[str], period: float | None, diagnostics: Diagnostics
+    sold: Sold, stages: list[str], history: History, diagnostics: Diagnostics
 ) -> dict[str, Sales]:
     # Which of a day's sales a return is taken off must not depend on the order of the rows.
-    has_returns = np.isin(sold.owners, sold.owners[sold.quantities < 0])
-    sold = sold.where(
-        np.lexsort((-np.nan_to_num(sold.quantities) * has_returns, sold.times, sold.owners))
-    )
+    returning = np.unique(sold.owners[sold.quantities < 0]).tolist()
+    sizes = -np.nan_to_num(sold.quantities) * np.isin(sold.owners, returning)
+    sold = sold.where(np.lexsort((sizes, sold.times, sold.owners)))
+    period = history.period
     starts = _launches(sold, len(stages), period) if period else np.zeros(len(stages))
     owners, times, quantities = sold.owners, sold.times, np.nan_to_num(sold.quantities)
-    if period:
-        first = np.flatnonzero(
-            (np.diff(owners, prepend=-1) != 0) | (np.diff(times, prepend=-1) != 0)
-        )
-        owners = owners[first]
-        times = times[first]
-        quantities = np.add.reduceat(quantities, first)
-    owners, times, quantities = (array[quantities != 0] for array in (owners, times, quantities))
-    ends = np.searchsorted(owners, np.arange(len(stages) + 1)).tolist()
-    sales = {
-        stage: Sales(times[low:high], quantities[low:high], start)
-        for stage, (low, high), start in zip(stages, pairwise(ends), starts.tolist(), strict=True)
-    }
-    returned = [stages[n] for n in np.unique(owners[quantities < 0]).tolist()]
     diagnostics.caution(
         f"returns of {-quantities.clip(max=0).sum():,g} units at {{}} are netted against earlier "
         "sales",
-        returned,
+        [stages[n] for n in returning],
     )
-    return sales | {stage: sales[stage].without_returns() for stage in returned}
+    for n in returning:
+        lines = slice(*owners.searchsorted([n, n + 1]))
+        quantities[lines], unmatched = without_large_returns(quantities[lines])
+        if unmatched:
+            message = (
+                f"Returns of {unmatched:,g} units match no sale in the history, and are left out. "
+                "If they undo sales, mend those rows."
+            )
+            diagnostics.data_checks.append(DataCheck(stages[n], "large_return", message))
+    if period:
+        is_new = (np.diff(owners, prepend=-1) != 0) | (np.diff(times, prepend=-1) != 0)
+        first = np.flatnonzero(is_new)
+        owners, times, quantities = owners[first], times[first], np.add.reduceat(quantities, first)
+    for n in returning:
+        lines = slice(*owners.searchsorted([n, n + 1]))
+        quantities[lines] = without_returns(quantities[lines])
+    owners, times, quantities = (array[quantities != 0] for array in (owners, times, quantities))
+    ends = np.searchsorted(owners, np.arange(len(stages) + 1)).tolist()
+    return {
+        stage: Sales(times[low:high], quantities[low:high], start)
+        for stage, (low, high), start in zip(stages, pairwise(ends), starts.tolist(), strict=True)
+    }
 
 
-def _launches(sold: _Sold, count: int, period: float) -> Floats:
+def _launches(sold: Sold, count: int, period: float) -> Floats:
     """Empty cells at the start mean that an item was not yet on sale, if none are empty later."""
     given = ~np.isnan(sold.quantities)
     first, leading = np.full(count, math.inf), np.zeros(count, dtype=bool)
@@ -329,8 +201,13 @@ def _launches(sold: _Sold, count: int, period: float) -> Floats:
     return np.where(leading & (first < math.inf) & (writes_zeros | (not table_has_gaps)), first, 0)
 
 
-def _unobserved(sold: _Sold, stages: list[str]) -> dict[str, Unobserved]:
+def _unobserved(sold: Sold, stages: list[str], history: History) -> dict[str, Unobserved]:
     sold = sold.where(sold.missing > 0)
+    if history.period:
+        whole = np.diff(history.edges)[history.period_at(sold.times)]
+        sold = sold._replace(missing=np.minimum(sold.missing, whole))
+    else:
+        sold = sold._replace(missing=np.nan_to_num(sold.missing, posinf=1))
     sold = sold.where(groups_of([sold.owners, np.unique(sold.times, return_inverse=True)[1]])[1])
     sold = sold.where(np.lexsort((sold.times, sold.owners)))
     owners, starts = np.unique(sold.owners, return_index=True)
@@ -340,3 +217,23 @@ def _unobserved(sold: _Sold, stages: list[str]) -> dict[str, Unobserved]:
             owners.tolist(), pairwise([*starts.tolist(), len(sold.times)]), strict=True
         )
     }
+
+
+def _without_unknown_demand(history: History, diagnostics: Diagnostics) -> History:
+    """An item that sold nothing while it had no stock is as one that is not in the history."""
+    unknown = [
+        stage
+        for stage, gaps in history.unobserved.items()
+        if not len(history.sales[stage].times)
+        and gaps.lengths.sum() > MOST_UNOBSERVED * history.span
+    ]
+    message = (
+        "It was out of stock for most of the history and sold nothing, so its demand is unknown. "
+        "It is planned for the demand_mean of its row, or else for none."
+    )
+    diagnostics.data_checks += [DataCheck(stage, "never_in_stock", message) for stage in unknown]
+    return (
+        history.of([stage for stage in history.sales if stage not in unknown])
+        if unknown
+        else history
+    )

@@ -1,12 +1,16 @@
 """Sales as they are exported, with a row for each order or period or a column for each period."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from scsim.files.importer.read.calendar import Timing, timing_of_columns, timing_of_rows
+from scsim.files.importer.detect.body import Body
+from scsim.files.importer.detect.periods import Calendar
+from scsim.files.importer.read.calendar import TimedSales, calendar_of, period_in_words
+from scsim.files.importer.read.timing import Timing, timing_of_columns, timing_of_rows
+from scsim.files.importer.reading import ReadingSettings
 from scsim.files.importer.records import Records
 from scsim.files.sheets.tables import Column, grouped
 from scsim.model import checks
@@ -41,41 +45,69 @@ class Lines(NamedTuple):
         )
 
 
-def read_lines(records: Records, convert: Converter, repeats: str | None) -> Lines:
-    if records.periods:
-        return _by_columns(records, convert)
-    _drop_repeats(records, repeats)
-    timing, quantities = timing_of_rows(records), _quantities(records, convert)
-    needed = records.all("date") + list(filter(None, [records.naming]))
-    for column in needed + records.all("quantity") * (not timing.period):
-        records.refuse_empty(~column.filled & ~records.unreadable, column)
-    missing = _time_without_stock(records, timing)
-    readable = records.without_unreadable()
-    lines = Lines(records, np.cumsum(readable) - 1, timing, quantities, missing).where(readable)
-    if timing.period and timing.calendar != "day" and not records.holds_totals:
-        records.remarks.append(
-            "each row is taken as a period's total; 'rows: orders' in a reading file says otherwise"
-        )
-    return _signed(lines)
+class SalesTables(NamedTuple):
+    """The lines of each table; their periods, or None for single orders; and their dates' body."""
+
+    parts: list[Lines]
+    calendar: Calendar | None
+    body: Body
 
 
-def _by_columns(records: Records, convert: Converter) -> Lines:
+def read_sales(
+    tables: Sequence[Records], convert: Converter, settings: ReadingSettings
+) -> SalesTables:
+    parts = [timed(records, convert, settings.repeats) for records in tables]
+    calendar, body = calendar_of(parts, settings.as_of)
+    return SalesTables([lines_of(part, calendar) for part in parts], calendar, body)
+
+
+def timed(records: Records, convert: Converter, repeats: str | None) -> TimedSales:
+    """The table's times and quantities, before it is known what the times stand for."""
+    if not records.periods:
+        _drop_repeats(records, repeats)
+        return TimedSales(records, timing_of_rows(records), _quantities(records, convert))
     timing = timing_of_columns(records)
-    totals = np.column_stack(
-        [records.read(column, checks.real, whole=True) for column in records.periods]
-    )
-    totals *= convert(records, records.periods[0])[:, None]
+    totals = [records.read(column, checks.real, whole=True) for column in records.periods]
+    factors = convert(records, records.periods[0])
+    return TimedSales(records, timing, np.column_stack(totals) * factors[:, None])
+
+
+def lines_of(part: TimedSales, calendar: Calendar | None) -> Lines:
+    """The lines that can be read, with demand positive."""
+    records, timing, quantities = part
+    if calendar and calendar.dated_by:
+        records.remarks.append(
+            f"each date is taken for the {calendar.dated_by} of its period; 'dated_by' in a "
+            "reading file says otherwise"
+        )
+    if records.periods:
+        return _signed(_by_columns(part))
+    needed = records.all("date") + list(filter(None, [records.naming]))
+    for column in needed + records.all("quantity") * (not calendar):
+        records.refuse_empty(~column.filled & ~records.unreadable, column)
+    missing = _time_without_stock(records)
+    readable = records.without_unreadable()
+    if calendar and timing.rows is None:
+        records.remarks.append(
+            f"each row is taken for the total of {period_in_words(calendar.period)}; "
+            "'rows: orders' in a reading file says otherwise"
+        )
+    lines = Lines(records, np.cumsum(readable) - 1, timing, quantities, missing)
+    return _signed(lines.where(readable))
+
+
+def _by_columns(part: TimedSales) -> Lines:
+    records, timing, totals = part
     totals = totals[records.without_unreadable()][:, np.argsort(timing.times)]
-    # Of the cells without a sale, few tell anything: the ends, a row's first value and its first
-    # zero.
-    wanted, every = np.nan_to_num(totals) != 0, np.arange(len(totals))
-    wanted[every, np.isnan(totals).argmin(axis=1)] = wanted[every, (totals == 0).argmax(axis=1)] = (
-        True
-    )
-    wanted[:, [0, -1]] = True
+    # Of the cells without a sale, few tell anything: the ends, a row's first zero, and its first
+    # and last value.
+    wanted, every, is_empty = np.nan_to_num(totals) != 0, np.arange(len(totals)), np.isnan(totals)
+    wanted[:, [0, -1]] = wanted[every, (totals == 0).argmax(axis=1)] = True
+    wanted[every, is_empty.argmin(axis=1)] = True
+    wanted[every, -1 - is_empty[:, ::-1].argmin(axis=1)] = True
     rows, columns = np.nonzero(wanted)
     timing = timing._replace(times=np.sort(timing.times)[columns])
-    return _signed(Lines(records, rows, timing, totals[rows, columns], np.zeros(len(rows))))
+    return Lines(records, rows, timing, totals[rows, columns], np.zeros(len(rows)))
 
 
 def _quantities(records: Records, convert: Converter) -> Floats:
@@ -87,11 +119,11 @@ def _quantities(records: Records, convert: Converter) -> Floats:
     return np.asarray(quantities.round(2))
 
 
-def _time_without_stock(records: Records, timing: Timing) -> Floats:
-    """In days."""
+def _time_without_stock(records: Records) -> Floats:
+    """Per row, its days without stock; infinite for all of its period."""
     if column := records.get("days_out_of_stock"):
-        return np.asarray(np.nan_to_num(records.read(column)).clip(max=timing.period or math.inf))
-    return (records.filled("in_stock") & ~records.flags("in_stock")) * (timing.period or 1.0)
+        return np.asarray(np.nan_to_num(records.read(column)))
+    return np.where(records.filled("in_stock") & ~records.flags("in_stock"), math.inf, 0)
 
 
 def _drop_repeats(records: Records, repeats: str | None) -> None:

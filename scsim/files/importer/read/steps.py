@@ -101,7 +101,7 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     return ReadExport(dataset, found, history, items, times)
 
 
-def read_sales(tables: Sequence[Records], settings: ReadingSettings) -> History:
+def read_history_alone(tables: Sequence[Records], settings: ReadingSettings) -> History:
     """A history by itself, in which each row names its stage."""
     return read_history(tables, _names_in_rows, lambda records, _: np.ones(len(records)), settings)
 

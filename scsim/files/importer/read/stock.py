@@ -30,7 +30,7 @@ def with_stock(
 ) -> Dataset:
     """An item that has open orders in a table does not use its `on_order`."""
     history, on_hand, on_order = dataset.history, figures["on_hand"], figures["on_order"]
-    today = (history and history.day_of(history.span)) or settings.as_of or date.today()
+    today = settings.as_of or (history and history.day_of(history.span)) or date.today()
     day, listed = 1 / DAYS[dataset.time_unit or "day"], defaultdict(list)
     for records in open_orders:
         for k, due, units in zip(*_open_orders(records, items, measures), strict=True):
