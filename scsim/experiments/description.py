@@ -11,6 +11,7 @@ from scsim.model import DataCheck, Network
 from scsim.model.data_checks import as_rows, doubt_in_words
 from scsim.model.findings import LONG_TABLE, MOST_ROWS, Excerpt, Finding, Rows
 from scsim.model.lots import LotRule, lot_rule
+from scsim.model.scope import lacking_cost
 from scsim.simulation.batches import needs_simpy
 from scsim.simulation.stability import overloads
 from scsim.tables import Tables
@@ -53,15 +54,17 @@ class Description(Finding):
             },
             **{key: label for key in ("time_unit", "currency") if (label := getattr(network, key))},
             **({"columns": list(self.understood)} if self.understood else {}),
-            **(overview.as_data(self.read.provenance) if self.read else {}),
+            **(overview.as_data(self.read.dataset, self.read.provenance) if self.read else {}),
             "data_checks": [check._asdict() for check in self.data_checks],
             "notes": list(self.notes),
         }
 
     def summary(self) -> list[str]:
         network, subnetworks = self.network, len(self.network.graph.subnetworks)
+        lacking = lacking_cost(network)
+        verdict = f"was read, but cannot be optimized yet: {lacking}" if lacking else "is valid"
         lines = [
-            f"{network.name or 'The network'} is valid. Stages: {len(network.stages):,}. "
+            f"{network.name or 'The network'} {verdict}. Stages: {len(network.stages):,}. "
             f"Arcs: {len(network.arcs):,}. Demand streams: {len(network.demands):,}."
             + (f" Subnetworks that no arc joins: {subnetworks:,}." if subnetworks > 1 else ""),
         ]
@@ -75,6 +78,8 @@ class Description(Finding):
             lines += overview.sales_in_words(self.read.provenance)
         if self.data_checks:
             lines.append(f"But {doubt_in_words(self.data_checks)}.")
+        if self.read:
+            lines += overview.today_in_words(self.read.dataset, self.read.provenance)
         return lines
 
     def tables(self) -> list[list[dict[str, Any]]]:

@@ -18,14 +18,30 @@ from scsim.model.network import Network
 
 
 class StockPosition(NamedTuple):
-    """A stage's state today. Open orders are each a time from now, NaN if unknown, and units."""
+    """A stage's state today. Each order is a time from now, NaN if that is unknown, and units.
+
+    Attributes:
+        on_hand: What is usable. An export may write what is owed as a negative stock.
+        open_orders: What is coming.
+        customer_orders: What is owed.
+    """
 
     on_hand: float
     open_orders: Sequence[tuple[float, float]] = ()
+    customer_orders: Sequence[tuple[float, float]] = ()
+
+    @property
+    def coming(self) -> float:
+        return sum(units for _, units in self.open_orders)
+
+    @property
+    def net_stock(self) -> float:
+        """What is usable, less what is owed."""
+        return self.on_hand - sum(units for _, units in self.customer_orders)
 
     @property
     def position(self) -> float:
-        return self.on_hand + sum(units for _, units in self.open_orders)
+        return self.net_stock + self.coming
 
 
 class GivenForecast(NamedTuple):

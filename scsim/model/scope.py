@@ -94,3 +94,13 @@ def has_users_rules(network: Network) -> bool:
 
 def has_vector_rules(network: Network) -> bool:
     return any(map(vector_rule, network.stages))
+
+
+def lacking_cost(network: Network) -> str | None:
+    """What keeps one plan from being cheaper than another, and the mend; None if nothing does."""
+    if any(s.holding_cost or s.backorder_cost or s.waste_cost for s in network.stages):
+        return None
+    mend = "give the stages a holding_cost, or a unit_cost and a --holding-rate"
+    if any(stage.unit_cost for stage in network.stages):
+        mend = "say what share of the unit cost a year's holding costs, as in --holding-rate 0.25"
+    return f"no stock costs anything to hold, so no plan is better than another; {mend}"

@@ -10,6 +10,7 @@ from scsim.errors import InfeasibleError, InputError, UnsupportedError
 from scsim.files.journal import Journal
 from scsim.model import Network
 from scsim.model.dataset import Dataset
+from scsim.model.scope import lacking_cost
 from scsim.planning.overall import OverallPlanner
 from scsim.planning.subnetworks import plan_subnetworks
 from scsim_analytic.optimization.optimizer import prices_shortage
@@ -46,15 +47,8 @@ def check_aim(network: Network, aim: OverallAim) -> None:
             "no demand has a target, and no stage a backorder_cost, so the best plan is no stock; "
             "give each demand a fill_rate, or all of them one with --fill-rate"
         )
-    if not any(s.holding_cost or s.backorder_cost or s.waste_cost for s in network.stages):
-        mend = "give the stages a holding_cost, or a unit_cost and a --holding-rate"
-        if any(stage.unit_cost for stage in network.stages):
-            mend = (
-                "say what share of the unit cost a year's holding costs, as in --holding-rate 0.25"
-            )
-        raise InputError(
-            f"no stock costs anything to hold, so no plan is better than another; {mend}"
-        )
+    if lacking := lacking_cost(network):
+        raise InputError(lacking)
 
 
 def plan_portfolio(

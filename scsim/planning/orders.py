@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 import numpy as np
+from attrs import evolve
 
 from scsim.errors import UnsupportedError
 from scsim.forecasting.forecast import Forecast
@@ -38,13 +39,16 @@ def orders_now(
         stock = positions.get(graph.names[k])
         if stock is None or rule is None or stage.name not in plan.stages:
             continue
-        units = rule.order(round(stock.position - asked[k]) - rule.reorder_point)
-        if stage.unmet == "lost" and len(graph.streams[k]) == 1 and not graph.outbound[k]:
+        position = round(stock.position - asked[k])
+        units = rule.order(position - rule.reorder_point)
+        if not network.demand_means[k]:  # it needs no stock, and only what it owes is ordered
+            units = evolve(rule, gap=0).order(position) if position < 0 else 0
+        elif stage.unmet == "lost" and len(graph.streams[k]) == 1 and not graph.outbound[k]:
             stream = network.demands[graph.streams[k][0]]
             projection = _Projection(stock, _demand_law(forecast, stream), lead_times[k], rule)
             with suppress(UnsupportedError):  # with millions of units, the position must do
                 units = projection.order(stage, stream, fill_rates[stage.name])
-        orders[stage.name] = units if network.demand_means[k] else 0
+        orders[stage.name] = units
         for arc in graph.inbound[k]:
             asked[graph.supplier[arc]] += (
                 orders[stage.name] * graph.quantity[arc] * graph.share[arc]
@@ -95,18 +99,21 @@ class _Projection:
         latest = lead_time + (self._rule.review_period or math.inf)
         return sorted((min(due, lead_time), int(units)) for due, units in arrivals if due < latest)
 
-    def on_arrival(self) -> tuple[Floats, float]:
-        """The chances of 0, 1, 2, ... units in stock; and the sales that are lost until then."""
-        chances, now, lost = np.append(np.zeros(max(int(self._stock.on_hand), 0)), 1), 0.0, 0.0
+    def on_arrival(self) -> tuple[Floats, float, int]:
+        """The chances of 0, 1, 2, ... units in stock; the sales lost until then; what is owed."""
+        net_stock = int(self._stock.net_stock)
+        chances, now, lost = np.append(np.zeros(max(net_stock, 0)), 1), 0.0, 0.0
+        owed = max(-net_stock, 0)
         for time, units in [*self._arrivals(), (self._lead_time, 0)]:
             short, chances = _difference(chances, self._law(now, time))
             lost += float(short @ np.arange(1, len(short) + 1))
             chances[0] += short.sum()
-            chances, now = np.append(np.zeros(units), chances), time
-        return chances, lost
+            chances, now = np.append(np.zeros(max(units - owed, 0)), chances), time
+            owed = max(owed - units, 0)
+        return chances, lost, owed
 
     def order(self, stage: Stage, stream: DemandStream, planned_rate: float) -> int:
-        rule, (chances, lost) = self._rule, self.on_arrival()
+        rule, (chances, lost, owed) = self._rule, self.on_arrival()
         if rule.lot > 1 or not rule.review_period:
             # The plan's level allows for the usual losses, so only further ones count.
             further = max(lost - (1 - planned_rate) * stream.mean * self._lead_time, 0)
@@ -126,7 +133,7 @@ class _Projection:
             chance = max(holding / (holding + stage.lost_sale_cost), 1 - HIGHEST_QUANTILE)
             units = max(units, int((runs_out > chance).sum()))
         room = math.inf if stage.max_stock is None else stage.max_stock - self._stock.position
-        return int(max(min(units, room), stage.min_stock - self._stock.position, 0))
+        return int(max(min(units + owed, room), stage.min_stock - self._stock.position, 0))
 
 
 def _difference(stock: Floats, demand: Floats) -> tuple[Floats, Floats]:

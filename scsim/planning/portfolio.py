@@ -1,6 +1,6 @@
 """`optimize`: from a network or tables to a verified plan."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +12,16 @@ from scsim.compute.progress import Progress
 from scsim.errors import InputError, UnsupportedError
 from scsim.files.disk import FilePath
 from scsim.files.journal import Journal
-from scsim.model import DataCheck, Network, checks
-from scsim.model.data_checks import worst_first
+from scsim.model import Network, checks
 from scsim.model.scope import has_users_rules, require_fixed_orders
-from scsim.model.time_units import DAYS
 from scsim.planning.goal import check_aim, overall_aim, plan_portfolio, with_bounds_of
 from scsim.planning.levels import check_ahead, with_orders_and_later_plans
+from scsim.planning.plausibility import data_checks
 from scsim.planning.stretch import stretched, with_given_times
 from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
-# Stock for over a year is a doubt if it is also more than FEW_ORDERS of the usual size.
-LONG_COVER_DAYS, FEW_ORDERS = 365, 5
 Bound = int | tuple[int | None, int | None]
 
 
@@ -128,32 +125,15 @@ def optimize(
     journal = Journal(Path(resume)) if resume and can_resume else None
     with Progress("Optimizing", progress) as bar:
         plan = plan_portfolio(bounded, aim, floor, settings, bar, scheduler, journal)
-    if journal and not (plan.failures or keep_resume):
-        journal.discard(journal.keys())
     if tables:
         plan = with_given_times(plan, network)
-        plan = evolve(plan, data_checks=worst_first([*tables.data_checks, *_long_covers(plan)]))
+        plan = evolve(plan, data_checks=data_checks(plan, tables))
         plan = with_orders_and_later_plans(
             plan, tables, evolve(settings, workers=worker_count(workers)), aim, floor
         )
+    if journal and not (plan.failures or keep_resume):
+        journal.discard(journal.keys())
     return with_bounds_of(network, plan) if bounds else plan
-
-
-def _long_covers(plan: Plan) -> Iterator[DataCheck]:
-    network = plan.network
-    for k, stage in enumerate(network.stages if network.time_unit else ()):
-        rate, result = network.demand_means[k], plan.stages.get(stage.name)
-        if rate and result:
-            days = result.on_hand / rate * DAYS[str(network.time_unit)]
-            if (
-                days > LONG_COVER_DAYS
-                and result.on_hand > FEW_ORDERS * rate / network.order_rates[k]
-            ):
-                message = (
-                    f"Its planned stock would last {days / DAYS['year']:.1f} years; look at its "
-                    "lots, units and sales."
-                )
-                yield DataCheck(stage.name, "long_cover", message)
 
 
 def service_curve(

@@ -139,7 +139,10 @@ def test_past_forecasts_beside_the_sales_show_how_good_they_are(tmp_path):
 
 
 def test_a_monthly_forecast_is_spread_over_the_weeks(tmp_path):
-    rows = [{"item": "i0", "month": f"2023-{month:02}", "forecast": 365} for month in range(7, 12)]
+    rows = [
+        {"item": "i0", "month": f"2023-{month:02}", "forecast": 12 * days}
+        for month, days in ((7, 31), (8, 31), (9, 30))
+    ]
     tables = load(tmp_path, np.full((1, 30), 20), write(tmp_path / "coming.csv", rows))
     assert weekly_means(tables) == pytest.approx([7 * 12])
 

@@ -10,7 +10,7 @@ from scsim.files.importer.questions import Question
 from scsim.files.importer.read.items import Items
 from scsim.files.importer.read.times import Times
 from scsim.files.importer.read.units_of_measure import titled_measure
-from scsim.files.importer.reading import SUPPLIERS, Data, Reading, entry_for
+from scsim.files.importer.reading import STOCK, SUPPLIERS, Data, Reading, entry_for
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
     ADDED,
@@ -96,6 +96,8 @@ def _with_derived_roles(records: Records) -> Iterator[tuple[Column, Column]]:
 def _kind(records: Records) -> str:
     if records.kind is ITEMS and records.lists_suppliers:
         return SUPPLIERS
+    if records.reading.kind == STOCK:
+        return STOCK
     return records.kind.name if records.kind else IGNORED
 
 
@@ -134,7 +136,7 @@ def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading
             if copy.role not in ("", IGNORED, *open_roles) and column.place >= 0
             if column.title not in open_titles and letters(column.title) not in ADDED
         }
-        if not records.holds_totals:
+        if not records.is_unpivoted:
             data[records.name] = {"kind": _kind(records)} | (
                 {"columns": columns} if columns else {}
             )

@@ -1,9 +1,10 @@
 """What a column's values show it to hold: numbers, dates or flags."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
-from scsim.files.importer.titles import value_is
+from scsim.files.importer.titles import title_has, value_is
 from scsim.files.sheets.dates import is_date
 from scsim.files.sheets.numerals import is_number
 from scsim.files.sheets.periods import is_period_label
@@ -43,3 +44,18 @@ def in_words(columns: Sequence[Column]) -> str:
     return "; ".join(
         f"{column.title!r} holds {column.examples() or 'nothing'}" for column in columns
     )
+
+
+def may_be_a_quantity(column: Column) -> bool:
+    """Whether it holds numbers that are not all zero, and no money, measures or identifiers."""
+    if not holds_numbers(column) or holds_dates(column):
+        return False
+    if all(re.fullmatch(r"[0.,]*", text) for text in column.texts):
+        return False
+    is_named = title_has(column.title, "amount") or title_has(column.title, "position")
+    if title_has(column.title, "no_stock") or "%" in column.remark:
+        return is_named and not (
+            title_has(column.title, "money") or title_has(column.title, "usage")
+        )
+    is_number = title_has(column.title, "identifier")
+    return title_has(column.title, "amount") or not is_number

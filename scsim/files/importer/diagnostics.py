@@ -19,11 +19,19 @@ class CellFaults:
     messages: list[str] = Factory(list)
     unlisted: int = 0
 
-    def __bool__(self) -> bool:
-        return bool(self.messages)
+    def __len__(self) -> int:
+        return len(self.messages) + self.unlisted
 
     def append(self, message: str) -> None:
         self.messages.append(message)
+
+    @contextmanager
+    def at(self, place: Callable[[], str]) -> Iterator[None]:
+        """Collect a fault at this place, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.append(f"{place()}: {error}")
 
     def clear(self) -> None:
         self.messages, self.unlisted = [], 0
@@ -61,13 +69,6 @@ class Diagnostics:
         """If there are any names, tell the text with them in place of its {}."""
         if names:
             self.cautions.append(text.format(listing(names)))
-
-    @contextmanager
-    def at(self, place: Callable[[], str]) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self.faults.append(f"{place()}: {error}")
 
     def raise_questions(self) -> None:
         """Stop at any open question, since it would mislead the next step."""

@@ -25,7 +25,9 @@ def records_of(
     ]
     for records in found:
         records.given_roles = reading.settings.columns | records.reading.columns
+        records.given_roles |= _kept_apart(records)
         _add_given_values(records)
+        _rename(records)
     return found
 
 
@@ -72,6 +74,20 @@ def _add_given_values(records: Records) -> None:
     ignored = [c for c in records.periods if entry_for(c.title, records.given_roles) == IGNORED]
     records.periods = [column for column in records.periods if column not in ignored]
     records.columns += ignored
+
+
+def _kept_apart(records: Records) -> dict[str, str]:
+    """A title that one column has exactly, as "Item", does not also mean "Item (Parts)"."""
+    titles, given = [column.title for column in records.columns], records.given_roles
+    exact = {title: role for title, role in given.items() if title in titles}
+    return {title: "" for title in titles if title not in given and entry_for(title, exact)}
+
+
+def _rename(records: Records) -> None:
+    for title, names in records.reading.rename.items():
+        column = records.titled(title)
+        pairs = zip(column.texts, column.values, strict=True)
+        column.replace([names.get(text, cell) for text, cell in pairs], column.codes)
 
 
 def check_titles(tables: Sequence[Records], reading: Reading) -> None:

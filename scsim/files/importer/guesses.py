@@ -8,7 +8,7 @@ from attrs import evolve
 
 from scsim.files.importer.records import Records
 from scsim.files.importer.selecting import leave_out
-from scsim.files.importer.titles import HISTORY, Kind
+from scsim.files.importer.titles import Kind
 from scsim.files.sheets.tables import Column, factorized
 from scsim.model.arrays import Flags, Ints
 
@@ -70,12 +70,16 @@ class ImpliedColumn(NamedTuple):
     cells: Sequence[Any]
 
 
-class ItemsAcross(NamedTuple):
-    """The table has a row for each `date`, in these rows, and a column for each of the `items`."""
+class Unpivoted(NamedTuple):
+    """Each cell of the `across` columns, in these rows, is a record. Its title names an item.
 
-    date: Column
-    items: Sequence[Column]
+    `roles` are those of the `key` column, of the titles, and of the cells.
+    """
+
+    key: Column
+    across: Sequence[Column]
     rows: Ints
+    roles: tuple[str, str, str]
 
 
 class Join(NamedTuple):
@@ -91,7 +95,7 @@ class Join(NamedTuple):
 
 Guess = (
     TableKind | Roles | LeftOut | Selection | Marks | FilledDown | Cells | ImpliedColumn
-    | ItemsAcross | Join
+    | Unpivoted | Join
 )  # fmt: skip
 
 
@@ -118,7 +122,7 @@ def apply(records: Records, guesses: Iterable[Guess]) -> None:
             case ImpliedColumn(title, role, cells):
                 records.columns.append(Column(title, *factorized(cells)))
                 records.columns[-1].role = role
-            case ItemsAcross():
+            case Unpivoted():
                 _unpivot(records, guess)
             case Join():
                 _join(records, guess)
@@ -136,20 +140,18 @@ def _fill_down(guess: FilledDown) -> None:
         column.take(np.maximum.accumulate(np.where(stays, np.arange(len(stays)), 0)))
 
 
-def _unpivot(records: Records, guess: ItemsAcross) -> None:
-    """Give the table a row for each pair of a date and an item."""
-    date, items, rows = guess
-    cells = [column.values[code] for column in items for code in column.codes[rows].tolist()]
-    records.columns = [date]
-    records.take(np.tile(rows, len(items)))
-    titles, codes = [c.title for c in items], np.repeat(np.arange(len(items)), len(rows))
+def _unpivot(records: Records, guess: Unpivoted) -> None:
+    key, across, rows, roles = guess
+    cells = [column.values[code] for column in across for code in column.codes[rows].tolist()]
+    titles, codes = [c.title for c in across], np.repeat(np.arange(len(across)), len(rows))
+    records.columns = [key]
+    records.take(np.tile(rows, len(across)))
     records.columns += [
         Column("its columns", titles, codes),
         Column("its cells", *factorized(cells)),
     ]
-    roles = dict(zip(records.columns, ("date", "item", "quantity"), strict=True))
-    _set_roles(records, Roles(roles, are_final=True))
-    records.kind, records.total, records.holds_totals = HISTORY, len(records), True
+    _set_roles(records, Roles(dict(zip(records.columns, roles, strict=True)), are_final=True))
+    records.total, records.is_unpivoted = len(records), True
     records.remarks.append("each column is an item, and each cell counts as a row")
 
 

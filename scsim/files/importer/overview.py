@@ -7,6 +7,8 @@ import numpy as np
 from scsim.errors import counted
 from scsim.files.importer.accounts import NOT_USED
 from scsim.files.importer.provenance import Account, Provenance
+from scsim.files.importer.read.calendar import period_in_words
+from scsim.model.dataset import Dataset
 from scsim.model.history import History
 from scsim.model.time_units import DAYS
 
@@ -14,8 +16,12 @@ BEST_SELLERS = 5
 Row = dict[str, Any]
 
 
-def as_data(provenance: Provenance) -> dict[str, Any]:
+def as_data(dataset: Dataset, provenance: Provenance) -> dict[str, Any]:
     data: dict[str, Any] = {}
+    if dataset.today and (dataset.stock or provenance.history):
+        data["today"] = dataset.today.isoformat()
+    if dataset.stock:
+        data["stock"] = _stock(dataset)
     if provenance.accounts:
         data["tables"] = [
             {
@@ -80,9 +86,7 @@ def sales_in_words(provenance: Provenance) -> list[str]:
     unit = f"{history.time_unit or 'time unit'}s"
     shape = f"{len(sold.times):,} orders"
     if history.period:
-        days = history.period * DAYS[history.time_unit] if history.time_unit else 0
-        word = {1: "day", 7: "week", 30: "month", 91: "quarter"}.get(round(days), "period")
-        shape = f"totals of {len(history.edges) - 1:,} {word}s"
+        shape = f"totals of {len(history.edges) - 1:,} periods"
     totals, names = sold.sums(sold.quantities), list(history.sales)
     best = ", ".join(
         f"{names[n]} ({totals[n]:,.10g})" for n in np.argsort(-totals, kind="stable")[:BEST_SELLERS]
@@ -93,3 +97,36 @@ def sales_in_words(provenance: Provenance) -> list[str]:
         f"from {sales['first']} to {sales['last']} ({history.span:,.0f} {unit}).",
         *([f"The most units: {best}."] if len(names) > 1 else []),
     ]
+
+
+def _stock(dataset: Dataset) -> dict[str, float]:
+    """In the user's units, over all items. A negative stock counts as owed."""
+    totals = np.zeros(3)
+    for stage in dataset.stages:
+        if stock := dataset.stock.get(stage.name):
+            usable = max(stock.on_hand, 0)
+            totals += stage.unit_size * np.array([usable, stock.coming, usable - stock.net_stock])
+    return dict(zip(("usable", "coming", "owed"), totals.round(9).tolist(), strict=True))
+
+
+def today_in_words(dataset: Dataset, provenance: Provenance) -> list[str]:
+    """Today's date, the length of a period, and the stock position, as far as they are known."""
+    history, sentences = provenance.history, []
+    is_dated = history.first_day if history else dataset.stock
+    if dataset.today and is_dated:
+        sentences.append(f"Today is {dataset.today}.")
+    if history and history.time_unit:
+        length = period_in_words(history.step * DAYS[history.time_unit])
+        sentences.append(
+            f"A period is {length}."
+            if history.period
+            else f"Orders are added up in periods of {length}."
+        )
+    lines = [" ".join(sentences)] if sentences else []
+    if dataset.stock:
+        usable, coming, owed = _stock(dataset).values()
+        lines.append(
+            f"The stock position is {usable + coming - owed:,.10g} units: {usable:,.10g} usable, "
+            f"{coming:,.10g} coming and {owed:,.10g} owed."
+        )
+    return lines

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from scsim.files.importer.questions import Question
 from scsim.files.sheets.cells import Sheet
 from scsim.model import DataCheck, History
 from scsim.model.arrays import Ints
@@ -70,7 +71,11 @@ class ItemRows(NamedTuple):
 
 
 class Provenance(NamedTuple):
-    """The fields are those that `Tables` shows. A scenario has no `item_rows`."""
+    """The fields are those that `Tables` shows. A scenario has no `item_rows`.
+
+    `doubt` is the question to ask if most items' plans are unlike their sales; None if the reading
+    expects that.
+    """
 
     paths: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -79,3 +84,4 @@ class Provenance(NamedTuple):
     history: History | None = None
     reading: str = ""
     item_rows: ItemRows | None = None
+    doubt: Question | None = None

@@ -26,6 +26,7 @@ from scsim.model.checks import by, clean, optional
 
 HIGHEST_HOLDING_RATE = 3  # a greater one is surely a percentage
 SUPPLIERS = "suppliers"  # a table of items whose terms of purchase go before those of the others
+STOCK = "stock"  # a table of items that gives their stock, with any number of rows for each
 SIGNS = ("positive", "negative", "positive only", "negative only")
 
 Data = Mapping[str, Any]
@@ -55,6 +56,12 @@ def _holding_rate(value: Any, name: str) -> float:
     if rate > HIGHEST_HOLDING_RATE:
         raise InputError("holding_rate is a share of the unit cost; write 0.25 for 25%")
     return rate
+
+
+def _not_zero(value: Any, name: str) -> float:
+    if not (number := checks.real(value, name)):
+        raise InputError(f"{name} must not be 0")
+    return number
 
 
 def _date(value: Any, name: str) -> date:
@@ -125,28 +132,34 @@ def _made(kind: Any, data: Data) -> Any:
 class TableReading:
     """What is said of one table. The manual's page on reading an export explains each key."""
 
-    kind: str | None = _key(_choice(*KINDS, SUPPLIERS, IGNORED))
+    kind: str | None = _key(_choice(*KINDS, SUPPLIERS, STOCK, IGNORED))
     columns: dict[str, str] = _key(_by_name(_role), {})
     values: dict[str, str] = _key(_by_name(_text), {})
-    scale: dict[str, float] = _key(_by_name(_number(checks.positive)), {})
+    scale: dict[str, float] = _key(_by_name(_number(_not_zero)), {})
     fill_down: list[str] = _key(_texts, [])
     join: dict[str, Any] | None = _key(_join)
     keep: dict[str, list[str]] = _key(_by_name(_texts), {})
     drop: dict[str, list[str]] = _key(_by_name(_texts), {})
     returns: dict[str, list[str]] = _key(_by_name(_texts), {})
+    unusable: dict[str, list[str]] = _key(_by_name(_texts), {})
+    rename: dict[str, dict[str, str]] = _key(_by_name(_by_name(_text)), {})
     choose: dict[str, str] = _key(_by_name(_choice("lowest", "highest")), {})
     demand: str | None = _key(_choice(*SIGNS))
     rows: str | None = _key(_choice("orders", "totals"))
+    across: str | None = _key(_choice("parent", "component"))
     dated_by: str | None = _key(_choice("start", "end"))
     dates: str | None = _key(_choice("day first", "month first"))
     decimal_mark: str | None = _key(_choice(".", ","))
+    repeats: str | None = _key(_choice("count once", "add up"))
     unreadable: str | None = _key(_choice("leave out"))
 
     @property
     def titles(self) -> list[str]:
         """The titles of all columns that the entry speaks of."""
         keys = (self.columns, self.scale, self.fill_down, self.keep, self.drop, self.returns)
-        return [title for named in (*keys, self.choose) for title in named]
+        return [
+            title for named in (*keys, self.unusable, self.rename, self.choose) for title in named
+        ]
 
 
 @frozen
@@ -165,6 +178,7 @@ class ReadingSettings:
     exchange_rates: dict[str, float] = _key(_by_name(_number(checks.positive)), {})
     repeats: str | None = _key(_choice("count once", "add up"))
     last_period: str | None = _key(_choice("finished", "unfinished"))
+    unlike_sales: str | None = _key(_choice("expected"))
     lead_times: str | None = _key(_choice("learnt", "stated"))
     leave_out: dict[str, list[str]] = _key(_by_name(_texts), {})
 

@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from scsim.errors import InputError, suggestion
-from scsim.files.importer.columns import is_true
+from scsim.files.importer.columns import in_words, is_true
 from scsim.files.importer.diagnostics import MOST_FAULTS_SHOWN, CellFaults, Diagnostics
 from scsim.files.importer.questions import Answer
-from scsim.files.importer.reading import SUPPLIERS, TableReading, entry_for
+from scsim.files.importer.reading import STOCK, SUPPLIERS, TableReading, entry_for
 from scsim.files.importer.titles import (
     HISTORY,
     IGNORED,
     ITEMS,
     NAMING,
     NUMBERS,
+    POSITION,
     Kind,
     title_has,
 )
@@ -32,6 +33,7 @@ from scsim.files.sheets.units import bracketed
 from scsim.model import checks
 from scsim.model.arrays import Flags, Floats, Ints
 
+_OF_STOCK = {*NAMING, *POSITION, "location", "expiry_date", "unit", "unit_cost", "currency"}
 MOST_OFFERED = 4  # columns, as answers to one question
 MOST_UNREADABLE = 0.1  # of a table's rows, for scsim to offer to leave them out
 
@@ -49,8 +51,8 @@ class Records:
         periods: The columns that hold the sales of one period each.
         left_out: How many rows were left out, by the reason.
         unreadable: Per row, whether a cell that was needed could not be read.
-        marks: Per row, whether it is "returned", "discontinued" or a "phantom", as a status says.
-        holds_totals: Whether its shape shows that each row is the total of a period.
+        marks: Per row, whether it is "returned", "discontinued", "unusable" and so on, by a status.
+        is_unpivoted: Whether its rows were the cells of a column for each item.
         misaligned: The numbers of the rows that a stray delimiter has shifted; one fault will do.
         joined_to: The table that its columns were added to.
         is_derived: Whether it is made from another table, and stands in no sheet itself.
@@ -70,7 +72,7 @@ class Records:
         self.left_out: Counter[str] = Counter()
         self.unreadable = np.zeros(len(self), dtype=bool)
         self.marks: dict[str, Flags] = {}
-        self.holds_totals = self.is_derived = False
+        self.is_unpivoted = self.is_derived = False
         self.as_items: Records | None = None
         self.joined_to: Records | None = None
         self.faults = CellFaults()
@@ -92,9 +94,10 @@ class Records:
         other.columns, other.periods = [column.copy() for column in self.columns], []
         for copy, column in zip(other.columns, self.columns, strict=True):
             copy.role = roles.get(column, "")
+        other.marks = dict(self.marks)
         other.take(rows)
         other.total = len(rows)
-        if kind is ITEMS:
+        if kind is ITEMS and self.has_sales:
             self.as_items = other
         return other
 
@@ -108,6 +111,13 @@ class Records:
         """Whether it says more of its items than what they sold."""
         only_sales = self.periods and self.roles <= {*NAMING, "location", "unit"}
         return self.kind is ITEMS and not only_sales
+
+    @property
+    def lists_stock(self) -> bool:
+        """Whether it is about stock alone, so that an item's rows are its bins or batches."""
+        if self.kind is not ITEMS or self.periods or not self.get("on_hand", "available"):
+            return False
+        return self.reading.kind == STOCK or self.roles <= _OF_STOCK
 
     @property
     def lists_suppliers(self) -> bool:
@@ -144,7 +154,7 @@ class Records:
         return [column for column in self.all("") if not column.is_explained]
 
     def titled(self, title: str) -> Column:
-        for column in self.columns:
+        for column in sorted(self.columns, key=lambda column: column.title != title):
             if entry_for(column.title, {title: True}):
                 return column
         mend = suggestion(title, [column.title for column in self.columns])
@@ -165,8 +175,10 @@ class Records:
     def flags(self, role: str) -> Flags:
         """Per row, whether the column of this role is set, or the row has such a mark."""
         column = self.get(role)
-        marked = self.marks.get(role, np.zeros(len(self), dtype=bool))
-        return marked | is_true(column) if column else marked
+        return self.marked(role) | is_true(column) if column else self.marked(role)
+
+    def marked(self, mark: str) -> Flags:
+        return self.marks.get(mark, np.zeros(len(self), dtype=bool))
 
     def mark(self, role: str, rows: Flags) -> None:
         self.marks[role] = self.marks.get(role, False) | rows
@@ -238,8 +250,10 @@ class Records:
     def read(
         self, column: Column, check: checks.Check[Any] = checks.non_negative, whole: bool = False
     ) -> Floats:
-        numbers = self.parsed(column, lambda cell: check(self.number(cell, whole), "it"))
-        return numbers * self.scale(column)
+        scale = self.scale(column)
+        sign = math.copysign(1, scale)
+        numbers = self.parsed(column, lambda cell: check(sign * self.number(cell, whole), "it"))
+        return numbers * abs(scale)
 
     def scale(self, column: Column) -> float:
         return float(entry_for(column.title, self.reading.scale) or 1)
@@ -288,7 +302,7 @@ class Records:
         return f"{self.table.sheet.place}row {self.numbers[row]}{title}"
 
     def at(self, row: int, role: str) -> AbstractContextManager[None]:
-        return self.diagnostics.at(lambda: self.place(row, self.get(role)))
+        return self.faults.at(lambda: self.place(row, self.get(role)))
 
     def refuse(self, rows: Flags, column: Column | None, message: Callable[[int], str]) -> None:
         """A fault for each of these rows."""
@@ -332,6 +346,14 @@ class Records:
     def offer(self, columns: Sequence[Column], role: str) -> list[Answer]:
         """An answer for each of the first few columns that may have this role."""
         return [self.is_role(f"it is {c.title!r}", c, role) for c in columns[:MOST_OFFERED]]
+
+    def require(self, role: str, candidates: Sequence[Column]) -> None:
+        """Ask which of these columns has the role. If none may, that is a fault."""
+        if candidates:
+            shown = in_words(candidates[:MOST_OFFERED])
+            self.ask(f"no column is known as its {role!r}. {shown}.", *self.offer(candidates, role))
+        else:
+            self.faults.append(f"{self.name}: it has no column {role!r}; add one")
 
     def ask(self, text: str, *answers: Answer) -> None:
         self.diagnostics.ask(f"{self.name}: {text}", *answers)

@@ -55,6 +55,10 @@ def _test_of(pattern: str) -> Callable[[str], bool]:
 def select_as_given(records: Records) -> None:
     """Leave the rows that the reading's `keep` and `drop` let count."""
     reading = records.reading
+    for title, patterns in reading.unusable.items():
+        column = records.titled(title)
+        column.is_explained |= not column.role
+        records.mark("unusable", matching(records, column, patterns))
     for title in dict.fromkeys([*reading.keep, *reading.drop, *reading.returns]):
         column = records.titled(title)
         column.is_explained |= not column.role

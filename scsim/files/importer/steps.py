@@ -8,14 +8,16 @@ from typing import TypeVar
 from scsim.errors import InputError, warn
 from scsim.files.importer.accounts import accounts, as_reading, item_rows
 from scsim.files.importer.detect.headers import Headers
-from scsim.files.importer.detect.steps import detect, detect_sales
+from scsim.files.importer.detect.steps import Export, detect, detect_sales
+from scsim.files.importer.detect.unknown_tables import ask_in_place_of_faults
 from scsim.files.importer.diagnostics import Diagnostics
 from scsim.files.importer.entries import records_of
 from scsim.files.importer.provenance import Provenance
-from scsim.files.importer.questions import OpenQuestionsError, Question, draft_text
+from scsim.files.importer.questions import Answer, OpenQuestionsError, Question, draft_text
 from scsim.files.importer.read.steps import read, read_history_alone
 from scsim.files.importer.reading import Reading
-from scsim.files.importer.records import Records
+from scsim.files.importer.records import Records, of_kind
+from scsim.files.importer.titles import FORECASTS, IGNORED
 from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.tables import Table
 from scsim.model import DataCheck
@@ -45,9 +47,26 @@ def import_tables(
             history=found.history,
             reading=draft_text(as_reading(tables, [], reading), []),
             item_rows=item_rows(found.items, tables, sheets),
+            doubt=None if reading.settings.unlike_sales else _doubt(export, found.history),
         )
 
     return _import(importer, all_sheets, reading)
+
+
+def _doubt(export: Export, history: History | None) -> Question:
+    """The other ways to read the tables that most often lie behind a plan unlike the sales."""
+    answers = [
+        records.answer(f"{records.name} is no forecast of units", kind=IGNORED)
+        for records in of_kind(export.others, FORECASTS)
+        if not records.is_derived
+    ]
+    rows = "orders" if history and history.period else "totals"
+    if long := [r.name for r in export.sales if not (r.periods or r.reading.rows)]:
+        answers.append(
+            Answer(f"the rows of the history are {rows}", {n: {"rows": rows} for n in long})
+        )
+    answers.append(Answer("the files were read rightly", {"unlike_sales": "expected"}))
+    return Question("Compare what 'scsim check' prints with your own figures.", answers)
 
 
 def import_history(sheets: Sequence[Sheet], reading: Reading) -> tuple[History, list[DataCheck]]:
@@ -74,6 +93,8 @@ def _import(importer: Importer[T], sheets: Sequence[Sheet], reading: Reading) ->
             result = importer(records, reading, diagnostics)
         diagnostics.raise_questions()
     except InputError:
+        if not diagnostics.questions:
+            ask_in_place_of_faults(records)
         if not diagnostics.questions:  # else the error may come of a wrong guess
             raise
         raise _all_questions(importer, tables, reading, diagnostics.questions) from None

@@ -25,7 +25,8 @@ COSTS_PER_UNIT = ("unit_cost", "waste_cost", "lost_sale_cost", *COST_RATES)
 MONEY = ("ordering_cost", *COSTS_PER_UNIT)
 LOTS = ("min_order", "order_multiple")
 LEVELS = ("base_stock", "reorder_point", "order_up_to", "safety_stock", "min_stock", "max_stock")
-STOCKS = ("on_hand", "on_order", "open_quantity")
+POSITION = ("on_hand", "available", "committed", "unusable", "on_order", "in_transit")
+STOCKS = (*POSITION, "open_quantity", "received_quantity", "cancelled_quantity")
 QUANTITIES = ("quantity", "total_quantity", "demand_grain", *DEMAND_RATES, *LOTS, *LEVELS, *STOCKS)
 # The titles of these columns may state a unit.
 MEASURED = (*DURATIONS, *MONEY, *QUANTITIES, "holding_rate", "revenue", "price")
@@ -212,5 +213,6 @@ ITEMS = KINDS["items"]
 PURCHASES = KINDS["purchases"]
 HEADERS = KINDS["headers"]
 OPEN_ORDERS = KINDS["open_orders"]
+CUSTOMER_ORDERS = KINDS["customer_orders"]
 FORECASTS = KINDS["forecasts"]
 ROLES = sorted({role for kind in KINDS.values() for role in kind.titles})

@@ -8,6 +8,12 @@ from itertools import combinations
 import numpy as np
 
 from scsim.files.importer.columns import holds_dates, holds_numbers, in_words
+from scsim.files.importer.detect.prices import (
+    AGREEING_SHARE,
+    AGREEMENT,
+    ROWS_TRIED,
+    detect_price_of_lines,
+)
 from scsim.files.importer.guesses import Guess, Roles
 from scsim.files.importer.records import MOST_OFFERED, Records
 from scsim.files.importer.titles import (
@@ -28,14 +34,12 @@ from scsim.files.sheets.tables import Column
 
 CLOSE = 0.85  # how alike a title must be to a column's name, to be taken for a slip of the hand
 HIGHEST_Z = 4  # no fill rate in percent is so low, and no safety factor higher
-# A column is the product of two others if AGREEING_SHARE of the rows agree within AGREEMENT.
-# Discounts and taxes account for the rest.
-ROWS_TRIED, AGREEING_SHARE, AGREEMENT = 2000, 0.6, 0.01
 
 
 def detect_roles_by_values(records: Records) -> Iterator[Guess]:
     if records.kind is HISTORY:
         yield from _quantity_or_money(records)
+        yield from detect_price_of_lines(records)
         _require(records, "date", [c for c in records.unused if holds_dates(c)])
         if not (records.get("revenue") and records.get("price")):
             _require(records, "quantity", _figures(records))
@@ -48,6 +52,9 @@ def detect_roles_by_values(records: Records) -> Iterator[Guess]:
         yield from _vendors_or_items(records)
     if records.kind is BILL and not records.get("quantity", "total_quantity"):
         yield from _ask_for_quantity_per_parent(records)
+
+
+def ask_about_unknown_columns(records: Records) -> None:
     if records.kind in (ITEMS, BILL, LANES, ARCS):
         for column in records.unused:
             _ask_if_it_bears(records, column)
@@ -71,10 +78,7 @@ def _require(records: Records, role: str, candidates: list[Column]) -> None:
     if records.get(role):
         return
     if candidates:
-        shown = in_words(candidates[:MOST_OFFERED])
-        records.ask(
-            f"no column is known as its {role!r}. {shown}.", *records.offer(candidates, role)
-        )
+        records.require(role, candidates)
     else:
         mend = "add it, or give the table of order headers too" if role == "date" else "add one"
         what = (

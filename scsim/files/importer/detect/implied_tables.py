@@ -1,4 +1,4 @@
-"""The tables that a history implies: its items, where no table lists them, and its forecasts."""
+"""The tables that another implies: a history's items and forecasts, and orders that are open."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,15 @@ from scsim.files.importer.columns import holds_numbers
 from scsim.files.importer.detect.roles import roles_by_title
 from scsim.files.importer.guesses import Cells, Guess, LeftOut, Roles
 from scsim.files.importer.records import Records
-from scsim.files.importer.titles import FORECASTS, HISTORY, IGNORED, ITEMS, NAMING
+from scsim.files.importer.titles import (
+    CUSTOMER_ORDERS,
+    FORECASTS,
+    HISTORY,
+    IGNORED,
+    ITEMS,
+    NAMING,
+    OPEN_ORDERS,
+)
 from scsim.files.sheets.tables import Column
 from scsim.model.arrays import Floats, Ints
 
@@ -25,6 +33,11 @@ def detect_item_columns(items: Records, sales: Records) -> Iterator[Guess]:
     groups, _ = sales.stages()
     first = np.unique(groups, return_index=True)[1]
     yield from roles_by_title(items, ITEMS)
+    price = next(
+        (c for c, o in zip(items.columns, sales.columns, strict=True) if o.role == "price"), None
+    )
+    if price and not price.role and not items.get("unit_cost"):
+        yield Roles({price: "unit_cost"})
     for column in items.columns:
         if (column.keys == column.keys[first][groups]).all():
             continue
@@ -64,3 +77,26 @@ def without_forecasts(sales: Records, forecasts: Column) -> Iterator[Guess]:
     """A row that has only a forecast is no sale."""
     yield Roles({forecasts: "forecast"})
     yield LeftOut(forecasts.filled & ~sales.filled("quantity"), "it has only a forecast")
+
+
+def open_lines(records: Records) -> Records | None:
+    """The purchases that have not all been received, or the sales that have an open quantity."""
+    claims = {c: found.role for c in records.unused if (found := OPEN_ORDERS.claim(c.title))}
+    roles = {c: c.role for c in records.all(*NAMING, "location", "order", "order_date", "unit")}
+    roles |= {column: role for column, role in claims.items() if role not in roles.values()}
+    if records.kind is HISTORY:
+        if "open_quantity" not in roles.values():
+            return None
+        return records.derived(CUSTOMER_ORDERS, np.arange(len(records)), roles)
+    roles |= {
+        column: column.role
+        for column in records.all("quantity", "received_quantity", "receipt_date")
+    }
+    given = set(roles.values())
+    if not (records.naming and given & {"quantity", "open_quantity"}):
+        return None
+    tells_the_rest = bool(given & {"open_quantity", "received_quantity"})
+    rows = np.flatnonzero(~records.filled("receipt_date") | tells_the_rest)
+    if not (tells_the_rest or records.get("receipt_date") or "due_date" in given) or not len(rows):
+        return None
+    return records.derived(OPEN_ORDERS, rows, roles)

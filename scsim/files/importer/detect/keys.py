@@ -5,17 +5,21 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from scsim.files.importer.columns import holds_dates, holds_numbers
+from scsim.files.importer.detect.names import detect_codes
 from scsim.files.importer.detect.roles import as_kind
-from scsim.files.importer.guesses import Cells, Guess, ItemsAcross, Roles
+from scsim.files.importer.guesses import Cells, Guess, LeftOut, Roles, TableKind, Unpivoted
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
     BILL,
     CONVERSIONS,
+    CUSTOMER_ORDERS,
     HEADERS,
     HISTORY,
     IGNORED,
     ITEMS,
     LANES,
+    NUMBERS,
+    OPEN_ORDERS,
     PURCHASES,
     same_title,
     value_is,
@@ -34,9 +38,15 @@ def overlap(column: Column, names: Collection[str]) -> float:
 
 
 def master_of(tables: Sequence[Records]) -> Records | None:
-    """The table that lists the most items."""
+    """The table that lists the most items. One without figures, or of suppliers, comes last."""
+
+    def rank(records: Records) -> tuple[bool, bool, int]:
+        has_figures = any(map(holds_numbers, records.all(*NUMBERS)))
+        count = len(records.naming.values) if records.naming else 0
+        return has_figures or records.roles >= {"item", "name"}, not records.lists_suppliers, count
+
     lists = [records for records in tables if records.lists_items and records.naming]
-    return max(lists, key=lambda records: len(records.naming.values), default=None)  # type: ignore[union-attr]
+    return max(lists, key=rank, default=None)
 
 
 def detect_keys(records: Records, master: Records | None) -> Iterator[Guess]:
@@ -45,12 +55,15 @@ def detect_keys(records: Records, master: Records | None) -> Iterator[Guess]:
     names = set(master.naming.texts) if master and master.naming else set()
     if records.kind in (None, HEADERS) and records.columns and not records.periods:
         yield from _items_across(records, names)
+    if records.kind is BILL and records.reading.across:
+        yield from _bill_as_matrix(records, records.reading.across, names)
     if records.kind is None and records.periods:
         yield from _items_beside_periods(records, names)
     if records.kind is HISTORY and not records.get("date"):
         dated = [column for column in records.unused if holds_dates(column)]
         yield Roles({dated[0]: "date"} if len(dated) == 1 else {})
     if master:
+        yield from detect_codes(records, names)
         yield from _items_by_values(records, master, names)
 
 
@@ -74,12 +87,32 @@ def _items_across(records: Records, names: set[str]) -> Iterator[Guess]:
     if not items or (known <= MOSTLY * len(items) if names else len(items) < len(others)):
         return
     rows = np.flatnonzero(date.each(lambda text: text and not value_is(text, "total")))
-    yield ItemsAcross(date, items, rows)
+    yield TableKind(HISTORY)
+    yield Unpivoted(date, items, rows, ("date", "item", "quantity"))
+
+
+def _bill_as_matrix(records: Records, across: str, names: set[str]) -> Iterator[Guess]:
+    """A cell holds what its column's item takes of its row's, or the other way round."""
+    role = "component" if across == "parent" else "parent"
+    key = records.get(role, "item") or records.columns[0]
+    items = [column for column in records.columns if column.title in names and column is not key]
+    yield Unpivoted(key, items, np.flatnonzero(key.filled), (role, across, "quantity"))
+    cells = records.all("quantity")[0]
+    yield LeftOut(~cells.filled | (records.lenient_numbers(cells) == 0), None)
 
 
 def _items_by_values(records: Records, master: Records, names: set[str]) -> Iterator[Guess]:
     """Another of its columns may hold the items, or it may know them by another of their keys."""
-    if records.kind not in (HISTORY, BILL, PURCHASES, ITEMS, CONVERSIONS, LANES):
+    if records.kind not in (
+        HISTORY,
+        BILL,
+        PURCHASES,
+        ITEMS,
+        CONVERSIONS,
+        LANES,
+        OPEN_ORDERS,
+        CUSTOMER_ORDERS,
+    ):
         return
     naming = records.all("parent", "component") or list(filter(None, [records.naming]))
     if any(overlap(column, names) > HARDLY for column in naming) or (
@@ -88,12 +121,12 @@ def _items_by_values(records: Records, master: Records, names: set[str]) -> Iter
         return
     if records.kind is not BILL and not (naming and naming[0].is_explained):
         # Where items are numbered, any column of small numbers would seem to hold them.
-        others = [c for c in records.unused if not holds_numbers(c) or _is_key(c)]
+        others = [c for c in records.unused if not holds_numbers(c) or is_key(c)]
         best = max(others, key=lambda c: overlap(c, names), default=None)
         if best and overlap(best, names) > MOSTLY:
             yield Roles(dict.fromkeys(naming, "") | {best: "item"})
             return
-    keys = [c for c in master.all("", "name") if _is_key(c) or not holds_numbers(c)]
+    keys = [c for c in master.all("", "name") if is_key(c) or not holds_numbers(c)]
     if not (naming and master.naming):
         return
     for key in keys:
@@ -108,6 +141,6 @@ def _items_by_values(records: Records, master: Records, names: set[str]) -> Iter
             return
 
 
-def _is_key(column: Column) -> bool:
+def is_key(column: Column) -> bool:
     claim = HISTORY.claim(column.title)
     return claim.role == "item" if claim else same_title(column.title, "id")

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from scsim.files.importer.columns import MOST, holds_dates
+from scsim.files.importer.columns import MOST, holds_dates, holds_numbers
 from scsim.files.importer.detect.headers import claim
+from scsim.files.importer.detect.open_orders import holds_open_orders, way_of_orders
 from scsim.files.importer.detect.roles import as_kind, proposed_roles
-from scsim.files.importer.guesses import Guess
-from scsim.files.importer.reading import SUPPLIERS
+from scsim.files.importer.guesses import Guess, Roles
+from scsim.files.importer.reading import STOCK, SUPPLIERS, entry_for
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
     FORECASTS,
@@ -21,15 +22,49 @@ from scsim.files.importer.titles import (
     PURCHASES,
     Kind,
     title_has,
+    words,
 )
-from scsim.files.sheets.tables import grouped
+from scsim.files.sheets.tables import Column, grouped
+from scsim.files.sheets.units import unbracketed
+
+_PLAIN_QUANTITY = {"quantity", "stock", "inventory", "balance", "unit", "level", "in"}
 
 
 def detect_kind(records: Records) -> Iterator[Guess]:
     given = records.reading.kind
-    if given != IGNORED:
-        kind = ITEMS if given == SUPPLIERS else KINDS.get(given or "")
+    if given == IGNORED:
+        return
+    kind = ITEMS if given in (SUPPLIERS, STOCK) else KINDS.get(given or "")
+    if given == STOCK or (not given and _is_named_as_stock(records)):
+        yield from as_kind(records, ITEMS)
+        if not records.get("on_hand", "available"):
+            yield Roles(dict.fromkeys(_plain_quantities(records)[:1], "on_hand"))
+    elif not given and holds_open_orders(records):
+        yield from as_kind(records, way_of_orders(records))
+    else:
         yield from as_kind(records, kind or _kind_of(records))
+
+
+def _plain_quantities(records: Records) -> list[Column]:
+    """The columns with a title such as "Qty" or "Stock", which says no more than its table does."""
+    return [
+        column
+        for column in records.columns
+        if set(words(unbracketed(column.title))) <= _PLAIN_QUANTITY and holds_numbers(column)
+        if column.title and not entry_for(column.title, records.given_roles)
+    ]
+
+
+def _is_named_as_stock(records: Records) -> bool:
+    """Whether its name says stock, and its only figure is a plain quantity that has no date."""
+    roles, name = proposed_roles(records, HISTORY), Path(records.name).stem
+    return bool(
+        title_has(name, "stock")
+        and len(_plain_quantities(records)) == 1
+        and not (records.periods or roles & {"date", "order"})
+        and proposed_roles(records, ITEMS) & set(NAMING)
+        and not any(holds_dates(c) and not ITEMS.claim(c.title) for c in records.columns)
+    )
 
 
 def _kind_of(records: Records) -> Kind | None:
@@ -37,8 +72,6 @@ def _kind_of(records: Records) -> Kind | None:
     if records.periods:
         return ITEMS if ITEMS.is_met_by(roles[ITEMS]) else None
     met = [k for k in KINDS.values() if k.is_met_by(roles[k]) and len(roles[k]) > 1]
-    if OPEN_ORDERS in met and _holds_open_orders(records, "quantity" in roles[HISTORY]):
-        return OPEN_ORDERS
     if FORECASTS in met and "quantity" not in roles[HISTORY]:
         return FORECASTS
     met = [k for k in met if k not in (OPEN_ORDERS, FORECASTS)]
@@ -52,17 +85,6 @@ def _kind_of(records: Records) -> Kind | None:
     if best in (HISTORY, HEADERS, None) and (PURCHASES in met or best is not None):
         return PURCHASES if len(purchasing_signs(records)) > 1 else best
     return best
-
-
-def _holds_open_orders(records: Records, has_quantity: bool) -> bool:
-    """Sales may have an open quantity too, and so may purchases that have long been received."""
-    titles = [column.title for column in records.columns]
-    receipts = (t for t in titles if (found := PURCHASES.claim(t)) and found.role == "receipt_date")
-    if any(title_has(title, "selling") for title in titles):
-        return False
-    return all(map(OPEN_ORDERS.claim, receipts)) and bool(
-        purchasing_signs(records) or not has_quantity
-    )
 
 
 def _is_log(records: Records, roles: set[str]) -> bool:
@@ -87,10 +109,17 @@ def _is_log(records: Records, roles: set[str]) -> bool:
     is_list = of_items & {"vendor", "suppliers", "valid_from", "valid_to"} or (
         "lead_time" in of_items and "quantity" not in roles
     )
-    is_stock = "on_hand" in of_items and all(
-        ITEMS.claim(column.title) or holds_dates(column) for column in records.columns
+    is_stock = of_items & {"on_hand", "available"} and (
+        "expiry_date" in of_items or not any(_may_be_sold(column) for column in records.columns)
     )
     return repeats and (dated or "date" in roles) and not (is_list or is_stock)
+
+
+def _may_be_sold(column: Column) -> bool:
+    """Whether it holds numbers that are nothing of an item's, and so may be its sales."""
+    is_known = ITEMS.claim(column.title) or title_has(column.title, "identifier")
+    is_harmless = title_has(column.title, "no_stock") and not title_has(column.title, "usage")
+    return holds_numbers(column) and not (is_known or is_harmless or holds_dates(column))
 
 
 def purchasing_signs(records: Records) -> list[str]:

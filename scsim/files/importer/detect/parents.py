@@ -70,7 +70,7 @@ def _parents_by_level(records: Records, level: Column) -> Iterator[Guess]:
 def _quantities_from_totals(records: Records, total: Column) -> Guess:
     """An explosion may give what the end item takes, and not what the parent does."""
     latest: dict[str, float] = {}
-    quantities = []
+    quantities: list[float | str] = []
     rows = zip(
         records.texts("parent"),
         records.texts("component"),
@@ -78,6 +78,6 @@ def _quantities_from_totals(records: Records, total: Column) -> Guess:
         strict=True,
     )
     for parent, component, quantity in rows:
-        quantities.append(quantity / (latest.get(parent) or 1) if quantity > 0 else 1.0)
-        latest[component] = quantity
+        quantities.append(quantity / (latest.get(parent) or 1) if quantity > 0 else "")
+        latest[component] = quantity if quantity > 0 else 1
     return ImpliedColumn(total.title, "quantity", quantities)

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from scsim.files.importer.columns import holds_numbers, in_words, is_flag
+from scsim.files.importer.columns import holds_dates, holds_numbers, in_words, is_flag
 from scsim.files.importer.detect.headers import claim, roles_of
 from scsim.files.importer.guesses import Guess, Roles, TableKind
 from scsim.files.importer.records import Records
-from scsim.files.importer.titles import BILL, IGNORED, NUMBERS, Kind
+from scsim.files.importer.titles import BILL, IGNORED, NUMBERS, Kind, title_has
 from scsim.files.sheets.cells import cell_name
+from scsim.files.sheets.dates import serial_day
 from scsim.files.sheets.tables import Column
 
 _LEVEL = re.compile(r"[.\s*_>+-]*\d{1,2}(\.\d{1,3})*\.?")
@@ -21,18 +22,30 @@ def _holds_levels(column: Column) -> bool:
     return column.share(lambda cell: _LEVEL.fullmatch(cell_name(cell))) > 0.5
 
 
+def _holds_quantities(column: Column) -> bool:
+    """Under a title such as "Available", ones and zeros are a flag. Its title may say otherwise."""
+    is_a_flag = title_has(column.title, "usable") or title_has(column.title, "unusable")
+    is_a_flag &= is_flag(column) and column.share(lambda cell: cell_name(cell) == "0") < 1
+    return not column.sample() or (
+        holds_numbers(column) and not (is_a_flag and not title_has(column.title, "amount"))
+    )
+
+
 # A title alone is not enough for these columns: the values must be of the right sort.
 _TESTS: dict[str, Callable[[Column], bool]] = {
     **dict.fromkeys(("preferred", "phantom", "in_stock"), is_flag),
     **dict.fromkeys(("unit", "order_unit", "lead_time_unit"), lambda c: not holds_numbers(c)),
     **dict.fromkeys(("price", "revenue", "units_per_case", "priority"), holds_numbers),
     **dict.fromkeys(("safety_factor", "factor", "production_time"), holds_numbers),
+    **dict.fromkeys(("available", "committed", "unusable", "in_transit"), _holds_quantities),
+    **dict.fromkeys(("received_quantity", "cancelled_quantity"), _holds_quantities),
+    "expiry_date": lambda column: holds_dates(column) or column.share(serial_day) > 0.5,
     "level": _holds_levels,
     "price_unit": lambda column: (
         column.share(lambda cell: re.fullmatch("1[0,. ]*", cell_name(cell))) > 0
     ),
 }
-_REPEATABLE = ("lead_time_part", IGNORED)
+_REPEATABLE = ("lead_time_part", "committed", "unusable", IGNORED)
 _INTERCHANGEABLE = ("item", "order", "line", "vendor", "customer", "price", "revenue", "unit")
 
 

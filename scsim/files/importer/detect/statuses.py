@@ -14,6 +14,7 @@ from scsim.files.importer.titles import (
     HISTORY,
     IGNORED,
     ITEMS,
+    OPEN_ORDERS,
     PURCHASES,
     letters,
     title_has,
@@ -114,7 +115,7 @@ def _meaning(text: str, records: Records) -> str:
         return LEFT_OUT
     is_sale = value_has(text, "counted") or value_has(text, "documents")
     if value_has(text, "not_demand"):
-        if records.kind is PURCHASES:
+        if records.kind in (PURCHASES, OPEN_ORDERS):
             return COUNTED
         return UNKNOWN if is_sale or not records.has_sales else LEFT_OUT
     if value_has(text, "returned"):

@@ -5,8 +5,17 @@ from datetime import date
 from typing import NamedTuple
 
 from scsim.errors import InputError
-from scsim.files.importer.detect import implied_tables, joins, statuses, validation
-from scsim.files.importer.detect.evidence import detect_roles_by_values
+from scsim.files.importer.detect import (
+    implied_tables,
+    joins,
+    names,
+    open_orders,
+    prices,
+    statuses,
+    stock,
+    validation,
+)
+from scsim.files.importer.detect.evidence import ask_about_unknown_columns, detect_roles_by_values
 from scsim.files.importer.detect.keys import detect_keys, master_of
 from scsim.files.importer.detect.kinds import detect_kind
 from scsim.files.importer.detect.parents import detect_parents
@@ -17,7 +26,17 @@ from scsim.files.importer.guesses import apply
 from scsim.files.importer.reading import Reading, ReadingSettings
 from scsim.files.importer.records import Records, of_kind
 from scsim.files.importer.selecting import in_force, select_as_given
-from scsim.files.importer.titles import BILL, HEADERS, HISTORY, ITEMS, KINDS
+from scsim.files.importer.titles import (
+    BILL,
+    CUSTOMER_ORDERS,
+    FORECASTS,
+    HEADERS,
+    HISTORY,
+    ITEMS,
+    KINDS,
+    OPEN_ORDERS,
+    PURCHASES,
+)
 from scsim.files.sheets.cells import Sheet
 from scsim.model.graph import check_limits
 
@@ -46,6 +65,13 @@ def detect(
         if forecasts := implied_tables.forecast_column(records):
             others.append(implied_tables.sales_as_forecasts(records, forecasts))
             apply(records, implied_tables.without_forecasts(records, forecasts))
+    if any(records.get("on_hand", "available") for records in items):
+        others += _open_lines([*sales, *of_kind(others, PURCHASES)], others)
+    prices.ask_about_prices(items)
+    masters = [records for records in items if not (records.lists_stock or records.lists_suppliers)]
+    for records in (*items, *sales, *of_kind(others, OPEN_ORDERS, CUSTOMER_ORDERS, FORECASTS)):
+        if masters and records not in masters and not records.is_derived:
+            names.ask_about_names(records, masters)
     return Export(items or _items_of(sales), sales, others)
 
 
@@ -93,6 +119,12 @@ def _detect_rows(tables: Sequence[Records], settings: ReadingSettings) -> None:
         if records.kind is BILL:
             apply(records, detect_parents(records))
         select_as_given(records)
+        if records.kind in (OPEN_ORDERS, CUSTOMER_ORDERS):
+            apply(records, open_orders.detect_closed_lines(records))
+            open_orders.ask_about_order_columns(records)
+        if records.kind is ITEMS:
+            apply(records, stock.detect_stock(records))
+        ask_about_unknown_columns(records)
         apply(records, statuses.detect_statuses(records))
         if records.kind is not ITEMS:  # whose dates only say which of an item's rows holds
             records.keep(in_force(records, today), f"not valid on {today}")
@@ -102,6 +134,15 @@ def _detect_rows(tables: Sequence[Records], settings: ReadingSettings) -> None:
     tables[0].diagnostics.raise_questions()
     if any(records.faults and not records.unreadable.any() for records in tables):
         tables[0].diagnostics.raise_problems()
+
+
+def _open_lines(tables: Sequence[Records], others: Sequence[Records]) -> list[Records]:
+    """The open lines of sales and purchases, unless `others` have a table of just those."""
+    found = [lines for lines in map(implied_tables.open_lines, tables) if lines]
+    found = [lines for lines in found if not of_kind(others, lines.kind)]
+    for lines in found:
+        apply(lines, open_orders.detect_closed_lines(lines))
+    return found
 
 
 def _sales_in(tables: Sequence[Records], sheets: Sequence[Sheet]) -> list[Records]:
@@ -139,4 +180,6 @@ def _items_of(histories: Sequence[Records]) -> list[Records]:
         tables.append(items := implied_tables.sales_as_items(sales))
         apply(items, implied_tables.detect_item_columns(items, sales))
         apply(items, detect_roles_by_values(items))
+        ask_about_unknown_columns(items)
+        prices.ask_about_selling_price(items)
     return tables

@@ -101,12 +101,26 @@ def _choose_substitutes(records: Records, group: Column, parents: list[Column]) 
     records.keep(best, "a substitute has priority")
 
 
+def _ask_about_signs(records: Records) -> None:
+    """Some systems write what is used up as negative, beside what is made."""
+    column = records.get("quantity")
+    if column and records.scale(column) > 0 and (records.lenient_numbers(column) < 0).mean() >= 0.5:
+        records.ask(
+            f"most of {column.title!r} is negative. Are those the lines of the components?",
+            records.answer("they are", keep={column.title: ["< 0"]}, scale={column.title: -1}),
+            records.answer("the positive ones are", keep={column.title: ["> 0"]}),
+        )
+        records.diagnostics.raise_questions()
+
+
 def _quantities(records: Records, items: Items, measures: UnitsOfMeasure) -> Floats:
+    _ask_about_signs(records)
     if share := records.get("share"):
         records.keep(records.lenient_numbers(share) != 0, "its share is zero")
     quantities = np.ones(len(records))
     if column := records.get("quantity"):
         quantities = np.nan_to_num(records.read(column, checks.positive), nan=1)
+        records.refuse_empty(~column.filled & ~records.unreadable, column)
         component = records.all("component")[0]
         known = np.array([next(iter(items.at(name)), -1) for name in component.texts], dtype=int)
         quantities *= measures.of_rows(records, column, lambda: known[component.codes])

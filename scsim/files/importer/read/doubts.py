@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from scsim.errors import listing
-from scsim.files.importer.columns import holds_dates, holds_numbers, in_words
+from scsim.files.importer.columns import holds_dates, holds_numbers, in_words, is_flag, is_true
 from scsim.files.importer.questions import Answer
 from scsim.files.importer.read.figures import ItemFigures
 from scsim.files.importer.read.history_checks import history_checks
@@ -25,6 +25,8 @@ from scsim.model.time_units import DAYS
 
 # A depot's sales may be its shipments to its shops if they are within this factor of theirs.
 SAME_UNITS = 1.25
+# A flag marks end items if it is set this much more often among them. Some parts are sold too.
+TELLING_FLAG = 0.25
 
 
 def ask_for_what_lacks(
@@ -66,29 +68,33 @@ def ask_for_what_lacks(
             "cost",
             Answer("all items cost the same (put in the number)", {"defaults": [{"unit_cost": 1}]}),
         )
-    price = master.get("unit_cost")
-    if master.is_derived and price and not (price.is_explained or title_has(price.title, "cost")):
-        master.ask(
-            f"{in_words([price])}. Among sales, that is a selling price. What does an item cost?",
-            master.answer(
-                "it costs 60% of that (put in the share)",
-                columns={price.title: "unit_cost"},
-                scale={price.title: 0.6},
-            ),
-            master.is_role("it costs just that", price, "unit_cost"),
-        )
 
 
 def _demand_for_all(items: Items, links: Sequence[Link]) -> Answer:
     entry: dict[str, object] = {"demand_mean (per day)": 1}
     meaning = "each item sells one a day (put in the number)"
-    # A flag such as "Finished goods" tells the end items from their components.
-    if links:
-        for column in items.sources[0].records.all(""):
-            if title_has(column.title, "end_item") and len(column.values) == 2:
-                entry["where"] = {column.title: "true"}
-                meaning = f"each item with {column.title!r} sells one a day (put in the number)"
+    if flag := _flag_of_end_items(items, links):
+        entry["where"] = {flag.title: "true"}
+        meaning = f"each item with {flag.title!r} sells one a day (put in the number)"
     return Answer(meaning, {"defaults": [entry]})
+
+
+def _flag_of_end_items(items: Items, links: Sequence[Link]) -> Column | None:
+    """The flag that best tells the items that supply no other from those that do."""
+    records, rows = items.sources[0]
+    suppliers = {link.supplier for link in links}
+    supplies = np.array([name in suppliers for name in items.names])
+    if supplies.all() or not supplies.any():
+        return None
+    fits = {
+        column: is_true(column)[rows][~supplies].mean() - is_true(column)[rows][supplies].mean()
+        for column in filter(is_flag, records.all(""))
+    }
+    return max(
+        (column for column in fits if fits[column] > TELLING_FLAG),
+        key=fits.__getitem__,
+        default=None,
+    )
 
 
 def _ask_for(items: Items, role: str, what: str, otherwise: Answer) -> None:

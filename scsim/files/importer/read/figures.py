@@ -26,11 +26,11 @@ from scsim.model.arrays import Flags, Floats
 
 # Under a title with "%", rates that are all below this are fractions none the less.
 LEAST_PERCENTAGE = 0.5
+_COSTS_OF_AN_ITEM = ("unit_cost", "holding_cost", "holding_rate")
 _SIGNED = (
     "reorder_point",
     "order_up_to",
     "safety_stock",
-    "on_hand",
     "planned_reorder_point",
     "planned_order_up_to",
 )
@@ -43,7 +43,7 @@ class ItemFigures:
         self, items: Items, times: Times, measures: UnitsOfMeasure, settings: ReadingSettings
     ) -> None:
         self._items, self._times, self._measures, self._settings = items, times, measures, settings
-        self._read = cache(lambda role: items.numbers(role, self._of_cells))
+        self._read = cache(self._of_items)
 
     def __getitem__(self, role: str) -> Floats:
         return np.asarray(self._read(role))
@@ -66,6 +66,15 @@ class ItemFigures:
                         rows >= 0
                     )
         return total
+
+    def _of_items(self, role: str) -> Floats:
+        """A depot that no table of items lists has the costs of the item at its other locations."""
+        items = self._items
+        values = items.numbers(role, self._of_cells)
+        for k in items.unlisted_depots if role in _COSTS_OF_AN_ITEM else ():
+            if math.isnan(values[k]):
+                values[k] = np.fmin.reduce(values[items.by_item[items.items[k]]])
+        return values
 
     def _of_cells(self, cells: Cells) -> Floats:
         records, column, role = cells.records, cells.column, cells.column.role

@@ -12,7 +12,6 @@ from scsim.files.importer.detect.periods import FEWEST_ALIGNED, Calendar
 from scsim.files.importer.read.calendar import TimedSales, calendar_of
 from scsim.files.importer.read.items import Items
 from scsim.files.importer.read.sales import lines_of, timed
-from scsim.files.importer.read.stock import owners_of
 from scsim.files.importer.read.units_of_measure import UnitsOfMeasure
 from scsim.files.importer.records import Records
 from scsim.files.sheets.tables import Column
@@ -54,7 +53,7 @@ def _read_forecasts(
     calendar = _calendar(part, history)
     lines = lines_of(part, calendar)
     records.diagnostics.raise_problems()
-    owners = owners_of(records, items)[lines.rows]
+    owners = items.owners(records)[lines.rows]
     given = np.flatnonzero((owners >= 0) & ~np.isnan(lines.quantities))
     if calendar is None or not len(given):
         return {}

@@ -165,7 +165,9 @@ def _by_stage(
     )
     for n in returning:
         lines = slice(*owners.searchsorted([n, n + 1]))
-        quantities[lines], unmatched = without_large_returns(quantities[lines])
+        quantities[lines], unmatched = without_large_returns(
+            times[lines], quantities[lines], history.step
+        )
         if unmatched:
             message = (
                 f"Returns of {unmatched:,g} units match no sale in the history, and are left out. "

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scsim.errors import InputError, suggestion
+from scsim.errors import InputError, listing, suggestion
 from scsim.files.importer.detect.roles import as_kind
 from scsim.files.importer.diagnostics import Diagnostics
 from scsim.files.importer.guesses import apply
@@ -48,10 +48,13 @@ class Items:
         items, locations: What each name is made of.
         first_rows: For each table in which some items first stand: those items, and their rows.
         names_itself: Per item, whether it comes from a stage table.
+        unlisted_depots: Those that supply others, and that only a table of suppliers lists.
         dropped: The items whose rows the reading leaves out.
     """
 
-    def __init__(self, tables: Sequence[Records], diagnostics: Diagnostics) -> None:
+    def __init__(
+        self, tables: Sequence[Records], lanes: Sequence[Records], diagnostics: Diagnostics
+    ) -> None:
         self.diagnostics = diagnostics
         self.has_locations = any(t.get("location") for t in tables)
         self.names: list[str] = []
@@ -60,6 +63,13 @@ class Items:
         self.index: dict[str, int] = {}
         self.first_rows: list[tuple[Records, Ints, Ints]] = []
         self.by_item: dict[str, list[int]] = {}
+        self.unlisted_depots: list[int] = []
+        self._origins = {
+            text
+            for t in (*tables, *lanes)
+            for c in t.all("source", "suppliers", "from")
+            for text in c.texts
+        }
         # A table without locations, such as an item master, holds for an item wherever it is.
         ordered = sorted(tables, key=lambda t: (t.lists_suppliers, not t.get("location")))
         found = [
@@ -83,6 +93,7 @@ class Items:
         firsts, before = np.unique(groups, return_index=True)[1].tolist(), len(self)
         plain_items = records.texts("item") if records.names_stages else None
         numbers, rows, new_rows = list[int](), list[int](), list[int]()
+        unknown = list[str]()
         for (item, location), row in zip(stages, firsts, strict=True):
             known = self.at(item, location) if before else []
             known = [
@@ -90,7 +101,17 @@ class Items:
                 for k in known
                 if k < before and (not location or self.locations[k] or not may_add)
             ]
-            if not known and may_add and item:
+            is_depot = (
+                not may_add
+                and item in self.by_item
+                and location != ""
+                and location in self._origins
+            )
+            if not known and is_depot:
+                self.unlisted_depots.append(len(self))
+            elif not known and not may_add:
+                unknown.append(stage_name(item, location))
+            if not known and (may_add or is_depot) and item:
                 known, name = [len(self)], stage_name(item, location)
                 plain_item = (plain_items and plain_items[row]) or item
                 self.index[name] = known[0]
@@ -102,6 +123,8 @@ class Items:
             numbers += known
             rows += [row] * len(known)
         vars(self).pop("_by_plain_name", None)
+        if unknown:
+            tell_of_unknown(records, unknown, len(unknown), is_all=not numbers)
         if new_rows:
             check_limits(len(self), 0, 1)
             self.first_rows.append((records, np.arange(before, len(self)), np.array(new_rows)))
@@ -145,7 +168,9 @@ class Items:
             for earlier, earlier_rows in masters[:n]:
                 both = (rows >= 0) & (earlier_rows >= 0)
                 if bool(earlier.get("location")) == bool(later.get("location")):
-                    for role in sorted((earlier.roles & later.roles) - {*NAMING, "location"}):
+                    for role in sorted(
+                        (earlier.roles & later.roles) - _not_compared(earlier, later)
+                    ):
                         self._compare(
                             role, Source(earlier, earlier_rows[both]), Source(later, rows[both])
                         )
@@ -255,6 +280,20 @@ class Items:
         groups, stages = records.stages()
         return np.array([next(iter(self.like(*stage)), -1) for stage in stages], dtype=int)[groups]
 
+    def owners(self, records: Records) -> Ints:
+        """Per row of another table, the one item that it means; -1 if none, which is told."""
+        groups, stages = records.stages()
+        found = [self.named_in(records, *stage) for stage in stages]
+        owners = np.array([-1 if k is None else k for k in found], dtype=int)[groups]
+        unknown = [
+            stage_name(item, location * self.has_locations)
+            for (item, location), k in zip(stages, found, strict=True)
+            if k is None and item not in self.dropped
+        ]
+        if unknown and not records.is_derived:
+            tell_of_unknown(records, unknown, int((owners < 0).sum()), len(unknown) == len(found))
+        return owners
+
     def named(self, chosen: Flags) -> list[str]:
         return [self.names[k] for k in np.flatnonzero(chosen).tolist()]
 
@@ -316,12 +355,35 @@ class Items:
         for cells in self.cells(role):
             if k in cells.items:
                 return cells.records.place(cells.rows[cells.items == k][0], cells.column)
-        records, items, rows = next(entry for entry in self.first_rows if k in entry[1])
-        return records.place(rows[k - items[0]], records.get(role))
+        records, row = self._first_row(k)
+        return records.place(row, records.get(role))
+
+    def _first_row(self, k: int) -> tuple[Records, int]:
+        records, items, rows = next(e for e in self.first_rows if e[1][0] <= k <= e[1][-1])
+        return records, int(rows[k - items[0]])
 
     def at_cell(self, k: int, role: str) -> AbstractContextManager[None]:
         """Collects a fault of this cell."""
-        return self.diagnostics.at(lambda: self.place(k, role))
+        return self._first_row(k)[0].faults.at(lambda: self.place(k, role))
+
+
+def _not_compared(*pair: Records) -> set[str]:
+    """The roles in which two tables may differ. A list of stock may count in a unit of its own."""
+    return {*NAMING, "location", *(["unit"] if any(t.lists_stock for t in pair) else [])}
+
+
+def tell_of_unknown(records: Records, names: Sequence[str], rows: int, is_all: bool) -> None:
+    """Count and name the rows that match no item. If none of the table's rows does, ask."""
+    records.left_out["it matches no item"] += rows
+    text = f"no item is named {listing(names)}"
+    if is_all and not records.reading.rename:
+        records.ask(
+            f"{text}, so none of its rows counts. If another of its columns holds the items, say "
+            'so with --column "THEIRS=item".',
+            records.answer("it is about other items", kind=IGNORED),
+        )
+    else:
+        records.tell(f"{text}, so it is left out")
 
 
 def _names_left_out(records: Records) -> list[str]:

@@ -17,9 +17,10 @@ ALIKE = 0.8
 NEGLIGIBLE = 0.005  # of an item's units, for rows that stand twice to need no question
 
 
-def without_repeated_totals(sold: Sold, tables: Sequence[Records], repeats: str | None) -> Sold:
+def without_repeated_totals(sold: Sold, tables: Sequence[Records], for_all: str | None) -> Sold:
     """A table of totals has one row for an item and a period, or else many that differ."""
     for number, records in enumerate(tables):
+        repeats = records.reading.repeats or for_all
         if records.periods or repeats == "add up":
             continue
         lines = np.flatnonzero((sold.tables == number) & (np.nan_to_num(sold.quantities) != 0))

@@ -8,7 +8,7 @@ from scsim.errors import listing
 from scsim.files.importer.columns import holds_dates, holds_numbers
 from scsim.files.importer.records import Records, stage_name
 from scsim.files.importer.selecting import choose_as_given, in_force, is_best, ranks
-from scsim.files.importer.titles import LANES, NAMING, letters
+from scsim.files.importer.titles import ITEMS, LANES, NAMING
 from scsim.files.sheets.tables import Column, grouped, groups_of
 from scsim.model.arrays import Flags, Ints
 
@@ -27,17 +27,14 @@ _CHOOSING = (
     "valid_to",
     "name",
 )
-_OF_STOCK = {"stage", "item", "name", "location", "on_hand", "on_order"}
-_COUNTED_ON = ("date", "asof", "asofdate", "stockdate", "snapshotdate", "day", "week", "month")
 
 
 def one_row_each(records: Records, today: date) -> Records | None:
-    """Leaves one row for each item. Suppliers that share an item come back as lanes."""
+    """Leave one row for each item. The rows of shared suppliers, or of stock, are returned."""
     _drop_notes(records)
+    if records.lists_stock and records.naming:
+        return _all_rows_of_stock(records)
     if not _repeated(records).any():
-        return None
-    if records.naming and records.get("on_hand") and records.roles <= _OF_STOCK:
-        _add_up_stock(records)
         return None
     if records.names_stages or not records.naming:
         _refuse(records, "rename one")
@@ -57,20 +54,19 @@ def one_row_each(records: Records, today: date) -> Records | None:
     return lanes
 
 
-def _add_up_stock(records: Records) -> None:
-    """A list of stock has a row for each bin or batch, or for each day on which it was counted."""
-    for column in records.unused:
-        if holds_dates(column) and letters(column.title) in _COUNTED_ON:
-            latest = is_best(-records.days(column), records.stages()[0])
-            records.keep(latest, "a later row replaces it")
-            column.is_explained = True
-    groups = records.stages()[0]
-    for column in records.all("on_hand", "on_order"):
-        units = np.nan_to_num(records.parsed(column, lambda cell: records.number(cell, whole=True)))
-        column.replace(np.bincount(groups, units).tolist(), groups)
-    is_first = np.zeros(len(records), dtype=bool)
-    is_first[np.unique(groups, return_index=True)[1]] = True
-    records.keep(is_first, "its stock is added to that of the item's first row")
+def _all_rows_of_stock(records: Records) -> Records:
+    """A list of stock has a row for each bin or batch. Its dearest gives the item's cost."""
+    roles = {column: column.role for column in records.columns}
+    every = records.derived(ITEMS, np.arange(len(records)), roles)
+    groups, cost = records.stages()[0], records.get("unit_cost")
+    is_priced = (
+        is_best(-records.lenient_numbers(cost), groups)
+        if cost
+        else np.zeros(len(records), dtype=bool)
+    )
+    is_first = _first_in_order(records, groups * 2 + is_priced) & (is_priced | (cost is None))
+    records.keep(is_first, "its stock is added to that of another row of the item")
+    return every
 
 
 def _repeated(records: Records) -> Flags:

@@ -4,11 +4,12 @@ import numpy as np
 
 from scsim.model.arrays import Floats
 
-# A return is large if it is more than this many of the item's latest sales together.
-FEW_SALES = 3
+# A return is large if it is more than this many of the item's latest sales together, and more than
+# those of this many periods.
+FEW_SALES, FEW_PERIODS = 3, 2
 
 
-def without_large_returns(quantities: Floats) -> tuple[Floats, float]:
+def without_large_returns(times: Floats, quantities: Floats, step: float) -> tuple[Floats, float]:
     """An item's quantities, in order of time; and the units of large returns that undo no sale.
 
     A large return undoes the sale of just its size, or else the largest ones down to the usual
@@ -18,7 +19,9 @@ def without_large_returns(quantities: Floats) -> tuple[Floats, float]:
     for n in np.flatnonzero(quantities < 0).tolist():
         sales, units = np.flatnonzero(quantities[:n] > 0), -quantities[n]
         sizes = quantities[sales]
-        if len(sales) <= FEW_SALES or units <= sizes[-FEW_SALES:].sum():
+        latest = sizes[times[sales] >= times[n] - FEW_PERIODS * step].sum()
+        latest = max(latest, sizes[-FEW_SALES:].sum())
+        if len(sales) <= FEW_SALES or units <= latest:
             continue
         quantities[n] = 0
         if len(equal := sales[sizes == units]):
@@ -30,7 +33,7 @@ def without_large_returns(quantities: Floats) -> tuple[Floats, float]:
                 break
             taken = min(units, quantities[sale] - usual * (quantities[sale] < units))
             quantities[sale], units = quantities[sale] - taken, units - taken
-        if units <= sizes[-FEW_SALES:].sum():
+        if units <= latest:
             quantities[n] = -units
         else:
             unmatched += units

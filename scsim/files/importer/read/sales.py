@@ -64,7 +64,7 @@ def read_sales(
 def timed(records: Records, convert: Converter, repeats: str | None) -> TimedSales:
     """The table's times and quantities, before it is known what the times stand for."""
     if not records.periods:
-        _drop_repeats(records, repeats)
+        _drop_repeats(records, records.reading.repeats or repeats)
         return TimedSales(records, timing_of_rows(records), _quantities(records, convert))
     timing = timing_of_columns(records)
     totals = [records.read(column, checks.real, whole=True) for column in records.periods]

@@ -31,7 +31,6 @@ from scsim.files.importer.titles import (
     FORECASTS,
     LANES,
     MONEY,
-    OPEN_ORDERS,
     PURCHASES,
 )
 from scsim.files.sheets.tables import Column
@@ -63,7 +62,7 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     others = [*export.others, *filter(None, [one_row_each(records, today) for records in listed])]
     diagnostics.raise_questions()
 
-    items = Items(export.items, diagnostics)
+    items = Items(export.items, of_kind(others, LANES), diagnostics)
     if listed and not items.names:
         raise InputError(f"{listed[0].name}: no row names an item")
     items.add_defaults(settings.defaults)
@@ -88,7 +87,8 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     }
     sales = history and history.in_unit(times.unit)
     dataset = dataset_of(items, figures, lead_times, links.all, sales, settings, labels)
-    dataset = with_stock(dataset, items, figures, measures, of_kind(others, OPEN_ORDERS), settings)
+    today = settings.as_of or (history and history.day_of(history.span)) or today
+    dataset = with_stock(dataset, items, measures, others, today)
     dataset = with_forecasts(dataset, items, measures, of_kind(others, FORECASTS))
     doubts.tell_assumptions(items, figures, lead_times.mean, dataset, settings)
     found = [

@@ -184,7 +184,7 @@ class Times:
             )
         if column in self._bare and self.unit and column.role == "lead_time":
             self._ask_if_too_long(records, column, times)
-        return times * records.scale(column)
+        return times * abs(records.scale(column))
 
     def _duration(self, records: Records, length: float, cell: Any) -> float:
         if terms := units.duration(cell):

@@ -83,7 +83,7 @@ def _of_dates(records: Records, column: Column) -> Timing:
     days, reading = records.days(column), records.reading
     sides = (side for side in ("start", "end") if title_has(column.title, f"period_{side}"))
     dated_by = reading.dated_by or next(sides, None)
-    rows = reading.rows or ("totals" if records.holds_totals or reading.dated_by else None)
+    rows = reading.rows or ("totals" if records.is_unpivoted or reading.dated_by else None)
     # Numbered lines are orders, on whatever days they fall.
     rows = rows or ("orders" if records.get("order") else None)
     rows = rows or ("totals" if title_has(column.title, "period") else None)

@@ -37,7 +37,9 @@ class UnitsOfMeasure:
     ) -> None:
         self._items, self._diagnostics = items, items.diagnostics
         self.stocked_in = [""] * len(items)
-        for records, rows in reversed(items.sources):
+        # The unit of a list of stock only holds where no other table gives one.
+        sources = sorted(items.sources, key=lambda source: source.records.lists_stock)
+        for records, rows in reversed(sources):
             if (column := records.get("unit")) and not records.lists_suppliers:
                 found = np.flatnonzero((rows >= 0) & column.filled[rows])
                 for k, text in zip(found.tolist(), column.row_texts(rows[found]), strict=True):
@@ -64,14 +66,19 @@ class UnitsOfMeasure:
             if not math.isnan(size):
                 self._listed[item, measure(unit)] = size
 
-    def of_rows(self, records: Records, column: Column, items: Callable[[], Ints]) -> Floats:
-        """What a history's or a bill's quantities are multiplied by. `items` gives each row's."""
+    def of_rows(
+        self, records: Records, column: Column, items: Callable[[], Ints], is_use: bool = True
+    ) -> Floats:
+        """What a column's quantities are multiplied by. `items` gives each row's item.
+
+        An item without a unit takes that of its use, in a history or a bill.
+        """
         unit = records.get("unit") or Column.constant(
             column.title, titled_measure(column), len(records)
         )
         if not unit.filled.any():
             return np.ones(len(records))
-        return self._factors(records, unit, items(), np.arange(len(records)), is_use=True)
+        return self._factors(records, unit, items(), np.arange(len(records)), is_use)
 
     def of_cells(self, cells: Cells) -> Floats:
         """The same for the items' own cells. What is bought may come in a unit of its own."""
