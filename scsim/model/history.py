@@ -98,6 +98,7 @@ class History:
         first_day: The date of time zero, if it is known.
         unobserved: By stage, when it had no stock, or sold what is not to be counted.
         items: By stage that is an item at a location, that item.
+        today: The day of the export, if that is known to lie in a period that was left out.
         uneven_edges: Its `edges`, if its periods differ in length. `period` is then the usual one.
     """
 
@@ -108,6 +109,7 @@ class History:
     first_day: date | None = field(default=None, kw_only=True)
     unobserved: Mapping[str, Unobserved] = field(factory=dict, kw_only=True)
     items: Mapping[str, str] = field(factory=dict, kw_only=True)
+    today: date | None = field(default=None, kw_only=True)
     uneven_edges: Floats | None = field(default=None, kw_only=True)
 
     @classmethod

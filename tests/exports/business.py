@@ -92,7 +92,8 @@ def plain_sales(business):
 
 def _order_lines(business):
     for n, (item, day, _, units) in enumerate(business.totals()):
-        yield from ([f"A{n}", item, day, part] for part in (units // 2, units - units // 2) if part)
+        parts = {f"A{n}": units // 2, f"C{n}": units - units // 2}
+        yield from ([order, item, day, part] for order, part in parts.items() if part)
 
 
 def _day_spelling(rng):
@@ -210,7 +211,7 @@ def exported_stock(business, rng):
 
 def _stock_list(business, rng):
     """By bin or batch. What cannot be used is told by a status, a flag, a date or its bin."""
-    expired, fresh = business.today - timedelta(3), business.today + timedelta(200)
+    expired, fresh = business.today - timedelta(20), business.today + timedelta(200)
     title, good, bad = choice(
         rng,
         ("Stock status", "Available", "Quarantine"),

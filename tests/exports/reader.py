@@ -5,6 +5,7 @@ import re
 import warnings
 
 import scsim
+from tests.helpers import CASES
 
 OPTIONS = {"holding_rate": 0.25, "fill_rate": 0.95}
 GASKET = "Item,Unit cost,Lead time (days)\nGasket,4,14\n"
@@ -52,6 +53,13 @@ def load(paths, folder, reading=None, asks=None, choice=0, **options):
         file.write_text(tables.reading)
         assert scsim.load(*paths, reading=file) == tables.network
     return tables
+
+
+def load_case(name, folder, **how):
+    """All tables of a folder under `cases`, with its reading file if it has one."""
+    reading = CASES / name / "reading.yaml"
+    text = reading.read_text() if reading.exists() else None
+    return load(sorted((CASES / name).glob("*.csv")), folder, text, **how)
 
 
 def rates(tables):

@@ -86,7 +86,7 @@ def sales_in_words(provenance: Provenance) -> list[str]:
     unit = f"{history.time_unit or 'time unit'}s"
     shape = f"{len(sold.times):,} orders"
     if history.period:
-        shape = f"totals of {len(history.edges) - 1:,} periods"
+        shape = f"totals of {counted(len(history.edges) - 1, 'period')}"
     totals, names = sold.sums(sold.quantities), list(history.sales)
     best = ", ".join(
         f"{names[n]} ({totals[n]:,.10g})" for n in np.argsort(-totals, kind="stable")[:BEST_SELLERS]

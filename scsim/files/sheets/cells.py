@@ -4,7 +4,7 @@ import re
 import unicodedata
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Collection, Mapping, Sequence
-from datetime import datetime, time
+from datetime import date, datetime, time
 from typing import Any, NamedTuple
 
 from attrs import evolve, field, frozen
@@ -35,6 +35,10 @@ class Padded(float):
 
 class Percent(float):
     """A number that its cell shows as a percentage: 0.25 for 25%."""
+
+
+class FirstDay(date):
+    """A day that stands for the period that it begins, as a data frame's periods do."""
 
 
 class Broken(str):

@@ -7,7 +7,7 @@ from typing import Any
 
 from scsim.errors import InputError
 from scsim.files.disk import read_bytes
-from scsim.files.sheets.cells import Sheet, as_date, check_cell_count
+from scsim.files.sheets.cells import FirstDay, Sheet, as_date, check_cell_count
 
 PARQUET_SUFFIXES = (".parquet", ".pq")
 _PARQUET = b"PAR1"
@@ -78,7 +78,7 @@ def _cell(value: Any) -> Any:
     if hasattr(value, "to_pydatetime"):
         return as_date(value.to_pydatetime(warn=False))
     if hasattr(value, "start_time"):  # a period
-        return value.start_time.date()
+        return FirstDay.fromordinal(value.start_time.toordinal())
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     if hasattr(value, "total_seconds"):

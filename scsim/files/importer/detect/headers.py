@@ -44,7 +44,8 @@ def claim(kind: Kind, title: str, given: Mapping[str, str]) -> Claim | None:
     if role == IGNORED:
         return Claim(-1, IGNORED)
     found = kind.claim(role)
-    return found and Claim(-1, found.role)
+    # One that only has this role in another kind of table, as a "price", comes after.
+    return found and Claim(-1 if found.rank == 0 else -0.5, found.role)
 
 
 def roles_of(kind: Kind, titles: Sequence[str], given: Mapping[str, str]) -> set[str]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from scsim.files.importer.columns import holds_dates, holds_numbers
-from scsim.files.importer.detect.names import detect_codes
+from scsim.files.importer.detect.names import code_in, detect_codes
 from scsim.files.importer.detect.roles import as_kind
 from scsim.files.importer.guesses import Cells, Guess, LeftOut, Roles, TableKind, Unpivoted
 from scsim.files.importer.records import Records
@@ -24,6 +24,7 @@ from scsim.files.importer.titles import (
     same_title,
     value_is,
 )
+from scsim.files.sheets.periods import is_period_label
 from scsim.files.sheets.tables import Column, has_value
 
 # A column holds the items if more than this share of its values are items. One that has the title
@@ -32,9 +33,9 @@ MOSTLY, HARDLY = 0.5, 0.1
 
 
 def overlap(column: Column, names: Collection[str]) -> float:
-    """The share of its distinct values that are among these."""
+    """The share of its distinct values that are among these, or hold the code of one."""
     texts = [text for text in column.texts if has_value(text)]
-    return sum(text in names for text in texts) / max(len(texts), 1)
+    return sum(text in names or bool(code_in(text, names)) for text in texts) / max(len(texts), 1)
 
 
 def master_of(tables: Sequence[Records]) -> Records | None:
@@ -86,7 +87,9 @@ def _items_across(records: Records, names: set[str]) -> Iterator[Guess]:
     known = sum(column.title in names for column in items)
     if not items or (known <= MOSTLY * len(items) if names else len(items) < len(others)):
         return
-    rows = np.flatnonzero(date.each(lambda text: text and not value_is(text, "total")))
+    has_cells = np.any([column.filled for column in items], axis=0)
+    is_dated = has_cells | date.each(is_period_label)  # and so no note
+    rows = np.flatnonzero(is_dated & date.each(lambda text: text and not value_is(text, "total")))
     yield TableKind(HISTORY)
     yield Unpivoted(date, items, rows, ("date", "item", "quantity"))
 

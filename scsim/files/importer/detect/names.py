@@ -22,14 +22,16 @@ MOST_ASKED = 20  # names in one question
 def detect_codes(records: Records, names: Collection[str]) -> Iterator[Guess]:
     """A name that is no item's may hold the code of one."""
     for column in records.all("item", "parent", "component"):
-        codes = {text: _code_in(text, names) for text in column.texts if text not in names}
+        codes = {text: code_in(text, names) for text in column.texts if text not in names}
         if found := [text for text, code in codes.items() if code]:
             pairs = zip(column.texts, column.values, strict=True)
             yield Cells(column, [codes.get(text) or cell for text, cell in pairs], column.codes)
             records.remarks.append(f"{found[0]!r} and its like are the items whose code they hold")
 
 
-def _code_in(text: str, names: Collection[str]) -> str | None:
+def code_in(text: str, names: Collection[str]) -> str | None:
+    if " " not in text and "[" not in text:
+        return None
     matches = (form.search(text) for form in _CODES)
     return next((match[1] for match in matches if match and match[1] in names), None)
 

@@ -46,7 +46,11 @@ def holds_open_orders(records: Records) -> bool:
         return not _has_receipts(records)
     if not OPEN_ORDERS.is_met_by(roles) or _has_receipts(records):
         return False
+    is_only_due = (
+        any(title_has(c.title, "due") for c in records.columns) and "order_date" not in roles
+    )
     has_sales = "quantity" in proposed_roles(records, HISTORY)
+    has_sales &= not (is_only_due and sum(map(holds_dates, records.columns)) == 1)
     return not has_sales or _ways(records) == {OPEN_ORDERS} or _are_all_open(records)
 
 

@@ -16,6 +16,7 @@ HOLIDAY_DAYS = 3  # by which the first or last working day may lie within its mo
 UNEVEN, REGULAR_SHARE, SINGLE_SHARE = 0.26, 0.9, 0.75
 SHORTEST_PERIOD = 5  # in days, of those that are longer than one
 LONGEST_CYCLE = 4  # of the periods' lengths, as three in a 4-4-5 calendar
+WHOLE_CYCLES = 6  # periods, in which cycles of one, two and three come round
 SUNDAY = 0  # as days since the year 1, modulo seven
 
 
@@ -153,8 +154,8 @@ def _nearly_even(dates: Dates) -> Calendar | None:
         edges = np.append(days, days[-1] + _next_length(lengths))
     else:
         edges = np.append(days[0] - _next_length(lengths[::-1]), days) + 1
-    lengths = np.diff(edges)
-    period = lengths[np.abs(lengths / usual - 1) <= UNEVEN].mean()
+    regular = lengths[np.abs(lengths / usual - 1) <= UNEVEN]
+    period = regular[: len(regular) // WHOLE_CYCLES * WHOLE_CYCLES or None].mean()
     return Calendar(edges, float(period), dated_by=None if dates.dated_by else dated_by)
 
 

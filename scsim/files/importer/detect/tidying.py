@@ -54,7 +54,7 @@ def _footer(records: Records) -> Iterator[Guess]:
 
     A table of items may hold notes anywhere, and drops them later.
     """
-    if records.kind is ITEMS:
+    if records.kind is ITEMS or records.is_unpivoted:
         return
     end = len(records)
     while end > 1:

@@ -7,8 +7,18 @@ from scsim.files.importer.columns import holds_numbers, in_words
 from scsim.files.importer.detect.candidates import Shape, answers_for
 from scsim.files.importer.detect.keys import HARDLY, master_of, overlap
 from scsim.files.importer.detect.kinds import purchasing_signs
+from scsim.files.importer.detect.roles import proposed_roles
 from scsim.files.importer.records import Records
-from scsim.files.importer.titles import HISTORY, IGNORED, ITEMS, NUMBERS, PURCHASES, title_has
+from scsim.files.importer.titles import (
+    CUSTOMER_ORDERS,
+    HISTORY,
+    IGNORED,
+    ITEMS,
+    NUMBERS,
+    OPEN_ORDERS,
+    PURCHASES,
+    title_has,
+)
 
 FEWEST_FAULTS = 5  # in a table that is asked about in their place, if they are in most of its rows
 _TELLING_NAMES = ("stock", "open", "bill", "usage")
@@ -22,7 +32,7 @@ def ask_about_kinds(tables: Sequence[Records]) -> None:
         if records.reading.kind or records.joined_to:
             continue
         if records.has_sales and not records.lists_items:
-            _ask_if_it_is_sales(records, names, has_other_demand)
+            _ask_if_it_is_sales(records, names, has_other_demand, sales)
         elif records.kind is None:
             _ask_about_unknown(records, tables, names, is_needed=not (master or sales))
         elif records is not master and _only_seems_to_list_items(records, tables):
@@ -52,7 +62,9 @@ def _only_seems_to_list_items(records: Records, tables: Sequence[Records]) -> bo
     return bool(others) and overlap(records.naming, known) < HARDLY
 
 
-def _ask_if_it_is_sales(records: Records, names: Collection[str], has_other_demand: bool) -> None:
+def _ask_if_it_is_sales(
+    records: Records, names: Collection[str], has_other_demand: bool, sales: Sequence[Records]
+) -> None:
     name = Path(records.name).stem
     is_sales = records.answer("they are sales", kind=records.kind and records.kind.name)
     others = answers_for(records, Shape.of(records, names), without=HISTORY.name)
@@ -62,6 +74,14 @@ def _ask_if_it_is_sales(records: Records, names: Collection[str], has_other_dema
             records.answer("they are purchases", kind=PURCHASES.name),
             is_sales,
             *others,
+        )
+    elif _may_be_owed(records) and not all(map(_may_be_owed, sales)):
+        records.ask(
+            "it has the shape of sales, but also that of orders that are yet to be delivered. "
+            "Which does it hold?",
+            records.answer("these are customers' orders", kind=CUSTOMER_ORDERS.name),
+            is_sales,
+            records.answer("these orders are on their way to you", kind=OPEN_ORDERS.name),
         )
     elif has_other_demand and title_has(name, "no_history") and not title_has(name, "usage"):
         is_nothing = records.answer("it does not matter", kind=IGNORED)
@@ -73,6 +93,13 @@ def _ask_if_it_is_sales(records: Records, names: Collection[str], has_other_dema
             is_sales,
             *others[is_named:],
         )
+
+
+def _may_be_owed(records: Records) -> bool:
+    """Whether its lines are dated by when they are due, or say how much of them is left."""
+    date = records.get("date")
+    is_due = bool(date and title_has(date.title, "due"))
+    return is_due or OPEN_ORDERS.is_met_by(proposed_roles(records, OPEN_ORDERS))
 
 
 def _ask_about_unknown(

@@ -72,7 +72,7 @@ def _of_totals(
     sold = sold._replace(times=calendar.edges[calendar.numbers(sold.times)])
     sold = without_repeated_totals(sold, tables, settings.repeats)
     sold = once_each(sold, tables, True, settings.repeats)
-    sold, edges = today.totals_until_today(sold, calendar, tables, settings, timing.is_dated)
+    sold, edges, day = today.totals_until_today(sold, calendar, tables, settings, timing.is_dated)
     is_even = np.allclose(np.diff(edges), calendar.period)
     return sold, History(
         {},
@@ -80,6 +80,7 @@ def _of_totals(
         calendar.period,
         timing.time_unit,
         first_day=date.fromordinal(max(int(calendar.edges[0]), 1)) if timing.is_dated else None,
+        today=day,
         uneven_edges=None if is_even else edges,
     )
 

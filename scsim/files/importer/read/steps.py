@@ -87,7 +87,7 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     }
     sales = history and history.in_unit(times.unit)
     dataset = dataset_of(items, figures, lead_times, links.all, sales, settings, labels)
-    today = settings.as_of or (history and history.day_of(history.span)) or today
+    today = settings.as_of or (history and (history.today or history.day_of(history.span))) or today
     dataset = with_stock(dataset, items, measures, others, today)
     dataset = with_forecasts(dataset, items, measures, of_kind(others, FORECASTS))
     doubts.tell_assumptions(items, figures, lead_times.mean, dataset, settings)

@@ -10,6 +10,7 @@ from scsim.errors import InputError, located
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import spaced, title_has
 from scsim.files.sheets import periods
+from scsim.files.sheets.cells import FirstDay
 from scsim.files.sheets.dates import day_comes_first, is_date, is_in_utc, parse_day, serial_day
 from scsim.files.sheets.periods import Period, parse_period
 from scsim.files.sheets.tables import Column, factorized, grouped
@@ -51,7 +52,7 @@ def timing_of_columns(records: Records) -> Timing:
             day_first = given == "day first" if given else day_comes_first(labels)
             days = np.array([parse_day(label, day_first) for label in labels])
             days = _at_midnight(days, all(map(is_in_utc, labels)))
-            timing = Timing(days, is_dated=True, dated_by=records.reading.dated_by)
+            timing = Timing(days, is_dated=True, dated_by=_dated_by(records, labels))
         # The two parts of a week at the turn of a year have two labels, and are added up.
         are_parts = timing.period == 7 and timing.is_dated
         if len(set(named if are_parts else np.floor(timing.times).tolist())) < len(labels):
@@ -82,8 +83,9 @@ def timing_of_rows(records: Records) -> Timing:
 def _of_dates(records: Records, column: Column) -> Timing:
     days, reading = records.days(column), records.reading
     sides = (side for side in ("start", "end") if title_has(column.title, f"period_{side}"))
-    dated_by = reading.dated_by or next(sides, None)
-    rows = reading.rows or ("totals" if records.is_unpivoted or reading.dated_by else None)
+    dated_by = _dated_by(records, column.values)
+    rows = reading.rows or ("totals" if records.is_unpivoted or dated_by else None)
+    dated_by = dated_by or next(sides, None)
     # Numbered lines are orders, on whatever days they fall.
     rows = rows or ("orders" if records.get("order") else None)
     rows = rows or ("totals" if title_has(column.title, "period") else None)
@@ -92,6 +94,10 @@ def _of_dates(records: Records, column: Column) -> Timing:
     if rows != "orders":
         days = _at_midnight(days, column.share(is_in_utc) == 1)
     return Timing(days, is_dated=True, rows=rows, dated_by=dated_by)
+
+
+def _dated_by(records: Records, cells: Sequence[object]) -> str | None:
+    return records.reading.dated_by or ("start" if isinstance(cells[0], FirstDay) else None)
 
 
 def _at_midnight(days: Floats, are_in_utc: bool) -> Floats:

@@ -99,10 +99,14 @@ def _tell_of_later(count: int, whole: int, today: date, diagnostics: Diagnostics
 
 
 class Totals(NamedTuple):
-    """Lines of totals, each at the time at which its period begins; and the periods' `edges`."""
+    """Lines of totals, each at the time at which its period begins, and the periods' `edges`.
+
+    `today` is an estimate, from what was sold in a period that had not ended.
+    """
 
     sold: Sold
     edges: Floats
+    today: date | None = None
 
 
 def totals_until_today(
@@ -117,6 +121,7 @@ def totals_until_today(
     count = _periods_that_have_come(sold, numbers)
     recent = RecentSales.of(sold.owners, numbers, sold.quantities, np.diff(edges)[:count])
     as_of, diagnostics = settings.as_of if is_dated else None, tables[0].diagnostics
+    estimate = None
     if as_of and as_of.toordinal() + 1 < calendar.edges[count]:
         today = float(np.interp(as_of.toordinal(), calendar.edges, edges))
         edges = _cut(edges[: count + 1], today, calendar, as_of, recent)
@@ -126,11 +131,13 @@ def totals_until_today(
     else:
         is_known = bool(as_of and as_of.toordinal() + 1 == calendar.edges[count])
         last_period = settings.last_period or ("finished" if is_known else None)
-        edges = edges[: _finished(recent, calendar, last_period, tables, is_dated) + 1]
+        finished, share = _finished(recent, calendar, last_period, tables, is_dated)
+        edges = edges[: finished + 1]
+        estimate = _day_within(calendar, finished, share) if share and is_dated else None
     is_later = numbers >= len(edges) - 1
     sold = sold._replace(times=edges[numbers.clip(max=len(edges) - 1)])
     sold = sold.without(is_later, tables, "its period has not ended")
-    return _without_short_periods(Totals(sold, edges), calendar.period)
+    return _without_short_periods(Totals(sold, edges, estimate), calendar.period)
 
 
 def _periods_that_have_come(sold: Sold, numbers: np.ndarray) -> int:
@@ -161,19 +168,26 @@ def _finished(
     last_period: str | None,
     tables: Sequence[Records],
     is_dated: bool,
-) -> int:
-    """How many periods have ended. The user is asked if the last ones sold far too little."""
+) -> tuple[int, float | None]:
+    """How many periods have ended, and the share of the next that had passed, if its sales show it.
+
+    The user is asked if the last ones sold far too little.
+    """
     count = len(recent.totals)
     if last_period == "finished":
-        return count
+        return count, None
     sold_in = int(np.flatnonzero(recent.totals).max(initial=0)) + 1
     share = is_short(recent, sold_in - 1) if calendar.period > 1 or not is_dated else None
     if last_period:
-        return max(sold_in - (share is not None or sold_in == count), 1)
+        return max(sold_in - (share is not None or sold_in == count), 1), share
     if stopped_together(recent, sold_in) if sold_in < count else share is not None:
         first = sold_in if share is None else sold_in - 1
         _ask_if_finished(calendar, first, share, count - first, tables[0], is_dated)
-    return count
+    return count, None
+
+
+def _day_within(calendar: Calendar, period: int, share: float) -> date:
+    return _day(float(np.interp(share, [0, 1], calendar.edges[period : period + 2])) + 0.5)
 
 
 def _ask_if_finished(
@@ -192,17 +206,18 @@ def _ask_if_finished(
         Answer("that is all that was sold", {"last_period": "finished"}),
     ]
     if is_dated and share:
-        day = _day(np.interp(share, [0, 1], calendar.edges[first : first + 2]) + 0.5)
+        day = _day_within(calendar, first, share)
         answers.insert(1, Answer("the export is of this day (put in the day)", {"as_of": day}))
     records.ask(f"in {periods} the items sold {amount}. Had that time ended?", *answers)
 
 
 def _without_short_periods(totals: Totals, period: float) -> Totals:
     """A few days' sales, scaled up to a month, would be mostly noise."""
-    sold, edges = totals
+    sold, edges, _ = totals
     is_short_one = np.diff(edges) < SHORTEST_PART * period
     is_short_one[0] = False
     if not is_short_one.any():
         return totals
     edges = edges[np.append(~is_short_one, True)]
-    return Totals(sold._replace(times=edges[edges.searchsorted(sold.times, "right") - 1]), edges)
+    times = edges[edges.searchsorted(sold.times, "right") - 1]
+    return totals._replace(sold=sold._replace(times=times), edges=edges)
