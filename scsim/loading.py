@@ -69,7 +69,7 @@ def load_tables(
     given = Reading.load(reading).with_options(columns=dict(columns or {}), **options)
     dataset, provenance = read_dataset([path, *more], history, given, encoding)
     settings = ForecastSettings(forecaster=forecaster, predictive=predictive)
-    return Tables(dataset, provenance, settings).for_horizon(replan_every)
+    return Tables.of(dataset, provenance, settings).for_horizon(replan_every)
 
 
 def save_reading(read: Tables | OpenQuestionsError, path: FilePath) -> None:

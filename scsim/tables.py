@@ -8,8 +8,10 @@ from typing import Any
 from attrs import evolve, field, frozen
 
 from scsim.errors import InputError, warn
-from scsim.files.importer.provenance import Account, Provenance
+from scsim.files.importer.provenance import Account, ItemRows, Provenance
+from scsim.files.importer.questions import Question
 from scsim.files.sheets import units
+from scsim.files.sheets.cells import Sheet
 from scsim.files.sheets.numerals import is_number, parse_number
 from scsim.forecasting.forecast import Forecast, ForecastSettings, forecast
 from scsim.forecasting.steady import USUAL_TARGET, Targets, steady_network
@@ -20,63 +22,73 @@ from scsim.model.time_units import DAYS
 MOST_AHEAD = 400  # plans: a year of daily ones
 
 
-@frozen(eq=False, slots=False, repr=False)
+@frozen(eq=False, repr=False)
 class Tables:
-    """What `load_tables` read. Demand is forecast once, when the `network` is first asked for."""
+    """What `load_tables` read. Demand is forecast once, when the `network` is first asked for.
 
-    dataset: Dataset
-    provenance: Provenance
-    settings: ForecastSettings = field(factory=ForecastSettings)
-    targets: Targets = "kept"
+    Attributes:
+        understood: A record for each column of each table: its title, and what it was taken for.
+        paths: The files that were read.
+        data_checks: Doubts about single items, the worst first.
+        history: The sales that count, in the user's own units.
+        reading: The text of a reading file that says how the tables were read.
+    """
+
+    # The names and the order of the fields up to `accounts` are released.
+    _network: Network | None  # one that takes the place of the dataset's
+    understood: tuple[Mapping[str, Any], ...]
+    _warnings: tuple[str, ...]
+    paths: tuple[Path, ...]
+    draft: Dataset
+    items: ItemRows | None = None
+    sheets: Sequence[Sheet] = ()
+    data_checks: tuple[DataCheck, ...] = field(default=(), kw_only=True)
+    history: History | None = field(default=None, kw_only=True)
+    reading: str = field(default="", kw_only=True)
+    accounts: Sequence[Account] = field(default=(), kw_only=True)
+    doubt: Question | None = field(default=None, kw_only=True)
+    settings: ForecastSettings = field(factory=ForecastSettings, kw_only=True)
+    targets: Targets = field(default="kept", kw_only=True)
     # By the time that a plan stands. Copies share them, as no forecast depends on a target.
-    _forecasts: dict[float | None, Forecast] = field(factory=dict)
+    _forecasts: dict[float | None, Forecast] = field(factory=dict, kw_only=True)
+
+    @classmethod
+    def of(
+        cls,
+        dataset: Dataset,
+        provenance: Provenance,
+        settings: ForecastSettings,
+        targets: Targets = "kept",
+    ) -> "Tables":
+        understood = tuple(
+            {"sheet": account.sheet, "table": account.kind, "rows": account.rows}
+            | {"column": title, "read_as": role}
+            for account in provenance.accounts
+            for title, role in account.columns
+        )
+        fields = provenance._asdict()
+        return cls(None, understood, draft=dataset, settings=settings, targets=targets, **fields)
 
     def __repr__(self) -> str:
         return f"<Tables {self.dataset.labels['name']!r}: {len(self.dataset.stages):,} stages>"
 
     @property
+    def dataset(self) -> Dataset:
+        return self.draft
+
+    def draft_for(self, replan_every: str | float | None, ahead: int = 0) -> Dataset:
+        """The dataset, which is the same for every horizon."""
+        return self.for_horizon(replan_every, ahead).dataset
+
+    @property
     def network(self) -> Network:
         """The network, with the demand that is forecast from any history."""
-        return self._network_and_cautions[0]
+        return self._network or self._network_and_cautions[0]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """All that was assumed, converted or left out."""
-        return (*self.provenance.warnings, *self._network_and_cautions[1])
-
-    @property
-    def understood(self) -> tuple[Mapping[str, Any], ...]:
-        """A record for each column of each table: its title, and what it was taken for."""
-        return tuple(
-            {"sheet": account.sheet, "table": account.kind, "rows": account.rows}
-            | {"column": title, "read_as": role}
-            for account in self.accounts
-            for title, role in account.columns
-        )
-
-    @property
-    def paths(self) -> tuple[Path, ...]:
-        """The files that were read."""
-        return self.provenance.paths
-
-    @property
-    def data_checks(self) -> tuple[DataCheck, ...]:
-        """Doubts about single items, the worst first."""
-        return self.provenance.data_checks
-
-    @property
-    def history(self) -> History | None:
-        """The sales that count, in the user's units."""
-        return self.provenance.history
-
-    @property
-    def reading(self) -> str:
-        """The text of a reading file that says how the tables were read."""
-        return self.provenance.reading
-
-    @property
-    def accounts(self) -> Sequence[Account]:
-        return self.provenance.accounts
+        return (*self._warnings, *(() if self._network else self._network_and_cautions[1]))
 
     @cached_property
     def forecast(self) -> Forecast | None:
@@ -100,21 +112,21 @@ class Tables:
             raise InputError(f"ahead can be at most {MOST_AHEAD}, not {ahead}")
         time = _replan_time(replan_every, self.dataset.time_unit) or self.settings.replan_every
         settings = evolve(self.settings, replan_every=time, ahead=int(ahead) or self.settings.ahead)
-        return self if settings == self.settings else evolve(self, settings=settings)
+        return self if settings == self.settings else evolve(self, network=None, settings=settings)
 
     def with_floors(self, replan_every: str | float | None = None, ahead: int = 0) -> "Tables":
         """The same, for a plan in which the streams' targets are only floors."""
         tables = self.for_horizon(replan_every, ahead)
         targets = (terms["fill_rate"] or USUAL_TARGET for terms in self.dataset.terms.values())
         matters = self.dataset.history and self.targets == "kept" and min(targets) < USUAL_TARGET
-        return evolve(tables, targets="floors") if matters else tables
+        return evolve(tables, network=None, targets="floors") if matters else tables
 
     def with_target(self, target: float) -> "Tables":
         """The tables with this fill-rate target for every stream."""
         if not target:
-            return evolve(self, targets="dropped")
+            return evolve(self, network=None, targets="dropped")
         targets = "kept" if self.targets == "dropped" else self.targets
-        return evolve(self, dataset=self.dataset.with_target(target), targets=targets)
+        return evolve(self, network=None, draft=self.dataset.with_target(target), targets=targets)
 
     def as_recorded(self) -> "Tables":
         """The tables with the demand as it was recorded, which takes no forecast."""
@@ -124,7 +136,7 @@ class Tables:
 
     def until(self, end: float) -> "Tables":
         """The tables as they stood at this time of their history, without their provenance."""
-        return Tables(self.dataset.until(end), Provenance(), self.settings, self.targets)
+        return Tables.of(self.dataset.until(end), Provenance(), self.settings, self.targets)
 
 
 def _replan_time(replan_every: str | float | None, time_unit: str | None) -> float | None:

@@ -28,7 +28,7 @@ def briefing_lines(
     """For a planner's tables. The other methods are for research, and show all that they find."""
     from scsim_analytic import Plan
 
-    if as_json or not (tables and tables.provenance.item_rows and isinstance(result, Plan)):
+    if as_json or not (tables and tables.items and isinstance(result, Plan)):
         return []
     from scsim.report.briefing import briefing
 

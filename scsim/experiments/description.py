@@ -54,7 +54,11 @@ class Description(Finding):
             },
             **{key: label for key in ("time_unit", "currency") if (label := getattr(network, key))},
             **({"columns": list(self.understood)} if self.understood else {}),
-            **(overview.as_data(self.read.dataset, self.read.provenance) if self.read else {}),
+            **(
+                overview.as_data(self.read.dataset, self.read.history, self.read.accounts)
+                if self.read
+                else {}
+            ),
             "data_checks": [check._asdict() for check in self.data_checks],
             "notes": list(self.notes),
         }
@@ -74,12 +78,12 @@ class Description(Finding):
             lines.append(f"Times are in {unit}s, and rates are per {unit}.")
         if network.currency:
             lines.append(f"Costs are in {network.currency}.")
-        if self.read:
-            lines += overview.sales_in_words(self.read.provenance)
+        if self.read and self.read.history:
+            lines += overview.sales_in_words(self.read.history)
         if self.data_checks:
             lines.append(f"But {doubt_in_words(self.data_checks)}.")
         if self.read:
-            lines += overview.today_in_words(self.read.dataset, self.read.provenance)
+            lines += overview.today_in_words(self.read.dataset, self.read.history)
         return lines
 
     def tables(self) -> list[list[dict[str, Any]]]:
@@ -109,7 +113,7 @@ class Description(Finding):
 
     def _reading(self) -> list[list[dict[str, Any]]]:
         return (
-            overview.as_tables(self.read.provenance)
+            overview.as_tables(self.read.accounts)
             if self.read
             else [[dict(row) for row in self.understood]]
         )

@@ -78,7 +78,9 @@ def backtest(
     aim = OverallAim(overall_fill_rate, budget, weigh_by)
     tables = tables.with_floors() if aim.is_set else tables
     # The workers are sent neither the user's sheets, nor a forecast that has seen the holdout.
-    tables = Tables(tables.dataset, Provenance(), evolve(tables.settings, ahead=0), tables.targets)
+    tables = Tables.of(
+        tables.dataset, Provenance(), evolve(tables.settings, ahead=0), tables.targets
+    )
     stretches = Stretches.of(history, replayed, replan_periods)
     network = _replayed_network(tables, history, stretches.edges[0])
     check_aim(network, aim)

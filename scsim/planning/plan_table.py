@@ -41,7 +41,7 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
     plan's columns to the items. Where no table lists the items, the plan is a table of its own.
     To .json or .yaml, or for a scenario, it saves `plan.network`.
     """
-    path, rows = check_output(path, SAVED_SUFFIXES, tables.paths), tables.provenance.item_rows
+    path, rows = check_output(path, SAVED_SUFFIXES, tables.paths), tables.items
     if rows is None or path.suffix.lower() not in WRITTEN_SUFFIXES:
         save(plan.network, path)
         return
@@ -49,7 +49,7 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
     first, is_text = rows.tables[0], path.suffix.lower() != ".xlsx"
     sheets = [] if first.stages else [_plan_sheet(tables.dataset, added)]
     if not (sheets and is_text):
-        sheets += [_with_plan(sheet, rows, plan.network, added, is_text) for sheet in rows.sheets]
+        sheets += [_with_plan(sheet, rows, plan.network, added, is_text) for sheet in tables.sheets]
     delimiter = first.sheet.delimiter
     mark = "," if is_text and delimiter and first.decimal_mark == "," else "."
     sheets = [_as_written(sheet, is_text, mark) for sheet in sheets]
@@ -250,7 +250,7 @@ def _named(sheets: Sequence[Sheet]) -> list[Sheet]:
 
 def resume_folder(tables: Tables, output: Path) -> Path:
     """Where to keep the work for a plan file. One that cannot hold the network is refused now."""
-    if tables.provenance.item_rows is None:
+    if tables.items is None:
         saved_form(tables.network, output)
     return output.with_name(f"{output.name}.parts")
 

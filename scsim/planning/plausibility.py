@@ -36,7 +36,7 @@ def data_checks(plan: Plan, tables: Tables) -> tuple[DataCheck, ...]:
 
 
 def _ask_if_most(found: list[DataCheck], items: int, tables: Tables) -> None:
-    stages, doubt = dict.fromkeys(check.stage for check in found), tables.provenance.doubt
+    stages, doubt = dict.fromkeys(check.stage for check in found), tables.doubt
     if doubt and len(stages) >= FEWEST_ITEMS and len(stages) > items / 2:
         text = (
             f"the plans of {len(stages):,} of {items:,} items are far from their sales, as those "

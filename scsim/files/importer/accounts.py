@@ -143,7 +143,7 @@ def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading
     return dict(merged(data, reading.data))
 
 
-def item_rows(items: Items, tables: Sequence[Records], sheets: Sequence[Sheet]) -> ItemRows:
+def item_rows(items: Items, tables: Sequence[Records]) -> ItemRows:
     """Where each item stands in the user's files."""
     first_rows = {
         records: dict(zip(records.numbers[rows].tolist(), numbers.tolist(), strict=True))
@@ -154,7 +154,6 @@ def item_rows(items: Items, tables: Sequence[Records], sheets: Sequence[Sheet]) 
     tables = [records for records in tables if records.kind and records.table.sheet.file in files]
     tables.sort(key=lambda records: records.table is not first)
     return ItemRows(
-        [sheet for sheet in sheets if sheet.file in files],
         [_placed(records, first_rows.get(records, {})) for records in tables],
         items.has("fill_rate", "safety_factor").tolist(),
         items.has("holding_cost", "holding_rate").tolist(),

@@ -1,12 +1,13 @@
 """How an export was read, for someone who knows their own sales to see a misreading at a glance."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from scsim.errors import counted
 from scsim.files.importer.accounts import NOT_USED
-from scsim.files.importer.provenance import Account, Provenance
+from scsim.files.importer.provenance import Account
 from scsim.files.importer.read.calendar import period_in_words
 from scsim.model.dataset import Dataset
 from scsim.model.history import History
@@ -16,24 +17,26 @@ BEST_SELLERS = 5
 Row = dict[str, Any]
 
 
-def as_data(dataset: Dataset, provenance: Provenance) -> dict[str, Any]:
+def as_data(
+    dataset: Dataset, history: History | None, accounts: Sequence[Account]
+) -> dict[str, Any]:
     data: dict[str, Any] = {}
-    if dataset.today and (dataset.stock or provenance.history):
+    if dataset.today and (dataset.stock or history):
         data["today"] = dataset.today.isoformat()
     if dataset.stock:
         data["stock"] = _stock(dataset)
-    if provenance.accounts:
+    if accounts:
         data["tables"] = [
             {
                 key: getattr(account, key)
                 for key in ("name", "kind", "rows", "counted", "left_out", "remarks")
             }
-            for account in provenance.accounts
+            for account in accounts
         ]
-    return data | ({"history": _sales(provenance.history)} if provenance.history else {})
+    return data | ({"history": _sales(history)} if history else {})
 
 
-def as_tables(provenance: Provenance) -> list[list[Row]]:
+def as_tables(accounts: Sequence[Account]) -> list[list[Row]]:
     """What each table is, what each column is, and which rows are left out."""
     kinds = [
         {
@@ -43,16 +46,16 @@ def as_tables(provenance: Provenance) -> list[list[Row]]:
             "counted": a.counted,
             "how": "; ".join(a.remarks),
         }
-        for a in provenance.accounts
+        for a in accounts
     ]
     if not any(row["how"] for row in kinds):
         kinds = [{key: cell for key, cell in row.items() if key != "how"} for row in kinds]
     left_out = [
         {"table": account.name, "rows left out": count, "because": reason}
-        for account in provenance.accounts
+        for account in accounts
         for reason, count in account.left_out.items()
     ]
-    return [kinds, [row for account in provenance.accounts for row in _columns(account)], left_out]
+    return [kinds, [row for account in accounts for row in _columns(account)], left_out]
 
 
 def _columns(account: Account) -> list[Row]:
@@ -79,9 +82,7 @@ def _sales(history: History) -> Row:
     }
 
 
-def sales_in_words(provenance: Provenance) -> list[str]:
-    if not (history := provenance.history):
-        return []
+def sales_in_words(history: History) -> list[str]:
     sales, sold = _sales(history), history.all_sales
     unit = f"{history.time_unit or 'time unit'}s"
     shape = f"{len(sold.times):,} orders"
@@ -109,9 +110,9 @@ def _stock(dataset: Dataset) -> dict[str, float]:
     return dict(zip(("usable", "coming", "owed"), totals.round(9).tolist(), strict=True))
 
 
-def today_in_words(dataset: Dataset, provenance: Provenance) -> list[str]:
+def today_in_words(dataset: Dataset, history: History | None) -> list[str]:
     """Today's date, the length of a period, and the stock position, as far as they are known."""
-    history, sentences = provenance.history, []
+    sentences = []
     is_dated = history.first_day if history else dataset.stock
     if dataset.today and is_dated:
         sentences.append(f"Today is {dataset.today}.")

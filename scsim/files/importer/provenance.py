@@ -59,19 +59,19 @@ class ItemRows(NamedTuple):
     """All that it takes to write a plan beside the user's items.
 
     Attributes:
-        sheets: Those of the files in which the items stand.
-        tables: Those in these sheets. The first has the first item.
+        tables: Those of the files in which the items stand. The first has the first item.
         has_target, has_holding_cost: Per item, whether its row gives one.
     """
 
-    sheets: Sequence[Sheet]
     tables: Sequence[PlacedTable]
     has_target: Sequence[bool]
     has_holding_cost: Sequence[bool]
 
 
 class Provenance(NamedTuple):
-    """The fields are those that `Tables` shows. A scenario has no `item_rows`.
+    """The fields are those that `Tables` shows. A scenario has no `items`.
+
+    `sheets` are those of the files in which the items stand.
 
     `doubt` is the question to ask if most items' plans are unlike their sales; None if the reading
     expects that.
@@ -83,5 +83,6 @@ class Provenance(NamedTuple):
     data_checks: tuple[DataCheck, ...] = ()
     history: History | None = None
     reading: str = ""
-    item_rows: ItemRows | None = None
+    items: ItemRows | None = None
+    sheets: Sequence[Sheet] = ()
     doubt: Question | None = None

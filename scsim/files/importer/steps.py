@@ -41,12 +41,15 @@ def import_tables(
         export = detect(tables, history_sheets, reading, file)
         found = read(export, reading.settings, file)
         used = [*export.items, *export.sales, *export.others]
+        rows = item_rows(found.items, tables)
+        files = {table.sheet.file for table in rows.tables}
         return found.dataset, Provenance(
             accounts=list(accounts(all_sheets, tables, used, found.times)),
             data_checks=worst_first(found.data_checks),
             history=found.history,
             reading=draft_text(as_reading(tables, [], reading), []),
-            item_rows=item_rows(found.items, tables, sheets),
+            items=rows,
+            sheets=[sheet for sheet in sheets if sheet.file in files],
             doubt=None if reading.settings.unlike_sales else _doubt(export, found.history),
         )
 

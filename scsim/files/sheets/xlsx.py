@@ -37,7 +37,8 @@ from scsim.files.sheets.cells import (
 )
 
 # How the format spells a character that XML cannot hold.
-ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+# Where that of a control character overlaps it, XlsxWriter has left a look-alike as it was.
+ESCAPE = re.compile("_x(005F|[0-9A-Fa-f]{4}(?!_x00[01][0-9A-F]_))_")
 
 # ECMA-376 leaves these built-in formats to East Asian and Thai locales. All are dates or times.
 _LOCAL_FORMATS = dict.fromkeys([*range(27, 37), *range(50, 59), *range(71, 82)], "yyyy/m/d")

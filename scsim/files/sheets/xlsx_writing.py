@@ -33,7 +33,8 @@ _TIME_FORMATS = {
     time: "h:mm:ss",
     timedelta: "[hh]:mm:ss",
 }
-_WITHIN_ESCAPE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4}(?:_x[0-9A-Fa-f]{4}|[\x00-\x1f]))")
+_OVERLAPPING_ESCAPES = re.compile("(?:_x[0-9A-Fa-f]{4}){2}_")
+_WITHIN_ESCAPE = re.compile("(?<=_)(?=x[0-9A-Fa-f]{4})")
 _NOT_IN_TITLE = re.compile(r"[\\/*?:\[\]\x00-\x1f\U00010000-\U0010ffff]|^'|'$")
 
 
@@ -171,13 +172,12 @@ class _Writer:
 
 def _write_text(page: Any, place: tuple[int, int], text: str, style: Any) -> None:
     """Where two escapes would overlap, XlsxWriter misses one, so the text is parted there."""
-    first, *runs = _WITHIN_ESCAPE.split(text.encode(errors="replace").decode())
-    if runs:
-        page.write_rich_string(
-            *place, first, *(part for run in runs for part in (style, run)), style
-        )
+    text = text.encode(errors="replace").decode()
+    if _OVERLAPPING_ESCAPES.search(text):
+        runs = (part for run in _WITHIN_ESCAPE.split(text) for part in (style, run))
+        page.write_rich_string(*place, *runs, style)
     else:
-        page.write_string(*place, first, style)
+        page.write_string(*place, text, style)
 
 
 def _time_format(value: Any) -> str | None:

@@ -12,7 +12,7 @@ from scsim.files.importer.questions import Answer
 from scsim.files.importer.read.items import Items
 from scsim.files.importer.reading import ReadingSettings
 from scsim.files.importer.records import Records
-from scsim.files.importer.titles import IGNORED
+from scsim.files.importer.titles import IGNORED, title_has
 from scsim.model.arrays import Floats, Ints
 
 FEWEST_RECEIPTS = 3  # that can overrule a stated lead time
@@ -29,7 +29,7 @@ class LeadTimes(NamedTuple):
 def has_lead_times(records: Records) -> bool:
     """Whether the table has all that it takes. If not, the user is asked or told."""
     lacking = [role for role in ("item", "order_date", "receipt_date") if not records.get(role)]
-    dates = [column for column in records.unused if holds_dates(column)]
+    dates = [c for c in records.unused if holds_dates(c) and not title_has(c.title, "due")]
     if dates and lacking and lacking[0] != "item":
         records.ask(
             f"no column is known as its {lacking[0]!r}. {in_words(dates)}.",
