@@ -53,6 +53,7 @@ class Records:
         unreadable: Per row, whether a cell that was needed could not be read.
         marks: Per row, whether it is "returned", "discontinued", "unusable" and so on, by a status.
         is_unpivoted: Whether its rows were the cells of a column for each item.
+        row_faults: How many of its `faults` are those of single rows, which may be left out.
         misaligned: The numbers of the rows that a stray delimiter has shifted; one fault will do.
         joined_to: The table that its columns were added to.
         is_derived: Whether it is made from another table, and stands in no sheet itself.
@@ -75,7 +76,7 @@ class Records:
         self.is_unpivoted = self.is_derived = False
         self.as_items: Records | None = None
         self.joined_to: Records | None = None
-        self.faults = CellFaults()
+        self.faults, self.row_faults = CellFaults(), 0
         self.misaligned = np.zeros(0, dtype=int)
         diagnostics.cell_faults.append(self.faults)
         self.remarks: list[str] = []  # for `check`, on how the table was taken
@@ -311,6 +312,7 @@ class Records:
         shown = found[:MOST_FAULTS_SHOWN].tolist()
         self.faults.messages += [f"{self.place(row, column)}: {message(row)}" for row in shown]
         self.faults.unlisted += len(found) - len(shown)
+        self.row_faults += len(found)
 
     def refuse_empty(self, rows: Flags, column: Column) -> None:
         self.refuse(rows, column, lambda _: "it is empty; fill it in, or remove the row")

@@ -28,6 +28,8 @@ def open_workbook(path: Path) -> list[Tab]:
     data = read_bytes(path)
     with _reporting_damage():
         tabs = binary.xls_tabs(data) if data.startswith(_OLD_EXCEL) else _zipped_tabs(data)
+    if not tabs:
+        raise InputError("the workbook has no sheet of cells")
     return [evolve(tab, read=_reporting_damage()(tab.read)) for tab in tabs]
 
 

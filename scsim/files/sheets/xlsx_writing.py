@@ -17,13 +17,13 @@ from scsim.files.sheets.cells import (
     Block,
     Broken,
     Sheet,
-    SheetLayout,
     covered_cells,
     shown_format,
 )
 
 NARROWEST_COLUMN, WIDEST_COLUMN, LONGEST_TITLE = 11, 70, 31
 MOST_ROWS_HELD = 10_000  # more are written as they come, unless a table must be added to them
+MOST_EMPTY_ROWS = 50  # below a sheet's last, that a merged block keeps
 PIXELS_IN_A_CHARACTER = 7  # in which a file gives a column's width
 _RESERVED_TITLE = "history"  # Excel keeps it for its list of changes
 _ERRORS = ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A")
@@ -95,7 +95,7 @@ def _lay_out(page: Any, sheet: Sheet) -> None:
         page.set_column_pixels(column - 1, column - 1, pixels, None, options)
     for row in layout.hidden_rows:
         page.set_row(row - 1, None, None, {"hidden": True})
-    for merge in _apart(layout):
+    for merge in _apart(sheet):
         page.merge_range(*(number - 1 for number in merge), "")
     for table in layout.tables:
         properties = {
@@ -108,12 +108,16 @@ def _lay_out(page: Any, sheet: Sheet) -> None:
         page.add_table(*(number - 1 for number in table.block), properties)
 
 
-def _apart(layout: SheetLayout) -> list[Block]:
-    """The merged blocks that Excel would open: those of several cells that overlap no other."""
-    kept = []
+def _apart(sheet: Sheet) -> list[Block]:
+    """The merged blocks that Excel would open: those of several cells that overlap no other.
+
+    XlsxWriter visits each cell of a block, so one of whole columns ends with the sheet's rows.
+    """
+    layout, kept, last_row = sheet.layout, [], max(sheet.rows, default=0) + MOST_EMPTY_ROWS
+    merges = (block._replace(last_row=min(block.last_row, last_row)) for block in layout.merges)
     # Blocks that begin higher up can only overlap a later one while they reach down to it.
     reaching = [table.block for table in layout.tables]
-    for merge in sorted(layout.merges):
+    for merge in sorted(block for block in merges if block.first_row <= last_row):
         reaching = [block for block in reaching if block.last_row >= merge.first_row]
         if merge[:2] != merge[2:] and not any(map(merge.overlaps, reaching)):
             kept.append(merge)

@@ -58,7 +58,7 @@ class Calendar(NamedTuple):
     @classmethod
     def even(cls, times: Floats, period: float) -> "Calendar":
         """Periods of one length, from the first of these times until after the last."""
-        count = round((times.max() - times.min()) / period) + 1
+        count = int(np.ptp(times) / period + 1e-6) + 1
         return cls(times.min() + period * np.arange(count + 1), period)
 
     @classmethod
@@ -123,8 +123,7 @@ def _in_months(dates: Dates, slack: int, are_enough: bool) -> Calendar | None:
         return None
     length = int(np.gcd.reduce(np.diff(months)))
     are_ends = dates.dated_by == "end" or are_lasts
-    # A period that ends on the first of a month ends as that month begins.
-    return Calendar.of_months(months - (length - 1 + are_firsts) * are_ends, length)
+    return Calendar.of_months(months - (length - 1) * are_ends, length)
 
 
 def _in_weeks(dates: Dates, period: float) -> Calendar:

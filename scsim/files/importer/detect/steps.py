@@ -132,7 +132,7 @@ def _detect_rows(tables: Sequence[Records], settings: ReadingSettings) -> None:
             statuses.ask_about_corrections(records)
         validation.refuse_broken_cells(records)
     tables[0].diagnostics.raise_questions()
-    if any(records.faults and not records.unreadable.any() for records in tables):
+    if any(len(records.faults) > records.row_faults for records in tables):
         tables[0].diagnostics.raise_problems()
 
 

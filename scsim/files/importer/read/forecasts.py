@@ -20,6 +20,8 @@ from scsim.model.dataset import Dataset, GivenForecast
 from scsim.model.history import History
 from scsim.model.time_units import DAYS
 
+LONGEST_FORECAST = 100 * 365  # in days
+
 
 def with_forecasts(
     dataset: Dataset, items: Items, measures: UnitsOfMeasure, tables: Sequence[Records]
@@ -72,6 +74,11 @@ def _calendar(part: TimedSales, history: History) -> Calendar | None:
     if not len(times):
         return None
     days = np.unique(np.floor(times))
+    if timing.is_dated and np.ptp(days) > LONGEST_FORECAST:
+        first, last = (date.fromordinal(int(day)) for day in days[[0, -1]])
+        raise InputError(
+            f"{part.records.name}: its dates run from {first} to {last}; mend the stray"
+        )
     step = history.step * DAYS[history.time_unit or "day"] / DAYS[timing.time_unit or "day"]
     is_on_months = timing.is_dated and all(date.fromordinal(int(day)).day == 1 for day in days)
     # A few rows may be those of a few promotions, however far apart.

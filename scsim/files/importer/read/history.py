@@ -52,7 +52,10 @@ def read_history(
     sold = _left_out(sold, history, stages, settings.leave_out, diagnostics)
     unobserved = _unobserved(sold, stages, history)
     history = evolve(history, sales=_by_stage(sold, stages, history, diagnostics))
-    return _without_unknown_demand(evolve(history, unobserved=unobserved), diagnostics)
+    history = _without_unknown_demand(evolve(history, unobserved=unobserved), diagnostics)
+    if not history.sales:
+        raise InputError(f"{tables[0].name} holds no orders that count")
+    return history
 
 
 def _require_sales(sold: Sold, tables: Sequence[Records]) -> None:
