@@ -18,8 +18,9 @@ from scsim_analytic.optimization.plan import Plan
 LONG_COVER_DAYS, FEW_ORDERS = 365, 5
 RECENT_DAYS, RECENT_PERIODS = 91, 3  # the longer of which are an item's recent sales
 # A forecast is unlike the sales if it is this many times above or below them, and a level if it is
-# this many times the most that was sold in a cover time.
-GROSS_FORECAST, GROSS_LEVEL = 3, 2
+# this many times the most that was sold in a cover time. A target of 99% rightly allows for more
+# than twenty sales have shown, so with too few for its target a level may be higher.
+GROSS_FORECAST, GROSS_LEVEL, GROSS_ON_FEW_SALES = 3, 2, 4
 FEW_UNITS = 20  # a difference of which is never gross
 FEWEST_SALES = 3  # recent periods with a sale, for their mean to be a level of demand
 FEWEST_COVERS = 6  # cover times in the history, for the most that was sold in one to be a bound
@@ -85,6 +86,7 @@ def _odd_levels(plan: Plan, forecast: Forecast) -> Iterator[DataCheck]:
     totals = np.nan_to_num(forecast.history.totals())
     sums = np.pad(totals.cumsum(axis=1), ((0, 0), (1, 0)))
     covers = graph.longest_path(forecast.cover_times, np.zeros(len(network.arcs)))
+    fill_rates = {demand.stage: float(demand.fill_rate) for demand in plan.demands}
     for name, row in forecast.rows.items():
         k = graph.index[name]
         stage, rule, periods = network.stages[k], network.lot_rules[k], int(np.ceil(covers[k]))
@@ -93,7 +95,9 @@ def _odd_levels(plan: Plan, forecast: Forecast) -> Iterator[DataCheck]:
         if not 0 < periods * FEWEST_COVERS <= totals.shape[1] or rule.level <= stage.min_stock:
             continue
         most = (sums[row, periods:] - sums[row, :-periods]).max()
-        if most and rule.reorder_point > GROSS_LEVEL * most + FEW_UNITS:
+        are_enough = np.count_nonzero(totals[row]) * (1 - fill_rates.get(name, 1)) >= 1
+        factor = GROSS_LEVEL if are_enough else GROSS_ON_FEW_SALES
+        if most and rule.reorder_point > factor * most + FEW_UNITS:
             message = (
                 f"Its reorder point is {rule.reorder_point * stage.unit_size:,g}, and it never "
                 f"sold more than {most * stage.unit_size:,.0f} in the time that this must cover."
