@@ -7,6 +7,7 @@ from typing import Any
 
 from attrs import evolve, field, frozen
 
+from scsim.compute.garbage import without_collecting
 from scsim.errors import InputError, warn
 from scsim.files.importer.provenance import Account, ItemRows, Provenance
 from scsim.files.importer.questions import Question
@@ -101,7 +102,8 @@ class Tables:
 
     @cached_property
     def _network_and_cautions(self) -> tuple[Network, list[str]]:
-        network, cautions = steady_network(self.dataset, self.forecast, self.targets)
+        with without_collecting():
+            network, cautions = steady_network(self.dataset, self.forecast, self.targets)
         for caution in cautions:
             warn(caution)
         return network, cautions

@@ -1,6 +1,5 @@
 """A dataset from the files of one command: a planner's tables, or a scenario and its sales."""
 
-import gc
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import Any
 
 from attrs import evolve
 
+from scsim.compute.garbage import without_collecting
 from scsim.errors import InputError, UnknownUnitError, located
 from scsim.files.importer.provenance import Provenance
 from scsim.files.importer.read.history_checks import history_checks
@@ -38,7 +38,7 @@ def read_dataset(
         each = (sheets_of(source, name, reading, encoding) for name, source in named.items())
         return [sheet for found in each for sheet in found]
 
-    with _kept_warnings() as told, _without_collecting():
+    with _kept_warnings() as told, without_collecting():
         history_sheets, first = sheets(sales), sources[0]
         if sources[1:] or not isinstance(first, str | PathLike) or holds_tables(Path(first)):
             dataset, provenance = import_tables(sheets(tables), history_sheets, reading)
@@ -108,17 +108,3 @@ def _kept_warnings() -> Iterator[list[warnings.WarningMessage]]:
     finally:
         for warning in told:
             warnings.warn(warning.message, stacklevel=4)
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The garbage collector would go through millions of cells again and again, to find nothing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()  # these two make the new objects old, or the next collection would visit them
-        gc.unfreeze()
-        if was_on:
-            gc.enable()

@@ -1,7 +1,9 @@
 """Demand streams from a history: as it was recorded, or allowing for what it leaves uncertain."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -43,9 +45,18 @@ def recorded_stream(history: History, stage: str, **terms: Any) -> DemandStream:
         variance = totals.var(ddof=1) if len(totals) > 1 else totals[0]
         mean, sd = totals.mean() / history.period, (variance / history.period) ** 0.5
         return fit_demand(stage, mean, sd, **terms)
-    values, counts = np.unique(quantities, return_counts=True)
-    size = Discrete(values, counts / counts.sum())
-    return DemandStream(stage, len(quantities) / span, size, **terms)
+    return DemandStream(stage, len(quantities) / span, _recorded_sizes(quantities), **terms)
+
+
+def _recorded_sizes(quantities: Floats) -> Discrete:
+    """The law of these sizes. Most items have so few that numpy would only slow it down."""
+    return _law_of_counts(tuple(sorted(Counter(quantities.tolist()).items())))
+
+
+@lru_cache(maxsize=4096)  # slow items often have the same few sizes
+def _law_of_counts(counts: tuple[tuple[float, int], ...]) -> Discrete:
+    total = sum(count for _, count in counts)
+    return Discrete([size for size, _ in counts], [count / total for _, count in counts])
 
 
 def predictive_streams(
@@ -145,7 +156,6 @@ def _as_regular_orders(history: History, stream: DemandStream) -> DemandStream:
     variation = gaps.var(ddof=1) / gaps.mean() ** 2
     if variation > REGULAR_GAPS:
         return stream
-    values, counts = np.unique(np.bincount(which, own.quantities), return_counts=True)
-    size = Discrete(values, counts / counts.sum())
+    size = _recorded_sizes(np.bincount(which, own.quantities).astype(float))
     shape = 1 / max(variation, MOST_REGULAR_GAPS)
     return evolve(stream, rate=stream.mean / size.mean, size=size, interarrival_shape=shape)

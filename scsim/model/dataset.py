@@ -160,9 +160,11 @@ class Dataset:
 
     def stages_in_demand(self) -> set[str]:
         """The stages that any demand reaches."""
-        graph = self.structure.graph
         reached = {demand.stage for demand in self.stated_demands}
         reached.update(self.selling.sales if self.selling else ())
+        if reached and not self.arcs:
+            return reached
+        graph = self.structure.graph
         for k in reversed(graph.order):
             if graph.names[k] in reached:
                 arcs = (arc for arc in graph.inbound[k] if graph.share[arc])

@@ -1,6 +1,7 @@
 """Where a network leaves the paper's model, so that a method can refuse it by name."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from scsim.errors import UnsupportedError, out_of_scope
 from scsim.model.lots import is_built_in, vector_rule
@@ -54,8 +55,14 @@ def needs_events(network: Network, fast: bool = False) -> Iterator[str]:
 
 
 def is_default(rule: object) -> bool:
+    kind: type = type(rule)
+    return rule is None or ((default := _default_of(kind)) is not None and rule == default)
+
+
+@lru_cache(maxsize=64)
+def _default_of(kind: type) -> object:
     # Read from the class itself: a subclass of a default rule is a different rule.
-    return rule is None or bool(vars(type(rule)).get("_is_default") and rule == type(rule)())
+    return kind() if vars(kind).get("_is_default") else None
 
 
 def is_base_stock(network: Network) -> bool:
