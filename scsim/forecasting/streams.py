@@ -38,7 +38,9 @@ def recorded_stream(history: History, stage: str, **terms: Any) -> DemandStream:
     """The rate and the sizes of its sales; or for steady totals, their mean and deviation."""
     quantities, span = history.sales[stage].quantities, history.observed_time(stage)
     if history.period and history.is_steady(stage):
-        totals = np.pad(quantities, (0, max(round(span / history.period) - len(quantities), 0)))
+        totals = np.append(
+            quantities, np.zeros(max(round(span / history.period) - len(quantities), 0))
+        )
         if stage in history.unobserved or history.uneven_edges is not None:
             totals = history.of([stage]).totals()[0]
             totals = totals[~np.isnan(totals)]

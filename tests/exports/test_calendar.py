@@ -171,6 +171,13 @@ def test_thirteen_periods_make_a_year(header, label, tmp_path):
     assert daily_rate(read(tmp_path, sales(rows, header))) == pytest.approx(10)
 
 
+def test_periods_that_have_lost_their_date_format(tmp_path):
+    tables = read(
+        tmp_path, sales([(45_355 + 28 * n, 280) for n in range(9)], "Item,Period,Quantity")
+    )
+    assert (tables.history.first_day, daily_rate(tables)) == (date(2024, 3, 4), pytest.approx(10))
+
+
 def test_a_week_that_does_not_exist_is_not_taken(tmp_path):
     rows = [(f"2027-W{week:02}", 70) for week in range(30, 54)]
     tables = read(tmp_path, sales(rows), asks="2027 has no week 53")

@@ -65,6 +65,7 @@ def test_columns_beside_the_items(titles, cells, expected, asks, tmp_path):
             (25, 9, 5),
             None,
         ),
+        ("Item,Bin,On hand\nValve,a,20\nVALVE,b,5\nValve,Total,25", (25, 0, 0), None),
         ("Item,Nettable,On hand\nValve,Y,20\nValve,N,5", (20, 0, 0), None),
         (
             "Item,Lot,Valid until,On hand\nValve,a,2026-01-31,20\nValve,b,2027-01-31,5",
@@ -127,6 +128,7 @@ def test_one_figure_is_not_the_stock_of_two_locations(tmp_path):
             None,
         ),
         ("o.csv", "PO,Item,Open qty,Delivery completed\n1,Valve,7,\n2,Valve,9,X", (7, 0), None),
+        ("o.csv", "PO,Item,Open qty\n1,Valve,3\n2,Valve,4\nTotal,Valve,7", (7, 0), None),
         ("o.csv", "PO,Item,Open qty\n1,Valve,7\n1,Valve,7", (7, 0), "stand twice"),
         ("o.csv", "PO,Item,Open qty,UoM,Pack size\n1,Valve,7,BOX,6", (42, 0), None),
         ("open_po.csv", "PO,Item,Qty,Booked in\n1,Valve,9,2", (7, 0), "part of the open orders"),

@@ -39,12 +39,15 @@ def overlap(column: Column, names: Collection[str]) -> float:
 
 
 def master_of(tables: Sequence[Records]) -> Records | None:
-    """The table that lists the most items. One without figures, or of suppliers, comes last."""
+    """The table that lists the most items. Lists of suppliers, of stock or of names come last."""
 
     def rank(records: Records) -> tuple[bool, bool, int]:
         has_figures = any(map(holds_numbers, records.all(*NUMBERS)))
         count = len(records.naming.values) if records.naming else 0
-        return has_figures or records.roles >= {"item", "name"}, not records.lists_suppliers, count
+        is_partial = records.lists_suppliers or (
+            records.lists_stock and not records.get("unit_cost")
+        )
+        return has_figures or records.roles >= {"item", "name"}, not is_partial, count
 
     lists = [records for records in tables if records.lists_items and records.naming]
     return max(lists, key=rank, default=None)

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 from scsim.errors import listing
@@ -20,13 +21,27 @@ MOST_ASKED = 20  # names in one question
 
 
 def detect_codes(records: Records, names: Collection[str]) -> Iterator[Guess]:
-    """A name that is no item's may hold the code of one."""
+    """A name that is no item's may hold the code of one, or be one that was typed otherwise."""
+    if (column := records.get("item")) and (records.lists_stock or records.lists_suppliers):
+        yield _as_typed_in(names, column)
     for column in records.all("item", "parent", "component"):
         codes = {text: code_in(text, names) for text in column.texts if text not in names}
         if found := [text for text, code in codes.items() if code]:
             pairs = zip(column.texts, column.values, strict=True)
             yield Cells(column, [codes.get(text) or cell for text, cell in pairs], column.codes)
             records.remarks.append(f"{found[0]!r} and its like are the items whose code they hold")
+
+
+def _as_typed_in(names: Collection[str], column: Column) -> Cells:
+    alike = defaultdict(list)
+    for name in names:
+        alike[normalized(name)].append(name)
+    meant = [alike[normalized(text)] for text in column.texts]
+    cells = [
+        found[0] if len(found) == 1 else cell
+        for found, cell in zip(meant, column.values, strict=True)
+    ]
+    return Cells(column, cells, column.codes)
 
 
 def code_in(text: str, names: Collection[str]) -> str | None:

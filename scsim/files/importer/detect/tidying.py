@@ -9,11 +9,13 @@ from scsim.files.importer.guesses import FilledDown, Guess, LeftOut
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
     BILL,
+    CUSTOMER_ORDERS,
     HISTORY,
     IGNORED,
     ITEMS,
     NAMING,
     NUMBERS,
+    OPEN_ORDERS,
     value_has,
     value_is,
 )
@@ -87,6 +89,10 @@ def _totals(records: Records) -> Iterator[Guess]:
         undated = ~date.each(lambda text: any(map(str.isdigit, text)))
         totals |= mentioned & (undated | _called_total(date, exactly=False))
         doubtful = undated | ~naming.filled if naming else undated
+    if records.lists_stock or records.kind in (OPEN_ORDERS, CUSTOMER_ORDERS):
+        # An item's bins or orders may be followed by their sum, which names the item too.
+        others = [column for column in records.columns if column is not naming]
+        totals |= np.any([_called_total(column, exactly=True) for column in others], axis=0)
     if (doubtful & ~totals).any():
         totals |= _sums(records, doubtful | totals, mentioned)
     if totals.any():
@@ -107,7 +113,7 @@ def _called_total(column: Column, exactly: bool) -> Flags:
 
 def _sums(records: Records, doubtful: Flags, mentioned: Flags) -> Flags:
     """Of the doubtful rows, those that hold the sum of the rows above or below, or of all rows."""
-    columns = records.periods or records.all("quantity", "demand_mean")
+    columns = records.periods or records.all("quantity", "demand_mean", "on_hand", "open_quantity")
     found = np.zeros(len(records), dtype=bool)
     if not columns:
         return found

@@ -69,7 +69,7 @@ def timing_of_rows(records: Records) -> Timing:
         column = _with_years(column, year, kind or "period")
     if timing := _of_labels(records, column, title, kind):
         return timing
-    serials = "date" in title.casefold() and column.share(serial_day) > 0.5
+    serials = (is_numbered or "date" in title.casefold()) and column.share(serial_day) > 0.5
     if serials or any(map(is_date, column.sample())):
         return _of_dates(records, column)
     times = records.read(column)
