@@ -5,8 +5,9 @@ from datetime import date, timedelta
 import pytest
 
 import scsim
-from scsim_analytic import optimize
+from scsim_analytic import optimize, service_curve
 from tests.exports.reader import GASKET, OPTIONS, checks, lines, load_case, rates, read, units
+from tests.helpers import CASES
 
 pytestmark = pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
 WEEKS = [date(2025, 1, 6) + timedelta(weeks=n) for n in range(60)]
@@ -28,6 +29,14 @@ def test_a_depot_that_only_the_suppliers_list_is_planned(tmp_path):
 def test_totals_that_stand_twice_are_asked_about(tmp_path):
     tables = load_case("tables/repeated-totals", tmp_path, asks="5 totals stand twice")
     assert optimize(tables, workers=1).stages["Trowel"].reorder_point == 215
+
+
+@pytest.mark.parametrize(("first", "second", "asks"), [(70, 66, "stand twice"), (40, 30, None)])
+def test_a_revised_total_is_told_from_the_parts_of_one(first, second, asks, tmp_path):
+    rows = [f"Gasket,{week},70" for week in WEEKS[:-4]]
+    rows += [f"Gasket,{week},{part}" for week in WEEKS[-4:] for part in (first, second)]
+    files = {"items.csv": GASKET, "sales.csv": "\n".join(["Item,Date,Quantity", *rows])}
+    assert units(read(tmp_path, files, asks=asks)) == {"Gasket": 70 * 60}
 
 
 @pytest.mark.parametrize(
@@ -153,6 +162,18 @@ def test_check_does_not_call_valid_what_lacks_a_cost(title, rate, tmp_path):
     verdict = scsim.describe(tables).summary()[0]
     assert "valid" not in verdict
     assert str(refusal.value) in verdict
+
+
+def test_a_curve_and_a_target_agree_and_demand_is_forecast_once(tmp_path, monkeypatch):
+    wanted = optimize(load_case("calendar/four-weeks", tmp_path, fill_rate=0.99), workers=1)
+    files, calls = sorted((CASES / "calendar" / "four-weeks").glob("*.csv")), []
+    forecast = scsim.tables.forecast
+    monkeypatch.setattr(scsim.tables, "forecast", lambda *a: calls.append(a) or forecast(*a))
+    tables = scsim.load_tables(*files, **OPTIONS)
+    scsim.describe(tables)
+    assert not [settings for _, settings in calls if settings.predictive]
+    assert service_curve(tables, [0.8, 0.99], workers=1)[0.99].levels == wanted.levels
+    assert sum(settings.predictive for _, settings in calls) == 1
 
 
 # The last check

@@ -44,6 +44,8 @@ def test_todays_orders(name, orders, asks, tmp_path):
         ("On hand,On order,Allocated,Available", "20,30,5,45", (20, 30, 5), None),
         ("On hand,Committed,Back ordered", "20,20,9", (20, 0, 29), None),
         ("On hand,Reserved", "20,-5", (20, 0, 5), None),
+        ("On hand,Stock status", "20,Quarantine", (0, 0, 0), None),
+        ("Batch,On hand", f"a,20\n{ROW},b,5", (25, 0, 0), None),
         ("On hand,Damaged", "20,50", (20, 0, 0), None),
         ("On hand,On order,In transit", "20,5,30", (20, 35, 0), None),
         ("On hand,On order,In transit", "20,30,5", (20, 35, 0), "counted in 'On order' too"),
@@ -128,6 +130,14 @@ def test_one_figure_is_not_the_stock_of_two_locations(tmp_path):
             None,
         ),
         ("o.csv", "PO,Item,Open qty,Delivery completed\n1,Valve,7,\n2,Valve,9,X", (7, 0), None),
+        ("o.csv", "PO,Item,Expected,Ordered,Received\n1,Valve,2026-03-09,10,3", (7, 0), None),
+        (
+            "purchases.csv",
+            "PO,Item,Order date,Delivery date,Qty\n1,Valve,2026-02-02,2026-02-16,9\n"
+            "2,Valve,2026-02-25,2026-03-11,7",
+            (7, 0),
+            None,
+        ),
         ("o.csv", "PO,Item,Open qty\n1,Valve,3\n2,Valve,4\nTotal,Valve,7", (7, 0), None),
         ("o.csv", "PO,Item,Open qty\n1,Valve,7\n1,Valve,7", (7, 0), "stand twice"),
         ("o.csv", "PO,Item,Open qty,UoM,Pack size\n1,Valve,7,BOX,6", (42, 0), None),

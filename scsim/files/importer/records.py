@@ -115,10 +115,16 @@ class Records:
 
     @property
     def lists_stock(self) -> bool:
-        """Whether it is about stock alone, so that an item's rows are its bins or batches."""
+        """Whether an item's rows are its bins or batches, as nothing but their stock differs."""
         if self.kind is not ITEMS or self.periods or not self.get("on_hand", "available"):
             return False
-        return self.reading.kind == STOCK or self.roles <= _OF_STOCK
+        if self.reading.kind == STOCK or self.roles <= _OF_STOCK:
+            return True
+        stages = self.all(*NAMING, "location")
+        bins = [c for c in self.columns if c.role == "expiry_date" or title_has(c.title, "bin")]
+        if not (stages and bins) or (count := len(grouped(stages)[1])) == len(self):
+            return False
+        return len(grouped([*stages, *self.all(*self.roles - _OF_STOCK)])[1]) == count
 
     @property
     def lists_suppliers(self) -> bool:

@@ -10,7 +10,7 @@ from scsim.model.arrays import Floats
 # A few dates at either end are strays if the gap to the rest is this many days, and this many
 # times any gap among enough other dates.
 STRAY_DAYS, STRAY_GAPS, FEWEST_GAPS = 60, 5, 2
-MOST_STRAYS = 0.01  # of the lines, or else one
+MOST_STRAYS, LINES_PER_STRAY = 0.01, 20  # of the lines; or a few, among so many for each
 # Lines after the body are at most this share of all lines, or else this many.
 LATE_SHARE, LATE_LINES = 0.03, 5
 # They come this many times more thinly than in the quiet times of the body, which are the lowest
@@ -31,7 +31,8 @@ class Body(NamedTuple):
 
 def without_strays(days: Floats, counts: Floats) -> Body:
     """`days` are distinct and rising, and `counts` are their lines."""
-    most, gaps = max(MOST_STRAYS * counts.sum(), 1), np.diff(days)
+    few = min(counts.sum() / LINES_PER_STRAY, LATE_LINES)
+    most, gaps = max(MOST_STRAYS * counts.sum(), few, 1), np.diff(days)
     early = np.cumsum(counts)[:-1] <= most
     late = np.cumsum(counts[::-1])[::-1][1:] <= most
     inner = gaps[~early & ~late]

@@ -92,11 +92,22 @@ def open_lines(records: Records) -> Records | None:
         column: column.role
         for column in records.all("quantity", "received_quantity", "receipt_date")
     }
+    receipt = records.get("receipt_date")
+    # A "delivery date" is that of the receipt, or else the day on which the line is due.
+    if receipt and "due_date" not in roles.values() and _may_be_due(receipt):
+        roles[receipt], receipt = "due_date", None
     given = set(roles.values())
     if not (records.naming and given & {"quantity", "open_quantity"}):
         return None
     tells_the_rest = bool(given & {"open_quantity", "received_quantity"})
-    rows = np.flatnonzero(~records.filled("receipt_date") | tells_the_rest)
-    if not (tells_the_rest or records.get("receipt_date") or "due_date" in given) or not len(rows):
+    rows = np.flatnonzero(
+        ~receipt.filled if receipt and not tells_the_rest else np.ones(len(records))
+    )
+    if not (tells_the_rest or receipt or "due_date" in given) or not len(rows):
         return None
     return records.derived(OPEN_ORDERS, rows, roles)
+
+
+def _may_be_due(column: Column) -> bool:
+    claim = OPEN_ORDERS.claim(column.title)
+    return bool(claim and claim.role == "due_date")

@@ -10,6 +10,7 @@ from scsim.errors import listing
 from scsim.files.importer.columns import (
     MOST,
     holds_dates,
+    holds_numbers,
     in_words,
     is_flag,
     is_true,
@@ -55,8 +56,13 @@ def holds_open_orders(records: Records) -> bool:
 
 
 def _has_receipts(records: Records) -> bool:
-    titles = (column.title for column in records.columns if not OPEN_ORDERS.claim(column.title))
-    return any(found and found.role == "receipt_date" for found in map(PURCHASES.claim, titles))
+    """Whether it has a column of dates that can only be those of receipts."""
+    for column in records.columns:
+        as_received, as_open = PURCHASES.claim(column.title), OPEN_ORDERS.claim(column.title)
+        is_receipt = as_received and as_received.role == "receipt_date"
+        if is_receipt and not (as_open and (as_open.role == "due_date" or holds_numbers(column))):
+            return True
+    return False
 
 
 def _column(records: Records, role: str) -> Column | None:
@@ -154,47 +160,45 @@ def _ask_which_are_open(records: Records, column: Column, states: dict[str, bool
 
 def ask_about_order_columns(records: Records) -> None:
     """Ask about each column of quantities, units or dates that has no role, and may matter."""
-    figures = [column for column in records.unused if may_be_a_quantity(column)]
-    if not records.get("open_quantity", "quantity"):
-        records.require("open_quantity", figures)
-        return
-    for column in figures if not records.get("open_quantity") else []:
-        records.ask(
-            f"{in_words([column])}. Is it a part of the open orders?",
-            *(
-                records.is_role(meaning, column, role)
-                for meaning, role in _likely_roles(records, column)
-            ),
-            records.is_role("it does not bear on them", column, IGNORED),
-        )
+    _ask_about_quantities(records)
     for column in records.unused:
-        if (
-            not records.get("unit")
-            and column.share(lambda cell: measure_in(str(cell)) == str(cell).casefold()) >= MOST
-        ):
-            records.ask(
-                f"{in_words([column])}. Is that the unit of the quantities?",
-                records.is_role("it is", column, "unit"),
-                records.is_role("they are in each item's own unit", column, IGNORED),
-            )
-        elif not (records.get("due_date") or title_has(column.title, "past_date")) and holds_dates(
-            column
-        ):
-            records.ask(
-                f"{in_words([column])}. Is that when the orders are due?",
-                records.is_role("it is", column, "due_date"),
-                records.is_role("it is not", column, IGNORED),
-            )
+        is_dated = holds_dates(column) and not title_has(column.title, "past_date")
+        if is_dated and not records.get("due_date"):
+            _ask_if(records, column, "due_date", "Is that when the orders are due?")
+        elif column.share(_is_measure) >= MOST and not records.get("unit"):
+            _ask_if(records, column, "unit", "Is that the unit of the quantities?")
     size = records.get("units_per_case")
-    if (
-        size
-        and not (size.is_explained or records.get("unit"))
-        and (records.lenient_numbers(size) > 1).any()
-    ):
+    is_in_doubt = size and not (size.is_explained or records.get("unit"))
+    if size and is_in_doubt and (records.lenient_numbers(size) > 1).any():
         records.ask(
             f"{in_words([size])}. Are the quantities in such packs?",
             records.is_role("they are in each item's own unit", size, IGNORED),
             records.is_role("they are packs", size, "units_per_case"),
+        )
+
+
+def _is_measure(cell: object) -> bool:
+    return measure_in(str(cell)) == str(cell).casefold()
+
+
+def _ask_if(records: Records, column: Column, role: str, text: str) -> None:
+    answers = records.is_role("it is", column, role), records.is_role("it is not", column, IGNORED)
+    records.ask(f"{in_words([column])}. {text}", *answers)
+
+
+def _ask_about_quantities(records: Records) -> None:
+    """Beside an open quantity, no other matters."""
+    if records.get("open_quantity"):
+        return
+    figures = [column for column in records.unused if may_be_a_quantity(column)]
+    if not records.get("quantity"):
+        records.require("open_quantity", figures)
+        return
+    for column in figures:
+        records.ask(
+            f"{in_words([column])}. Is it a part of the open orders?",
+            *(records.is_role(text, column, role) for text, role in _likely_roles(records, column)),
+            records.is_role("it does not bear on them", column, IGNORED),
         )
 
 

@@ -119,7 +119,9 @@ def _in_months(dates: Dates, slack: int, are_enough: bool) -> Calendar | None:
     are_firsts, are_lasts = since.max() <= slack, until.max() <= slack
     if not (are_firsts or are_lasts or (are_enough and not np.ptp(since))):
         return None
-    if not np.diff(months).all() or not (are_enough or len(months) >= FEWEST_EVEN):
+    if not np.diff(months).all() or not (
+        are_enough or dates.are_shared or len(months) >= FEWEST_EVEN
+    ):
         return None
     length = int(np.gcd.reduce(np.diff(months)))
     are_ends = dates.dated_by == "end" or are_lasts

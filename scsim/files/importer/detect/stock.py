@@ -45,7 +45,10 @@ def detect_stock(records: Records) -> Iterator[Guess]:
         return
     if records.lists_stock:
         yield from _latest_count(records)
-        for column in records.unused:
+    for column in records.unused:
+        # An item's own status says nothing of its stock.
+        is_of_stock = title_has(column.title, "stock") and title_has(column.title, "state")
+        if records.lists_stock or (is_of_stock and "unusable" in map(_state, column.texts)):
             yield from _states(records, column)
     yield from _unusable_within_on_hand(records)
     _ask_about_overlaps(records)

@@ -6,7 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from scsim.errors import listing
-from scsim.files.importer.columns import holds_dates, holds_numbers, in_words, is_flag, is_true
+from scsim.files.importer.columns import (
+    MOST,
+    holds_dates,
+    holds_numbers,
+    in_words,
+    is_flag,
+    is_true,
+)
 from scsim.files.importer.questions import Answer
 from scsim.files.importer.read.figures import ItemFigures
 from scsim.files.importer.read.history_checks import history_checks
@@ -25,8 +32,6 @@ from scsim.model.time_units import DAYS
 
 # A depot's sales may be its shipments to its shops if they are within this factor of theirs.
 SAME_UNITS = 1.25
-# A flag marks end items if it is set this much more often among them. Some parts are sold too.
-TELLING_FLAG = 0.25
 
 
 def ask_for_what_lacks(
@@ -80,21 +85,24 @@ def _demand_for_all(items: Items, links: Sequence[Link]) -> Answer:
 
 
 def _flag_of_end_items(items: Items, links: Sequence[Link]) -> Column | None:
-    """The flag that best tells the items that supply no other from those that do."""
+    """A flag that the end items of the bills have, and many components lack.
+
+    Of several, it is the one that most items outside the bills have, as they too can only be sold.
+    """
     records, rows = items.sources[0]
-    suppliers = {link.supplier for link in links}
-    supplies = np.array([name in suppliers for name in items.names])
-    if supplies.all() or not supplies.any():
-        return None
-    fits = {
-        column: is_true(column)[rows][~supplies].mean() - is_true(column)[rows][supplies].mean()
-        for column in filter(is_flag, records.all(""))
-    }
-    return max(
-        (column for column in fits if fits[column] > TELLING_FLAG),
-        key=fits.__getitem__,
-        default=None,
+    supplies, is_made = (
+        np.isin(items.names, [getattr(link, end) for link in links])
+        for end in ("supplier", "customer")
     )
+    if not (is_made & ~supplies).any():
+        return None
+    flags = {column: is_true(column)[rows] for column in filter(is_flag, records.all(""))}
+    fitting = [
+        column
+        for column, is_set in flags.items()
+        if is_set[is_made & ~supplies].mean() > MOST > is_set[supplies].mean()
+    ]
+    return max(fitting, key=lambda column: flags[column][~supplies].sum(), default=None)
 
 
 def _ask_for(items: Items, role: str, what: str, otherwise: Answer) -> None:
@@ -158,7 +166,7 @@ def tell_assumptions(
         "{} has no demand_sd, so its demand is taken as Poisson":
             (figures["demand_mean"] > 0) & ~has("demand_sd"),
         "the levels of {} are rounded to whole units; an order_multiple such as 0.5 counts an item "
-        "in smaller steps": np.any([abs(own - own.round()) > 1e-6 for own in steps], axis=0),
+        "in smaller steps": np.any([abs(step - step.round()) > 1e-6 for step in steps], axis=0),
         "the levels of {} are read from the planned columns":
             has("planned_order_up_to") & ~(items.names_itself & has("base_stock")),
     }  # fmt: skip
@@ -225,8 +233,8 @@ def data_checks(
                 "Spell them alike if they are one."
             )
             yield from (
-                DataCheck(items.names[items.by_item[own][0]], "similar_name", message)
-                for own in alike
+                DataCheck(items.names[items.by_item[item][0]], "similar_name", message)
+                for item in alike
             )
     if history:
         yield from (check for check in history_checks(history) if check.stage in items.index)
@@ -251,12 +259,12 @@ def _transfers(items: Items, dataset: Dataset, history: History) -> Iterator[Dat
         ):
             downstream[arc.supplier] += history.sales[arc.customer].quantities.sum()
     for name, theirs in downstream.items():
-        own = history.sales[name].quantities.sum() if name in history.sales else 0
-        if theirs / SAME_UNITS < own < theirs * SAME_UNITS:
+        units = history.sales[name].quantities.sum() if name in history.sales else 0
+        if theirs / SAME_UNITS < units < theirs * SAME_UNITS:
             yield DataCheck(
                 name,
                 "transfers",
-                f"It sold {own:,g} units, and the locations that it supplies {theirs:,g}. If its "
+                f"It sold {units:,g} units, and the locations that it supplies {theirs:,g}. If its "
                 "rows are shipments to them, they count twice; drop them in a reading file.",
             )
 

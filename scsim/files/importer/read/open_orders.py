@@ -34,6 +34,7 @@ def open_lines(
         _drop_repeats(records)
         owners = items.owners(records)
         units = _open_units(records, owners, measures)
+        _tell_of_order_units(records, owners, items)
         days = _days_from(today, records, "due_date")
         counts = (owners >= 0) & (units > 0)
         if records.is_derived:
@@ -55,8 +56,7 @@ def _drop_repeats(records: Records) -> None:
     repeats = records.reading.repeats
     if repeats is None and not records.get("line"):
         records.ask(
-            f"{counted(int(again.sum()), 'row')} stand twice, as row "
-            f"{records.numbers[again][0]} does.",
+            f"{again.sum():,} of its rows stand twice, as row {records.numbers[again][0]} does.",
             records.answer("each is one line, exported twice", repeats="count once"),
             records.answer("they are different lines", repeats="add up"),
         )
@@ -89,6 +89,18 @@ def _open_units(records: Records, owners: Ints, measures: UnitsOfMeasure) -> Flo
     return np.asarray(units * np.where(is_pack, sizes, factors))
 
 
+def _tell_of_order_units(records: Records, owners: Ints, items: Items) -> None:
+    if records.kind is OPEN_ORDERS and not records.get("unit"):
+        is_packed = [
+            bool(unit) and measure(unit).size is None for unit in items.texts("order_unit")
+        ]
+        records.diagnostics.caution(
+            f"{records.name} has no column 'unit', so the orders of {{}} are taken to be in the "
+            "unit of stock, and not in that of purchase",
+            items.named(np.isin(np.arange(len(items)), owners) & is_packed),
+        )
+
+
 def _days_from(today: date, records: Records, role: str) -> Floats:
     column = records.get(role)
     days = np.floor(records.days(column)) if column else np.full(len(records), math.nan)
@@ -109,4 +121,4 @@ def _are_stale(records: Records, due: Floats, today: date) -> Flags:
 def _tell_of_implied(records: Records, count: int) -> None:
     if count:
         way = "coming" if records.kind is OPEN_ORDERS else "owed"
-        records.tell(f"{counted(count, 'line')} are not yet delivered, and count as {way}")
+        records.tell(f"what is not yet delivered of {counted(count, 'line')} counts as {way}")

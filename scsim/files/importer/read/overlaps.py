@@ -14,30 +14,43 @@ from scsim.model.arrays import Flags, Ints
 # Where two tables cover the same time, they are one export if this share of the lines is in both,
 # and two channels if this share is in one alone.
 ALIKE = 0.8
+MOST_REVISED, FEWEST_REVISED = 0.2, 2  # totals that stand again with other units: a share, a count
 NEGLIGIBLE = 0.005  # of an item's units, for rows that stand twice to need no question
 
 
 def without_repeated_totals(sold: Sold, tables: Sequence[Records], for_all: str | None) -> Sold:
-    """A table of totals has one row for an item and a period, or else many that differ."""
     for number, records in enumerate(tables):
         repeats = records.reading.repeats or for_all
         if records.periods or repeats == "add up":
             continue
-        lines = np.flatnonzero((sold.tables == number) & (np.nan_to_num(sold.quantities) != 0))
-        columns = [column for column in records.columns if column.role != "quantity"]
-        if len(grouped(columns)[1]) == len(records):
-            continue
-        keys, groups = (grouped(some)[0][sold.rows[lines]] for some in (columns, records.columns))
-        again = np.delete(lines, np.unique(groups, return_index=True)[1])
-        further = len(lines) - len(np.unique(keys))
-        if not len(again) or len(again) < ALIKE * further:
-            continue
-        is_again = np.isin(np.arange(len(sold.rows)), again)
+        is_again = np.zeros(len(sold.rows), dtype=bool)
+        is_again[_repeated_totals(sold, records, sold.tables == number)] = True
         if repeats:
             sold = sold.without(is_again, tables, "it repeats an earlier row")
-        else:
+        elif is_again.any():
             _ask_about_totals(sold, is_again, records)
     return sold
+
+
+def _repeated_totals(sold: Sold, records: Records, is_of_table: Flags) -> Ints:
+    """The lines that give a total again: just the same, or revised. The largest counts."""
+    keys, first = grouped([column for column in records.columns if column.role != "quantity"])
+    lines = np.flatnonzero(is_of_table & (np.nan_to_num(sold.quantities) != 0))
+    if len(first) == len(records):
+        return lines[:0]
+    lines = lines[np.argsort(-sold.quantities[lines], kind="stable")]
+    keys, groups = keys[sold.rows[lines]], grouped(records.columns)[0][sold.rows[lines]]
+    alike, further = (np.delete(lines, np.unique(k, return_index=True)[1]) for k in (groups, keys))
+    if len(alike) >= ALIKE * len(further):
+        return alike
+    further = further[sold.quantities[further] > 0]
+    if not 0 < len(further) <= MOST_REVISED * len(lines):
+        return lines[:0]
+    # The parts of a total are smaller than the item's usual one, and a revision is not.
+    owners, units = sold.owners[lines], np.abs(sold.quantities[lines])
+    usual = np.bincount(owners, units) / np.bincount(owners).clip(1)
+    is_whole = sold.quantities[further] >= ALIKE * usual[sold.owners[further]]
+    return further if is_whole.sum() >= FEWEST_REVISED and is_whole.mean() > 0.5 else lines[:0]
 
 
 def _ask_about_totals(sold: Sold, is_again: Flags, records: Records) -> None:

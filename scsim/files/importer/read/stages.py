@@ -41,14 +41,14 @@ def unit_sizes(
 ) -> dict[str, float]:
     """By stage, one over a whole number that divides its quantities and its customers' needs."""
     parts = {
-        stage: math.lcm(*(_denominator(quantity) for quantity in own if quantity % 1))
-        for stage, own in quantities.items()
+        stage: math.lcm(*(_denominator(quantity) for quantity in sizes if quantity % 1))
+        for stage, sizes in quantities.items()
     }
     if max(parts.values(), default=1) > 1 or any(link.quantity % 1 for link in links):
         supplying: dict[str, list[Link]] = {stage: [] for stage in parts}
         for link in links:
             supplying[link.supplier].append(link)
-        customers = {stage: [link.customer for link in own] for stage, own in supplying.items()}
+        customers = {stage: [link.customer for link in arcs] for stage, arcs in supplying.items()}
         with suppress(CycleError):  # the network will name it
             for stage in TopologicalSorter(customers).static_order():
                 needs = (

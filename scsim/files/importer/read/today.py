@@ -94,7 +94,7 @@ def _tell_of_later(count: int, whole: int, today: date, diagnostics: Diagnostics
         raise InputError(f"as_of is {today}, and no sale is known by then; mend the date")
     if count:
         diagnostics.cautions.append(
-            f"{counted(count, 'line')} of the history after {today}, which is today, are left out"
+            f"today is {today}, so the history leaves out {counted(count, 'later line')}"
         )
 
 
