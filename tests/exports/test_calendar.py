@@ -59,6 +59,12 @@ def test_a_late_line_does_not_move_today(name, last, tmp_path):
     assert (str(tables.dataset.today), checks(tables)) == (last, {("A", "stray_date")})
 
 
+def test_a_line_after_as_of_is_not_moved_into_the_history(tmp_path):
+    rows = [(MONDAY + timedelta(n), 5, n) for n in (*range(200), 450)]
+    tables = read(tmp_path, sales(rows, "Item,Date,Quantity,Order"), "as_of: 2025-07-25")
+    assert units(tables) == {"Gasket": 1000}
+
+
 def test_a_trickle_of_orders_for_later_days_is_no_part_of_the_history(tmp_path):
     rng = np.random.default_rng(0)
     days = [*rng.integers(0, 300, 6000), *range(300, 340)]

@@ -47,7 +47,8 @@ def within_body(
         is_far = max(first - times[n], times[n] - last) > MISTYPED_DAYS
         if is_future[n] and not is_far:
             continue
-        meant = _in_another_year(times[n], first, last) if is_far and not are_totals else None
+        may_be_mistyped = is_far and not (are_totals or is_future[n])
+        meant = _in_another_year(times[n], first, last) if may_be_mistyped else None
         message = _on_a_stray(tables[sold.tables[n]], int(sold.rows[n]), times[n], meant, is_far)
         tables[0].diagnostics.data_checks.append(
             DataCheck(stages[sold.owners[n]], "stray_date", message)
