@@ -7,6 +7,7 @@ import numpy as np
 from scsim.errors import listing
 from scsim.files.importer.questions import OpenQuestionsError, draft_text
 from scsim.forecasting.forecast import Forecast
+from scsim.forecasting.series import known_mean
 from scsim.model import DataCheck
 from scsim.model.arrays import Floats
 from scsim.model.data_checks import worst_first
@@ -31,7 +32,8 @@ def data_checks(plan: Plan, tables: Tables) -> tuple[DataCheck, ...]:
     """All doubts about the plan's data. One that holds for most items is a question."""
     forecast, unlike = tables.forecast, list[DataCheck]()
     if forecast:
-        unlike = [*_odd_forecasts(plan, forecast), *_odd_levels(plan, forecast)]
+        totals = forecast.history.totals()
+        unlike = [*_odd_forecasts(plan, forecast, totals), *_odd_levels(plan, forecast, totals)]
         _ask_if_most(unlike, len(forecast.rows), tables)
     return worst_first([*tables.data_checks, *_long_covers(plan), *unlike])
 
@@ -48,18 +50,18 @@ def _ask_if_most(found: list[DataCheck], items: int, tables: Tables) -> None:
         raise OpenQuestionsError.of(questions, tables.reading + draft_text({}, questions))
 
 
-def _odd_forecasts(plan: Plan, forecast: Forecast) -> Iterator[DataCheck]:
+def _odd_forecasts(plan: Plan, forecast: Forecast, totals: Floats) -> Iterator[DataCheck]:
     """The forecast for the next months must be near the last months' sales, or last year's."""
     history = forecast.history
-    totals, days = history.totals(), history.step * DAYS[history.time_unit or "day"]
+    days = history.step * DAYS[history.time_unit or "day"]
     count = max(round(RECENT_DAYS / days) if history.time_unit else 0, RECENT_PERIODS)
     path = forecast.by_row.path[:, forecast.delay :][:, :count]
-    coming, recent = path.mean(axis=1), _mean(totals[:, -count:])
+    coming, recent = path.mean(axis=1), known_mean(totals[:, -count:], axis=1)
     year = round(DAYS["year"] / days) - forecast.delay
-    last_year = (
-        _mean(totals[:, -year:][:, : path.shape[1]]) if 0 < year <= totals.shape[1] else recent
-    )
-    latest = _mean(totals[:, -max(count // RECENT_PERIODS, 1) :])
+    last_year = recent
+    if 0 < year <= totals.shape[1]:
+        last_year = known_mean(totals[:, -year:][:, : path.shape[1]], axis=1)
+    latest = known_mean(totals[:, -max(count // RECENT_PERIODS, 1) :], axis=1)
     low, high = (end.reduce([recent, last_year, latest]) for end in (np.fmin, np.fmax))
     is_gross = (coming > GROSS_FORECAST * high) & ((coming - high) * count > FEW_UNITS)
     is_gross |= (coming < low / GROSS_FORECAST) & ((low - coming) * count > FEW_UNITS)
@@ -74,16 +76,10 @@ def _odd_forecasts(plan: Plan, forecast: Forecast) -> Iterator[DataCheck]:
             yield DataCheck(stage, "unlike_sales", message)
 
 
-def _mean(totals: Floats) -> Floats:
-    """By row, of its known periods; NaN if it has none."""
-    counts = (~np.isnan(totals)).sum(axis=1)
-    return np.asarray(np.nansum(totals, axis=1) / np.where(counts, counts, np.nan))
-
-
-def _odd_levels(plan: Plan, forecast: Forecast) -> Iterator[DataCheck]:
+def _odd_levels(plan: Plan, forecast: Forecast, totals: Floats) -> Iterator[DataCheck]:
     """A stage that supplies no other covers at most the time from its first supplier."""
     network, graph = plan.network, plan.network.graph
-    totals = np.nan_to_num(forecast.history.totals())
+    totals = np.nan_to_num(totals)
     sums = np.pad(totals.cumsum(axis=1), ((0, 0), (1, 0)))
     covers = graph.longest_path(forecast.cover_times, np.zeros(len(network.arcs)))
     fill_rates = {demand.stage: float(demand.fill_rate) for demand in plan.demands}

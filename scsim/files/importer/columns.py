@@ -19,6 +19,10 @@ def holds_numbers(column: Column) -> bool:
     return column.share(lambda cell: is_number(cell) or duration(cell)) >= MOST
 
 
+def holds_only_zeros(column: Column) -> bool:
+    return all(re.fullmatch(r"[0.,]*", text) for text in column.texts)
+
+
 def holds_dates(column: Column) -> bool:
     def is_time(cell: Any) -> bool:
         return is_date(cell) or (is_period_label(cell) and not is_number(cell))
@@ -50,7 +54,7 @@ def may_be_a_quantity(column: Column) -> bool:
     """Whether it holds numbers that are not all zero, and no money, measures or identifiers."""
     if not holds_numbers(column) or holds_dates(column):
         return False
-    if all(re.fullmatch(r"[0.,]*", text) for text in column.texts):
+    if holds_only_zeros(column):
         return False
     is_named = title_has(column.title, "amount") or title_has(column.title, "position")
     if title_has(column.title, "no_stock") or "%" in column.remark:

@@ -34,10 +34,10 @@ class LeftOut(NamedTuple):
 
 
 class Selection(NamedTuple):
-    """The column says which rows count, and those that are `left_out` do not."""
+    """The column says which rows count, and any that are `left_out` do not."""
 
     column: Column
-    left_out: Flags
+    left_out: Flags | None = None
 
 
 class Marks(NamedTuple):
@@ -112,7 +112,8 @@ def apply(records: Records, guesses: Iterable[Guess]) -> None:
                 records.keep(~rows, reason)
             case Selection(column, left_out):
                 column.is_explained = True
-                leave_out(records, column, left_out)
+                if left_out is not None:
+                    leave_out(records, column, left_out)
             case Marks(mark, rows):
                 records.mark(mark, rows)
             case FilledDown():

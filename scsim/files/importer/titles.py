@@ -178,6 +178,11 @@ class Kind:
     def claim(self, title: str) -> Claim | None:
         return _claim(self, title)
 
+    def role_of(self, title: str) -> str:
+        """The role that a title claims; empty if it claims none."""
+        claim = self.claim(title)
+        return claim.role if claim else ""
+
     def _look_up(self, title: str) -> Claim | None:
         bare = units.without_units(spaced(title))
         for key in (letters, _unordered):

@@ -156,8 +156,7 @@ def _answer(
     of_kind, taken = KINDS.get(kind, ITEMS), {*roles.values(), *["item"] * (kind == BILL.name)}
     columns = {column.title: role for column, role in roles.items()}
     for column in records.columns:
-        claim = of_kind.claim(column.title)
-        if column not in roles and claim and claim.role in taken:
+        if column not in roles and of_kind.role_of(column.title) in taken:
             columns[column.title] = IGNORED
     parts = [f"{column.title!r} is the {role}" for column, role in roles.items()]
     parts += [f"each other title is a {role}" for role in keys.values()]

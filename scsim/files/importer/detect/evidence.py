@@ -1,13 +1,12 @@
 """A title proposes, and the values decide. Where they do not, the user is asked."""
 
 import difflib
-import re
 from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
-from scsim.files.importer.columns import holds_dates, holds_numbers, in_words
+from scsim.files.importer.columns import holds_dates, holds_numbers, holds_only_zeros, in_words
 from scsim.files.importer.detect.prices import (
     AGREEING_SHARE,
     AGREEMENT,
@@ -112,9 +111,7 @@ def _quantity_or_money(records: Records) -> Iterator[Guess]:
     others = _figures(records)
     if _is_money(chosen):
         yield Roles({chosen: "" if records.get("revenue") else "revenue"}, are_final=True)
-        claimed = [
-            c for c in others if (claim := HISTORY.claim(c.title)) and claim.role == "quantity"
-        ]
+        claimed = [c for c in others if HISTORY.role_of(c.title) == "quantity"]
         yield Roles(dict.fromkeys(claimed[:1], "quantity"))
     elif title_has(chosen.title, "amount"):
         return
@@ -214,7 +211,7 @@ def _ask_for_quantity_per_parent(records: Records) -> Iterator[Guess]:
 def _ask_if_it_bears(records: Records, column: Column) -> None:
     """Ask about a column that would change the plan, if it means what it says."""
     title, kind = column.title, records.kind
-    if not kind or letters(title) in ADDED or all(re.fullmatch(r"[0.,]*", t) for t in column.texts):
+    if not kind or letters(title) in ADDED or holds_only_zeros(column):
         return
     missing = [role for role in kind.titles if role not in records.roles and len(role) > 4]
     guesses = difflib.get_close_matches(title.casefold().replace(" ", "_"), missing, 1, CLOSE)

@@ -152,7 +152,7 @@ def _period(cell: Any) -> Any:
     if is_period_label(cell):
         return cell
     word, _, rest = cell_name(cell).replace("_", " ").partition(" ")
-    sold = rest and (found := HISTORY.claim(word)) and found.role == "quantity"
+    sold = rest and HISTORY.role_of(word) == "quantity"
     return rest if sold and not title_has(word, "money") and is_period_label(rest) else None
 
 

@@ -62,8 +62,7 @@ def forecast_column(sales: Records) -> Column | None:
     """The column of forecasts that stands beside a history's quantities, if there is one."""
     if sales.kind is not HISTORY or not sales.get("quantity"):
         return None
-    claims = ((column, FORECASTS.claim(column.title)) for column in sales.unused)
-    return next((column for column, claim in claims if claim and claim.role == "quantity"), None)
+    return next((c for c in sales.unused if FORECASTS.role_of(c.title) == "quantity"), None)
 
 
 def sales_as_forecasts(sales: Records, forecasts: Column) -> Records:
@@ -81,7 +80,7 @@ def without_forecasts(sales: Records, forecasts: Column) -> Iterator[Guess]:
 
 def open_lines(records: Records) -> Records | None:
     """The purchases that have not all been received, or the sales that have an open quantity."""
-    claims = {c: found.role for c in records.unused if (found := OPEN_ORDERS.claim(c.title))}
+    claims = {c: role for c in records.unused if (role := OPEN_ORDERS.role_of(c.title))}
     roles = {c: c.role for c in records.all(*NAMING, "location", "order", "order_date", "unit")}
     roles |= {column: role for column, role in claims.items() if role not in roles.values()}
     if records.kind is HISTORY:
@@ -94,7 +93,8 @@ def open_lines(records: Records) -> Records | None:
     }
     receipt = records.get("receipt_date")
     # A "delivery date" is that of the receipt, or else the day on which the line is due.
-    if receipt and "due_date" not in roles.values() and _may_be_due(receipt):
+    may_be_due = receipt and OPEN_ORDERS.role_of(receipt.title) == "due_date"
+    if receipt and may_be_due and "due_date" not in roles.values():
         roles[receipt], receipt = "due_date", None
     given = set(roles.values())
     if not (records.naming and given & {"quantity", "open_quantity"}):
@@ -106,8 +106,3 @@ def open_lines(records: Records) -> Records | None:
     if not (tells_the_rest or receipt or "due_date" in given) or not len(rows):
         return None
     return records.derived(OPEN_ORDERS, rows, roles)
-
-
-def _may_be_due(column: Column) -> bool:
-    claim = OPEN_ORDERS.claim(column.title)
-    return bool(claim and claim.role == "due_date")

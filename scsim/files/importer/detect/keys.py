@@ -82,8 +82,7 @@ def _items_beside_periods(records: Records, names: set[str]) -> Iterator[Guess]:
 def _items_across(records: Records, names: set[str]) -> Iterator[Guess]:
     """The table may have a row for each date, and a column for each item."""
     date, *others = records.columns
-    claim = HISTORY.claim(date.title)
-    if not (holds_dates(date) or (claim and claim.role == "date")):
+    if not (holds_dates(date) or HISTORY.role_of(date.title) == "date"):
         return
     others = [c for c in others if c.title and not value_is(c.title, "total")]
     items = [c for c in others if not c.sample() or holds_numbers(c)]
@@ -148,5 +147,5 @@ def _items_by_values(records: Records, master: Records, names: set[str]) -> Iter
 
 
 def is_key(column: Column) -> bool:
-    claim = HISTORY.claim(column.title)
-    return claim.role == "item" if claim else same_title(column.title, "id")
+    role = HISTORY.role_of(column.title)
+    return role == "item" if role else same_title(column.title, "id")

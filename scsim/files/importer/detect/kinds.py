@@ -131,7 +131,7 @@ def purchasing_signs(records: Records) -> list[str]:
         for title in titles
     ):
         return []
-    claims = {title: found.role for title in titles if (found := PURCHASES.claim(title))}
+    claims = {title: role for title in titles if (role := PURCHASES.role_of(title))}
     named = [
         title
         for title, role in claims.items()

@@ -58,9 +58,9 @@ def holds_open_orders(records: Records) -> bool:
 def _has_receipts(records: Records) -> bool:
     """Whether it has a column of dates that can only be those of receipts."""
     for column in records.columns:
-        as_received, as_open = PURCHASES.claim(column.title), OPEN_ORDERS.claim(column.title)
-        is_receipt = as_received and as_received.role == "receipt_date"
-        if is_receipt and not (as_open and (as_open.role == "due_date" or holds_numbers(column))):
+        role = OPEN_ORDERS.role_of(column.title)
+        may_be_open = role == "due_date" or (role and holds_numbers(column))
+        if PURCHASES.role_of(column.title) == "receipt_date" and not may_be_open:
             return True
     return False
 
@@ -126,7 +126,7 @@ def detect_closed_lines(records: Records) -> Iterator[Guess]:
                 yield Selection(column, column.each(states.get))
             elif len(states) > 1:
                 _ask_which_are_open(records, column, states)
-                yield Selection(column, np.zeros(len(records), dtype=bool))
+                yield Selection(column)
 
 
 def _is_closed(state: str, records: Records) -> bool | None:

@@ -71,15 +71,14 @@ def _is_flag_that_selects(column: Column) -> bool:
 def _by_flag(records: Records, column: Column, is_about_items: bool) -> Iterator[Guess]:
     is_set, title = is_true(column), column.title
     void = is_set if title_has(title, "void") else ~is_set
-    none = np.zeros(len(records), dtype=bool)
     if title_has(title, "returned") and not title_has(title, "void"):
         yield Marks("returned", is_set)
-        yield Selection(column, none)
+        yield Selection(column)
     elif is_about_items:
         yield Marks("discontinued", void)
-        yield Selection(column, none)
+        yield Selection(column)
     else:
-        yield Selection(column, none if void.all() else void)
+        yield Selection(column, None if void.all() else void)
 
 
 def _phantoms(column: Column) -> Marks:
@@ -185,9 +184,7 @@ def _with_counts(counts: dict[str, int]) -> str:
 
 def ask_about_corrections(records: Records) -> None:
     """A stock count is booked like a sale or a return, but has no price."""
-    prices = (
-        c for c in records.columns if (claim := HISTORY.claim(c.title)) and claim.role == "price"
-    )
+    prices = (c for c in records.columns if HISTORY.role_of(c.title) == "price")
     price, quantity = next(prices, None), records.get("quantity")
     if not price or not quantity or price.role == IGNORED or not holds_numbers(price):
         return

@@ -45,10 +45,11 @@ def detect_stock(records: Records) -> Iterator[Guess]:
         return
     if records.lists_stock:
         yield from _latest_count(records)
+    lists_stock = records.lists_stock  # of the rows that are left
     for column in records.unused:
         # An item's own status says nothing of its stock.
         is_of_stock = title_has(column.title, "stock") and title_has(column.title, "state")
-        if records.lists_stock or (is_of_stock and "unusable" in map(_state, column.texts)):
+        if lists_stock or (is_of_stock and "unusable" in map(_state, column.texts)):
             yield from _states(records, column)
     yield from _unusable_within_on_hand(records)
     _ask_about_overlaps(records)
@@ -70,11 +71,11 @@ def _latest_count(records: Records) -> Iterator[Guess]:
 
 def _states(records: Records, column: Column) -> Iterator[Guess]:
     """A flag, a status or the name of a bin may say that a row's stock is not there to be sold."""
-    title, nothing = column.title, np.zeros(len(records), dtype=bool)
+    title = column.title
     if is_flag(column) and (title_has(title, "unusable") or title_has(title, "usable")):
         is_set = is_true(column)
         yield Marks("unusable", is_set if title_has(title, "unusable") else column.filled & ~is_set)
-        yield Selection(column, nothing)
+        yield Selection(column)
         return
     is_status = title_has(title, "state") and len(column.values) <= MOST_STATES
     if title_has(title, "description") or holds_dates(column):
@@ -84,13 +85,13 @@ def _states(records: Records, column: Column) -> Iterator[Guess]:
     states = {text: _state(text) for text in column.counts()}
     if is_status and None in states.values() and len(states) > 1:
         _ask_which_are_usable(records, column, states)
-        yield Selection(column, nothing)
+        yield Selection(column)
     elif found := [state for state in _STATES if state in states.values()]:
         for state in found:
             texts = [text for text in states if states[text] == state]
             yield Marks(state, column.each(set(texts).__contains__))
             records.remarks.append(f"where {title!r} is {listing(texts)}, {_MEANINGS[state]}")
-        yield Selection(column, nothing)
+        yield Selection(column)
 
 
 def _state(text: str) -> str | None:

@@ -8,6 +8,7 @@ from scsim.files.importer.detect.candidates import Shape, answers_for
 from scsim.files.importer.detect.keys import HARDLY, master_of, overlap
 from scsim.files.importer.detect.kinds import purchasing_signs
 from scsim.files.importer.detect.roles import proposed_roles
+from scsim.files.importer.questions import Answer
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
     CUSTOMER_ORDERS,
@@ -25,8 +26,8 @@ _TELLING_NAMES = ("stock", "open", "bill", "usage")
 
 
 def ask_about_kinds(tables: Sequence[Records]) -> None:
-    master, names = master_of(tables), _item_names(tables)
-    sales = [records for records in tables if records.has_sales]
+    master, sales = master_of(tables), [records for records in tables if records.has_sales]
+    names = _item_names(master, sales)
     has_other_demand = len(sales) > 1 or any(records.get("demand_mean") for records in tables)
     for records in tables:
         if records.reading.kind or records.joined_to:
@@ -39,9 +40,9 @@ def ask_about_kinds(tables: Sequence[Records]) -> None:
             _ask(records, names, "its rows name no item of the other tables", is_unlikely=True)
 
 
-def _item_names(tables: Sequence[Records]) -> set[str]:
+def _item_names(master: Records | None, sales: Sequence[Records]) -> set[str]:
     """Those of the item master, or else of the sales."""
-    sources = [master_of(tables), *(records for records in tables if records.has_sales)]
+    sources = [master, *sales]
     return next(
         (set(records.naming.texts) for records in sources if records and records.naming), set()
     )
@@ -67,13 +68,12 @@ def _ask_if_it_is_sales(
 ) -> None:
     name = Path(records.name).stem
     is_sales = records.answer("they are sales", kind=records.kind and records.kind.name)
-    others = answers_for(records, Shape.of(records, names), without=HISTORY.name)
     if records.kind is HISTORY and (signs := purchasing_signs(records)):
         records.ask(
             f"it has the shape of sales, but {signs[0]} suggests purchases. Which does it hold?",
             records.answer("they are purchases", kind=PURCHASES.name),
             is_sales,
-            *others,
+            *_other_than_sales(records, names),
         )
     elif _may_be_owed(records) and not all(map(_may_be_owed, sales)):
         records.ask(
@@ -84,6 +84,7 @@ def _ask_if_it_is_sales(
             records.answer("these orders are on their way to you", kind=OPEN_ORDERS.name),
         )
     elif has_other_demand and title_has(name, "no_history") and not title_has(name, "usage"):
+        others = _other_than_sales(records, names)
         is_nothing = records.answer("it does not matter", kind=IGNORED)
         is_named = any(title_has(name, words) for words in ("forecast", "stock", "open"))
         records.ask(
@@ -93,6 +94,10 @@ def _ask_if_it_is_sales(
             is_sales,
             *others[is_named:],
         )
+
+
+def _other_than_sales(records: Records, names: Collection[str]) -> list[Answer]:
+    return answers_for(records, Shape.of(records, names), without=HISTORY.name)
 
 
 def _may_be_owed(records: Records) -> bool:
@@ -129,7 +134,7 @@ def ask_in_place_of_faults(tables: Sequence[Records]) -> None:
         is_misread = len(records.faults) >= max(FEWEST_FAULTS, records.total / 2)
         if is_misread and not (is_needed or records.reading.kind):
             reason = f"most of its rows cannot be read, as in {records.faults.messages[0]}"
-            _ask(records, _item_names(tables), reason, is_unlikely=True)
+            _ask(records, _item_names(master, sales), reason, is_unlikely=True)
 
 
 def _ask(records: Records, names: Collection[str], reason: str, is_unlikely: bool) -> None:

@@ -20,6 +20,7 @@ from scsim.files.importer.read.timing import Timing
 from scsim.files.importer.records import Records
 from scsim.files.sheets.tables import groups_of
 from scsim.model.arrays import Floats
+from scsim.model.time_units import DAYS
 
 # Rows are daily totals if no item has two on a day, apart from a few, though most rows are those
 # of items that have one on most days. Rows that say zero show it too.
@@ -135,8 +136,8 @@ def _is_daily(part: TimedSales, days: Floats) -> bool:
 
 def period_in_words(days: float) -> str:
     """A length of time, such as "4 weeks"."""
-    for unit, length in (("month", 365 / 12), ("week", 7), ("day", 1)):
-        count = days / length
+    for unit in ("month", "week", "day"):
+        count = days / DAYS[unit]
         if math.isclose(count, round(count)):
             return f"a {unit}" if round(count) == 1 else f"{round(count)} {unit}s"
     return f"about {days:.0f} days"

@@ -49,9 +49,11 @@ def open_lines(
 
 def _drop_repeats(records: Records) -> None:
     """Only a line with an order's number can be told from another that is just like it."""
+    if records.is_derived or not records.get("order"):
+        return
     groups, first = grouped(records.columns)
     again = first[groups] != np.arange(len(records))
-    if not (again.any() and records.get("order")) or records.is_derived:
+    if not again.any():
         return
     repeats = records.reading.repeats
     if repeats is None and not records.get("line"):
