@@ -94,7 +94,7 @@ class Tables:
     @cached_property
     def forecast(self) -> Forecast | None:
         found = self._forecasts.get(self.settings.replan_every)
-        if found is None or found.later_plans < self.settings.ahead:
+        if found is None or found.periods_wanted < self.settings.periods_wanted(found.history):
             found = forecast(self.dataset, self.settings)
         if found:
             self._forecasts[self.settings.replan_every] = found
@@ -108,12 +108,22 @@ class Tables:
             warn(caution)
         return network, cautions
 
-    def for_horizon(self, replan_every: str | float | None, ahead: int = 0) -> "Tables":
+    def for_horizon(
+        self,
+        replan_every: str | float | None,
+        ahead: int = 0,
+        projection: str | float | None = None,
+    ) -> "Tables":
         """The tables for plans that stand this long. What is not given stays as it was."""
         if checks.count(ahead, "ahead") > MOST_AHEAD:
             raise InputError(f"ahead can be at most {MOST_AHEAD}, not {ahead}")
-        time = _replan_time(replan_every, self.dataset.time_unit) or self.settings.replan_every
-        settings = evolve(self.settings, replan_every=time, ahead=int(ahead) or self.settings.ahead)
+        unit, before = self.dataset.time_unit, self.settings
+        settings = evolve(
+            before,
+            replan_every=_time(replan_every, unit, "replan_every") or before.replan_every,
+            ahead=int(ahead) or before.ahead,
+            projection=_time(projection, unit, "projection") or before.projection,
+        )
         return self if settings == self.settings else evolve(self, network=None, settings=settings)
 
     def with_floors(self, replan_every: str | float | None = None, ahead: int = 0) -> "Tables":
@@ -141,16 +151,16 @@ class Tables:
         return Tables.of(self.dataset.until(end), Provenance(), self.settings, self.targets)
 
 
-def _replan_time(replan_every: str | float | None, time_unit: str | None) -> float | None:
+def _time(given: str | float | None, time_unit: str | None, name: str) -> float | None:
     """A plain number is in the network's time unit."""
-    if not isinstance(replan_every, str):
-        return checks.optional(checks.positive)(replan_every, "replan_every")
-    terms = units.duration(replan_every) or units.duration(f"1 {replan_every}")
+    if not isinstance(given, str):
+        return checks.optional(checks.positive)(given, name)
+    terms = units.duration(given) or units.duration(f"1 {given}")
     if terms and time_unit and all(unit in units.LENGTHS for _, unit in terms):
         time = sum(count * units.LENGTHS[unit] for count, unit in terms) / DAYS[time_unit]
-    elif is_number(replan_every):
-        time = parse_number(replan_every, ".")
+    elif is_number(given):
+        time = parse_number(given, ".")
     else:
         mend = 'a time such as "4 weeks"' if time_unit else "a number, as the times have no unit"
-        raise InputError(f"replan_every must be {mend}, not {replan_every!r}")
-    return checks.positive(time, "replan_every")
+        raise InputError(f"{name} must be {mend}, not {given!r}")
+    return checks.positive(time, name)

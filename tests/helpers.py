@@ -312,3 +312,25 @@ def in_periods(network, seed):
         for demand in network.demands
     ]
     return evolve(network, demands=demands, cost_period=[1, 1, 2, None][seed % 4])
+
+
+def with_random_dates(network, seed):
+    """With lists of levels and of sizes, a starting state, and depots that ration."""
+    rng, changes = np.random.default_rng([seed, 33]), {}
+    for stage, rule in zip(network.stages, network.lot_rules, strict=True):
+        points = (rule.reorder_point + rng.integers(-3, 4, 6)).tolist()
+        levels = [point + int(rng.integers(1, 5)) for point in points]
+        timing = {"review_period": rule.review_period, "offset": rule.offset}
+        timing = timing if rule.review_period else {"level_period": 1.5}
+        options = {
+            "policy": scsim.MinMax(points, levels, multiple=rule.multiple, **timing),
+            "initial_stock": int(rng.integers(-4, 12)),
+            "initial_orders": [(due, int(rng.integers(1, 6))) for due in (0, 2, rng.random() * 9)],
+            "allocation": scsim.LeastShortage(),
+        }
+        changes[stage.name] = {key: value for key, value in options.items() if rng.random() < 0.6}
+    demands = [
+        evolve(d, size=[d.size, 0, scsim.Poisson(3), d.size]) if d.period else d
+        for d in network.demands
+    ]
+    return evolve(network.with_stages(changes), demands=demands)

@@ -1,28 +1,30 @@
 """The command `scsim backtest`."""
 
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from scsim.cli import options as o
-from scsim.cli.inputs import Input
-from scsim.report.terminal import save_and_show, saving_first, show
-
-if TYPE_CHECKING:
-    pass
+from scsim.cli.inputs import Input, Limits
+from scsim.report.terminal import save_or_draw
 
 
 def backtest(
     source: Input,
+    method: o.MethodOptions,
+    limits: Limits,
+    search: o.SearchOptions,
     overall: o.OverallOptions,
+    min_safety_stock: o.MinSafetyStock = None,
+    target: o.Target = None,
+    fixed_levels: Annotated[
+        bool,
+        Option("--fixed-levels", help="Replay each plan's one reorder point, as an ERP would."),
+    ] = False,
     holdout: Annotated[
         float, Option(metavar="SHARE", help="How much of the history to replay.")
     ] = 0.3,
-    effort: o.Effort = 1,
-    seed: o.Seed = 0,
-    workers: o.Workers = None,
     output: Annotated[
         Path | None,
         Option(
@@ -35,24 +37,20 @@ def backtest(
 ) -> None:
     """Plan again and again on the sales so far, and replay what came next."""
     import scsim_analytic
-    from scsim.files.disk import PICTURE_SUFFIXES
-    from scsim.report.page import save_picture
 
-    tables = source.tables()
+    tables = source.tables(target)
     output = output or (None if as_json else Path(f"{source.file.stem}-backtest.png"))
-    source.check_output(output, "backtest")
+    source.check_output(output, "figures or picture")
     with source.named_in_errors():
         found = scsim_analytic.backtest(
             tables,
             holdout=holdout,
-            effort=effort,
-            seed=seed,
-            workers=workers,
+            **vars(search),
+            min_safety_stock=min_safety_stock,
+            fixed_levels=fixed_levels,
+            bounds=limits.bounds(tables.dataset.structure),
+            **vars(method),
             **vars(overall),
             progress=True,
         )
-    if output and output.suffix.lower() in PICTURE_SUFFIXES:
-        with saving_first(output, partial(save_picture, found.plot())):
-            show(found, as_json)
-    else:
-        save_and_show(found, as_json, output)
+    save_or_draw(found, found.plot, as_json, output)

@@ -150,7 +150,7 @@ def _check_output(output: Path | None, kind: str, inputs: list[Path], encoding: 
         "result": RESULT_SUFFIXES,
         "table": WRITTEN_SUFFIXES,
         "log": LOG_SUFFIXES,
-        "backtest": (*PICTURE_SUFFIXES, *RESULT_SUFFIXES),
+        "figures or picture": (*PICTURE_SUFFIXES, *RESULT_SUFFIXES),
         "page": PAGE_SUFFIXES,
     }
     if output is not None:

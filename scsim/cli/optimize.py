@@ -39,6 +39,10 @@ def optimize(
     ahead: Annotated[
         int, Option(metavar="N", help="Also give the levels of the next N plans.")
     ] = 0,
+    projection: Annotated[
+        str | None,
+        Option(metavar="TIME", help='Also project the stock over this time, such as "26 weeks".'),
+    ] = None,
     report: Annotated[
         Path | None, Option(metavar="PAGE", help="Also write the HTML page on this plan.")
     ] = None,
@@ -59,7 +63,7 @@ def optimize(
 
     tables = source.tables(target)
     with source.named_in_errors():
-        with_later_plans = tables.for_horizon(None, ahead)
+        with_later_plans = tables.for_horizon(None, ahead, projection)
     source.check_output(output, "network")
     source.check_output(report, "page")
     resume = output and resume_folder(with_later_plans, output)
@@ -69,8 +73,9 @@ def optimize(
         options["bounds"] = limits.bounds(with_later_plans.network)
         options["time_limit"] = search.time_limit and search.time_limit / (1 + len(targets))
         goal: dict[str, Any] = vars(overall) | {"min_safety_stock": min_safety_stock}
+        goal |= {"ahead": ahead, "projection": projection}
         plan = planning.optimize(
-            with_later_plans, ahead=ahead, resume=resume, keep_resume=True, **options, **goal
+            with_later_plans, resume=resume, keep_resume=True, **options, **goal
         )
         plans = planning.service_curve(tables, targets, **options)
     page = partial(

@@ -1,7 +1,7 @@
 """The command `scsim simulate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -9,10 +9,7 @@ import scsim
 from scsim.cli import options as o
 from scsim.cli.inputs import Input
 from scsim.errors import InputError
-from scsim.report.terminal import save_and_show
-
-if TYPE_CHECKING:
-    pass
+from scsim.report.terminal import save_or_draw
 
 
 def simulate(
@@ -25,15 +22,26 @@ def simulate(
             metavar="T", help="Measure the variance of orders by this period, and the bullwhip."
         ),
     ] = None,
+    by_period: Annotated[
+        float | None,
+        Option(metavar="T", help="Start from time zero, and measure each period of this length."),
+    ] = None,
     event_log: Annotated[
         Path | None, Option(metavar="FILE", help="Stream every event to .csv or .jsonl.")
     ] = None,
-    output: o.ResultOutput = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Also write the result to .json, .csv, .tsv or .xlsx; or with --by-period, "
+            "its picture to .png, .svg or .pdf.",
+        ),
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Simulate a network, with 95% intervals."""
     network = source.tables().network
-    source.check_output(output, "result")
+    source.check_output(output, "figures or picture" if by_period else "result")
     source.check_output(event_log, "log")
     if output and event_log and output.resolve() == event_log.resolve():
         raise InputError(f"{output}: the result and the event log need a file each")
@@ -42,8 +50,9 @@ def simulate(
             network,
             precision=precision,
             period=period,
+            by_period=by_period,
             **vars(run),
             event_log=event_log,
             progress=True,
         )
-    save_and_show(result, as_json, output)
+    save_or_draw(result, lambda: scsim.plot_periods(result), as_json, output)

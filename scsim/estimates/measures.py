@@ -300,7 +300,7 @@ def rule_figures(stage: Stage, lead_time: Estimate, demand: float) -> dict[str, 
     return unit | {
         "reorder_point": rule.reorder_point,
         "order_up_to": rule.level,
-        "safety_stock": safety_stock,
+        "safety_stock": None if rule.schedule else safety_stock,
     }
 
 

@@ -19,6 +19,7 @@ from scsim.model import DemandStream, Estimate, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.calendar import JUST_BEFORE, ONE_TIME, Schedule
 from scsim.model.graph import Subnetwork
+from scsim.model.scope import dates
 from scsim.model.transforms import (
     MAX_OPERATIONS,
     StageDemand,
@@ -104,7 +105,7 @@ def _obstacles(network: Network) -> Iterator[bool]:
     yield any(not stage.backorder_cost or stage.unmet == "lost" for stage in sellers)
     yield any(stage.shelf_life or stage.disruption for stage in network.stages)
     yield any(law.variance for law in network.time_laws) or any(network.transit_models)
-    yield any(network.graph.sources)
+    yield any(network.graph.sources) or any(dates(network))
     for demand in network.demands:
         yield bool(demand.history or demand.rate_profile or demand.correlation)
         yield not (demand.period or demand.is_poisson)

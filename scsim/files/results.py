@@ -24,7 +24,8 @@ def save_result(result: Finding, path: FilePath) -> None:
     """Write a `Result`, a `Comparison` or any other finding, atomically.
 
     JSON holds everything. For a `Result`, a workbook has the sheets stages, demands and summary;
-    CSV and TSV have a row for each stage with its demand beside it, one for each stream.
+    CSV and TSV have a row for each stage with its demand beside it, one for each stream. Measures
+    by period are one more sheet, and take the place of those rows.
     """
     path = check_output(path, RESULT_SUFFIXES)
     data = result.to_dict()
@@ -41,7 +42,10 @@ def save_result(result: Finding, path: FilePath) -> None:
         ]
         items += [("note", note) for note in result.notes]
         summary = [{"item": item, "value": value} for item, value in items]
-        write_tables(path, {"stages": stages, "demands": demands, "summary": summary})
+        periods = {"periods": result.rows("periods")} if result.periods else {}
+        write_tables(path, {"stages": stages, "demands": demands, "summary": summary} | periods)
+    elif result.periods:
+        write_tables(path, {"periods": result.rows("periods")})
     else:
         streams: dict[str, list[dict[str, Any]]] = {}
         for demand in demands:

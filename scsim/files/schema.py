@@ -12,6 +12,7 @@ from scsim.files.documents import MAX_DEPTH, Unquoted
 from scsim.model import Arc, DemandStream, Network, OrderHistory, Stage, checks
 from scsim.model.arguments import arguments_of, parameters_of
 from scsim.model.graph import check_limits
+from scsim.model.laws import ByPeriod
 from scsim.policies.registry import find_rule, rule_name
 
 FORMAT = 1
@@ -37,7 +38,9 @@ _RECORD_KEYS = {
     "disruption": model.Disruption,
     "rate_profile": model.RateProfile,
     "history": OrderHistory,
+    "initial_orders": model.InitialOrder,
 }
+_LISTED_KEYS = ("size", "initial_orders")
 _TEXT_KEYS = ("name", "stage", "supplier", "customer", "customers")
 _LABELS = ("name", "time_unit", "currency")
 
@@ -93,7 +96,7 @@ def _build(kind: Any, values: dict[str, Any]) -> Any:
     own = kind in (Stage, Arc, DemandStream)
     arguments = {
         key: _nested(key, value)
-        if own and (isinstance(value, dict) or key in _RULE_KEYS)
+        if own and _is_nested(key, value)
         else plain_value(
             value, text=key in _TEXT_KEYS or parameters[key].annotation in (str, "str")
         )
@@ -109,12 +112,19 @@ def _build(kind: Any, values: dict[str, Any]) -> Any:
 
 def read_value(key: str, value: Any) -> Any:
     """One key's value, which may be given as a file would give it or as the object itself."""
-    if isinstance(value, dict) or (isinstance(value, str) and key in _RULE_KEYS):
+    if isinstance(value, dict | list | str) and _is_nested(key, value):
         return _nested(key, value)
     return plain_value(value, text=key in _TEXT_KEYS)
 
 
+def _is_nested(key: str, value: Any) -> bool:
+    is_listed = isinstance(value, list) and key in _LISTED_KEYS
+    return isinstance(value, dict) or key in _RULE_KEYS or is_listed
+
+
 def _nested(key: str, value: Any) -> Any:
+    if isinstance(value, list) and key in _LISTED_KEYS:
+        return [_nested(key, v) if isinstance(v, dict) else plain_value(v) for v in value]
     with located(key):
         values = {"type": value} if isinstance(value, str) else _keys(value, "it")
         if key in _RECORD_KEYS:
@@ -167,6 +177,8 @@ def dump(value: Any, name_rule: Callable[[object], str] = rule_name) -> Any:
         value = value.tolist()
     if isinstance(value, model.Constant):
         value = value.value
+    if isinstance(value, ByPeriod):
+        value = value.laws
     if isinstance(value, float):
         return int(value) if value.is_integer() else float(value)
     if value is None or isinstance(value, str | int):

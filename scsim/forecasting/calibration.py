@@ -91,7 +91,8 @@ def levels_table(tail: float) -> Floats:
 class _PastPlans:
     """Plans for the forecasts of each origin, and the sales that they met.
 
-    Each item is taken alone, with an order in every period. Arrays are [origin, ..., item].
+    Each item is taken alone, with an order in every period, and a level for each window.
+    Arrays are [origin, ..., item].
     """
 
     def __init__(self, series: Series, mean: Floats, weights: Floats) -> None:
@@ -122,11 +123,13 @@ class _PastPlans:
         for n in np.flatnonzero(self._counts.any(axis=(1, 2))):
             low = np.minimum(places[n] // 1, len(VARIATIONS) - 2)
             below, above = (table[:, :, self._shares, low.astype(int) + up] for up in (0, 1))
-            level = self._mean[n] * (below + (places[n] - low) * (above - below))
-            position = np.maximum(position - self._between[n], level)
-            for sold, before, asked, counts in zip(
-                self._sold[n], self._before[n], self._asked[n], self._counts[n], strict=True
+            share = below + (places[n] - low) * (above - below)
+            position = np.maximum(position - self._between[n], self._mean[n, 0] * share)
+            for mean, sold, before, asked, counts in zip(
+                *(x[n] for x in (self._mean, self._sold, self._before, self._asked, self._counts)),
+                strict=True,
             ):
+                level = mean * share
                 stock = (np.maximum(position - sold, level) - before).clip(0)
                 total += (asked - stock).clip(0) @ (counts[:, None] * weights[n])
         return total
@@ -140,7 +143,7 @@ class _PastPlans:
 
 
 def calibrated(series: Series, mean: Floats, variation: Floats, weights: Floats) -> Calibration:
-    """From what each origin expected, and how much it counts; all are [item, origin]."""
+    """From each window's `mean` [item, origin, window], and each origin's variation and weight."""
     windows = weights.sum(axis=1)
     past = _PastPlans(series, mean, weights)
     if not past.asked.any():

@@ -30,12 +30,19 @@ class ForecastSettings:
         ahead: How many later plans are wanted.
         forecaster: The user's, in place of the built-in smoothing.
         predictive: False takes demand as it was recorded, with no forecast at all.
+        projection: For how long the stock is to be projected.
     """
 
     replan_every: float | None = None
     ahead: int = 0
     forecaster: Forecaster | None = None
     predictive: bool = True
+    projection: float = 0
+
+    def periods_wanted(self, history: History) -> int:
+        """The coming periods for which levels are wanted."""
+        planned = (self.ahead + 1) * self.replan_periods(history)
+        return max(planned, math.ceil(self.projection / history.step))
 
     def replan_periods(self, history: History) -> int:
         """The periods for which a plan stands."""
@@ -52,8 +59,8 @@ class Forecast:
         by_row: Their means and errors.
         cover_times: Per stage of the network, its lead time and review period, in periods.
         replan_periods: The periods for which a plan stands.
-        later_plans: How many plans after the first it reaches to.
-        delay: The periods from the end of the history until today.
+        periods_wanted: The coming periods whose levels it reaches far enough for.
+        elapsed: The periods from the end of the history until today, with any part of one.
         lacks_seasons: Whether the history is known to be shorter than a year.
     """
 
@@ -61,9 +68,14 @@ class Forecast:
     by_row: SeriesForecast
     cover_times: Floats
     replan_periods: int
-    later_plans: int
-    delay: int
+    periods_wanted: int
+    elapsed: float
     lacks_seasons: bool
+
+    @property
+    def delay(self) -> int:
+        """The whole periods of those."""
+        return int(self.elapsed + 1e-9)
 
     @cached_property
     def rows(self) -> dict[str, int]:
@@ -101,8 +113,10 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
         replan_periods,
     )
     longest = graph.longest_path(np.ceil(cover_times) + 1, no_transit).max()
-    delay = _periods_until(dataset.today, history)
-    ahead = delay + max(int(longest) + (settings.ahead + 1) * replan_periods, LEAST_AHEAD)
+    elapsed = _periods_until(dataset.today, history)
+    # The check of a plan begins after the longest way, and lasts at least as long again.
+    needed = (2 if network.arcs else 1) * int(longest) + settings.periods_wanted(history)
+    ahead = math.ceil(elapsed) + max(needed, LEAST_AHEAD)
     given = _given_forecasts(dataset, history, np.arange(-series.periods, ahead + 1))
     families = graph.subnetwork_numbers[places]
     return Forecast(
@@ -110,18 +124,18 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
         forecast_series(series, ahead, families, given, settings.forecaster),
         cover_times,
         replan_periods,
-        settings.ahead,
-        delay,
+        settings.periods_wanted(history),
+        elapsed,
         lacks_seasons=series.year is not None and series.periods < round(series.year),
     )
 
 
-def _periods_until(today: date | None, history: History) -> int:
+def _periods_until(today: date | None, history: History) -> float:
     """From the end of the history. Whole years are left out, as they bring the same season."""
     if today is None or history.first_day is None:
         return 0
     year = DAYS["year"] / DAYS[history.time_unit or "day"]
-    return int(max(history.time_of(today) - history.span, 0) % year / history.step + 1e-9)
+    return round(max(history.time_of(today) - history.span, 0) % year / history.step, 9)
 
 
 def _series(

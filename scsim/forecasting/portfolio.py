@@ -35,17 +35,32 @@ class SeriesForecast(NamedTuple):
     cover: Ints
 
     def law(self, cover: Ints, targets: Floats, delay: int = 0) -> tuple[Floats, Floats, Floats]:
-        """The mean and variance in a period, and the tail, for a plan `delay` periods from now.
+        """The mean and variance in a period, and the tail, for one level from `delay` periods on.
 
         The mean is that of this `cover`, which may be shorter than the one that was forecast for.
+        How the plan's windows differ from one another adds to the variance.
         """
-        now, then = (
-            sums_within(self.path, self.starts + later, time[:, None]).mean(axis=1) / time + TINY
-            for time, later in ((self.cover, 0), (cover, delay))
+        begins, lengths = self.starts + delay, cover[:, None]
+        windows = sums_within(self.path, begins, lengths)
+        errors = sums_within(self.variances(targets), begins, lengths).mean(axis=1)
+        variance = (errors + windows.var(axis=1)) / cover + TINY
+        return windows.mean(axis=1) / cover + TINY, variance, self.tails(targets)
+
+    def variances(self, targets: Floats) -> Floats:
+        """[item, period]: each period's part of the variance of the errors in a cover time."""
+        weights, cover = self.path ** (2 * POWER), self.cover[:, None]
+        mean, weight = (
+            sums_within(x, self.starts, cover).mean(axis=1) for x in (self.path, weights)
         )
-        variation = at_targets(self.variations, targets)
-        variance = self.cover * (variation * now * (then / now) ** POWER) ** 2
-        return then, variance, tail_within_limit(self.tail, variation)
+        variance = (at_targets(self.variations, targets) * mean) ** 2
+        # Where nothing is expected at first, later demand is given the usual spread.
+        usual = USUAL_SCV * self.path.max(axis=1) ** (2 - 2 * POWER)
+        return np.asarray(
+            weights * np.where(mean > TINY, variance / (weight + TINY**2), usual)[:, None]
+        )
+
+    def tails(self, targets: Floats) -> Floats:
+        return tail_within_limit(self.tail, at_targets(self.variations, targets))
 
 
 def forecast_series(
@@ -98,9 +113,9 @@ def _spread(series: Series, means: Means, families: Ints) -> tuple[Floats, float
         variance = np.minimum(
             correction.deviations(covariates) ** 2, mean * (covariates.size + mean)
         )
-        variations = np.sqrt(variance + expected.var(axis=2)) / mean + TINY
+        variations = np.sqrt(variance) / mean + TINY
         if not number:
-            calibration = calibrated(block, mean, variations, weights)
+            calibration = calibrated(block, expected, variations, weights)
         sizes = np.nan_to_num(known_mean(block.totals, axis=1))
         by_target[rows] = calibration.applied(variations[:, -1], sizes)
         by_target[rows[sizes == 0]] = max(calibration.median, np.sqrt(USUAL_SCV))

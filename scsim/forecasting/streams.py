@@ -12,7 +12,7 @@ from attrs import evolve
 
 from scsim.forecasting.hurdle import lognormal_sizes
 from scsim.model import DemandStream, Discrete
-from scsim.model.arrays import Flags, Floats
+from scsim.model.arrays import Flags, Floats, Ints
 from scsim.model.history import History
 from scsim.model.moments import fit_demand
 from scsim.model.time_units import DAYS
@@ -68,19 +68,23 @@ def predictive_streams(
     tails: Floats,
     covers: Floats,
     terms: Mapping[str, Mapping[str, Any]],
+    rows: Ints | None = None,
 ) -> list[DemandStream]:
-    """For each stage of a history: compound Poisson demand with lognormal sizes.
+    """For each stage of a history, or these `rows`: compound Poisson demand with lognormal sizes.
 
     `tails` are the variances of the sizes' logarithms, and `covers` the times that stock covers.
     """
+    names = list(history.sales)
+    rows = np.arange(len(names)) if rows is None else rows
     dispersions = variances / means
     dispersions[((dispersions > NEARLY_POISSON) | (means * covers < 1)) & (dispersions < 1)] = 1
     grains = _grains(np.sqrt(variances * covers), dispersions)
     has_tail = (tails > LEAST_TAIL) & (dispersions > LEAST_DISPERSION * grains)
     sizes = _whole_sizes((dispersions / grains)[has_tail], tails[has_tail], grains[has_tail])
-    split = _splits_orders(history, dispersions * np.exp(-tails), covers)
+    split = _splits_orders(history, rows, dispersions * np.exp(-tails), covers)
     streams = []
-    for n, (stage, mean) in enumerate(zip(history.sales, means.tolist(), strict=True)):
+    for n, (row, mean) in enumerate(zip(rows.tolist(), means.tolist(), strict=True)):
+        stage = names[row]
         if has_tail[n] or grains[n] > 1:
             size = next(sizes) if has_tail[n] else _two_sizes(dispersions[n], grains[n])
             stream = DemandStream(stage, mean / size.mean, size, **terms[stage])
@@ -131,7 +135,7 @@ def _whole_sizes(dispersions: Floats, tails: Floats, grains: Floats) -> Iterator
             yield Discrete(listed[low:high], shares[low:high])
 
 
-def _splits_orders(history: History, sizes: Floats, exposure: Floats) -> Flags:
+def _splits_orders(history: History, rows: Ints, sizes: Floats, exposure: Floats) -> Flags:
     """Where a few large orders add up to totals so steady that the law has many small ones.
 
     Daily totals are never so steady, but they hide just as well that the orders are regular.
@@ -139,14 +143,14 @@ def _splits_orders(history: History, sizes: Floats, exposure: Floats) -> Flags:
     if history.period or history.time_unit is None:
         return np.zeros(len(exposure), dtype=bool)
     sold = history.all_sales
-    orders, (first, last) = sold.distinct_times(), sold.first_and_last()
+    orders, first, last = (x[rows] for x in (sold.distinct_times(), *sold.first_and_last()))
     is_daily = history.step * DAYS[history.time_unit] < SHORTEST_REGULAR_DAYS
     gap = (last - first) / np.maximum(orders - 1, 1)
     return np.asarray(
         (orders >= FEWEST_REGULAR_ORDERS)
         & (gap * DAYS[history.time_unit] >= SHORTEST_REGULAR_DAYS)
         & (exposure <= MANY_ORDERS * gap)
-        & (is_daily | (sizes < sold.sums(sold.quantities) / orders / 2))
+        & (is_daily | (sizes < sold.sums(sold.quantities)[rows] / orders / 2))
     )
 
 

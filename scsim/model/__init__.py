@@ -3,13 +3,14 @@
 from scsim.model.coercion import fit_time
 from scsim.model.data_checks import DataCheck
 from scsim.model.demand import DemandStream, OrderHistory, RateProfile
-from scsim.model.elements import Arc, Disruption, Stage
+from scsim.model.elements import Arc, Disruption, InitialOrder, Stage
 from scsim.model.estimate import Estimate
 from scsim.model.events import Event, EventKind
 from scsim.model.history import History
 from scsim.model.laws import Constant, Discrete, Law
 from scsim.model.moments import fit_demand
 from scsim.model.network import DerivedDemand, Network
+from scsim.model.period_results import PeriodResult, StagePeriod
 from scsim.model.results import DelayDistribution, DemandResult, Result, StageResult
 from scsim.model.rules import (
     Allocation,
@@ -45,18 +46,21 @@ __all__ = [
     "Gamma",
     "Geometric",
     "History",
+    "InitialOrder",
     "Law",
     "Lognormal",
     "NegativeBinomial",
     "Network",
     "OpenOrder",
     "OrderHistory",
+    "PeriodResult",
     "Poisson",
     "Policy",
     "RateProfile",
     "Result",
     "RoundedNormal",
     "Stage",
+    "StagePeriod",
     "StageResult",
     "StageView",
     "StockLot",

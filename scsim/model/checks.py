@@ -95,6 +95,19 @@ def each(check: Check[T]) -> Check[tuple[T, ...]]:
     return check_all
 
 
+def one_or_each(check: Check[T]) -> Check[T | tuple[T, ...]]:
+    """A single value, or a list of them that is not empty."""
+
+    def check_either(value: Any, name: str) -> T | tuple[T, ...]:
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            return check(value, name)
+        if not (values := each(check)(value, name)):
+            raise InputError(f"{name} is an empty list; give at least one value")
+        return values
+
+    return check_either
+
+
 def each_up_to(highest: float, check: Check[float]) -> Check[tuple[float, ...]]:
     """`each(check)`, which passes plain numbers from zero to `highest` in one go."""
     one_by_one = each(check)

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from scsim.errors import InputError
 from scsim.model import checks
-from scsim.model.laws import Constant, Discrete, Law, SizeLaw
+from scsim.model.laws import ByPeriod, Constant, Discrete, Law, SizeLaw
 from scsim.model.scipy_laws import from_scipy, is_scipy
 from scsim.model.time_laws import ContinuousLaw, Gamma, Lognormal
 
@@ -25,6 +27,17 @@ def as_time(value: Any, name: str) -> Law:
             f"not {law!r}"
         )
     return law
+
+
+def as_sizes(value: Any, name: str) -> SizeLaw:
+    """One size law, or a list with one for each period, in which zero stands for no demand."""
+    if not isinstance(value, list | tuple | np.ndarray | ByPeriod):
+        return as_size(value, name)
+    listed = checks.each(_as_law)(value.laws if isinstance(value, ByPeriod) else value, name)
+    laws = [as_size(law, f"each of {name}") if law.mean else Constant(0) for law in listed]
+    if not any(law.mean for law in laws):
+        raise InputError(f"{name} needs at least one period with demand")
+    return ByPeriod(tuple(laws))
 
 
 def as_size(value: Any, name: str) -> SizeLaw:

@@ -43,6 +43,20 @@ class StockPosition(NamedTuple):
     def position(self) -> float:
         return self.net_stock + self.coming
 
+    @property
+    def owed_later(self) -> list[tuple[float, float]]:
+        """The customers' orders that fall due after today."""
+        return [(due, units) for due, units in self.customer_orders if due > 0 and units >= 1]
+
+    @property
+    def position_today(self) -> float:
+        """The position before those fall due."""
+        return self.position + sum(units for _, units in self.owed_later)
+
+    @property
+    def has_dates(self) -> bool:
+        return any(due > 0 for due, _ in (*self.open_orders, *self.customer_orders))
+
 
 class GivenForecast(NamedTuple):
     """A forecast of the user's: `units[i]` are expected between `edges[i]` and `edges[i + 1]`."""

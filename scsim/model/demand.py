@@ -10,8 +10,8 @@ from attrs import field, frozen
 from scsim.errors import InputError
 from scsim.model import checks
 from scsim.model.checks import by, clean, each, instance, optional
-from scsim.model.coercion import as_size
-from scsim.model.laws import Constant, Discrete, SizeLaw
+from scsim.model.coercion import as_sizes
+from scsim.model.laws import ByPeriod, Constant, Discrete, SizeLaw
 
 # The share of a history's span that may come from rounding its end up to a whole time unit.
 LONGEST_OVERHANG = 0.05
@@ -77,7 +77,8 @@ class DemandStream:
     Attributes:
         stage: The name of the stage that gets the orders.
         rate: Orders per time unit (λ).
-        size: Units per order (D): a number, a law or a frozen scipy.stats distribution.
+        size: Units per order (D): a number, a law or a frozen scipy.stats distribution. A list
+            gives one for each `period`, or for each step of a `rate_profile`, and the last goes on.
         interarrival_shape: The gamma shape of the time between orders. 1 is Poisson, and
             larger is more regular.
         service_time: The delay that still counts as on time (τ).
@@ -96,7 +97,7 @@ class DemandStream:
     rate: float | None = field(
         default=None, converter=clean, metadata=by(optional(checks.positive))
     )
-    size: SizeLaw = field(default=Constant(1), converter=clean, metadata=by(as_size))
+    size: SizeLaw = field(default=Constant(1), converter=clean, metadata=by(as_sizes))
     interarrival_shape: float = field(
         default=1.0, converter=clean, metadata=by(checks.positive), kw_only=True
     )
@@ -138,8 +139,15 @@ class DemandStream:
                 "a period brings one order, whose size is the period's demand; remove rate, "
                 "interarrival_shape and rate_profile"
             )
+        if isinstance(self.size, ByPeriod) and not self.step:
+            raise InputError("a list of sizes has one for each period; give a period")
         if self.correlation and not self.period:
             raise InputError("a correlation is between the demands of one period; give a period")
+
+    @property
+    def step(self) -> float | None:
+        """The time for which each of a list of sizes holds."""
+        return self.rate_profile.step if self.rate_profile else self.period
 
     @property
     def gap_variation(self) -> float:

@@ -1,5 +1,6 @@
 """Stages and the arcs between them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from attrs import field, frozen
@@ -32,6 +33,24 @@ class Disruption:
 
 
 @frozen
+class InitialOrder:
+    """Units that are on their way at time zero, and come into stock when they are `due`."""
+
+    due: float = field(converter=clean, metadata=by(checks.non_negative))
+    quantity: int = field(converter=clean, metadata=by(checks.count))
+
+
+def _as_initial_order(value: Any, name: str) -> InitialOrder:
+    if isinstance(value, InitialOrder):
+        return value
+    if isinstance(value, Mapping) and value.keys() == {"due", "quantity"}:
+        return InitialOrder(**value)
+    if isinstance(value, tuple | list) and len(value) == 2:
+        return InitialOrder(*value)
+    raise InputError(f"{name} needs the keys 'due' and 'quantity' alone, not {value!r}")
+
+
+@frozen
 class Stage:
     """One item at one place.
 
@@ -59,6 +78,8 @@ class Stage:
         shelf_life: A unit is thrown away this long after it came into this stage's stock.
         waste_cost: The cost of one unit that is thrown away.
         issuing: Which units are shipped first: the oldest ("fifo") or the newest ("lifo").
+        initial_orders: What is on its way at time zero, each with its `due` time and `quantity`.
+            It counts in the inventory position from the start, and no supplier is asked for it.
     """
 
     name: str = field(converter=clean, metadata=by(checks.label))
@@ -107,6 +128,9 @@ class Stage:
         default=0.0, converter=clean, metadata=by(checks.non_negative), kw_only=True
     )
     issuing: str = field(default="fifo", converter=clean, metadata=_ISSUING, kw_only=True)
+    initial_orders: tuple[InitialOrder, ...] = field(
+        default=(), converter=clean, metadata=by(checks.each(_as_initial_order)), kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.max_stock is not None and self.max_stock < self.min_stock:

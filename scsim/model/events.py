@@ -30,7 +30,7 @@ class EventKind(StrEnum):
     SEND = "send"
     """It transships units from its stock to the partner."""
     RECEIVE = "receive"
-    """Units that the partner transshipped enter its stock."""
+    """Units that the partner transshipped enter its stock, or an initial order from "outside"."""
 
 
 @frozen

@@ -197,9 +197,11 @@ class Graph:
     def summed(self, values: ArrayLike, power: int = 1) -> Floats:
         """Per stage, the sum over the streams that reach it of a value times a power of `usage`.
 
-        Shares count in the first power. The others are then upper bounds.
+        Shares count in the first power. The others are then upper bounds. The values may have a
+        second axis.
         """
-        values, total = np.asarray(values, dtype=float), np.zeros(len(self.names))
+        values = np.asarray(values, dtype=float)
+        total = np.zeros((len(self.names), *values.shape[1:]))
         np.add.at(total, np.take(self.stream_stage, self._lone_streams), values[self._lone_streams])
         for subnetwork, most, mean in zip(
             self._joined, self._usages, self._mean_usages, strict=True

@@ -3,9 +3,10 @@
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import compress
+from statistics import fmean
 
 import numpy as np
 from attrs import field, frozen
@@ -154,6 +155,56 @@ class Discrete(SizeLaw):
     def sample_size_biased(self, rng: Generator, count: int) -> Ints:
         values, weights = self.atoms
         return _pick(values, values * weights / self.mean, rng.random(count))
+
+
+@frozen
+class ByPeriod(SizeLaw):
+    """A size law for each period, of which the last goes on. A list stands for this.
+
+    As one law it is that of a period picked at random from the list.
+    """
+
+    laws: tuple[SizeLaw, ...]
+
+    def __len__(self) -> int:
+        return len(self.laws)
+
+    def __getitem__(self, period: int) -> SizeLaw:
+        return self.laws[period]
+
+    @cached_property
+    def mean(self) -> float:
+        return fmean(law.mean for law in self.laws)
+
+    @cached_property
+    def variance(self) -> float:
+        return fmean(law.variance + (law.mean - self.mean) ** 2 for law in self.laws)
+
+    @cached_property
+    def _mixture(self) -> Discrete:
+        largest = int(max(law.quantile(1 - 1e-12) for law in self.laws))
+        chances = np.mean([law.pmf(largest) for law in self.laws], axis=0)
+        return Discrete(np.flatnonzero(chances > 0).tolist(), chances[chances > 0].tolist())
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self._mixture.cdf(x)
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        return self._mixture.quantile(probability)
+
+    def sample_size_biased(self, rng: Generator, count: int) -> Ints:
+        return self._mixture.sample_size_biased(rng, count)
+
+    def drawn_in(self, periods: Ints, draw: Callable[[SizeLaw, Ints], Floats]) -> Ints:
+        """A size for each of these periods. `draw(law, places)` gives those under one law."""
+        numbers: dict[SizeLaw, int] = {}
+        firsts = [numbers.setdefault(law, n) for n, law in enumerate(self.laws)]
+        first_with_law = np.take(firsts, periods, mode="clip")
+        sizes = np.zeros(len(periods), dtype=np.int64)
+        for first in numbers.values():
+            if len(places := np.flatnonzero(first_with_law == first)):
+                sizes[places] = draw(self.laws[first], places)
+        return sizes
 
 
 def _pick(values: Floats, weights: Floats, probability: ArrayLike) -> Floats:

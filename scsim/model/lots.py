@@ -1,5 +1,6 @@
 """The one rule behind base stock, (r, nQ), (s, S) and (R, S)."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
@@ -25,6 +26,9 @@ class LotRule:
         review_period: The time between reviews, or None for continuous review.
         offset: The time of the first review.
         first_headroom: The headroom at time zero, from which the lattice of positions follows.
+        schedule: If its levels change with time, the reorder point and the gap of each review.
+            The first are those above, and the last go on.
+        level_period: Under continuous review, the time for which each of those holds.
     """
 
     reorder_point: int
@@ -34,6 +38,20 @@ class LotRule:
     review_period: float | None = None
     offset: float = 0.0
     first_headroom: int = 1
+    schedule: tuple[tuple[int, int], ...] = ()
+    level_period: float | None = None
+
+    @property
+    def step(self) -> float | None:
+        """The time between its reviews, or else between the changes of its levels."""
+        return self.review_period or self.level_period
+
+    def after(self, steps: int) -> "LotRule":
+        """The rule as it stands after this many steps."""
+        if not self.schedule:
+            return self
+        reorder_point, gap = self.schedule[min(steps, len(self.schedule) - 1)]
+        return evolve(self, reorder_point=reorder_point, gap=gap, schedule=())
 
     def order(self, headroom: int) -> int:
         """The units to order at a review."""
@@ -92,21 +110,27 @@ class LotPolicy(Policy, ABC):
 
     def order(self, view: StageView) -> int:
         rule = self.rule(view.stage)
-        return 0 if rule.review_period else rule.order(view.position - rule.reorder_point)
+        if rule.review_period:
+            return 0
+        if rule.level_period:
+            # Goods and demand that come as the level changes still meet the old one.
+            rule = rule.after(max(math.ceil(view.time / rule.level_period - 1e-9) - 1, 0))
+        return rule.order(view.position - rule.reorder_point)
 
     def on_start(self, view: StageView) -> int:
         rule = self.rule(view.stage)
-        if rule.review_period:
+        if rule.step:
             view.wake_after(rule.offset)
         return self.order(view)
 
     def on_timer(self, view: StageView) -> int:
         rule = self.rule(view.stage)
-        if not rule.review_period:
+        if not (step := rule.step):
             return self.order(view)
         # Counting reviews keeps rounding errors from piling up.
-        following = round((view.time - rule.offset) / rule.review_period) + 1
-        view.wake_after(rule.offset + following * rule.review_period - view.time)
+        number = round((view.time - rule.offset) / step)
+        view.wake_after(rule.offset + (number + 1) * step - view.time)
+        rule = rule.after(number)
         return rule.order(view.position - rule.reorder_point)
 
 

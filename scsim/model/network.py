@@ -13,6 +13,7 @@ from scsim.model import checks
 from scsim.model.arrays import Floats, Ints
 from scsim.model.checks import by, clean, each, instance
 from scsim.model.demand import DemandStream
+from scsim.model.demand_curves import DemandCurves
 from scsim.model.elements import Arc, Stage
 from scsim.model.graph import Graph, Subnetwork
 from scsim.model.laws import Law
@@ -201,6 +202,10 @@ class Network:
         common = np.sqrt(correlations * [demand.variance for demand in self.demands])
         own = self.graph.summed(common**2, power=2)
         return np.asarray((self.graph.summed(common) ** 2 - own).clip(0))
+
+    @cached_property
+    def demand_curves(self) -> DemandCurves:
+        return DemandCurves.of(self)
 
     @cached_property
     def ordering_costs(self) -> Floats:

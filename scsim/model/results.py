@@ -11,6 +11,7 @@ from attrs import evolve, field, frozen
 from scsim.errors import InputError
 from scsim.model.estimate import Estimate, plain_entries, plain_fields
 from scsim.model.findings import Excerpt, Finding
+from scsim.model.period_results import PeriodResult
 
 if TYPE_CHECKING:
     import pandas
@@ -175,6 +176,7 @@ class Result(Finding):
             suppliers' holding rates. It is in neither cost above, but in many published ones.
         cost_items: The parts of `total_cost` that have a price: "holding", "backorders",
             "lost_sales", "ordering", "purchases", "waste" and "transshipments".
+        periods: The measures of each period, if `simulate` was asked for them `by_period`.
     """
 
     method: str
@@ -186,6 +188,7 @@ class Result(Finding):
     notes: tuple[str, ...] = ()
     in_transit_cost: Estimate | None = None
     cost_items: Mapping[str, Estimate] = field(factory=dict)
+    periods: tuple[PeriodResult, ...] = field(default=(), repr=False)
 
     @property
     def cost(self) -> Estimate:
@@ -205,16 +208,21 @@ class Result(Finding):
             **({"cost_items": plain_entries(self.cost_items)} if self.cost_items else {}),
             "stages": {name: stage.to_dict() for name, stage in self.stages.items()},
             "demands": [demand.to_dict() for demand in self.demands],
+            **({"periods": [each.to_dict() for each in self.periods]} if self.periods else {}),
             "settings": dict(self.settings),
             "notes": list(self.notes),
         }
 
     def rows(self, table: str = "stages") -> list[dict[str, Any]]:
-        """The "stages" or the "demands" as flat rows of plain values."""
+        """The "stages", the "demands" or the "periods" as flat rows of plain values."""
+        if table == "periods":
+            return [row for period in self.periods for row in period.rows()]
         if table == "demands":
             return [demand.to_dict() for demand in self.demands]
         if table != "stages":
-            raise InputError(f"there is no table {table!r}; choose 'stages' or 'demands'")
+            raise InputError(
+                f"there is no table {table!r}; choose 'stages', 'demands' or 'periods'"
+            )
         return [
             {"stage": name}
             | {k: v for k, v in stage.to_dict().items() if not isinstance(v, list | dict)}
@@ -222,7 +230,7 @@ class Result(Finding):
         ]
 
     def to_frame(self, table: str = "stages") -> "pandas.DataFrame":
-        """The "stages" or the "demands" as a pandas DataFrame."""
+        """The "stages", the "demands" or the "periods" as a pandas DataFrame."""
         from scsim.report.frames import data_frame
 
         return data_frame(self.rows(table))
@@ -267,6 +275,7 @@ class Result(Finding):
         return [
             Excerpt.largest("stages with the highest holding cost", costs),
             Excerpt("streams that miss their targets", sorted(gaps, key=gaps.__getitem__)),
+            *[None] * bool(self.periods),
         ]
 
     def tables(self) -> list[list[dict[str, Any]]]:
@@ -297,7 +306,7 @@ class Result(Finding):
             }
             for demand in self.demands
         ]
-        return [stages, demands]
+        return [stages, demands, *filter(None, [[period.headline() for period in self.periods]])]
 
 
 def main_measures(result: Result) -> dict[str, Estimate]:

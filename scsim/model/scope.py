@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from scsim.errors import UnsupportedError, out_of_scope
+from scsim.model.laws import ByPeriod
 from scsim.model.lots import is_built_in, vector_rule
 from scsim.model.network import Network
 
@@ -31,6 +32,7 @@ def extensions(network: Network, with_lots: bool = True) -> Iterator[str]:
 
 def needs_events(network: Network, fast: bool = False) -> Iterator[str]:
     """The features that no formula covers, each as a clause; less the `fast` engine's, if set."""
+    yield from dates(network)
     for stage, lots in zip(network.stages, network.lot_rules, strict=True):
         place, decides = f"stage {stage.name!r}", fast and vector_rule(stage) is not None
         if lots is None and not decides:
@@ -52,6 +54,45 @@ def needs_events(network: Network, fast: bool = False) -> Iterator[str]:
         for key in ("history", "rate_profile"):
             if getattr(demand, key):
                 yield f"the demand at {demand.stage!r} has a {key}"
+
+
+def beyond_lot_rules(network: Network) -> Iterator[str]:
+    """The features that the fast engine lacks where it takes one event at a time."""
+    for stage, lots in zip(network.stages, network.lot_rules, strict=True):
+        place = f"stage {stage.name!r}"
+        if lots is None:
+            yield f"{place} has the policy {type(stage.policy).__name__}"
+        if not (is_default(stage.allocation) or vars(type(stage.allocation)).get("_is_compiled")):
+            yield f"{place} has the allocation {type(stage.allocation).__name__}"
+        if stage.processing_model is not None:
+            yield f"{place} has the processing_model {type(stage.processing_model).__name__}"
+        yield from (
+            f"{place} has a {key}" for key in ("disruption", "shelf_life") if getattr(stage, key)
+        )
+    for arc in network.arcs:
+        if arc.transit_model is not None:
+            yield f"{arc} has the transit_model {type(arc.transit_model).__name__}"
+
+
+def dates(network: Network) -> Iterator[str]:
+    """The features that are tied to certain times, and so have no steady state; each a clause."""
+    for stage, lots in zip(network.stages, network.lot_rules, strict=True):
+        if lots and lots.schedule:
+            yield f"stage {stage.name!r} has a list of levels (reorder_point or order_up_to)"
+        if stage.initial_orders:
+            yield f"stage {stage.name!r} has initial_orders"
+    for demand in network.demands:
+        if isinstance(demand.size, ByPeriod):
+            yield f"the demand at {demand.stage!r} has a list for its size"
+
+
+def last_date(network: Network) -> float:
+    """The time by which all its lists have ended, and all its initial orders have come."""
+    rules = [rule for rule in network.lot_rules if rule and rule.schedule]
+    times = [rule.offset + len(rule.schedule) * (rule.step or 0) for rule in rules]
+    times += [order.due for stage in network.stages for order in stage.initial_orders]
+    times += [len(d.size) * (d.step or 0) for d in network.demands if isinstance(d.size, ByPeriod)]
+    return max(times, default=0.0)
 
 
 def is_default(rule: object) -> bool:

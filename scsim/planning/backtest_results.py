@@ -1,5 +1,6 @@
 """What a backtest found."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from attrs import field, frozen
@@ -74,6 +75,8 @@ class Backtest(Finding):
         months: The plans' service in each month.
         short_items: The streams that fell well short of their promise, the most units first.
         likely_cause: Why the plans' promise failed; None if it held.
+        costs: Where a shortage has a price: the total cost per time unit of "plan", "current" and
+            "formula".
     """
 
     plan: Delivery
@@ -88,17 +91,25 @@ class Backtest(Finding):
     months: tuple[Month, ...] = field(default=(), kw_only=True)
     short_items: tuple[ShortItem, ...] = field(default=(), kw_only=True)
     likely_cause: str | None = field(default=None, kw_only=True)
+    costs: Mapping[str, Estimate] = field(factory=dict, kw_only=True)
 
     def _named(self) -> dict[str, Delivery]:
         deliveries = {"plan": self.plan, "current": self.current, "formula": self.formula}
         return {name: delivery for name, delivery in deliveries.items() if delivery}
+
+    def _cost(self, name: str) -> dict[str, Estimate]:
+        return {"total_cost": self.costs[name]} if name in self.costs else {}
+
+    def _entries(self) -> dict[str, Any]:
+        named = self._named().items()
+        return {name: each.to_dict() | plain_entries(self._cost(name)) for name, each in named}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         curve = [
             {"safety_factor": z} | delivery.to_dict() for z, delivery in self.formula_curve.items()
         ]
-        return {name: delivery.to_dict() for name, delivery in self._named().items()} | {
+        return self._entries() | {
             "formula_curve": curve,
             **plain("formula_needs", self.formula_needs),
             "promise_kept": self.plan.keeps_promise,
@@ -112,7 +123,7 @@ class Backtest(Finding):
         }
 
     def rows(self) -> list[dict[str, Any]]:
-        return [{"levels": name} | delivery.to_dict() for name, delivery in self._named().items()]
+        return [{"levels": name} | entries for name, entries in self._entries().items()]
 
     def tables(self) -> list[list[dict[str, Any]]]:
         months = [_as_text(month._asdict()) for month in self.months]
@@ -126,7 +137,9 @@ class Backtest(Finding):
                     ("by units", delivery.promised_by_units, delivery.delivered_by_units),
                 )
             ]
-            stock.append({"levels": name, self.stock_measure: delivery.stock_value})
+            stock.append(
+                {"levels": name, self.stock_measure: delivery.stock_value} | self._cost(name)
+            )
         return [rows for rows in (months, short_items, service, stock) if rows]
 
     def summary(self) -> list[str]:

@@ -1,7 +1,8 @@
 """`backtest`: plan again and again on the sales so far, and replay what came next."""
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -18,15 +19,19 @@ from scsim.forecasting.series import FEWEST_SALES, known_mean
 from scsim.model import DemandStream, Network, checks
 from scsim.model.arrays import Floats, Ints
 from scsim.model.dataset import Dataset
+from scsim.model.graph import Subnetwork
 from scsim.model.history import History
 from scsim.model.scope import has_fixed_orders, needs_events
 from scsim.model.sizing import DEFAULT_SERVICE
 from scsim.planning.backtest_results import Backtest
-from scsim.planning.goal import check_aim, overall_aim
-from scsim.planning.levels import NO_SEASONS, planned_levels
-from scsim.planning.replaying import Replay, replay
+from scsim.planning.dated_plan import NO_SEASONS, aims_of, suppliers_levels
+from scsim.planning.goal import check_aim, overall_aim, plan_portfolio, planned_levels
+from scsim.planning.levels import levels_by_date
+from scsim.planning.locking import Bound, attainable, with_bounds
+from scsim.planning.outlook import Outlook
+from scsim.planning.replaying import DatedOrders, Replay, first_reviews, replay
 from scsim.planning.scoring import Promises, Scores, Stretches
-from scsim.planning.stretch import stretched
+from scsim.policies import LeastShortage
 from scsim.simulation import simulate
 from scsim.simulation.batches import needs_simpy
 from scsim.tables import Tables
@@ -37,8 +42,7 @@ from scsim_analytic.optimization.settings import Settings
 
 # The formula is also tried at these safety factors.
 FACTORS = (0, 0.8, 2.5, 3.6, 5.2, 8, 13, 22)
-# Subnetworks are replayed this many at a time. Each lost sale costs a look at all of them.
-AT_ONCE, LOSING_AT_ONCE = 100, 8
+AT_ONCE = 100  # subnetworks that are replayed together
 WORTH_PROCESSES = 3000  # plans of one stage; fewer are done before the workers would have started
 
 
@@ -54,8 +58,19 @@ def backtest(
     overall_fill_rate: float | None = None,
     budget: float | None = None,
     weigh_by: str = "units",
+    min_safety_stock: float | None = None,
+    method: str = "auto",
+    bounds: Mapping[str, Bound] | None = None,
+    choose_batches: bool = False,
+    time_limit: float | None = None,
+    adjust: bool = True,
+    frozen_times: bool = False,
+    fixed_levels: bool = False,
 ) -> Backtest:
     """How plans would have done on the last part of the history, each made on the sales before it.
+
+    Each plan orders as `optimize` would have, from the stock that the replay has left. Planning
+    begins a lead time before the part that is scored.
 
     For the fill rate with items weighing equally, each item's units are divided by its mean demand
     over the whole history, and an item needs three sales before the first plan.
@@ -64,6 +79,9 @@ def backtest(
         tables: What `load_tables` read, with a history.
         holdout: The share of the history that is replayed.
         replan_every: How long each plan stands, as for `optimize`, like the other options.
+        choose_batches: Choose the lots once, as the scored part begins.
+        time_limit: For the steady plans of all days together.
+        fixed_levels: Replay the one reorder point of each plan, as an ERP system would.
     """
     tables = checks.instance(Tables)(tables, "tables").for_horizon(replan_every)
     if (history := tables.dataset.history) is None:
@@ -81,35 +99,45 @@ def backtest(
     tables = Tables.of(
         tables.dataset, Provenance(), evolve(tables.settings, ahead=0), tables.targets
     )
-    stretches = Stretches.of(history, replayed, replan_periods)
-    network = _replayed_network(tables, history, stretches.edges[0])
+    start = float(history.edges[-replayed - 1])
+    settings = Settings(
+        method=method, effort=effort, adjust=adjust, seed=seed, frozen_times=frozen_times
+    )
+    network = with_bounds(_replayed_network(tables, history, start), bounds or {})
     check_aim(network, aim)
-    weights = _weights(network, history, stretches.edges[0])
+    floor = checks.optional(checks.real)(min_safety_stock, "min_safety_stock")
+    if choose_batches:
+        network = _with_chosen_lots(network, aim, evolve(settings, choose_batches=True))
+    early = _early_plans(network, history, periods - replayed, replan_periods)
+    stretches = Stretches.of(history, replayed, replan_periods, early)
+    weights = _weights(network, history, start)
     target = float(np.median([d.fill_rate or DEFAULT_SERVICE for d in network.demands]))
     target = aim.overall_fill_rate or target
     factors = np.array([scipy.special.ndtri(min(target, 0.9999)), *FACTORS])
-    settings = Settings(effort=effort, seed=seed)
-    cores = worker_count(workers)
-    cores = cores if len(stretches.plan_times) * len(network.stages) > WORTH_PROCESSES else 1
+    cores, count = worker_count(workers), len(stretches.plan_times)
+    cores = cores if count * len(network.stages) > WORTH_PROCESSES else 1
+    limit = checks.optional(checks.positive)(time_limit, "time_limit")
+    settings = evolve(settings, time_limit=limit and limit * cores / count)
     with Progress("Planning", progress) as bar:
         bar.phase("Planning", 0, 0.8)
         plans = []
-        work = partial(_plan_at, tables, network, factors, settings, aim, stretches.edges[0])
-        for plan in map_tasks(work, stretches.plan_times.tolist(), cores):
+        planner = _Planner(tables, network, factors, settings, aim, floor, start, fixed_levels)
+        for plan in map_tasks(planner.plan_at, stretches.plan_times.tolist(), cores):
             plans.append(plan)
-            bar.step(len(plans), len(stretches.plan_times))
+            bar.step(len(plans), count)
         bar.phase("Replaying", 0.8, 1)
-        levels, promises = _by_stretch(network, plans, stretches)
-        scores = Scores(network, weights, promises, stretches, len(levels))
-        jobs = list(_jobs(network, history, levels, stretches.edges, seed))
+        promises = _promises(network, plans, stretches)
+        scores = Scores(network, weights, promises, stretches, len(plans[0].levels))
+        jobs = list(_jobs(network, history, plans, stretches, seed))
         for n, outcome in enumerate(map_tasks(replay, (job for job, *_ in jobs), cores)):
             scores.add(*jobs[n][1:], outcome)
             bar.step(n + 1, len(jobs))
     recorded = {"fitted": stretches.edges[0], "replayed": float(np.ptp(stretches.edges))}
     recorded |= {"items": int((weights[0] > 0).sum()), "target": target, "seed": seed}
-    recorded |= {"replan_every": replan_periods * history.step, "plans": len(plans)}
-    found = scores.backtest(factors, recorded, sees_seasons=plans[0].sees_seasons)
-    notes = (*_notes(network, weights, plans, tables.dataset), *found.notes)
+    recorded |= {"replan_every": replan_periods * history.step, "plans": count - early}
+    recorded |= {"early_plans": early, "fixed_levels": fixed_levels}
+    found = scores.backtest(factors, recorded, sees_seasons=plans[early].sees_seasons)
+    notes = (*_notes(network, weights, plans[early:], tables.dataset), *found.notes)
     return evolve(found, notes=notes, data_checks=data_checks)
 
 
@@ -119,7 +147,9 @@ def _replayed_network(tables: Tables, history: History, start: float) -> Network
     with warnings.catch_warnings(action="ignore"):  # those on the whole history have been given
         network = tables.until(start).network
     by_period = ["the network has a cost_period"] if network.cost_period else []
-    if reason := next(chain(needs_events(network), by_period, needs_simpy(network)), None):
+    if reason := next(
+        chain(needs_events(_first_come(network)), by_period, needs_simpy(network)), None
+    ):
         raise UnsupportedError(f"{reason}, which a backtest cannot replay")
     known = {demand.stage for demand in network.demands}
     later = [
@@ -128,6 +158,29 @@ def _replayed_network(tables: Tables, history: History, start: float) -> Network
         if len(sales.times) and stage not in known
     ]
     return evolve(network, demands=[*network.demands, *later])
+
+
+def _first_come(network: Network) -> Network:
+    """Without the allocation that the replay has anyway."""
+    names = [s.name for s in network.stages if isinstance(s.allocation, LeastShortage)]
+    return network.with_stages({name: {"allocation": None} for name in names})
+
+
+def _with_chosen_lots(network: Network, aim: OverallAim, settings: Settings) -> Network:
+    """The current levels keep their reorder points."""
+    chosen = plan_portfolio(attainable(network), aim, None, evolve(settings, brief=True)).network
+    rules = zip(network.fixed_rules, chosen.fixed_rules, strict=True)
+    levels = [max(old.reorder_point + new.first_headroom, 0) for old, new in rules]
+    return evolve(network, stages=chosen.with_level_array(np.array(levels)).stages)
+
+
+def _early_plans(network: Network, history: History, fitted: int, replan_periods: int) -> int:
+    """Those before the scored part: for the longest lead time, if half the sales are left."""
+    lead_time = float(network.longest_path(network.mean_times).max())
+    wanted = math.ceil(lead_time / history.step / replan_periods - 1e-9)
+    sold = np.sort(history.all_sales.times[history.all_sales.times < history.edges[fitted]])
+    known = max(fitted // 2, int(history.period_at(sold[len(sold) // 2])) + 1, 2)
+    return max(min(wanted, (fitted - known) // replan_periods), 0)
 
 
 def _require_sales(history: History, start: float) -> None:
@@ -157,38 +210,93 @@ class _Planned(NamedTuple):
     promises: Promises
     failures: dict[str, str]
     sees_seasons: bool
+    orders: DatedOrders | None
 
 
-def _plan_at(
-    tables: Tables,
-    replayed: Network,
-    factors: Floats,
-    settings: Settings,
-    aim: OverallAim,
-    start: float,
-    time: float,
-) -> _Planned:
-    known = tables.until(time)
-    with warnings.catch_warnings(action="ignore"):
-        # Lots and levels that are given in time keep the size that they had at the start.
-        network = evolve(known.network, stages=replayed.stages)
-        aim = overall_aim(known.dataset, aim.overall_fill_rate, aim.budget, aim.weigh_by)
-        levels, rates, failures = planned_levels(stretched(network, known.forecast), settings, aim)
-        is_promised = time == start and any(r.reorder_point > -1 for r in network.fixed_rules)
-        current = _fill_rates(network, settings.seed) if is_promised else np.nan
-    formula = formula_levels(network, *_moments(network, known.dataset), factors)
-    places = {stream: j for j, stream in enumerate(_stream_keys(replayed))}
-    figures = np.full((3, len(places)), np.nan)
-    means = [demand.mean for demand in network.demands]
-    figures[:, [places[key] for key in _stream_keys(network)]] = np.broadcast_arrays(
-        means, rates, current
-    )
-    return _Planned(
-        np.array([levels, replayed.level_array, *formula], dtype=np.int64),
-        Promises(*figures),
-        failures,
-        not (known.forecast and known.forecast.lacks_seasons),
-    )
+class _Planner(NamedTuple):
+    """All that each day's plan is made with. The scored part begins at `start`."""
+
+    tables: Tables
+    replayed: Network
+    factors: Floats
+    settings: Settings
+    aim: OverallAim
+    floor: float | None
+    start: float
+    fixed_levels: bool
+
+    def plan_at(self, time: float) -> _Planned:
+        known, replayed, aim = self.tables.until(time), self.replayed, self.aim
+        with warnings.catch_warnings(action="ignore"):
+            # Lots and levels that are given in time keep the size that they had at the start.
+            network = evolve(known.network, stages=replayed.stages)
+            aim = overall_aim(known.dataset, aim.overall_fill_rate, aim.budget, aim.weigh_by)
+            levels, rates, failures = planned_levels(
+                attainable(network), aim, self.floor, self.settings
+            )
+            has_levels = any(rule.reorder_point > -1 for rule in network.fixed_rules)
+            is_promised = time == self.start and has_levels
+            current = _fill_rates(network, self.settings.seed) if is_promised else np.nan
+            promised = np.array(rates)
+            planned = network.with_level_array(levels)
+            outlook = Outlook.of(
+                planned,
+                known,
+                aims_of(planned, known, promised, aim.is_set),
+                self.floor,
+                first_reviews(planned.fixed_rules, time),
+            )
+            names = network.graph.names
+            subnetworks = [
+                s
+                for s in network.graph.subnetworks
+                if s.streams and names[s.stages[0]] not in failures
+            ]
+            orders = None
+            if self.fixed_levels:
+                for k, level in suppliers_levels(
+                    levels_by_date(outlook, subnetworks, {}, 0, self.settings)
+                ).items():
+                    levels[k] = level
+            else:
+                orders = self._orders(outlook, subnetworks, promised)
+        formula = formula_levels(network, *_moments(network, known.dataset), self.factors)
+        places = {stream: j for j, stream in enumerate(_stream_keys(replayed))}
+        figures = np.full((3, len(places)), np.nan)
+        means = outlook.until(np.arange(len(rates)), outlook.life)[0] / outlook.life
+        figures[:, [places[key] for key in _stream_keys(network)]] = np.broadcast_arrays(
+            means, promised, current
+        )
+        return _Planned(
+            np.array([levels, replayed.level_array, *formula], dtype=np.int64),
+            Promises(*figures),
+            failures,
+            not (known.forecast and known.forecast.lacks_seasons),
+            orders,
+        )
+
+    def _orders(
+        self, outlook: Outlook, subnetworks: list[Subnetwork], promised: Floats
+    ) -> DatedOrders:
+        """It puts the fill rates of the levels by date into those `promised`."""
+        network, by_stock, plain = outlook.network, [], []
+        by_date = partial(
+            levels_by_date, stock={}, horizon=outlook.life, settings=self.settings, in_replay=True
+        )
+        for each in subnetworks:
+            if not each.arcs and network.stages[each.stages[0]].unmet != "lost":
+                plain.append(each)
+                continue
+            part = outlook.restricted([each])
+            if part.history and part.history.period:  # whose sales would only take memory
+                part = evolve(part, history=part.history.until(0))
+            by_stock.append(by_date(part, part.network.graph.subnetworks))
+            for j, rate in by_stock[-1].fill_rates.items():
+                promised[sorted(each.streams)[j]] = rate
+        found = by_date(outlook, plain)
+        promised[list(found.fill_rates)] = list(found.fill_rates.values())
+        levels, rules = found.levels_and_rules({}, outlook.life)
+        return DatedOrders({network.graph.names[k]: r for k in levels if (r := rules[k])}, by_stock)
 
 
 def _fill_rates(network: Network, seed: int) -> list[float]:
@@ -218,39 +326,38 @@ def _moments(network: Network, known: Dataset) -> tuple[Floats, Floats]:
     return means, variances
 
 
-def _by_stretch(network: Network, plans: list[_Planned], time: Stretches) -> tuple[Ints, Promises]:
-    """The levels [policy, stretch, stage], and the promises [stretch, stream].
-
-    Nothing is promised for a new item until the goods of its first plan can have come.
-    """
-    levels = np.stack([plan.levels for plan in plans], axis=1)[:, time.plans]
+def _promises(network: Network, plans: list[_Planned], time: Stretches) -> Promises:
+    """By stretch. Nothing is promised for a new item until its first plan's goods can have come."""
     expected, planned, current = np.stack([plan.promises for plan in plans], axis=1)
     first = np.isnan(planned).argmin(axis=0)
     lead_times = network.longest_path(network.mean_times)
     stocked = time.plan_times[first] + (first > 0) * lead_times[network.graph.stream_stage]
     planned = np.where(time.edges[:-1, None] < stocked * (1 - 1e-9), np.nan, planned[time.plans])
-    return levels, Promises(expected[time.plans], planned, current[0])
+    return Promises(expected[time.plans], planned, current[time.plans[0]])
 
 
 def _jobs(
-    network: Network, history: History, levels: Ints, edges: Floats, seed: int
+    network: Network, history: History, plans: list[_Planned], time: Stretches, seed: int
 ) -> Iterator[tuple[Replay, list[int], list[int]]]:
     """Each with the numbers of its stages and of its streams."""
     is_valued = any(stage.unit_cost for stage in network.stages)
     prices = np.array([(s.unit_cost or 0) if is_valued else s.holding_cost for s in network.stages])
-    size = LOSING_AT_ONCE if any(s.unmet == "lost" for s in network.stages) else AT_ONCE
+    levels = np.stack([plan.levels for plan in plans], axis=1)
     wanted = [
         each
         for each in network.graph.subnetworks
         if any(network.demands[j].stage in history.sales for j in each.streams)
     ]
-    for first in range(0, len(wanted), size):
-        block = wanted[first : first + size]
+    for first in range(0, len(wanted), AT_ONCE):
+        block = wanted[first : first + AT_ONCE]
         stages = sorted(k for each in block for k in each.stages)
         streams = sorted(j for each in block for j in each.streams)
         part = network.restricted(block)
-        own = history.of({demand.stage for demand in part.demands})
-        yield Replay(part, own, levels[..., stages], edges, prices[stages], seed), stages, streams
+        sales = history.of({demand.stage for demand in part.demands})
+        orders = [plan.orders.within(part.graph.index) for plan in plans if plan.orders]
+        timing = (time.plan_times, time.edges)
+        job = Replay(part, sales, levels[..., stages], orders, *timing, prices[stages], seed)
+        yield job, stages, streams
 
 
 def _notes(

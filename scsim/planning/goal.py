@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
 from attrs import evolve
 
 from scsim.compute.progress import SILENT, Progress
 from scsim.errors import InfeasibleError, InputError, UnsupportedError
 from scsim.files.journal import Journal
 from scsim.model import Network
+from scsim.model.arrays import Ints
 from scsim.model.dataset import Dataset
 from scsim.model.scope import lacking_cost
 from scsim.planning.overall import OverallPlanner
 from scsim.planning.subnetworks import plan_subnetworks
+from scsim_analytic.optimization.direct import choose_levels
 from scsim_analytic.optimization.optimizer import prices_shortage
 from scsim_analytic.optimization.overall import Overall, OverallAim, SafetyFloor
 from scsim_analytic.optimization.plan import Plan
@@ -72,6 +75,28 @@ def plan_portfolio(
         return evolve(plan, overall=Overall(aim, rate, now, plan.network))
 
     return plan_of(network) if floor is None else _with_floor(network, floor, plan_of)
+
+
+def planned_levels(
+    network: Network, aim: OverallAim, floor: float | None, settings: Settings
+) -> tuple[Ints, list[float], dict[str, str]]:
+    """The levels of `plan_portfolio`, each stream's fill rate and the failures, and no more."""
+    if aim.is_set and floor is None:
+        return OverallPlanner(network, aim, settings, SILENT, None).promise()
+    is_direct = settings.may_be_direct and floor is None
+    chosen = choose_levels(network, alone=False) if is_direct else {}
+    levels = {name: choice.planned.level for name, choice in chosen.items()}
+    rates = {name: list(choice.planned.fill_rates) for name, choice in chosen.items()}
+    graph, failures = network.graph, dict[str, str]()
+    if left := [
+        e for e in graph.subnetworks if e.streams and graph.names[e.stages[0]] not in chosen
+    ]:
+        plan = plan_portfolio(network.restricted(left), aim, floor, evolve(settings, brief=True))
+        levels, failures = levels | plan.levels, dict(plan.failures)
+        for demand in plan.demands:
+            rates.setdefault(demand.stage, []).append(float(demand.fill_rate))
+    by_stream = [(rates.get(demand.stage) or [np.nan]).pop(0) for demand in network.demands]
+    return np.array([levels.get(s.name, s.min_stock) for s in network.stages]), by_stream, failures
 
 
 def _with_floor(given: Network, floor: float, plan_of: Callable[[Network], Plan]) -> Plan:

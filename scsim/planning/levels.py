@@ -1,111 +1,158 @@
-"""Plans in time: how long one stands, the levels of later ones, and what is said of them."""
+"""Levels by date for a whole portfolio: which method each subnetwork gets, and the rules."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from attrs import evolve
+from attrs import evolve, frozen
 
-from scsim.compute.progress import SILENT
-from scsim.errors import InputError
-from scsim.forecasting.forecast import Forecast
-from scsim.forecasting.steady import steady_network
-from scsim.model import Network
-from scsim.model.arrays import Ints
-from scsim.planning.goal import plan_portfolio
-from scsim.planning.orders import orders_now
-from scsim.planning.overall import OverallPlanner
-from scsim.planning.stretch import stretched
-from scsim.planning.subnetworks import plan_subnetworks
-from scsim.tables import Tables
-from scsim_analytic.optimization.direct import choose_levels
-from scsim_analytic.optimization.overall import OverallAim
-from scsim_analytic.optimization.plan import LaterPlan, Plan
+from scsim.compute.parallel import map_tasks
+from scsim.model import Estimate
+from scsim.model.arrays import Floats
+from scsim.model.dataset import StockPosition
+from scsim.model.graph import Subnetwork
+from scsim.model.lots import LotRule
+from scsim.planning.checking import Checker, can_check
+from scsim.planning.outlook import Outlook
+from scsim.planning.scaling import Scaling
+from scsim.planning.schedules import DatedLevels, rule_from, steady_rule
+from scsim.planning.single_stages import solve_single_stages
 from scsim_analytic.optimization.settings import Settings
 
-NO_SEASONS = (
-    "{} shorter than a year, so the plan cannot see seasons. Before a peak such as "
-    "Christmas it will hold too little, unless you give it a forecast of your own."
-)
+WORTH_PROCESSES = 40  # subnetworks to simulate; fewer are done before the workers have started
+
+Stock = Mapping[str, StockPosition]
 
 
-def planned_levels(
-    network: Network, settings: Settings, aim: OverallAim
-) -> tuple[Ints, list[float], dict[str, str]]:
-    """The levels of `optimize`, each stream's fill rate, and the failures, without all else."""
-    if aim.is_set:
-        return OverallPlanner(network, aim, settings, SILENT, None).promise()
-    chosen = choose_levels(network, alone=False) if settings.may_be_direct else {}
-    levels = {name: choice.planned.level for name, choice in chosen.items()}
-    rates = {name: list(choice.planned.fill_rates) for name, choice in chosen.items()}
-    graph, failures = network.graph, dict[str, str]()
-    if left := [
-        e for e in graph.subnetworks if e.streams and graph.names[e.stages[0]] not in chosen
-    ]:
-        brief = evolve(settings, brief=True)
-        plan = plan_subnetworks(network.restricted(left), brief, SILENT, None, None)
-        levels, failures = levels | plan.levels, dict(plan.failures)
-        for demand in plan.demands:
-            rates.setdefault(demand.stage, []).append(float(demand.fill_rate))
-    by_stream = [(rates.get(demand.stage) or [np.nan]).pop(0) for demand in network.demands]
-    return np.array([levels.get(s.name, s.min_stock) for s in network.stages]), by_stream, failures
+class ScaledSubnetwork(NamedTuple):
+    """A subnetwork whose levels come from `Scaling`.
+
+    Attributes:
+        stages: Their numbers in the whole network.
+        follows_stock: Whether a supplier's levels allow for the stock of its customers.
+    """
+
+    stages: list[int]
+    scaling: Scaling
+    safety: Floats
+    follows_stock: bool
 
 
-def with_orders_and_later_plans(
-    plan: Plan, tables: Tables, settings: Settings, aim: OverallAim, floor: float | None
-) -> Plan:
-    """With today's orders, the time until which it stands, and the later plans that are wanted."""
-    dataset, forecast = tables.dataset, tables.forecast
-    if dataset.stock:
-        sizes = {stage.name: stage.unit_size for stage in dataset.stages}
-        orders = orders_now(plan, dataset.stock, forecast).items()
-        plan = evolve(plan, order_now={k: _in_users_unit(n, sizes[k]) for k, n in orders})
-    if forecast is None:
-        return plan
-    settings = evolve(settings, choose_batches=False, brief=True)
+@frozen(eq=False)
+class LevelsByDate:
+    """The levels of the stages that do not simply keep their steady one.
 
-    def levels_of(network: Network) -> Ints:
-        if floor is None:
-            return planned_levels(network, settings, aim)[0]
-        return plan_portfolio(network, aim, floor, settings).network.level_array
+    Attributes:
+        single: By the number of a stage that stands alone.
+        fill_rates: By the number of a stream, what its levels by date give, where that is known.
+        unchecked: The first stage of each subnetwork that should have been simulated, and cannot.
+    """
 
-    later = [
-        _later(plan.network, tables, forecast, number, levels_of)
-        for number in range(1, tables.settings.ahead + 1)
+    outlook: Outlook
+    single: Mapping[int, DatedLevels]
+    scaled: list[ScaledSubnetwork]
+    fill_rates: Mapping[int, Estimate]
+    unchecked: list[str]
+
+    def levels_and_rules(
+        self, stock: Stock, horizon: float
+    ) -> tuple[dict[int, DatedLevels], list[LotRule | None]]:
+        """From this stock. A stage under a rule of another kind keeps that, and has None."""
+        outlook, names = self.outlook, self.outlook.network.graph.names
+        levels = dict(self.single)
+        rules = {k: rule_from(outlook, k, each, stock.get(names[k])) for k, each in levels.items()}
+        for stages, scaling, safety, follows_stock in self.scaled:
+            found = scaling.scaled(safety, stock if follows_stock else {}, horizon)
+            levels |= zip(stages, found.levels, strict=True)
+            rules |= zip(stages, found.rules, strict=True)
+        return levels, [
+            rules.get(k) or (rule and steady_rule(outlook, k))
+            for k, rule in enumerate(outlook.network.lot_rules)
+        ]
+
+
+def levels_by_date(
+    outlook: Outlook,
+    subnetworks: Iterable[Subnetwork],
+    stock: Stock,
+    horizon: float,
+    settings: Settings,
+    in_replay: bool = False,
+) -> LevelsByDate:
+    """For these subnetworks until the horizon, or at a horizon of zero for today's orders alone.
+
+    Those that have dates and a known stock are simulated. In a replay all have orders on their
+    way, but the stock is not yet known: their levels are set, and not checked.
+    """
+    network, graph = outlook.network, outlook.network.graph
+    horizons, others = {}, []
+    for each in subnetworks:
+        if not all(network.lot_rules[k] for k in each.stages):
+            continue
+        known = [stock[name] for k in each.stages if (name := graph.names[k]) in stock]
+        has_dates = not outlook.is_level[each.streams].all() or any(s.has_dates for s in known)
+        may_change = bool(horizon) and bool(np.ptp(outlook.means[each.streams], axis=1).any())
+        loses = bool(known or in_replay) and network.stages[each.stages[0]].unmet == "lost"
+        if len(each.stages) == len(each.streams) == 1:
+            if (has_dates and known) or may_change or (has_dates and horizon) or loses:
+                horizons[each.stages[0]] = horizon
+        elif in_replay or (has_dates and known):
+            others.append((each, True))
+        elif has_dates or may_change or outlook.correlations[each.streams].any():
+            others.append((each, False))
+    solved = solve_single_stages(outlook, horizons, stock)
+    numbers = graph.subnetwork_numbers
+    others += [
+        (graph.subnetworks[numbers[k]], in_replay or graph.names[k] in stock)
+        for k in horizons
+        if k not in solved
     ]
-    notes = [NO_SEASONS.format("The history is")] if forecast.lacks_seasons else []
-    return evolve(
-        plan,
-        stands_until=forecast.history.when(forecast.begins(1)),
-        ahead=tuple(later),
-        notes=(*plan.notes, *notes),
+    rates = {graph.streams[k][0]: Estimate(each.fill_rate) for k, each in solved.items() if in_replay}
+    scaled, unchecked = [], []
+    for (each, is_dated), (scaling, safety, found) in zip(
+        others, _scaled(outlook, others, None if in_replay else stock, settings), strict=True
+    ):
+        scaled.append(ScaledSubnetwork(sorted(each.stages), scaling, safety, is_dated))
+        rates |= zip(sorted(each.streams), found, strict=False)
+        if is_dated and not can_check(scaling.outlook.network):
+            unchecked.append(graph.names[each.stages[0]])
+    rates = {j: rate for j, rate in rates.items() if not np.isnan(rate)}
+    return LevelsByDate(
+        outlook, {k: each.levels for k, each in solved.items()}, scaled, rates, unchecked
     )
 
 
-def check_ahead(tables: Tables | None, ahead: int) -> None:
-    if ahead and not (tables and tables.forecast):
-        raise InputError("later plans need a history of sales to forecast from; add one")
+class _Task(NamedTuple):
+    """A subnetwork, whether it is to be simulated, and the stock from which it is checked."""
+
+    outlook: Outlook
+    is_dated: bool
+    stock: Stock | None
 
 
-def _later(
-    planned: Network,
-    tables: Tables,
-    forecast: Forecast,
-    number: int,
-    levels_of: Callable[[Network], Ints],
-) -> LaterPlan:
-    network = steady_network(tables.dataset, forecast, tables.targets, number)[0]
-    with warnings.catch_warnings(action="ignore"):  # they were given for the first plan
-        # The plan's stages have the bounds of this call, and the lots that it chose.
-        network = stretched(evolve(network, stages=planned.stages), forecast, number)
-        levels = levels_of(network).tolist()
-    named, points = {}, {}
-    for stage, rule, level in zip(network.stages, network.lot_rules, levels, strict=True):
-        named[stage.name] = _in_users_unit(level, stage.unit_size)
-        if rule:
-            points[stage.name] = _in_users_unit(level - rule.first_headroom, stage.unit_size)
-    return LaterPlan(forecast.history.when(forecast.begins(number)), named, points)
+def _scaled(
+    outlook: Outlook, wanted: list[tuple[Subnetwork, bool]], stock: Stock | None, settings: Settings
+) -> Iterable[tuple[Scaling, Floats, list[Estimate]]]:
+    def task(subnetwork: Subnetwork, is_dated: bool) -> _Task:
+        part = outlook.restricted([subnetwork])
+        names = part.network.graph.names
+        return _Task(part, is_dated, stock and {n: stock[n] for n in names if n in stock})
+
+    is_much = sum(is_dated for _, is_dated in wanted) > WORTH_PROCESSES
+    tasks = (task(*each) for each in wanted)
+    return map_tasks(
+        partial(_scale, evolve(settings, workers=1)), tasks, settings.workers if is_much else 1
+    )
 
 
-def _in_users_unit(count: int, unit_size: float) -> float:
-    return count if unit_size == 1 else round(count * unit_size, 9)
+def _scale(settings: Settings, task: _Task) -> tuple[Scaling, Floats, list[Estimate]]:
+    scaling = Scaling(task.outlook)
+    has_aims = not np.isnan(task.outlook.aims).all()
+    if not (task.is_dated and has_aims and can_check(task.outlook.network)):
+        return scaling, scaling.steady_safety, []
+    checker = Checker(scaling, settings)
+    found = checker.calibrated()
+    if task.stock:
+        found = checker.checked(found.safety, task.stock)
+    return scaling, found.safety, list(found.fill_rates)

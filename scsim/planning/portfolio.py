@@ -14,15 +14,13 @@ from scsim.files.disk import FilePath
 from scsim.files.journal import Journal
 from scsim.model import Network, checks
 from scsim.model.scope import has_users_rules, require_fixed_orders
+from scsim.planning.dated_plan import with_dates
 from scsim.planning.goal import check_aim, overall_aim, plan_portfolio, with_bounds_of
-from scsim.planning.levels import check_ahead, with_orders_and_later_plans
+from scsim.planning.locking import Bound, attainable, with_bounds, with_given_targets
 from scsim.planning.plausibility import data_checks
-from scsim.planning.stretch import stretched, with_given_times
 from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
-
-Bound = int | tuple[int | None, int | None]
 
 
 def optimize(
@@ -47,6 +45,7 @@ def optimize(
     budget: float | None = None,
     weigh_by: str = "units",
     min_safety_stock: float | None = None,
+    projection: str | float | None = None,
 ) -> Plan:
     """The whole levels of least total cost that meet every fill-rate target.
 
@@ -90,13 +89,20 @@ def optimize(
         budget: In place of that: the stock value for which the overall fill rate is to be highest.
         weigh_by: What the overall fill rate counts: "units", their "value", or "orders".
         min_safety_stock: A floor for every stage, in its own unit. The plan says what it costs.
+        projection: For tables: project each stage's stock over this time, such as "26 weeks".
     """
     tables = None
     if isinstance(network, Tables):
         has_aim = overall_fill_rate is not None or budget is not None
-        tables = (network.with_floors if has_aim else network.for_horizon)(replan_every, ahead)
+        tables = network.for_horizon(replan_every, ahead, projection)
+        tables = tables.with_floors() if has_aim else tables
     network = tables.network if tables else checks.instance(Network)(network, "network")
-    check_ahead(tables, ahead)
+    if ahead and not (tables and tables.forecast):
+        raise InputError("later plans need a history of sales to forecast from; add one")
+    if projection and not tables:
+        raise InputError(
+            "a projection needs planning tables; simulate a scenario by period instead"
+        )
     settings = Settings(
         method=method,
         choose_batches=choose_batches,
@@ -107,7 +113,7 @@ def optimize(
         time_limit=time_limit,
         workers=worker_count(workers),
     )
-    bounded = _bounded(stretched(network, tables.forecast if tables else None), bounds or {})
+    bounded = with_bounds(network, bounds or {})
     if method != "auto":
         require_fixed_orders(bounded, f"method {method!r}")
     if method == "dp" and len(bounded.graph.subnetworks) == 1:
@@ -124,13 +130,11 @@ def optimize(
     can_resume = not (resume is None or has_users_rules(bounded) or aim.is_set)
     journal = Journal(Path(resume)) if resume and can_resume else None
     with Progress("Optimizing", progress) as bar:
-        plan = plan_portfolio(bounded, aim, floor, settings, bar, scheduler, journal)
+        plan = plan_portfolio(attainable(bounded), aim, floor, settings, bar, scheduler, journal)
+    plan = with_given_targets(plan, bounded)
     if tables:
-        plan = with_given_times(plan, network)
         plan = evolve(plan, data_checks=data_checks(plan, tables))
-        plan = with_orders_and_later_plans(
-            plan, tables, evolve(settings, workers=worker_count(workers)), aim, floor
-        )
+        plan = with_dates(plan, tables, evolve(settings, workers=worker_count(workers)), floor)
     if journal and not (plan.failures or keep_resume):
         journal.discard(journal.keys())
     return with_bounds_of(network, plan) if bounds else plan
@@ -150,13 +154,3 @@ def service_curve(
         target: optimize(with_target(target), **options)
         for target in sorted(checks.each(checks.share)(targets, "targets"))
     }
-
-
-def _bounded(network: Network, bounds: Mapping[str, Bound]) -> Network:
-    changes = {}
-    for name, bound in bounds.items():
-        pair = tuple(bound) if isinstance(bound, tuple | list) else (bound, bound)
-        if len(pair) != 2:
-            raise InputError(f"the bound for {name!r} must be a level or a (least, most) pair")
-        changes[name] = {"min_stock": pair[0] or 0, "max_stock": pair[1]}
-    return network.with_stages(changes) if changes else network

@@ -1,25 +1,70 @@
-"""Recorded sales, run through the network under levels that change with each plan."""
+"""Recorded sales, run through the network under the orders of one plan after another."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Container, Mapping, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from attrs import evolve
 
+from scsim.estimates.periods import PeriodSums, costs_of
 from scsim.model import Network
-from scsim.model.arrays import Floats
+from scsim.model.arrays import Floats, Ints
+from scsim.model.calendar import Schedule
+from scsim.model.dataset import StockPosition
+from scsim.model.demand_curves import DemandCurves
 from scsim.model.history import History
-from scsim.simulation.draws.seeds import generator
-from scsim.simulation.replications import length_for
+from scsim.model.lots import LotRule
+from scsim.planning.dated_network import rationed
+from scsim.planning.levels import LevelsByDate
+from scsim.simulation.by_period import stopping_time
+from scsim.simulation.draws.orders import order_blocks
+from scsim.simulation.draws.seeds import Seeds, generator
+from scsim.simulation.length import RunLength, choose_length
+
+if TYPE_CHECKING:  # numba is slow to load
+    from scsim.simulation.next_event.engine import NextEventEngine
+    from scsim.simulation.next_event.state import Records
+
+JUST_BEFORE = 1 - 1e-10  # a plan is made before all else at its instant, however that was rounded
+
+
+class DatedOrders(NamedTuple):
+    """How one plan orders, where that is not by its steady levels. Stages are given by name.
+
+    Attributes:
+        rules: Of the stages whose orders follow from their position.
+        by_stock: The subnetworks whose rules also depend on the stock that the plan finds.
+    """
+
+    rules: Mapping[str, LotRule]
+    by_stock: Sequence[LevelsByDate]
+
+    def within(self, names: Container[str]) -> "DatedOrders":
+        return DatedOrders(
+            {name: rule for name, rule in self.rules.items() if name in names},
+            [each for each in self.by_stock if each.outlook.network.stages[0].name in names],
+        )
 
 
 class Replay(NamedTuple):
-    """What to replay. The time before the first edge only fills the pipelines."""
+    """What to replay. Until the first plan, its steady levels fill the pipelines.
+
+    Attributes:
+        levels: [policy, plan, stage]: the steady levels of each policy.
+        by_date: Each plan's orders, which the first policy follows; empty under fixed levels.
+        edges: Those of the stretches of time that are measured.
+        prices: Per stage, of a unit in stock.
+    """
 
     network: Network
     history: History
-    levels: Floats  # [policy, stretch, stage]
-    edges: Floats  # of the stretches of time that are measured
-    prices: Floats  # per stage, of a unit in stock
+    levels: Ints
+    by_date: Sequence[DatedOrders]
+    plan_times: Floats
+    edges: Floats
+    prices: Floats
     seed: int
 
 
@@ -29,30 +74,171 @@ class Replayed(NamedTuple):
     asked: Floats  # [stretch, stream]
     served: Floats  # [policy, stretch, stream]
     stock: Floats  # [policy, stretch, stage]
+    costs: Floats  # [policy, stretch]: in all
 
 
 def replay(job: Replay) -> Replayed:
-    from scsim.simulation.fast.engine import FastEngine  # numba is slow to load
+    network, edges = job.network, job.edges
+    recorded = [
+        job.history.orders(demand.stage, generator(job.seed, demand.stage))
+        if demand.stage in job.history.sales
+        else _drawn(network, j, job.seed, edges[-1])
+        for j, demand in enumerate(network.demands)
+    ]
+    asked = [
+        np.histogram(times, edges * JUST_BEFORE, weights=sizes)[0] for times, sizes in recorded
+    ]
+    runs = _Runs(job, recorded)
+    served, stock, costs = [], [], []
+    for policy, levels in enumerate(job.levels):
+        sums = runs.replay(levels, () if policy else job.by_date)
+        waiting = np.zeros(sums.on_hand.shape)
+        np.add.at(
+            waiting.T,
+            np.array(network.graph.customer, int),
+            (sums.waiting * job.prices[network.graph.supplier]).T,
+        )
+        served.append(sums.on_time)
+        stock.append(sums.on_hand * job.prices + waiting)
+        costs.append(costs_of(network, sums)[..., 1])
+    return Replayed(np.transpose(asked), *map(np.array, (served, stock, costs)))
 
-    network, edges, recorded = job.network, job.edges, {}
-    asked = np.zeros((len(edges) - 1, len(network.demands)))
-    for j, demand in enumerate(network.demands):
-        if demand.stage in job.history.sales:
-            times, sizes = job.history.orders(demand.stage, generator(job.seed, demand.stage))
-            recorded[j] = times, sizes.astype(np.int64)
-            asked[:, j] = np.histogram(times, edges * (1 - 1e-12), weights=sizes)[0]
-    length = length_for(
-        network, "fast", warmup=edges[0], horizon=np.ptp(edges), replications=1, seed=job.seed
-    )
-    engine = FastEngine(network, evolve(length, random_start=False), recorded)
-    graph, served, stock = network.graph, [], []
-    for levels in job.levels:
-        for totals in engine.replay(levels, edges):
-            waiting = totals.waiting * job.prices[graph.supplier]
-            waiting = np.bincount(np.array(graph.customer, dtype=int), waiting, len(job.prices))
-            served.append(totals.on_time)
-            stock.append(totals.on_hand * job.prices + waiting)
-    shape = (*job.levels.shape[:2], -1)
-    return Replayed(
-        asked, *(np.diff(np.reshape(sums, shape), axis=1, prepend=0) for sums in (served, stock))
-    )
+
+def _drawn(network: Network, j: int, seed: int, end: float) -> tuple[Floats, Floats]:
+    """The orders of a stream that has no history."""
+    blocks = []
+    for block in order_blocks(network, j, Seeds(seed)):
+        blocks.append(block)
+        if block[0][-1] > end:
+            break
+    times, sizes = map(np.concatenate, zip(*blocks, strict=True))
+    return times, sizes
+
+
+class _Runs:
+    """What the replays of all policies share: the orders, and the reviews between two plans."""
+
+    def __init__(self, job: Replay, recorded: Sequence[tuple[Floats, Floats]]) -> None:
+        from scsim.simulation.next_event.marks import marks_of
+
+        self._job, network = job, job.network
+        times, sizes = map(np.concatenate, zip(*recorded, strict=True))
+        streams = np.repeat(np.arange(len(recorded)), [len(each) for each, _ in recorded])
+        order = np.argsort(times, kind="stable")
+        end = stopping_time(network, job.edges[-1])
+        self._origins = [0.0, *job.plan_times.tolist()]
+        self._cuts = np.append(np.multiply(self._origins, JUST_BEFORE), end).tolist()
+        self._orders = [
+            [values[order[first:last]][None] for values in (times, streams, sizes)]
+            for first, last in pairwise(times[order].searchsorted(self._cuts))
+        ]
+        self._length: RunLength = choose_length(
+            network, "fast", warmup=0, horizon=end, replications=1, seed=job.seed
+        )
+        self._headrooms = np.array([rule.first_headroom for rule in network.fixed_rules])
+        self._marks = [
+            marks_of(network, _from(network.fixed_rules, origin), job.edges, start, stop, origin)
+            for origin, (start, stop) in zip(self._origins, pairwise(self._cuts), strict=True)
+        ]
+
+    def replay(self, levels: Ints, by_date: Sequence[DatedOrders]) -> PeriodSums:
+        from scsim.simulation.next_event.engine import NextEventEngine
+        from scsim.simulation.next_event.runs import SingleRun
+
+        network = self._job.network
+        if by_date:
+            network = evolve(
+                network, stages=[rationed(network, k) for k in range(len(network.stages))]
+            )
+        engine = NextEventEngine(network, len(self._job.edges) - 1)
+        engine.stages["initial_stock"] = levels[0].clip(0)
+        run = SingleRun(network, self._length, 0)
+        for n, (start, stop) in enumerate(pairwise(self._cuts)):
+            marks = _at_levels(self._marks[n], levels[max(n - 1, 0)] - self._headrooms)
+            curves, origin = self._job.network.demand_curves, self._origins[n]
+            if by_date and n:
+                rules = _rules_of(by_date[n - 1], engine, origin, stop - origin)
+                marks = _with_rules(network, marks, rules, start, stop, origin)
+                curves = _curves_of(by_date[n - 1], network) or curves
+            # Turns are drawn by the number of a review, which each plan counts afresh.
+            engine.stages["turn_seed"] = run.seeds[0, 0] ^ (n << 32)
+            inputs = (self._orders[n], marks, run.seeds, run.cycles(start, stop), curves, stop)
+            engine.advance(*inputs, origin=origin, ends_runs=False)
+        return engine.period_sums()
+
+
+def first_reviews(rules: Sequence[LotRule], time: float) -> Floats:
+    """How long after this time each rule next reviews, by the calendar that began at time zero."""
+    waits = np.array([Schedule(r.review_period or 0, r.offset).first(time) - time for r in rules])
+    return np.where(waits > (1 - JUST_BEFORE) * time, waits, 0.0)
+
+
+def _from(rules: Sequence[LotRule], time: float) -> list[LotRule]:
+    waits = first_reviews(rules, time).tolist()
+    return [
+        r if r.offset == wait else evolve(r, offset=wait)
+        for r, wait in zip(rules, waits, strict=True)
+    ]
+
+
+def _at_levels(marks: "Records", points: Ints) -> "Records":
+    marks = marks.copy()
+    marks["reorder_point"] = points.take(marks["stage"], mode="clip")
+    return marks
+
+
+def _with_rules(
+    network: Network, marks: "Records", rules: Mapping[str, LotRule], *times: float
+) -> "Records":
+    """With the reviews of these rules in place of their stages' own."""
+    from scsim.simulation.next_event.marks import in_order, review_marks
+
+    if not rules:
+        return marks
+    stages = np.array([network.graph.index[name] for name in rules])
+    dated = review_marks(list(rules.values()), *times)
+    dated["stage"] = stages[dated["stage"]]
+    return in_order(network, [marks[~np.isin(marks["stage"], stages)], dated])
+
+
+def _rules_of(
+    orders: DatedOrders, engine: "NextEventEngine", now: float, life: float
+) -> dict[str, LotRule]:
+    rules = dict(orders.rules)
+    stock = _stock(engine, now) if orders.by_stock else {}
+    for each in orders.by_stock:
+        pairs = zip(
+            each.outlook.network.graph.names, each.levels_and_rules(stock, life)[1], strict=True
+        )
+        rules |= {name: rule for name, rule in pairs if rule}
+    return rules
+
+
+def _curves_of(orders: DatedOrders, network: Network) -> DemandCurves | None:
+    """The demand that the plan expects, by which its depots share out their stock."""
+    parts = [each.outlook for each in orders.by_stock if each.outlook.network.arcs]
+    if not parts:
+        return None
+    means, variances = np.zeros((2, len(network.stages), parts[0].means.shape[1] + 1))
+    for outlook in parts:
+        stages = [network.graph.index[name] for name in outlook.network.graph.names]
+        _, means[stages], variances[stages], *_ = outlook.curves()
+    return DemandCurves(parts[0].step, means, variances, network.demand_curves.cover_times)
+
+
+def _stock(engine: "NextEventEngine", now: float) -> dict[str, StockPosition]:
+    """As an export would show it. What waits at a supplier, or for other parts, has no date."""
+    network, state = engine.network, engine.stages
+    lead_times = network.demand_curves.cover_times - network.review_periods
+    coming: list[list[tuple[float, float]]] = [[] for _ in network.stages]
+    for k, due, units in zip(*(each.tolist() for each in engine.goods_under_way()), strict=True):
+        coming[k].append((min(due - now, lead_times[k]), units))
+    positions = {}
+    for k, (name, orders) in enumerate(zip(network.graph.names, coming, strict=True)):
+        parts = sum(network.graph.quantity[arc] for arc in network.graph.inbound[k])
+        assembles = parts > 1 and not network.graph.sources[k]
+        dated = [] if assembles else orders
+        undated = int(state["on_order"][k]) - sum(units for _, units in dated)
+        net_stock = int(state["on_hand"][k] - state["backorders"][k])
+        positions[name] = StockPosition(net_stock, [*dated, (math.nan, undated)])
+    return positions

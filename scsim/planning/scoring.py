@@ -15,6 +15,7 @@ from scsim.model.history import History
 from scsim.model.time_units import DAYS
 from scsim.planning.backtest_results import ALLOWED_MISS, Backtest, Delivery, Month, ShortItem
 from scsim.planning.replaying import Replayed
+from scsim_analytic.optimization.optimizer import prices_shortage
 
 PLAN, CURRENT, FORMULA = range(3)  # the first policies; the formula's other factors follow
 EQUALLY, BY_UNITS = range(2)
@@ -34,7 +35,8 @@ class Stretches(NamedTuple):
     plan_times: Floats
 
     @classmethod
-    def of(cls, history: History, periods: int, replan_periods: int) -> "Stretches":
+    def of(cls, history: History, periods: int, replan_periods: int, early: int = 0) -> "Stretches":
+        """For the last `periods` of the history, and this many `early` plans before them."""
         numbers = np.arange(periods)
         times = history.edges[-periods - 1 : -1]
         if history.first_day:
@@ -50,10 +52,10 @@ class Stretches(NamedTuple):
         edges = np.append(times[begins], history.span)
         return cls(
             edges,
-            numbers[begins] // replan_periods,
+            numbers[begins] // replan_periods + early,
             months[begins],
             month_names,
-            times[::replan_periods],
+            history.edges[-periods - 1 - early * replan_periods : -1 : replan_periods],
         )
 
 
@@ -81,10 +83,12 @@ class Scores:
         self._subnetwork = network.graph.subnetwork_numbers
         self._by_month = np.zeros((len(time.month_names), 5, policies))
         self._by_subnetwork = np.zeros((len(network.graph.subnetworks), 5, policies))
+        self._costs = np.zeros((len(time.month_names), policies))
         self._asked, self._served = np.zeros((2, *promises.planned.shape))
 
     def add(self, stages: list[int], streams: list[int], replayed: Replayed) -> None:
         self._asked[:, streams], self._served[:, streams] = replayed.asked, replayed.served[PLAN]
+        np.add.at(self._costs, self._time.months, replayed.costs.T)
         asked = np.broadcast_to(replayed.asked, replayed.served.shape)
         figures = [
             w[:, streams] * units for w in self._weights for units in (asked, replayed.served)
@@ -113,10 +117,22 @@ class Scores:
             {**settings, "time_unit": network.time_unit},
             "stock value" if any(stage.unit_cost for stage in network.stages) else "holding cost",
             () if has_levels else ("The tables give no current levels to replay.",),
+            costs=self._mean_costs(has_levels),
             months=tuple(months),
             short_items=tuple(self._short_items()),
             likely_cause=None if plan.keeps_promise else self._cause(plan, months, sees_seasons),
         )
+
+    def _mean_costs(self, has_levels: bool) -> dict[str, Estimate]:
+        if not any(map(prices_shortage, self._network.stages)):
+            return {}
+        lengths = np.bincount(self._time.months, np.diff(self._time.edges))
+        policies = {
+            "plan": PLAN,
+            **({"current": CURRENT} if has_levels else {}),
+            "formula": FORMULA,
+        }
+        return {name: _estimate(self._costs[:, n], lengths) for name, n in policies.items()}
 
     def _delivery(
         self, policy: int, equally: Estimate | None, by_units: Estimate | None

@@ -1,6 +1,12 @@
 """Ordering rules, allocation rules and transit models, each a plug-in like a user's own."""
 
-from scsim.policies.allocation import FirstComeFirstServed, Priority, Proportional, ShipComplete
+from scsim.policies.allocation import (
+    FirstComeFirstServed,
+    LeastShortage,
+    Priority,
+    Proportional,
+    ShipComplete,
+)
 from scsim.policies.capped import CappedBaseStock
 from scsim.policies.dual_index import DualIndex
 from scsim.policies.ordering import (
@@ -23,6 +29,7 @@ __all__ = [
     "FirstComeFirstServed",
     "HeldInLine",
     "Independent",
+    "LeastShortage",
     "MinMax",
     "PeriodicReview",
     "Priority",

@@ -6,7 +6,13 @@ from typing import Any, TypeVar
 
 from scsim.errors import InputError, UnsupportedError, require_choice
 from scsim.model import Allocation, Policy, TransitModel
-from scsim.policies.allocation import FirstComeFirstServed, Priority, Proportional, ShipComplete
+from scsim.policies.allocation import (
+    FirstComeFirstServed,
+    LeastShortage,
+    Priority,
+    Proportional,
+    ShipComplete,
+)
 from scsim.policies.capped import CappedBaseStock
 from scsim.policies.dual_index import DualIndex
 from scsim.policies.ordering import (
@@ -32,6 +38,7 @@ _BUILT_IN: dict[str, type] = {
     "s_S": MinMax,
     "R_S": PeriodicReview,
     "fcfs": FirstComeFirstServed,
+    "least_shortage": LeastShortage,
     "priority": Priority,
     "proportional": Proportional,
     "ship_complete": ShipComplete,

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 from scsim.errors import ScsimError, printable
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from scsim.model.findings import Finding
 
 LONG_JSON = 500  # entries
@@ -117,4 +119,19 @@ def save_and_show(result: "Finding", as_json: bool, output: Path | None) -> None
     from scsim.files import save_result
 
     with saving_first(output, partial(save_result, result)):
+        show(result, as_json)
+
+
+def save_or_draw(
+    result: "Finding", draw: "Callable[[], Axes]", as_json: bool, output: Path | None
+) -> None:
+    """As `save_and_show`, but the name of a picture gets what `draw` gives."""
+    from scsim.files.disk import PICTURE_SUFFIXES
+
+    if not (output and output.suffix.lower() in PICTURE_SUFFIXES):
+        save_and_show(result, as_json, output)
+        return
+    from scsim.report.page import save_picture
+
+    with saving_first(output, partial(save_picture, draw())):
         show(result, as_json)

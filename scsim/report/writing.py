@@ -18,7 +18,6 @@ from scsim.files.schema import dump
 from scsim.model import Network, Result
 from scsim.planning.overall import FIRST_TIME, OverallPlanner
 from scsim.planning.portfolio import optimize
-from scsim.planning.stretch import stretched
 from scsim.simulation import simulate
 from scsim.tables import Tables
 from scsim_analytic.optimization.overall import CurvePoint
@@ -155,7 +154,6 @@ def _curve(
         workers=worker_count(options["workers"]),
     )
     network = plan.overall.within.with_targets(0)
-    network = stretched(network, tables.forecast if tables else None)
     with Progress("Tracing the curve", options["progress"]) as bar, suppress(ScsimError):
         return OverallPlanner(network, aim, settings, bar, None).curve()
     return ()

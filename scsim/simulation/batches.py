@@ -18,7 +18,7 @@ from scsim.estimates.measures import Measures
 from scsim.estimates.totals import Totals, to_measures
 from scsim.model import Network, checks
 from scsim.model.events import Listener
-from scsim.model.scope import has_vector_rules, needs_events
+from scsim.model.scope import beyond_lot_rules, has_vector_rules, needs_events
 from scsim.simulation.draws.motion import Motion, leg_key, leg_motions
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.length import RUNS_IN_STEP, RunLength
@@ -31,9 +31,19 @@ if TYPE_CHECKING:
 WORTH_PROCESSES = {"simpy": 2, "fast": 6}
 
 
-def needs_simpy(network: Network, frozen_times: bool = False) -> Iterator[str]:
+def suits_pairing(network: Network) -> bool:
+    """Whether the fast engine can take its quicker kernel, which serves all in order of age."""
+    return next(needs_events(network, fast=True), None) is None
+
+
+def needs_simpy(
+    network: Network, frozen_times: bool = False, by_period: bool = False
+) -> Iterator[str]:
     """Each reason why the fast engine cannot run it, as a clause."""
-    yield from needs_events(network, fast=True)
+    unpaired = list(needs_events(network, fast=True))
+    if (by_period or unpaired) and (reasons := list(beyond_lot_rules(network))):
+        # What neither kernel has comes first. Else it is the two features together.
+        yield from [why for why in unpaired if why in reasons] or [*unpaired, *reasons]
     graph = network.graph
     for name, sources, arcs in zip(graph.names, graph.sources, graph.inbound, strict=True):
         if sources and (len(arcs) > len(sources) or any(graph.quantity[a] > 1 for a in arcs)):
@@ -46,7 +56,11 @@ def needs_simpy(network: Network, frozen_times: bool = False) -> Iterator[str]:
 
 
 def choose_engine(
-    networks: list[Network], engine: str, frozen_times: bool = False, wanted: str | None = None
+    networks: list[Network],
+    engine: str,
+    frozen_times: bool = False,
+    wanted: str | None = None,
+    by_period: bool = False,
 ) -> str:
     """`wanted` names anything asked of the run that only the SimPy engine gives."""
     require_choice("engine", engine, ENGINES)
@@ -54,7 +68,7 @@ def choose_engine(
         checks.instance(Network)(network, "network")
     if engine == "simpy":
         return engine
-    reason = next((why for network in networks for why in needs_simpy(network, frozen_times)), None)
+    reason = next(chain(*(needs_simpy(each, frozen_times, by_period) for each in networks)), None)
     if engine == "fast" and reason:
         raise UnsupportedError(f"{reason}, which engine 'fast' does not model; use engine 'simpy'")
     if engine == "fast" and wanted:
@@ -85,7 +99,7 @@ def run_batches(
         yield from map(partial(_run_batch, network, engine, length, listener=listener), tasks)
     else:
         stopped = threading.Event()
-        fast = _fast_engine(network, length)
+        fast = _fast_engine(network, length) if suits_pairing(network) else None
         threaded = partial(_run_batch, network, engine, length, fast=fast, stopped=stopped)
         try:
             yield from map_tasks(threaded, tasks, workers, threads=True)
@@ -120,11 +134,15 @@ def _run_batch(
     stopped: threading.Event | None = None,
 ) -> Totals:
     totals = Totals.zeros(network)
-    if engine == "fast":
+    if engine == "fast" and suits_pairing(network):
         fast = fast or _fast_engine(network, length)
     for number in numbers:
         if fast:
             add_into(totals, Totals(*(sums[0] for sums in fast.replicate([number], stopped))))
+        elif engine == "fast":
+            from scsim.simulation.next_event.runs import replicate
+
+            add_into(totals, replicate(network, length, number, stopped))
         else:
             add_into(
                 totals, Replication(network, length, number, simpy.Environment(), listener).run()

@@ -6,6 +6,7 @@ from scsim.errors import warn
 from scsim.estimates.totals import Totals
 from scsim.model import Network
 from scsim.model.calendar import Calendar
+from scsim.model.scope import dates
 from scsim.simulation.draws.motion import Motion, leg_names, motion_notes
 from scsim.simulation.draws.starts import lattice_notes
 from scsim.simulation.length import RunLength
@@ -27,6 +28,11 @@ def run_notes(
             f"No sequential process has the law of the time at {leg_names(network, held)}, so it "
             "is drawn once per replication; more replications narrow the intervals, a longer "
             "horizon less."
+        )
+    if length.warmup and (feature := next(dates(network), None)):
+        notes.append(
+            f"These are averages after the warm-up, though {feature}. To measure from time zero, "
+            "simulate by period."
         )
     if replications == 1:
         notes.append("One replication gives no confidence interval; run at least two.")

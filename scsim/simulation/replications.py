@@ -1,6 +1,7 @@
 """`simulate`: replications of a network on either engine, pooled into one result."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -10,7 +11,7 @@ from attrs import evolve, frozen
 from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress, announce_duration
 from scsim.compute.subnetworks import share_of_work, solve_all
-from scsim.errors import warn
+from scsim.errors import InputError, warn
 from scsim.estimates.intervals import imprecision, keep_batch, next_goal
 from scsim.estimates.joining import joined
 from scsim.estimates.measures import Measures
@@ -22,6 +23,7 @@ from scsim.model.events import Event, Listener
 from scsim.model.lots import lot_rule
 from scsim.model.scope import has_users_rules
 from scsim.simulation.batches import choose_engine, pool, run_batches
+from scsim.simulation.by_period import simulate_by_period
 from scsim.simulation.length import RunLength, choose_length
 from scsim.simulation.notes import run_notes
 from scsim.simulation.settling import settling_time
@@ -39,6 +41,7 @@ def simulate(
     precision: float | None = None,
     frozen_times: bool = False,
     period: float | None = None,
+    by_period: float | None = None,
     workers: int | None = None,
     event_log: str | PathLike[str] | None = None,
     on_event: Listener | None = None,
@@ -52,8 +55,9 @@ def simulate(
     Args:
         network: What to simulate.
         engine: "simpy" runs anything. "fast" gives the same path for base stock, lots,
-            reviews, lost sales, fixed shares and any `VectorPolicy`, and for a shelf life under
-            periodic review. "auto" uses the fast one wherever it applies.
+            reviews, lost sales, fixed shares, dates and `LeastShortage`. Without those last two it
+            also runs any `VectorPolicy`, and a shelf life under periodic review.
+            "auto" uses the fast one wherever it applies.
         horizon: The measured time of one replication. Chosen for you by default.
         warmup: The time before that. By default, long enough to forget the start.
         replications: How many runs. Chosen for you by default.
@@ -62,6 +66,9 @@ def simulate(
         frozen_times: Draw every random time once per replication, as section 5 of the paper does.
         period: Also measure the variance of each stage's orders and demand in periods of this
             length, and their ratio, the bullwhip ratio. It uses the SimPy engine.
+        by_period: Start from the state at time zero, with no warm-up, and also give the measures
+            of each period of this length, as `Result.periods`. The horizon then reaches by default
+            to the end of the network's lists.
         workers: How many cores to use; all by default. The answer does not depend on it.
         event_log: A .csv or .jsonl file to stream every `Event` to.
         on_event: Called with every `Event`. This and `event_log` use SimPy on one core.
@@ -71,7 +78,18 @@ def simulate(
     wanted = None
     if logged or period:
         wanted = "events to log" if logged else "measures by period"
-    chosen = choose_engine([network], engine, frozen_times, wanted)
+    chosen = choose_engine([network], engine, frozen_times, wanted, by_period is not None)
+    if by_period is not None:
+        if unwanted := [
+            name
+            for name, value in (("warmup", warmup), ("precision", precision), ("period", period))
+            if value
+        ]:
+            raise InputError(f"by_period measures from time zero, and takes no {unwanted[0]}")
+        with _listening(on_event, event_log) as listener:
+            cores = 1 if listener else worker_count(workers)
+            size = (by_period, horizon, replications, seed, frozen_times)
+            return simulate_by_period(network, chosen, *size, cores, listener, progress)
     given: dict[str, Any] = {"warmup": warmup, "horizon": horizon, "replications": replications}
     given |= {"seed": seed, "frozen_times": frozen_times, "period": period}
     if _splits(network) and not logged:
@@ -88,13 +106,20 @@ def simulate(
         with Progress("Simulating", progress) as bar:
             return joined(network, solve_all(work, subnetworks, worker_count(workers), bar))
     length = length_for(network, chosen, **given)
+    with _listening(on_event, event_log) as listener:
+        run = replicate(network, chosen, length, precision, workers, listener, progress)
+    return run.result
+
+
+@contextmanager
+def _listening(
+    on_event: Listener | None, event_log: str | PathLike[str] | None
+) -> Iterator[Listener | None]:
     with ExitStack() as stack:
         listeners = [] if on_event is None else [on_event]
         if event_log is not None:
             listeners.append(stack.enter_context(open_event_log(event_log)))
-        listener = partial(_tell, listeners) if listeners else None
-        run = replicate(network, chosen, length, precision, workers, listener, progress)
-    return run.result
+        yield partial(_tell, listeners) if listeners else None
 
 
 def _splits(network: Network) -> bool:

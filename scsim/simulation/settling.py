@@ -11,7 +11,7 @@ from scsim.estimates.measures import longest_lead_times
 from scsim.model import Network
 from scsim.model.arrays import Floats
 from scsim.model.calendar import review_period
-from scsim.model.scope import has_fixed_orders, is_base_stock
+from scsim.model.scope import has_fixed_orders, is_base_stock, last_date
 from scsim.simulation.engine.replication import Replication
 from scsim.simulation.length import open_ended
 from scsim.simulation.stability import loads
@@ -89,4 +89,4 @@ def settling_time(network: Network) -> float:
             cycles.append(min(stage.shelf_life, LONGEST_CYCLE * gap))
         if stage.disruption:
             cycles.append(stage.disruption.mean_downtime)
-    return CYCLES_TO_SETTLE * float(max(cycles))
+    return last_date(network) + CYCLES_TO_SETTLE * float(max(cycles))

@@ -1,7 +1,7 @@
 """An optimizer's answer: a verified result, the network that gives it, and what it saves."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from scsim.estimates.overview import Overviews
 from scsim.experiments.lower_bound import bound_for
 from scsim.files.schema import dump
 from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
-from scsim.model.estimate import plain
+from scsim.model.estimate import plain, plain_entries
 from scsim.model.findings import Excerpt
 from scsim_analytic.optimization.overall import Overall, SafetyFloor, Unstocked
 from scsim_analytic.optimization.verdicts import TOLERANCE, is_confirmed
@@ -33,6 +33,39 @@ class LaterPlan(NamedTuple):
     reorder_points: Mapping[str, float]
 
 
+class Action(NamedTuple):
+    """What no new order can mend: "runs_out", or an open order to "expedite".
+
+    The quantity is in the user's unit, and the value is at unit cost, if there is one.
+    """
+
+    stage: str
+    kind: str
+    date: str
+    quantity: float
+    value: float | None
+    message: str
+
+
+class ProjectedPeriod(NamedTuple):
+    """A stage's expected course in the period that begins on a date, in the user's unit.
+
+    Attributes:
+        demand: What it is asked for.
+        level: Its order-up-to level as the period begins.
+        receipts: What comes into its stock.
+        on_hand: Its stock as the period ends.
+        stockout_risk: The chance that it then has backorders, or has lost a sale.
+    """
+
+    date: str
+    demand: Estimate
+    level: float
+    receipts: Estimate
+    on_hand: Estimate
+    stockout_risk: Estimate
+
+
 @frozen
 class Plan(Result):
     """A `Result` that is computed, or from random numbers that the search never saw, and more.
@@ -50,6 +83,10 @@ class Plan(Result):
         stands_until: When the next plan is due, if this one was made from a history.
         ahead: The later plans that were asked for.
         order_now: By stage whose stock on hand is known, what to order today, in the user's unit.
+        ship_now: By the same stages, the part of that which the source can send today.
+        actions: What today's stock calls for besides orders, the most value first.
+        projection: By stage, its coming periods, if they were asked for.
+        locked: The stages that were held at one level, whatever their targets.
         overall: The fill rate of all streams together, with its target or budget and its curve.
         safety_floor: The least safety stock, if one was asked for.
         allows_for_forecast: Whether its figures allow for more of a forecast than `network` holds.
@@ -64,6 +101,15 @@ class Plan(Result):
     stands_until: str | None = field(default=None, kw_only=True)
     ahead: tuple[LaterPlan, ...] = field(default=(), kw_only=True)
     order_now: Mapping[str, float] = field(factory=dict, kw_only=True)
+    ship_now: Mapping[str, float] = field(factory=dict, kw_only=True)
+    actions: tuple[Action, ...] = field(default=(), kw_only=True)
+    projection: Mapping[str, tuple[ProjectedPeriod, ...]] = field(
+        factory=dict, kw_only=True, repr=False
+    )
+    _dated_network: Callable[[], Network] | None = field(
+        default=None, kw_only=True, eq=False, repr=False
+    )
+    locked: frozenset[str] = field(factory=frozenset, kw_only=True)
     overall: Overall | None = field(default=None, kw_only=True, eq=False)
     safety_floor: SafetyFloor | None = field(default=None, kw_only=True, eq=False)
     allows_for_forecast: bool = field(default=False, kw_only=True)
@@ -95,6 +141,14 @@ class Plan(Result):
         Under any other rule it is the first of its `parameters`.
         """
         return self.network.levels
+
+    @cached_property
+    def dated_network(self) -> Network:
+        """The network with today's stock, the coming demand and the levels by date.
+
+        Its orders at time zero are `order_now`. Without tables it is `network`.
+        """
+        return self._dated_network() if self._dated_network else self.network
 
     @property
     def parameters(self) -> dict[str, dict[str, float]]:
@@ -149,9 +203,14 @@ class Plan(Result):
         return Unstocked.at(self.network, self.network.level_array)
 
     def verdict(self, demand: DemandResult) -> str:
-        """Whether a stream's target is "met", met "within 0.005" or "NOT confirmed"."""
+        """Whether a stream's target is "met", met "within 0.005" or "NOT confirmed".
+
+        At a locked stage the last is "locked, under its target".
+        """
         if demand.target is None or demand.verdict == "met":
             return demand.verdict
+        if demand.stage in self.locked and not is_confirmed(demand):
+            return "locked, under its target"
         return f"within {TOLERANCE:g}" if is_confirmed(demand) else "NOT confirmed"
 
     def saving(self, other: Result) -> Estimate:
@@ -177,12 +236,17 @@ class Plan(Result):
         optional = {
             "stands_until": self.stands_until,
             "ahead": [later._asdict() for later in self.ahead],
+            "actions": [action._asdict() for action in self.actions],
             "failures": dict(self.failures),
             "parameters": self.parameters,
         }
         data |= {key: value for key, value in optional.items() if value}
         for name, units in self.order_now.items():
-            data["stages"][name]["order_now"] = units
+            data["stages"][name] |= {"order_now": units, "ship_now": self.ship_now.get(name, units)}
+        for name, periods in self.projection.items():
+            data["stages"][name]["projection"] = [plain_entries(row._asdict()) for row in periods]
+        if self.order_now:
+            data.setdefault("actions", [])
         for stage in self.network.stages:
             if stage.policy is not None and stage.name in self.stages:
                 with suppress(UnsupportedError):  # a user's rule that has no name for files

@@ -101,7 +101,9 @@ def by_period(
     demand = network.demands[j]
     rows.pick[j] = named("pick", *stream_key(network, j)).random(len(spots))
     count = math.floor(rows.end * demand.order_rate + 0.5 - 1e-9)
-    return tag_real_units(demand, *orders_by_period(network, j, named, 0, count), rows, j, spots)
+    return tag_real_units(
+        demand, *orders_by_period(network, j, named, np.arange(count)), rows, j, spots
+    )
 
 
 def _orders(

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from scsim.model import DemandStream, Network, RateProfile
 from scsim.model.arrays import Floats, Ints
-from scsim.model.laws import block_sizes
+from scsim.model.laws import ByPeriod, block_sizes
 from scsim.simulation.draws.reviews import TURN_SPACING
 from scsim.simulation.draws.seeds import Named, Seeds
 
@@ -29,7 +29,8 @@ def order_blocks(network: Network, stream: int, seeds: Seeds) -> Iterator[tuple[
     if demand.period:
         first = 0
         for count in block_sizes():
-            yield orders_by_period(network, stream, partial(seeds.generator, first), first, count)
+            periods = np.arange(first, first + count)
+            yield orders_by_period(network, stream, partial(seeds.generator, first), periods)
             first += count
     gaps = seeds.generator("gaps", *key)
     sizes = seeds.generator("sizes", *key) if demand.size.variance else gaps
@@ -38,25 +39,36 @@ def order_blocks(network: Network, stream: int, seeds: Seeds) -> Iterator[tuple[
         times = arrival_times(demand, gaps, count, last)
         last = times[-1]
         if demand.rate_profile is not None:
-            times = _in_season(times, demand.rate_profile)
-        yield times, demand.size.sample(sizes, count).astype(np.int64)
+            times = in_season(times, demand.rate_profile)
+        yield times, sizes_at(demand, times, sizes)
+
+
+def sizes_at(demand: DemandStream, times: Floats, rng: Generator) -> Ints:
+    """Those of independent orders at these times."""
+    if not (isinstance(demand.size, ByPeriod) and demand.step):
+        return demand.size.sample(rng, len(times)).astype(np.int64)
+    periods = (times / demand.step).astype(np.int64)
+    return demand.size.drawn_in(periods, lambda law, places: law.sample(rng, len(places)))
 
 
 def orders_by_period(
-    network: Network, stream: int, named: Named, first: int, count: int
+    network: Network, stream: int, named: Named, periods: Ints
 ) -> tuple[Floats, Ints]:
-    """The times and sizes in `count` periods from the `first`. All streams get the same `named`."""
+    """The times and sizes in the periods with these numbers. All streams get the same `named`."""
     demand, key = network.demands[stream], stream_key(network, stream)
     assert demand.period
-    times = (np.arange(first, first + count) + 0.5) * demand.period
+    times, count = (periods + 0.5) * demand.period, len(periods)
     # Earlier and not later, so that a review at the same instant sees them all.
     times *= 1 - TURN_SPACING * _turns(network, stream, named, count)
     if not demand.correlation:
-        return times, demand.size.sample(named("sizes", *key), count).astype(np.int64)
+        return times, sizes_at(demand, times, named("sizes", *key))
     # A Gaussian copula with one factor, which leaves each stream its own law.
     scores = demand.correlation**0.5 * named("common factor").standard_normal(count)
     scores += (1 - demand.correlation) ** 0.5 * named("sizes", *key).standard_normal(count)
-    return times, demand.size.quantile(scipy.special.ndtr(scores)).astype(np.int64)
+    chances = scipy.special.ndtr(scores)
+    if isinstance(demand.size, ByPeriod):
+        return times, demand.size.drawn_in(periods, lambda law, at: law.quantile(chances[at]))
+    return times, demand.size.quantile(chances).astype(np.int64)
 
 
 def _turns(network: Network, stream: int, named: Named, count: int) -> Ints | int:
@@ -82,7 +94,7 @@ def arrival_times(demand: DemandStream, rng: Generator, count: int, last: float 
     return (last or 0.0) + np.cumsum(gaps) / (shape * demand.rate)
 
 
-def _in_season(times: Floats, profile: RateProfile) -> Floats:
+def in_season(times: Floats, profile: RateProfile) -> Floats:
     """Run the stream's clock faster or slower with the factors."""
     factors = np.array(profile.factors)
     clock = np.concatenate([[0], np.cumsum(factors * profile.step)])
@@ -90,3 +102,10 @@ def _in_season(times: Floats, profile: RateProfile) -> Floats:
     step = np.searchsorted(clock, within, side="right") - 1
     offset = (within - clock[step]) / factors[step]
     return np.asarray(cycle * profile.period + step * profile.step + offset)
+
+
+def seasonal_clock(time: float, profile: RateProfile) -> float:
+    """What the stream's clock shows at this time."""
+    clock = np.concatenate([[0], np.cumsum(profile.factors)]) * profile.step
+    cycles, within = divmod(time, profile.period)
+    return float(cycles * clock[-1] + np.interp(within / profile.step, range(len(clock)), clock))

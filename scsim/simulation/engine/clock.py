@@ -12,11 +12,11 @@ from simpy.events import EventPriority
 from scsim.errors import PolicyError
 from scsim.simulation.draws.reviews import ONE_INSTANT
 
-# At one instant, a period ends first. Then goods arrive, then demand does, and a review sees both.
-# All of them come before a user's own SimPy events, whose priorities begin at zero.
-PERIOD_END, RECEIPT, DEMAND, REVIEW = map(EventPriority, range(-4, 0))
+# At one instant, a period ends first, and is closed. Then goods arrive, then demand does, and a
+# review sees both. All come before a user's own SimPy events, whose priorities begin at zero.
+PERIOD_END, PERIOD_CLOSED, RECEIPT, DEMAND, REVIEW = map(EventPriority, range(-5, 0))
 # So that rounding cannot change that order, an appointment is kept a little early, by its priority.
-_EARLINESS = {p: 1 + p * ONE_INSTANT for p in (PERIOD_END, RECEIPT, DEMAND, REVIEW)}
+_EARLINESS = {p: 1 + p * ONE_INSTANT for p in range(PERIOD_END, 0)}
 # Among the timers of stages of one depth, these come before every random turn.
 RATIONING_TURN, DECISION_TURN = -2, -1
 MAX_STEPS_IN_AN_INSTANT = 2_000_000

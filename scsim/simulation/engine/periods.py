@@ -5,11 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scsim.estimates.periods import PeriodSums
 from scsim.estimates.totals import Totals
-from scsim.simulation.engine.clock import PERIOD_END
+from scsim.model.arrays import Floats
+from scsim.simulation.engine.clock import PERIOD_CLOSED, PERIOD_END
 from scsim.simulation.engine.links import Link
 from scsim.simulation.engine.run import Run
 from scsim.simulation.engine.stock_point import StockPoint
+from scsim.simulation.engine.streams import Stream
 from scsim.simulation.length import ROUNDING
 
 
@@ -88,3 +91,69 @@ class StockMeter(Meter):
         totals.on_hand[:], totals.backorders[:], totals.waiting[:] = np.split(
             areas, [stages, 2 * stages]
         )
+
+
+class PeriodMeter:
+    """The `PeriodSums` of one run, as the differences of its sums so far."""
+
+    def __init__(
+        self,
+        run: Run,
+        edges: Floats,
+        points: Sequence[StockPoint],
+        links: Sequence[Link],
+        stock_meter: StockMeter | None,
+    ) -> None:
+        self._run, self._edges, self._stock_meter = run, edges, stock_meter
+        self._points, self._links = points, links
+        self._readings: list[dict[str, Sequence[float]]] = []
+        for edge in edges[1:].tolist():
+            run.clock.at(edge, PERIOD_CLOSED, self._read)
+
+    def _read(self, _: None) -> None:
+        points, links = self._points, self._links
+        for point in points:
+            point.update_areas()
+        for link in links:
+            link.add_waiting(0)
+        tallies = [point.tally for point in points]
+        areas = [t.on_hand for t in tallies] + [t.backorders for t in tallies]
+        areas += [link.waiting_area for link in links]
+        areas = self._stock_meter.areas() if self._stock_meter else areas
+        counts = ("orders", "lost", "waste", "transshipping_cost")
+        self._readings.append(
+            {name: [getattr(tally, name) for tally in tallies] for name in counts}
+            | {
+                "on_hand": areas[: len(points)],
+                "backorders": areas[len(points) : 2 * len(points)],
+                "waiting": areas[2 * len(points) :],
+                "demand": [point.asked for point in points],
+                "ordered": [point.ordered for point in points],
+                "receipts": [point.received for point in points],
+                "closing_stock": [point.on_hand for point in points],
+                "closing_backorders": [point.backorders for point in points],
+                "bought": [link.bought for link in links],
+                "purchases": [link.purchases for link in links],
+            }
+        )
+
+    def sums(self, streams: Sequence[Stream]) -> PeriodSums:
+        found = {
+            name: np.array([reading[name] for reading in self._readings], dtype=float)
+            for name in self._readings[0]
+        }
+        for name in (name for name in found if not name.startswith("closing")):
+            found[name] = np.diff(found[name], axis=0, prepend=0)
+        stockouts = (found["closing_backorders"] > 0) | (found["lost"] > 0)
+        asked = [self._by_period(stream.placed) for stream in streams]
+        on_time = [self._by_period(stream.punctual) for stream in streams]
+        return PeriodSums(
+            stockouts=1.0 * stockouts,
+            asked=np.transpose(asked),
+            on_time=np.transpose(on_time),
+            **found,
+        )
+
+    def _by_period(self, orders: Sequence[tuple[float, int]] | None) -> Floats:
+        times, units = np.reshape(orders or [], (-1, 2)).T
+        return np.histogram(times, self._edges * (1 - ROUNDING), weights=units)[0]

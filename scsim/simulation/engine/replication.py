@@ -6,14 +6,17 @@ from operator import mul
 import numpy as np
 import simpy
 
+from scsim.estimates.periods import PeriodSums
 from scsim.estimates.totals import Totals
 from scsim.model import Network, Policy, StageView, VectorPolicy
+from scsim.model.arrays import Floats
 from scsim.model.events import Listener
 from scsim.model.scope import is_base_stock
+from scsim.simulation.draws.runs import RunDraws
 from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.engine.clock import RECEIPT
 from scsim.simulation.engine.links import Link
-from scsim.simulation.engine.periods import OrderMeter, StockMeter
+from scsim.simulation.engine.periods import OrderMeter, PeriodMeter, StockMeter
 from scsim.simulation.engine.run import Run
 from scsim.simulation.engine.stock_point import StockPoint
 from scsim.simulation.engine.streams import Stream
@@ -39,9 +42,10 @@ class Replication:
         env: simpy.Environment,
         listener: Listener | None = None,
         policies: Mapping[str, Policy] | None = None,
+        draws: RunDraws | None = None,
     ) -> None:
         """`policies`, by stage, take the place of the stages' own, and are not copied."""
-        self._run = run = Run(network, length, number, env, listener)
+        self._run = run = Run(network, length, number, env, listener, draws)
         self._network, self.clock, graph = network, run.clock, network.graph
         downstream_first = graph.order[::-1]
         rank = {k: place for place, k in enumerate(downstream_first)}
@@ -117,6 +121,17 @@ class Replication:
                     env.run(until=self._run.end + overrun)
         self._add_unit_totals(totals)
         return totals
+
+    def run_by_period(self, edges: Floats, stop: float) -> tuple[Totals, PeriodSums]:
+        """Measure the periods between these edges, and end at `stop`, whatever still waits."""
+        meter = PeriodMeter(self._run, edges, self.points, self._links, self._stock_meter)
+        for stream in self._streams:
+            stream.placed, stream.punctual = [], []
+        totals = self.run_measured_time()
+        if stop > self.clock.env.now:
+            self.clock.env.run(until=stop)
+        self._add_unit_totals(totals)
+        return totals, meter.sums(self._streams)
 
     def totals_so_far(self) -> Totals:
         """For a run that someone else advances."""

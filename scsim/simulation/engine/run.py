@@ -11,7 +11,7 @@ from scsim.model.events import Listener
 from scsim.model.scope import has_users_rules
 from scsim.policies import Independent
 from scsim.simulation.draws.motion import Motion, leg_key
-from scsim.simulation.draws.transit import transit_process
+from scsim.simulation.draws.runs import RunDraws
 from scsim.simulation.engine.clock import Clock
 from scsim.simulation.engine.transit import Deliver, ModelledTransit, Transit
 from scsim.simulation.length import RunLength, rounding_slack
@@ -27,9 +27,11 @@ class Run:
         number: int,
         env: simpy.Environment,
         listener: Listener | None,
+        draws: RunDraws | None = None,
     ) -> None:
         self.network, self.length, self.listener = network, length, listener
         self.seeds = length.seeds(number)
+        self.draws = draws or RunDraws(network, self.seeds)
         self.warmup, self.end = map(float, length.window(number))
         self.slack = rounding_slack(network)
         self.clock = Clock(env)
@@ -45,7 +47,7 @@ class Run:
         """What carries lots through a stage's processing time or an arc's transit time."""
         network, motion = self.network, self.length.motions[leg]
         if motion not in (Motion.MODELLED, Motion.PER_LOT):
-            return Transit(self.clock, transit_process(network, leg, self.seeds, motion), deliver)
+            return Transit(self.clock, self.draws.transit(leg, motion), deliver)
         model, key = network.transit_models[leg] or Independent(), leg_key(network, leg)
         place = f"{key[0]} {' -> '.join(map(repr, key[1:]))}"
         rng = self.seeds.generator(*key)

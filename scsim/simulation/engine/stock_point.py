@@ -14,7 +14,7 @@ from scsim.model.network import OUTSIDE
 from scsim.model.rules import Order
 from scsim.policies import BaseStock
 from scsim.simulation.deciding import failure
-from scsim.simulation.draws.reviews import turn_draw, turn_seed
+from scsim.simulation.draws.reviews import turn_draw
 from scsim.simulation.engine.clock import RATIONING_TURN, RECEIPT
 from scsim.simulation.engine.links import Link
 from scsim.simulation.engine.plugins import checked_order, checked_shipments, whole_units
@@ -33,7 +33,7 @@ class StockPoint:
     """Its steps are in four groups: setting up, demand, supply, and stock that leaves otherwise.
 
     Attributes:
-        asked, ordered: All units since the start.
+        asked, ordered, received: All units since the start.
         echelon_offset: The echelon position, less its own orders and plus the outside demand.
         pipeline: Units in process here, and goods on their way here.
     """
@@ -41,7 +41,7 @@ class StockPoint:
     # Python reads the attributes of an object with more than 30 slowly, unless they have slots.
     __slots__ = (
         *("number", "rank", "stage", "policy", "view", "tally", "backlog", "asked", "ordered"),
-        *("on_hand", "backorders", "on_order", "pipeline", "echelon_offset"),
+        *("on_hand", "backorders", "on_order", "pipeline", "echelon_offset", "received"),
         *("_run", "_clock", "_turn", "_since", "_new", "_allocation", "_shelf", "_shelf_life"),
         *("_suppliers", "_links", "_components", "_sources", "_book", "_processing"),
         *("_has_sole_component", "_loses_sales", "_rations_later"),
@@ -59,7 +59,7 @@ class StockPoint:
         self.tally = Tally(float(run.length.delay_steps[number]))
         self.backlog: deque[Request] = deque()
         self.on_hand = self.backorders = self.on_order = self.pipeline = 0
-        self.asked = self.ordered = self.echelon_offset = 0
+        self.asked = self.ordered = self.received = self.echelon_offset = 0
         self._run, self._clock, self._turn = run, run.clock, (rank, self._take_requests)
         self._allocation = copy.deepcopy(stage.allocation)
         self._new: list[tuple[int, Request | None]] = []
@@ -108,6 +108,8 @@ class StockPoint:
         stock = self.stage.initial_stock if position is None else position
         if stock is None:
             stock = self._own_initial_stock()
+        for order in self.stage.initial_orders:
+            self._await(OUTSIDE, order.quantity, order.due)
         self.echelon_offset += stock
         for link, supplier in zip(self._links, self._suppliers, strict=True):
             supplier.count_in_echelon(link.quantity * self.echelon_offset)
@@ -268,7 +270,7 @@ class StockPoint:
     def turn_at(self, time: float) -> tuple[int, int]:
         """Its place among the stages that review at this time, as in `ReviewSchedule`."""
         if self._turn_seed is None:
-            self._turn_seed = turn_seed(self.stage.name, self._run.seeds.generator)
+            self._turn_seed = self._run.draws.turn_seed(self.number)
         if time != self._last_review:
             self._reviews, self._last_review = self._reviews + 1, time
         depth = self._run.network.graph.depth[self.number]
@@ -350,6 +352,7 @@ class StockPoint:
         self.update_areas()
         self.pipeline -= units
         self.on_order -= units
+        self.received += units
         if self._shelf:
             self._shelve(units)
         else:
@@ -404,6 +407,13 @@ class StockPoint:
 
     def expect(self, sender: str, units: int, time: float) -> None:
         """Units have been transshipped to this stage, and take `time` to come."""
+        self._await(sender, units, time or None)
+        self._shift_echelons(units, self._links)
+        if not time:  # at once, to save a sale; the policy may be the very one being consulted
+            self._receive(units, sender)
+
+    def _await(self, sender: str, units: int, time: float | None) -> None:
+        """Put units on order that no supplier was asked for, and receive them after any `time`."""
 
         def arrive(_: None) -> None:
             self._receive(units, sender)
@@ -413,11 +423,8 @@ class StockPoint:
         self._add_to_pipeline(units)
         self.on_order += units
         self.echelon_offset += units
-        self._shift_echelons(units, self._links)
-        if time:
+        if time is not None:
             self._clock.at(self._clock.now + time, RECEIPT, arrive)
-        else:  # at once, to save a sale; the policy may be the very one that is being consulted
-            self._receive(units, sender)
 
     def _take_out(self, units: int, newest: bool) -> None:
         """Remove stock that no customer asked for, and wake every policy that could notice."""

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from scsim.model.network import OUTSIDE
-from scsim.simulation.draws.orders import order_blocks
 from scsim.simulation.engine.clock import DEMAND
 from scsim.simulation.engine.requests import OUTSIDE_PLACE, Customer, Request, Supplier
 from scsim.simulation.engine.run import Run
@@ -16,6 +15,8 @@ class Stream(Customer):
     Attributes:
         accepted: All units since the start, less the lost ones.
         watchers: The stages whose policies hear of each of its orders.
+        placed, punctual: If they are lists, they get the time and the units of each order, and of
+            each part of one that is on time.
     """
 
     def __init__(self, run: Run, number: int, supplier: Supplier) -> None:
@@ -23,6 +24,8 @@ class Stream(Customer):
         super().__init__(demand.name or OUTSIDE)
         self.accepted = self.asked = self.on_time = self.arrivals = 0
         self.watchers: list[Supplier] = []
+        self.placed: list[tuple[float, int]] | None = None
+        self.punctual: list[tuple[float, int]] | None = None
         self._service_time, self._active = demand.service_time, True
         self._run, self._supplier, self._clock, self._slack = run, supplier, run.clock, run.slack
         self._orders = self._draw(number)
@@ -30,7 +33,7 @@ class Stream(Customer):
     def _draw(self, number: int) -> Iterator[tuple[float, int]]:
         return chain.from_iterable(
             zip(times.tolist(), sizes.tolist(), strict=True)
-            for times, sizes in order_blocks(self._run.network, number, self._run.seeds)
+            for times, sizes in self._run.draws.orders(number)
         )
 
     def schedule_next(self) -> None:
@@ -52,6 +55,8 @@ class Stream(Customer):
                 watcher.ask(0, None)
             if self._run.warmup <= now < self._run.end:
                 self.arrivals += 1
+                if self.placed is not None:
+                    self.placed.append((now, size))
         self.schedule_next()
 
     def receive(self, request: Request, units: int, delay: float) -> None:
@@ -59,6 +64,8 @@ class Stream(Customer):
             self.asked += units
             if delay <= self._service_time + self._slack * self._clock.now:
                 self.on_time += units
+                if self.punctual is not None:
+                    self.punctual.append((request.time, units))
 
     def lose(self, request: Request, units: int) -> None:
         self.accepted -= units

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from attrs import define
 
 from scsim.model import OpenOrder
-from scsim.simulation.draws.sourcing import draw_limits, first_draw, next_draw
+from scsim.simulation.draws.sourcing import draw_limits, next_draw
 from scsim.simulation.engine.links import Link
 from scsim.simulation.engine.run import Run, Tally
 
@@ -92,7 +92,7 @@ class Sources:
         self._run = run
         self._books = {name: OrderBook() for name in self.links}
         self._names, self._limits = list(self.links), draw_limits(run.network, stage)
-        self._draw = first_draw(run.network, stage, run.seeds)
+        self._draw = run.draws.source_draw(stage)
         self._started: deque[_Started] = deque()
 
     def draw(self) -> str:

@@ -19,7 +19,7 @@ from scsim.simulation.draws.reviews import ONE_INSTANT, Reviews, ReviewSchedule
 from scsim.simulation.draws.sourcing import draw_limits, first_draw
 from scsim.simulation.draws.starts import starting_headroom
 from scsim.simulation.fast import kernel
-from scsim.simulation.fast.inputs import MergedStreams, Recorded, Transits, legs_of_all
+from scsim.simulation.fast.inputs import MergedStreams, Transits, legs_of_all
 from scsim.simulation.fast.queues import Queues
 from scsim.simulation.fast.replay import Replay
 from scsim.simulation.fast.routes import routes_of
@@ -41,18 +41,15 @@ class FastEngine:
             and its starting stock as its level.
     """
 
-    def __init__(
-        self, network: Network, length: RunLength, recorded: Recorded | None = None
-    ) -> None:
-        """The streams that are `recorded` replay those times and sizes, and draw nothing."""
-        self.network, self.length, self.recorded = network, length, recorded or {}
+    def __init__(self, network: Network, length: RunLength) -> None:
+        self.network, self.length = network, length
         self.features = _features(network)
         self.reviewed = network
         if self.features.is_observed:
             self.reviewed = evolve(network, stages=list(map(_stand_in, network.stages)))
         self.layout, self.rules = Layout.of(network), Rules.of(self.reviewed)
         self.processes = len(network.demands) + sum(law.variance > 0 for law in network.time_laws)
-        self.routes = routes_of(self.reviewed, moves_levels=recorded is not None)
+        self.routes = routes_of(self.reviewed)
         self.levels = self.reviewed.level_array
         self.reorder_points = np.array([rule.reorder_point for rule in self.reviewed.fixed_rules])
         self.event_rate = network.outside_order_rate + network.traffic.reviews.sum()
@@ -69,19 +66,6 @@ class FastEngine:
                 break
             runs.run_until(runs.end + max(overrun, 2 * self.length.lead_time))
         return runs.close()
-
-    def replay(self, levels: Floats, edges: Floats) -> Iterator[Totals]:
-        """One run, with `levels[n]` from `edges[n]` on, and the first of them before that.
-
-        It gives the sums so far at each later edge.
-        """
-        run = _Replications(self, [0], None, levels[0].astype(np.int64))
-        for own, (start, end) in zip(levels, pairwise(edges), strict=True):
-            # A review that falls on an edge, however it was rounded, is under the new levels.
-            run.run_until(start * (1 - ROUNDING))
-            run.move_to(own.astype(np.int64))
-            run.run_until(end * (1 - ROUNDING))
-            yield run.so_far()
 
 
 def _stand_in(stage: Stage) -> Stage:
@@ -112,17 +96,12 @@ class _Replications:
     """The state of some runs, which go on together, a stretch of time at a go."""
 
     def __init__(
-        self,
-        engine: FastEngine,
-        numbers: Sequence[int],
-        stopped: threading.Event | None,
-        levels: Ints | None = None,
+        self, engine: FastEngine, numbers: Sequence[int], stopped: threading.Event | None
     ) -> None:
-        """They start from these `levels`, if they are not the network's own."""
         network, length = engine.network, engine.length
         self._engine, self._stopped, self._now = engine, stopped, 0.0
         self._seeds = seeds = list(map(length.seeds, numbers))
-        self._orders = [MergedStreams(network, own, engine.recorded) for own in seeds]
+        self._orders = [MergedStreams(network, own) for own in seeds]
         self._transits = [Transits(network, engine.layout, length, own) for own in seeds]
         self._reviews = [ReviewSchedule(engine.reviewed, own.generator) for own in seeds]
         self._deciders = {
@@ -131,9 +110,7 @@ class _Replications:
             if (rule := vector_rule(stage))
         }
         self._replay = Replay(network, len(seeds))
-        self._levels = engine.levels if levels is None else levels
-        self._moved = False
-        stock = self._starting_stock(length.random_start and levels is None)
+        stock = self._starting_stock(length.random_start)
         self._runs = self._started(stock, np.array([length.window(n) for n in numbers]))
         self.end = float(self._runs.windows[:, 1].max())
         draws = max(
@@ -143,7 +120,7 @@ class _Replications:
 
     def _starting_stock(self, at_random: bool) -> Ints:
         engine = self._engine
-        own = np.where(engine.features.is_decided, self._levels, self._levels.clip(0))
+        own = np.where(engine.features.is_decided, engine.levels, engine.levels.clip(0))
         stock = np.tile(own, (len(self._seeds), 1))
         if at_random:
             for row, seeds in zip(stock, self._seeds, strict=True):
@@ -156,7 +133,7 @@ class _Replications:
         runs, stages, arcs = len(stock), len(network.stages), len(network.arcs)
         widths = (arcs if "source" in name else stages for name in Positions._fields)
         positions = Positions(*(np.zeros((runs, width), np.int64) for width in widths))
-        positions.headroom[:] = stock - (engine.reorder_points + self._levels - engine.levels)
+        positions.headroom[:] = stock - engine.reorder_points
         for k, sources in enumerate(network.graph.sources):
             if sources:
                 positions.draw[:, k] = [first_draw(network, k, own) for own in self._seeds]
@@ -172,11 +149,6 @@ class _Replications:
         no_legs = Legs(indices(np.zeros((0, 0))), *np.zeros((3, 0)))
         return Runs(no_legs, positions, queues, totals, windows, engine.length.delay_steps)
 
-    def move_to(self, levels: Ints) -> None:
-        """Each rule is moved as a whole. Stock above a level that falls stays until it is sold."""
-        self._runs.positions.headroom[:] -= levels - self._levels
-        self._levels, self._moved = levels, bool((levels > self._levels).any())
-
     def run_measured_time(self) -> None:
         headroom = self._runs.positions.headroom
         opening = headroom.copy()
@@ -191,7 +163,7 @@ class _Replications:
         while self._now < end and not (self._stopped and self._stopped.is_set()):
             stop = min(self._now + self._stretch, end)
             self._run_stretch(stop)
-            self._now, self._moved = stop, False
+            self._now = stop
 
     def _run_stretch(self, stop: float) -> None:
         reach = self._engine.length.lead_time
@@ -216,11 +188,6 @@ class _Replications:
         """Those of one run, and the place of each review among them."""
         engine, (times, triggers, sizes) = self._engine, orders.before(stop)
         streams = len(engine.network.demands)
-        if self._moved:  # the stages under continuous review look at once, customers first
-            stages = [k for k in engine.network.graph.order[::-1] if not engine.rules.periodic[k]]
-            times = np.append(np.full(len(stages), self._now), times)
-            triggers = np.append(indices(stages) + streams, triggers)
-            sizes = np.append(np.zeros(len(stages), dtype=sizes.dtype), sizes)
         places = times.searchsorted(reviews.turns, side="right") + np.arange(len(reviews.turns))
         count = len(times) + len(places) + 1
         events = Events(np.full(count, stop), np.zeros(count, np.uint32), np.zeros(count, np.int64))
@@ -275,14 +242,6 @@ class _Replications:
     def has_measured_work(self) -> bool:
         stages = len(self._engine.network.stages)
         return kernel.has_measured_work(self._runs.queues, stages, self._runs.windows[:, 1])
-
-    def so_far(self) -> Totals:
-        """Of the first run, as if the measured time ended now."""
-        totals = Totals(*map(np.copy, self._runs.totals))
-        windows = self._runs.windows.copy()
-        windows[:, 1] = self._now
-        kernel.close(self._engine.layout, self._runs._replace(totals=totals, windows=windows))
-        return Totals(*(sums[0] for sums in totals))
 
     def close(self) -> Totals:
         self._replay.check()

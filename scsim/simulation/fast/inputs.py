@@ -1,7 +1,8 @@
 """The same draws as the SimPy engine's, as the kernel's arrays, a stretch of time at a go."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -15,19 +16,14 @@ from scsim.simulation.draws.transit import Sawtooth, transit_process
 from scsim.simulation.fast.state import Legs
 from scsim.simulation.length import RunLength
 
-Recorded = Mapping[int, tuple[Floats, Ints]]
-
 
 class MergedStreams:
     """All streams, merged in order of time."""
 
-    def __init__(self, network: Network, seeds: Seeds, recorded: Recorded) -> None:
-        never = np.array([math.inf]), np.zeros(1, dtype=np.int64)
+    def __init__(self, network: Network, seeds: Seeds) -> None:
+        never = np.array([math.inf]), np.zeros(1, dtype=np.int64)  # after a history's end
         self._blocks = [
-            iter([block for block in (recorded[j], never) if len(block[0])])
-            if j in recorded
-            else order_blocks(network, j, seeds)
-            for j in range(len(network.demands))
+            chain(order_blocks(network, j, seeds), [never]) for j in range(len(network.demands))
         ]
         self._unread = [next(blocks) for blocks in self._blocks]
 

@@ -21,8 +21,7 @@ class Routes(NamedTuple):
     arcs: Ints
 
 
-def routes_of(network: Network, moves_levels: bool = False) -> Routes:
-    """Where levels move, a stage under continuous review may also order without any demand."""
+def routes_of(network: Network) -> Routes:
     graph = network.graph
     periodic = [bool(rule.review_period) for rule in network.fixed_rules]
     rank = np.argsort(graph.order).tolist()
@@ -45,5 +44,5 @@ def routes_of(network: Network, moves_levels: bool = False) -> Routes:
     for k in graph.stream_stage:
         add_route(k, orders=not periodic[k])
     for k in range(len(periodic)):
-        add_route(k, orders=periodic[k] or moves_levels)
+        add_route(k, orders=periodic[k])
     return Routes(*ragged(visits), *ragged(arcs))

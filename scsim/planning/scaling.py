@@ -1,0 +1,165 @@
+"""Levels by date in a network: each window's requirements, and the steady plan's safety stock.
+
+A stage's *echelon* safety stock is its own and that of all that it supplies. It is scaled by the
+deviation of the errors that it must cover (Clark and Scarf 1960; Eppen and Schrage 1981).
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from scsim.forecasting.steady import NO_DEMAND
+from scsim.model.arrays import Floats
+from scsim.model.dataset import StockPosition
+from scsim.model.lots import LotRule
+from scsim.model.sizing import cover_times, lot_allowance, own_lead_time
+from scsim.planning.outlook import Outlook
+from scsim.planning.requirements import ExpectedOrders, Requirements
+from scsim.planning.schedules import DatedLevels, rule_from
+
+TINY = 1e-12
+
+
+class Scaled(NamedTuple):
+    """By stage: its levels, and its rule, which also allows for the orders that are open."""
+
+    levels: list[DatedLevels]
+    rules: list[LotRule]
+
+
+class Scaling:
+    """The deviations of one subnetwork.
+
+    Attributes:
+        steady_safety: Per stage, its steady level less the mean demand of its cover time.
+        steady_deviations: Per stage, that of its echelon under the steady streams.
+    """
+
+    def __init__(self, outlook: Outlook) -> None:
+        self.outlook, network = outlook, outlook.network
+        graph, lead_variances = network.graph, own_lead_time(network)[1]
+        self._covers = cover_times(network, outlook.lead_times).longest
+        self._lot_means, lot_variances = lot_allowance(network)
+        longest = graph.longest_path(outlook.cover_times, np.zeros(len(network.arcs)))
+        # A supplier needs its customers' orders a cover time beyond its own last review.
+        self._beyond = longest - outlook.cover_times
+        end = max(outlook.horizon, outlook.checked_times.max()) + 2 * longest.max()
+        self._grid = np.arange(0, end + outlook.step, outlook.step / 2)
+        streams = np.arange(len(network.demands))[:, None]
+        means, variances = outlook.until(streams, self._grid)
+        common = np.sqrt(outlook.correlations[:, None] * np.diff(variances).clip(0))
+        shared = (graph.summed(common) ** 2 - graph.summed(common**2, 2)).clip(0)
+        mean, variance, shared = (
+            np.array([self._ahead(sums[k], k) - sums[k] for k in range(len(sums))]).clip(0)
+            for sums in (
+                graph.summed(means),
+                graph.summed(variances, 2),
+                np.pad(shared.cumsum(axis=1), ((0, 0), (1, 0))),
+            )
+        )
+        rates = mean / self._covers[:, None].clip(TINY)
+        variance += rates**2 * lead_variances[:, None] + lot_variances[:, None] * (mean > NO_DEMAND)
+        self._deviations = self._echelon_deviations(variance)
+        self._with_shared = self._echelon_deviations(variance + shared)
+        rates = network.demand_means
+        steady = network.demand_variances * self._covers + rates**2 * lead_variances + lot_variances
+        self.steady_deviations = self._echelon_deviations(steady[:, None] + 0 * self._grid)[:, 0]
+        self.steady_safety = network.level_array - rates * self._covers - self._lot_means
+        self._steps = [
+            period or outlook.level_period(np.flatnonzero(graph.usage[:, k]).tolist() or [0], cover)
+            for k, (period, cover) in enumerate(
+                zip(network.review_periods, self._covers, strict=True)
+            )
+        ]
+
+    def _ahead(self, values: Floats, k: int) -> Floats:
+        """Values on the grid, as they stand one of the stage's cover times later."""
+        return np.asarray(np.interp(self._grid + self._covers[k], self._grid, values))
+
+    def _downstream(self, values: Floats, k: int) -> Floats:
+        """The sum over a stage's customers, in its own units, for when its orders reach them."""
+        graph, total = self.outlook.network.graph, np.zeros(len(self._grid))
+        for arc in graph.outbound[k]:
+            total += graph.quantity[arc] * graph.share[arc] * values[graph.customer[arc]]
+        return self._ahead(total, k)
+
+    def _echelon_deviations(self, variances: Floats) -> Floats:
+        """Stock that has gone to one customer serves no other, so their deviations add up."""
+        deviations = np.zeros(variances.shape)
+        for k in reversed(self.outlook.network.graph.order):
+            deviations[k] = np.sqrt(variances[k] + self._downstream(deviations, k) ** 2)
+        return deviations
+
+    def deviations(self, start: float, end: float) -> Floats:
+        """Per stage, its echelon's mean deviation at the reviews whose orders are sold then."""
+        times = np.linspace(start, end, 9) - self.outlook.cover_times[:, None] / 2
+        pairs = zip(times, self._deviations, strict=True)
+        return np.array([np.interp(at, self._grid, each).mean() for at, each in pairs])
+
+    def _safety_stocks(self, safety: Floats, with_shared: bool) -> Floats:
+        """[stage, grid], given each stage's under the steady streams."""
+        steady, echelon, local = np.zeros((3, *self._deviations.shape))
+        for k in reversed(self.outlook.network.graph.order):
+            steady[k] = safety[k] + self._downstream(steady, k)
+            score, deviation = steady[k] / (self.steady_deviations[k] + TINY), self._deviations[k]
+            echelon[k] = score * deviation if self.steady_deviations[k] else steady[k]
+            if with_shared:
+                # The same expected shortage takes this much stock for each unit of deviation.
+                hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(score.clip(0, 3) / np.sqrt(2))
+                echelon[k] += hazard * (self._with_shared[k] - deviation)
+            local[k] = echelon[k] - self._downstream(echelon, k)
+        return np.asarray(local)
+
+    def scaled(
+        self,
+        safety: Floats,
+        stock: Mapping[str, StockPosition],
+        horizon: float,
+        with_shared: bool = True,
+    ) -> Scaled:
+        """A stage whose stock is not known begins at its level."""
+        outlook, graph = self.outlook, self.outlook.network.graph
+        safety_stocks = self._safety_stocks(safety, with_shared)
+        requirements, found = Requirements(outlook, stock), {}
+        for k in reversed(graph.order):
+            rule, step = outlook.network.fixed_rules[k], self._steps[k]
+            times = outlook.review_times(k, step, horizon + self._beyond[k] + 2 * step)
+            starts, ends = requirements.window(k, times)
+            asked = requirements.gross(k, starts)
+            means = requirements.gross(k, ends) - asked
+            safety_stock = np.interp(times, self._grid, safety_stocks[k])
+            safety_stock += self._without_excess(requirements, k, starts, ends, safety_stock)
+            is_idle = (means + abs(safety_stock) <= NO_DEMAND) & (self._covers[k] > 0)
+            needed = means + safety_stock + self._lot_means[k]
+            highest = (
+                needed if rule.review_period else np.maximum(needed, [*needed[1:], needed[-1]])
+            )
+            count = len(outlook.review_times(k, step, horizon))
+            levels = DatedLevels.of(outlook, k, step, highest.round(), means, is_idle, count)
+            position = stock.get(graph.names[k])
+            dated_rule = rule_from(outlook, k, levels, position)
+            found[k] = levels, dated_rule
+            first, start = asked[0], levels.levels[0] - self._lot_means[k]
+            if position:
+                start = position.position_today
+                first = dated_rule.order(round(start - asked[0]) - dated_rule.reorder_point)
+            bounded = DatedLevels.of(outlook, k, step, needed, means, is_idle, len(times)).levels
+            needs = np.maximum.accumulate(bounded - self._lot_means[k] + asked - start)
+            requirements.orders[k] = ExpectedOrders(times, needs, first, bool(rule.review_period))
+        levels_by_stage, rules = zip(*(found[k] for k in range(len(found))), strict=True)
+        return Scaled(list(levels_by_stage), list(rules))
+
+    def _without_excess(
+        self, requirements: Requirements, k: int, starts: Floats, ends: Floats, safety: Floats
+    ) -> Floats:
+        """The change in a safety stock, as none is held for a customer that has ample stock."""
+        customers, change = requirements.customers(k), np.zeros(len(safety))
+        weights = np.array([units * self.steady_deviations[c] + TINY for c, units in customers])
+        for (customer, units), weight in zip(customers, weights, strict=True):
+            orders, part = requirements.orders[customer], safety * weight / weights.sum()
+            excess = units * (orders.first - orders.needed_by(ends)).clip(0)
+            ordered = units * (orders.placed_by(ends) - orders.placed_by(starts))
+            change += np.where(excess > 0, (part - excess).clip(0) - ordered - part, 0)
+        return change

@@ -1,0 +1,122 @@
+"""One stage's levels by date, and the rule that they become with its open orders."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from scsim.model.arrays import Flags, Floats
+from scsim.model.dataset import StockPosition
+from scsim.model.lots import LotRule, names_reorder_point
+from scsim.planning.lost_sales import order_for_lost_sales
+from scsim.planning.outlook import Outlook
+
+# An open order is late if it is due this many deviations, and this share, after a lead time.
+LATE_DEVIATIONS, LATE_SHARE = 2, 0.1
+
+
+class DatedLevels(NamedTuple):
+    """A stage's level at each review, or for each `step` under continuous review.
+
+    Attributes:
+        means: The units that it expects to be asked for in each one's cover time.
+        is_idle: Where it needs no stock, and so orders only what it owes.
+    """
+
+    step: float
+    levels: Floats
+    means: Floats
+    is_idle: Flags
+
+    @classmethod
+    def of(
+        cls,
+        outlook: Outlook,
+        k: int,
+        step: float,
+        levels: Floats,
+        means: Floats,
+        is_idle: Flags,
+        count: int,
+    ) -> "DatedLevels":
+        """The first `count` of these levels, within the stage's bounds and above any floor."""
+        stage, rule = outlook.network.stages[k], outlook.network.fixed_rules[k]
+        if outlook.floor is not None:
+            least = means + outlook.floor / stage.unit_size
+            levels = np.maximum(
+                levels, np.ceil(least + rule.first_headroom * names_reorder_point(stage))
+            )
+        is_idle = (is_idle | (stage.max_stock == 0)) & (not stage.min_stock)
+        levels = np.where(is_idle, 0, levels).clip(stage.min_stock, stage.max_stock)
+        return cls(step, levels[:count], means[:count], is_idle[:count])
+
+    def highest(self, start: float, end: float) -> float:
+        """Of the reviews between two times from its first, or else the last before them."""
+        first, last = (math.ceil(time / self.step - 1e-9) for time in (start, end))
+        first = min(first, last - 1, len(self.levels) - 1)
+        return float(self.levels[first:last].max())
+
+    def at(self, time: float) -> float:
+        return float(self.levels[min(int(time / self.step + 1e-9), len(self.levels) - 1)])
+
+
+def steady_rule(outlook: Outlook, k: int) -> LotRule:
+    """Its steady rule from its next review on. A stage that needs no stock orders what it owes."""
+    network = outlook.network
+    stage, rule = network.stages[k], network.fixed_rules[k]
+    if (not network.demand_means[k] or stage.max_stock == 0) and not stage.min_stock:
+        rule = evolve(rule, reorder_point=-1, gap=1, first_headroom=1)
+    offset = float(outlook.first_reviews[k])
+    return rule if rule.offset == offset else evolve(rule, offset=offset)
+
+
+def rule_from(outlook: Outlook, k: int, dated: DatedLevels, stock: StockPosition | None) -> LotRule:
+    """The rule that orders by these levels, from this stock."""
+    network, rule = outlook.network, outlook.network.fixed_rules[k]
+    points = np.where(dated.is_idle, -1, dated.levels - rule.first_headroom)
+    gaps = np.where(dated.is_idle, 1, rule.gap)
+    if stock:
+        points = points + _for_late_orders(outlook, k, dated, stock)
+        is_seller = len(network.graph.streams[k]) == 1 and not network.graph.outbound[k]
+        if is_seller and network.stages[k].unmet == "lost" and not dated.is_idle[0]:
+            first = order_for_lost_sales(outlook, k, stock, int(points[0]))
+            points[0] = points[0] if first is None else first
+    schedule = list(zip(points.astype(int).tolist(), gaps.tolist(), strict=True))
+    while len(schedule) > 1 and schedule[-1] == schedule[-2]:
+        schedule.pop()
+    is_listed = len(schedule) > 1
+    return evolve(
+        rule,
+        reorder_point=schedule[0][0],
+        gap=schedule[0][1],
+        offset=float(outlook.first_reviews[k]),
+        schedule=tuple(schedule) * is_listed,
+        level_period=dated.step if is_listed and not rule.review_period else None,
+    )
+
+
+def late_orders(outlook: Outlook, k: int, stock: StockPosition) -> list[tuple[float, float]]:
+    """The open orders that are due after an order of today would be."""
+    network = outlook.network
+    legs = [k, *(len(network.stages) + arc for arc in network.graph.inbound[k])]
+    on_time = (1 + LATE_SHARE) * outlook.lead_times[k] + 1e-9
+    if not any(due > on_time for due, _ in stock.open_orders):
+        return []
+    on_time += LATE_DEVIATIONS * max(network.time_laws[leg].sd for leg in legs)
+    return sorted((due, units) for due, units in stock.open_orders if due > on_time)
+
+
+def _for_late_orders(outlook: Outlook, k: int, dated: DatedLevels, stock: StockPosition) -> Floats:
+    """What each level must gain, as the position counts orders that come too late for it."""
+    late = late_orders(outlook, k, stock)
+    arrives = outlook.first_reviews[k] + dated.step * np.arange(len(dated.levels))
+    arrives += outlook.lead_times[k]
+    period, gains = outlook.network.review_periods[k], np.zeros(len(arrives))
+    rates = dated.means / max(outlook.cover_times[k], 1e-300)
+    for n, (due, _) in enumerate(late):
+        # Until this one is due, the stock must last without it and without all later ones.
+        unneeded = rates * (arrives + period - due).clip(0)
+        gain = (sum(units for _, units in late[n:]) - unneeded) * (due > arrives + 1e-9)
+        gains = np.maximum(gains, gain)
+    return np.asarray(gains.round())

@@ -1,0 +1,164 @@
+"""Many short runs from the state at time zero, measured period by period."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import simpy
+from attrs import evolve
+
+from scsim.compute.parallel import map_tasks
+from scsim.compute.progress import Progress, announce_duration
+from scsim.errors import InputError
+from scsim.estimates.intervals import add_into
+from scsim.estimates.periods import PeriodSums, period_results
+from scsim.estimates.totals import Totals
+from scsim.model import Network, Result, checks
+from scsim.model.arrays import Floats, Ints
+from scsim.model.events import Listener
+from scsim.model.laws import ByPeriod
+from scsim.model.scope import last_date
+from scsim.simulation.batches import WORTH_PROCESSES, pool
+from scsim.simulation.draws.motion import Motion, motion_notes
+from scsim.simulation.draws.runs import BatchDraws, DrawsInBatch
+from scsim.simulation.engine.replication import Replication
+from scsim.simulation.length import BATCHES, ROUNDING, SPEEDS, RunLength, choose_length
+
+USUAL_RUNS, FEWEST_RUNS = 2000, 2 * BATCHES  # the default lies between, by the work of a run
+LEAST_PERIODS = 10  # of a default horizon, where the network has no dates
+MOST_FIGURES = 1_000_000  # periods times stages
+MOST_ORDERS_AT_ONCE = 2_000_000  # which bounds the memory of the draws
+TRACED_FIGURES = 4_000_000  # closing stocks that are kept for the bands
+
+
+class _Job(NamedTuple):
+    """The runs of `numbers` are drawn together, and the first `traced` keep their stocks."""
+
+    numbers: range
+    traced: int
+
+
+def simulate_by_period(
+    network: Network,
+    engine: str,
+    period: float,
+    horizon: float | None,
+    replications: int | None,
+    seed: int,
+    frozen_times: bool,
+    workers: int,
+    listener: Listener | None,
+    progress: bool,
+) -> Result:
+    """The arguments are those of `simulate`. The whole result is that of all the periods."""
+    edges = _edges(network, checks.positive(period, "by_period"), horizon)
+    given = {"warmup": 0, "horizon": edges[-1], "replications": replications or 1}
+    length = choose_length(network, engine, seed=seed, frozen_times=frozen_times, **given)
+    if replications is None:
+        # Judged by one engine's costs for both, so that a seed fixes the path.
+        affordable = SPEEDS["simpy"].budget / length.seconds_each(network, "simpy")
+        length = evolve(length, replications=int(np.clip(affordable, FEWEST_RUNS, USUAL_RUNS)))
+    runs = length.replications
+    seconds = runs * length.horizon * SPEEDS[engine].per_time(network)
+    announce_duration(seconds / workers, "lower the horizon or replications")
+    jobs, batch_of_job = _jobs(network, runs, edges)
+    cores = workers if engine == "fast" or seconds > WORTH_PROCESSES[engine] else 1
+    work = partial(_run_fast if engine == "fast" else _run_simpy, network, length, edges, listener)
+    totals: dict[int, Totals] = {}
+    sums: dict[int, PeriodSums] = {}
+    closing = []
+    with Progress("Simulating", progress) as bar:
+        outcomes = map_tasks(work, jobs, cores, threads=engine == "fast")
+        for job, batch, (whole, parts, stocks) in zip(jobs, batch_of_job, outcomes, strict=True):
+            if batch in totals:
+                add_into(totals[batch], whole)
+                add_into(sums[batch], parts)
+            else:
+                totals[batch], sums[batch] = whole, parts
+            closing.append(stocks)
+            bar.step(job.numbers.stop, runs)
+    counts = np.bincount(batch_of_job, [len(job.numbers) for job in jobs]).astype(int)
+    periods = period_results(network, edges, list(sums.values()), counts, np.concatenate(closing))
+    settings = {"seed": length.seed, "warmup": 0.0, "horizon": length.horizon, "by_period": period}
+    settings |= {"replications": runs, "frozen_times": frozen_times}
+    measures = pool(network, length, list(totals.values()), runs)
+    notes = motion_notes(network, frozen_times)
+    return evolve(measures.to_result(network, engine, settings, notes), periods=periods)
+
+
+def _edges(network: Network, period: float, horizon: float | None) -> Floats:
+    """A horizon that is given may end within a period."""
+    if horizon is None:
+        is_listed = any(isinstance(demand.size, ByPeriod) for demand in network.demands)
+        least = 1 if is_listed else LEAST_PERIODS
+        end = max([last_date(network), *(d.history.span for d in network.demands if d.history)])
+        horizon = period * max(math.ceil(end / period - 1e-9), least)
+    count = math.ceil(checks.positive(horizon, "horizon") / period - 1e-9)
+    if count * len(network.stages) > MOST_FIGURES:
+        raise InputError(f"{count:,} periods are too many; shorten the horizon, or lengthen them")
+    return np.append(period * np.arange(count), horizon)
+
+
+def _jobs(network: Network, runs: int, edges: Floats) -> tuple[list[_Job], list[int]]:
+    """And the batch of each, across which the intervals go."""
+    most = max(int(MOST_ORDERS_AT_ONCE / (network.outside_order_rate * edges[-1] + 1)), 1)
+    traced = max(TRACED_FIGURES // (len(edges) * len(network.stages)), 1)
+    jobs, batches = [], []
+    ends = np.linspace(0, runs, min(BATCHES, runs) + 1).astype(int).tolist()
+    for batch, (first, last) in enumerate(pairwise(ends)):
+        for start in range(first, last, most):
+            numbers = range(start, min(start + most, last))
+            jobs.append(_Job(numbers, min(max(traced - start, 0), len(numbers))))
+            batches.append(batch)
+    return jobs, batches
+
+
+def stopping_time(network: Network, horizon: float) -> float:
+    """By then it is known which units of the horizon were on time."""
+    return (horizon + max(demand.service_time for demand in network.demands)) * (1 + 4 * ROUNDING)
+
+
+def _draws(
+    network: Network, length: RunLength, numbers: range, stop: float
+) -> tuple[BatchDraws, Iterator[DrawsInBatch]]:
+    batch = BatchDraws.of(network, length.seed, numbers.start, len(numbers), stop)
+    return batch, (
+        DrawsInBatch(network, length.seeds(number), batch, n) for n, number in enumerate(numbers)
+    )
+
+
+def _run_simpy(
+    network: Network, length: RunLength, edges: Floats, listener: Listener | None, job: _Job
+) -> tuple[Totals, PeriodSums, Ints]:
+    stop, outcomes = stopping_time(network, edges[-1]), []
+    for number, draws in zip(
+        job.numbers, _draws(network, length, job.numbers, stop)[1], strict=True
+    ):
+        run = Replication(network, length, number, simpy.Environment(), listener, draws=draws)
+        outcomes.append(run.run_by_period(edges, stop))
+    closing = np.array([sums.closing_stock for _, sums in outcomes], dtype=np.int64)
+    (totals, sums), *others = outcomes
+    for more_totals, more_sums in others:
+        add_into(totals, more_totals)
+        add_into(sums, more_sums)
+    return totals, sums, closing[: job.traced]
+
+
+def _run_fast(
+    network: Network, length: RunLength, edges: Floats, _: Listener | None, job: _Job
+) -> tuple[Totals, PeriodSums, Ints]:
+    from scsim.simulation.next_event import runs  # numba is slow to load
+    from scsim.simulation.next_event.engine import NextEventEngine
+
+    stop, count = stopping_time(network, edges[-1]), len(job.numbers)
+    batch, draws = _draws(network, length, job.numbers, stop)
+    moving = []
+    if Motion.MOVING in length.motions:
+        moving = [runs.moving_times(each, length.motions) for each in draws]
+    engine = NextEventEngine(network, len(edges) - 1, length.delay_steps, job.traced)
+    runs.run_batch(engine, network.fixed_rules, edges, stop, batch, moving)
+    totals = engine.totals(count * edges[-1], count * runs.cost_readings(network, edges))
+    return totals, engine.period_sums(), engine.sums.closing_stocks[:, 1:-1]

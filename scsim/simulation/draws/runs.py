@@ -1,0 +1,131 @@
+"""All that a run draws: by itself, or as one of many short runs that are drawn together."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from scsim.model import DemandStream, Network
+from scsim.model.arrays import Floats, Ints
+from scsim.simulation.draws import orders, reviews, sourcing
+from scsim.simulation.draws.motion import Motion, leg_key
+from scsim.simulation.draws.seeds import Named, Seeds, generator
+from scsim.simulation.draws.transit import Sawtooth, transit_process
+
+SPARE_DEVIATIONS = 3  # of a run's count of orders, that are drawn at first
+
+
+class RunDraws:
+    """One run's draws, each from a generator of its own."""
+
+    def __init__(self, network: Network, seeds: Seeds) -> None:
+        self._network, self._seeds = network, seeds
+
+    def orders(self, stream: int) -> Iterator[tuple[Floats, Ints]]:
+        return orders.order_blocks(self._network, stream, self._seeds)
+
+    def turn_seed(self, k: int) -> int:
+        return reviews.turn_seed(self._network.graph.names[k], self._seeds.generator)
+
+    def source_draw(self, k: int) -> int:
+        return sourcing.first_draw(self._network, k, self._seeds)
+
+    def transit(self, leg: int, motion: Motion) -> Sawtooth | float:
+        return transit_process(self._network, leg, self._seeds, motion)
+
+
+class BatchDraws(NamedTuple):
+    """The draws of many short runs. Making a generator for each would take longer than the run.
+
+    Attributes:
+        times, streams, sizes: [run, order]: all orders by time, and then infinite times.
+        seeds: [run, 2, stage]: of its turns, and of its choices of a source.
+        frozen_times: [run, leg]: the time that each would keep.
+    """
+
+    times: Floats
+    streams: Ints
+    sizes: Ints
+    seeds: Ints
+    frozen_times: Floats
+
+    @classmethod
+    def of(cls, network: Network, seed: int, batch: int, runs: int, stop: float) -> "BatchDraws":
+        named = partial(generator, seed, "batch", batch)
+        drawn = [_orders(network, j, named, runs, stop) for j in range(len(network.demands))]
+        times, sizes = map(np.hstack, zip(*drawn, strict=True))
+        streams = np.repeat(np.arange(len(drawn)), [each.shape[1] for each, _ in drawn])
+        times[times >= stop] = math.inf
+        order = np.argsort(times, axis=1, kind="stable")[:, : np.isfinite(times).sum(axis=1).max()]
+        seeds = [
+            named("seeds", name).integers(1, (2**63, sourcing.MODULUS), (runs, 2))
+            for name in network.graph.names
+        ]
+        frozen_times = np.tile(network.mean_times, (runs, 1))
+        for leg, law in enumerate(network.time_laws):
+            if law.variance:
+                rng = named(*leg_key(network, leg))
+                frozen_times[:, leg] = law.quantile(
+                    (rng.permutation(runs) + rng.random(runs)) / runs
+                )
+        times, sizes = (np.take_along_axis(each, order, 1) for each in (times, sizes))
+        return cls(times, streams[order], sizes, np.stack(seeds, axis=2), frozen_times)
+
+
+class DrawsInBatch(RunDraws):
+    """One run's part of a batch's draws. Only a time that moves is drawn for it alone."""
+
+    def __init__(self, network: Network, seeds: Seeds, batch: BatchDraws, run: int) -> None:
+        super().__init__(network, seeds)
+        self._batch = BatchDraws(*(draws[run] for draws in batch))
+
+    def orders(self, stream: int) -> Iterator[tuple[Floats, Ints]]:
+        times, streams, sizes, *_ = self._batch
+        chosen = (streams == stream) & np.isfinite(times)
+        yield times[chosen], sizes[chosen]
+
+    def turn_seed(self, k: int) -> int:
+        return int(self._batch.seeds[0, k])
+
+    def source_draw(self, k: int) -> int:
+        return int(self._batch.seeds[1, k])
+
+    def transit(self, leg: int, motion: Motion) -> Sawtooth | float:
+        if motion is Motion.MOVING:
+            return super().transit(leg, motion)
+        return float(self._batch.frozen_times[leg])
+
+
+def _orders(network: Network, j: int, named: Named, runs: int, stop: float) -> tuple[Floats, Ints]:
+    """[run, order]: a stream's times and sizes, at least until `stop`."""
+    demand, key = network.demands[j], orders.stream_key(network, j)
+    if demand.history is not None:
+        recorded = np.array(demand.history.times), np.array(demand.history.quantities)
+        return np.tile(recorded[0], (runs, 1)), np.tile(recorded[1], (runs, 1))
+    if demand.period:
+        periods = np.tile(np.arange(math.ceil(stop / demand.period)), runs)
+        times, sizes = orders.orders_by_period(network, j, named, periods)
+    else:
+        times = _arrival_times(demand, named("gaps", *key), runs, stop).ravel()
+        sizes, wanted = np.zeros(len(times), dtype=np.int64), times < stop
+        sizes[wanted] = orders.sizes_at(demand, times[wanted], named("sizes", *key))
+    return times.reshape(runs, -1), sizes.reshape(runs, -1)
+
+
+def _arrival_times(
+    demand: DemandStream, rng: np.random.Generator, runs: int, stop: float
+) -> Floats:
+    assert demand.rate is not None
+    profile, shape = demand.rate_profile, demand.interarrival_shape
+    end = orders.seasonal_clock(stop, profile) if profile else stop
+    expected = demand.rate * end
+    count = math.ceil(expected + SPARE_DEVIATIONS * math.sqrt(expected / shape)) + 1
+    gaps = rng.standard_gamma(shape, (runs, count))
+    if shape != 1:  # as in `arrival_times`
+        gaps[:, 0] = rng.random(runs) * rng.standard_gamma(shape + 1, runs)
+    while gaps.sum(axis=1).min() < shape * expected:
+        gaps = np.hstack([gaps, rng.standard_gamma(shape, (runs, count // 4 + 1))])
+    times = gaps.cumsum(axis=1) / (shape * demand.rate)
+    return orders.in_season(times, profile) if profile else times
