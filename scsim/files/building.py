@@ -8,7 +8,7 @@ from scsim.files.stage_rows import stage_of
 from scsim.model import DemandStream, Network, Stage
 from scsim.model.dataset import Dataset
 from scsim.model.grain import coarsened
-from scsim.model.lots import at_level, names_reorder_point
+from scsim.model.lots import at_level, level_of, names_reorder_point
 from scsim.model.moments import is_from_moments
 from scsim.model.sizing import own_lead_time
 
@@ -33,6 +33,11 @@ def build_network(
         network = evolve(network, stages=[_at_demand(dataset, *pair) for pair in pairs])
     if dataset.safety_stocks or dataset.safety_times:
         network = _with_safety_stocks(dataset, network)
+    if dataset.locked:
+        levels = {name: max(level_of(network.stage(name)), 0) for name in dataset.locked}
+        network = network.with_stages(
+            {name: {"min_stock": n, "max_stock": n} for name, n in levels.items()}
+        )
     return network, cautions
 
 

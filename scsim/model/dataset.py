@@ -59,16 +59,34 @@ class StockPosition(NamedTuple):
 
 
 class GivenForecast(NamedTuple):
-    """A forecast of the user's: `units[i]` are expected between `edges[i]` and `edges[i + 1]`."""
+    """A forecast of the user's: `units[i]` are expected between `edges[i]` and `edges[i + 1]`.
+
+    They are NaN where it says nothing.
+    """
 
     edges: Floats
     units: Floats
 
     def by_period(self, edges: Floats) -> Floats:
         """Its units between other edges; NaN where it does not cover most of a period."""
-        sums = np.interp(edges, self.edges, np.append(0, self.units.cumsum()))
-        covered = np.diff(edges.clip(self.edges[0], self.edges[-1])) / np.diff(edges)
-        return np.asarray(np.diff(sums) / np.where(covered > 0.5, covered, np.nan))
+        known = np.diff(self.edges) * ~np.isnan(self.units)
+        units, times = (
+            np.diff(np.interp(edges, self.edges, np.append(0, np.nancumsum(values))))
+            for values in (self.units, known)
+        )
+        covered = times / np.diff(edges)
+        return np.asarray(units / np.where(covered > 0.5, covered, np.nan))
+
+
+class PlanBasis(NamedTuple):
+    """What a level was planned for: a day's mean demand and its deviation, and days of lead time.
+
+    Quantities are in the user's unit. Times without a unit count as days.
+    """
+
+    demand: float
+    spread: float
+    lead_time: float
 
 
 class RowInTime(NamedTuple):
@@ -95,6 +113,8 @@ class Dataset:
         safety_stocks: By stage, where that is all that is known of its level.
         safety_times: The same, in time units of its mean demand.
         rows_in_time: By stage, where its levels or lots follow from its mean demand.
+        locked: The stages that keep their current level.
+        planned_for: By stage, the basis of that level, if an earlier plan has recorded it.
     """
 
     stages: tuple[Stage, ...]
@@ -112,6 +132,8 @@ class Dataset:
     safety_stocks: Mapping[str, float] = field(factory=dict)
     safety_times: Mapping[str, float] = field(factory=dict)
     rows_in_time: Mapping[str, RowInTime] = field(factory=dict)
+    locked: frozenset[str] = frozenset()
+    planned_for: Mapping[str, PlanBasis] = field(factory=dict)
 
     @classmethod
     def of(

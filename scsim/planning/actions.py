@@ -7,6 +7,7 @@ import numpy as np
 
 from scsim.model.dataset import StockPosition
 from scsim.model.graph import Subnetwork
+from scsim.planning.locking import has_ended
 from scsim.planning.outlook import Outlook
 from scsim.planning.requirements import AN_INSTANT, ExpectedOrders, Requirements, arrivals
 from scsim_analytic.optimization.plan import Action
@@ -59,7 +60,8 @@ def _shortages(
         lacking = requirements.gross(k, times) - (
             position.position_today - position.coming + received
         )
-        if lead_time and (most := round(lacking.max())) >= 1:
+        is_stocked = lead_time and not has_ended(network.stages[k])
+        if is_stocked and (most := round(lacking.max())) >= 1:
             # The look before the first that finds a shortage is the last with stock.
             yield _Shortage(k, times[max(int((lacking > 0).argmax()) - 1, 0)] + instant, most)
         if network.graph.inbound[k]:

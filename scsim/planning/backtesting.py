@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 from attrs import evolve
 
+from scsim.compute.cluster import Failure, run_on_dask
 from scsim.compute.parallel import map_tasks, worker_count
 from scsim.compute.progress import Progress
 from scsim.errors import InputError, UnsupportedError, listing
@@ -65,6 +66,7 @@ def backtest(
     time_limit: float | None = None,
     adjust: bool = True,
     frozen_times: bool = False,
+    scheduler: str | None = None,
     fixed_levels: bool = False,
 ) -> Backtest:
     """How plans would have done on the last part of the history, each made on the sales before it.
@@ -122,7 +124,7 @@ def backtest(
         bar.phase("Planning", 0, 0.8)
         plans = []
         planner = _Planner(tables, network, factors, settings, aim, floor, start, fixed_levels)
-        for plan in map_tasks(planner.plan_at, stretches.plan_times.tolist(), cores):
+        for plan in _plans(planner, stretches.plan_times.tolist(), cores, scheduler):
             plans.append(plan)
             bar.step(len(plans), count)
         bar.phase("Replaying", 0.8, 1)
@@ -297,6 +299,19 @@ class _Planner(NamedTuple):
         promised[list(found.fill_rates)] = list(found.fill_rates.values())
         levels, rules = found.levels_and_rules({}, outlook.life)
         return DatedOrders({network.graph.names[k]: r for k in levels if (r := rules[k])}, by_stock)
+
+
+def _plans(
+    planner: _Planner, times: list[float], cores: int, scheduler: str | None
+) -> Iterator[_Planned]:
+    if not scheduler:
+        yield from map_tasks(planner.plan_at, times, cores)
+        return
+    outcomes = dict(run_on_dask(planner.plan_at, enumerate(times), scheduler))
+    for outcome in map(outcomes.__getitem__, range(len(times))):
+        if isinstance(outcome, Failure):
+            raise outcome.error
+        yield outcome
 
 
 def _fill_rates(network: Network, seed: int) -> list[float]:

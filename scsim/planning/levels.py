@@ -108,7 +108,9 @@ def levels_by_date(
         for k in horizons
         if k not in solved
     ]
-    rates = {graph.streams[k][0]: Estimate(each.fill_rate) for k, each in solved.items() if in_replay}
+    rates = {
+        graph.streams[k][0]: Estimate(each.fill_rate) for k, each in solved.items() if in_replay
+    }
     scaled, unchecked = [], []
     for (each, is_dated), (scaling, safety, found) in zip(
         others, _scaled(outlook, others, None if in_replay else stock, settings), strict=True

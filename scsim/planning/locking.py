@@ -55,16 +55,32 @@ def _best_fill_rate(network: Network, k: int, demand: DemandStream) -> float:
     return measure(single, workers=1).demands[0].fill_rate.low
 
 
-def with_given_targets(plan: Plan, given: Network) -> Plan:
-    """The plan of the `attainable` network, judged by the targets that were given."""
+def has_ended(stage: Stage) -> bool:
+    """Whether it may hold no stock, so that it orders only what it owes."""
+    return stage.max_stock == 0
+
+
+def with_given_targets(plan: Plan, given: Network, waives_ended: bool) -> Plan:
+    """The plan of the `attainable` network, judged by the targets that were given.
+
+    In a planner's tables, an item that has ended has none that it could only miss.
+    """
     locked = frozenset(stage.name for stage in given.stages if is_locked(stage))
     if not locked:
         return plan
-    targets = [demand.fill_rate for demand in given.demands if demand.stage in plan.stages]
+    demands = [
+        evolve(asked, fill_rate=None)
+        if waives_ended
+        and has_ended(given.stage(asked.stage))
+        and aimed.fill_rate != asked.fill_rate
+        else asked
+        for asked, aimed in zip(given.demands, plan.network.demands, strict=True)
+    ]
+    targets = [demand.fill_rate for demand in demands if demand.stage in plan.stages]
 
     def judged(result: R) -> R:
         pairs = zip(result.demands, targets, strict=True)
         return evolve(result, demands=tuple(evolve(d, target=target) for d, target in pairs))
 
-    network = evolve(plan.network, demands=given.demands)
+    network = evolve(plan.network, demands=demands)
     return evolve(judged(plan), current=judged(plan.current), network=network, locked=locked)

@@ -14,7 +14,7 @@ from scsim.errors import InputError
 from scsim.estimates.overview import stock_values
 from scsim.files.disk import FilePath, check_output
 from scsim.files.importer.provenance import ItemRows, PlacedTable
-from scsim.files.importer.titles import ADDED, PLANNED, letters
+from scsim.files.importer.titles import ADDED, PLANNED, PLANNED_FOR, letters
 from scsim.files.journal import Journal
 from scsim.files.scenario import SAVED_SUFFIXES, save, saved_form
 from scsim.files.sheets.cells import LAST_COLUMN, Padded, Percent, Sheet, cell_name
@@ -24,6 +24,8 @@ from scsim.model import DataCheck, Estimate, Network
 from scsim.model.dataset import Dataset
 from scsim.model.lots import names_reorder_point
 from scsim.model.time_units import DAYS
+from scsim.planning.keeping import bases_of
+from scsim.planning.locking import is_locked
 from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 
@@ -43,9 +45,13 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
     """
     path, rows = check_output(path, SAVED_SUFFIXES, tables.paths), tables.items
     if rows is None or path.suffix.lower() not in WRITTEN_SUFFIXES:
-        save(plan.network, path)
+        levels = plan.levels
+        locks = {
+            name: dict.fromkeys(("min_stock", "max_stock"), levels[name]) for name in plan.locked
+        }
+        save(plan.network.with_stages(locks) if locks else plan.network, path)
         return
-    added = list(_added_cells(plan, rows, plan.data_checks or tables.data_checks))
+    added = list(_added_cells(plan, rows, tables.dataset, plan.data_checks or tables.data_checks))
     first, is_text = rows.tables[0], path.suffix.lower() != ".xlsx"
     sheets = [] if first.stages else [_plan_sheet(tables.dataset, added)]
     if not (sheets and is_text):
@@ -56,13 +62,21 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
     write_sheets(path, _named(sheets), delimiter if delimiter in (";", "|") else ",")
 
 
-def _added_cells(plan: Plan, rows: ItemRows, data_checks: Iterable[DataCheck]) -> Iterator[Cells]:
+def _added_cells(
+    plan: Plan, rows: ItemRows, dataset: Dataset, data_checks: Iterable[DataCheck]
+) -> Iterator[Cells]:
     network, result = plan.network, plan.as_result()
     values, unit = stock_values(network, result), network.time_unit
     demands = {demand.stage: demand for demand in result.demands}
     doubts = defaultdict(list)
     for check in data_checks:
         doubts[check.stage].append(check.message)
+    actions = defaultdict(list)
+    for action in plan.actions:
+        actions[action.stage].append(action.message)
+    is_shared = any(units != plan.order_now[name] for name, units in plan.ship_now.items())
+    bases = bases_of(network) if dataset.history else {}
+    held = rows.locked | {stage.name for stage in dataset.stages if is_locked(stage)}
     cost_title = PLANNED["planned_holding_cost"] + (f" (per {unit})" if unit else "")
     # The stages of outside vendors come after those of the items, and have no row.
     for stage, rate, has_target, has_cost in zip(
@@ -89,11 +103,21 @@ def _added_cells(plan: Plan, rows: ItemRows, data_checks: Iterable[DataCheck]) -
         }
         if plan.order_now:
             cells["Order now"] = plan.order_now.get(stage.name)
+        if is_shared:
+            cells["Ship now"] = plan.ship_now.get(stage.name)
+        if plan.actions:
+            cells["Action"] = " ".join(actions[stage.name])
+        if plan.changed_for:
+            cells["Changed for"] = plan.changed_for.get(stage.name)
         cells |= {f"Later level ({later.begins})": later.levels[stage.name] for later in plan.ahead}
         if demand and demand.target is not None and not has_target:
             cells[PLANNED["planned_target"]] = demand.target
         if stage.holding_cost and not has_cost:
             cells[cost_title] = stage.holding_cost / stage.unit_size
+        if stage.name in plan.locked and stage.name not in held:
+            cells[PLANNED["planned_locked"]] = "yes"
+        for role, value in zip(PLANNED_FOR, bases.get(stage.name, ()), strict=False):
+            cells[PLANNED[role]] = float(f"{value:.{DIGITS}g}")
         yield {title: _rounded(cell) for title, cell in cells.items()} | doubt
 
 

@@ -1,6 +1,6 @@
 """A last check that knows no causes: each item's plan beside what the item has plainly sold."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -33,7 +33,10 @@ def data_checks(plan: Plan, tables: Tables) -> tuple[DataCheck, ...]:
     forecast, unlike = tables.forecast, list[DataCheck]()
     if forecast:
         totals = forecast.history.totals()
-        unlike = [*_odd_forecasts(plan, forecast, totals), *_odd_levels(plan, forecast, totals)]
+        unlike = [
+            *_odd_forecasts(plan, forecast, totals),
+            *_odd_levels(plan, forecast, totals, tables.dataset.forecasts),
+        ]
         _ask_if_most(unlike, len(forecast.rows), tables)
     return worst_first([*tables.data_checks, *_long_covers(plan), *unlike])
 
@@ -76,7 +79,9 @@ def _odd_forecasts(plan: Plan, forecast: Forecast, totals: Floats) -> Iterator[D
             yield DataCheck(stage, "unlike_sales", message)
 
 
-def _odd_levels(plan: Plan, forecast: Forecast, totals: Floats) -> Iterator[DataCheck]:
+def _odd_levels(
+    plan: Plan, forecast: Forecast, totals: Floats, given: Container[str]
+) -> Iterator[DataCheck]:
     """A stage that supplies no other covers at most the time from its first supplier."""
     network, graph = plan.network, plan.network.graph
     totals = np.nan_to_num(totals)
@@ -91,6 +96,8 @@ def _odd_levels(plan: Plan, forecast: Forecast, totals: Floats) -> Iterator[Data
         if not 0 < periods * FEWEST_COVERS <= totals.shape[1] or rule.level <= stage.min_stock:
             continue
         most = (sums[row, periods:] - sums[row, :-periods]).max()
+        if name in given:  # its peaks may be known to be higher than any before
+            most = max(most, np.convolve(forecast.by_row.path[row], np.ones(periods)).max())
         are_enough = np.count_nonzero(totals[row]) * (1 - fill_rates.get(name, 1)) >= 1
         factor = GROSS_LEVEL if are_enough else GROSS_ON_FEW_SALES
         if most and rule.reorder_point > factor * most + FEW_UNITS:

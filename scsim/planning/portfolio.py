@@ -13,12 +13,14 @@ from scsim.errors import InputError, UnsupportedError
 from scsim.files.disk import FilePath
 from scsim.files.journal import Journal
 from scsim.model import Network, checks
-from scsim.model.scope import has_users_rules, require_fixed_orders
+from scsim.model.scope import dates, has_users_rules, require_fixed_orders
 from scsim.planning.dated_plan import with_dates
 from scsim.planning.goal import check_aim, overall_aim, plan_portfolio, with_bounds_of
+from scsim.planning.keeping import reasons_for_changes, with_current_levels_kept
 from scsim.planning.locking import Bound, attainable, with_bounds, with_given_targets
 from scsim.planning.plausibility import data_checks
 from scsim.tables import Tables
+from scsim_analytic.optimization.finite_horizon import plan_finite_horizon
 from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
@@ -55,6 +57,9 @@ def optimize(
 
     Subnetworks that no arc joins are planned apart, each as if it were alone. One that cannot be
     planned is listed in `Plan.failures`, and the others go on.
+
+    Given tables, it also finds the levels by date, and today's orders from them. Given a single
+    stage with a list of demands by period, it finds the best (s, S) of each period instead.
 
     Args:
         network: Any network, with a `fill_rate` on its streams, a `backorder_cost` or
@@ -114,6 +119,10 @@ def optimize(
         workers=worker_count(workers),
     )
     bounded = with_bounds(network, bounds or {})
+    if any(dates(bounded)):
+        if method != "auto" or overall_fill_rate is not None or budget is not None:
+            require_fixed_orders(bounded, "a steady plan")
+        return plan_finite_horizon(bounded, settings)
     if method != "auto":
         require_fixed_orders(bounded, f"method {method!r}")
     if method == "dp" and len(bounded.graph.subnetworks) == 1:
@@ -131,10 +140,13 @@ def optimize(
     journal = Journal(Path(resume)) if resume and can_resume else None
     with Progress("Optimizing", progress) as bar:
         plan = plan_portfolio(attainable(bounded), aim, floor, settings, bar, scheduler, journal)
-    plan = with_given_targets(plan, bounded)
+    plan = with_given_targets(plan, bounded, waives_ended=bool(tables and tables.items))
     if tables:
+        if tables.items and settings.may_be_direct and not aim.is_set and floor is None:
+            plan = with_current_levels_kept(plan, bounded)
         plan = evolve(plan, data_checks=data_checks(plan, tables))
         plan = with_dates(plan, tables, evolve(settings, workers=worker_count(workers)), floor)
+        plan = evolve(plan, changed_for=reasons_for_changes(plan, tables) if tables.items else {})
     if journal and not (plan.failures or keep_resume):
         journal.discard(journal.keys())
     return with_bounds_of(network, plan) if bounds else plan

@@ -27,8 +27,10 @@ def briefing(plan: Plan, tables: Tables) -> list[str]:
     parts = [
         _totals(figures),
         _orders(plan),
+        _actions(plan),
         _changes(figures, changes),
         _later_levels(plan, changes),
+        _projection(plan),
         _unconfirmed(plan),
         _data_checks(plan),
         [line for text in _remarks(plan) for line in _wrapped(text)],
@@ -55,8 +57,33 @@ def _orders(plan: Plan) -> list[str]:
     worth = f", worth {amount(total)}{currency_suffix(plan.network)}" if total else ""
     head = ["item", "order", "value"] if worth else ["item", "order"]
     rows = [[name, plan.order_now[name], amount(values[name])][: len(head)] for name in names]
+    if plan.ship_now != plan.order_now:
+        head.append("can be sent")
+        rows = [[*row, plan.ship_now[name]] for row, name in zip(rows, names, strict=True)]
     title = f"Order today: {len(names):,} of {len(prices):,} items{worth}{_largest(rows)}"
     return [title, *_table(head, rows[:MOST_ROWS])]
+
+
+def _actions(plan: Plan) -> list[str]:
+    if not plan.actions:
+        return []
+    texts = (f"- {action.stage}: {action.message}" for action in plan.actions[:MOST_ROWS])
+    title = f"What no new order can prevent: {len(plan.actions):,}{_largest(plan.actions)}"
+    return [title, *(line for text in texts for line in _wrapped(text, "  "))]
+
+
+def _projection(plan: Plan) -> list[str]:
+    """That of the item with the most holding cost."""
+    if not plan.projection:
+        return []
+    name = max(plan.projection, key=lambda stage: plan.stages[stage].holding_cost)
+    rows = [
+        [row.date, *(amount(x) for x in row[1:-1]), f"{row.stockout_risk:.0%}"]
+        for row in plan.projection[name]
+    ]
+    others = "; --json gives every item's" if len(plan.projection) > 1 else ""
+    head = ["from", "demand", "level", "receipts", "closing stock", "risk of a stockout"]
+    return [f"The expected course of {printable(name)}{others}", *_table(head, rows)]
 
 
 def _changes(figures: ReportFigures, changes: TitledTable) -> list[str]:

@@ -1,9 +1,11 @@
 """A plan in words and in full tables, for the terminal, the page and a notebook."""
 
+from collections import Counter
 from collections.abc import Iterator
 from statistics import fmean
 from typing import Any
 
+from scsim.errors import counted, listing
 from scsim.estimates.overview import Overviews
 from scsim.experiments.lower_bound import bound_in_words
 from scsim.model import DemandResult, Estimate, Network, Result
@@ -120,6 +122,13 @@ def remarks(plan: Plan) -> list[str]:
         lines.append(_cost_of_floor(plan, plan.safety_floor))
     elif _has_lean_depots(plan):
         lines.append(LEAN_DEPOTS)
+    if reasons := Counter(plan.changed_for.values()).most_common():
+        counts = ", ".join(f"{count:,} for the {reason}" for reason, count in reasons)
+        lines.append(
+            f"It changes {len(plan.changed_for):,} of {len(plan.stages):,} levels: {counts}."
+        )
+    if under := [d.stage for d in unconfirmed(plan) if d.stage in plan.locked]:
+        lines.append(f"The locked level of {listing(under)} stays, though it misses its target.")
     if plan.stands_until:
         lines.append(f"The plan is for the forecast demand, and stands until {plan.stands_until}.")
     if failures := list(plan.failures.items()):
@@ -182,6 +191,9 @@ def conclusion(plan: Plan, brief: bool = False) -> str:
         words = f"{_verdict(plan, aim)} {source}"
     else:
         words = f"{_verdict(plan, aim)} to within {TOLERANCE:g} {source}"
+    if running_out := sum(action.kind == "runs_out" for action in plan.actions):
+        items = f"{counted(running_out, 'item')} {'is' if running_out == 1 else 'are'}"
+        words += f" once new orders can come; before that, {items} expected to run out"
     if plan.data_checks:
         words += f", but {doubt_in_words(plan.data_checks, brief)}"
     return f"{words}."
@@ -200,7 +212,7 @@ def _verdict(plan: Plan, aim: OverallAim | None) -> str:
 
 
 def tables(plan: Plan) -> list[list[dict[str, Any]]]:
-    stages, demands = Result.tables(plan)
+    stages, demands, *periods = Result.tables(plan)
     level = plan.level_columns[0]
     for number, row in enumerate(stages):
         name = row["stage"]
@@ -208,13 +220,31 @@ def tables(plan: Plan) -> list[list[dict[str, Any]]]:
         stages[number] = {"stage": name, "was": was} | row
         if plan.order_now:
             stages[number]["order_now"] = plan.order_now.get(name)
+            if plan.ship_now != plan.order_now:
+                stages[number]["ship_now"] = plan.ship_now.get(name)
     for number, (row, demand) in enumerate(zip(demands, plan.demands, strict=True)):
         del row["verdict"]  # so that it comes last
         if plan.predicted:
             row["predicted"] = plan.predicted.demands[number].fill_rate
         row["verdict"] = plan.verdict(demand)
-    further = (_parameters(plan), _later_levels(plan), as_rows(plan.data_checks))
-    return [stages, demands, *filter(None, further)]
+    further = (_parameters(plan), _later_levels(plan), *_by_date(plan), as_rows(plan.data_checks))
+    return [stages, demands, *periods, *filter(None, further)]
+
+
+def _by_date(plan: Plan) -> list[list[dict[str, Any]]]:
+    """The levels of each review, the projection and the actions."""
+    levels = [
+        {"stage": name, "from": rule.offset + n * (rule.step or 0)}
+        | {"reorder_point": point, "order_up_to": point + gap}
+        for name, rule in zip(plan.network.graph.names, plan.network.lot_rules, strict=True)
+        if rule
+        for n, (point, gap) in enumerate(rule.schedule)
+    ]
+    projection = [
+        {"stage": name} | row._asdict() for name, rows in plan.projection.items() for row in rows
+    ]
+    keys = ("stage", "kind", "date", "quantity", "value")
+    return [levels, projection, [{key: getattr(a, key) for key in keys} for a in plan.actions]]
 
 
 def _parameters(plan: Plan) -> list[dict[str, Any]]:
@@ -243,8 +273,8 @@ def excerpts(plan: Plan) -> list[Excerpt | None]:
     changed = Excerpt.largest("stages whose cost changes most", changes)
     doubtful = [j for j, demand in enumerate(plan.demands) if not is_confirmed(demand)]
     found: list[Excerpt | None] = [changed, Excerpt("streams that are not confirmed", doubtful)]
-    if plan.parameters:
-        found.append(None)
+    found += [None] * (bool(plan.periods) + bool(plan.parameters))
     if plan.ahead:
         found.append(changed)
+    found += [Excerpt("first rows", range(len(rows))) for rows in _by_date(plan) if rows]
     return [*found, Excerpt("worst data checks", range(len(plan.data_checks)))]

@@ -15,6 +15,7 @@ from scsim.model.arrays import Floats
 # and of the root of the loss. It is raised by a third of that, and the rest is its error.
 SHARE_OF_GAIN, SHARE_OF_ROOT = 0.4, 0.009
 CENTRE = 1 / 3
+ONLY_ROUNDING = 1e-12
 
 
 class LostSales(NamedTuple):
@@ -42,10 +43,14 @@ def with_lost_sales(
     """
     levels, served = np.arange(len(covered)), shares @ fill_rates
     accounted = covered.cumsum() + load * served
-    scale = levels / np.where(levels > 0, accounted, 1)
+    # Far under the lead time's demand, the chances of any stock are only rounding. All of the
+    # level is on order there, which Little's law turns into the share that is served.
+    is_starved = accounted < ONLY_ROUNDING
+    scale = levels / np.where(is_starved, 1, accounted) * ~is_starved
     gain, loss = abs(scale - 1) * served, abs(1 - scale * served)
     bias = np.minimum(SHARE_OF_GAIN * gain, SHARE_OF_ROOT * np.sqrt(loss)) * (not has_single_units)
-    shift = CENTRE * bias
+    shift = np.where(is_starved, levels / max(load, 1), CENTRE * bias)
+    bias = np.where(is_starved, shift, bias)
     served = scale * served + shift
     rates, error = scale * fill_rates + shift, bias - shift
     return LostSales(rates, served, levels - load * served, scale * covered, error, load * error)

@@ -86,6 +86,8 @@ class Plan(Result):
         ship_now: By the same stages, the part of that which the source can send today.
         actions: What today's stock calls for besides orders, the most value first.
         projection: By stage, its coming periods, if they were asked for.
+        changed_for: By stage whose current level in the tables was changed, what for: "forecast",
+            "spread" or "lead time" if they say what it was planned for, else "target" or "cost".
         locked: The stages that were held at one level, whatever their targets.
         overall: The fill rate of all streams together, with its target or budget and its curve.
         safety_floor: The least safety stock, if one was asked for.
@@ -109,6 +111,7 @@ class Plan(Result):
     _dated_network: Callable[[], Network] | None = field(
         default=None, kw_only=True, eq=False, repr=False
     )
+    changed_for: Mapping[str, str] = field(factory=dict, kw_only=True)
     locked: frozenset[str] = field(factory=frozenset, kw_only=True)
     overall: Overall | None = field(default=None, kw_only=True, eq=False)
     safety_floor: SafetyFloor | None = field(default=None, kw_only=True, eq=False)
@@ -245,6 +248,8 @@ class Plan(Result):
             data["stages"][name] |= {"order_now": units, "ship_now": self.ship_now.get(name, units)}
         for name, periods in self.projection.items():
             data["stages"][name]["projection"] = [plain_entries(row._asdict()) for row in periods]
+        for name, reason in self.changed_for.items():
+            data["stages"][name]["changed_for"] = reason
         if self.order_now:
             data.setdefault("actions", [])
         for stage in self.network.stages:

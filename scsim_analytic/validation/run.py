@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import simpy
@@ -10,9 +11,9 @@ from scipy import special
 
 from scsim.compute.progress import Progress, announce_duration
 from scsim.errors import InputError, UnsupportedError
-from scsim.model import Network, Result, checks
+from scsim.model import DemandStream, Network, Result, checks
 from scsim.model.results import main_measures
-from scsim.model.scope import is_base_stock, require_fixed_orders
+from scsim.model.scope import is_base_stock, last_date, require_fixed_orders
 from scsim.simulation import simulate
 from scsim.simulation.draws.motion import leg_motions
 from scsim.simulation.engine.replication import Replication
@@ -25,7 +26,7 @@ from scsim_analytic.validation.stories import Derivation, Observation
 
 TOLERANCE = 1e-9
 FALSE_ALARM_RATE = 1e-4
-REPLICATIONS = 4
+REPLICATIONS, MOST_SHORT_RUNS = 4, 300
 MOST_VISITS_HELD = 3e5
 
 
@@ -42,22 +43,31 @@ def validate(
     """Check a SimPy run against the paper, unit by unit, and then measure by measure.
 
     Args:
-        network: A network of base stock, lots and reviews.
+        network: A network of base stock, lots and reviews. It may have dates and a starting state.
+            Its measures until the last date are then set beside those of the fast engine.
         seed: Fixes every draw.
-        units: At least this many demanded units are checked, summed over the stages.
+        units: At least this many demanded units are checked, summed over the stages. With
+            dates, it ends after 300 runs.
         actual: What the engine runs in place of `network`, to see that a fault is caught or that
             your own rule behaves as base stock does. It has the same stages.
         measures: Whether to set the simulated measures beside each analytic method too.
         workers: How many cores to use; all by default.
         progress: Show progress on standard error.
     """
-    require_fixed_orders(checks.instance(Network)(network, "network"), "validation")
+    require_fixed_orders(_undated(checks.instance(Network)(network, "network")), "validation")
     actual = actual or network
     if actual.graph.names != network.graph.names or len(actual.demands) != len(network.demands):
         raise InputError("actual must have the same stages and demand streams as the network")
     found = _check_units(network, actual, checks.positive_count(units, "units"), seed, progress)
     if not measures:
         return found
+    if horizon := last_date(network):
+        options: dict[str, Any] = {"by_period": horizon, "horizon": horizon, "workers": workers}
+        simulated = evolve(simulate(actual, engine="simpy", seed=seed, **options), periods=())
+        agreements = _compare(simulated, simulate(network, engine="fast", seed=seed + 1, **options))
+        return evolve(
+            found, simulated=simulated, comparisons=tuple(agreements), notes=simulated.notes
+        )
     simulated = simulate(actual, engine="simpy", seed=seed, workers=workers, progress=progress)
     comparisons: list[Agreement] = []
     notes = list(simulated.notes)
@@ -73,6 +83,18 @@ def validate(
     return evolve(found, simulated=simulated, comparisons=tuple(comparisons), notes=tuple(notes))
 
 
+def _undated(network: Network) -> Network:
+    """Without what ties it to certain times, all of which the equations can follow."""
+    stages = [
+        evolve(stage, initial_stock=None, initial_orders=(), policy=None if rule else stage.policy)
+        for stage, rule in zip(network.stages, network.lot_rules, strict=True)
+    ]
+    demands = [
+        DemandStream(d.stage, d.order_rate, name=d.name) if d.step else d for d in network.demands
+    ]
+    return evolve(network, stages=stages, demands=demands)
+
+
 def _check_units(
     network: Network, actual: Network, units: int, seed: int, progress: bool
 ) -> Validation:
@@ -84,13 +106,18 @@ def _check_units(
     wanted = max(
         units / unit_rate / REPLICATIONS, 3 * max(length.lead_time, settling), 500 / visit_rate
     )
+    end = last_date(network)
+    if end:  # many short runs, since all that is new in it happens by then
+        wanted = max(end + 3 * length.lead_time, 500 / visit_rate)
     length = evolve(length, horizon=float(min(wanted, MOST_VISITS_HELD / visit_rate)))
     announce_duration(
         4 * units / unit_rate * SPEEDS["simpy"].per_time(network), "check fewer units"
     )
     checked, largest, first, number = 0, 0.0, None, 0
     with Progress("Checking units", progress) as bar:
-        while checked < units or number < REPLICATIONS:
+        while number < REPLICATIONS or (
+            checked < units and not (end and number >= MOST_SHORT_RUNS)
+        ):
             count, difference, mismatch = _check_replication(network, actual, length, number)
             checked += count
             largest = max(largest, difference)
@@ -114,7 +141,7 @@ def _check_replication(
     total, largest, mismatches = 0, 0.0, []
     for k in network.graph.order:
         asked, name = derivation.asked[k], network.graph.names[k]
-        observation = Observation(trace, name, asked)
+        observation = Observation(trace, name, asked, derivation.placed[k])
         ends = np.union1d(derivation.shipped[k].ends, observation.run_ends())
         # Both ends of each run, since M rises along it.
         units = np.union1d(ends + 1, np.append(ends, 1))

@@ -21,9 +21,15 @@ from scsim.simulation.draws.transit import Sawtooth, transit_process
 from scsim.simulation.engine.trace import Lots, Trace
 from scsim.simulation.length import RunLength
 
+BACKLOG, START = range(2)  # the first events
+
 
 class Flows(NamedTuple):
-    """An event is a customer order or a review. For each stage, the units of every event."""
+    """For each stage, the units of every event.
+
+    An event is a customer order or a review. The first two are the backlog at time zero, and the
+    start of the rules.
+    """
 
     times: Floats
     asked: dict[int, Ints]
@@ -36,30 +42,46 @@ def order_flows(network: Network, seeds: Seeds, stock: Ints, until: float) -> Fl
     reviews = ReviewSchedule(network, seeds.generator).between(0, until)
     order = np.argsort(np.concatenate([times, reviews.turns]), kind="stable")
     places = np.concatenate([np.array(graph.stream_stage)[streams], reviews.stages])[order]
-    sizes = np.concatenate([sizes, 0 * reviews.stages])[order]
-    flows = Flows(np.concatenate([times, reviews.times])[order], {}, {})
+    places = np.append([-1, -1], places)
+    sizes = np.append([0, 0], np.concatenate([sizes, 0 * reviews.stages])[order])
+    flows = Flows(np.append([0, 0], np.concatenate([times, reviews.times])[order]), {}, {})
     for k in reversed(graph.order):
         asked = sizes * (places == k)
+        asked[BACKLOG] = max(-stock[k], 0)
         for arc in graph.outbound[k]:
             asked += graph.quantity[arc] * flows.placed[graph.customer[arc]]
-        rule = network.fixed_rules[k]
-        looks = (places == k) & (sizes == 0) if rule.review_period else asked > 0
-        flows.asked[k], flows.placed[k] = asked, _orders(rule, int(stock[k]), asked, looks)
+        position = max(int(stock[k]), 0) + sum(o.quantity for o in network.stages[k].initial_orders)
+        flows.asked[k] = asked
+        flows.placed[k] = _orders(
+            network.fixed_rules[k], position, asked, (places == k) & (sizes == 0)
+        )
     return flows
 
 
-def _orders(rule: LotRule, stock: int, asked: Ints, looks: Flags) -> Ints:
-    if rule.is_one_for_one and stock == rule.level:
+def _orders(rule: LotRule, position: int, asked: Ints, reviews: Flags) -> Ints:
+    if rule.is_one_for_one and position == rule.level and not (rule.schedule or asked[BACKLOG]):
         return asked
-    placed, ordered = np.zeros_like(asked), 0
+    placed, looks = np.zeros_like(asked), reviews.copy()
+    if not rule.review_period:
+        looks[START:] |= asked[START:] > 0
+        placed[START] = _order(rule, position - int(asked[BACKLOG]))  # before it hears of any other
+        position += int(placed[START])
     events = np.flatnonzero(looks)
-    for event, demand in zip(events.tolist(), np.cumsum(asked)[events].tolist(), strict=True):
-        position = stock + ordered - demand
-        if position <= rule.reorder_point:
-            wanted = max(rule.reorder_point + rule.gap - position, rule.min_order)
-            placed[event] = units = rule.multiple * math.ceil(Fraction(wanted, rule.multiple))
-            ordered += units
+    steps = (reviews.cumsum()[events] - 1).clip(0).tolist()
+    for event, step, demand in zip(
+        events.tolist(), steps, asked.cumsum()[events].tolist(), strict=True
+    ):
+        units = _order(rule.after(step), position - demand)
+        placed[event] += units
+        position += units
     return placed
+
+
+def _order(rule: LotRule, position: int) -> int:
+    if position > rule.reorder_point:
+        return 0
+    wanted = max(rule.reorder_point + rule.gap - position, rule.min_order)
+    return rule.multiple * math.ceil(Fraction(wanted, rule.multiple))
 
 
 def _customer_orders(network: Network, seeds: Seeds, horizon: float) -> tuple[Floats, Ints, Ints]:
@@ -86,18 +108,41 @@ class Stories(NamedTuple):
     holding_time: Floats
 
 
+class Supply:
+    """All that a stage's shelf gets, in turn: its starting stock, initial orders and own orders.
+
+    A unit's *rank* is its number among all of these, and its *item* that among the ordered ones.
+    """
+
+    def __init__(self, stock: int, initial: Lots, finished: Lots) -> None:
+        times = np.concatenate([[0], initial.times[:-1], finished.times[:-1]])
+        units = np.concatenate([[stock], np.diff(initial.before), np.diff(finished.before)])
+        order = np.argsort(times, kind="stable")
+        self.lots, self._finished = Lots(times[order], units[order]), finished
+        self._is_ordered = np.append(order > len(initial.ends), True)
+        self._others = np.append(0, (units[order] * ~self._is_ordered[:-1]).cumsum())
+
+    def item(self, rank: Ints) -> Ints:
+        """Zero for a unit that the stage did not order."""
+        lot = self.lots.lot(rank)
+        return np.asarray((rank - self._others[lot]) * self._is_ordered[lot])
+
+    def rank(self, item: Ints) -> Ints:
+        return np.asarray(item + self._others[self._is_ordered][self._finished.lot(item)])
+
+
 def _stories(
-    asked: Lots, unit: Ints, placed: Lots, item: Ints, finished: Lots, shipped: Floats | None
+    asked: Lots, unit: Ints, placed: Lots, rank: Ints, supply: Supply, shipped: Floats | None
 ) -> Stories:
-    """`item` numbers the stage's ordered units; 0 or less is starting stock."""
+    """Of these demanded units, which get the units of these ranks."""
+    item, ready = supply.item(rank), supply.lots.time(rank)
     demand, order, ordered = asked.lot(unit), placed.lot(item), item > 0
     now = asked.times[demand]
-    ready = np.where(ordered, finished.time(item), 0.0)
     with np.errstate(invalid="ignore"):  # a unit that is never served has infinite times
         age, lead = now - placed.times[order], ready - placed.times[order]
         if shipped is None:
-            delay = np.where(ordered, np.maximum(lead - age, 0), 0)  # eq. 7
-            held = np.where(ordered, np.maximum(age - lead, 0), now)  # eq. 8
+            delay = np.where(ordered, lead - age, ready - now).clip(0)  # eq. 7
+            held = np.where(ordered, age - lead, now - ready).clip(0)  # eq. 8
         else:
             delay, held = shipped - now, shipped - ready
     parts = (demand - asked.lot(item), item - placed.before[order], age, lead)
@@ -114,33 +159,36 @@ class Derivation:
         self._network = network
         self._seeds = length.seeds(number)
         self._motions = length.motions
-        self._stock = network.level_array.clip(0)
-        self._flows = order_flows(network, self._seeds, self._stock, until)
+        given = [stage.initial_stock for stage in network.stages]
+        stock = np.array(
+            [max(s, 0) if g is None else g for s, g in zip(network.level_array, given, strict=True)]
+        )
+        self._flows = order_flows(network, self._seeds, stock, until)
         self.asked: dict[int, Lots] = {}
-        self._placed: dict[int, Lots] = {}
-        self._finished: dict[int, Lots] = {}
+        self.placed: dict[int, Lots] = {}
+        self._supplies: dict[int, Supply] = {}
         self.shipped: dict[int, Lots] = {}
         for k in network.graph.order:
             asked = self.asked[k] = self._lots(self._flows.asked[k])
-            self._placed[k] = self._lots(self._flows.placed[k])
-            self._finished[k] = self._replenish(k)
-            stock = self._stock[k]
-            ends = np.unique(np.concatenate([asked.ends, self._finished[k].before + stock]))
+            self.placed[k] = self._lots(self._flows.placed[k])
+            initial = sorted((o.due, o.quantity) for o in network.stages[k].initial_orders)
+            due = Lots([time for time, _ in initial], [units for _, units in initial])
+            supply = self._supplies[k] = Supply(max(stock[k], 0), due, self._replenish(k))
+            ends = np.union1d(asked.ends, supply.lots.ends)
             ends = ends[(ends > 0) & (ends <= asked.total)]
-            ready = np.where(ends > stock, self._finished[k].time(ends - stock), 0)
+            ready = supply.lots.time(ends)
             self.shipped[k] = Lots(np.maximum(asked.time(ends), ready), np.diff(ends, prepend=0))
 
     def _lots(self, units: Ints) -> Lots:
         return Lots(self._flows.times[units > 0], units[units > 0])
 
     def stories(self, k: int, units: Ints) -> Stories:
-        # Unit p of the demand gets item p - s of those ordered, s being the starting stock.
-        items = units - self._stock[k]
-        return _stories(self.asked[k], units, self._placed[k], items, self._finished[k], None)
+        # First come, first served: unit p of the demand gets the unit of rank p.
+        return _stories(self.asked[k], units, self.placed[k], units, self._supplies[k], None)
 
     def _replenish(self, k: int) -> Lots:
         """Eq. 18: a unit is finished one processing time after its last component arrives."""
-        graph, placed = self._network.graph, self._placed[k]
+        graph, placed = self._network.graph, self.placed[k]
         firsts = {arc: self._first_components(arc) for arc in graph.inbound[k]}
         ends = placed.ends
         for arc, first in firsts.items():
@@ -178,19 +226,22 @@ class Derivation:
 class Observation:
     """What the engine did at one stage, from its events alone."""
 
-    def __init__(self, trace: Trace, stage: str, demands: Lots) -> None:
-        self._stock = trace.lots(stage, EventKind.STOCK).total
+    def __init__(self, trace: Trace, stage: str, demands: Lots, orders: Lots) -> None:
         requests = trace.lots(stage, EventKind.DEMAND)
         # One customer order can come as several requests, which count as one demand.
         joined = np.isin(requests.ends, demands.ends) | (requests.ends > demands.total)
         self._asked = Lots(requests.times[:-1][joined], np.diff(requests.ends[joined], prepend=0))
-        self._placed = trace.lots(stage, EventKind.ORDER)
-        self._finished = trace.lots(stage, EventKind.FINISH)
+        # As it starts, a stage may order twice, which counts as once too.
+        placed = trace.lots(stage, EventKind.ORDER)
+        joined = np.isin(placed.ends, orders.ends) | (placed.times[1:] > 0)
+        self._placed = Lots(placed.times[:-1][joined], np.diff(placed.ends[joined], prepend=0))
+        received = (trace.lots(stage, kind) for kind in (EventKind.RECEIVE, EventKind.FINISH))
+        self._supply = Supply(trace.lots(stage, EventKind.STOCK).total, *received)
         self._shipped, self._to_rank = trace.shipments(stage)
 
     def run_ends(self) -> Ints:
         """The demanded units after which any part of the story changes."""
-        by_rank = np.concatenate([self._placed.before, self._finished.ends]) + self._stock
+        by_rank = np.concatenate([self._supply.rank(self._placed.ends), self._supply.lots.before])
         rank_ends = self._shipped.ends + self._to_rank[:-1]
         order = np.argsort(rank_ends)
         lot = np.append(order, len(order))[rank_ends[order].searchsorted(by_rank)]
@@ -198,7 +249,6 @@ class Observation:
 
     def stories(self, units: Ints) -> Stories:
         # The shelf is first in, first out: the rth unit shipped is the rth that came in.
-        items = units + self._to_rank[self._shipped.lot(units)] - self._stock
-        return _stories(
-            self._asked, units, self._placed, items, self._finished, self._shipped.time(units)
-        )
+        ranks = units + self._to_rank[self._shipped.lot(units)]
+        shipped = self._shipped.time(units)
+        return _stories(self._asked, units, self._placed, ranks, self._supply, shipped)

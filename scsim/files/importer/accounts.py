@@ -157,6 +157,7 @@ def item_rows(items: Items, tables: Sequence[Records]) -> ItemRows:
         [_placed(records, first_rows.get(records, {})) for records in tables],
         items.has("fill_rate", "safety_factor").tolist(),
         items.has("holding_cost", "holding_rate").tolist(),
+        frozenset(items.named(items.flags("locked"))),
     )
 
 

@@ -61,11 +61,13 @@ class ItemRows(NamedTuple):
     Attributes:
         tables: Those of the files in which the items stand. The first has the first item.
         has_target, has_holding_cost: Per item, whether its row gives one.
+        locked: The stages that a column of the user's own locks.
     """
 
     tables: Sequence[PlacedTable]
     has_target: Sequence[bool]
     has_holding_cost: Sequence[bool]
+    locked: frozenset[str] = frozenset()
 
 
 class Provenance(NamedTuple):

@@ -30,23 +30,28 @@ STOCKS = (*POSITION, "open_quantity", "received_quantity", "cancelled_quantity")
 QUANTITIES = ("quantity", "total_quantity", "demand_grain", *DEMAND_RATES, *LOTS, *LEVELS, *STOCKS)
 # The titles of these columns may state a unit.
 MEASURED = (*DURATIONS, *MONEY, *QUANTITIES, "holding_rate", "revenue", "price")
+PLANNED_FOR = ("planned_demand", "planned_spread", "planned_lead_time")
 NUMBERS = (
     *MEASURED, "fill_rate", "safety_factor", "share", "price_unit", "units_per_case", "priority",
     "base_quantity", "scrap", "yield", "factor", "denominator", "days_out_of_stock",
-    "planned_reorder_point", "planned_order_up_to", "planned_target",
+    "planned_reorder_point", "planned_order_up_to", "planned_target", *PLANNED_FOR,
 )  # fmt: skip
-# What `save_plan` adds. The first two are read back as the levels, and the next two stand in for
-# the options that it was planned with.
+# What `save_plan` adds. The first two are read back as the levels, and the next three stand in
+# for the options that it was planned with. The rest tell the next plan what has changed.
 PLANNED = {
     "planned_reorder_point": "Planned reorder point",
     "planned_order_up_to": "Planned order-up-to level",
     "planned_target": "Planned for fill rate",
     "planned_holding_cost": "Planned at holding cost",
+    "planned_locked": "Planned as locked",
+    "planned_demand": "Planned for daily demand",
+    "planned_spread": "Planned for daily spread",
+    "planned_lead_time": "Planned for days of lead time",
 }
 EXPECTED = (
     "Planned safety stock", "Expected stock", "Expected stock value", "Days of cover",
     "Time units of cover", "Expected fill rate", "Expected fill rate interval", "Verdict", "Check",
-    "Order now", "Later level",
+    "Order now", "Ship now", "Action", "Changed for", "Later level",
 )  # fmt: skip
 NAMING = ("stage", "item", "name")
 

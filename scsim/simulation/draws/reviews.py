@@ -43,13 +43,13 @@ class Reviews(NamedTuple):
 
 
 class ReviewSchedule:
-    """The reviews of one replication."""
+    """The reviews of one replication, and the changes of levels under continuous review."""
 
     def __init__(self, network: Network, named: Named) -> None:
         rules, graph = network.fixed_rules, network.graph
-        stages = [k for k, rule in enumerate(rules) if rule.review_period]
+        stages = [k for k, rule in enumerate(rules) if rule.step]
         self._stages = np.array(stages, dtype=np.int64)
-        self._periods = np.array([rules[k].review_period for k in stages], dtype=float)
+        self._periods = np.array([rules[k].step for k in stages], dtype=float)
         self._offsets = np.array([rules[k].offset for k in stages])
         self._depths = np.array([graph.depth[k] for k in stages])
         self._seeds = np.array([turn_seed(graph.names[k], named) for k in stages], dtype=np.uint64)

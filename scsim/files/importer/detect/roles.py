@@ -33,7 +33,7 @@ def _holds_quantities(column: Column) -> bool:
 
 # A title alone is not enough for these columns: the values must be of the right sort.
 _TESTS: dict[str, Callable[[Column], bool]] = {
-    **dict.fromkeys(("preferred", "phantom", "in_stock"), is_flag),
+    **dict.fromkeys(("preferred", "phantom", "in_stock", "locked"), is_flag),
     **dict.fromkeys(("unit", "order_unit", "lead_time_unit"), lambda c: not holds_numbers(c)),
     **dict.fromkeys(("price", "revenue", "units_per_case", "priority"), holds_numbers),
     **dict.fromkeys(("safety_factor", "factor", "production_time"), holds_numbers),

@@ -216,8 +216,8 @@ def data_checks(
     # Without a holding rate, no item has a holding cost yet, and its unit cost will do.
     is_free &= ~items.has("holding_cost") & ~(figures["unit_cost"] > 0)
     found = {
-        ("discontinued", "It is marked as discontinued, but is planned for its demand. To plan "
-         "without it, drop its row in a reading file."): items.flags("discontinued"),
+        ("discontinued", "It is marked as discontinued, so it gets no stock, and only what its "
+         "customers are owed is ordered."): items.flags("discontinued"),
         ("no_lead_time", "It has no lead time, so goods are taken to come at once."):
             is_bought & (np.isnan(lead_times) | ((lead_times == 0) & ~items.names_itself)),
         ("no_cost", "It has no cost, so holding it is taken to be free."): is_free,

@@ -17,6 +17,7 @@ from scsim.files.importer.titles import (
     DEMAND_RATES,
     DURATIONS,
     MONEY,
+    PLANNED_FOR,
     spaced,
 )
 from scsim.files.sheets import units
@@ -84,6 +85,8 @@ class ItemFigures:
             return _targets(cells)[cells.rows]
         if role == "holding_rate":
             return _holding_rates(cells)[cells.rows]
+        if role in PLANNED_FOR:
+            return records.read(column, checks.non_negative)[cells.rows]
         is_quantity = role not in (*MONEY, *DEMAND_RATES)
         check = checks.real if role in _SIGNED else checks.non_negative
         if role == "demand_grain":

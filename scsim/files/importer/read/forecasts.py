@@ -21,6 +21,7 @@ from scsim.model.history import History
 from scsim.model.time_units import DAYS
 
 LONGEST_FORECAST = 100 * 365  # in days
+FEW_ROWS = 0.6  # for each period with sales, under which a forecast lists only exceptions
 
 
 def with_forecasts(
@@ -40,13 +41,21 @@ def with_forecasts(
         "used for that",
         [name for name, given in forecasts.items() if not given.edges[0] < end < given.edges[-1]],
     )
+    items.diagnostics.caution(
+        "the forecast of {} has rows for few of its periods, so scsim's own is used between them; "
+        "write a zero where nothing is to sell",
+        [name for name, given in forecasts.items() if np.isnan(given.units).any()],
+    )
     return evolve(dataset, forecasts=forecasts)
 
 
 def _read_forecasts(
     records: Records, dataset: Dataset, history: History, items: Items, measures: UnitsOfMeasure
 ) -> dict[str, GivenForecast]:
-    """A period without a row, between an item's first and last, has no demand."""
+    """A period without a row, between an item's first and last, has no demand.
+
+    But where far more lack a row than have lacked sales, the rows are only the exceptions.
+    """
 
     def convert(table: Records, column: Column) -> Floats:
         return measures.of_rows(table, column, partial(items.of_rows, table))
@@ -64,8 +73,23 @@ def _read_forecasts(
     for rows in np.split(given, np.flatnonzero(np.diff(owners[given])) + 1):
         stage, first = dataset.stages[owners[rows[0]]], numbers[rows].min()
         units = np.bincount(numbers[rows] - first, lines.quantities[rows].clip(0) / stage.unit_size)
-        forecasts[stage.name] = GivenForecast(edges[first : first + len(units) + 1], units)
+        is_listed = np.bincount(numbers[rows] - first) > 0
+        spanned = edges[first : first + len(units) + 1]
+        if not is_listed.all() and is_listed.mean() < FEW_ROWS * _selling_share(
+            history, stage.name, spanned
+        ):
+            units[~is_listed] = np.nan
+        forecasts[stage.name] = GivenForecast(spanned, units)
     return forecasts
+
+
+def _selling_share(history: History, stage: str, edges: Floats) -> float:
+    """Of periods as long as these, the share in which the stage has had a sale."""
+    sales, length = history.sales.get(stage), max(np.diff(edges).mean(), history.step)
+    if sales is None or not len(sales.times):
+        return 0.0
+    periods = max(history.observed_time(stage) / length, 1)
+    return float(min(len(np.unique(sales.times // length)) / periods, 1))
 
 
 def _calendar(part: TimedSales, history: History) -> Calendar | None:

@@ -16,11 +16,11 @@ from scsim.files.importer.read.items import Items
 from scsim.files.importer.read.links import Link
 from scsim.files.importer.read.purchases import LeadTimes
 from scsim.files.importer.reading import ReadingSettings
-from scsim.files.importer.titles import LEVELS, LOTS
+from scsim.files.importer.titles import LEVELS, LOTS, PLANNED_FOR
 from scsim.files.stage_rows import stage_of
 from scsim.model import Arc, DemandStream, Stage, fit_time
 from scsim.model.arrays import Flags, Floats
-from scsim.model.dataset import Dataset, RowInTime, in_counted_units
+from scsim.model.dataset import Dataset, PlanBasis, RowInTime, in_counted_units
 from scsim.model.history import History
 from scsim.model.moments import fit_demand
 from scsim.model.time_units import DAYS
@@ -106,6 +106,15 @@ def dataset_of(
         settings.fill_rate,
         figures["planned_target"],
     )
+    is_ended = items.flags("discontinued")
+    for bound in ("min_stock", "max_stock"):
+        columns[bound] = np.where(is_ended, 0, columns[bound])
+    is_locked = (items.flags("locked") | items.flags("planned_locked")) & ~is_ended
+    for k in np.flatnonzero(is_locked & ~items.has(*_HAS_LEVEL, "safety_stock")).tolist():
+        fault = "it is locked, but has no reorder point or level to keep; give one, or unlock it"
+        items.diagnostics.faults.append(f"{items.place(k, 'locked')}: {fault}")
+    bases = np.transpose([figures[role] for role in PLANNED_FOR])
+    has_basis = ~np.isnan(bases).any(axis=1)
     in_time = {role: figures.in_time(role) for role in (*LEVELS, *LOTS)}
     rows = _read_rows(items, figures, columns, in_time, sold=history.sales if history else ())
     stages = rows.stages + [Stage(name, max_stock=0, unit_size=sizes[name]) for name in vendors]
@@ -128,6 +137,12 @@ def dataset_of(
         safety_stocks=by_name(safety / size, by_safety & ~is_time),
         safety_times=by_name(safety, by_safety & is_time),
         rows_in_time=rows.rows_in_time,
+        locked=frozenset(items.named(is_locked)),
+        planned_for=dict(
+            zip(
+                items.named(has_basis), map(PlanBasis._make, bases[has_basis].tolist()), strict=True
+            )
+        ),
     )
 
 
