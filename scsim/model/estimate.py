@@ -43,6 +43,10 @@ class Estimate(float):
         """The estimate of the value times a factor."""
         return Estimate(self * factor, self.ci and factor and self.ci * abs(factor))
 
+    def plus(self, amount: float) -> "Estimate":
+        """The estimate of the value plus a known amount."""
+        return Estimate(self + amount, self.ci)
+
     def __repr__(self) -> str:
         return f"Estimate({float(self)!r}, ci={self.ci!r})"
 

@@ -256,10 +256,10 @@ class _Planner(NamedTuple):
             ]
             orders = None
             if self.fixed_levels:
-                for k, level in suppliers_levels(
+                for k, supplier in suppliers_levels(
                     levels_by_date(outlook, subnetworks, {}, 0, self.settings)
                 ).items():
-                    levels[k] = level
+                    levels[k] = supplier.level
             else:
                 orders = self._orders(outlook, subnetworks, promised)
         formula = formula_levels(network, *_moments(network, known.dataset), self.factors)

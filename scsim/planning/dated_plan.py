@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import evolve
@@ -20,6 +20,7 @@ from scsim.planning.dated_network import (
     dated_network,
     reporting_period,
 )
+from scsim.planning.keeping import with_added_costs
 from scsim.planning.levels import LevelsByDate, Stock, levels_by_date
 from scsim.planning.orders import orders_now, shipments_now
 from scsim.planning.outlook import Outlook
@@ -77,6 +78,8 @@ def with_dates(plan: Plan, tables: Tables, settings: Settings, floor: float | No
     rates[streams] = [demand.fill_rate for demand in plan.demands]
     aims = aims_of(network, tables, rates, bool(plan.overall and plan.overall.aim.is_set))
     outlook = Outlook.of(network, tables, aims, floor)
+    if plan.overall and plan.overall.aim.budget is not None:  # which leaves no room for more
+        outlook = evolve(outlook, correlations=0 * outlook.correlations)
     horizon = outlook.horizon if wanted.ahead or wanted.projection else 0
     by_date = levels_by_date(outlook, subnetworks, stock, horizon, settings)
     levels, rules = by_date.levels_and_rules(stock, horizon)
@@ -121,32 +124,55 @@ def _calendar(tables: Tables) -> When:
     return when
 
 
-def suppliers_levels(by_date: LevelsByDate) -> dict[int, int]:
+class SupplierLevel(NamedTuple):
+    """A supplier's one level, and the units of it that are for its customers' shared errors."""
+
+    level: int
+    shared: int
+
+
+def suppliers_levels(by_date: LevelsByDate) -> dict[int, SupplierLevel]:
     """For a system that takes one number: the highest that each needs while the plan stands.
 
     The steady streams are those of the plan's own time, but what a supplier orders is sold later.
     """
     outlook, found = by_date.outlook, {}
     for stages, scaling, _, _ in by_date.scaled:
-        levels = scaling.scaled(scaling.steady_safety, {}, outlook.life).levels
-        for k, dated in zip(stages, levels, strict=True):
-            level = int(dated.highest(0, outlook.life))
+        apart, shared = (
+            scaling.scaled(scaling.steady_safety, {}, outlook.life, with_shared).levels
+            for with_shared in (False, True)
+        )
+        for k, *levels in zip(stages, apart, shared, strict=True):
+            least, level = (int(each.highest(0, outlook.life)) for each in levels)
             if outlook.network.graph.outbound[k] and level != outlook.network.fixed_rules[k].level:
-                found[k] = level
+                found[k] = SupplierLevel(level, max(level - least, 0))
     return found
 
 
 def _with_suppliers_levels(plan: Plan, by_date: LevelsByDate) -> Plan:
-    levels = {plan.network.graph.names[k]: level for k, level in suppliers_levels(by_date).items()}
-    if not levels:
+    """What is for the coming demand will be sold. What is for shared errors adds to the stock."""
+    found = {plan.network.graph.names[k]: each for k, each in suppliers_levels(by_date).items()}
+    if not found:
         return plan
-    network, stages = plan.network.with_levels(levels), dict(plan.stages)
-    for name, level in levels.items():
-        rule = network.fixed_rules[network.graph.index[name]]
-        figures: dict[str, Any] = {"reorder_point": rule.reorder_point, "order_up_to": level}
-        stages[name] = evolve(stages[name], base_stock=network.stage(name).base_stock, **figures)
-    notes = (*plan.notes, COMING_DEMAND.format(listing(levels)))
-    return evolve(plan, network=network, stages=stages, notes=notes, allows_for_forecast=True)
+    network = plan.network.with_levels({name: each.level for name, each in found.items()})
+    stages, added = dict(plan.stages), 0.0
+    for name, (level, shared) in found.items():
+        stage, figures = network.stage(name), stages[name]
+        added += stage.holding_cost * shared
+        stages[name] = evolve(
+            figures,
+            base_stock=stage.base_stock,
+            reorder_point=network.fixed_rules[network.graph.index[name]].reorder_point,
+            order_up_to=level,
+            on_hand=figures.on_hand.plus(shared),
+            safety_stock=None
+            if figures.safety_stock is None
+            else figures.safety_stock.plus(shared),
+            holding_cost=figures.holding_cost.plus(stage.holding_cost * shared),
+        )
+    notes = (*plan.notes, COMING_DEMAND.format(listing(found)))
+    plan = evolve(plan, network=network, stages=stages, notes=notes, allows_for_forecast=True)
+    return with_added_costs(plan, {"holding": added})
 
 
 def _by_name(network: Network, counts: Mapping[int, int]) -> dict[str, float]:

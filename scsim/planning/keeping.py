@@ -2,11 +2,12 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 from attrs import evolve
 
-from scsim.model import Estimate, Network, Stage, StageResult
+from scsim.model import Network, Stage, StageResult
 from scsim.model.dataset import PlanBasis
 from scsim.model.scope import needs_events
 from scsim.model.sizing import own_lead_time
@@ -48,7 +49,7 @@ def with_current_levels_kept(plan: Plan, given: Network) -> Plan:
             kept.update(stage.name for stage in stages)
             for item in planned[0]:
                 added[item] += sum(now[n][item] - planned[n][item] for n in range(len(stages)))
-    return _with_figures(plan, given, kept, added) if kept else plan
+    return with_added_costs(_with_figures(plan, given, kept), added) if kept else plan
 
 
 def _may_stay(plan: Plan, subnetwork: Network) -> bool:
@@ -63,23 +64,25 @@ def _may_stay(plan: Plan, subnetwork: Network) -> bool:
     )
 
 
-def _with_figures(plan: Plan, given: Network, kept: set[str], added: dict[str, float]) -> Plan:
-    """With the current levels and figures of these stages, which add these costs."""
+def with_added_costs(plan: Plan, added: Mapping[str, float]) -> Plan:
+    """The amounts are by `cost_items`."""
+    return evolve(
+        plan,
+        holding_cost=plan.holding_cost.plus(added["holding"]),
+        total_cost=None if plan.total_cost is None else plan.total_cost.plus(sum(added.values())),
+        cost_items={key: cost.plus(added.get(key, 0)) for key, cost in plan.cost_items.items()},
+    )
 
-    def plus(cost: Estimate, amount: float) -> Estimate:
-        return Estimate(cost + amount, cost.ci)
 
+def _with_figures(plan: Plan, given: Network, kept: set[str]) -> Plan:
+    """With the current levels and figures of these stages."""
     current = plan.current
     pairs = zip(plan.demands, current.demands, strict=True)
-    network = plan.network.with_levels({name: current.stages[name].level for name in kept})
     plan = evolve(
         plan,
-        network=network,
+        network=plan.network.with_levels({name: current.stages[name].level for name in kept}),
         stages={name: (current if name in kept else plan).stages[name] for name in plan.stages},
         demands=tuple(now if now.stage in kept else planned for planned, now in pairs),
-        holding_cost=plus(plan.holding_cost, added["holding"]),
-        total_cost=plan.total_cost and plus(plan.total_cost, sum(added.values())),
-        cost_items={key: plus(cost, added.get(key, 0)) for key, cost in plan.cost_items.items()},
     )
     if plan.overall is None:
         return plan

@@ -90,7 +90,8 @@ def _undated(network: Network) -> Network:
         for stage, rule in zip(network.stages, network.lot_rules, strict=True)
     ]
     demands = [
-        DemandStream(d.stage, d.order_rate, name=d.name) if d.step else d for d in network.demands
+        DemandStream(d.stage, d.order_rate, name=d.name) if d.step or d.history else d
+        for d in network.demands
     ]
     return evolve(network, stages=stages, demands=demands)
 

@@ -73,13 +73,14 @@ def test_levels_that_move_against_a_replay_by_hand(tmp_path):
     file = table(tmp_path / "t.csv", totals, ["price", "lead time (weeks)", "review"], [2, 2, 1])
     found = backtest(scsim.load_tables(file, **TERMS), replan_every="1 week")
     z, positions = stats.norm.ppf(0.9), {}
-    for week in range(26, 38):
-        early = totals[:, : max(week, 28)]
+    for week in range(26, 38):  # planning begins a lead time before week 28
+        early = totals[:, :week]
         level = np.ceil(3 * early.mean(axis=1) + z * (3 * early.var(axis=1, ddof=1)) ** 0.5)
         positions[week] = np.maximum(level, positions.get(week - 1, 0) - totals[:, week - 1])
     stock = np.transpose([own - totals[:, t : t + 2].sum(axis=1) for t, own in positions.items()])
     served = stock.clip(0, totals[:, 28:]).sum() / totals[:, 28:].sum()
-    assert found.formula.delivered_by_units == pytest.approx(served) and served < 0.99
+    assert served < 0.99
+    assert found.formula.delivered_by_units == pytest.approx(served)
 
 
 def test_a_raised_level_is_ordered_at_once_under_continuous_review():
@@ -90,7 +91,7 @@ def test_a_raised_level_is_ordered_at_once_under_continuous_review():
     )
     history = scsim.History({"shop": Sales(np.array([7.0]), np.array([5.0]))}, 10)
     levels, edges = np.array([[[0, 1], [0, 4]]]), np.array([1.0, 4, 10])
-    found = replay(Replay(network, history, levels, edges, np.ones(2), 0))
+    found = replay(Replay(network, history, levels, (), edges[:-1], edges, np.ones(2), 0))
     # Three more units are ordered at 4, and come at 6. The sale at 7 leaves none until 9.
     assert found.served.ravel().tolist() == [0, 4]
     assert found.stock[0, :, 1] == pytest.approx([3, 2 * 1 + 1 * 4 + 1 * 4])

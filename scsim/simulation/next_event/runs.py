@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from scsim.estimates.periods import PeriodSums
 from scsim.estimates.totals import Totals
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
@@ -102,20 +103,20 @@ def moving_times(draws: RunDraws, motions: Sequence[Motion]) -> dict[int, Sawtoo
     return {leg: process for leg, process in processes.items() if isinstance(process, Sawtooth)}
 
 
-def served_by_batch(
+def sums_by_batch(
     network: Network,
     rules: Sequence[LotRule],
     edges: Floats,
     stop: float,
     draws: BatchDraws,
     batches: int,
-) -> Floats:
-    """[2, batch, stream]: the units asked for between two edges, and those that were on time."""
+) -> PeriodSums:
+    """Of the time between two edges. Each row is for a batch of the runs, and not for a period."""
     engine, marks = NextEventEngine(network, 1), marks_of(network, rules, edges, 0, stop)
     ends, so_far = np.linspace(0, len(draws.times), batches + 1).astype(int), []
     for first, last in pairwise(ends.tolist()):
         part = BatchDraws(*(each[first:last] for each in draws))
         cycles = Cycles.of(part.frozen_times, (), 0, stop)
         engine.advance(part[:3], marks, part.seeds, cycles, network.demand_curves, stop)
-        so_far.append([engine.sums.streams[1][name].copy() for name in ("asked", "on_time")])
-    return np.diff(np.swapaxes(so_far, 0, 1), axis=1, prepend=0)
+        so_far.append([sums[0].copy() for sums in engine.period_sums()])
+    return PeriodSums(*(np.diff(sums, axis=0, prepend=0) for sums in zip(*so_far, strict=True)))

@@ -98,6 +98,8 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     with located(file):
         in_demand = dataset.stages_in_demand()
     found = [c for c in found if c.kind not in _OF_ITEMS_IN_DEMAND or c.stage in in_demand]
+    ended = {stage.name for stage in dataset.stages if stage.max_stock == 0}
+    found = [c for c in found if not (c.kind == "stopped_selling" and c.stage in ended)]
     return ReadExport(dataset, found, history, items, times)
 
 
