@@ -197,14 +197,20 @@ class ByPeriod(SizeLaw):
 
     def drawn_in(self, periods: Ints, draw: Callable[[SizeLaw, Ints], Floats]) -> Ints:
         """A size for each of these periods. `draw(law, places)` gives those under one law."""
-        numbers: dict[SizeLaw, int] = {}
-        firsts = [numbers.setdefault(law, n) for n, law in enumerate(self.laws)]
-        first_with_law = np.take(firsts, periods, mode="clip")
-        sizes = np.zeros(len(periods), dtype=np.int64)
-        for first in numbers.values():
-            if len(places := np.flatnonzero(first_with_law == first)):
-                sizes[places] = draw(self.laws[first], places)
+        firsts = self._first_periods.take(periods, mode="clip")
+        order, sizes = np.argsort(firsts, kind="stable"), np.zeros(len(periods), dtype=np.int64)
+        ends = np.bincount(firsts, minlength=len(self)).cumsum()
+        for law, places in zip(self.laws, np.split(order, ends[:-1]), strict=True):
+            if len(places):
+                sizes[places] = draw(law, places)
         return sizes
+
+    @cached_property
+    def _first_periods(self) -> Ints:
+        """Per period, the first that has its law. Small integers sort quickest."""
+        firsts: dict[SizeLaw, int] = {}
+        numbers = [firsts.setdefault(law, n) for n, law in enumerate(self.laws)]
+        return np.array(numbers, dtype=np.min_scalar_type(len(self)))
 
 
 def _pick(values: Floats, weights: Floats, probability: ArrayLike) -> Floats:

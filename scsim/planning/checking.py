@@ -1,10 +1,10 @@
 """Levels by date under simulation: set to give their fill rates, and checked from today's stock."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
+from attrs import frozen
 
 from scsim.estimates.intervals import pooled_ratio, share_half_width
 from scsim.estimates.periods import costs_of
@@ -20,13 +20,16 @@ from scsim.policies import LeastShortage
 from scsim.simulation.by_period import MOST_ORDERS_AT_ONCE, stopping_time
 from scsim.simulation.draws.runs import BatchDraws
 from scsim_analytic.optimization.settings import Settings
-from scsim_analytic.optimization.verdicts import is_confirmed, is_short, shortfall
+from scsim_analytic.optimization.verdicts import is_confirmed
 
-SEARCH_RUNS, CHECK_RUNS = 800, 2400  # which give a usual fill rate to about 0.005 and 0.003
-FEWEST_RUNS, BATCHES = 48, 16
-FREE_STEPS, MOST_STEPS = 4, 9  # of the search; after the first, levels may only rise
-MOST_LOOKS = 5  # of the check, each after a repair and on more runs
-NEAR = 0.03  # the logarithm of the misses over those allowed, that ends the search
+SEARCH_RUNS, CHECK_RUNS = 600, 1200  # which give a usual fill rate to about 0.006 and 0.004
+FEWEST_RUNS, BATCHES = 48, 12
+FREE_STEPS, MOST_STEPS = 3, 8  # of the search; after the first, levels may only rise
+MOST_LOOKS, LAST_LOOKS = 24, 8  # of the check; the last only gather evidence
+SLOW_TO_CONFIRM = (
+    0.002  # under its target: a fill rate that is repaired rather than looked at again
+)
+NEAR = 0.05  # the logarithm of the misses over those allowed, that ends the search
 LEANER = 1.0  # of each customer's deviations, that the second start moves to it
 LONGEST_STEP = 1.0  # in deviations
 # The logarithm of the misses falls by about this for each deviation: the first at a safety
@@ -34,12 +37,33 @@ LONGEST_STEP = 1.0  # in deviations
 SLOPE, SLOPE_GROWTH = 1.25, 0.6
 
 
-class Checked(NamedTuple):
-    """The safety stocks that `Scaling` takes, with each stream's fill rate and the total cost."""
+@frozen(eq=False, slots=False)
+class Trial:
+    """Some runs under the safety stocks that `Scaling` takes.
+
+    Attributes:
+        asked, on_time: [batch, stream]: the units in the time that is checked.
+        cost: The total of that time, in all runs.
+    """
 
     safety: Floats
-    fill_rates: Sequence[Share]
+    asked: Floats
+    on_time: Floats
     cost: float
+    runs: int
+
+    @cached_property
+    def fill_rates(self) -> list[Share]:
+        rates = pooled_ratio(self.on_time, self.asked)
+        widths = share_half_width(rates, np.full(rates.shape[1], self.runs))
+        return list(map(Share, rates.mean(axis=0).tolist(), widths.tolist()))
+
+    def joined(self, more: "Trial") -> "Trial":
+        asked, on_time = (
+            np.vstack([self.asked, more.asked]),
+            np.vstack([self.on_time, more.on_time]),
+        )
+        return Trial(self.safety, asked, on_time, self.cost + more.cost, self.runs + more.runs)
 
 
 def can_check(network: Network) -> bool:
@@ -57,7 +81,7 @@ class Checker:
         self._deviations = scaling.deviations(*self._edges)
         self._batches = 0
 
-    def calibrated(self) -> Checked:
+    def calibrated(self) -> Trial:
         """The safety stocks with which each stream gets its aim, whatever today's stock is.
 
         The steady plan serves its customers by age. Under least shortage a leaner supplier may
@@ -68,10 +92,32 @@ class Checker:
         network = dated_network(outlook, self._demands, self._rules(steady), {})
         draws = self._draws(network, SEARCH_RUNS)
         starts = [steady, self._leaner(network, steady)]
-        found = [
-            self._search(network, draws, each) for each in starts[: 1 + (starts[1] != steady).any()]
-        ]
-        return min(found, key=lambda each: each.cost)
+        tried = (
+            self._tried(network, draws, each) for each in starts[: 1 + (starts[1] != steady).any()]
+        )
+        trial = min(tried, key=self._promised_cost)
+        for step in range(MOST_STEPS):
+            gaps = self._gaps(trial.fill_rates, outlook.aims)
+            gaps = gaps if step < FREE_STEPS else gaps.clip(0)
+            if (abs(gaps) <= NEAR).all():
+                break
+            change = self._change(trial.safety, gaps, at_least=0.3 * (step >= FREE_STEPS))
+            trial = self._tried(network, draws, trial.safety + change)
+        return trial
+
+    def _tried(self, network: Network, draws: BatchDraws, safety: Floats) -> Trial:
+        return self._trial(safety, network, self._rules(safety), draws)
+
+    def _promised_cost(self, trial: Trial) -> float:
+        """Once each stage's stock has moved as far as its aim asks."""
+        outlook, steady = self._scaling.outlook, self._scaling.steady_deviations
+        scores = self._change(
+            trial.safety, self._gaps(trial.fill_rates, outlook.aims), 0
+        ) / steady.clip(1)
+        rates = np.array([stage.holding_cost for stage in outlook.network.stages])
+        return trial.cost / trial.runs + float(
+            rates @ (scores * self._deviations) * np.ptp(self._edges)
+        )
 
     def _rules(self, safety: Floats) -> list[LotRule]:
         # Only demand by period can share its errors. Else the stock for them comes on top.
@@ -91,36 +137,37 @@ class Checker:
                 moved[i] -= units * graph.quantity[arc]
         return moved
 
-    def _search(self, network: Network, draws: BatchDraws, safety: Floats) -> Checked:
-        for step in range(MOST_STEPS):
-            found = self._measured(network, safety, self._rules(safety), [draws])
-            gaps = self._gaps(found.fill_rates, self._scaling.outlook.aims)
-            gaps = gaps if step < FREE_STEPS else gaps.clip(0)
-            if (abs(gaps) <= NEAR).all():
-                return found
-            safety = safety + self._change(safety, gaps, at_least=0.3 * (step >= FREE_STEPS))
-        return found._replace(cost=math.inf)
+    def checked(self, safety: Floats, stock: Mapping[str, StockPosition]) -> Trial:
+        """From this stock, on fresh random numbers, until each target is confirmed.
 
-    def checked(self, safety: Floats, stock: Mapping[str, StockPosition]) -> Checked:
-        """From this stock, on fresh random numbers; repaired where a target is missed."""
-        scaling, outlook = self._scaling, self._scaling.outlook
+        After a repair the evidence is gathered anew.
+        """
+        scaling, outlook, trial = self._scaling, self._scaling.outlook, None
         demands = outlook.network.demands
         targets = np.minimum([demand.fill_rate or np.nan for demand in demands], outlook.aims)
         for look in range(MOST_LOOKS):
-            rules = scaling.scaled(safety, stock, self._edges[1]).rules
-            network = dated_network(outlook, self._demands, rules, stock)
-            draws = (self._draws(network, CHECK_RUNS) for _ in range(look + 1))
-            found = self._measured(network, safety, rules, draws)
+            if trial is None or trial.safety is not safety:
+                rules, trial = scaling.scaled(safety, stock, self._edges[1]).rules, None
+                network = dated_network(outlook, self._demands, rules, stock)
+            more = self._trial(safety, network, rules, self._draws(network, CHECK_RUNS))
+            trial = trial.joined(more) if trial else more
             results = [
                 DemandResult(demand.stage, 0, None if np.isnan(target + rate) else target, rate)
-                for demand, target, rate in zip(demands, targets, found.fill_rates, strict=True)
+                for demand, target, rate in zip(demands, targets, trial.fill_rates, strict=True)
             ]
             if all(map(is_confirmed, results)):
                 break
-            aims = [d.fill_rate + shortfall(d) if is_short(d) else np.nan for d in results]
-            gaps = self._gaps(found.fill_rates, np.array(aims)).clip(0)
-            safety = safety + self._change(safety, gaps, at_least=0.1 * look)
-        return found
+            is_slow = [
+                d.target is not None and d.fill_rate < d.target - SLOW_TO_CONFIRM for d in results
+            ]
+            if any(is_slow) and look < MOST_LOOKS - LAST_LOOKS:
+                aims = np.where(
+                    np.less(trial.fill_rates, targets), targets + SLOW_TO_CONFIRM, np.nan
+                )
+                gaps = self._gaps(trial.fill_rates, aims.clip(max=(1 + targets) / 2))
+                safety = safety + self._change(safety, gaps, at_least=0.05 * look)
+        assert trial is not None
+        return trial
 
     def _draws(self, network: Network, runs: int) -> BatchDraws:
         affordable = MOST_ORDERS_AT_ONCE / (network.outside_order_rate * self._stop + 1)
@@ -128,26 +175,16 @@ class Checker:
         self._batches -= 1  # no batch of `simulate` has such a number
         return BatchDraws.of(network, self._settings.seed, self._batches, runs, self._stop)
 
-    def _measured(
-        self,
-        network: Network,
-        safety: Floats,
-        rules: Sequence[LotRule],
-        draws: Iterable[BatchDraws],
-    ) -> Checked:
+    def _trial(
+        self, safety: Floats, network: Network, rules: Sequence[LotRule], draws: BatchDraws
+    ) -> Trial:
         from scsim.simulation.next_event.runs import sums_by_batch  # numba is slow to load
 
-        streams = len(self._demands)  # the customers' open orders come after them
-        (asked, on_time), runs, cost = np.zeros((2, BATCHES, streams)), 0, 0.0
-        for each in draws:
-            sums = sums_by_batch(network, rules, self._edges, self._stop, each, BATCHES)
-            asked += sums.asked[:, :streams]
-            on_time += sums.on_time[:, :streams]
-            runs, cost = runs + len(each.times), cost + costs_of(network, sums)[:, 1].sum()
-        rates = pooled_ratio(on_time, asked)
-        widths = share_half_width(rates, np.full(streams, runs))
-        return Checked(
-            safety, list(map(Share, rates.mean(axis=0).tolist(), widths.tolist())), cost / runs
+        sums = sums_by_batch(network, rules, self._edges, self._stop, draws, BATCHES)
+        streams = slice(len(self._demands))  # the customers' open orders come after them
+        cost = float(costs_of(network, sums)[:, 1].sum())
+        return Trial(
+            safety, sums.asked[:, streams], sums.on_time[:, streams], cost, len(draws.times)
         )
 
     def _gaps(self, rates: Sequence[Share], aims: Floats) -> Floats:

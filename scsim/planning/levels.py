@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from scsim.compute.parallel import map_tasks
 from scsim.model import Estimate
@@ -20,7 +20,7 @@ from scsim.planning.schedules import DatedLevels, rule_from, steady_rule
 from scsim.planning.single_stages import solve_single_stages
 from scsim_analytic.optimization.settings import Settings
 
-WORTH_PROCESSES = 40  # subnetworks to simulate; fewer are done before the workers have started
+WORTH_PROCESSES = 40  # subnetworks to simulate; fewer go to threads, which start at once
 
 Stock = Mapping[str, StockPosition]
 
@@ -141,11 +141,10 @@ def _scaled(
         names = part.network.graph.names
         return _Task(part, is_dated, stock and {n: stock[n] for n in names if n in stock})
 
-    is_much = sum(is_dated for _, is_dated in wanted) > WORTH_PROCESSES
-    tasks = (task(*each) for each in wanted)
-    return map_tasks(
-        partial(_scale, evolve(settings, workers=1)), tasks, settings.workers if is_much else 1
-    )
+    simulated = sum(is_dated for _, is_dated in wanted)
+    work, tasks = partial(_scale, settings), (task(*each) for each in wanted)
+    workers = settings.workers if simulated > 1 else 1
+    return map_tasks(work, tasks, workers, threads=simulated <= WORTH_PROCESSES)
 
 
 def _scale(settings: Settings, task: _Task) -> tuple[Scaling, Floats, list[Estimate]]:

@@ -14,7 +14,7 @@ from scsim.simulation.draws.motion import Motion, leg_key
 from scsim.simulation.draws.seeds import Named, Seeds, generator
 from scsim.simulation.draws.transit import Sawtooth, transit_process
 
-SPARE_DEVIATIONS = 3  # of a run's count of orders, that are drawn at first
+SPARE_DEVIATIONS = 4  # of a run's count of orders, that are drawn at first
 
 
 class RunDraws:
@@ -70,7 +70,8 @@ class BatchDraws(NamedTuple):
                 frozen_times[:, leg] = law.quantile(
                     (rng.permutation(runs) + rng.random(runs)) / runs
                 )
-        times, sizes = (np.take_along_axis(each, order, 1) for each in (times, sizes))
+        places = order + times.shape[1] * np.arange(runs)[:, None]
+        times, sizes = times.take(places), sizes.take(places)
         return cls(times, streams[order], sizes, np.stack(seeds, axis=2), frozen_times)
 
 
@@ -125,7 +126,13 @@ def _arrival_times(
     gaps = rng.standard_gamma(shape, (runs, count))
     if shape != 1:  # as in `arrival_times`
         gaps[:, 0] = rng.random(runs) * rng.standard_gamma(shape + 1, runs)
-    while gaps.sum(axis=1).min() < shape * expected:
-        gaps = np.hstack([gaps, rng.standard_gamma(shape, (runs, count // 4 + 1))])
     times = gaps.cumsum(axis=1) / (shape * demand.rate)
-    return orders.in_season(times, profile) if profile else times
+    while times[:, -1].min() < end:
+        gaps = rng.standard_gamma(shape, (runs, count // 8 + 1)) / (shape * demand.rate)
+        times = np.hstack([times, times[:, -1:] + gaps.cumsum(axis=1)])
+    if not profile:
+        return np.asarray(times)
+    # As `in_season` does, but only as far as the runs go, which is several times as quick.
+    factors = np.resize(profile.factors, math.ceil(stop / profile.step))
+    clock = profile.step * np.append(0, factors.cumsum())
+    return np.asarray(np.interp(times, clock, profile.step * np.arange(len(clock)), right=math.inf))
