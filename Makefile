@@ -55,6 +55,7 @@ benchmarks: peers
 	$(BIN)/python -m tests.benchmarks.lots
 	$(BIN)/python -m tests.benchmarks.portfolio
 	$(BIN)/python -m tests.benchmarks.lost_sales
+	$(BIN)/python -m tests.benchmarks.dates
 	$(BIN)/python -m tests.benchmarks.reading
 	$(BIN)/python -m tests.benchmarks.any_rule
 	$(BIN)/python -m tests.benchmarks.overall page

@@ -38,6 +38,7 @@ nav:
   - Background:
       - background/model.md
       - background/forecasting.md
+      - background/dates.md
       - background/transit-times.md
       - background/methods.md
       - background/optimizers.md

@@ -1,6 +1,5 @@
 """`backtest`: plan again and again on the sales so far, and replay what came next."""
 
-import math
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -71,8 +70,8 @@ def backtest(
 ) -> Backtest:
     """How plans would have done on the last part of the history, each made on the sales before it.
 
-    Each plan orders as `optimize` would have, from the stock that the replay has left. Planning
-    begins a lead time before the part that is scored.
+    Each plan orders as `optimize` would have, from the stock that the replay has left. An item's
+    plans begin a lead time before the part that is scored.
 
     For the fill rate with items weighing equally, each item's units are divided by its mean demand
     over the whole history, and an item needs three sales before the first plan.
@@ -110,8 +109,10 @@ def backtest(
     floor = checks.optional(checks.real)(min_safety_stock, "min_safety_stock")
     if choose_batches:
         network = _with_chosen_lots(network, aim, evolve(settings, choose_batches=True))
-    early = _early_plans(network, history, periods - replayed, replan_periods)
+    early_plans = _early_plans(network, history, periods - replayed, replan_periods)
+    early = int(early_plans.max())
     stretches = Stretches.of(history, replayed, replan_periods, early)
+    first_times = stretches.plan_times[early - early_plans]
     weights = _weights(network, history, start)
     target = float(np.median([d.fill_rate or DEFAULT_SERVICE for d in network.demands]))
     target = aim.overall_fill_rate or target
@@ -123,14 +124,16 @@ def backtest(
     with Progress("Planning", progress) as bar:
         bar.phase("Planning", 0, 0.8)
         plans = []
-        planner = _Planner(tables, network, factors, settings, aim, floor, start, fixed_levels)
+        planner = _Planner(
+            tables, network, factors, settings, aim, floor, start, first_times, fixed_levels
+        )
         for plan in _plans(planner, stretches.plan_times.tolist(), cores, scheduler):
             plans.append(plan)
             bar.step(len(plans), count)
         bar.phase("Replaying", 0.8, 1)
         promises = _promises(network, plans, stretches)
         scores = Scores(network, weights, promises, stretches, len(plans[0].levels))
-        jobs = list(_jobs(network, history, plans, stretches, seed))
+        jobs = list(_jobs(network, history, plans, stretches, first_times, seed))
         for n, outcome in enumerate(map_tasks(replay, (job for job, *_ in jobs), cores)):
             scores.add(*jobs[n][1:], outcome)
             bar.step(n + 1, len(jobs))
@@ -176,13 +179,17 @@ def _with_chosen_lots(network: Network, aim: OverallAim, settings: Settings) -> 
     return evolve(network, stages=chosen.with_level_array(np.array(levels)).stages)
 
 
-def _early_plans(network: Network, history: History, fitted: int, replan_periods: int) -> int:
-    """Those before the scored part: for the longest lead time, if half the sales are left."""
-    lead_time = float(network.longest_path(network.mean_times).max())
-    wanted = math.ceil(lead_time / history.step / replan_periods - 1e-9)
+def _early_plans(network: Network, history: History, fitted: int, replan_periods: int) -> Ints:
+    """Per stage, the plans before the scored part: for its subnetwork's longest lead time.
+
+    The first of them still sees half of the periods and half of the sales.
+    """
+    numbers, lead_times = network.graph.subnetwork_numbers, np.zeros(len(network.stages))
+    np.maximum.at(lead_times, numbers, network.longest_path(network.mean_times))
+    wanted = np.ceil(lead_times[numbers] / history.step / replan_periods - 1e-9).astype(int)
     sold = np.sort(history.all_sales.times[history.all_sales.times < history.edges[fitted]])
     known = max(fitted // 2, int(history.period_at(sold[len(sold) // 2])) + 1, 2)
-    return max(min(wanted, (fitted - known) // replan_periods), 0)
+    return wanted.clip(0, max((fitted - known) // replan_periods, 0))
 
 
 def _require_sales(history: History, start: float) -> None:
@@ -216,7 +223,12 @@ class _Planned(NamedTuple):
 
 
 class _Planner(NamedTuple):
-    """All that each day's plan is made with. The scored part begins at `start`."""
+    """All that each day's plan is made with.
+
+    Attributes:
+        start: When the scored part begins.
+        first_times: Per stage, when its first plan is made.
+    """
 
     tables: Tables
     replayed: Network
@@ -225,57 +237,70 @@ class _Planner(NamedTuple):
     aim: OverallAim
     floor: float | None
     start: float
+    first_times: Floats
     fixed_levels: bool
 
     def plan_at(self, time: float) -> _Planned:
-        known, replayed, aim = self.tables.until(time), self.replayed, self.aim
-        with warnings.catch_warnings(action="ignore"):
-            # Lots and levels that are given in time keep the size that they had at the start.
-            network = evolve(known.network, stages=replayed.stages)
-            aim = overall_aim(known.dataset, aim.overall_fill_rate, aim.budget, aim.weigh_by)
-            levels, rates, failures = planned_levels(
-                attainable(network), aim, self.floor, self.settings
-            )
-            has_levels = any(rule.reorder_point > -1 for rule in network.fixed_rules)
-            is_promised = time == self.start and has_levels
-            current = _fill_rates(network, self.settings.seed) if is_promised else np.nan
-            promised = np.array(rates)
-            planned = network.with_level_array(levels)
-            outlook = Outlook.of(
-                planned,
-                known,
-                aims_of(planned, known, promised, aim.is_set),
-                self.floor,
-                first_reviews(planned.fixed_rules, time),
-            )
-            names = network.graph.names
-            subnetworks = [
-                s
-                for s in network.graph.subnetworks
-                if s.streams and names[s.stages[0]] not in failures
-            ]
-            orders = None
-            if self.fixed_levels:
-                for k, supplier in suppliers_levels(
-                    levels_by_date(outlook, subnetworks, {}, 0, self.settings)
-                ).items():
-                    levels[k] = supplier.level
-            else:
-                orders = self._orders(outlook, subnetworks, promised)
-        formula = formula_levels(network, *_moments(network, known.dataset), self.factors)
-        places = {stream: j for j, stream in enumerate(_stream_keys(replayed))}
-        figures = np.full((3, len(places)), np.nan)
-        means = outlook.until(np.arange(len(rates)), outlook.life)[0] / outlook.life
-        figures[:, [places[key] for key in _stream_keys(network)]] = np.broadcast_arrays(
-            means, promised, current
+        with warnings.catch_warnings(action="ignore"):  # those on the whole history have been given
+            return self._plan(self.tables.until(time), time)
+
+    def _plan(self, known: Tables, time: float) -> _Planned:
+        network, aim = self._network_at(known, time), self.aim
+        aim = overall_aim(known.dataset, aim.overall_fill_rate, aim.budget, aim.weigh_by)
+        levels, rates, failures = planned_levels(
+            attainable(network), aim, self.floor, self.settings
         )
+        planned, promised = network.with_level_array(levels), np.array(rates)
+        aims = aims_of(planned, known, promised, aim.is_set)
+        outlook = Outlook.of(
+            planned, known, aims, self.floor, first_reviews(planned.fixed_rules, time)
+        )
+        stages = [self.replayed.graph.index[name] for name in network.graph.names]
+        subnetworks = [
+            each
+            for each in network.graph.subnetworks
+            if each.streams and network.graph.names[each.stages[0]] not in failures
+            if self.first_times[stages[each.stages[0]]] <= time
+        ]
+        orders = None
+        if self.fixed_levels:
+            by_date = levels_by_date(outlook, subnetworks, {}, 0, self.settings)
+            for k, supplier in suppliers_levels(by_date).items():
+                levels[k] = supplier.level
+        else:
+            orders = self._orders(outlook, subnetworks, promised)
+        formula = formula_levels(network, *_moments(network, known.dataset), self.factors)
+        by_policy = np.zeros((2 + len(formula), len(self.replayed.stages)), np.int64)
+        by_policy[:, stages] = [levels, network.level_array, *formula]
         return _Planned(
-            np.array([levels, replayed.level_array, *formula], dtype=np.int64),
-            Promises(*figures),
+            by_policy,
+            self._promises(network, outlook, promised, time),
             failures,
             not (known.forecast and known.forecast.lacks_seasons),
             orders,
         )
+
+    def _network_at(self, known: Tables, time: float) -> Network:
+        """The subnetworks whose plans have begun; under an overall aim, all."""
+        # Lots and levels that are given in time keep the size that they had at the start.
+        network = evolve(known.network, stages=self.replayed.stages)
+        begun = [s for s in network.graph.subnetworks if self.first_times[s.stages[0]] <= time]
+        can_restrict = any(each.streams for each in begun) and not self.aim.is_set
+        return network.restricted(begun) if can_restrict else network
+
+    def _promises(
+        self, network: Network, outlook: Outlook, promised: Floats, time: float
+    ) -> Promises:
+        """For the streams of the replayed network, of which this day's may lack some."""
+        has_levels = any(rule.reorder_point > -1 for rule in network.fixed_rules)
+        is_first = time == self.start and has_levels
+        current = _fill_rates(network, self.settings.seed) if is_first else np.nan
+        means = outlook.until(np.arange(len(promised)), outlook.life)[0] / outlook.life
+        places = {stream: j for j, stream in enumerate(_stream_keys(self.replayed))}
+        figures = np.full((3, len(places)), np.nan)
+        known = [places[key] for key in _stream_keys(network)]
+        figures[:, known] = np.broadcast_arrays(means, promised, current)
+        return Promises(*figures)
 
     def _orders(
         self, outlook: Outlook, subnetworks: list[Subnetwork], promised: Floats
@@ -319,9 +344,9 @@ def _fill_rates(network: Network, seed: int) -> list[float]:
     return [demand.fill_rate for demand in measure(network, seed=seed, workers=1).demands]
 
 
-def _stream_keys(network: Network) -> Iterator[tuple[int, int]]:
+def _stream_keys(network: Network) -> Iterator[tuple[str, int]]:
     graph = network.graph
-    return ((k, graph.streams[k].index(j)) for j, k in enumerate(graph.stream_stage))
+    return ((graph.names[k], graph.streams[k].index(j)) for j, k in enumerate(graph.stream_stage))
 
 
 def _moments(network: Network, known: Dataset) -> tuple[Floats, Floats]:
@@ -352,12 +377,20 @@ def _promises(network: Network, plans: list[_Planned], time: Stretches) -> Promi
 
 
 def _jobs(
-    network: Network, history: History, plans: list[_Planned], time: Stretches, seed: int
+    network: Network,
+    history: History,
+    plans: list[_Planned],
+    time: Stretches,
+    first_times: Floats,
+    seed: int,
 ) -> Iterator[tuple[Replay, list[int], list[int]]]:
     """Each with the numbers of its stages and of its streams."""
     is_valued = any(stage.unit_cost for stage in network.stages)
     prices = np.array([(s.unit_cost or 0) if is_valued else s.holding_cost for s in network.stages])
+    # Until a stage's first plan, it has that plan's levels.
+    numbers = np.maximum(np.arange(len(plans))[:, None], time.plan_times.searchsorted(first_times))
     levels = np.stack([plan.levels for plan in plans], axis=1)
+    levels = np.take_along_axis(levels, numbers[None], axis=1)
     wanted = [
         each
         for each in network.graph.subnetworks

@@ -107,7 +107,7 @@ def _added_cells(
             cells["Ship now"] = plan.ship_now.get(stage.name)
         if plan.actions:
             cells["Action"] = " ".join(actions[stage.name])
-        if plan.changed_for:
+        if plan.changed_for or dataset.history:
             cells["Changed for"] = plan.changed_for.get(stage.name)
         cells |= {f"Later level ({later.begins})": later.levels[stage.name] for later in plan.ahead}
         if demand and demand.target is not None and not has_target:

@@ -99,7 +99,8 @@ def _undated(network: Network) -> Network:
 def _check_units(
     network: Network, actual: Network, units: int, seed: int, progress: bool
 ) -> Validation:
-    length = length_for(network, "simpy", warmup=0, horizon=1, replications=1, seed=seed)
+    least = network.cost_period or 1
+    length = length_for(network, "simpy", warmup=0, horizon=least, replications=1, seed=seed)
     settling = length.settling_time
     unit_rate = network.demand_means.sum()
     visit_rate = network.order_rates.sum() + network.traffic.reviews.sum()

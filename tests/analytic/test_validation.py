@@ -5,7 +5,16 @@ from attrs import evolve
 
 import scsim
 from scsim_analytic import validate
-from tests.helpers import REFERENCE_NAMES, one_stage, random_network, reference_network, seeds
+from tests.helpers import (
+    REFERENCE_NAMES,
+    in_periods,
+    one_stage,
+    random_network,
+    reference_network,
+    seeds,
+    with_random_dates,
+    with_random_rules,
+)
 
 
 @pytest.mark.parametrize("units", [10_000, pytest.param(1_000_000, marks=pytest.mark.slow)])
@@ -19,6 +28,34 @@ def test_no_unit_differs_in_the_bundled_scenarios(name, units):
 def test_no_unit_differs_on_random_networks(seed):
     found = validate(random_network(seed), units=2000, seed=seed, measures=False)
     assert found.ok and found.largest_difference < 1e-9
+
+
+def dated_network(seed):
+    network = with_random_rules(in_periods(random_network(seed), seed), seed)
+    network = with_random_dates(network, seed)
+    return network.with_stages({stage.name: {"allocation": None} for stage in network.stages})
+
+
+@pytest.mark.parametrize("seed", seeds(10, 60))
+def test_no_unit_differs_on_random_networks_with_dates(seed):
+    found = validate(dated_network(seed), units=1000, seed=seed, measures=False)
+    assert found.ok
+    assert found.largest_difference < 1e-9
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"initial_orders": [(3.25, 4)]},
+        {"initial_stock": 2},
+        {"policy": scsim.MinMax([3, 3, 8, 3], [4, 4, 9, 4], review_period=1)},
+    ],
+)
+def test_a_fault_in_the_dates_is_caught(fault):
+    policy = scsim.MinMax([3, 8, 3], [4, 9, 4], review_period=1)
+    network = one_stage(rate=3, policy=policy, initial_stock=1, initial_orders=[(3, 4)])
+    assert validate(network, units=200).ok
+    assert not validate(network, actual=network.with_stage("shop", **fault), units=200).ok
 
 
 class LastInFirstOut(scsim.Allocation):

@@ -69,7 +69,7 @@ def weights(totals, start):
     return ((totals[:, :start] > 0).sum(axis=1) >= 3) * span / totals.sum(axis=1).clip(1e-9)
 
 
-def tables_of(sales, target, depot_lead_time=None, review=1, costs=None, **options):
+def tables_of(sales, target, depot_lead_time=None, review=1, costs=None, stock=None, **options):
     """Without `costs`, each item costs its weight, so that stock is in periods of demand."""
     names, dates, totals = read(sales)
     if costs is None:
@@ -85,6 +85,9 @@ def tables_of(sales, target, depot_lead_time=None, review=1, costs=None, **optio
         means = {item: np.mean([r[3] for r in rows if r[0] == item]) for item, _ in names}
         rows = [[*own[:3], means[own[0]], *own[4:]] for own in rows]
         rows += [[item, "depot", "", 0.8 * c, depot_lead_time, review] for item, c in means.items()]
+    if stock:
+        titles.append("on hand")
+        rows = [[*cells, stock[tuple(cells[:2])]] for cells in rows]
     sold = [[*own[:2], *line] for own, line in zip(rows, totals.tolist(), strict=False)]
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "items.csv"), Path(folder, "sales.csv")
@@ -178,7 +181,8 @@ def main(names, targets=TARGETS):
                 continue
             file, times = SPARES[name]
             path = Path(os.environ["SCSIM_SPARES"], file)
-            tables = scsim.load_tables(path, fill_rate=target, holding_rate=0.25)
+            reading = {"last_period": "finished"}
+            tables = scsim.load_tables(path, fill_rate=target, holding_rate=0.25, reading=reading)
             for every in times:
                 found, seconds = timed(lambda t=tables, e=every: backtest(t, replan_every=e))
                 ratios.append(show(name, every, target, found, seconds, np.nan))

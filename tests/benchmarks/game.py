@@ -13,7 +13,7 @@ import numpy as np
 import pandas
 
 import scsim
-from scsim_analytic import optimize
+from scsim_analytic import backtest, optimize
 from tests.benchmarks.forecasts import SALES, read
 from tests.benchmarks.measuring import header, row
 
@@ -31,7 +31,7 @@ def seasonal_mean(sales, in_stock, on_hand, coming):
     return (level * season[weeks[-4:]].sum() - on_hand - coming.sum(axis=1)).clip(0).round()
 
 
-def plan_of(sales, in_stock, on_hand, coming):
+def tables_of(sales, in_stock, on_hand, coming):
     items, weeks = np.indices(sales.shape)
     days = np.array([FIRST + timedelta(weeks=n) for n in range(sales.shape[1] + LEAD_TIME)])
     terms = {"lead time (weeks)": LEAD_TIME, "review period (weeks)": 1, "unmet": "lost"}
@@ -50,9 +50,11 @@ def plan_of(sales, in_stock, on_hand, coming):
             "open_quantity": coming.ravel(),
         },
     }
-    return optimize(
-        scsim.load_tables({name: pandas.DataFrame(own) for name, own in frames.items()})
-    )
+    return scsim.load_tables({name: pandas.DataFrame(own) for name, own in frames.items()})
+
+
+def plan_of(*state):
+    return optimize(tables_of(*state))
 
 
 def by_projected_stock(*state):
@@ -80,6 +82,18 @@ def play(player, demand):
     return cost
 
 
+def backtests(weekly):
+    """The same costs over the last year, with the true demand in view and a plan every week."""
+    nothing = np.zeros((len(weekly), LEAD_TIME))
+    tables = tables_of(weekly, np.ones(weekly.shape, bool), nothing[:, 0], nothing)
+    options = {"holdout": 52 / weekly.shape[1], "replan_every": "1 week"}
+    dated, fixed = (backtest(tables, fixed_levels=each, **options) for each in (False, True))
+    header("orders in the backtest", "cost a week")
+    row("by projected stock", dated.costs["plan"])
+    row("by position", fixed.costs["plan"])
+    row("by the formula", dated.costs["formula"])
+
+
 def main(years_before, players=(seasonal_mean, by_position, by_projected_stock)):
     daily = read(SALES["Walmart"])[2]
     weekly = daily[:, daily.shape[1] % 7 :].reshape(len(daily), -1, 7).sum(axis=2)
@@ -91,6 +105,7 @@ def main(years_before, players=(seasonal_mean, by_position, by_projected_stock))
         changes = (own.sum() / costs[0].sum(), min(own / costs[0]), max(own / costs[0]))
         name = player.__name__.replace("_", " ")
         row(name, f"{own.sum():,.0f}", *(f"{ratio - 1:+.1%}" for ratio in changes))
+    backtests(weekly[:, : ends[0]])
 
 
 if __name__ == "__main__":

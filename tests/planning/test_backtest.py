@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 from scipy import stats
 from typer.testing import CliRunner
@@ -172,7 +173,11 @@ def real_backtest(name, target):
     if "SCSIM_SPARES" not in os.environ:
         pytest.skip("SCSIM_SPARES is not set")
     path = Path(os.environ["SCSIM_SPARES"], name)
-    return backtest(scsim.load_tables(path, holding_rate=0.25, fill_rate=target))
+    return backtest(
+        scsim.load_tables(
+            path, holding_rate=0.25, fill_rate=target, reading={"last_period": "finished"}
+        )
+    )
 
 
 @pytest.mark.slow
@@ -200,3 +205,47 @@ def test_an_interval_that_is_cut_at_one_keeps_its_lower_end(tmp_path):
     assert rate.high == pytest.approx(1) and rate - rate.low > rate.ci > 0
     assert entries["delivered_low"] == rate.low == pickle.loads(pickle.dumps(rate)).low
     assert f"({rate.low:.1%} to 100.0%)" in str(found.tables())
+
+
+def known_promotions(**options):
+    """Every fifth week sells five times as much, as the user's forecast says."""
+    means = np.tile(30.0 * np.where(np.arange(90) % 5, 1, 5), (20, 1))
+    days = pandas.date_range("2024-01-01", periods=90, freq="7D").date
+    items = pandas.Index([f"i{n}" for n in range(20)], name="item")
+    sales = pandas.DataFrame(np.random.default_rng(5).poisson(means)[:, :80], items, days[:80])
+    forecasts = pandas.DataFrame(means, items, days).reset_index()
+    frames = {
+        "items": pandas.DataFrame({"price": 2, "lead time (weeks)": 1, "review": 1}, items),
+        "sales": sales,
+        "forecasts": forecasts.melt("item", var_name="date", value_name="forecast"),
+    }
+    frames |= {name: frames[name].reset_index() for name in ("items", "sales")}
+    return backtest(scsim.load_tables(frames, **TERMS), replan_every="5 weeks", **options)
+
+
+def test_levels_by_date_need_far_less_stock_than_one_level_for_each_plan():
+    dated, fixed = (known_promotions(fixed_levels=each).plan for each in (False, True))
+    assert dated.delivered == pytest.approx(0.9, abs=0.015)
+    assert dated.stock_value < 0.5 * fixed.stock_value
+
+
+@pytest.mark.parametrize(
+    ("options", "least", "most"),
+    [
+        ({"min_safety_stock": 60}, 0.999, 1),
+        ({"overall_fill_rate": 0.97}, 0.955, 0.985),
+        ({"bounds": {f"i{n}": 0 for n in range(20)}}, 0, 0),
+    ],
+)
+def test_it_takes_the_options_of_a_plan(options, least, most):
+    assert least <= known_promotions(**options).plan.delivered_by_units <= most
+
+
+def test_the_first_month_is_served_by_orders_that_were_planned_for_it(tmp_path):
+    # The replay begins as sales fall, so the first plan's levels would starve the weeks before it.
+    means = np.where(np.arange(260) % 52 >= 49, 300, 100)
+    totals = np.random.default_rng(6).poisson(means, (30, 260))
+    file = table(tmp_path / "t.csv", totals, ["price", "lead time (weeks)", "review"], [2, 3, 1])
+    found = backtest(scsim.load_tables(file, **TERMS), holdout=0.2, workers=1)
+    assert found.settings["early_plans"] == 1
+    assert found.months[0].delivered > 0.87

@@ -185,11 +185,16 @@ def test_a_depot_allows_for_the_errors_that_its_shops_share(tmp_path):
     tables = depot_and_shops(tmp_path, totals)
     # A shop's variance is 20 + 100, of which the 100 is shared.
     assert tables.forecast.by_row.correlation == pytest.approx(100 / 120, abs=0.08)
-    found = backtest(tables, holdout=0.4, replan_every="20 weeks", workers=1).plan
-    assert abs(found.delivered - found.promised) < max(2 * found.delivered.ci, 0.015)
+    for fixed_levels in (False, True):
+        options = {"holdout": 0.4, "replan_every": "20 weeks", "fixed_levels": fixed_levels}
+        found = backtest(tables, workers=1, **options).plan
+        assert abs(found.delivered - found.promised) < max(2 * found.delivered.ci, 0.015)
     apart = depot_and_shops(tmp_path, rng.permuted(totals, axis=2))
     assert not apart.forecast.by_row.correlation.any()
-    assert optimize(tables).holding_cost > 1.15 * optimize(apart).holding_cost
+    # Sharing lifts the deviation of the depot's four weeks from 49 to 102, and the safety factor
+    # is about one.
+    together, alone = (optimize(each).levels for each in (tables, apart))
+    assert (sum(together.values()) - sum(alone.values())) / 6 == pytest.approx(102 - 49, rel=0.5)
 
 
 def test_a_depot_builds_up_before_its_shops(tmp_path):
@@ -214,7 +219,7 @@ def test_later_levels_and_todays_orders_go_into_the_workbook_and_back(tmp_path, 
         next(csv.DictReader((tmp_path / name).read_text("utf-8-sig").splitlines()))
         for name in ("first.csv", "second.csv")
     )
-    assert first == row
+    assert first | {"Changed for": ""} == row
     assert [later["begins"] for later in plan["ahead"]] == ["2026-03-16", "2026-03-30"]
     assert int(row["Later level (2026-03-30)"]) == plan["ahead"][1]["levels"]["Brake pads@Depot"]
     assert int(row["Order now"]) == plan["stages"]["Brake pads@Depot"]["order_now"]
