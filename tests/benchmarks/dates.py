@@ -76,8 +76,8 @@ def stores():
     short = sum(plan.ship_now[name] < units for name, units in plan.order_now.items())
     print(
         f"Planned in {seconds:.0f} seconds; confirmed: {plan.confirmed}. Orders: "
-        f"{np.count_nonzero(list(plan.order_now.values()))} of {len(plan.stages)}, of which {short} "
-        f"cannot be sent in full. Actions: {len(plan.actions)}."
+        f"{np.count_nonzero(list(plan.order_now.values()))} of {len(plan.stages)}, of which "
+        f"{short} cannot be sent in full. Actions: {len(plan.actions)}."
     )
     header("orders", "promised", "delivered", "by units", "stock", "seconds")
     options = {"holdout": sales.held_out / len(dates), "replan_every": "30 days"}
