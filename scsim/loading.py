@@ -1,6 +1,6 @@
 """`load` and `load_tables`: from files or data frames to a network."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,8 @@ def load_tables(
     reading: FilePath | Mapping[str, Any] | None = None,
     replan_every: str | float | None = None,
     forecaster: Forecaster | None = None,
+    drivers: Iterable[str] | str | None = None,
+    holidays: str | None = None,
 ) -> Tables:
     """Read a network, and keep its tables, its history and the doubts about them.
 
@@ -60,13 +62,20 @@ def load_tables(
             month, or one period of the history if that is longer.
         forecaster: Your own, in place of the built-in one. It is given the sales as an array
             [item, period], with NaN where demand is unknown, and a number of periods. It returns
-            their mean demand [item, period]. scsim finds the spread from its past errors.
+            their mean demand [item, period]. scsim finds the spread from its past errors. If it has
+            a parameter `drivers`, that gets each driver and event [item, period] by its name.
+        drivers: The titles of the history's columns that are known in advance, such as a
+            promotion flag or a price. Rows after today give their coming values.
+        holidays: A country whose public holidays bear on the sales, such as "DE" or "DE-BY".
 
     Raises:
         OpenQuestionsError: If the tables can be read in several ways that give different plans.
     """
     options = {"holding_rate": holding_rate, "fill_rate": fill_rate, "time_unit": time_unit}
-    given = Reading.load(reading).with_options(columns=dict(columns or {}), **options)
+    titles = [drivers] if isinstance(drivers, str) else list(drivers or ())
+    given = Reading.load(reading).with_options(
+        columns=dict(columns or {}), drivers=titles, holidays=holidays, **options
+    )
     dataset, provenance = read_dataset([path, *more], history, given, encoding)
     settings = ForecastSettings(forecaster=forecaster, predictive=predictive)
     return Tables.of(dataset, provenance, settings).for_horizon(replan_every)

@@ -47,6 +47,19 @@ class Reader:
             metavar="THEIRS=OURS", help="What one of your titles is, or 'ignore'. Can be repeated."
         ),
     ] = None
+    driver: Annotated[
+        list[str] | None,
+        Option(
+            metavar="TITLE",
+            help="A column of the history that is known in advance. Can be repeated.",
+        ),
+    ] = None
+    holidays: Annotated[
+        str | None,
+        Option(
+            metavar="CODE", help="Forecast with a country's public holidays, such as DE or DE-BY."
+        ),
+    ] = None
     reading: Annotated[
         Path | None,
         Option(metavar="FILE", help="How to read the tables; 'check --write-reading' drafts one."),
@@ -70,6 +83,7 @@ class Reader:
             file = example_files()[str(file)]
         options = asdict(self) | changes
         options["columns"] = assignments("--column", options.pop("column"))
+        options["drivers"] = options.pop("driver")
         return scsim.load_tables(file, *more or (), **options)
 
     def check_output(self, output: Path | None, kind: str, *files: Path) -> None:

@@ -71,13 +71,15 @@ def _named(sources: list[Any], word: str) -> dict[str, Any]:
 def _of_scenario(
     file: str, history_sheets: list[Sheet], reading: Reading, encoding: str | None
 ) -> tuple[Dataset, Provenance]:
+    if reading.settings.drivers or reading.settings.holidays:
+        raise InputError(f"{file}: drivers and holidays need the items as a table, not a scenario")
     with located(file):
         scenario = read_scenario(Path(file), encoding)
     history, found = import_history(history_sheets, reading) if history_sheets else (None, [])
     with located(file):
         scenario = _with_options(scenario, history, reading.settings)
         dataset = Dataset.of(scenario, history, reading.settings.fill_rate)
-    found += history_checks(history) if history else []
+    found += history_checks(history, dataset) if history else []
     found = [check for check in found if check.stage in scenario.graph.index]
     return dataset, Provenance(data_checks=worst_first(found), history=history)
 

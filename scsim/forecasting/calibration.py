@@ -95,7 +95,7 @@ class _PastPlans:
     Arrays are [origin, ..., item].
     """
 
-    def __init__(self, series: Series, mean: Floats, weights: Floats) -> None:
+    def __init__(self, series: Series, mean: Floats, lead_shares: Floats, weights: Floats) -> None:
         origins, lead = series.origins, series.cover - series.review
         before, whole = series.demand(lead), series.demand(series.cover)
         counts = ~np.isnan(before + whole) * weights[..., None]
@@ -107,7 +107,8 @@ class _PastPlans:
             np.ascontiguousarray(np.moveaxis(array, 0, -1), dtype=np.float32)
             for array in (mean, between, sold, np.nan_to_num(before), asked, counts)
         )
-        self._shares = abs(LEAD_SHARES - (lead / series.cover)[:, None]).argmin(axis=1)
+        between_shares = (LEAD_SHARES[1:] + LEAD_SHARES[:-1]) / 2
+        self._shares = np.moveaxis(between_shares.searchsorted(lead_shares), 0, -1)
         self.asked = (self._counts * self._asked).sum(axis=1)
 
     def late(self, variation: Floats, tails: Sequence[float], weights: Floats) -> Floats:
@@ -122,14 +123,26 @@ class _PastPlans:
         total = np.zeros((*position.shape[:-1], weights.shape[-1]))
         for n in np.flatnonzero(self._counts.any(axis=(1, 2))):
             low = np.minimum(places[n] // 1, len(VARIATIONS) - 2)
-            below, above = (table[:, :, self._shares, low.astype(int) + up] for up in (0, 1))
-            share = below + (places[n] - low) * (above - below)
-            position = np.maximum(position - self._between[n], self._mean[n, 0] * share)
-            for mean, sold, before, asked, counts in zip(
-                *(x[n] for x in (self._mean, self._sold, self._before, self._asked, self._counts)),
-                strict=True,
+            position = position - self._between[n]
+            for window, (mean, sold, before, asked, counts, shares) in enumerate(
+                zip(
+                    *(
+                        x[n]
+                        for x in (
+                            self._mean,
+                            self._sold,
+                            self._before,
+                            self._asked,
+                            self._counts,
+                            self._shares,
+                        )
+                    ),
+                    strict=True,
+                )
             ):
-                level = mean * share
+                below, above = (table[:, :, shares, low.astype(int) + up] for up in (0, 1))
+                level = mean * (below + (places[n] - low) * (above - below))
+                position = position if window else np.maximum(position, level)
                 stock = (np.maximum(position - sold, level) - before).clip(0)
                 total += (asked - stock).clip(0) @ (counts[:, None] * weights[n])
         return total
@@ -142,10 +155,12 @@ class _PastPlans:
         return np.asarray(np.log((misses + LEAST_MISSES) / promised))
 
 
-def calibrated(series: Series, mean: Floats, variation: Floats, weights: Floats) -> Calibration:
+def calibrated(
+    series: Series, mean: Floats, lead_shares: Floats, variation: Floats, weights: Floats
+) -> Calibration:
     """From each window's `mean` [item, origin, window], and each origin's variation and weight."""
     windows = weights.sum(axis=1)
-    past = _PastPlans(series, mean, weights)
+    past = _PastPlans(series, mean, lead_shares, weights)
     if not past.asked.any():
         return Calibration()
     sizes = np.nan_to_num(known_mean(series.totals, axis=1)) + TINY

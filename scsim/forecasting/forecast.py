@@ -1,16 +1,22 @@
 """`forecast`: from a dataset to each item's coming demand and its errors. It needs no target."""
 
+import inspect
 import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 from attrs import frozen
 
+from scsim.errors import listing
+from scsim.forecasting.lifts import Term, learnt_lifts
 from scsim.forecasting.means import Forecaster
 from scsim.forecasting.portfolio import SeriesForecast, forecast_series
-from scsim.forecasting.series import Series
-from scsim.model.arrays import Floats
+from scsim.forecasting.series import FEWEST_SALES, Series
+from scsim.forecasting.terms import KnownInAdvance, known_in_advance
+from scsim.model.arrays import Flags, Floats
 from scsim.model.dataset import Dataset
 from scsim.model.history import History
 from scsim.model.sizing import own_lead_time
@@ -18,6 +24,7 @@ from scsim.model.time_units import DAYS
 
 DAYS_IN_A_YEAR = 365.25
 LONGEST_HISTORY = 7  # years; older sales tell nothing more
+FEWEST_DAYS = 56  # with fewer, there are too few weeks to show a spread, and days are followed
 LEAST_AHEAD = 13  # periods that are forecast, for a picture
 
 
@@ -62,6 +69,9 @@ class Forecast:
         periods_wanted: The coming periods whose levels it reaches far enough for.
         elapsed: The periods from the end of the history until today, with any part of one.
         lacks_seasons: Whether the history is known to be shorter than a year.
+        lifts: By driver, event and holiday, the usual factor that it brings to the sales.
+        promotions: [row, period], ending as the forecast does: where one is marked.
+        notes: What was assumed.
     """
 
     history: History
@@ -71,6 +81,9 @@ class Forecast:
     periods_wanted: int
     elapsed: float
     lacks_seasons: bool
+    lifts: Mapping[str, float]
+    promotions: Flags | None
+    notes: tuple[str, ...]
 
     @property
     def delay(self) -> int:
@@ -89,6 +102,12 @@ class Forecast:
     def begins(self, plan: int) -> float:
         return self.history.span + self.first_period(plan) * self.history.step
 
+    def promoted(self, past: int) -> Flags:
+        """[row, period]: the `promotions` of so many `past` periods, and of the coming ones."""
+        shape = len(self.rows), past + self.by_row.path.shape[1]
+        marks = np.zeros(shape, bool) if self.promotions is None else self.promotions
+        return np.pad(marks, ((0, 0), (max(shape[1] - marks.shape[1], 0), 0)))[:, -shape[1] :]
+
     def path(self, stage: str) -> Floats | None:
         """A stage's outside demand in each period after the history, if that is forecast."""
         return self.by_row.path[self.rows[stage]] if stage in self.rows else None
@@ -106,8 +125,8 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
     # Errors grow faster than the time that they are for, and a shop also waits when its depot
     # runs out. So its spread is found for the whole time from the first supplier.
     series = _series(
+        dataset,
         history,
-        [dataset.items[k] for k in places],
         graph.longest_path(cover_times, no_transit)[places],
         network.review_periods[places] / step,
         replan_periods,
@@ -119,15 +138,71 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
     ahead = math.ceil(elapsed) + max(needed, LEAST_AHEAD)
     given = _given_forecasts(dataset, history, np.arange(-series.periods, ahead + 1))
     families = graph.subnetwork_numbers[places]
+    known = known_in_advance(dataset, history, series, ahead)
+    series, lifts = _with_lifts(series, known)
+    forecaster = settings.forecaster and _with_drivers(settings.forecaster, known.values)
+    soon = math.ceil(elapsed) + int(longest) + replan_periods - 2
     return Forecast(
         history,
-        forecast_series(series, ahead, families, given, settings.forecaster),
+        forecast_series(series, ahead, families, given, forecaster),
         cover_times,
         replan_periods,
         settings.periods_wanted(history),
         elapsed,
         lacks_seasons=series.year is not None and series.periods < round(series.year),
+        lifts=lifts,
+        promotions=known.promotions,
+        notes=tuple(_notes(history, known.lacking, soon)),
     )
+
+
+def _with_lifts(series: Series, known: KnownInAdvance) -> tuple[Series, dict[str, float]]:
+    """And by each label of the terms, its lift for the median item that has it."""
+    series = series._replace(lift=known.given)
+    if not known.terms:
+        return series, {}
+    fitted, foreseen, coefficients = learnt_lifts(series, known.terms)
+    if known.given is not None:
+        fitted *= known.given
+        foreseen *= known.given
+    logs = defaultdict[str, float](float)
+    for term, column in zip(known.terms, coefficients.T, strict=True):
+        if term.label:
+            has_it = np.ptp(term.values, axis=1)[term.patterns] > 0
+            logs[term.label] += term.example * np.median(column[has_it])
+    lifts = {label: math.exp(log) for label, log in logs.items()}
+    return series._replace(lift=fitted, foreseen_lift=foreseen), lifts
+
+
+def _with_drivers(forecaster: Forecaster, terms: Mapping[str, Term]) -> Forecaster:
+    """It gets the drivers until the end of each forecast, if it has a parameter for them."""
+    try:
+        wants_them = "drivers" in inspect.signature(forecaster).parameters
+    except ValueError:  # compiled code may have no signature
+        wants_them = False
+
+    def with_drivers(sales: Floats, periods: int) -> Floats:
+        end = sales.shape[1] + periods
+        drivers = {name: term.values[term.patterns, :end] for name, term in terms.items()}
+        return forecaster(sales, periods, drivers=drivers)
+
+    return with_drivers if wants_them else forecaster
+
+
+def _notes(history: History, lacking: Mapping[str, Flags], soon: int) -> Iterator[str]:
+    """`soon` are the coming periods that the first plan bears on."""
+    if names := [name for name, periods in lacking.items() if periods[:soon].any()]:
+        first = min(int(lacking[name].argmax()) for name in names)
+        yield (
+            f"Coming values of {listing(names)} are missing, first for "
+            f"{history.when(history.span + first * history.step)}, and the usual ones are assumed. "
+            "Add rows after today, with no quantity, to give your plans."
+        )
+    if history.time_unit and (days := history.span * DAYS[history.time_unit]) < FEWEST_DAYS:
+        yield (
+            f"The history has only {days:.0f} days. Demand is assumed to stay at their level, and "
+            "to vary only as they do among themselves."
+        )
 
 
 def _periods_until(today: date | None, history: History) -> float:
@@ -139,7 +214,7 @@ def _periods_until(today: date | None, history: History) -> float:
 
 
 def _series(
-    history: History, items: list[str], covers: Floats, reviews: Floats, replan_periods: int
+    dataset: Dataset, history: History, covers: Floats, reviews: Floats, replan_periods: int
 ) -> Series:
     totals, year, week = history.totals(), None, 1
     if history.time_unit:
@@ -147,12 +222,41 @@ def _series(
         year = DAYS_IN_A_YEAR / days
         # Months, and weeks that have no dates, come round in a whole number.
         year = year if history.first_day and days < DAYS["month"] - 1 else round(year)
-        week = max(round(DAYS["week"] / days), 1)
+        week = max(round(DAYS["week"] / days), 1) if days * totals.shape[1] >= FEWEST_DAYS else 1
         totals = totals[:, -math.ceil(LONGEST_HISTORY * max(year, 1)) :]
     cover = np.maximum(covers.round(), 1).astype(int)
     review = reviews.round().astype(int).clip(1, cover)
-    groups = np.unique(items, return_inverse=True)[1]
-    return Series(totals, groups, cover, review, year, week, replan_periods)
+    products = [dataset.items[dataset.structure.graph.index[stage]] for stage in history.sales]
+    series = Series(
+        totals,
+        np.unique(products, return_inverse=True)[1],
+        cover,
+        review,
+        year,
+        week,
+        replan_periods,
+    )
+    return _with_likes(series, list(history.sales), dataset.likes) if dataset.likes else series
+
+
+def _with_likes(series: Series, stages: list[str], likes: Mapping[str, str]) -> Series:
+    """A borrower is pooled with its like as one product, and has its season for two years.
+
+    Until it has been on sale for a few weeks, the like's earlier sales stand for its own.
+    """
+    rows, groups = {stage: row for row, stage in enumerate(stages)}, series.groups.copy()
+    season_rows = np.arange(len(stages))
+    for stage, like in likes.items():
+        if stage in rows and like in rows:
+            sales = series.totals[rows[stage]]
+            is_earlier = ~np.logical_or.accumulate(sales > 0)
+            is_new = (~is_earlier).sum() < FEWEST_SALES * series.week
+            sales[is_earlier] = series.totals[rows[like], is_earlier] if is_new else np.nan
+            groups[rows[stage]] = series.groups[rows[like]]
+            if (~is_earlier).sum() < 2 * (series.year or 0):
+                season_rows[rows[stage]] = rows[like]
+    groups = np.unique(groups, return_inverse=True)[1]
+    return series._replace(groups=groups, season_rows=season_rows)
 
 
 def _given_forecasts(dataset: Dataset, history: History, periods: np.ndarray) -> Floats | None:

@@ -6,24 +6,25 @@ import numpy as np
 
 from scsim.errors import InputError
 from scsim.forecasting.seasons import seasonal_indices
-from scsim.forecasting.series import Series, sums_within
-from scsim.forecasting.smoothing import levels
+from scsim.forecasting.series import LEAST_LIFT, TINY, Series, sums_within
+from scsim.forecasting.smoothing import Lines, smoothed
 from scsim.model.arrays import Floats, Ints
 
 # In an item that sells in most weeks, one period that is this many times any other is cut to that.
 OUTLIER_RATIO, FEWEST_FOR_AN_OUTLIER = 3, 8
 LEAST_MEAN = 1e-3  # of its highest level, that an item is still expected to sell
 
-Forecaster = Callable[[Floats, int], Floats]
-"""Given sales [item, period] and a number of periods, their forecast [item, period]."""
+Forecaster = Callable[..., Floats]
+"""Given sales [item, period], a number of periods and perhaps `drivers`, their forecast."""
 
 
-def indices(series: Series, ahead: int) -> Floats:
-    """[item, period]: the season, for the history and some periods ahead."""
-    weekly, weeks = series.weekly, series.week_of(np.arange(series.periods + ahead))
+def seasons(series: Series, ahead: int) -> Floats:
+    """[item, period]: the season net of the lift, for the history and some periods ahead."""
+    weekly, weeks = series.net_weekly, series.week_of(np.arange(series.periods + ahead))
     year = series.year and series.year / series.week
     later = int(weeks[-1]) + 1 - weekly.shape[1]
     found = seasonal_indices(weekly, series.groups, year, later)
+    found = found if series.season_rows is None else found[series.season_rows]
     return found if series.week == 1 else found[:, weeks]
 
 
@@ -32,7 +33,7 @@ class Means:
 
     Attributes:
         series: With its outliers cut.
-        index: [item, period]: the season, for the history and ahead.
+        index: [item, period]: the season times the lift, for the history and ahead.
         path: [item, period]: the forecast from the end of the history.
     """
 
@@ -43,11 +44,15 @@ class Means:
         given: Floats | None = None,
         forecaster: Forecaster | None = None,
     ) -> None:
-        end, self.index = series.periods, indices(series, ahead)
+        end, self.index = series.periods, seasons(series, ahead)
+        if series.lift is not None:
+            self.index *= series.lift[:, : end + ahead]
         self.series = series._replace(totals=_without_outliers(series.totals, self.index[:, :end]))
-        self._level, self._given = levels(self.series, self.index), given
-        np.maximum(self._level, LEAST_MEAN * np.maximum.accumulate(self._level, 1), out=self._level)
-        self.path = self._level[:, -1:] * self.index[:, end:]
+        self._lines, self._given = smoothed(self.series, self.index), given
+        levels = self._lines.levels
+        np.maximum(levels, LEAST_MEAN * np.maximum.accumulate(levels, 1), out=levels)
+        later = np.arange(ahead) / series.week
+        self.path = self._lines.at(np.array([-1]), later)[:, 0] * self.index[:, end:]
         self._own_windows = None
         if forecaster:
             self._own_windows = self._call(forecaster, series, ahead)
@@ -71,24 +76,41 @@ class Means:
         self._take(path.clip(0))
         return np.stack(windows, axis=1)
 
+    def _foreseen(self, rows: Ints) -> Floats:
+        """The index, with each lift as it could have been forecast."""
+        index, lift, foreseen = self.index[rows], self.series.lift, self.series.foreseen_lift
+        if lift is None or foreseen is None:
+            return index
+        return np.asarray(index * (foreseen[rows] / (lift[rows] + TINY))[:, : index.shape[1]])
+
     def windows(self, rows: Ints) -> Floats:
         """[item, origin, window]."""
         series = self.series.of(rows)
-        begin, cover, index = series.beginnings, series.cover[:, None, None], self.index[rows]
-        level = self._level[rows][:, series.week_of(series.origins), None]
+        begin, cover, index = series.beginnings, series.cover[:, None, None], self._foreseen(rows)
+        lines = Lines(*(values[rows] for values in self._lines))
+        level = lines.at(series.week_of(series.origins), series.middles[:, None])
         found = level * sums_within(index, begin, cover)
         if self._own_windows is not None:
             found = np.where(np.isnan(self._own_windows[rows]), found, self._own_windows[rows])
         if self._given is not None:
             given = self._given[rows]
             left = sums_within(index * np.isnan(given), begin, cover)
-            found *= left / sums_within(index, begin, cover)
+            found *= left / (sums_within(index, begin, cover) + TINY)
             found += sums_within(np.nan_to_num(given), begin, cover)
         return np.asarray(found)
 
+    def lead_shares(self, rows: Ints) -> Floats:
+        """[item, origin, window]: the part of its index that falls in the lead time."""
+        series = self.series.of(rows)
+        lead, whole = (
+            sums_within(self.index[rows], series.beginnings, length[:, None, None])
+            for length in (series.cover - series.review, series.cover)
+        )
+        return np.asarray(lead / (whole + TINY))
+
     def fitted(self, rows: Ints) -> Floats:
         """[item, week]: each as it was forecast just before, or NaN if it was not."""
-        found = self._level[rows, :-1] * self.series.at_weeks(self.index[rows])
+        found = self._lines.levels[rows, :-1] * self.series.at_weeks(self._foreseen(rows))
         if self._own_windows is not None:
             own = self.series.at_weeks(self._own_fitted[rows])
             found = np.where(np.isnan(own).all(axis=1, keepdims=True), found, own)
@@ -102,8 +124,10 @@ def _without_outliers(totals: Floats, index: Floats) -> Floats:
     """The calibration still sees them, so the portfolio as a whole allows for the next one."""
     if totals.shape[1] < FEWEST_FOR_AN_OUTLIER:
         return totals
-    second = np.partition(np.nan_to_num(totals / index), -2, axis=1)[:, -2:-1]
+    second = np.partition(np.nan_to_num(totals / index.clip(LEAST_LIFT)), -2, axis=1)[:, -2:-1]
     sales = (totals > 0).sum(axis=1, keepdims=True)
     known = (~np.isnan(totals)).sum(axis=1, keepdims=True)
     is_steady = (sales >= FEWEST_FOR_AN_OUTLIER) & (2 * sales > known)
-    return np.where(is_steady, np.minimum(totals, OUTLIER_RATIO * second * index), totals)
+    return np.where(
+        is_steady, np.minimum(totals, OUTLIER_RATIO * second * index.clip(LEAST_LIFT)), totals
+    )

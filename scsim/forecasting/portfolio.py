@@ -6,13 +6,14 @@ import numpy as np
 
 from scsim.forecasting.calibration import TARGETS, at_targets, calibrated, tail_within_limit
 from scsim.forecasting.means import Forecaster, Means
-from scsim.forecasting.series import TINY, Series, by_group, known_mean, sums_within
+from scsim.forecasting.series import POWER, TINY, Series, by_group, known_mean, sums_within
 from scsim.forecasting.sparse import sparse_laws, suits_hurdle_model
-from scsim.forecasting.spread import POWER, USUAL_SCV, Correction, covariates_of
-from scsim.model.arrays import Floats, Ints
+from scsim.forecasting.spread import USUAL_SCV, Correction, covariates_of
+from scsim.model.arrays import Flags, Floats, Ints
 
 OWN_FORECASTS_TRIED = 24  # origins at which a user's forecaster is called
 SIGNIFICANT = 3  # standard errors, by which shared errors must show
+SURPRISE, STEADY = 10, 0.7  # in deviations; and the variation under which an item is steady
 PRIOR_WINDOWS = 30  # for which the portfolio's correlation counts in a single family's
 
 
@@ -108,6 +109,7 @@ def _spread(series: Series, means: Means, families: Ints) -> tuple[Floats, float
         covariates = covariates_of(means.series.of(rows), means.fitted(rows), expected)
         errors = np.where(expected > 0, block.demand(block.cover) - expected, np.nan)
         weights, mean = block.judged(errors), expected.mean(axis=2) + TINY
+        weights *= ~_has_surprised(errors, covariates.deviation, mean, weights)
         if not number:
             correction = Correction(covariates, errors, weights)
         variance = np.minimum(
@@ -115,12 +117,22 @@ def _spread(series: Series, means: Means, families: Ints) -> tuple[Floats, float
         )
         variations = np.sqrt(variance) / mean + TINY
         if not number:
-            calibration = calibrated(block, expected, variations, weights)
+            calibration = calibrated(block, expected, means.lead_shares(rows), variations, weights)
         sizes = np.nan_to_num(known_mean(block.totals, axis=1))
         by_target[rows] = calibration.applied(variations[:, -1], sizes)
         by_target[rows[sizes == 0]] = max(calibration.median, np.sqrt(USUAL_SCV))
         shared.add(rows, errors[..., 0] / (mean * variations), weights)
     return by_target, calibration.tail, shared.correlation()
+
+
+def _has_surprised(errors: Floats, deviation: Floats, mean: Floats, weights: Floats) -> Flags:
+    """[item, origin]: whether a steady item has leapt far beyond its forecast by then.
+
+    From then on it teaches the others nothing, and its own errors give its spread.
+    """
+    leaps = (errors > SURPRISE * deviation[..., None]).any(axis=2)
+    is_steady = (deviation < STEADY * mean) & (weights > 0)
+    return np.asarray(np.logical_or.accumulate(leaps & is_steady, axis=1))
 
 
 class _SharedErrors:

@@ -19,6 +19,8 @@ MOST_ORIGINS, FEWEST_ORIGINS = 104, 8
 MOST_WINDOWS = 4  # of a plan, which stand for all
 LEAST_KNOWN = 0.75  # of a window's periods, for its demand to count
 LEAST_HALF_LIFE = 20  # periods, of an origin's weight; else it is a year, or half of the history
+LEAST_LIFT = 0.3  # of a week, for its sales to tell of the season
+POWER = 0.75  # of the mean, with which a deviation grows (Taylor's law)
 TINY = 1e-9
 
 
@@ -33,6 +35,9 @@ class Series(NamedTuple):
         year: Its length, if the periods have one.
         week: The periods that are added up to follow the level: seven days, or else one period.
         replan_periods: For how long a plan stands.
+        lift: [item, period], for the history and ahead: that of all that is known in advance.
+        foreseen_lift: The same, with each past one as it could have been forecast.
+        season_rows: Per item, the one whose season it has, if any borrows another's.
     """
 
     totals: Floats
@@ -43,6 +48,9 @@ class Series(NamedTuple):
     week: int
     replan_periods: int
     most_origins: int = MOST_ORIGINS
+    lift: Floats | None = None
+    foreseen_lift: Floats | None = None
+    season_rows: Ints | None = None
 
     def of(self, rows: Ints) -> "Series":
         return self._replace(
@@ -50,7 +58,18 @@ class Series(NamedTuple):
             groups=np.unique(self.groups[rows], return_inverse=True)[1],
             cover=self.cover[rows],
             review=self.review[rows],
+            lift=None if self.lift is None else self.lift[rows],
+            foreseen_lift=None if self.foreseen_lift is None else self.foreseen_lift[rows],
+            season_rows=None if self.season_rows is None else _among(rows, self.season_rows[rows]),
         )
+
+    @property
+    def net_weekly(self) -> Floats:
+        """[item, week]: the sales without their lift; NaN in a week that was mostly closed."""
+        if self.lift is None:
+            return self.weekly
+        lift = self.at_weeks(self.lift[:, : self.periods] + 0 * self.totals)
+        return self.weekly / np.where(lift > LEAST_LIFT, lift, np.nan)
 
     @property
     def blocks(self) -> list[Ints]:
@@ -111,6 +130,11 @@ class Series(NamedTuple):
         )
 
     @property
+    def middles(self) -> Floats:
+        """[item, window]: the weeks from the first after its origin to the middle of each."""
+        return np.asarray((self.starts + (self.cover[:, None] - 1) / 2) / self.week)
+
+    @property
     def beginnings(self) -> Ints:
         """[item, origin, window]."""
         return self.origins[:, None] + self.starts[:, None, :]
@@ -122,6 +146,12 @@ class Series(NamedTuple):
         units = sums_within(np.nan_to_num(self.totals), begin, length)
         counts = (known >= LEAST_KNOWN * length) & (begin + length <= self.periods)
         return np.where(counts, units * length / np.maximum(known, 1), np.nan)
+
+
+def _among(rows: Ints, others: Ints) -> Ints:
+    """For each of some ascending rows, the place of its other one among them, or else its own."""
+    places = rows.searchsorted(others).clip(max=len(rows) - 1)
+    return np.where(rows[places] == others, places, np.arange(len(rows)))
 
 
 def sums_within(values: Floats, begin: Ints, length: Ints | int) -> Floats:

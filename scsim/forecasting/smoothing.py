@@ -1,9 +1,12 @@
 """An item's level, as a combination of exponential smoothings (Bates and Granger 1969).
 
-The candidates are smoothings from fast to slow, the item's own choice among those, and its slow
-one moved by the recent change in its product or in the portfolio. Their weights are those that
-would have forecast the demand in a cover time best, over all items of like variation.
+The candidates are smoothings from fast to slow, some with a damped trend, the item's own choice
+among those, and its slow one moved by the recent change in its product or in the portfolio. Their
+weights are those that would have forecast the demand in a cover time best, over all items of like
+variation.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +15,12 @@ from scsim.model.arrays import Floats, Ints
 
 # All half-lives are in weeks, or in periods if those are longer.
 HALF_LIVES = (0.7, 2, 5, 13, 40, 150)
-MEDIUM, SLOW, OWN_CHOICE = 2, 4, 6  # places among the candidates
+TRENDS = ((0.7, 40), (5, 13), (40, 40))  # the half-lives of a level and of its slope
+TREND_ODDS = 0.3  # against the same level without a slope, before any errors are seen
+SLOPE_DOUBT = 6  # the square of the t-statistic at which half of a slope counts
+DAMPING = 0.95  # of a slope, by the week
+MOST_FALL = 0.7  # of a level, that a slope can take away
+MEDIUM, SLOW, OWN_CHOICE = 2, 4, len(HALF_LIVES) + len(TRENDS)  # places among the candidates
 SHARED_HALF_LIVES = (0.7, 4)
 LOSS_HALF_LIFE = 26  # of the errors by which an item chooses for itself
 LOSS_TEMPER = 0.5  # of their likelihood, since they are neither normal nor independent
@@ -25,25 +33,42 @@ UNBIASED_WINDOWS = 1000  # that speak for a sum of one; one jump in sales must n
 CLASSES, FEWEST_IN_CLASS = 3, 30  # of items, from steady to erratic
 
 
-def levels(series: Series, index: Floats) -> Floats:
-    """[item, week]: the sales of a period at an `index` of one, as known before that week."""
-    weekly = series.weekly
-    sales = np.nan_to_num(weekly)
-    exposure = series.at_weeks(index) * ~np.isnan(weekly)
+class Lines(NamedTuple):
+    """[..., week], as known before that week: the sales of a period at an index of one.
+
+    The slope is by the week, and is damped as the forecast goes on (Gardner and McKenzie 1985).
+    """
+
+    levels: Floats
+    slopes: Floats
+
+    def at(self, weeks: Ints, later: Floats) -> Floats:
+        """[..., week, time]: as forecast before these weeks, for so many weeks `later`."""
+        levels, slopes = self.levels[..., weeks, None], self.slopes[..., weeks, None]
+        change = slopes * (1 - DAMPING**later) / (1 - DAMPING)
+        return np.asarray(levels + np.maximum(change, -MOST_FALL * levels))
+
+
+def smoothed(series: Series, index: Floats) -> Lines:
+    """Each item's line."""
+    sales = np.nan_to_num(series.weekly)
+    exposure = np.nan_to_num(series.at_weeks(index[:, : series.periods] + 0 * series.totals))
     shared = _shared_changes(sales, exposure, series.groups)
-    found = np.empty((len(sales), sales.shape[1] + 1))
+    found = np.empty((2, len(sales), sales.shape[1] + 1))
     for number, rows in enumerate(series.blocks):
-        own, noise = _smoothings(sales[rows], exposure[rows])
-        moved = [own[SLOW] * change[members[rows]] for change, members in shared]
-        candidates = np.array([*own, *moved])
-        variation = noise[:, -1] / (own[SLOW][:, -1] + TINY)
+        lines, noise = _smoothings(sales[rows], exposure[rows])
+        slow = lines.levels[SLOW]
+        moved = np.array([slow * change[members[rows]] for change, members in shared])
+        candidates = Lines(np.vstack([lines.levels, moved]), np.vstack([lines.slopes, 0 * moved]))
+        variation = noise[:, -1] / (slow[:, -1] + TINY)
         if not number:
             count = int(np.clip(len(rows) // FEWEST_IN_CLASS, 1, CLASSES))
             edges = np.quantile(variation, np.arange(1, count) / count)
             classes = edges.searchsorted(variation) == np.arange(count)[:, None]
             weights = _weights(series.of(rows), index[rows], candidates, noise, classes)
-        found[rows] = np.einsum("ic,cit->it", weights[edges.searchsorted(variation)], candidates)
-    return found
+        chosen = weights[edges.searchsorted(variation)]
+        found[:, rows] = [np.einsum("ic,cit->it", chosen, values) for values in candidates]
+    return Lines(*found)
 
 
 def _shared_changes(sales: Floats, exposure: Floats, groups: Ints) -> list[tuple[Floats, Ints]]:
@@ -60,35 +85,62 @@ def _shared_changes(sales: Floats, exposure: Floats, groups: Ints) -> list[tuple
     return found
 
 
-def _smoothings(sales: Floats, exposure: Floats) -> tuple[list[Floats], Floats]:
-    """One for each half-life, and the item's own choice; and the deviation of its sales."""
-    found = np.array([ratio(sales, exposure, half_life) for half_life in HALF_LIVES])
-    slow, known = found[SLOW], (exposure > 0) * 1.0
+def _smoothings(sales: Floats, exposure: Floats) -> tuple[Lines, Floats]:
+    """One for each half-life and each trend, and the item's own choice; and its deviation."""
+    flat = np.array([ratio(sales, exposure, half_life) for half_life in HALF_LIVES])
+    slow, known = flat[SLOW], (exposure > 0) * 1.0
     variance = (ratio(sales**2, exposure**2, HALF_LIVES[SLOW]) - slow**2).clip(0)
     noise = np.sqrt(variance + slow**2 / discounted(known, HALF_LIVES[SLOW]).clip(1))
+    trends = [_trend(sales, exposure, noise, *half_lives) for half_lives in TRENDS]
+    levels = np.array([*flat, *(trend.levels for trend in trends)])
+    slopes = np.array([*(0 * flat), *(trend.slopes for trend in trends)])
     judged = known * (slow[:, :-1] > 0)
-    errors = (found[..., :-1] * exposure - sales) * judged
+    errors = (levels[..., :-1] * exposure - sales) * judged
     errors /= noise[:, :-1] + SCALE_FLOOR * sales + TINY
     losses = discounted(errors**2, LOSS_HALF_LIFE) + TINY
     odds = (losses / losses.min(axis=0)) ** (-LOSS_TEMPER * discounted(judged, LOSS_HALF_LIFE) / 2)
-    odds *= np.sqrt(HALF_LIVES)[:, None, None]  # most levels move slowly
-    return [*found, (odds * found).sum(axis=0) / odds.sum(axis=0)], noise
+    # Most levels move slowly, and few have a trend.
+    priors = np.sqrt([*HALF_LIVES, *(TREND_ODDS**2 * half_life for half_life, _ in TRENDS)])
+    odds *= priors[:, None, None]
+    odds /= odds.sum(axis=0)
+    return Lines(*(np.array([*x, (odds * x).sum(axis=0)]) for x in (levels, slopes))), noise
+
+
+def _trend(
+    sales: Floats, exposure: Floats, noise: Floats, half_life: float, slope_half_life: float
+) -> Lines:
+    """A smoothing, brought up to date by the slope of a discounted line of least squares."""
+    weeks = np.arange(sales.shape[1] + 1.0)
+    time, square, level, product = (
+        ratio(values, exposure, slope_half_life)
+        for values in (exposure * weeks[:-1], exposure * weeks[:-1] ** 2, sales, sales * weeks[:-1])
+    )
+    spread = (square - time**2).clip(0) + 1
+    slopes = (product - time * level) / spread
+    evidence = slopes**2 * spread * discounted(exposure > 0, slope_half_life)
+    residual_variance = (noise**2 - slopes**2 * spread).clip(0)
+    slopes *= evidence / (evidence + SLOPE_DOUBT * residual_variance + TINY)
+    level = ratio(sales, exposure, half_life)
+    age = weeks - ratio(exposure * weeks[:-1], exposure, half_life)
+    return Lines(level + np.maximum(slopes * age, -MOST_FALL * level), slopes)
 
 
 def _weights(
-    series: Series, index: Floats, candidates: Floats, noise: Floats, classes: np.ndarray
+    series: Series, index: Floats, candidates: Lines, noise: Floats, classes: np.ndarray
 ) -> Floats:
     """[class, candidate]. Each class leans on the weights of all items together."""
     weeks, cover = series.week_of(series.origins), series.cover[:, None]
     actual = series.demand(series.cover).mean(axis=2)
     exposure = sums_within(index, series.beginnings, cover[..., None]).mean(axis=2)
-    forecasts = candidates[:, :, weeks] * exposure
-    scale = (noise + SCALE_FLOOR * candidates[MEDIUM])[:, weeks] * np.sqrt(exposure * cover**0.5)
+    forecasts = candidates.at(weeks, series.middles.mean(axis=1)[:, None, None])[..., 0] * exposure
+    scale = (noise + SCALE_FLOOR * candidates.levels[MEDIUM])[:, weeks] * np.sqrt(
+        exposure * cover**0.5
+    )
     counts = ~np.isnan(actual) & (forecasts[SLOW] > 0)
     actual = np.minimum(np.nan_to_num(actual), forecasts.max(axis=0) + LARGEST_ERROR * scale)
     weights = np.sqrt(series.origin_weights) / (scale + TINY)
     x, y = forecasts * weights, actual * weights
-    prior = np.eye(len(candidates))[OWN_CHOICE]
+    prior = np.eye(len(forecasts))[OWN_CHOICE]
     usual = _non_negative_ridge(x[:, counts], y[counts], prior)
     if len(classes) == 1:
         return usual[None]

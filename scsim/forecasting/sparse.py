@@ -4,7 +4,7 @@ import numpy as np
 
 from scsim.forecasting import hurdle
 from scsim.forecasting.drift import learnt_drift
-from scsim.forecasting.means import Means, indices
+from scsim.forecasting.means import Means, seasons
 from scsim.forecasting.series import FEWEST_ITEMS, FEWEST_SALES, TINY, Series, known_mean
 from scsim.model.arrays import Flags, Floats
 
@@ -51,11 +51,12 @@ def sparse_laws(series: Series, ahead: int) -> tuple[Floats, Floats, Floats]:
     laws = hurdle.streams(hurdle.posterior(series.totals), cover, drift)
     index = np.ones(series.periods + ahead)
     if len(series.totals) >= FEWEST_ITEMS:
-        index = indices(_sample(series), ahead).mean(axis=0)
-    usual = known_mean(index[: series.periods] + 0 * series.totals, axis=1)
+        index = seasons(_sample(series), ahead).mean(axis=0)
+    index = index[None] if series.lift is None else index * series.lift
+    usual = known_mean(index[:, : series.periods] + 0 * series.totals, axis=1) + TINY
     variation = np.sqrt(laws.variance / cover) / laws.mean
     # One or two sales say nothing of the spread, and most such items never sell again.
     rare = (series.totals > 0).sum(axis=1) < FEWEST_SALES
     if (~rare).sum() >= FEWEST_ITEMS:
         variation[rare] = np.minimum(variation[rare], np.median(variation))
-    return np.outer(laws.mean / usual, index[series.periods :]), variation, laws.log_variance
+    return (laws.mean / usual)[:, None] * index[:, series.periods :], variation, laws.log_variance

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.forecasting.series import TINY, Series, discounted, known_mean, ratio
+from scsim.forecasting.series import POWER, TINY, Series, discounted, known_mean, ratio, sums_within
 from scsim.model.arrays import Floats
 
+LEAST_LIFT = 0.01  # that sales are divided by
 LAST, SHORT, LONG = 1, 5, 40  # half-lives, in weeks or longer periods
-POWER = 0.75  # of the mean, with which a deviation grows (Taylor's law)
 FLOOR = 0.1  # added to a ratio, whose logarithm then stays finite
 PRIOR_WINDOWS = 8  # that the errors of single periods count for, against those of whole covers
 USUAL_SCV = 0.3  # stands in for the errors of an item that has none yet, and then soon fades
@@ -40,14 +40,48 @@ class Covariates(NamedTuple):
     size: Floats
 
 
+class _LiftScales(NamedTuple):
+    """The factors that the lift brings to the mean and to the deviation of the sales.
+
+    The first two are [item, week], and the others [item, origin, window].
+    """
+
+    of_week: Floats
+    of_weeks_deviation: Floats
+    of_window: Floats
+    of_windows_deviation: Floats
+
+
+def _lift_scales(series: Series) -> _LiftScales:
+    if series.lift is None:
+        return _LiftScales(*np.ones((2, 1, 1)), *np.ones((2, 1, 1, 1)))
+    lift, begin, cover = (
+        series.lift.clip(LEAST_LIFT),
+        series.beginnings,
+        series.cover[:, None, None],
+    )
+    squares = lift ** (2 * POWER)
+    return _LiftScales(
+        series.at_weeks(lift),
+        np.sqrt(series.at_weeks(squares)),
+        sums_within(lift, begin, cover) / cover,
+        np.sqrt(sums_within(squares, begin, cover) / cover),
+    )
+
+
 def covariates_of(series: Series, fitted: Floats, expected: Floats) -> Covariates:
-    """`fitted` is each week's forecast from just before. `expected` is [item, origin, window]."""
+    """`fitted` is each week's forecast from just before. `expected` is [item, origin, window].
+
+    Past sales and errors count net of their lift.
+    """
     weekly, weeks = series.weekly, series.week_of(series.origins)
+    lift, scale, window_lift, window_scale = _lift_scales(series)
     known = ~np.isnan(weekly) * 1.0
     sales = np.nan_to_num(weekly)
     sold = (weekly > 0) * 1.0
     judged = known * (discounted(known, LONG)[:, :-1] > 0) * ~np.isnan(fitted)
-    misses, cover = (sales - np.nan_to_num(fitted)) * judged, series.cover[:, None]
+    misses, cover = (sales - np.nan_to_num(fitted)) * judged / scale, series.cover[:, None]
+    sales = sales / lift
 
     def mean(values: Floats, weights: Floats, half_life: float) -> Floats:
         return ratio(values, weights, half_life)[:, weeks]
@@ -59,9 +93,10 @@ def covariates_of(series: Series, fitted: Floats, expected: Floats) -> Covariate
     shared = (cover / series.week - 1).clip(0) / np.minimum(count + 1, LEVEL_MEMORY)
     summed = noise**2 * series.week * cover * (1 + shared)
     errors = np.where(expected > 0, series.demand(series.cover) - expected, np.nan)
-    windows, squares, sizes = _past_errors(series, errors)
+    windows, squares, sizes = _past_errors(series, errors / window_scale)
     deviation = np.sqrt((PRIOR_WINDOWS * summed + windows * squares) / (PRIOR_WINDOWS + windows))
-    rise = (expected.mean(axis=2) / (usual * cover) + FLOOR) / (1 + FLOOR)
+    lifted = np.sqrt((window_scale**2).mean(axis=2))
+    rise = ((expected / window_lift).mean(axis=2) / (usual * cover) + FLOOR) / (1 + FLOOR)
     ratios = [
         rise,
         rise.clip(1),
@@ -77,10 +112,13 @@ def covariates_of(series: Series, fitted: Floats, expected: Floats) -> Covariate
         (windows * sizes / deviation + 1) / (windows + 1),
         cover + 0 * usual,
         FLOOR + usual,
+        FLOOR + lifted + 0 * usual,
     ]
     size = series.week * mean(sales**2, sales, SIZE_HALF_LIFE)
     size *= (MISSED_SALES / _missed_sales(known, sold)[:, weeks].clip(MISSED_SALES)) ** 2
-    return Covariates(deviation * rise**POWER, np.log(np.stack(ratios, axis=2)), size)
+    return Covariates(
+        deviation * rise**POWER * lifted, np.log(np.stack(ratios, axis=2)), size * lifted
+    )
 
 
 def _missed_sales(known: Floats, sold: Floats) -> Floats:

@@ -12,6 +12,7 @@ from scsim.errors import InputError, listing, suggestion, warn
 from scsim.model import checks
 from scsim.model.arrays import Floats
 from scsim.model.demand import DemandStream, terms_of
+from scsim.model.drivers import Driver, SalesEvent
 from scsim.model.elements import Arc, Stage
 from scsim.model.history import History, Sales
 from scsim.model.network import Network
@@ -107,6 +108,8 @@ class Dataset:
         terms: By stage, the `service_time` and `fill_rate` of a stream that is forecast.
         history: The sales, in the network's time unit.
         forecasts: By stage, the user's, on the history's clock.
+        drivers, events, holidays: What is known in advance. Holidays have their lead-ups.
+        likes: By stage, the one whose sales it borrows while it has too few.
         stock: By stage, what it has today, where that is known.
         today: The date of that stock, if any is known. The history may end before it.
         free_grain: The stages whose given demand may come in larger orders, to save work.
@@ -126,6 +129,10 @@ class Dataset:
     terms: Mapping[str, Mapping[str, Any]]
     history: History | None = None
     forecasts: Mapping[str, GivenForecast] = field(factory=dict)
+    drivers: tuple[Driver, ...] = ()
+    events: tuple[SalesEvent, ...] = ()
+    holidays: tuple[SalesEvent, ...] = ()
+    likes: Mapping[str, str] = field(factory=dict)
     stock: Mapping[str, StockPosition] = field(factory=dict)
     today: date | None = None
     free_grain: frozenset[str] = frozenset()
@@ -177,7 +184,8 @@ class Dataset:
             return None
         sales = {stage: sold for stage, sold in self.history.sales.items() if len(sold.times)}
         nothing = Sales(np.zeros(0), np.zeros(0))
-        sales |= {stage: sales.get(stage, nothing) for stage in self.forecasts}
+        borrowers = [stage for stage, like in self.likes.items() if like in sales]
+        sales |= {stage: sales.get(stage, nothing) for stage in (*self.forecasts, *borrowers)}
         return evolve(self.history, sales=sales) if sales else None
 
     @cached_property

@@ -231,6 +231,10 @@ class History:
         count = max(int(self.span / self.step + 1e-9), 1)
         return self.span - self.step * np.arange(count, -1, -1)
 
+    def edges_ahead(self, periods: int) -> Floats:
+        """Its `edges`, and those of so many coming periods."""
+        return np.append(self.edges, self.span + self.step * np.arange(1, periods + 1))
+
     def period_at(self, times: Floats) -> Ints:
         """The numbers of the periods in which these times lie; -1 before the first."""
         return self.edges.searchsorted(times + 1e-9 * self.step, "right") - 1

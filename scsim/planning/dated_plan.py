@@ -102,9 +102,10 @@ def with_dates(plan: Plan, tables: Tables, settings: Settings, floor: float | No
         plan = evolve(plan, projection=dict(projection))
     if forecast:
         notes += [NO_SEASONS.format("The history is")] * forecast.lacks_seasons
+        notes += forecast.notes
         begins = [forecast.history.when(forecast.begins(n)) for n in range(1, wanted.ahead + 2)]
         later = (_later(outlook, levels, n, day) for n, day in enumerate(begins[:-1], 1))
-        plan = evolve(plan, stands_until=begins[0], ahead=tuple(later))
+        plan = evolve(plan, stands_until=begins[0], ahead=tuple(later), lifts=forecast.lifts)
     return evolve(plan, notes=(*plan.notes, *notes))
 
 

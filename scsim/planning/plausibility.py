@@ -96,7 +96,7 @@ def _odd_levels(
         if not 0 < periods * FEWEST_COVERS <= totals.shape[1] or rule.level <= stage.min_stock:
             continue
         most = (sums[row, periods:] - sums[row, :-periods]).max()
-        if name in given:  # its peaks may be known to be higher than any before
+        if name in given or forecast.lifts:  # its peaks may be known to be higher than any before
             most = max(most, np.convolve(forecast.by_row.path[row], np.ones(periods)).max())
         are_enough = np.count_nonzero(totals[row]) * (1 - fill_rates.get(name, 1)) >= 1
         factor = GROSS_LEVEL if are_enough else GROSS_ON_FEW_SALES

@@ -182,11 +182,16 @@ function drawCurve(chosen) {
 
 function drawSales(svg, row) {
   const {alphabet, past, dates, barLength} = stages.series, [top, bars] = stages.series.stages[row];
-  const title = `Units in ${counted(barLength, stages.timeUnit)}: sales in grey, forecast in blue`;
+  const marks = stages.series.promotions[row] ?? "";
+  const title = `Units in ${counted(barLength, stages.timeUnit)}: sales in grey, forecast in blue`
+    + (marks ? ", promotions shaded" : "");
   const [x, y] = frame(svg, [0, bars.length], top || 1, title);
   [...bars].forEach((letter, n) => {
     const height = y(top * alphabet.indexOf(letter) / (alphabet.length - 1));
     const box = {x: x(n), y: height, width: 0.85 * (x(1) - x(0)), height: y(0) - height};
+    if (parseInt(marks[n >> 2], 16) & (8 >> n % 4)) {
+      add(svg, "rect", {class: "promotion", x: x(n), y: y(top || 1), width: x(1) - x(0), height: y(0) - y(top || 1)});
+    }
     add(svg, "rect", {class: n < past ? "sales" : "forecast", ...box});
   });
   add(svg, "text", {x: x(0), y: y(0) + 16}, dates[0]);

@@ -82,7 +82,10 @@ def _plain(value: Any) -> Any:
 
 
 def _series(forecast: Forecast, names: list[str], sizes: Floats) -> dict[str, Any]:
-    """By stage that has a history: its largest bar, and then its bars of sales and of forecast."""
+    """By stage that has a history: its largest bar, and then its bars of sales and of forecast.
+
+    Its promotions are a bit for each bar, in hexadecimal digits.
+    """
     history = forecast.history
     rows = forecast.rows
     sales, coming = np.nan_to_num(history.totals()[:, -PERIODS_SHOWN:]), forecast.by_row.path
@@ -101,12 +104,19 @@ def _series(forecast: Forecast, names: list[str], sizes: Floats) -> dict[str, An
         line.tobytes().decode()
         for line in np.frombuffer(HEIGHTS.encode(), np.uint8)[heights.clip(0)]
     ]
+    marks = np.pad(forecast.promoted(past * periods), ((0, 0), (0, periods)))
+    marks = marks[:, : bars.shape[1] * periods].reshape(len(sales), -1, periods).max(axis=2)
     length = periods * history.step
     return {
         "alphabet": HEIGHTS,
         "past": past,
         "barLength": length,
         "dates": [history.when(history.span + n * length) for n in (-past, 0, ahead)],
+        "promotions": {
+            n: np.packbits(marks[rows[name]]).tobytes().hex()
+            for n, name in enumerate(names)
+            if name in rows and marks[rows[name]].any()
+        },
         "stages": [
             [_plain(float(tops[rows[name]] * size)), texts[rows[name]]] if name in rows else None
             for name, size in zip(names, sizes, strict=True)

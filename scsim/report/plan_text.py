@@ -1,5 +1,6 @@
 """A plan in words and in full tables, for the terminal, the page and a notebook."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from statistics import fmean
@@ -17,6 +18,7 @@ from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.verdicts import TOLERANCE, is_confirmed
 
 NO_CURRENT_LEVELS = "The input gives no current levels to compare the plan with."
+MOST_LIFTS = 6
 LEAN_DEPOTS = (
     "A depot or plant with a negative safety stock runs lean on purpose, as its customers' stock "
     "covers the wait for less; --min-safety-stock 0 forbids that."
@@ -116,6 +118,16 @@ def _change(plan: Plan, other: Result) -> str:
     return f"{words} ({abs(saving) / other.cost:.1%})" if is_comparable else words
 
 
+def _lifts(plan: Plan) -> Iterator[str]:
+    """Of many, only the strongest."""
+    ranked = sorted(plan.lifts.items(), key=lambda pair: -abs(math.log(pair[1])))
+    for label, lift in ranked[:MOST_LIFTS]:
+        worth = f"{lift:.{1 if lift > 1 else 2}f} times the usual sales"
+        yield f"{label}: {'no effect on the sales' if abs(lift - 1) < 0.05 else worth}."
+    if len(ranked) > MOST_LIFTS:
+        yield f"{len(ranked) - MOST_LIFTS} more have a weaker effect; --json gives all."
+
+
 def remarks(plan: Plan) -> list[str]:
     lines = list(_unstocked(plan))
     if plan.safety_floor:
@@ -129,6 +141,7 @@ def remarks(plan: Plan) -> list[str]:
         )
     if under := [d.stage for d in unconfirmed(plan) if d.stage in plan.locked]:
         lines.append(f"The locked level of {listing(under)} stays, though it misses its target.")
+    lines += _lifts(plan)
     if plan.stands_until:
         lines.append(f"The plan is for the forecast demand, and stands until {plan.stands_until}.")
     if failures := list(plan.failures.items()):

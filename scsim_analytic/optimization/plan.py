@@ -82,6 +82,7 @@ class Plan(Result):
         data_checks: Doubts about the data of single items, if the plan was made from `Tables`.
         stands_until: When the next plan is due, if this one was made from a history.
         ahead: The later plans that were asked for.
+        lifts: By driver, event and holiday, the factor that it brings to the median item's sales.
         order_now: By stage whose stock on hand is known, what to order today, in the user's unit.
         ship_now: By the same stages, the part of that which the source can send today.
         actions: What today's stock calls for besides orders, the most value first.
@@ -102,6 +103,7 @@ class Plan(Result):
     data_checks: tuple[DataCheck, ...] = field(default=(), kw_only=True)
     stands_until: str | None = field(default=None, kw_only=True)
     ahead: tuple[LaterPlan, ...] = field(default=(), kw_only=True)
+    lifts: Mapping[str, float] = field(factory=dict, kw_only=True)
     order_now: Mapping[str, float] = field(factory=dict, kw_only=True)
     ship_now: Mapping[str, float] = field(factory=dict, kw_only=True)
     actions: tuple[Action, ...] = field(default=(), kw_only=True)
@@ -248,6 +250,8 @@ class Plan(Result):
             data["stages"][name] |= {"order_now": units, "ship_now": self.ship_now.get(name, units)}
         for name, periods in self.projection.items():
             data["stages"][name]["projection"] = [plain_entries(row._asdict()) for row in periods]
+        if self.lifts:
+            data["lifts"] = dict(self.lifts)
         for name, reason in self.changed_for.items():
             data["stages"][name]["changed_for"] = reason
         if self.order_now:

@@ -26,6 +26,7 @@ def records_of(
     for records in found:
         records.given_roles = reading.settings.columns | records.reading.columns
         records.given_roles |= _kept_apart(records)
+        records.drivers = reading.settings.drivers
         _add_given_values(records)
         _rename(records)
     return found

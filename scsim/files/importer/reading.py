@@ -181,6 +181,8 @@ class ReadingSettings:
     unlike_sales: str | None = _key(_choice("expected"))
     lead_times: str | None = _key(_choice("learnt", "stated"))
     leave_out: dict[str, list[str]] = _key(_by_name(_texts), {})
+    drivers: list[str] = _key(_texts, [])
+    holidays: str | None = _key(_text)
 
 
 class Reading:
@@ -191,7 +193,10 @@ class Reading:
 
     def __init__(self, data: Data, is_partial: bool = False, path: Path | None = None) -> None:
         self.path = path
-        self.data, self.is_partial, known = data, is_partial, fields_dict(ReadingSettings)
+        self.data, self.is_partial = data, is_partial
+        # A sheet may have had one of these names before they were settings.
+        sheets = [key for key in ("drivers", "holidays") if isinstance(data.get(key), Mapping)]
+        known = [key for key in fields_dict(ReadingSettings) if key not in sheets]
         self.settings: ReadingSettings = _made(
             ReadingSettings, {k: v for k, v in data.items() if k in known}
         )
@@ -215,7 +220,7 @@ class Reading:
 
     def with_options(self, **options: Any) -> "Reading":
         """The reading with those of these settings that are given."""
-        given = {key: value for key, value in options.items() if value not in (None, {})}
+        given = {key: value for key, value in options.items() if value not in (None, {}, [])}
         return self.with_data(given)
 
     def with_data(self, *more: Data) -> "Reading":

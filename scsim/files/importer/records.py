@@ -46,6 +46,7 @@ class Records:
         kind: None if it is not used.
         reading: What the reading file says of it.
         given_roles: By title, the roles that the user has given, here or for all tables.
+        drivers: The titles that the user has named as drivers.
         numbers: Each row's number in its sheet.
         columns: All but the periods. Each has its `role`, or none.
         periods: The columns that hold the sales of one period each.
@@ -67,6 +68,7 @@ class Records:
         self.table, self.reading, self.diagnostics = table, reading, diagnostics
         self.kind: Kind | None = None
         self.given_roles = reading.columns
+        self.drivers: Sequence[str] = ()
         self.numbers, self.total = table.numbers, len(table.numbers)
         self.columns = [column.copy() for column in table.columns if column.label is None]
         self.periods = [column.copy() for column in table.columns if column.label is not None]

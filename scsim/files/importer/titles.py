@@ -33,7 +33,7 @@ MEASURED = (*DURATIONS, *MONEY, *QUANTITIES, "holding_rate", "revenue", "price")
 PLANNED_FOR = ("planned_demand", "planned_spread", "planned_lead_time")
 NUMBERS = (
     *MEASURED, "fill_rate", "safety_factor", "share", "price_unit", "units_per_case", "priority",
-    "base_quantity", "scrap", "yield", "factor", "denominator", "days_out_of_stock",
+    "base_quantity", "scrap", "yield", "factor", "denominator", "days_out_of_stock", "lift",
     "planned_reorder_point", "planned_order_up_to", "planned_target", *PLANNED_FOR,
 )  # fmt: skip
 # What `save_plan` adds. The first two are read back as the levels, and the next three stand in
@@ -225,4 +225,6 @@ HEADERS = KINDS["headers"]
 OPEN_ORDERS = KINDS["open_orders"]
 CUSTOMER_ORDERS = KINDS["customer_orders"]
 FORECASTS = KINDS["forecasts"]
+DRIVERS = KINDS["drivers"]
+EVENTS = KINDS["events"]
 ROLES = sorted({role for kind in KINDS.values() for role in kind.titles})

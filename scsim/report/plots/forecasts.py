@@ -1,4 +1,4 @@
-"""An item's sales, their forecast and its planned level."""
+"""An item's sales, its promotions, their forecast and its planned level."""
 
 from typing import Any
 
@@ -28,6 +28,12 @@ def plot_forecast(plan: Plan, forecast: Forecast, stage: str) -> Axes:
     coming = places(history.span + history.step * np.arange(len(path) + 1))
     ax.step(past, unit * np.append(sales, sales[-1]), where="post", color=MUTED, label="sales")
     ax.step(coming, unit * np.append(path, path[-1]), where="post", color=BLUE, label="forecast")
+    is_promoted = forecast.promoted(len(sales))[forecast.rows[stage]]
+    edges = [*past[:-1], *coming]
+    changes = np.flatnonzero(np.diff(is_promoted, prepend=False, append=False)).reshape(-1, 2)
+    for n, (first, last) in enumerate(changes.tolist()):
+        label = None if n else "promotion"
+        ax.axvspan(edges[first], edges[last], color=ORANGE, alpha=0.15, lw=0, label=label)
     levels = [plan.stages[stage].level * unit, *(later.levels[stage] for later in plan.ahead)]
     begins = places(np.array([forecast.begins(n) for n in range(len(levels) + 1)]))
     ax.step(
@@ -39,4 +45,4 @@ def plot_forecast(plan: Plan, forecast: Forecast, stage: str) -> Axes:
     ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
     ax.yaxis.set_major_formatter(FuncFormatter(abbreviated))
     x = "" if history.first_day else "time"
-    return finish(ax, short(stage, 60), x, "units in a period", loc="upper left", ncols=3)
+    return finish(ax, short(stage, 60), x, "units in a period", loc="upper left", ncols=4)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from scsim.files.importer.columns import MOST, holds_dates, holds_numbers
+from scsim.files.importer.detect.drivers import holds_events, holds_only_drivers
 from scsim.files.importer.detect.headers import claim
 from scsim.files.importer.detect.open_orders import holds_open_orders, way_of_orders
 from scsim.files.importer.detect.roles import as_kind, proposed_roles
@@ -11,6 +12,8 @@ from scsim.files.importer.guesses import Guess, Roles
 from scsim.files.importer.reading import STOCK, SUPPLIERS, entry_for
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
+    DRIVERS,
+    EVENTS,
     FORECASTS,
     HEADERS,
     HISTORY,
@@ -39,6 +42,10 @@ def detect_kind(records: Records) -> Iterator[Guess]:
         yield from as_kind(records, ITEMS)
         if not records.get("on_hand", "available"):
             yield Roles(dict.fromkeys(_plain_quantities(records)[:1], "on_hand"))
+    elif not given and holds_events(records):
+        yield from as_kind(records, EVENTS)
+    elif not given and holds_only_drivers(records):
+        yield from as_kind(records, DRIVERS)
     elif not given and holds_open_orders(records):
         yield from as_kind(records, way_of_orders(records))
     else:
@@ -74,7 +81,7 @@ def _kind_of(records: Records) -> Kind | None:
     met = [k for k in KINDS.values() if k.is_met_by(roles[k]) and len(roles[k]) > 1]
     if FORECASTS in met and "quantity" not in roles[HISTORY]:
         return FORECASTS
-    met = [k for k in met if k not in (OPEN_ORDERS, FORECASTS)]
+    met = [k for k in met if k not in (OPEN_ORDERS, FORECASTS, EVENTS)]
     if roles[HISTORY] & set(NAMING) and HEADERS in met:
         met.remove(HEADERS)
     best = max((k for k in met if k is not PURCHASES), key=lambda k: len(roles[k]), default=None)

@@ -41,11 +41,12 @@ _TESTS: dict[str, Callable[[Column], bool]] = {
     **dict.fromkeys(("received_quantity", "cancelled_quantity"), _holds_quantities),
     "expiry_date": lambda column: holds_dates(column) or column.share(serial_day) > 0.5,
     "level": _holds_levels,
+    "driver": lambda _: False,  # only the user can say that a column is known in advance
     "price_unit": lambda column: (
         column.share(lambda cell: re.fullmatch("1[0,. ]*", cell_name(cell))) > 0
     ),
 }
-_REPEATABLE = ("lead_time_part", "committed", "unusable", IGNORED)
+_REPEATABLE = ("lead_time_part", "committed", "unusable", "driver", IGNORED)
 _INTERCHANGEABLE = ("item", "order", "line", "vendor", "customer", "price", "revenue", "unit")
 
 

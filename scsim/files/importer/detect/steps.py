@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from scsim.errors import InputError
 from scsim.files.importer.detect import (
+    drivers,
     implied_tables,
     joins,
     names,
@@ -62,9 +63,15 @@ def detect(
     items, others = _item_tables(main, sales, file), of_kind(main, *_OTHER_KINDS)
     _detect_rows(list(dict.fromkeys([*items, *others, *sales])), reading.settings)
     for records in sales:
+        drivers.tell_of_likely_drivers(records)
+        if drivers.drivers_in(records):
+            others.append(drivers.sales_as_drivers(records))
         if forecasts := implied_tables.forecast_column(records):
             others.append(implied_tables.sales_as_forecasts(records, forecasts))
             apply(records, implied_tables.without_forecasts(records, forecasts))
+        if drivers.drivers_in(records):
+            apply(records, drivers.without_plans(records))
+    drivers.require_drivers(reading.settings.drivers, [*sales, *others])
     if any(records.get("on_hand", "available") for records in items):
         others += _open_lines([*sales, *of_kind(others, PURCHASES)], others)
     prices.ask_about_prices(items)
@@ -89,6 +96,7 @@ def _detect_tables(tables: Sequence[Records], reading: Reading) -> None:
     """Give each table its kind and each column its role, and join what belongs together."""
     for records in tables:
         apply(records, detect_kind(records))
+        apply(records, drivers.detect_drivers(records))
         is_whole = not (records.reading.keep or records.reading.drop)
         if records.lists_items and records.naming and is_whole:
             check_limits(max(len(records.stages()[1]) - 1, 1), 0, 1)

@@ -185,7 +185,10 @@ def tell_assumptions(
 def _about_history(items: Items, dataset: Dataset, history: History) -> dict[str, Flags]:
     suppliers = {arc.supplier for arc in dataset.arcs}
     stated = items.has("demand_mean")
+    # What is ended or sells like another needs no history either.
+    ended = {stage.name for stage in dataset.stages if stage.max_stock == 0}
     supplies = np.array([name in suppliers for name in items.names])
+    is_explained = np.array([name in dataset.likes or name in ended for name in items.names])
     counts = np.array(
         [len(history.sales[name].times) if name in history.sales else -1 for name in items.names]
     )
@@ -194,10 +197,12 @@ def _about_history(items: Items, dataset: Dataset, history: History) -> dict[str
             counts < 0
         )
         & ~supplies
+        & ~is_explained
         & ~stated,
         "{} is not in the history, and keeps the demand of its row": (counts < 0) & stated,
         "the history of {} takes the place of the demand in its row": (counts >= 0) & stated,
-        "{} sold nothing in the history, so it is taken to have no demand": counts == 0,
+        "{} sold nothing in the history, so it is taken to have no demand": (counts == 0)
+        & ~is_explained,
     }
 
 
@@ -237,7 +242,9 @@ def data_checks(
                 for item in alike
             )
     if history:
-        yield from (check for check in history_checks(history) if check.stage in items.index)
+        yield from (
+            check for check in history_checks(history, dataset) if check.stage in items.index
+        )
         yield from _transfers(items, dataset, history)
         for name, sales in history.sales.items():
             if name not in items.index and len(sales.times):

@@ -1,6 +1,6 @@
 """The user's forecasts, on the clock of the history."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 
@@ -25,7 +25,11 @@ FEW_ROWS = 0.6  # for each period with sales, under which a forecast lists only 
 
 
 def with_forecasts(
-    dataset: Dataset, items: Items, measures: UnitsOfMeasure, tables: Sequence[Records]
+    dataset: Dataset,
+    items: Items,
+    measures: UnitsOfMeasure,
+    tables: Sequence[Records],
+    successors: Mapping[str, str],
 ) -> Dataset:
     forecasts: dict[str, GivenForecast] = {}
     for records in filter(len, tables):
@@ -34,7 +38,7 @@ def with_forecasts(
                 f"{records.name}: a forecast needs a history of sales, which shows how far demand "
                 "strays from it; add one, or give each item a demand_mean and a demand_sd"
             )
-        forecasts |= _read_forecasts(records, dataset, dataset.history, items, measures)
+        forecasts |= _read_forecasts(records, dataset, dataset.history, items, measures, successors)
     end = dataset.history.span + dataset.history.step / 2 if dataset.history else 0
     items.diagnostics.caution(
         "the forecast of {} does not cover the first period after the history, so scsim's own is "
@@ -50,7 +54,12 @@ def with_forecasts(
 
 
 def _read_forecasts(
-    records: Records, dataset: Dataset, history: History, items: Items, measures: UnitsOfMeasure
+    records: Records,
+    dataset: Dataset,
+    history: History,
+    items: Items,
+    measures: UnitsOfMeasure,
+    successors: Mapping[str, str],
 ) -> dict[str, GivenForecast]:
     """A period without a row, between an item's first and last, has no demand.
 
@@ -64,7 +73,8 @@ def _read_forecasts(
     calendar = _calendar(part, history)
     lines = lines_of(part, calendar)
     records.diagnostics.raise_problems()
-    owners = items.owners(records)[lines.rows]
+    heirs = [items.index[successors.get(name, name)] for name in items.names]
+    owners = np.array([*heirs, -1])[items.owners(records)[lines.rows]]
     given = np.flatnonzero((owners >= 0) & ~np.isnan(lines.quantities))
     if calendar is None or not len(given):
         return {}

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from datetime import timedelta
 from itertools import compress
 
 import numpy as np
 
 from scsim.model import DataCheck
 from scsim.model.arrays import Flags, Floats
+from scsim.model.dataset import Dataset
 from scsim.model.history import History
 
 # Among enough sales, the largest few are outliers if they are this many times the next one, and
@@ -19,8 +21,8 @@ MOST_OUTLIERS, LEAST_SHARE_OF_UNITS, LEAST_EXCESS = 0.1, 0.1, 10
 STOP_CHANCE, FALSE_DISCOVERY_RATE = 0.005, 0.2
 
 
-def history_checks(history: History) -> list[DataCheck]:
-    """Quantities are in the user's own units."""
+def history_checks(history: History, dataset: Dataset) -> list[DataCheck]:
+    """The history's quantities are in the user's own units."""
     launches = [
         DataCheck(
             stage,
@@ -29,12 +31,12 @@ def history_checks(history: History) -> list[DataCheck]:
             f"{1 - start / history.span:.0%} of the history since then.",
         )
         for stage, start in history.launches.items()
-        if start > 0 and len(history.sales[stage].times)
+        if start > 0 and len(history.sales[stage].times) and stage not in dataset.likes
     ]
-    return [*_outliers(history), *_stopped(history), *launches]
+    return [*_outliers(history, dataset), *_stopped(history), *launches]
 
 
-def _outliers(history: History) -> Iterator[DataCheck]:
+def _outliers(history: History, dataset: Dataset) -> Iterator[DataCheck]:
     sold, stages = history.all_sales, list(history.sales)
     order = np.lexsort((-sold.quantities, sold.owners))
     sizes, owners = sold.quantities[order], sold.owners
@@ -58,6 +60,8 @@ def _outliers(history: History) -> Iterator[DataCheck]:
         )
     for owner, last in compress(found.items(), _are_discoveries(chances)):
         places = order[first[last] : last + 1]
+        if all(_is_explained(dataset, stages[owner], sold.times[n] / history.span) for n in places):
+            continue
         sales = ", and ".join(
             f"{sold.quantities[n]:,g} at {history.when(sold.times[n])}" for n in places[:3]
         )
@@ -68,6 +72,23 @@ def _outliers(history: History) -> Iterator[DataCheck]:
             "allows for that to happen again; if it will not, list the date under leave_out in "
             "a reading file.",
         )
+
+
+def _is_explained(dataset: Dataset, stage: str, share: float) -> bool:
+    """Whether a driver or an event stands out in the period at this share of the history."""
+    history = dataset.history
+    assert history is not None
+    time = share * history.span + 1e-6 * history.step
+    for driver in dataset.drivers:
+        values = np.nan_to_num(driver.values[driver.rows.get(stage, -1)])
+        if values[max(driver.edges.searchsorted(time) - 1, 0)] != np.median(values):
+            return True
+    return any(
+        history.time_of(event.first) < time + (history.period or 0) * (1 - 1e-3)
+        and time < history.time_of(event.last + timedelta(days=1))
+        for event in (*dataset.events, *dataset.holidays)
+        if event.stages is None or stage in event.stages
+    )
 
 
 def _chance_of_gap(sizes: Floats, count: int) -> float:

@@ -89,6 +89,7 @@ def dataset_of(
     history: History | None,
     settings: ReadingSettings,
     labels: Mapping[str, Any],
+    replaced: Collection[str],
 ) -> Dataset:
     vendors = {
         link.supplier: items.items[items.index[link.customer]]
@@ -106,7 +107,7 @@ def dataset_of(
         settings.fill_rate,
         figures["planned_target"],
     )
-    is_ended = items.flags("discontinued")
+    is_ended = items.flags("discontinued") | [name in replaced for name in items.names]
     for bound in ("min_stock", "max_stock"):
         columns[bound] = np.where(is_ended, 0, columns[bound])
     is_locked = (items.flags("locked") | items.flags("planned_locked")) & ~is_ended

@@ -1,16 +1,19 @@
 """`read`: from the tables of an export to its dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from attrs import evolve
 
 from scsim.errors import InputError, located, suggestion
 from scsim.files.importer.detect.steps import Export
 from scsim.files.importer.read import bills, doubts
+from scsim.files.importer.read.drivers import read_drivers
+from scsim.files.importer.read.events import holiday_events, read_events
 from scsim.files.importer.read.figures import ItemFigures
 from scsim.files.importer.read.forecasts import with_forecasts
 from scsim.files.importer.read.history import read_history
@@ -20,6 +23,13 @@ from scsim.files.importer.read.purchases import LeadTimes, has_lead_times, with_
 from scsim.files.importer.read.repeats import one_row_each
 from scsim.files.importer.read.stages import dataset_of, first_of
 from scsim.files.importer.read.stock import with_stock
+from scsim.files.importer.read.successors import (
+    read_likes,
+    read_successors,
+    with_links_handed_on,
+    with_sales_handed_on,
+    with_stock_handed_on,
+)
 from scsim.files.importer.read.times import Times
 from scsim.files.importer.read.units_of_measure import UnitsOfMeasure, currency_of
 from scsim.files.importer.reading import ReadingSettings
@@ -28,6 +38,8 @@ from scsim.files.importer.titles import (
     ARCS,
     BILL,
     CONVERSIONS,
+    DRIVERS,
+    EVENTS,
     FORECASTS,
     LANES,
     MONEY,
@@ -71,6 +83,8 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     measures = UnitsOfMeasure(items, of_kind(others, CONVERSIONS), settings)
     figures = ItemFigures(items, times, measures, settings)
     history = _history(export.sales, items, measures, settings) if export.sales else None
+    successors = read_successors(items, history)
+    history = history and with_sales_handed_on(history, successors)
     purchases = list(filter(has_lead_times, of_kind(others, PURCHASES)))
     if times.unit is None:
         _choose_time_unit(times, items, history, settings, bool(purchases))
@@ -86,10 +100,12 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
         "currency": currency_of(timed, MONEY, settings, diagnostics),
     }
     sales = history and history.in_unit(times.unit)
-    dataset = dataset_of(items, figures, lead_times, links.all, sales, settings, labels)
+    arcs = with_links_handed_on(links.all, successors)
+    dataset = dataset_of(items, figures, lead_times, arcs, sales, settings, labels, successors)
     today = settings.as_of or (history and (history.today or history.day_of(history.span))) or today
-    dataset = with_stock(dataset, items, measures, others, today)
-    dataset = with_forecasts(dataset, items, measures, of_kind(others, FORECASTS))
+    dataset = with_stock_handed_on(with_stock(dataset, items, measures, others, today), successors)
+    dataset = with_forecasts(dataset, items, measures, of_kind(others, FORECASTS), successors)
+    dataset = _with_known_in_advance(dataset, items, others, settings, successors, today)
     doubts.tell_assumptions(items, figures, lead_times.mean, dataset, settings)
     found = [
         *diagnostics.data_checks,
@@ -101,6 +117,31 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     ended = {stage.name for stage in dataset.stages if stage.max_stock == 0}
     found = [c for c in found if not (c.kind == "stopped_selling" and c.stage in ended)]
     return ReadExport(dataset, found, history, items, times)
+
+
+def _with_known_in_advance(
+    dataset: Dataset,
+    items: Items,
+    tables: Sequence[Records],
+    settings: ReadingSettings,
+    successors: Mapping[str, str],
+    today: date,
+) -> Dataset:
+    drivers, events, history = of_kind(tables, DRIVERS), of_kind(tables, EVENTS), dataset.history
+    likes = read_likes(items, dataset, successors)
+    if history is None:
+        if drivers or events or settings.holidays:
+            raise InputError(
+                "drivers, events and holidays bear on a forecast; add a history of sales"
+            )
+        return dataset
+    return evolve(
+        dataset,
+        likes=likes,
+        drivers=read_drivers(drivers, history, items, successors),
+        events=read_events(events, history, items, successors),
+        holidays=holiday_events(settings.holidays, history, today) if settings.holidays else (),
+    )
 
 
 def read_history_alone(tables: Sequence[Records], settings: ReadingSettings) -> History:
