@@ -141,6 +141,8 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
     known = known_in_advance(dataset, history, series, ahead)
     series, lifts = _with_lifts(series, known)
     forecaster = settings.forecaster and _with_drivers(settings.forecaster, known.values)
+    promotions, lacking = known.promotions, known.lacking
+    del known  # whose terms take much memory
     soon = math.ceil(elapsed) + int(longest) + replan_periods - 2
     return Forecast(
         history,
@@ -151,8 +153,8 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
         elapsed,
         lacks_seasons=series.year is not None and series.periods < round(series.year),
         lifts=lifts,
-        promotions=known.promotions,
-        notes=tuple(_notes(history, known.lacking, soon)),
+        promotions=promotions,
+        notes=tuple(_notes(history, lacking, soon)),
     )
 
 

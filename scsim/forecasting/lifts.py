@@ -96,7 +96,9 @@ def learnt_lifts(series: Series, terms: Sequence[Term]) -> Lifts:
     """The series' own `lift` is taken as given, and is no part of them."""
     count, periods = len(series.totals), np.arange(terms[0].values.shape[1])
     shape = count, len(periods)
-    found = Lifts(np.ones(shape), np.ones(shape), np.zeros((count, len(terms))))
+    found = Lifts(
+        np.ones(shape, np.float32), np.ones(shape, np.float32), np.zeros((count, len(terms)))
+    )
     prior = _Prior(np.zeros(len(terms)), np.outer(USUAL_DEVIATIONS**2, np.ones(len(terms))))
     folds = _folds(series, len(periods))
     for number, rows in enumerate(_whole_products(series, len(terms))):

@@ -17,7 +17,7 @@ from scsim.model.arrays import Floats, Ints
 HALF_LIVES = (0.7, 2, 5, 13, 40, 150)
 TRENDS = ((0.7, 40), (5, 13), (40, 40))  # the half-lives of a level and of its slope
 TREND_ODDS = 0.3  # against the same level without a slope, before any errors are seen
-SLOPE_DOUBT = 6  # the square of the t-statistic at which half of a slope counts
+SLOPE_DOUBT = 25  # the squared t-statistic under which a slope is none; a level also wanders
 DAMPING = 0.95  # of a slope, by the week
 MOST_FALL = 0.7  # of a level, that a slope can take away
 MEDIUM, SLOW, OWN_CHOICE = 2, 4, len(HALF_LIVES) + len(TRENDS)  # places among the candidates
@@ -119,7 +119,7 @@ def _trend(
     slopes = (product - time * level) / spread
     evidence = slopes**2 * spread * discounted(exposure > 0, slope_half_life)
     residual_variance = (noise**2 - slopes**2 * spread).clip(0)
-    slopes *= evidence / (evidence + SLOPE_DOUBT * residual_variance + TINY)
+    slopes *= (1 - SLOPE_DOUBT * residual_variance / (evidence + TINY)).clip(0)
     level = ratio(sales, exposure, half_life)
     age = weeks - ratio(exposure * weeks[:-1], exposure, half_life)
     return Lines(level + np.maximum(slopes * age, -MOST_FALL * level), slopes)

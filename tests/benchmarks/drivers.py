@@ -86,7 +86,7 @@ _TREES = {}
 
 
 def boosted_trees(sales, periods, drivers):
-    """One pooled model of each period's sales over the item's level. It is refitted each quarter."""
+    """One pooled model of each period's sales over the item's level. It is fitted each quarter."""
     import lightgbm
 
     count, known = sales.shape[1], np.nan_to_num(sales)

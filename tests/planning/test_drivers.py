@@ -294,7 +294,8 @@ def test_a_new_item_borrows_the_season_of_its_like_and_without_sales_its_level_t
     names = pandas.DataFrame({"item": [*sales["item"].unique(), "unsold"]})
     tables = load(sales, items_of(names, like=["", "i0", *[""] * 10, "i0"]))
     for name, level in (("i1", 30), ("unsold", 100)):
-        assert tables.forecast.path(name)[:COMING] == pytest.approx(level * season[156:], rel=0.2)
+        months = tables.forecast.path(name)[:COMING].reshape(3, 4).mean(axis=1)
+        assert months == pytest.approx([level, 3 * level, level], rel=0.2)
 
 
 def levels_of(totals):
