@@ -16,8 +16,8 @@ from scsim.model.arrays import Floats, Ints
 # All half-lives are in weeks, or in periods if those are longer.
 HALF_LIVES = (0.7, 2, 5, 13, 40, 150)
 TRENDS = ((0.7, 40), (5, 13), (40, 40))  # the half-lives of a level and of its slope
-TREND_ODDS = 0.3  # against the same level without a slope, before any errors are seen
-SLOPE_DOUBT = 25  # the squared t-statistic under which a slope is none; a level also wanders
+TREND_ODDS = 3  # of a clear slope, against the same level without it
+SLOPE_DOUBT = 80  # the squared t-statistic under which a slope is none; a level also wanders
 DAMPING = 0.95  # of a slope, by the week
 MOST_FALL = 0.7  # of a level, that a slope can take away
 MEDIUM, SLOW, OWN_CHOICE = 2, 4, len(HALF_LIVES) + len(TRENDS)  # places among the candidates
@@ -91,24 +91,22 @@ def _smoothings(sales: Floats, exposure: Floats) -> tuple[Lines, Floats]:
     slow, known = flat[SLOW], (exposure > 0) * 1.0
     variance = (ratio(sales**2, exposure**2, HALF_LIVES[SLOW]) - slow**2).clip(0)
     noise = np.sqrt(variance + slow**2 / discounted(known, HALF_LIVES[SLOW]).clip(1))
-    trends = [_trend(sales, exposure, noise, *half_lives) for half_lives in TRENDS]
+    trends = [_trend(sales, exposure, *half_lives) for half_lives in TRENDS]
     levels = np.array([*flat, *(trend.levels for trend in trends)])
     slopes = np.array([*(0 * flat), *(trend.slopes for trend in trends)])
     judged = known * (slow[:, :-1] > 0)
     errors = (levels[..., :-1] * exposure - sales) * judged
     errors /= noise[:, :-1] + SCALE_FLOOR * sales + TINY
     losses = discounted(errors**2, LOSS_HALF_LIFE) + TINY
+    losses[len(flat) :][slopes[len(flat) :] == 0] = np.inf
     odds = (losses / losses.min(axis=0)) ** (-LOSS_TEMPER * discounted(judged, LOSS_HALF_LIFE) / 2)
-    # Most levels move slowly, and few have a trend.
     priors = np.sqrt([*HALF_LIVES, *(TREND_ODDS**2 * half_life for half_life, _ in TRENDS)])
-    odds *= priors[:, None, None]
+    odds *= priors[:, None, None]  # most levels move slowly
     odds /= odds.sum(axis=0)
     return Lines(*(np.array([*x, (odds * x).sum(axis=0)]) for x in (levels, slopes))), noise
 
 
-def _trend(
-    sales: Floats, exposure: Floats, noise: Floats, half_life: float, slope_half_life: float
-) -> Lines:
+def _trend(sales: Floats, exposure: Floats, half_life: float, slope_half_life: float) -> Lines:
     """A smoothing, brought up to date by the slope of a discounted line of least squares."""
     weeks = np.arange(sales.shape[1] + 1.0)
     time, square, level, product = (
@@ -118,8 +116,9 @@ def _trend(
     spread = (square - time**2).clip(0) + 1
     slopes = (product - time * level) / spread
     evidence = slopes**2 * spread * discounted(exposure > 0, slope_half_life)
-    residual_variance = (noise**2 - slopes**2 * spread).clip(0)
-    slopes *= (1 - SLOPE_DOUBT * residual_variance / (evidence + TINY)).clip(0)
+    variance = ratio(sales**2, exposure**2, slope_half_life) - level**2
+    residual_variance = np.maximum(variance - slopes**2 * spread, level)  # at least Poisson's
+    slopes *= (1 - (SLOPE_DOUBT * residual_variance / (evidence + TINY)) ** 2).clip(0)
     level = ratio(sales, exposure, half_life)
     age = weeks - ratio(exposure * weeks[:-1], exposure, half_life)
     return Lines(level + np.maximum(slopes * age, -MOST_FALL * level), slopes)

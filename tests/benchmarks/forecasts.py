@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas
 from scipy import stats
 
 import scsim
@@ -44,6 +45,7 @@ SALES = {
     "hospital": Sales("hospital-monthly", "months", 1, 12, 12),
     "prescriptions": Sales("pbs-monthly", "months", 1, 12, 12),
 }
+RETAIL = {"Australian retail": Sales("drivers/aus-retail", "months", 1, 24, 12)}
 DEPOTS = {"Walmart with a depot": "Walmart", "orange juice with a depot": "orange juice"}
 SPARES = {
     "air force": ("air-force-spares.xls", ["1 month"]),
@@ -56,6 +58,10 @@ def read(sales):
     """Each row's item and location, the dates, and the totals."""
     with Path(os.environ["SCSIM_SPARES"], "demand", f"{sales.file}.csv").open() as file:
         head, *rows = csv.reader(file)
+    if head[2:4] == ["date", "quantity"]:
+        table = pandas.DataFrame(rows, columns=head).pivot(index=head[:2], columns="date")
+        totals = table["quantity"].astype(float).fillna(0)
+        return list(totals.index), list(totals.columns), totals.to_numpy()
     first = next(n for n, title in enumerate(head) if title[0].isdigit())
     names = [(own[0], own[1] if head[1] == "location" else "") for own in rows]
     return names, head[first:], np.array([[float(c or 0) for c in own[first:]] for own in rows])
@@ -171,7 +177,7 @@ def main(names, targets=TARGETS):
             show(name, f"{sales.month} {sales.unit}", 0.95, found, seconds, np.nan)
             continue
         for target in targets:
-            if sales := SALES.get(name):
+            if sales := (SALES | RETAIL).get(name):
                 for every in dict.fromkeys([sales.often, sales.month]):
                     found, seconds = tested(sales, target, every)
                     rival = rivals_curve(sales, every)(found.plan.delivered)
@@ -193,4 +199,4 @@ def main(names, targets=TARGETS):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", scsim.ScsimWarning)
-    main(sys.argv[1:] or [*SALES, *SPARES, *DEPOTS])
+    main(sys.argv[1:] or [*SALES, *RETAIL, *SPARES, *DEPOTS])

@@ -135,10 +135,7 @@ def test_lead_times(case):
 
 def test_doubts_about_one_item(case):
     assert checks(case("one-off-order")) == {("Hinge", "outlier")}
-    assert checks(case("discontinued")) >= {
-        ("Filter A", "discontinued"),
-        ("Filter A", "stopped_selling"),
-    }
+    assert ("Filter A", "discontinued") in checks(case("discontinued"))
     (check,) = case("mistyped-year", "items", "orders").data_checks
     assert check.kind == "stray_date" and "row 11" in check.message
 

@@ -46,11 +46,11 @@ def read_successors(items: Items, history: History | None) -> dict[str, str]:
         chain = [old]
         while chain[-1] in following and chain[-1] not in chain[:-1]:
             chain.append(following[chain[-1]])
-        successors[old] = chain[-1]
-        if chain[-1] in following:
+        if chain[-1] not in following:
+            successors[old] = chain[-1]
+        else:
             place = items.place(items.index[chain[-1]], "replaces")
             items.diagnostics.faults.append(f"{place}: items replace one another in a circle")
-    items.diagnostics.raise_problems()
     items.diagnostics.caution(
         "{} is replaced: its successor takes over its sales and its stock, and it is not ordered",
         list(successors),
