@@ -31,7 +31,7 @@ class Term(NamedTuple):
     """Something that is known of each period, from the start of the history to the forecast's end.
 
     Attributes:
-        source: The driver or event that it comes from. A source's terms are judged together.
+        source: Its name. Terms of one source, such as the weekdays, are judged together.
         values: [pattern, period].
         patterns: Per item, its row of those.
         is_share: Whether a value is the part of the period for which the lift holds. Otherwise

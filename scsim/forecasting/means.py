@@ -6,12 +6,14 @@ import numpy as np
 
 from scsim.errors import InputError
 from scsim.forecasting.seasons import seasonal_indices
-from scsim.forecasting.series import LEAST_LIFT, TINY, Series, sums_within
+from scsim.forecasting.series import TINY, Series, sums_within
 from scsim.forecasting.smoothing import Lines, smoothed
 from scsim.model.arrays import Floats, Ints
 
 # In an item that sells in most weeks, one period that is this many times any other is cut to that.
 OUTLIER_RATIO, FEWEST_FOR_AN_OUTLIER = 3, 8
+LEAST_LIFT = 0.3  # of a period, for its sales to tell of the season or to be an outlier
+NEIGHBOURS = 4  # weeks on each side, that stand in for a promoted one
 LEAST_MEAN = 1e-3  # of its highest level, that an item is still expected to sell
 
 Forecaster = Callable[..., Floats]
@@ -20,12 +22,27 @@ Forecaster = Callable[..., Floats]
 
 def seasons(series: Series, ahead: int) -> Floats:
     """[item, period]: the season net of the lift, for the history and some periods ahead."""
-    weekly, weeks = series.net_weekly, series.week_of(np.arange(series.periods + ahead))
+    weekly, weeks = _net_of_lifts(series), series.week_of(np.arange(series.periods + ahead))
     year = series.year and series.year / series.week
     later = int(weeks[-1]) + 1 - weekly.shape[1]
     found = seasonal_indices(weekly, series.groups, year, later)
     found = found if series.season_rows is None else found[series.season_rows]
     return found if series.week == 1 else found[:, weeks]
+
+
+def _net_of_lifts(series: Series) -> Floats:
+    """[item, week]. What a promotion leaves unexplained is no season, so its week counts less."""
+    if series.lift is None:
+        return series.weekly
+    lift = series.at_weeks(series.lift)
+    sales = series.weekly / np.where(lift > LEAST_LIFT, lift, np.nan)
+    weights = (lift / (np.median(lift, axis=1, keepdims=True) + TINY)).clip(1) ** -2
+    begin = (np.arange(sales.shape[1]) - NEIGHBOURS).clip(0)[None]
+    units, weeks = (
+        sums_within(weights * values, begin, 2 * NEIGHBOURS + 1)
+        for values in (np.nan_to_num(sales), ~np.isnan(sales))
+    )
+    return np.asarray(weights * sales + (1 - weights) * units / (weeks + TINY))
 
 
 class Means:

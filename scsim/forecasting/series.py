@@ -19,7 +19,6 @@ MOST_ORIGINS, FEWEST_ORIGINS = 104, 8
 MOST_WINDOWS = 4  # of a plan, which stand for all
 LEAST_KNOWN = 0.75  # of a window's periods, for its demand to count
 LEAST_HALF_LIFE = 20  # periods, of an origin's weight; else it is a year, or half of the history
-LEAST_LIFT = 0.3  # of a week, for its sales to tell of the season
 POWER = 0.75  # of the mean, with which a deviation grows (Taylor's law)
 TINY = 1e-9
 
@@ -62,14 +61,6 @@ class Series(NamedTuple):
             foreseen_lift=None if self.foreseen_lift is None else self.foreseen_lift[rows],
             season_rows=None if self.season_rows is None else _among(rows, self.season_rows[rows]),
         )
-
-    @property
-    def net_weekly(self) -> Floats:
-        """[item, week]: the sales without their lift; NaN in a week that was mostly closed."""
-        if self.lift is None:
-            return self.weekly
-        lift = self.at_weeks(self.lift[:, : self.periods] + 0 * self.totals)
-        return self.weekly / np.where(lift > LEAST_LIFT, lift, np.nan)
 
     @property
     def blocks(self) -> list[Ints]:

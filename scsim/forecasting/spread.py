@@ -40,47 +40,31 @@ class Covariates(NamedTuple):
     size: Floats
 
 
-class _LiftScales(NamedTuple):
-    """The factors that the lift brings to the mean and to the deviation of the sales.
-
-    The first two are [item, week], and the others [item, origin, window].
-    """
-
-    of_week: Floats
-    of_weeks_deviation: Floats
-    of_window: Floats
-    of_windows_deviation: Floats
-
-
-def _lift_scales(series: Series) -> _LiftScales:
+def _mean_lifts(series: Series) -> tuple[Floats, Floats]:
+    """That of each week, [item, week], and that of each window, [item, origin, window]."""
     if series.lift is None:
-        return _LiftScales(*np.ones((2, 1, 1)), *np.ones((2, 1, 1, 1)))
+        return np.ones((1, 1)), np.ones((1, 1, 1))
     lift, begin, cover = (
         series.lift.clip(LEAST_LIFT),
         series.beginnings,
         series.cover[:, None, None],
     )
-    squares = lift ** (2 * POWER)
-    return _LiftScales(
-        series.at_weeks(lift),
-        np.sqrt(series.at_weeks(squares)),
-        sums_within(lift, begin, cover) / cover,
-        np.sqrt(sums_within(squares, begin, cover) / cover),
-    )
+    return series.at_weeks(lift), sums_within(lift, begin, cover) / cover
 
 
 def covariates_of(series: Series, fitted: Floats, expected: Floats) -> Covariates:
     """`fitted` is each week's forecast from just before. `expected` is [item, origin, window].
 
-    Past sales and errors count net of their lift.
+    Past sales and errors count net of their lift. That is taken to bring more orders, and so to
+    multiply the variance; the correction finds how much more uncertain it makes the sales.
     """
     weekly, weeks = series.weekly, series.week_of(series.origins)
-    lift, scale, window_lift, window_scale = _lift_scales(series)
+    lift, window_lift = _mean_lifts(series)
     known = ~np.isnan(weekly) * 1.0
     sales = np.nan_to_num(weekly)
     sold = (weekly > 0) * 1.0
     judged = known * (discounted(known, LONG)[:, :-1] > 0) * ~np.isnan(fitted)
-    misses, cover = (sales - np.nan_to_num(fitted)) * judged / scale, series.cover[:, None]
+    misses, cover = (sales - np.nan_to_num(fitted)) * judged / np.sqrt(lift), series.cover[:, None]
     sales = sales / lift
 
     def mean(values: Floats, weights: Floats, half_life: float) -> Floats:
@@ -93,9 +77,9 @@ def covariates_of(series: Series, fitted: Floats, expected: Floats) -> Covariate
     shared = (cover / series.week - 1).clip(0) / np.minimum(count + 1, LEVEL_MEMORY)
     summed = noise**2 * series.week * cover * (1 + shared)
     errors = np.where(expected > 0, series.demand(series.cover) - expected, np.nan)
-    windows, squares, sizes = _past_errors(series, errors / window_scale)
+    windows, squares, sizes = _past_errors(series, errors / np.sqrt(window_lift))
     deviation = np.sqrt((PRIOR_WINDOWS * summed + windows * squares) / (PRIOR_WINDOWS + windows))
-    lifted = np.sqrt((window_scale**2).mean(axis=2))
+    lifted = np.sqrt(window_lift.mean(axis=2))
     rise = ((expected / window_lift).mean(axis=2) / (usual * cover) + FLOOR) / (1 + FLOOR)
     ratios = [
         rise,

@@ -94,7 +94,7 @@ def _of_driver(driver: Driver, filled: Floats, rows: Ints, recent: int) -> tuple
             -np.log1p(-PRICE_CUT) / PRICE_SCALE,
         )
         label, is_promoted = f"{name}, {PRICE_CUT:.0%} under the regular", values > example / 2
-        further = [Term(name, values**2 / 2, rows, False, label, example**2 / 2)]
+        further = [Term(f"{name} squared", values**2 / 2, rows, False, label, example**2 / 2)]
     elif driver.kind == "share":
         values, label, is_promoted = filled, name, (filled > 0) & (driver.usual == 0)
     else:
@@ -104,7 +104,7 @@ def _of_driver(driver: Driver, filled: Floats, rows: Ints, recent: int) -> tuple
     is_share = driver.kind == "share"
     before = np.pad(values, ((0, 0), (1, 0)), "edge")[:, :-1]
     main = Term(name, values, rows, is_share, label, example)
-    return [main, *further, Term(name, before, rows, is_share)], is_promoted
+    return [main, *further, Term(f"{name} before", before, rows, is_share)], is_promoted
 
 
 def _of_events(

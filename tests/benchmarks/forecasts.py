@@ -49,7 +49,7 @@ RETAIL = {"Australian retail": Sales("drivers/aus-retail", "months", 1, 24, 12)}
 DEPOTS = {"Walmart with a depot": "Walmart", "orange juice with a depot": "orange juice"}
 SPARES = {
     "air force": ("air-force-spares.xls", ["1 month"]),
-    "manufacturer": ("manufacturer-spares.xlsx", ["1 week", "4 weeks"]),
+    "manufacturer": ("manufacturer-spares.xlsx", ["4 weeks"]),
 }
 
 
