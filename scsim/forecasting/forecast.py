@@ -160,7 +160,9 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
 
 def _with_lifts(series: Series, known: KnownInAdvance) -> tuple[Series, dict[str, float]]:
     """And by each label of the terms, its lift for the median item that has it."""
-    series = series._replace(lift=known.given)
+    if known.given is not None:  # what was sold on a closed day tells nothing of the others
+        totals = series.totals * (known.given[:, : series.periods] > 0)
+        series = series._replace(totals=totals, lift=known.given)
     if not known.terms:
         return series, {}
     fitted, foreseen, coefficients = learnt_lifts(series, known.terms)

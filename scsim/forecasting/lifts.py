@@ -23,6 +23,7 @@ STEPS, LATER_STEPS, LONGEST_STEP = 5, 3, 1.5  # of Fisher's scoring; later block
 # location add to it; and for how many known coefficients each of those counts.
 USUAL_DEVIATIONS, PRIOR_COUNTS = np.array([1.5, 0.2, 0.1]), (0.3, 2, 2)
 DOUBT = 3  # the square of the t-statistic at which half of a lift counts
+FEW_UNITS = 2  # in a period, under which chance makes most of the variance
 LEAST_LOG_LIFT, MOST_LOG_LIFT = -7, 4
 MOST_CELLS = 8_000_000  # items times periods times terms, at once
 
@@ -205,13 +206,16 @@ def _likelihood(series: Series, terms: Sequence[Term], current: Floats) -> _Like
 
 def _residuals(sales: Floats, lift: Floats) -> tuple[Floats, Floats]:
     """[item, stretch, period]: the sales over their mean, less one; and one over their variance."""
-    weights, net_sales = lift ** (2 - 2 * POWER), sales / (lift + TINY)
+    means = sales.sum(axis=(1, 2)) / (lift > 0).sum(axis=(1, 2)).clip(1)
+    # Few sales are weighed as Poisson ones, as other weights would overstate their lift.
+    powers = np.where(means < FEW_UNITS, 1, 2 * POWER)[:, None, None]
+    weights, net_sales = lift ** (2 - powers), sales / (lift + TINY)
     levels = (weights * net_sales).sum(2, keepdims=True) / (weights.sum(2, keepdims=True) + TINY)
     residuals = (net_sales / (levels + TINY) - 1) * (weights > 0)
-    weights *= levels ** (2 - 2 * POWER)
+    weights *= levels ** (2 - powers)
     freedom = ((weights > 0).sum(axis=2) - 1).clip(0).sum(axis=1)
     # One more residual, of the size that Poisson sales have, keeps the dispersion above zero.
-    poisson = levels.max(axis=(1, 2)).clip(1e-3) ** (1 - 2 * POWER)
+    poisson = levels.max(axis=(1, 2)).clip(1e-3) ** (1 - powers.ravel())
     dispersion = ((weights * residuals**2).sum(axis=(1, 2)) + poisson) / (freedom + 1)
     return residuals, weights / dispersion[:, None, None]
 

@@ -4,6 +4,7 @@ from itertools import compress
 from typing import Literal
 
 import numpy as np
+from attrs import evolve
 
 from scsim.files.building import build_network
 from scsim.forecasting.forecast import Forecast
@@ -53,12 +54,16 @@ def _forecast_streams(dataset: Dataset, forecast: Forecast, targets: Targets) ->
 
 
 def _recorded_streams(dataset: Dataset) -> list[DemandStream]:
-    """A stage that has only a forecast of the user's takes its mean."""
+    """A stage that has only a forecast of the user's takes its mean, and a new one its like's."""
     history, streams = dataset.selling, []
     for stage, sales in history.sales.items() if history else ():
+        terms = dataset.terms[stage]
         if history and len(sales.times):
-            streams.append(recorded_stream(history, stage, **dataset.terms[stage]))
-        elif (given := dataset.forecasts[stage]).units.any():
-            rate = given.units.sum() / np.ptp(given.edges)
-            streams.append(DemandStream(stage, rate, **dataset.terms[stage]))
+            streams.append(recorded_stream(history, stage, **terms))
+        elif history and stage not in dataset.forecasts:
+            borrowed = recorded_stream(history, dataset.likes[stage], **terms)
+            streams.append(evolve(borrowed, stage=stage))
+        elif units := np.nansum((given := dataset.forecasts[stage]).units):
+            time = np.diff(given.edges) @ ~np.isnan(given.units)
+            streams.append(DemandStream(stage, float(units / time), **terms))
     return streams

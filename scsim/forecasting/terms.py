@@ -96,7 +96,9 @@ def _of_driver(driver: Driver, filled: Floats, rows: Ints, recent: int) -> tuple
         label, is_promoted = f"{name}, {PRICE_CUT:.0%} under the regular", values > example / 2
         further = [Term(f"{name} squared", values**2 / 2, rows, False, label, example**2 / 2)]
     elif driver.kind == "share":
-        values, label, is_promoted = filled, name, (filled > 0) & (driver.usual == 0)
+        highest = np.nanmax(driver.values, initial=0) or 1.0
+        values, label = filled / highest, name if highest == 1 else f"{name} at {highest:.2g}"
+        is_promoted = (filled > 0) & (driver.usual == 0)
     else:
         highest = np.abs(filled - driver.usual).max() or 1.0
         values, label = (filled - driver.usual) / highest, f"{name}, {highest:.3g} above the usual"

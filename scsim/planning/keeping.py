@@ -38,7 +38,7 @@ def with_current_levels_kept(plan: Plan, given: Network) -> Plan:
     kept, added = set[str](), defaultdict[str, float](float)
     for each in graph.subnetworks:
         stages = [given.stages[k] for k in each.stages]
-        if not all(s.name in plan.stages and s.name not in missing for s in stages):
+        if not each.streams or any(s.name not in plan.stages or s.name in missing for s in stages):
             continue
         planned, now = (
             [_cost_items(stage, result.stages[stage.name]) for stage in stages]

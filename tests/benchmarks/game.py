@@ -83,10 +83,10 @@ def play(player, demand):
 
 
 def backtests(weekly):
-    """The same costs over the last year, with the true demand in view and a plan every week."""
+    """The same costs over half a year, with the true demand in view and a plan every week."""
     nothing = np.zeros((len(weekly), LEAD_TIME))
     tables = tables_of(weekly, np.ones(weekly.shape, bool), nothing[:, 0], nothing)
-    options = {"holdout": 52 / weekly.shape[1], "replan_every": "1 week"}
+    options = {"holdout": 26 / weekly.shape[1], "replan_every": "1 week"}
     dated, fixed = (backtest(tables, fixed_levels=each, **options) for each in (False, True))
     header("orders in the backtest", "cost a week")
     row("by projected stock", dated.costs["plan"])

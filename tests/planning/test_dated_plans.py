@@ -256,6 +256,13 @@ def test_a_locked_row_keeps_its_reorder_point_and_shows_what_it_delivers(tmp_pat
     assert "The locked level of 'a' stays" in " ".join(plan.summary())
 
 
+def test_a_locked_row_without_demand_keeps_its_level(tmp_path):
+    file = tmp_path / "items.csv"
+    head = "item,lead time (weeks),unit cost,demand per week,reorder point,locked\n"
+    file.write_text(f"{head}a,2,10,,8,yes\nb,2,10,5,8,\n")
+    assert json.loads(run(file, "--json"))["stages"]["a"]["reorder_point"] == 8
+
+
 def test_a_fixed_level_under_its_target_is_kept_when_the_plan_is_read_again(tmp_path):
     items, once, twice = (tmp_path / f"{name}.csv" for name in ("items", "first", "second"))
     items.write_text("item,lead time (weeks),unit cost,demand per week\na,2,10,5\nb,2,10,5\n")

@@ -75,6 +75,13 @@ def test_a_flag_gives_its_lift_to_the_coming_weeks_and_takes_it_out_of_the_noise
     assert np.median([d.variance / d.mean for d in tables.network.demands]) < 1.5
 
 
+def test_a_lift_is_pooled_over_items_that_each_sell_too_little_to_show_it():
+    means, flags = promoted(items=300)
+    tables = load(sales_of(means / 300, promo=flags), drivers="promo")
+    # About 1,900 units are sold in promotions and 3,500 outside, for a standard error of 3%.
+    assert tables.forecast.lifts["promo"] == pytest.approx(3, rel=0.1)
+
+
 def test_an_unnamed_flag_or_price_gets_one_line_and_no_question():
     means, flags = promoted()
     tables = load(sales_of(means, promo=flags, price=2 - 0.5 * flags))
@@ -132,6 +139,14 @@ def test_a_drafted_reading_file_keeps_the_drivers(tmp_path):
     assert load(sales, reading=tmp_path / "reading.yaml").forecast.lifts == tables.forecast.lifts
 
 
+def test_a_word_among_the_prices_is_refused():
+    means, flags = promoted(items=1)
+    prices = (2 - 0.5 * flags).astype(object)
+    prices[0, 7] = "about 2"
+    with pytest.raises(scsim.InputError, match="row 9"):
+        load(sales_of(means, price=prices), drivers="price")
+
+
 def test_a_driver_that_does_nothing_costs_nothing():
     means, flags = promoted(lift=1)
     sales = sales_of(means, promo=flags)
@@ -146,7 +161,7 @@ def test_a_driver_that_gives_the_sales_away_is_left_out(kind):
     is_chosen = (np.arange(len(sales)) % 3 == 0) | (kind == "flag")
     values = (sales["quantity"] > 0) * is_chosen if "flag" in kind else 2.5 * sales["quantity"]
     tables = load(sales.assign(deal=values * 1.0), drivers="deal")
-    assert any("away, so it is left out" in text for text in tables.warnings)
+    assert any("gives the sales away" in text for text in tables.warnings)
     assert coming(tables) == pytest.approx(coming(load(sales)))
 
 
@@ -168,7 +183,7 @@ def test_an_events_lift_is_given_or_is_learnt_from_earlier_ones():
     means, weeks = np.full((3, PAST), 100.0), [10, 37, 60, 95]
     means[0, weeks] *= 4
     events = [event("fair", week, item="i0") for week in (*weeks, PAST + 2)]
-    events += [event("fair", PAST + 3, item="i1"), event("launch", PAST + 4, lift=2)]
+    events += [event("Fair", PAST + 3, item="i1"), event("launch", PAST + 4, lift=2)]
     events += [event("stocktaking", PAST + 5, lift=0) | {"end": day(PAST + 5) + timedelta(days=1)}]
     tables = load(sales_of(means), events=[*events, event("unheard of", PAST + 6)])
     expected = np.full((3, 8), 100.0)
@@ -296,6 +311,7 @@ def test_a_new_item_borrows_the_season_of_its_like_and_without_sales_its_level_t
     for name, level in (("i1", 30), ("unsold", 100)):
         months = tables.forecast.path(name)[:COMING].reshape(3, 4).mean(axis=1)
         assert months == pytest.approx([level, 3 * level, level], rel=0.2)
+    assert "unsold" in {demand.stage for demand in tables.as_recorded().network.demands}
 
 
 def levels_of(totals):

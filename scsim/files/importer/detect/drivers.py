@@ -64,7 +64,7 @@ def sales_as_drivers(sales: Records) -> Records:
 def without_plans(sales: Records) -> Iterator[Guess]:
     """The rows of a date on which no quantity is given hold only the drivers' plans."""
     dates = [column.codes for column in sales.all("date", "year")]
-    if dates and sales.get("quantity"):
+    if dates and sales.get("quantity") and len(sales):
         numbers = np.unique(
             np.ravel_multi_index(dates, np.max(dates, axis=1) + 1), return_inverse=True
         )[1]

@@ -6,11 +6,12 @@ from datetime import date
 
 import numpy as np
 
-from scsim.files.importer.columns import holds_numbers, is_flag
+from scsim.files.importer.columns import is_flag
 from scsim.files.importer.read.items import Items
 from scsim.files.importer.read.timing import timing_of_rows
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import title_has, value_is
+from scsim.files.sheets.numerals import is_number
 from scsim.files.sheets.tables import Column, has_value
 from scsim.model import checks
 from scsim.model.arrays import Floats, Ints
@@ -48,7 +49,7 @@ def read_drivers(
     for name, its_parts in parts.items():
         driver = _driver(name, its_parts, edges, history)
         if reason := _why_useless(driver, history):
-            items.diagnostics.cautions.append(f"the driver {name!r} {reason}, so it is left out")
+            items.diagnostics.cautions.append(f"the driver {name!r} is left out, as it {reason}")
         else:
             drivers.append(driver)
     return tuple(drivers)
@@ -104,7 +105,7 @@ def _figures(records: Records, column: Column) -> Iterator[tuple[str, Floats]]:
     def is_set(text: str) -> bool:
         return has_value(text) and not (value_is(text, "false") or value_is(text, "no_promotion"))
 
-    if holds_numbers(column) and not any(isinstance(cell, bool) for cell in column.values):
+    if column.each(is_number).sum() > column.filled.sum() / 2:
         values = records.read(column, checks.real)
         is_price = title_has(column.title, "money") and not title_has(column.title, "promotion")
         yield (
@@ -164,13 +165,17 @@ def _why_useless(driver: Driver, history: History) -> str | None:
     values = sample.between(history.edges, sample.filled(history.span, 1))
     totals = history.of(stages).totals()
     is_known, sales = ~np.isnan(totals), np.nan_to_num(totals)
+    past = driver.values[:, : len(history.edges) - 1]
+    past = past if driver.kind == "price" else np.nan_to_num(past[:-1], nan=driver.usual)
+    if not (np.fmax.reduce(past, axis=1) > np.fmin.reduce(past, axis=1)).any():
+        return "has never changed; an event can give a lift for what is new"
     if driver.kind != "price":
         is_set = (values != 0) & is_known
         counts = is_set.sum(axis=1)
         expected = counts @ np.exp(-(sales * is_set).sum(axis=1) / counts.clip(1))
         is_only_sales = (is_set == (sales > 0)).all() and (totals == 0).sum() > EXPECTED_ZEROS
         if is_only_sales or (expected > EXPECTED_ZEROS and not (is_set & (sales == 0)).any()):
-            return "is set only in periods with a sale. It gives the sales away"
+            return "is set only in periods with a sale, and so gives the sales away"
     x, y = (
         is_known
         * (each - (each * is_known).sum(1, keepdims=True) / is_known.sum(1, keepdims=True).clip(1))
@@ -179,5 +184,5 @@ def _why_useless(driver: Driver, history: History) -> str | None:
     correlations = (x * y).sum(axis=1) / np.sqrt((x**2).sum(axis=1) * (y**2).sum(axis=1) + 1e-300)
     is_varied = len(np.unique(values[0])) > 10
     if is_varied and np.median(correlations) > SAME_AS_SALES:
-        return "moves exactly with the sales. It gives them away"
+        return "moves exactly with the sales, and so gives the sales away"
     return None

@@ -11,6 +11,7 @@ from scsim.errors import InputError, suggestion
 from scsim.files.importer.read.drivers import stages_meant
 from scsim.files.importer.read.items import Items, tell_of_unknown
 from scsim.files.importer.records import Records, stage_name
+from scsim.files.sheets.cells import normalized
 from scsim.model.drivers import SalesEvent
 from scsim.model.history import History
 from scsim.model.time_units import DAYS
@@ -31,6 +32,8 @@ def read_events(
     for records in filter(len, tables):
         _require_dates(history, f"{records.name}: events need")
         events += _events(records, items, successors)
+    spellings = {normalized(event.name): event.name for event in reversed(events)}
+    events = [event._replace(name=spellings[normalized(event.name)]) for event in events]
     items.diagnostics.raise_problems()
     seen = {event.name for event in events if history.time_of(event.first) < history.span}
     items.diagnostics.caution(
