@@ -205,19 +205,23 @@ def _likelihood(series: Series, terms: Sequence[Term], current: Floats) -> _Like
 
 
 def _residuals(sales: Floats, lift: Floats) -> tuple[Floats, Floats]:
-    """[item, stretch, period]: the sales over their mean, less one; and one over their variance."""
-    means = sales.sum(axis=(1, 2)) / (lift > 0).sum(axis=(1, 2)).clip(1)
-    # Few sales are weighed as Poisson ones, as other weights would overstate their lift.
-    powers = np.where(means < FEW_UNITS, 1, 2 * POWER)[:, None, None]
+    """[item, stretch, period]: the sales over their mean, less one; and one over their variance.
+
+    Few sales are weighed as Poisson orders, since their residuals would overstate a lift.
+    """
+    units = sales.sum(axis=(1, 2))
+    are_few = units < FEW_UNITS * (lift > 0).sum(axis=(1, 2))
+    powers = np.where(are_few, 1, 2 * POWER)[:, None, None]
     weights, net_sales = lift ** (2 - powers), sales / (lift + TINY)
     levels = (weights * net_sales).sum(2, keepdims=True) / (weights.sum(2, keepdims=True) + TINY)
     residuals = (net_sales / (levels + TINY) - 1) * (weights > 0)
     weights *= levels ** (2 - powers)
     freedom = ((weights > 0).sum(axis=2) - 1).clip(0).sum(axis=1)
     # One more residual, of the size that Poisson sales have, keeps the dispersion above zero.
-    poisson = levels.max(axis=(1, 2)).clip(1e-3) ** (1 - powers.ravel())
+    poisson = levels.max(axis=(1, 2)).clip(1e-3) ** (1 - 2 * POWER)
     dispersion = ((weights * residuals**2).sum(axis=(1, 2)) + poisson) / (freedom + 1)
-    return residuals, weights / dispersion[:, None, None]
+    order_size = (units / (sales > 0).sum(axis=(1, 2)).clip(1)).clip(1)
+    return residuals, weights / np.where(are_few, order_size, dispersion)[:, None, None]
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

@@ -12,6 +12,7 @@ from scsim.model.dataset import PlanBasis
 from scsim.model.scope import needs_events
 from scsim.model.sizing import own_lead_time
 from scsim.model.time_units import DAYS
+from scsim.planning.outlook import Outlook
 from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 
@@ -29,16 +30,21 @@ def _cost_items(stage: Stage, figures: StageResult) -> dict[str, float]:
     }
 
 
-def with_current_levels_kept(plan: Plan, given: Network) -> Plan:
+def with_current_levels_kept(plan: Plan, given: Network, tables: Tables) -> Plan:
     """Each subnetwork keeps its levels if they meet its targets, and cost under 2% more."""
     graph, current = given.graph, plan.current
     if not given.level_array.any():
         return plan
     missing = {demand.stage for demand in current.demands if demand.verdict not in ("met", "")}
+    outlook = Outlook.of(given, tables, np.zeros(len(given.demands)), None)
+    # A supplier's level must then allow for more than the steady figures show.
+    is_unsteady = ~outlook.is_level | (outlook.correlations > 0)
     kept, added = set[str](), defaultdict[str, float](float)
     for each in graph.subnetworks:
         stages = [given.stages[k] for k in each.stages]
         if not each.streams or any(s.name not in plan.stages or s.name in missing for s in stages):
+            continue
+        if each.arcs and is_unsteady[each.streams].any():
             continue
         planned, now = (
             [_cost_items(stage, result.stages[stage.name]) for stage in stages]

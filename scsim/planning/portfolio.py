@@ -143,7 +143,7 @@ def optimize(
     plan = with_given_targets(plan, bounded, waives_ended=bool(tables and tables.items))
     if tables:
         if tables.items and settings.may_be_direct and not aim.is_set and floor is None:
-            plan = with_current_levels_kept(plan, bounded)
+            plan = with_current_levels_kept(plan, bounded, tables)
         plan = evolve(plan, data_checks=data_checks(plan, tables))
         plan = with_dates(plan, tables, evolve(settings, workers=worker_count(workers)), floor)
         plan = evolve(plan, changed_for=reasons_for_changes(plan, tables) if tables.items else {})

@@ -220,6 +220,7 @@ def test_later_levels_and_todays_orders_go_into_the_workbook_and_back(tmp_path, 
         for name in ("first.csv", "second.csv")
     )
     assert first | {"Changed for": ""} == row
+    assert not any("changed_for" in stage for stage in plan["stages"].values())
     assert [later["begins"] for later in plan["ahead"]] == ["2026-03-16", "2026-03-30"]
     assert int(row["Later level (2026-03-30)"]) == plan["ahead"][1]["levels"]["Brake pads@Depot"]
     assert int(row["Order now"]) == plan["stages"]["Brake pads@Depot"]["order_now"]
