@@ -202,7 +202,8 @@ def _notes(history: History, lacking: Mapping[str, Flags], soon: int) -> Iterato
             f"{history.when(history.span + first * history.step)}, and the usual ones are assumed. "
             "Add rows after today, with no quantity, to give your plans."
         )
-    if history.time_unit and (days := history.span * DAYS[history.time_unit]) < FEWEST_DAYS:
+    days, periods = history.span * DAYS[history.time_unit or "day"], len(history.edges) - 1
+    if history.time_unit and days < min(FEWEST_DAYS, 2 * periods):
         yield (
             f"The history has only {days:.0f} days. Demand is assumed to stay at their level, and "
             "to vary only as they do among themselves."

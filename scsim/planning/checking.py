@@ -26,9 +26,7 @@ SEARCH_RUNS, CHECK_RUNS = 600, 1200  # which give a usual fill rate to about 0.0
 FEWEST_RUNS, BATCHES = 48, 12
 FREE_STEPS, MOST_STEPS = 3, 8  # of the search; after the first, levels may only rise
 MOST_LOOKS, LAST_LOOKS = 24, 8  # of the check; the last only gather evidence
-SLOW_TO_CONFIRM = (
-    0.002  # under its target: a fill rate that is repaired rather than looked at again
-)
+SLOW_TO_CONFIRM = 0.002  # under its target, a fill rate is repaired rather than looked at again
 NEAR = 0.05  # the logarithm of the misses over those allowed, that ends the search
 LEANER = 1.0  # of each customer's deviations, that the second start moves to it
 LONGEST_STEP = 1.0  # in deviations

@@ -85,44 +85,57 @@ def levels_by_date(
     Those that have dates and a known stock are simulated. In a replay all have orders on their
     way, but the stock is not yet known: their levels are set, and not checked.
     """
-    network, graph = outlook.network, outlook.network.graph
-    horizons, others = {}, []
-    for each in subnetworks:
-        if not all(network.lot_rules[k] for k in each.stages):
-            continue
-        known = [stock[name] for k in each.stages if (name := graph.names[k]) in stock]
-        has_dates = not outlook.is_level[each.streams].all() or any(s.has_dates for s in known)
-        may_change = bool(horizon) and bool(np.ptp(outlook.means[each.streams], axis=1).any())
-        loses = bool(known or in_replay) and network.stages[each.stages[0]].unmet == "lost"
-        if len(each.stages) == len(each.streams) == 1:
-            if (has_dates and known) or may_change or (has_dates and horizon) or loses:
-                horizons[each.stages[0]] = horizon
-        elif in_replay or (has_dates and known):
-            others.append((each, True))
-        elif has_dates or may_change or outlook.correlations[each.streams].any():
-            others.append((each, False))
-    solved = solve_single_stages(outlook, horizons, stock)
-    numbers = graph.subnetwork_numbers
+    graph = outlook.network.graph
+    singles, others = _by_method(outlook, subnetworks, stock, bool(horizon), in_replay)
+    solved = solve_single_stages(outlook, dict.fromkeys(singles, horizon), stock)
     others += [
-        (graph.subnetworks[numbers[k]], in_replay or graph.names[k] in stock)
-        for k in horizons
+        (graph.subnetworks[graph.subnetwork_numbers[k]], in_replay or graph.names[k] in stock)
+        for k in singles
         if k not in solved
     ]
     rates = {
         graph.streams[k][0]: Estimate(each.fill_rate) for k, each in solved.items() if in_replay
     }
     scaled, unchecked = [], []
-    for (each, is_dated), (scaling, safety, found) in zip(
-        others, _scaled(outlook, others, None if in_replay else stock, settings), strict=True
-    ):
+    outcomes = _scaled(outlook, others, None if in_replay else stock, settings)
+    for (each, is_dated), (scaling, safety, found) in zip(others, outcomes, strict=True):
         scaled.append(ScaledSubnetwork(sorted(each.stages), scaling, safety, is_dated))
         rates |= zip(sorted(each.streams), found, strict=False)
         if is_dated and not can_check(scaling.outlook.network):
             unchecked.append(graph.names[each.stages[0]])
+    levels = {k: each.levels for k, each in solved.items()}
     rates = {j: rate for j, rate in rates.items() if not np.isnan(rate)}
-    return LevelsByDate(
-        outlook, {k: each.levels for k, each in solved.items()}, scaled, rates, unchecked
-    )
+    return LevelsByDate(outlook, levels, scaled, rates, unchecked)
+
+
+def _by_method(
+    outlook: Outlook,
+    subnetworks: Iterable[Subnetwork],
+    stock: Stock,
+    looks_ahead: bool,
+    in_replay: bool,
+) -> tuple[list[int], list[tuple[Subnetwork, bool]]]:
+    """The single stages to solve; and the subnetworks to scale, each with whether to simulate it.
+
+    All others keep their steady levels.
+    """
+    network, names = outlook.network, outlook.network.graph.names
+    singles, others = [], []
+    for each in subnetworks:
+        if not all(network.lot_rules[k] for k in each.stages):
+            continue
+        known = [stock[names[k]] for k in each.stages if names[k] in stock]
+        has_dates = not outlook.is_level[each.streams].all() or any(s.has_dates for s in known)
+        will_change = looks_ahead and (has_dates or np.ptp(outlook.means[each.streams], 1).any())
+        loses = (known or in_replay) and network.stages[each.stages[0]].unmet == "lost"
+        if len(each.stages) == len(each.streams) == 1:
+            if (has_dates and known) or will_change or loses:
+                singles.append(each.stages[0])
+        elif in_replay or (has_dates and known):
+            others.append((each, True))
+        elif has_dates or will_change or outlook.correlations[each.streams].any():
+            others.append((each, False))
+    return singles, others
 
 
 class _Task(NamedTuple):

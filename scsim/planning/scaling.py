@@ -47,18 +47,7 @@ class Scaling:
         self._beyond = longest - outlook.cover_times
         end = max(outlook.horizon, outlook.checked_times.max()) + 2 * longest.max()
         self._grid = np.arange(0, end + outlook.step, outlook.step / 2)
-        streams = np.arange(len(network.demands))[:, None]
-        means, variances = outlook.until(streams, self._grid)
-        common = np.sqrt(outlook.correlations[:, None] * np.diff(variances).clip(0))
-        shared = (graph.summed(common) ** 2 - graph.summed(common**2, 2)).clip(0)
-        mean, variance, shared = (
-            np.array([self._ahead(sums[k], k) - sums[k] for k in range(len(sums))]).clip(0)
-            for sums in (
-                graph.summed(means),
-                graph.summed(variances, 2),
-                np.pad(shared.cumsum(axis=1), ((0, 0), (1, 0))),
-            )
-        )
+        mean, variance, shared = self._moments_in_cover_times()
         rates = mean / self._covers[:, None].clip(TINY)
         variance += rates**2 * lead_variances[:, None] + lot_variances[:, None] * (mean > NO_DEMAND)
         self._deviations = self._echelon_deviations(variance)
@@ -73,6 +62,20 @@ class Scaling:
                 zip(network.review_periods, self._covers, strict=True)
             )
         ]
+
+    def _moments_in_cover_times(self) -> Floats:
+        """[3, stage, grid]: the mean demand, its variance, and what shared errors add to that."""
+        outlook, graph = self.outlook, self.outlook.network.graph
+        means, variances = outlook.until(np.arange(len(outlook.means))[:, None], self._grid)
+        common = np.sqrt(outlook.correlations[:, None] * np.diff(variances).clip(0))
+        shared = (graph.summed(common) ** 2 - graph.summed(common**2, 2)).clip(0)
+        so_far = (
+            graph.summed(means),
+            graph.summed(variances, 2),
+            np.pad(shared.cumsum(axis=1), ((0, 0), (1, 0))),
+        )
+        moments = [[self._ahead(row, k) - row for k, row in enumerate(sums)] for sums in so_far]
+        return np.array(moments).clip(0)
 
     def _ahead(self, values: Floats, k: int) -> Floats:
         """Values on the grid, as they stand one of the stage's cover times later."""
@@ -120,36 +123,50 @@ class Scaling:
         with_shared: bool = True,
     ) -> Scaled:
         """A stage whose stock is not known begins at its level."""
-        outlook, graph = self.outlook, self.outlook.network.graph
-        safety_stocks = self._safety_stocks(safety, with_shared)
-        requirements, found = Requirements(outlook, stock), {}
+        graph, requirements = self.outlook.network.graph, Requirements(self.outlook, stock)
+        safety_stocks, found = self._safety_stocks(safety, with_shared), {}
         for k in reversed(graph.order):
-            rule, step = outlook.network.fixed_rules[k], self._steps[k]
-            times = outlook.review_times(k, step, horizon + self._beyond[k] + 2 * step)
-            starts, ends = requirements.window(k, times)
-            asked = requirements.gross(k, starts)
-            means = requirements.gross(k, ends) - asked
-            safety_stock = np.interp(times, self._grid, safety_stocks[k])
-            safety_stock += self._without_excess(requirements, k, starts, ends, safety_stock)
-            is_idle = (means + abs(safety_stock) <= NO_DEMAND) & (self._covers[k] > 0)
-            needed = means + safety_stock + self._lot_means[k]
-            highest = (
-                needed if rule.review_period else np.maximum(needed, [*needed[1:], needed[-1]])
-            )
-            count = len(outlook.review_times(k, step, horizon))
-            levels = DatedLevels.of(outlook, k, step, highest.round(), means, is_idle, count)
             position = stock.get(graph.names[k])
-            dated_rule = rule_from(outlook, k, levels, position)
-            found[k] = levels, dated_rule
-            first, start = asked[0], levels.levels[0] - self._lot_means[k]
-            if position:
-                start = position.position_today
-                first = dated_rule.order(round(start - asked[0]) - dated_rule.reorder_point)
-            bounded = DatedLevels.of(outlook, k, step, needed, means, is_idle, len(times)).levels
-            needs = np.maximum.accumulate(bounded - self._lot_means[k] + asked - start)
-            requirements.orders[k] = ExpectedOrders(times, needs, first, bool(rule.review_period))
+            levels, rule, requirements.orders[k] = self._scaled_stage(
+                k, requirements, safety_stocks[k], position, horizon
+            )
+            found[k] = levels, rule
         levels_by_stage, rules = zip(*(found[k] for k in range(len(found))), strict=True)
         return Scaled(list(levels_by_stage), list(rules))
+
+    def _scaled_stage(
+        self,
+        k: int,
+        requirements: Requirements,
+        safety_on_grid: Floats,
+        position: StockPosition | None,
+        horizon: float,
+    ) -> tuple[DatedLevels, LotRule, ExpectedOrders]:
+        """Its customers' orders must be among the `requirements`."""
+        outlook, step, lot = self.outlook, self._steps[k], self._lot_means[k]
+        is_periodic = bool(outlook.network.review_periods[k])
+        times = outlook.review_times(k, step, horizon + self._beyond[k] + 2 * step)
+        starts, ends = requirements.window(k, times)
+        asked = requirements.gross(k, starts)
+        means = requirements.gross(k, ends) - asked
+        safety_stock = np.interp(times, self._grid, safety_on_grid)
+        safety_stock += self._without_excess(requirements, k, starts, ends, safety_stock)
+        is_idle = (means + abs(safety_stock) <= NO_DEMAND) & (self._covers[k] > 0)
+        needed = means + safety_stock + lot
+
+        # Under continuous review one level serves a whole step, so it is that of its higher end.
+        highest = needed if is_periodic else np.maximum(needed, [*needed[1:], needed[-1]])
+        count = len(outlook.review_times(k, step, horizon))
+        levels = DatedLevels.of(outlook, k, step, highest.round(), means, is_idle, count)
+        rule = rule_from(outlook, k, levels, position)
+
+        first_order, start = asked[0], levels.levels[0] - lot
+        if position:
+            start = position.position_today
+            first_order = rule.order(round(start - asked[0]) - rule.reorder_point)
+        bounded = DatedLevels.of(outlook, k, step, needed, means, is_idle, len(times)).levels
+        needs = np.maximum.accumulate(bounded - lot + asked - start)
+        return levels, rule, ExpectedOrders(times, needs, first_order, is_periodic)
 
     def _without_excess(
         self, requirements: Requirements, k: int, starts: Floats, ends: Floats, safety: Floats

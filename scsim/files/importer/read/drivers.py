@@ -23,7 +23,9 @@ MOST_COMING = 1100  # periods after the history, which is three years of days
 MOST_CLASSES = 30  # texts of one column that get a lift each; with more, any text is a flag
 # A flag gives the sales away if it is never set without a sale, against this many expected.
 EXPECTED_ZEROS = 7
-SAME_AS_SALES = 0.98  # the correlation with an item's sales at which a number does
+# A number does at this correlation with an item's sales, unless it is a few plans' prices or flags.
+SAME_AS_SALES, FEW_VALUES = 0.98, 10
+ITEMS_TRIED = 2000  # on which that is judged
 
 # By stage, its row of a driver; and the rows, the periods and the values of some cells.
 _Part = tuple[dict[str, int], Ints, Ints, Floats]
@@ -107,11 +109,8 @@ def _figures(records: Records, column: Column) -> Iterator[tuple[str, Floats]]:
 
     if column.each(is_number).sum() > column.filled.sum() / 2:
         values = records.read(column, checks.real)
-        is_price = title_has(column.title, "money") and not title_has(column.title, "promotion")
-        yield (
-            column.title,
-            np.where(is_price & (values == 0) & (not is_flag(column)), np.nan, values),
-        )
+        is_none = (values == 0) & (_is_price(column.title) and not is_flag(column))
+        yield column.title, np.where(is_none, np.nan, values)
         return
     classes = sorted(filter(is_set, column.counts()))
     if is_flag(column) or not 1 < len(classes) <= MOST_CLASSES:
@@ -133,18 +132,24 @@ def _driver(name: str, parts: list[_Part], edges: Floats, history: History) -> D
             cells = np.bincount(rows * count + periods, weights, height * count)
             total[:-1] += cells.reshape(height, count)[used]
     values = sums / np.where(counts, counts, np.nan)
-    given = values[counts > 0]
-    # Empty cells count as zeros, since a column may be filled in only for promotions.
-    since_first = np.logical_or.accumulate(counts[:-1, :past] > 0, axis=1)
-    usual = (
-        float(np.median(np.nan_to_num(values[:-1, :past][since_first]))) if since_first.any() else 0
-    )
-    edges = edges[: count + 1]
-    if given.min(initial=1) > 0 and usual > 0 and np.ptp(given):
+    given, usual, edges = values[counts > 0], _usual(values[:, :past]), edges[: count + 1]
+    if given.min(initial=1) > 0 and (usual > 0 or _is_price(name)):
         return Driver(name, "price", edges, values, stages, usual)
     if given.min(initial=0) >= 0 and given.max(initial=0) <= 1:
-        return Driver(name, "share", edges, values, stages, float(usual == 1 and not given.all()))
+        return Driver(name, "share", edges, values, stages, float(usual == 1))
     return Driver(name, "number", edges, values, stages, usual)
+
+
+def _usual(values: Floats) -> float:
+    """Empty cells count as zeros, since a column may be filled in only for promotions."""
+    is_given = ~np.isnan(values)
+    if not (is_given.any() and np.ptp(values[is_given])):
+        return 0.0
+    return float(np.median(np.nan_to_num(values[np.logical_or.accumulate(is_given, axis=1)])))
+
+
+def _is_price(title: str) -> bool:
+    return title_has(title, "money") and not title_has(title, "promotion")
 
 
 def _patterns(by_table: list[dict[str, int]]) -> tuple[Ints, dict[str, int]]:
@@ -156,33 +161,38 @@ def _patterns(by_table: list[dict[str, int]]) -> tuple[Ints, dict[str, int]]:
 
 
 def _why_useless(driver: Driver, history: History) -> str | None:
-    """Judged on some of the items."""
     stages = [stage for stage in history.sales if stage in driver.rows]
-    stages = stages[:: len(stages) // 2000 + 1]
     if not stages:
         return "has no value for an item that has sold"
+    past = driver.values[:, : len(history.edges) - 1]
+    past = past if driver.kind == "price" else np.nan_to_num(past, nan=driver.usual)
+    if not (np.fmax.reduce(past, axis=1) > np.fmin.reduce(past, axis=1)).any():
+        return "has never changed; an event can give a lift for what is new"
+    stages = stages[:: len(stages) // ITEMS_TRIED + 1]
     sample = driver._replace(values=driver.values[[driver.rows[stage] for stage in stages]])
     values = sample.between(history.edges, sample.filled(history.span, 1))
     totals = history.of(stages).totals()
-    is_known, sales = ~np.isnan(totals), np.nan_to_num(totals)
-    past = driver.values[:, : len(history.edges) - 1]
-    past = past if driver.kind == "price" else np.nan_to_num(past[:-1], nan=driver.usual)
-    if not (np.fmax.reduce(past, axis=1) > np.fmin.reduce(past, axis=1)).any():
-        return "has never changed; an event can give a lift for what is new"
-    if driver.kind != "price":
-        is_set = (values != 0) & is_known
-        counts = is_set.sum(axis=1)
-        expected = counts @ np.exp(-(sales * is_set).sum(axis=1) / counts.clip(1))
-        is_only_sales = (is_set == (sales > 0)).all() and (totals == 0).sum() > EXPECTED_ZEROS
-        if is_only_sales or (expected > EXPECTED_ZEROS and not (is_set & (sales == 0)).any()):
-            return "is set only in periods with a sale, and so gives the sales away"
-    x, y = (
-        is_known
-        * (each - (each * is_known).sum(1, keepdims=True) / is_known.sum(1, keepdims=True).clip(1))
-        for each in (values, sales)
-    )
-    correlations = (x * y).sum(axis=1) / np.sqrt((x**2).sum(axis=1) * (y**2).sum(axis=1) + 1e-300)
-    is_varied = len(np.unique(values[0])) > 10
-    if is_varied and np.median(correlations) > SAME_AS_SALES:
+    if driver.kind != "price" and _is_set_only_with_sales(values, totals):
+        return "is set only in periods with a sale, and so gives the sales away"
+    if len(np.unique(values[0])) > FEW_VALUES and _correlation(values, totals) > SAME_AS_SALES:
         return "moves exactly with the sales, and so gives the sales away"
     return None
+
+
+def _is_set_only_with_sales(values: Floats, totals: Floats) -> bool:
+    is_set, sales = (values != 0) & ~np.isnan(totals), np.nan_to_num(totals)
+    if (is_set == (sales > 0)).all():
+        return bool((totals == 0).sum() > EXPECTED_ZEROS)
+    counts = is_set.sum(axis=1)
+    expected = counts @ np.exp(-(sales * is_set).sum(axis=1) / counts.clip(1))
+    return bool(expected > EXPECTED_ZEROS and not (is_set & (sales == 0)).any())
+
+
+def _correlation(values: Floats, totals: Floats) -> float:
+    """That of the median item."""
+    is_known = ~np.isnan(totals)
+    counts = is_known.sum(axis=1, keepdims=True).clip(1)
+    x, y = (each * is_known for each in (values, np.nan_to_num(totals)))
+    x, y = ((each - each.sum(axis=1, keepdims=True) / counts) * is_known for each in (x, y))
+    scales = np.sqrt((x**2).sum(axis=1) * (y**2).sum(axis=1))
+    return float(np.median((x * y).sum(axis=1) / np.where(scales, scales, 1)))
