@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+import time
 
 BROWSER = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -67,12 +68,14 @@ class Browser:
             if is_wanted(answer):
                 return answer
 
-    def open(self, path, width=1280):
+    def open(self, path, width=1280, height=900):
         self._url = path.resolve().as_uri()
-        size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": width < 600}
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600}
         self._call("Emulation.setDeviceMetricsOverride", **size)
         self._call("Page.navigate", url=self._url)
         self._until(lambda answer: answer.get("method") == "Page.loadEventFired")
+        while not (self.errors or self.run("document.body.matches('.ready')")):
+            time.sleep(0.01)
         assert not self.errors
 
     def run(self, expression):
@@ -84,6 +87,25 @@ class Browser:
         event = {"key": key, "code": key, "windowsVirtualKeyCode": KEY_CODES[key]}
         self._call("Input.dispatchKeyEvent", type="keyDown", text="\r" * (key == "Enter"), **event)
         self._call("Input.dispatchKeyEvent", type="keyUp", **event)
+
+    def box(self, selector):
+        return self.run(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")
+
+    def click(self, selector):
+        """With the mouse, in the element's middle."""
+        self.run(f"document.querySelector({selector!r}).scrollIntoView({{block: 'center'}})")
+        box = self.box(selector)
+        place = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+        for kind in ("mousePressed", "mouseReleased"):
+            self._call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
+
+    def paste(self):
+        self._call("Input.dispatchKeyEvent", type="keyDown", commands=["paste"])
+
+    def print(self, path):
+        """On A4."""
+        pdf = self._call("Page.printToPDF", paperWidth=8.27, paperHeight=11.69)
+        path.write_bytes(base64.b64decode(pdf["data"]))
 
     def type(self, text):
         self._call("Input.insertText", text=text)

@@ -78,11 +78,12 @@ def optimize(
             with_later_plans, resume=resume, keep_resume=True, **options, **goal
         )
         plans = planning.service_curve(tables, targets, **options)
+    views = {"ahead": ahead, "projection": projection, "output": output, "report": report}
     page = partial(
         write_page,
         with_later_plans,
         plan,
-        command=command_words(target, source, method, limits, search),
+        command=command_words(target, source, method, limits, search, **views),
     )
     with (
         saving_first(output, partial(save_and_forget, plan, tables)),

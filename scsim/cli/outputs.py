@@ -12,14 +12,12 @@ def write_network(network: "scsim.Network", output: Path) -> None:
     tell(f"Wrote {output}")
 
 
-def command_words(target: float | None, *groups: object) -> list[str]:
+def command_words(target: float | None, *groups: object, **options: object) -> list[str]:
     """For the page, which adds the options of each plan that it shows."""
-    return [
-        "scsim",
-        "optimize",
-        *o.words_of(*groups),
-        *(["--target", f"{target or 0:g}"] if target is not None else []),
-    ]
+    words = ["scsim", "optimize", *o.words_of(*groups)]
+    for name, value in options.items():
+        words += [f"--{name}", str(value)] if value else []
+    return words + (["--target", f"{target or 0:g}"] if target is not None else [])
 
 
 def briefing_lines(

@@ -1,7 +1,7 @@
 """The command `scsim report`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,9 +9,6 @@ from scsim.cli import options as o
 from scsim.cli.inputs import Input
 from scsim.cli.outputs import briefing_lines, command_words
 from scsim.report.terminal import show, tell
-
-if TYPE_CHECKING:
-    pass
 
 
 def report(
@@ -38,7 +35,7 @@ def report(
             **vars(overall),
             "min_safety_stock": min_safety_stock,
         }
-        command = command_words(target, source, search)
+        command = command_words(target, source, search, report=output)
         result = scsim_analytic.write_report(
             tables, output, **options, command=command, progress=True
         )

@@ -1,7 +1,7 @@
 """`Dataset`: all that a planner's files say, as plain values. It holds no forecast."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +16,8 @@ from scsim.model.drivers import Driver, SalesEvent
 from scsim.model.elements import Arc, Stage
 from scsim.model.history import History, Sales
 from scsim.model.network import Network
+from scsim.model.time_units import DAYS
+from scsim.model.vendors import Purchasing
 
 
 class StockPosition(NamedTuple):
@@ -25,11 +27,13 @@ class StockPosition(NamedTuple):
         on_hand: What is usable. An export may write what is owed as a negative stock.
         open_orders: What is coming.
         customer_orders: What is owed.
+        batches: The parts of the usable stock that expire, each with when.
     """
 
     on_hand: float
     open_orders: Sequence[tuple[float, float]] = ()
     customer_orders: Sequence[tuple[float, float]] = ()
+    batches: Sequence[tuple[float, float]] = ()
 
     @property
     def coming(self) -> float:
@@ -111,6 +115,7 @@ class Dataset:
         drivers, events, holidays: What is known in advance. Holidays have their lead-ups.
         likes: By stage, the one whose sales it borrows while it has too few.
         stock: By stage, what it has today, where that is known.
+        stock_values: By stage, what its own stock in the files is worth at its unit cost.
         today: The date of that stock, if any is known. The history may end before it.
         free_grain: The stages whose given demand may come in larger orders, to save work.
         safety_stocks: By stage, where that is all that is known of its level.
@@ -118,6 +123,8 @@ class Dataset:
         rows_in_time: By stage, where its levels or lots follow from its mean demand.
         locked: The stages that keep their current level.
         planned_for: By stage, the basis of that level, if an earlier plan has recorded it.
+        purchasing: By stage that is bought from a named vendor.
+        descriptions: By stage, where its row has one.
     """
 
     stages: tuple[Stage, ...]
@@ -134,6 +141,7 @@ class Dataset:
     holidays: tuple[SalesEvent, ...] = ()
     likes: Mapping[str, str] = field(factory=dict)
     stock: Mapping[str, StockPosition] = field(factory=dict)
+    stock_values: Mapping[str, float] = field(factory=dict)
     today: date | None = None
     free_grain: frozenset[str] = frozenset()
     safety_stocks: Mapping[str, float] = field(factory=dict)
@@ -141,6 +149,8 @@ class Dataset:
     rows_in_time: Mapping[str, RowInTime] = field(factory=dict)
     locked: frozenset[str] = frozenset()
     planned_for: Mapping[str, PlanBasis] = field(factory=dict)
+    purchasing: Mapping[str, Purchasing] = field(factory=dict)
+    descriptions: Mapping[str, str] = field(factory=dict)
 
     @classmethod
     def of(
@@ -176,6 +186,19 @@ class Dataset:
     @property
     def time_unit(self) -> str | None:
         return self.labels["time_unit"]  # type: ignore[no-any-return]
+
+    @property
+    def day(self) -> float:
+        """The length of a day. Times without a unit count as days."""
+        return 1 / DAYS[self.time_unit or "day"]
+
+    @property
+    def current_day(self) -> date:
+        """`today`, or the end of the history. One without dates begins with the calendar."""
+        if self.today or not self.history:
+            return self.today or date.min
+        days = round(self.history.span / self.day)
+        return self.history.day_of(self.history.span) or date.min + timedelta(days)
 
     @cached_property
     def selling(self) -> History | None:

@@ -136,6 +136,10 @@ class Stage:
         if self.max_stock is not None and self.max_stock < self.min_stock:
             raise InputError(f"max_stock ({self.max_stock}) is below min_stock ({self.min_stock})")
 
+    def in_users_unit(self, count: float) -> float:
+        """A count of the stage's units, in the unit that the user counts in."""
+        return count if self.unit_size == 1 else round(count * self.unit_size, 9)
+
 
 @frozen
 class Arc:

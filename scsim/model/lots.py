@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 from attrs import evolve, frozen
@@ -9,6 +10,8 @@ from attrs import evolve, frozen
 from scsim.model.arguments import remade
 from scsim.model.elements import Stage
 from scsim.model.rules import Policy, StageView, VectorPolicy
+
+NO_ORDER = -(10**12)  # a reorder point that no position reaches
 
 
 @frozen
@@ -52,6 +55,26 @@ class LotRule:
             return self
         reorder_point, gap = self.schedule[min(steps, len(self.schedule) - 1)]
         return evolve(self, reorder_point=reorder_point, gap=gap, schedule=())
+
+    def with_schedule(self, schedule: Sequence[tuple[int, int]], step: float) -> "LotRule":
+        """The rule with these reorder points and gaps, which hold for a `step` each."""
+        schedule = list(schedule)
+        while len(schedule) > 1 and schedule[-1] == schedule[-2]:
+            schedule.pop()
+        is_listed = len(schedule) > 1
+        return evolve(
+            self,
+            reorder_point=schedule[0][0],
+            gap=schedule[0][1],
+            schedule=tuple(schedule) * is_listed,
+            level_period=step if is_listed and not self.review_period else None,
+        )
+
+    @property
+    def first_open(self) -> "LotRule":
+        """The rule as it stands at the first step at which it can order."""
+        steps = (n for n, (point, _) in enumerate(self.schedule) if point != NO_ORDER)
+        return self.after(next(steps, 0))
 
     def order(self, headroom: int) -> int:
         """The units to order at a review."""

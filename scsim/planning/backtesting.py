@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +28,9 @@ from scsim.planning.dated_plan import NO_SEASONS, aims_of, suppliers_levels
 from scsim.planning.goal import check_aim, overall_aim, plan_portfolio, planned_levels
 from scsim.planning.levels import levels_by_date
 from scsim.planning.locking import Bound, attainable, with_bounds
+from scsim.planning.minimum_orders import minimum_orders
 from scsim.planning.outlook import Outlook
-from scsim.planning.replaying import DatedOrders, Replay, first_reviews, replay
+from scsim.planning.replaying import DatedOrders, Replay, VendorRules, replay
 from scsim.planning.scoring import Promises, Scores, Stretches
 from scsim.policies import LeastShortage
 from scsim.simulation import simulate
@@ -220,6 +221,7 @@ class _Planned(NamedTuple):
     failures: dict[str, str]
     sees_seasons: bool
     orders: DatedOrders | None
+    vendors: VendorRules
 
 
 class _Planner(NamedTuple):
@@ -252,9 +254,7 @@ class _Planner(NamedTuple):
         )
         planned, promised = network.with_level_array(levels), np.array(rates)
         aims = aims_of(planned, known, promised, aim.is_set)
-        outlook = Outlook.of(
-            planned, known, aims, self.floor, first_reviews(planned.fixed_rules, time)
-        )
+        outlook = Outlook.of(planned, known, aims, self.floor, time)
         stages = [self.replayed.graph.index[name] for name in network.graph.names]
         subnetworks = [
             each
@@ -278,6 +278,7 @@ class _Planner(NamedTuple):
             failures,
             not (known.forecast and known.forecast.lacks_seasons),
             orders,
+            VendorRules(outlook.order_days, minimum_orders(planned, known.dataset)),
         )
 
     def _network_at(self, known: Tables, time: float) -> Network:
@@ -396,16 +397,36 @@ def _jobs(
         for each in network.graph.subnetworks
         if any(network.demands[j].stage in history.sales for j in each.streams)
     ]
-    for first in range(0, len(wanted), AT_ONCE):
-        block = wanted[first : first + AT_ONCE]
+    for block in _blocks(network, wanted, plans[-1].vendors):
         stages = sorted(k for each in block for k in each.stages)
         streams = sorted(j for each in block for j in each.streams)
         part = network.restricted(block)
         sales = history.of({demand.stage for demand in part.demands})
         orders = [plan.orders.within(part.graph.index) for plan in plans if plan.orders]
         timing = (time.plan_times, time.edges)
-        job = Replay(part, sales, levels[..., stages], orders, *timing, prices[stages], seed)
+        vendors = [plan.vendors.within(part.graph.index) for plan in plans]
+        job = Replay(
+            part, sales, levels[..., stages], orders, vendors, *timing, prices[stages], seed
+        )
         yield job, stages, streams
+
+
+def _blocks(
+    network: Network, subnetworks: list[Subnetwork], vendors: VendorRules
+) -> Iterator[list[Subnetwork]]:
+    """The subnetworks that are replayed together. Those that share a minimum are in one block."""
+    graph, groups = network.graph, scipy.cluster.hierarchy.DisjointSet(range(len(subnetworks)))
+    places = {graph.names[k]: n for n, each in enumerate(subnetworks) for k in each.stages}
+    for minimum in vendors.minimums:
+        for pair in pairwise(places[name] for name in minimum.places if name in places):
+            groups.merge(*pair)
+    block: list[Subnetwork] = []
+    for group in groups.subsets():
+        block += [subnetworks[n] for n in sorted(group)]
+        if len(block) >= AT_ONCE:
+            yield block
+            block = []
+    yield from [block] * bool(block)
 
 
 def _notes(

@@ -60,6 +60,7 @@ def common_period(outlook: Outlook) -> float | None:
     ):
         return None
     times = {*network.review_periods, *network.mean_times, *outlook.first_reviews}
+    times |= {days.day for days in outlook.order_days.values()}
     times |= {demand.service_time for demand in network.demands} | {reporting_period(outlook)}
     period = reduce(Schedule.joined, (Schedule(time) for time in sorted(times) if time)).period
     return float(period) if period * MOST_PERIODS >= outlook.checked_times.max() else None
@@ -165,9 +166,8 @@ def _dated_stage(
         ]
         terms = ("review_period", "offset", "min_order", "multiple", "level_period")
         policy = MinMax(*levels, **{key: getattr(rule, key) for key in terms})
-        start = max(
-            rule.reorder_point + max(rule.gap, rule.first_headroom * (rule.reorder_point > -1)), 0
-        )
+        point, gap = rule.first_open.reorder_point, rule.first_open.gap
+        start = max(point + max(gap, rule.first_headroom * (point > -1)), 0)
         stage = evolve(stage, policy=policy, base_stock=0, initial_stock=start)
     if stock is None:
         return stage

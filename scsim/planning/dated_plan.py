@@ -1,37 +1,35 @@
 """A steady plan, set in time: today's orders and actions, later levels, and the projection."""
 
+import math
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 
 from scsim.errors import listing
-from scsim.model import Network, Result, Stage
+from scsim.model import Network
 from scsim.model.arrays import Floats
 from scsim.model.graph import Subnetwork
-from scsim.model.lots import level_of
-from scsim.model.time_units import DAYS
-from scsim.planning.actions import When, actions
-from scsim.planning.dated_network import (
-    dated_demands,
-    dated_network,
-    reporting_period,
-)
+from scsim.planning.actions import Actions
+from scsim.planning.balances import Stock, usable_stock
+from scsim.planning.dated_network import dated_demands, dated_network
 from scsim.planning.keeping import with_added_costs
-from scsim.planning.levels import LevelsByDate, Stock, levels_by_date
-from scsim.planning.orders import orders_now, shipments_now
+from scsim.planning.levels import LevelsByDate, levels_by_date
+from scsim.planning.minimum_orders import minimum_orders
+from scsim.planning.netting import Netting
+from scsim.planning.orders import listed_orders, vendor_orders
 from scsim.planning.outlook import Outlook
+from scsim.planning.projection import Projection
 from scsim.planning.schedules import DatedLevels
-from scsim.simulation import simulate
+from scsim.planning.shipments import shipments_now
 from scsim.tables import Tables
 from scsim_analytic.optimization.optimizer import prices_shortage
-from scsim_analytic.optimization.plan import LaterPlan, Plan, ProjectedPeriod
+from scsim_analytic.optimization.plan import LaterPlan, Plan
 from scsim_analytic.optimization.settings import Settings
 
-PROJECTION_RUNS = 1000  # which give a risk of 5% to about 1.5 points
 NO_SEASONS = (
     "{} shorter than a year, so the plan cannot see seasons. Before a peak such as "
     "Christmas it will hold too little, unless you give it a forecast of your own."
@@ -39,6 +37,10 @@ NO_SEASONS = (
 COMING_DEMAND = (
     "The level at {} allows for the demand that is forecast for when its goods are sold, and for "
     "the errors that its customers share. A simulation of the plan's steady network sees neither."
+)
+CLOSING = (
+    "{} is closed before the next plan. The orders last through that, but one reorder point "
+    "may not."
 )
 UNCHECKED = (
     "The orders of {} follow the forecast by date, but only their steady plan is checked: the "
@@ -67,23 +69,21 @@ def aims_of(network: Network, tables: Tables, rates: Floats, is_overall: bool) -
 
 def with_dates(plan: Plan, tables: Tables, settings: Settings, floor: float | None) -> Plan:
     """The plan of these tables, with all that follows from their stock and their forecast."""
-    network, forecast, wanted = plan.network, tables.forecast, tables.settings
-    stock = {name: each for name, each in tables.dataset.stock.items() if name in plan.stages}
-    names = network.graph.names
-    subnetworks = [
-        s for s in network.graph.subnetworks if s.streams and names[s.stages[0]] in plan.stages
-    ]
+    network, wanted, names = plan.network, tables.settings, plan.network.graph.names
+    planned = [each for each in network.graph.subnetworks if names[each.stages[0]] in plan.stages]
+    subnetworks = [each for each in planned if each.streams]
     streams = sorted(j for each in subnetworks for j in each.streams)
-    rates = np.full(len(network.demands), np.nan)
-    rates[streams] = [demand.fill_rate for demand in plan.demands]
-    aims = aims_of(network, tables, rates, bool(plan.overall and plan.overall.aim.is_set))
-    outlook = Outlook.of(network, tables, aims, floor)
-    if plan.overall and plan.overall.aim.budget is not None:  # which leaves no room for more
-        outlook = evolve(outlook, correlations=0 * outlook.correlations)
+    outlook = _outlook(plan, tables, streams, floor)
+    stock, expiring = usable_stock(outlook, tables.dataset, plan.stages)
     horizon = outlook.horizon if wanted.ahead or wanted.projection else 0
     by_date = levels_by_date(outlook, subnetworks, stock, horizon, settings)
     levels, rules = by_date.levels_and_rules(stock, horizon)
-    orders, when = orders_now(network, rules, stock), _calendar(tables)
+    minimums = minimum_orders(network, tables.dataset)
+    netting = Netting(outlook, rules, stock, minimums, wanted.projection)
+    orders = listed_orders(outlook, tables.dataset, netting)
+    today, values = netting.today, tables.dataset.stock_values
+    todays_lines = [order for time, order in orders if not time]
+    run = _Run(by_date, subnetworks, stock, netting.changed)
     demands = [
         evolve(demand, fill_rate=by_date.fill_rates[j]) if j in by_date.fill_rates else demand
         for j, demand in zip(streams, plan.demands, strict=True)
@@ -91,38 +91,51 @@ def with_dates(plan: Plan, tables: Tables, settings: Settings, floor: float | No
     plan = evolve(
         _with_suppliers_levels(plan, by_date),
         demands=tuple(demands),
-        order_now=_by_name(network, orders),
-        ship_now=_by_name(network, shipments_now(outlook, orders, stock)),
-        actions=tuple(actions(outlook, stock, when)),
-        dated_network=partial(_whole_dated_network, by_date, subnetworks, stock, settings),
+        order_now=_by_name(network, today),
+        ship_now=_by_name(network, shipments_now(outlook, today, stock)),
+        orders=tuple(order for _, order in orders),
+        ordered_on=outlook.when(0),
+        vendor_orders=tuple(vendor_orders(outlook, tables.dataset, netting, todays_lines)),
+        actions=tuple(Actions(outlook, tables.dataset, stock, today).ranked(planned, expiring)),
+        stock_value_today=round(sum(values.values()), 2) if values else None,
+        dated_network=partial(run.whole_network, settings),
     )
-    notes = [UNCHECKED.format(listing(by_date.unchecked))] if by_date.unchecked else []
     if wanted.projection:
-        projection = _projection(by_date, subnetworks, stock, wanted.projection, settings, when)
-        plan = evolve(plan, projection=dict(projection))
-    if forecast:
-        notes += [NO_SEASONS.format("The history is")] * forecast.lacks_seasons
-        notes += forecast.notes
+        projection = run.projected(Projection(outlook, tables.dataset, wanted.projection, settings))
+        plan = evolve(plan, projection=projection.periods, months=tuple(projection.months()))
+    if forecast := tables.forecast:
         begins = [forecast.history.when(forecast.begins(n)) for n in range(1, wanted.ahead + 2)]
         later = (_later(outlook, levels, n, day) for n, day in enumerate(begins[:-1], 1))
         plan = evolve(plan, stands_until=begins[0], ahead=tuple(later), lifts=forecast.lifts)
-    return evolve(plan, notes=(*plan.notes, *notes))
+    return evolve(plan, notes=(*plan.notes, *_notes(by_date, tables)))
 
 
-def _calendar(tables: Tables) -> When:
-    """Names a time from today by its date, where that is known."""
-    dataset = tables.dataset
-    history, today, unit = dataset.history, dataset.today, dataset.time_unit
+def _outlook(plan: Plan, tables: Tables, streams: list[int], floor: float | None) -> Outlook:
+    """`streams` are the numbers of the plan's."""
+    rates = np.full(len(plan.network.demands), np.nan)
+    rates[streams] = [demand.fill_rate for demand in plan.demands]
+    aims = aims_of(plan.network, tables, rates, bool(plan.overall and plan.overall.aim.is_set))
+    outlook = Outlook.of(plan.network, tables, aims, floor)
+    if plan.overall and plan.overall.aim.budget is not None:  # which leaves no room for more
+        return evolve(outlook, correlations=0 * outlook.correlations)
+    return outlook
 
-    def when(time: float) -> str:
-        if history and history.first_day:
-            now = max(history.time_of(today), history.span) if today else history.span
-            return history.when(now + time)
-        if today and unit:
-            return (today + timedelta(days=int(time * DAYS[unit] + 1e-6))).isoformat()
-        return f"{unit or 'time'} {round(time, 2):g} from now"
 
-    return when
+def _notes(by_date: LevelsByDate, tables: Tables) -> Iterator[str]:
+    outlook = by_date.outlook
+    if by_date.unchecked:
+        yield UNCHECKED.format(listing(by_date.unchecked))
+    next_plan = outlook.today + timedelta(math.ceil(outlook.life / outlook.day))
+    closing = {
+        vendor
+        for vendor, terms, _ in tables.dataset.purchasing.values()
+        if any(first <= next_plan and last >= outlook.today for first, last in terms.closures)
+    }
+    if closing:
+        yield CLOSING.format(listing(sorted(closing)))
+    if forecast := tables.forecast:
+        yield from [NO_SEASONS.format("The history is")] * forecast.lacks_seasons
+        yield from forecast.notes
 
 
 class SupplierLevel(NamedTuple):
@@ -178,11 +191,7 @@ def _with_suppliers_levels(plan: Plan, by_date: LevelsByDate) -> Plan:
 
 def _by_name(network: Network, counts: Mapping[int, int]) -> dict[str, float]:
     """In the user's units."""
-    stages = network.stages
-    return {
-        stages[k].name: count if stages[k].unit_size == 1 else round(count * stages[k].unit_size, 9)
-        for k, count in counts.items()
-    }
+    return {network.stages[k].name: network.stages[k].in_users_unit(n) for k, n in counts.items()}
 
 
 def _later(
@@ -195,64 +204,48 @@ def _later(
     return LaterPlan(begins, _by_name(network, levels), _by_name(network, points))
 
 
-def _dated_networks(
-    by_date: LevelsByDate, subnetworks: list[Subnetwork], stock: Stock, horizon: float
-) -> Iterator[tuple[Network, list[DatedLevels | None]]]:
-    """For each subnetwork, with its stages' levels."""
-    outlook = by_date.outlook
-    levels, rules = by_date.levels_and_rules(stock, horizon)
-    for each in subnetworks:
-        part, stages = outlook.restricted([each]), sorted(each.stages)
-        demands = dated_demands(part, horizon + part.cover_times.max())
-        yield (
-            dated_network(part, demands, [rules[k] for k in stages], stock),
-            list(map(levels.get, stages)),
-        )
+class _Run(NamedTuple):
+    """All that it takes to run the plan from today. `first_reviews` are `Netting.changed`."""
 
+    by_date: LevelsByDate
+    subnetworks: list[Subnetwork]
+    stock: Stock
+    first_reviews: Mapping[int, tuple[int, int]]
 
-def _whole_dated_network(
-    by_date: LevelsByDate, subnetworks: list[Subnetwork], stock: Stock, settings: Settings
-) -> Network:
-    """Today's orders needed only the first level of a single stage, so the rest are found now."""
-    outlook = by_date.outlook
-    horizon = max(outlook.horizon, outlook.checked_times.max())
-    scaled = {each.stages[0] for each in by_date.scaled}
-    others = [each for each in subnetworks if min(each.stages) not in scaled]
-    later = levels_by_date(outlook, others, stock, horizon, settings)
-    by_date = evolve(later, scaled=[*by_date.scaled, *later.scaled])
-    parts = [part for part, _ in _dated_networks(by_date, subnetworks, stock, horizon)]
-    stages = {stage.name: stage for part in parts for stage in part.stages}
-    demands = [demand for part in parts for demand in part.demands]
-    if len({demand.period for demand in demands if demand.correlation}) > 1:
-        demands = [evolve(demand, correlation=0) for demand in demands]
-    network = outlook.network
-    return evolve(network, stages=[stages.get(s.name, s) for s in network.stages], demands=demands)
+    def networks(self, horizon: float) -> Iterator[tuple[Network, list[DatedLevels | None]]]:
+        """For each subnetwork, with its stages' levels."""
+        outlook = self.by_date.outlook
+        levels, rules = self.by_date.levels_and_rules(self.stock, horizon)
+        for k, first in self.first_reviews.items():
+            if rule := rules[k]:
+                later = rule.schedule[1:] or [(rule.reorder_point, rule.gap)]
+                rules[k] = rule.with_schedule([first, *later], outlook.day)
+        for each in self.subnetworks:
+            part, stages = outlook.restricted([each]), sorted(each.stages)
+            demands = dated_demands(part, horizon + part.cover_times.max())
+            network = dated_network(part, demands, [rules[k] for k in stages], self.stock)
+            yield network, list(map(levels.get, stages))
 
+    def whole_network(self, settings: Settings) -> Network:
+        """Today's orders needed only the first level of a single stage; the rest come now."""
+        outlook, network = self.by_date.outlook, self.by_date.outlook.network
+        horizon = max(outlook.horizon, outlook.checked_times.max())
+        scaled = {each.stages[0] for each in self.by_date.scaled}
+        others = [each for each in self.subnetworks if min(each.stages) not in scaled]
+        later = levels_by_date(outlook, others, self.stock, horizon, settings)
+        by_date = evolve(later, scaled=[*self.by_date.scaled, *later.scaled])
+        parts = [part for part, _ in self._replace(by_date=by_date).networks(horizon)]
+        stages = {stage.name: stage for part in parts for stage in part.stages}
+        demands = [demand for part in parts for demand in part.demands]
+        if len({demand.period for demand in demands if demand.correlation}) > 1:
+            demands = [evolve(demand, correlation=0) for demand in demands]
+        dated = [stages.get(stage.name, stage) for stage in network.stages]
+        return evolve(network, stages=dated, demands=demands)
 
-def _projection(
-    by_date: LevelsByDate,
-    subnetworks: list[Subnetwork],
-    stock: Stock,
-    horizon: float,
-    settings: Settings,
-    when: When,
-) -> Iterator[tuple[str, tuple[ProjectedPeriod, ...]]]:
-    period = reporting_period(by_date.outlook)
-    horizon = period * np.ceil(horizon / period - 1e-9)
-    runs = max(round(PROJECTION_RUNS * settings.effort), 2)
-    for network, levels in _dated_networks(by_date, subnetworks, stock, horizon):
-        options: dict[str, Any] = {"replications": runs, "seed": settings.seed, "workers": 1}
-        result = simulate(network, by_period=period, horizon=horizon, frozen_times=True, **options)
-        for stage, dated in zip(network.stages, levels, strict=True):
-            steady = by_date.outlook.network.stage(stage.name)
-            yield stage.name, tuple(_projected(result, steady, dated, when))
-
-
-def _projected(
-    result: Result, steady: Stage, dated: DatedLevels | None, when: When
-) -> Iterator[ProjectedPeriod]:
-    for period in result.periods:
-        row = period.stages[steady.name]
-        level = (dated.at(period.start) if dated else level_of(steady)) * steady.unit_size
-        figures = (row.receipts, row.closing_stock, row.stockout_risk)
-        yield ProjectedPeriod(when(period.start), row.demand, round(level, 9), *figures)
+    def projected(self, projection: Projection) -> Projection:
+        for network, levels in self.networks(projection.horizon):
+            projection.add(network, levels)
+        index = self.by_date.outlook.network.graph.index
+        for name in (name for name in self.stock if name not in projection.periods):
+            projection.add_idle(index[name], max(self.stock[name].position, 0))
+        return projection

@@ -10,9 +10,9 @@ from attrs import frozen
 from scsim.compute.parallel import map_tasks
 from scsim.model import Estimate
 from scsim.model.arrays import Floats
-from scsim.model.dataset import StockPosition
 from scsim.model.graph import Subnetwork
 from scsim.model.lots import LotRule
+from scsim.planning.balances import Stock
 from scsim.planning.checking import Checker, can_check
 from scsim.planning.outlook import Outlook
 from scsim.planning.scaling import Scaling
@@ -21,8 +21,6 @@ from scsim.planning.single_stages import solve_single_stages
 from scsim_analytic.optimization.settings import Settings
 
 WORTH_PROCESSES = 40  # subnetworks to simulate; fewer go to threads, which start at once
-
-Stock = Mapping[str, StockPosition]
 
 
 class ScaledSubnetwork(NamedTuple):
@@ -126,7 +124,12 @@ def _by_method(
             continue
         known = [stock[names[k]] for k in each.stages if names[k] in stock]
         has_dates = not outlook.is_level[each.streams].all() or any(s.has_dates for s in known)
-        will_change = looks_ahead and (has_dates or np.ptp(outlook.means[each.streams], 1).any())
+        by_vendor = list(filter(None, map(outlook.order_days_of, each.stages)))
+        end = outlook.checked_times[1, each.stages[0]] if by_vendor else 0
+        has_dates |= any(days.regular_until < end for days in by_vendor)
+        will_change = looks_ahead and bool(
+            has_dates or by_vendor or np.ptp(outlook.means[each.streams], 1).any()
+        )
         loses = (known or in_replay) and network.stages[each.stages[0]].unmet == "lost"
         if len(each.stages) == len(each.streams) == 1:
             if (has_dates and known) or will_change or loses:

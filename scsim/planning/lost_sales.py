@@ -28,9 +28,10 @@ def order_for_lost_sales(outlook: Outlook, k: int, stock: StockPosition, point: 
     if not rule.review_period or outlook.first_reviews[k] or stage.min_stock == stage.max_stock:
         return None
     lead_time, aim = outlook.lead_times[k], np.nan_to_num(outlook.aims[j])
+    period = float(outlook.gaps_after(k, np.zeros(1))[0])
     coming = arrivals(stock, lead_time, rule.review_period)
-    coming = [(min(due, lead_time), n) for due, n in coming if due < outlook.cover_times[k] - 1e-9]
-    edges = np.array([0, *(due for due, _ in coming), lead_time, outlook.cover_times[k]])
+    coming = [(min(due, lead_time), n) for due, n in coming if due < lead_time + period - 1e-9]
+    edges = np.array([0, *(due for due, _ in coming), lead_time, lead_time + period])
     try:
         *before, after = _demand_laws(outlook, j, edges)
         chances, lost, owed = _on_arrival(round(stock.net_stock), before, [n for _, n in coming])
@@ -46,12 +47,13 @@ def order_for_lost_sales(outlook: Outlook, k: int, stock: StockPosition, point: 
     allowed = (1 - min(aim, HIGHEST_QUANTILE)) * after @ np.arange(len(after))
     units = int((missed > allowed + 1e-9).sum()) if aim else 0
     if stage.lost_sale_cost:  # the myopic rule of Morton (1971)
-        holding = stage.holding_cost * rule.review_period
+        holding = stage.holding_cost * period
         chance = max(holding / (holding + stage.lost_sale_cost), 1 - HIGHEST_QUANTILE)
         units = max(units, int((runs_out > chance).sum()))
     room = math.inf if stage.max_stock is None else stage.max_stock - stock.position
     units = int(max(min(units + owed, room), stage.min_stock - stock.position, 0))
-    return round(stock.position_today) + units - 1
+    found = round(stock.position_today) + units - 1
+    return found if units else min(found, point)  # whose headroom shows how ample the stock is
 
 
 def _demand_laws(outlook: Outlook, j: int, edges: Floats) -> list[Floats]:

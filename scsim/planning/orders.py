@@ -1,110 +1,130 @@
-"""What the rules order today, and what the sources can send of it."""
+"""Orders as a buyer reads them: each with its source, and today's by vendor."""
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, cast
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
-from attrs import evolve, frozen
+import numpy as np
 
-from scsim.model import Network, Stage, StageView
-from scsim.model.dataset import StockPosition
-from scsim.model.lots import LotRule, is_built_in
-from scsim.planning.dated_network import rationed
+from scsim.model import Network
+from scsim.model.dataset import Dataset
+from scsim.model.orders import Order, VendorOrder
+from scsim.planning.netting import Netting
 from scsim.planning.outlook import Outlook
-from scsim.policies import FirstComeFirstServed, LeastShortage
+
+KINDS = ("purchase", "transfer", "production")
 
 
-def orders_now(
-    network: Network, rules: Sequence[LotRule | None], stock: Mapping[str, StockPosition]
-) -> dict[int, int]:
-    """By stage whose stock is known, in its counted unit.
-
-    Customers order first, and their suppliers count those orders as owed.
-    """
-    graph, orders, asked = network.graph, {}, [0.0] * len(rules)
-    for k in reversed(graph.order):
-        position, rule = stock.get(graph.names[k]), rules[k]
-        if position is None or rule is None:
-            continue
-        orders[k] = rule.order(round(position.position_today - asked[k]) - rule.reorder_point)
-        for arc in graph.inbound[k]:
-            asked[graph.supplier[arc]] += orders[k] * graph.quantity[arc] * graph.share[arc]
-    return orders
+def _vendor_of(dataset: Dataset, name: str) -> str | None:
+    return dataset.purchasing[name].vendor if name in dataset.purchasing else None
 
 
-class _Request(NamedTuple):
-    """Today's order, as an allocation rule sees a `Backorder`."""
-
-    customer: str
-    time: float
-    remaining: int
+def stands_for_vendor(network: Network, dataset: Dataset, k: int) -> bool:
+    """Whether the stage is only an outside supplier that has a share of another's orders."""
+    return network.graph.names[k] not in dataset.terms
 
 
-@frozen
-class _Today:
-    """As much of a `StageView` as the built-in allocation rules look at."""
+def _route(network: Network, dataset: Dataset, k: int, arc: int | None) -> tuple[str, str | None]:
+    """The kind and the source of a stage's orders, or of those that go along one of its arcs."""
+    graph = network.graph
+    if not graph.inbound[k]:
+        return "purchase", _vendor_of(dataset, graph.names[k])
+    is_only_source = arc is not None or len(graph.inbound[k]) == 1
+    arc = graph.inbound[k][0] if arc is None else arc
+    i = graph.supplier[arc]
+    if stands_for_vendor(network, dataset, i):
+        return "purchase", _vendor_of(dataset, graph.names[i])
+    # A stage table names no items, so there the same goods are known by their cost.
+    is_alike = (
+        graph.quantity[arc] == 1 and network.stages[i].unit_cost == network.stages[k].unit_cost
+    )
+    if is_only_source and (dataset.items[i] == dataset.items[k] or is_alike):
+        return "transfer", dataset.locations[i] or graph.names[i]
+    return "production", dataset.locations[k] or None
 
-    network: Network
-    stage: Stage
-    on_hand: int
-    positions: Mapping[str, int]
-    time: float = 0.0
 
-    @property
-    def position(self) -> int:
-        return self.positions.get(self.stage.name, 0)
-
-    def other(self, name: str) -> "_Today":
-        return evolve(self, stage=self.network.stage(name))
+def vendor_of_goods(network: Network, dataset: Dataset, k: int) -> str | None:
+    """Whom the stage's goods are bought from, also where they come by way of a depot."""
+    kind, source = _route(network, dataset, k, None)
+    if kind == "transfer":
+        return vendor_of_goods(
+            network, dataset, network.graph.supplier[network.graph.inbound[k][0]]
+        )
+    return source if kind == "purchase" else None
 
 
-def shipments_now(
-    outlook: Outlook, orders: Mapping[int, int], stock: Mapping[str, StockPosition]
-) -> dict[int, int]:
-    """By stage, the part of its order that all its suppliers have in stock for it today.
+def listed_orders(
+    outlook: Outlook, dataset: Dataset, netting: Netting
+) -> list[tuple[float, Order]]:
+    """Each with its time. They come by time, then by kind, and then the most value first."""
+    found = [
+        (time, order)
+        for k in netting.today
+        for time, units in netting.orders.get(k, ())
+        for order in _orders(outlook, dataset, k, time, units)
+    ]
+    return sorted(found, key=lambda pair: (pair[0], *_rank(pair[1])))
 
-    An outside vendor, and a supplier whose stock is not known, is taken to have all.
-    """
-    graph, shipped = outlook.network.graph, dict(orders)
-    for k in orders:
-        arcs = [arc for arc in graph.outbound[k] if orders.get(graph.customer[arc])]
-        position = stock[graph.names[k]]
-        on_hand = max(round(position.position_today - position.coming), 0)
-        asked = {
-            graph.customer[a]: math.ceil(
-                orders[graph.customer[a]] * graph.quantity[a] * graph.share[a]
-            )
-            for a in arcs
+
+def _rank(order: Order) -> tuple[int, float, float]:
+    return KINDS.index(order.kind), -(order.value or 0), -order.quantity
+
+
+def _orders(outlook: Outlook, dataset: Dataset, k: int, time: float, units: int) -> Iterator[Order]:
+    """Several sources share the order's lots."""
+    network, stage = outlook.network, outlook.network.stages[k]
+    parts: list[tuple[int | None, int, float]] = [(None, units, outlook.lead_times[k])]
+    if arcs := network.graph.sources[k]:
+        lot = network.fixed_rules[k].multiple
+        shares = np.cumsum([0, *(network.graph.share[arc] for arc in arcs)])
+        counts = np.diff((shares * units / lot).round()).astype(int) * lot
+        times = [stage.processing_time.mean + network.arcs[arc].transit_time.mean for arc in arcs]
+        parts = list(zip(arcs, counts.tolist(), times, strict=True))
+    for arc, count, lead_time in (part for part in parts if part[1]):
+        kind, source = _route(network, dataset, k, arc)
+        value = None if stage.unit_cost is None else round(count * stage.unit_cost, 2)
+        days = outlook.when(time), outlook.when(time + lead_time)
+        yield Order(stage.name, source, kind, *days, stage.in_users_unit(count), value)
+
+
+def vendor_orders(
+    outlook: Outlook, dataset: Dataset, netting: Netting, today: Sequence[Order]
+) -> list[VendorOrder]:
+    """The most value first. A vendor is listed if it gets an order, or to say why it gets none."""
+    lines = defaultdict[str | None, list[Order]](list)
+    for order in today:
+        if order.kind == "purchase":
+            lines[order.source].append(order)
+    verdicts = _verdicts(outlook, dataset, netting)
+    found = []
+    for vendor in dict.fromkeys([*lines, *verdicts]):
+        orders = lines[vendor]
+        value = round(sum(order.value or 0 for order in orders), 2)
+        arrives = max((order.arrives for order in orders), default=None)
+        verdict = verdicts.get(vendor, ("as_needed", ""))
+        found.append(VendorOrder(vendor, len(orders), value, arrives, *verdict))
+    return sorted(found, key=lambda order: -order.value)
+
+
+def _verdicts(
+    outlook: Outlook, dataset: Dataset, netting: Netting
+) -> dict[str | None, tuple[str, str]]:
+    """By vendor whose order is not just as needed: the decision, and its words."""
+    names, found = outlook.network.graph.names, dict[str | None, tuple[str, str]]()
+    first_times, minimums = defaultdict(list), {}
+    for k in netting.today:
+        if purchasing := dataset.purchasing.get(names[k]):
+            first_times[purchasing.vendor].append(outlook.first_reviews[k])
+            minimums[purchasing.vendor] = purchasing.terms.min_order_value
+    for vendor, times in first_times.items():
+        if time := min(times):
+            found[vendor] = "closed", f"It takes no order before {outlook.when(time)}."
+    for vendor, (decision, needed) in netting.decisions.items():
+        under = f"What is needed, {needed:,.0f}, is under its minimum of {minimums[vendor]:,.0f}"
+        endings = {
+            "filled_up": ", so the order is filled up with what is needed next.",
+            "waits": ", and the targets hold without it, so the order waits.",
+            "under_minimum": ", but it can neither wait nor be filled up; ask the vendor.",
         }
-        if sum(asked.values()) <= on_hand:
-            continue
-        positions = {
-            graph.names[c]: round(stock[graph.names[c]].position_today) + orders[c] for c in asked
-        }
-        given = _shares(outlook, k, on_hand, asked, positions)
-        for arc in arcs:
-            customer = graph.customer[arc]
-            lacking = math.ceil(
-                (asked[customer] - given.get(graph.names[customer], 0)) / graph.quantity[arc]
-            )
-            is_alternative = arc in graph.sources[customer]
-            rest = (shipped if is_alternative else orders)[customer] - lacking
-            shipped[customer] = max(min(shipped[customer], rest), 0)
-    return shipped
-
-
-def _shares(
-    outlook: Outlook, k: int, on_hand: int, asked: Mapping[int, int], positions: Mapping[str, int]
-) -> dict[str, int]:
-    """By the supplier's allocation rule. A user's own may need a running simulation to look at."""
-    graph = outlook.network.graph
-    part = outlook.restricted([graph.subnetworks[graph.subnetwork_numbers[k]]])
-    rule = rationed(outlook.network, k).allocation
-    rule = rule if rule and is_built_in(rule) else FirstComeFirstServed()
-    view = _Today(part.network, outlook.network.stages[k], on_hand, positions)
-    backlog = [_Request(graph.names[c], 0.0, units) for c, units in asked.items()]
-    if isinstance(rule, LeastShortage):
-        shipments = rule.by_curves(cast(StageView, view), backlog, part.curves())
-    else:
-        shipments = list(rule.allocate(cast(StageView, view), backlog))
-    return {order.customer: units for order, units in shipments}
+        if decision in endings:
+            found[vendor] = decision, under + endings[decision]
+    return found

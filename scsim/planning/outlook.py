@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,7 @@ from scsim.model.demand_curves import DemandCurves
 from scsim.model.graph import Subnetwork
 from scsim.model.sizing import own_lead_time
 from scsim.model.time_units import DAYS
+from scsim.planning.order_days import OrderDays, first_reviews, order_days
 from scsim.tables import Tables
 
 # Demand is level if no period would move the mean of a cover time by this many deviations.
@@ -39,6 +41,7 @@ class Outlook:
         life: For how long the plan stands.
         horizon: For how long levels are wanted.
         first_reviews: Per stage, the time of its next review.
+        order_days: By the name of a stage whose vendor has days without orders.
         floor: The least safety stock, in each stage's own unit.
     """
 
@@ -55,6 +58,8 @@ class Outlook:
     horizon: float
     first_reviews: Floats
     floor: float | None
+    today: date
+    order_days: Mapping[str, OrderDays]
 
     @classmethod
     def of(
@@ -63,19 +68,26 @@ class Outlook:
         tables: Tables,
         aims: Floats,
         floor: float | None,
-        first_reviews: Floats | None = None,
+        time: float = 0,
     ) -> "Outlook":
-        """For a plan of these tables. By default, today is a day of review for all."""
+        """For a plan of these tables. All stages had a review this `time` ago."""
         demands, forecast, unit = network.demands, tables.forecast, network.time_unit
         month = DAYS["month"] / DAYS[unit] if unit else 1.0
         life = forecast.replan_periods * forecast.history.step if forecast else month
         steady = np.array([(demand.mean, demand.variance) for demand in demands])
+        horizon = max((tables.settings.ahead + 1) * life, tables.settings.projection)
+        by_vendor, index = order_days(tables.dataset, horizon, time), network.graph.index
+        reviews = first_reviews(network.lot_rules, time) if time else np.zeros(len(index))
+        for name in by_vendor.keys() & index.keys():
+            reviews[index[name]] = by_vendor[name].times[0]
         outlook = cls(
             *(network, life, steady[:, :1], steady[:, 1:], np.zeros(len(demands))),
             *(np.zeros(len(demands)), np.ones(len(demands), bool), aims, None, life),
-            horizon=max((tables.settings.ahead + 1) * life, tables.settings.projection),
-            first_reviews=np.zeros(len(network.stages)) if first_reviews is None else first_reviews,
+            horizon=horizon,
+            first_reviews=reviews,
             floor=floor,
+            today=tables.dataset.current_day,
+            order_days=by_vendor,
         )
         return _with_forecast(outlook, tables, forecast) if forecast else outlook
 
@@ -88,8 +100,31 @@ class Outlook:
             network=network,
             history=self.history and self.history.of(network.graph.names),
             first_reviews=self.first_reviews[stages],
+            order_days={n: self.order_days[n] for n in network.graph.names if n in self.order_days},
             **{name: getattr(self, name)[streams] for name in _BY_STREAM},
         )
+
+    @property
+    def day(self) -> float:
+        return 1 / DAYS[self.network.time_unit or "day"]
+
+    def when(self, time: float) -> str:
+        """A time's date, if times have a unit."""
+        if not self.network.time_unit:
+            return f"time {round(time, 2):g} from now"
+        days = min(int(time / self.day + 1e-6), (date.max - self.today).days)
+        return (self.today + timedelta(days)).isoformat()
+
+    def order_days_of(self, k: int) -> OrderDays | None:
+        return self.order_days.get(self.network.graph.names[k])
+
+    @cached_property
+    def safety_stocks(self) -> Floats:
+        """Per stage, the least position after a steady review, less the demand of a cover time."""
+        network = self.network
+        rules = zip(network.lot_rules, network.level_array.tolist(), strict=True)
+        least = [rule.reorder_point + 1 if rule else level for rule, level in rules]
+        return np.asarray(least - network.demand_means * self.cover_times)
 
     @cached_property
     def lead_times(self) -> Floats:
@@ -117,7 +152,14 @@ class Outlook:
         has_arcs = np.bincount(numbers)[numbers] > 1
         length = np.maximum(self.life, begins * has_arcs)
         cycles = np.ceil(length / np.where(reviews, reviews, 1) - 1e-9)
-        return np.array([begins, begins + np.where(reviews, cycles * reviews, length)])
+        ends = begins + np.where(reviews, cycles * reviews, length)
+        # An order that is to last through a closure is checked for all that time.
+        for k in map(graph.index.__getitem__, self.order_days.keys() & graph.index.keys()):
+            times = self.review_times(k, self.day, self.life)
+            covered = (times + self.gaps_after(k, times))[-1] + begins[k] - times[0]
+            stages = graph.subnetworks[numbers[k]].stages
+            ends[stages] = np.maximum(ends[stages], covered)
+        return np.array([begins, ends])
 
     @cached_property
     def _sums(self) -> Floats:
@@ -135,15 +177,20 @@ class Outlook:
         starts, ends = np.broadcast_arrays(starts, ends)
         return np.asarray((self.until(streams, ends) - self.until(streams, starts)).clip(0))
 
-    def level_period(
-        self, streams: Sequence[int], cover_time: float, has_dates: bool = False
+    def step_of(
+        self, k: int, streams: Sequence[int], has_dates: bool = False, cover_time: float = 0
     ) -> float:
-        """Under continuous review: how long a level can stand for these streams' demand.
+        """The time between a stage's reviews, or else how long a level can stand for these streams.
 
         Where orders are due on dates, that is about a day.
         """
+        if self.order_days_of(k):
+            return self.day
+        if period := self.network.review_periods[k]:
+            return float(period)
         if has_dates:
             return self.history.step / PARTS if self.history else self.life / DAYS["month"]
+        cover_time = cover_time or self.cover_times[k]
         means, variances = (x[list(streams)].sum(axis=0) for x in (self.means, self.variances))
         # Only what is checked counts, so that looking further ahead changes no order.
         end = self.checked_times[1, self.network.graph.stream_stage[streams[0]]]
@@ -155,8 +202,16 @@ class Outlook:
 
     def review_times(self, k: int, step: float, horizon: float) -> Floats:
         """A stage's, before the horizon; at least one."""
+        if by_vendor := self.order_days_of(k):
+            return by_vendor.before(horizon)
         count = max(math.ceil((horizon - self.first_reviews[k]) / step - 1e-9), 1)
         return np.asarray(self.first_reviews[k] + step * np.arange(count))
+
+    def gaps_after(self, k: int, reviews: Floats) -> Floats:
+        """For how long after each of these reviews the stage cannot order."""
+        if by_vendor := self.order_days_of(k):
+            return by_vendor.gaps_after(reviews)
+        return np.full(len(reviews), self.network.review_periods[k])
 
     def streams(self, streams: Ints, means: Floats, variances: Floats) -> list[DemandStream]:
         """Steady streams with these moments per time unit, each in the place of one of its own."""

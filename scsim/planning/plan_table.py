@@ -23,9 +23,9 @@ from scsim.files.sheets.writing import WRITTEN_SUFFIXES, Numeral, grid, write_sh
 from scsim.model import DataCheck, Estimate, Network
 from scsim.model.dataset import Dataset
 from scsim.model.lots import names_reorder_point
-from scsim.model.time_units import DAYS
 from scsim.planning.keeping import bases_of
 from scsim.planning.locking import is_locked
+from scsim.planning.plan_sheets import plan_sheets
 from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 
@@ -41,6 +41,7 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
 
     To .xlsx, .csv or .tsv, it writes the tables of the items' own file as they were, and adds the
     plan's columns to the items. Where no table lists the items, the plan is a table of its own.
+    A workbook also gets sheets for any orders, actions and projection.
     To .json or .yaml, or for a scenario, it saves `plan.network`.
     """
     path, rows = check_output(path, SAVED_SUFFIXES, tables.paths), tables.items
@@ -56,6 +57,8 @@ def save_plan(plan: Plan, tables: Tables, path: FilePath) -> None:
     sheets = [] if first.stages else [_plan_sheet(tables.dataset, added)]
     if not (sheets and is_text):
         sheets += [_with_plan(sheet, rows, plan.network, added, is_text) for sheet in tables.sheets]
+    if not is_text:
+        sheets += plan_sheets(plan, tables.dataset, [sheet.name for sheet in sheets])
     delimiter = first.sheet.delimiter
     mark = "," if is_text and delimiter and first.decimal_mark == "," else "."
     sheets = [_as_written(sheet, is_text, mark) for sheet in sheets]
@@ -88,7 +91,6 @@ def _added_cells(
             continue
         counted, demand = result.stages[stage.name], demands.get(stage.name)
         shown = counted.in_users_unit()
-        cover = round(float(counted.on_hand / rate) * DAYS[unit or "day"], 1) if rate else None
         role = "supplies others" if rate else "no demand"
         cells = {
             _POINT: shown.reorder_point,
@@ -96,7 +98,7 @@ def _added_cells(
             "Planned safety stock": counted.whole_safety_stock,
             "Expected stock": shown.on_hand,
             "Expected stock value": values.get(stage.name),
-            "Days of cover" if unit else "Time units of cover": cover,
+            **_covers(dataset, stage.name, counted.on_hand, rate),
             "Expected fill rate": demand and demand.fill_rate,
             "Expected fill rate interval": demand and round(demand.fill_rate.ci or 0, DIGITS),
             "Verdict": plan.verdict(demand) if demand else role,
@@ -119,6 +121,19 @@ def _added_cells(
         for role, value in zip(PLANNED_FOR, bases.get(stage.name, ()), strict=False):
             cells[PLANNED[role]] = float(f"{value:.{DIGITS}g}")
         yield {title: _rounded(cell) for title, cell in cells.items()} | doubt
+
+
+def _covers(dataset: Dataset, name: str, expected: float, rate: float) -> Cells:
+    """Where any stock is given, the cover is today's, and the plan's has a column of its own."""
+    title = "Days of cover" if dataset.time_unit else "Time units of cover"
+
+    def cover(units: float) -> float | None:
+        return round(float(max(units, 0) / rate / dataset.day), 1) if rate else None
+
+    if not dataset.stock:
+        return {title: cover(expected)}
+    today = cover(dataset.stock[name].on_hand) if name in dataset.stock else None
+    return {f"Expected {title.lower()}": cover(expected), title: today}
 
 
 def _rounded(cell: Any) -> Any:

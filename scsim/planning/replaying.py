@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,23 +12,23 @@ from attrs import evolve
 from scsim.estimates.periods import PeriodSums, costs_of
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim.model.calendar import Schedule
 from scsim.model.dataset import StockPosition
 from scsim.model.demand_curves import DemandCurves
 from scsim.model.history import History
-from scsim.model.lots import LotRule
+from scsim.model.lots import NO_ORDER, LotRule
 from scsim.planning.dated_network import rationed
 from scsim.planning.levels import LevelsByDate
+from scsim.planning.minimum_orders import MinimumOrder
+from scsim.planning.order_days import JUST_BEFORE, OrderDays, first_reviews
+from scsim.planning.replayed_minimums import advance_with_minimums
 from scsim.simulation.by_period import stopping_time
 from scsim.simulation.draws.orders import order_blocks
 from scsim.simulation.draws.seeds import Seeds, generator
 from scsim.simulation.length import RunLength, choose_length
 
 if TYPE_CHECKING:  # numba is slow to load
-    from scsim.simulation.next_event.engine import NextEventEngine
+    from scsim.simulation.next_event.engine import Cycles, NextEventEngine
     from scsim.simulation.next_event.state import Records
-
-JUST_BEFORE = 1 - 1e-10  # a plan is made before all else at its instant, however that was rounded
 
 
 class DatedOrders(NamedTuple):
@@ -48,12 +49,30 @@ class DatedOrders(NamedTuple):
         )
 
 
+class VendorRules(NamedTuple):
+    """How the vendors take orders while one plan stands. Every policy keeps to that."""
+
+    order_days: Mapping[str, OrderDays]
+    minimums: Sequence[MinimumOrder]
+
+    def within(self, names: Container[str]) -> "VendorRules":
+        minimums = (
+            each._replace(places={name: n for name, n in each.places.items() if name in names})
+            for each in self.minimums
+        )
+        return VendorRules(
+            {name: days for name, days in self.order_days.items() if name in names},
+            [each for each in minimums if each.places],
+        )
+
+
 class Replay(NamedTuple):
     """What to replay. Until the first plan, its steady levels fill the pipelines.
 
     Attributes:
         levels: [policy, plan, stage]: the steady levels of each policy.
         by_date: Each plan's orders, which the first policy follows; empty under fixed levels.
+        vendors: For each plan.
         edges: Those of the stretches of time that are measured.
         prices: Per stage, of a unit in stock.
     """
@@ -62,6 +81,7 @@ class Replay(NamedTuple):
     history: History
     levels: Ints
     by_date: Sequence[DatedOrders]
+    vendors: Sequence[VendorRules]
     plan_times: Floats
     edges: Floats
     prices: Floats
@@ -136,9 +156,12 @@ class _Runs:
             network, "fast", warmup=0, horizon=end, replications=1, seed=job.seed
         )
         self._headrooms = np.array([rule.first_headroom for rule in network.fixed_rules])
+        self._vendors = [VendorRules({}, []), *job.vendors]
         self._marks = [
-            marks_of(network, _from(network.fixed_rules, origin), job.edges, start, stop, origin)
-            for origin, (start, stop) in zip(self._origins, pairwise(self._cuts), strict=True)
+            marks_of(network, _from(network, vendors, origin, cuts[1]), job.edges, *cuts, origin)
+            for vendors, origin, cuts in zip(
+                self._vendors, self._origins, pairwise(self._cuts), strict=True
+            )
         ]
 
     def replay(self, levels: Ints, by_date: Sequence[DatedOrders]) -> PeriodSums:
@@ -162,28 +185,43 @@ class _Runs:
                 curves = _curves_of(by_date[n - 1], network) or curves
             # Turns are drawn by the number of a review, which each plan counts afresh.
             engine.stages["turn_seed"] = run.seeds[0, 0] ^ (n << 32)
-            inputs = (self._orders[n], marks, run.seeds, run.cycles(start, stop), curves, stop)
-            engine.advance(*inputs, origin=origin, ends_runs=False)
+            advance = partial(_advance, engine, run.seeds, run.cycles(start, stop), curves, origin)
+            if minimums := self._vendors[n].minimums:
+                advance_with_minimums(engine, advance, self._orders[n], marks, stop, minimums)
+            else:
+                advance(self._orders[n], marks, stop)
         return engine.period_sums()
 
 
-def first_reviews(rules: Sequence[LotRule], time: float) -> Floats:
-    """How long after this time each rule next reviews, by the calendar that began at time zero."""
-    waits = np.array([Schedule(r.review_period or 0, r.offset).first(time) - time for r in rules])
-    return np.where(waits > (1 - JUST_BEFORE) * time, waits, 0.0)
+def _advance(
+    engine: "NextEventEngine",
+    seeds: Ints,
+    cycles: "Cycles",
+    curves: DemandCurves,
+    origin: float,
+    orders: Sequence[Floats],
+    marks: "Records",
+    until: float,
+) -> None:
+    engine.advance(orders, marks, seeds, cycles, curves, until, origin=origin, ends_runs=False)
 
 
-def _from(rules: Sequence[LotRule], time: float) -> list[LotRule]:
-    waits = first_reviews(rules, time).tolist()
-    return [
-        r if r.offset == wait else evolve(r, offset=wait)
-        for r, wait in zip(rules, waits, strict=True)
-    ]
+def _from(network: Network, vendors: VendorRules, time: float, stop: float) -> list[LotRule]:
+    """The steady rules, with their reviews counted from this time."""
+    waits, rules = first_reviews(network.fixed_rules, time).tolist(), []
+    for name, rule, wait in zip(network.graph.names, network.fixed_rules, waits, strict=True):
+        if days := vendors.order_days.get(name):
+            count = len(days.before(stop - time))
+            rules.append(days.rule(rule, [(rule.reorder_point, rule.gap)] * count))
+        else:
+            rules.append(rule if rule.offset == wait else evolve(rule, offset=wait))
+    return rules
 
 
 def _at_levels(marks: "Records", points: Ints) -> "Records":
     marks = marks.copy()
-    marks["reorder_point"] = points.take(marks["stage"], mode="clip")
+    is_open = marks["reorder_point"] != NO_ORDER
+    marks["reorder_point"][is_open] = points.take(marks["stage"][is_open], mode="clip")
     return marks
 
 

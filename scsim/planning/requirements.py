@@ -38,12 +38,22 @@ class ExpectedOrders(NamedTuple):
         return np.asarray(np.where(is_first, self.first, later) * (times > self.times[0]))
 
 
+class PlacedOrders(NamedTuple):
+    """A stage's orders one by one."""
+
+    times: Floats
+    units: Floats
+
+    def placed_by(self, times: Floats) -> Floats:
+        return np.asarray(np.append(0, self.units.cumsum())[self.times.searchsorted(times)])
+
+
 class Requirements:
     """Requirements by stage. A stage's `orders` must be set before its supplier is asked."""
 
     def __init__(self, outlook: Outlook, stock: Mapping[str, StockPosition]) -> None:
         self._outlook, self._stock, self._graph = outlook, stock, outlook.network.graph
-        self.orders: dict[int, ExpectedOrders] = {}
+        self.orders: dict[int, ExpectedOrders | PlacedOrders] = {}
 
     def outside(self, k: int, times: Floats) -> Floats:
         """Forecast demand, and the customers' orders that fall due after today."""
@@ -76,7 +86,8 @@ class Requirements:
         """Each review's cover time. It begins after that instant's orders, and ends before any."""
         instant = AN_INSTANT * self._outlook.step
         starts = reviews + instant
-        return starts, np.maximum(reviews + self._outlook.cover_times[k] - instant, starts)
+        covers = self._outlook.lead_times[k] + self._outlook.gaps_after(k, reviews)
+        return starts, np.maximum(reviews + covers - instant, starts)
 
 
 def arrivals(

@@ -20,6 +20,9 @@ from scsim.planning.requirements import ExpectedOrders, Requirements
 from scsim.planning.schedules import DatedLevels, rule_from
 
 TINY = 1e-12
+# Deviations of stock for each that a longer window adds: a usual safety factor, and a little for
+# the errors that customers share. The check by date makes up for the rest.
+ORDER_DAYS_FACTOR = 1.5
 
 
 class Scaled(NamedTuple):
@@ -57,10 +60,8 @@ class Scaling:
         self.steady_deviations = self._echelon_deviations(steady[:, None] + 0 * self._grid)[:, 0]
         self.steady_safety = network.level_array - rates * self._covers - self._lot_means
         self._steps = [
-            period or outlook.level_period(np.flatnonzero(graph.usage[:, k]).tolist() or [0], cover)
-            for k, (period, cover) in enumerate(
-                zip(network.review_periods, self._covers, strict=True)
-            )
+            outlook.step_of(k, np.flatnonzero(graph.usage[:, k]).tolist() or [0], cover_time=cover)
+            for k, cover in enumerate(self._covers)
         ]
 
     def _moments_in_cover_times(self) -> Floats:
@@ -150,23 +151,45 @@ class Scaling:
         asked = requirements.gross(k, starts)
         means = requirements.gross(k, ends) - asked
         safety_stock = np.interp(times, self._grid, safety_on_grid)
+        if outlook.order_days_of(k):
+            safety_stock += self._for_order_days(k, times, ends)
         safety_stock += self._without_excess(requirements, k, starts, ends, safety_stock)
         is_idle = (means + abs(safety_stock) <= NO_DEMAND) & (self._covers[k] > 0)
         needed = means + safety_stock + lot
 
         # Under continuous review one level serves a whole step, so it is that of its higher end.
-        highest = needed if is_periodic else np.maximum(needed, [*needed[1:], needed[-1]])
+        highest = needed if is_periodic else np.maximum(needed, self._next(k, times, needed))
         count = len(outlook.review_times(k, step, horizon))
-        levels = DatedLevels.of(outlook, k, step, highest.round(), means, is_idle, count)
+        levels = DatedLevels.of(outlook, k, step, times, highest.round(), means, is_idle).first(
+            count
+        )
         rule = rule_from(outlook, k, levels, position)
 
         first_order, start = asked[0], levels.levels[0] - lot
         if position:
             start = position.position_today
             first_order = rule.order(round(start - asked[0]) - rule.reorder_point)
-        bounded = DatedLevels.of(outlook, k, step, needed, means, is_idle, len(times)).levels
+        bounded = DatedLevels.of(outlook, k, step, times, needed, means, is_idle).levels
         needs = np.maximum.accumulate(bounded - lot + asked - start)
         return levels, rule, ExpectedOrders(times, needs, first_order, is_periodic)
+
+    def _next(self, k: int, times: Floats, needed: Floats) -> Floats:
+        """What each step needs as it ends. That is not yet the level for a closure that follows."""
+        gaps = self.outlook.gaps_after(k, times)
+        is_continuous = (gaps == 0) & (np.append(gaps[1:], 0) == 0)
+        return np.where(is_continuous, np.append(needed[1:], needed[-1]), needed)
+
+    def _for_order_days(self, k: int, times: Floats, ends: Floats) -> Floats:
+        """The change in a safety stock, as these windows are longer or shorter than the usual."""
+        outlook, graph = self.outlook, self.outlook.network.graph
+        streams = np.arange(len(outlook.means))[:, None]
+        until_ends, until_usual = (
+            graph.summed(outlook.until(streams, each)[1], 2)[k]
+            for each in (ends, times + outlook.cover_times[k])
+        )
+        usual = np.interp(times, self._grid, self._deviations[k])
+        deviations = np.sqrt((usual**2 + until_ends - until_usual).clip(0))
+        return np.asarray(ORDER_DAYS_FACTOR * (deviations - usual))
 
     def _without_excess(
         self, requirements: Requirements, k: int, starts: Floats, ends: Floats, safety: Floats
@@ -176,6 +199,7 @@ class Scaling:
         weights = np.array([units * self.steady_deviations[c] + TINY for c, units in customers])
         for (customer, units), weight in zip(customers, weights, strict=True):
             orders, part = requirements.orders[customer], safety * weight / weights.sum()
+            assert isinstance(orders, ExpectedOrders)
             excess = units * (orders.first - orders.needed_by(ends)).clip(0)
             ordered = units * (orders.placed_by(ends) - orders.placed_by(starts))
             change += np.where(excess > 0, (part - excess).clip(0) - ordered - part, 0)

@@ -1,6 +1,5 @@
 """One stage's levels by date, and the rule that they become with its open orders."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +19,13 @@ class DatedLevels(NamedTuple):
     """A stage's level at each review, or for each `step` under continuous review.
 
     Attributes:
+        times: Those of the reviews.
         means: The units that it expects to be asked for in each one's cover time.
         is_idle: Where it needs no stock, and so orders only what it owes.
     """
 
     step: float
+    times: Floats
     levels: Floats
     means: Floats
     is_idle: Flags
@@ -35,12 +36,12 @@ class DatedLevels(NamedTuple):
         outlook: Outlook,
         k: int,
         step: float,
+        times: Floats,
         levels: Floats,
         means: Floats,
         is_idle: Flags,
-        count: int,
     ) -> "DatedLevels":
-        """The first `count` of these levels, within the stage's bounds and above any floor."""
+        """These levels, within the stage's bounds and above any floor."""
         stage, rule = outlook.network.stages[k], outlook.network.fixed_rules[k]
         if outlook.floor is not None:
             least = means + outlook.floor / stage.unit_size
@@ -49,16 +50,18 @@ class DatedLevels(NamedTuple):
             )
         is_idle = (is_idle | (stage.max_stock == 0)) & (not stage.min_stock)
         levels = np.where(is_idle, 0, levels).clip(stage.min_stock, stage.max_stock)
-        return cls(step, levels[:count], means[:count], is_idle[:count])
+        return cls(step, times, levels, means, is_idle)
+
+    def first(self, count: int) -> "DatedLevels":
+        return DatedLevels(self.step, *(values[:count] for values in self[1:]))
 
     def highest(self, start: float, end: float) -> float:
-        """Of the reviews between two times from its first, or else the last before them."""
-        first, last = (math.ceil(time / self.step - 1e-9) for time in (start, end))
-        first = min(first, last - 1, len(self.levels) - 1)
-        return float(self.levels[first:last].max())
+        """Of the reviews between two times, or else the nearest before them."""
+        first, last = self.times.searchsorted(np.subtract([start, end], 1e-9 * self.step)).tolist()
+        return float(self.levels[max(min(first, last - 1), 0) : max(last, 1)].max())
 
     def at(self, time: float) -> float:
-        return float(self.levels[min(int(time / self.step + 1e-9), len(self.levels) - 1)])
+        return self.highest(*[time + 2e-9 * self.step] * 2)
 
 
 def steady_rule(outlook: Outlook, k: int) -> LotRule:
@@ -83,17 +86,9 @@ def rule_from(outlook: Outlook, k: int, dated: DatedLevels, stock: StockPosition
             first = order_for_lost_sales(outlook, k, stock, int(points[0]))
             points[0] = points[0] if first is None else first
     schedule = list(zip(points.astype(int).tolist(), gaps.tolist(), strict=True))
-    while len(schedule) > 1 and schedule[-1] == schedule[-2]:
-        schedule.pop()
-    is_listed = len(schedule) > 1
-    return evolve(
-        rule,
-        reorder_point=schedule[0][0],
-        gap=schedule[0][1],
-        offset=float(outlook.first_reviews[k]),
-        schedule=tuple(schedule) * is_listed,
-        level_period=dated.step if is_listed and not rule.review_period else None,
-    )
+    if by_vendor := outlook.order_days_of(k):
+        return by_vendor.rule(rule, schedule)
+    return evolve(rule, offset=float(outlook.first_reviews[k])).with_schedule(schedule, dated.step)
 
 
 def late_orders(outlook: Outlook, k: int, stock: StockPosition) -> list[tuple[float, float]]:
@@ -110,10 +105,8 @@ def late_orders(outlook: Outlook, k: int, stock: StockPosition) -> list[tuple[fl
 def _for_late_orders(outlook: Outlook, k: int, dated: DatedLevels, stock: StockPosition) -> Floats:
     """What each level must gain, as the position counts orders that come too late for it."""
     late = late_orders(outlook, k, stock)
-    arrives = outlook.first_reviews[k] + dated.step * np.arange(len(dated.levels))
-    arrives += outlook.lead_times[k]
-    period, gains = outlook.network.review_periods[k], np.zeros(len(arrives))
-    rates = dated.means / max(outlook.cover_times[k], 1e-300)
+    arrives, period = dated.times + outlook.lead_times[k], outlook.gaps_after(k, dated.times)
+    rates, gains = dated.means / (outlook.lead_times[k] + period).clip(1e-300), 0 * arrives
     for n, (due, _) in enumerate(late):
         # Until this one is due, the stock must last without it and without all later ones.
         unneeded = rates * (arrives + period - due).clip(0)

@@ -13,6 +13,7 @@ from scsim.model.dataset import StockPosition
 from scsim.planning.outlook import Outlook
 from scsim.planning.requirements import Requirements
 from scsim.planning.schedules import DatedLevels
+from scsim.policies.ordering import with_review_period
 from scsim_analytic.optimization.direct import choose_levels
 
 WINDOWS_AT_ONCE = 2000  # in one network, which bounds the memory
@@ -27,25 +28,30 @@ class Solved(NamedTuple):
 
 
 class _Window(NamedTuple):
-    """A stream's demand in a cover time, and the part of its mean that falls in the lead time."""
+    """A stream's demand in a cover time, and the part of its mean that falls in the lead time.
+
+    The `gap` is the rest of the cover time, until the next review.
+    """
 
     stream: int
     mean: float
     variance: float
     early_mean: float
+    gap: float
 
 
 def solve_single_stages(
     outlook: Outlook, horizons: Mapping[int, float], stock: Mapping[str, StockPosition]
 ) -> dict[int, Solved]:
     """For stages with one stream, each until its horizon; but not those without an exact law."""
-    network, steps, windows = outlook.network, {}, {}
+    network, steps, times, windows = outlook.network, {}, {}, {}
     for k, horizon in horizons.items():
-        streams, cover_time = network.graph.streams[k], outlook.cover_times[k]
         position = stock.get(network.graph.names[k])
-        has_dates = bool(position and position.has_dates)
-        steps[k] = network.review_periods[k] or outlook.level_period(streams, cover_time, has_dates)
-        windows[k] = _windows(outlook, k, outlook.review_times(k, steps[k], horizon), steps[k])
+        steps[k] = outlook.step_of(
+            k, network.graph.streams[k], bool(position and position.has_dates)
+        )
+        times[k] = outlook.review_times(k, steps[k], horizon)
+        windows[k] = _windows(outlook, k, times[k], steps[k])
     distinct = list(dict.fromkeys(window for listed in windows.values() for window in listed))
     solutions: dict[_Window, tuple[int, float]] = {}
     for first in range(0, len(distinct), WINDOWS_AT_ONCE):
@@ -54,28 +60,28 @@ def solve_single_stages(
     for k, listed in windows.items():
         if all(window in solutions for window in listed):
             levels, rates = np.array([solutions[window] for window in listed]).T
-            _, means, _, early = np.array(listed).T
-            starts, ends = requirements.window(k, outlook.review_times(k, steps[k], horizons[k]))
+            _, means, _, early, gaps = np.array(listed).T
+            starts, ends = requirements.window(k, times[k])
             owed = requirements.owed(k, ends) - requirements.owed(k, starts)
-            sold = means - early * bool(network.review_periods[k])
-            is_idle = (sold <= NO_DEMAND) & (owed == 0) & bool(outlook.cover_times[k])
-            dated = DatedLevels.of(outlook, k, steps[k], levels + owed, means, is_idle, len(levels))
+            sold = means - early * (gaps > 0)
+            is_idle = (sold <= NO_DEMAND) & (owed == 0) & (outlook.lead_times[k] + gaps > 0)
+            dated = DatedLevels.of(outlook, k, steps[k], times[k], levels + owed, means, is_idle)
             found[k] = Solved(dated, float(np.average(rates, weights=sold + NO_DEMAND**2)))
     return found
 
 
 def _windows(outlook: Outlook, k: int, times: Floats, step: float) -> list[_Window]:
-    j, cover_time = outlook.network.graph.streams[k][0], outlook.cover_times[k]
+    j, gaps = outlook.network.graph.streams[k][0], outlook.gaps_after(k, times)
+    covers = outlook.lead_times[k] + gaps
     # A stage that makes to order at once has no window, and is judged by the demand of a step.
-    length = cover_time or step
-    moments = outlook.between(j, times, times + length)
-    if not outlook.network.review_periods[k]:
-        # One level serves a whole step, so it is that of its busier end.
-        later = outlook.between(j, times + step, times + step + length)
-        moments = np.where(later[0] > moments[0], later, moments)
+    ends = times + np.where(covers, covers, step)
+    moments = outlook.between(j, times, ends)
+    if not gaps.all():
+        # Under continuous review one level serves a whole step, so it is that of its busier end.
+        later = outlook.between(j, times + step, ends + step)
+        moments = np.where((later[0] > moments[0]) & (gaps == 0), later, moments)
     early = outlook.between(j, times, times + outlook.lead_times[k])[0]
-    early = early if outlook.network.review_periods[k] else moments[0]
-    rows = np.transpose([*moments, early]).tolist()
+    rows = np.transpose([*moments, np.where(gaps, early, moments[0]), gaps]).tolist()
     return [_Window(j, *(float(f"{value:.{DIGITS}g}") for value in row)) for row in rows]
 
 
@@ -83,19 +89,21 @@ def _solutions(outlook: Outlook, windows: list[_Window]) -> dict[_Window, tuple[
     """Each one's level and fill rate."""
     network, graph = outlook.network, outlook.network.graph
     streams = np.array([window.stream for window in windows])
-    _, means, variances, early = np.array(windows).T
+    _, means, variances, early, gaps = np.array(windows).T
     numbers = np.take(graph.stream_stage, streams)
-    covers, lead_times = outlook.cover_times[numbers], outlook.lead_times[numbers]
+    lead_times = outlook.lead_times[numbers]
+    covers = lead_times + gaps
     lengths = np.where(covers, covers, outlook.step)
     fitted = outlook.streams(streams, means / lengths, variances / lengths)
     found, stages, demands = {}, [], []
     for n, (window, stream, k) in enumerate(zip(windows, fitted, numbers.tolist(), strict=True)):
         stage, aim = network.stages[k], outlook.aims[window.stream]
         lead_time = covers[n] * early[n] / (means[n] or 1)
-        is_even = abs(lead_time - lead_times[n]) <= 1e-6 * covers[n]
+        changes = (lead_time - lead_times[n], gaps[n] - network.review_periods[k])
+        is_even = max(map(abs, changes)) <= 1e-6 * covers[n]
         if stream is network.demands[window.stream] and is_even and means[n] > NO_DEMAND:
             found[window] = network.fixed_rules[k].level, np.nan
-        elif means[n] - early[n] * bool(network.review_periods[k]) <= NO_DEMAND:
+        elif means[n] - early[n] * bool(gaps[n]) <= NO_DEMAND:
             found[window] = 0, 1.0
         else:
             stages.append(
@@ -116,8 +124,7 @@ def _on_clock(stage: Stage, lead_time: float, cover_time: float) -> Stage:
     law = stage.processing_time
     is_fixed = not (law.variance and lead_time)
     time = Constant(lead_time) if is_fixed else fit_time(lead_time, law.sd * lead_time / law.mean)
-    policy = evolve(stage.policy, review_period=cover_time - lead_time, offset=0)  # type: ignore[misc]
-    return evolve(stage, processing_time=time, policy=policy)
+    return evolve(with_review_period(stage, cover_time - lead_time), processing_time=time)
 
 
 def _aimed(stream: DemandStream, stage: str, aim: float) -> DemandStream:

@@ -226,3 +226,13 @@ def with_batch(stage: Stage, units: int) -> Stage:
     kept = {key: getattr(rule, key) for key in ("review_period", "offset", "min_order", "multiple")}
     policy = MinMax(rule.reorder_point, rule.reorder_point + units, **kept)
     return evolve(stage, policy=policy, base_stock=0)
+
+
+def with_review_period(stage: Stage, period: float) -> Stage:
+    """The stage with its levels and lots under this review period, from time zero."""
+    if isinstance(stage.policy, ReorderBatch | MinMax | PeriodicReview):
+        return evolve(stage, policy=evolve(stage.policy, review_period=period, offset=0))
+    rule = lot_rule(stage)
+    assert rule is not None
+    policy = PeriodicReview(period, rule.level, min_order=rule.min_order, multiple=rule.multiple)
+    return evolve(stage, policy=policy, base_stock=0)

@@ -1,18 +1,16 @@
-"""A plan as a planner reads it in a terminal: money and service first, then what to do."""
+"""A plan as a planner reads it in a terminal: what to do first, then money and service."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from scsim.errors import printable
-from scsim.report.figures import ReportFigures, amount
+from scsim.report import buying
+from scsim.report.figures import LINES, ReportFigures, amount, title_of
 from scsim.report.frames import TitledTable
-from scsim.report.plan_text import (
-    currency_suffix,
-    current_levels_in_words,
-    unconfirmed,
-)
+from scsim.report.plan_text import currency_suffix
 from scsim.report.text_tables import text_table
+from scsim.report.verdicts import AT_CURRENT_LEVELS, current_levels_in_words, unconfirmed
 from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 
@@ -25,12 +23,13 @@ def briefing(plan: Plan, tables: Tables) -> list[str]:
     figures = ReportFigures(tables.network, plan.current, plan, tables)
     changes = figures.largest_changes()
     parts = [
-        _totals(figures),
-        _orders(plan),
+        *_orders(plan),
         _actions(plan),
+        _totals(figures),
         _changes(figures, changes),
         _later_levels(plan, changes),
         _projection(plan),
+        *(_titled(table, None) for table in buying.coming_months(plan)),
         _unconfirmed(plan),
         _data_checks(plan),
         [line for text in _remarks(plan) for line in _wrapped(text)],
@@ -40,36 +39,32 @@ def briefing(plan: Plan, tables: Tables) -> list[str]:
 
 def _totals(figures: ReportFigures) -> list[str]:
     headlines = figures.headlines()
-    rows = [[each.label, *each.lines.values()] for each in headlines]
-    return _table(["", *headlines[0].lines], rows)
+    lines = list(headlines[0].lines)
+    rows = [[each.label, *(each.lines.get(line) for line in lines)] for each in headlines]
+    return _table(["", *(LINES[line] for line in lines)], rows)
 
 
-def _orders(plan: Plan) -> list[str]:
+def _orders(plan: Plan) -> Iterator[list[str]]:
     if not plan.order_now:
-        return []
-    stages = map(plan.network.stage, plan.order_now)
-    prices = {stage.name: (stage.unit_cost or 0) / stage.unit_size for stage in stages}
-    values = {name: units * prices[name] for name, units in plan.order_now.items() if units}
-    if not values:
-        return ["There is nothing to order today."]
-    names = sorted(values, key=lambda name: (-values[name], -plan.order_now[name]))
-    total = sum(values.values())
-    worth = f", worth {amount(total)}{currency_suffix(plan.network)}" if total else ""
-    head = ["item", "order", "value"] if worth else ["item", "order"]
-    rows = [[name, plan.order_now[name], amount(values[name])][: len(head)] for name in names]
-    if plan.ship_now != plan.order_now:
-        head.append("can be sent")
-        rows = [[*row, plan.ship_now[name]] for row, name in zip(rows, names, strict=True)]
-    title = f"Order today: {len(names):,} of {len(prices):,} items{worth}{_largest(rows)}"
-    return [title, *_table(head, rows[:MOST_ROWS])]
+        return
+    by_vendor, tables = buying.by_vendor(plan), buying.todays_orders(plan)
+    if by_vendor.rows:
+        rows = [{k: v for k, v in row.items() if k != buying.REMARK} for row in by_vendor.rows]
+        texts = [f"- {each.vendor}: {each.message}" for each in plan.vendor_orders if each.message]
+        yield [*_titled(by_vendor._replace(rows=rows), MOST_ROWS), *_bullets(texts[:MOST_ROWS])]
+    yield from (_titled(table, MOST_ROWS) for table in tables)
+    if not tables:
+        yield [buying.NO_ORDERS]
 
 
 def _actions(plan: Plan) -> list[str]:
     if not plan.actions:
         return []
-    texts = (f"- {action.stage}: {action.message}" for action in plan.actions[:MOST_ROWS])
-    title = f"What no new order can prevent: {len(plan.actions):,}{_largest(plan.actions)}"
-    return [title, *(line for text in texts for line in _wrapped(text, "  "))]
+    money, texts = currency_suffix(plan.network), []
+    for action in plan.actions[:MOST_ROWS]:
+        stake = f", {amount(action.value)}{money}" if action.value else ""
+        texts.append(f"- {action.stage} ({buying.ACTIONS[action.kind]}{stake}): {action.message}")
+    return [buying.actions(plan).title + _largest(plan.actions), *_bullets(texts)]
 
 
 def _projection(plan: Plan) -> list[str]:
@@ -92,11 +87,14 @@ def _changes(figures: ReportFigures, changes: TitledTable) -> list[str]:
         return []
     measures, whens = figures.compared_measures, figures.whens
     cells = [
-        [row["stage"], *(row[f"{measure} {when}"] for measure in measures for when in whens)]
+        [row["stage"], *(row[title_of(measure, when)] for measure in measures for when in whens)]
         for row in rows
     ]
     groups = [measure * (when == whens[0]) for measure in measures for when in whens]
-    lines = _table(["item", *whens * len(measures)], cells, groups)
+    head = ["current" if when == "now" else when for when in whens]
+    lines = _table(["item", *head * len(measures)], cells, groups)
+    if len(whens) > 1:
+        lines.append(f"The current {measures[1]} and fill rate are those {AT_CURRENT_LEVELS}.")
     return [f"{title}; --details, --output or --report give every item.", *lines]
 
 
@@ -133,7 +131,7 @@ def _data_checks(plan: Plan) -> list[str]:
         f"; the worst {MOST_ROWS} are" if found[MOST_ROWS:] else ""
     )
     texts = (f"- {check.stage}: {check.message}" for check in found[:MOST_ROWS])
-    return [title, *(line for text in texts for line in _wrapped(text, "  "))]
+    return [title, *_bullets(texts)]
 
 
 def _remarks(plan: Plan) -> Iterator[str]:
@@ -144,6 +142,18 @@ def _remarks(plan: Plan) -> Iterator[str]:
 
 def _largest(rows: Sequence[object]) -> str:
     return f"; the largest {MOST_ROWS} are" if rows[MOST_ROWS:] else ""
+
+
+def _titled(table: TitledTable, most: int | None) -> list[str]:
+    head = ["item" if key == "stage" else key for key in table.rows[0]]
+    rows = [list(row.values()) for row in table.rows[:most]]
+    left = [any(isinstance(cell, str) for cell in column) for column in zip(*rows, strict=True)]
+    title = table.title + (_largest(table.rows) if most else "")
+    return [title, *text_table(head, rows, left=left, width=WIDTH)]
+
+
+def _bullets(texts: Iterable[str]) -> list[str]:
+    return [line for text in texts for line in _wrapped(text, "  ")]
 
 
 def _wrapped(text: str, indent: str = "") -> list[str]:

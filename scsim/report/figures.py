@@ -1,4 +1,4 @@
-"""A report's figures and tables: now, planned, and the change, in the user's own units."""
+"""A report's figures and tables: today's, the current levels' and the plan's."""
 
 import math
 from functools import cached_property
@@ -7,13 +7,25 @@ from typing import Any
 from scsim.estimates.overview import Overview, Overviews, per_year, stock_values
 from scsim.model import DemandResult, Estimate, Network, Result
 from scsim.report.frames import Headline, Shown, TitledTable, in_round_figures
-from scsim.report.plan_text import has_levels
+from scsim.report.verdicts import AT_CURRENT_LEVELS, has_levels
 from scsim.tables import Tables
 from scsim_analytic.optimization.plan import Plan
 
 LARGEST_CHANGES = 10
 LEAST_INTERVAL = 5e-4  # of an amount, or as a fill rate; a narrower one is not shown
 Row = dict[str, Any]
+# The words for each line of a `Headline`.
+LINES = {
+    "today": "today",
+    "now": AT_CURRENT_LEVELS,
+    "planned": "planned",
+    "change": "change from those levels",
+}
+
+
+def title_of(measure: str, when: str) -> str:
+    """A column's. Of the figures of "now", only the reorder point is the user's own."""
+    return f"{measure} {when if measure == 'reorder point' else LINES[when]}"
 
 
 def amount(value: float, signed: bool = False) -> Shown:
@@ -38,6 +50,8 @@ class ReportFigures:
         self, network: Network, now: Result, plan: Plan | None, tables: Tables | None
     ) -> None:
         self._network, self._now, self._plan = network, now, plan
+        self.noun = "item" if tables and tables.items else "stage"
+        self._values_today = tables.dataset.stock_values if tables else {}
         self._results = {"now": now} | ({"planned": plan} if plan else {})
         self.has_current = not plan or has_levels(now)
         self._overviews = {
@@ -72,6 +86,11 @@ class ReportFigures:
             for demand in result.demands:
                 self._demands.setdefault((when, demand.stage), []).append(demand)
 
+    @property
+    def value_today(self) -> float | None:
+        """Of the stock on hand in the files."""
+        return sum(self._values_today.values()) if self._values_today else None
+
     def headlines(self, totals: Overview | None = None) -> list[Headline]:
         """For the plan, or for another with these `totals`."""
         labels, headlines = (*self.money_labels, self.service_label), []
@@ -92,9 +111,10 @@ class ReportFigures:
                 )
             lines = {"now": texts[0], "planned": texts[1]}
             lines = {when: text for when, text in lines.items() if when in self._results}
-            headlines.append(
-                Headline(label, lines | ({"change": change} if len(lines) > 1 else {}))
-            )
+            lines |= {"change": change} if len(lines) > 1 else {}
+            if label == self.money_labels[0] and self.value_today is not None:
+                lines = {"today": amount(self.value_today).text} | lines
+            headlines.append(Headline(label, lines))
         return headlines
 
     @cached_property
@@ -129,7 +149,7 @@ class ReportFigures:
         rows = map(self._stage_row, sorted(sizes, key=lambda name: -sizes[name])[:LARGEST_CHANGES])
         keys = ["stage"]
         for measure in self.compared_measures:
-            keys += [*(f"{measure} {when}" for when in self.whens), f"change in {measure}"]
+            keys += [*(title_of(measure, when) for when in self.whens), f"change in {measure}"]
         return TitledTable(title, [{key: row[key] for key in keys if key in row} for row in rows])
 
     def by_location(self) -> TitledTable:
@@ -139,10 +159,15 @@ class ReportFigures:
         if None in values.values():
             return {}
         numbers = {when: value or 0 for when, value in values.items()}
-        row = {f"{name} {when}": amount(value) for when, value in numbers.items()}
+        row = {title_of(name, when): amount(value) for when, value in numbers.items()}
         if len(numbers) > 1:
             row[f"change in {name}"] = amount(numbers["planned"] - numbers["now"], signed=True)
         return row
+
+    def _today(self, names: list[str]) -> Row:
+        values = [self._values_today[name] for name in names if name in self._values_today]
+        today = amount(sum(values)) if values else None
+        return {title_of("stock value", "today"): today} if self._values_today else {}
 
     def _location_row(self, location: str) -> Row:
         names = self._locations[location]
@@ -151,12 +176,13 @@ class ReportFigures:
         }
         return (
             {"location": location, "items": len(names)}
+            | self._today(names)
             | self._compared("stock value", {when: own.stock_value for when, own in totals.items()})
             | self._compared(
                 self._cost.replace("cost", "holding cost"),
                 {when: own.cost for when, own in totals.items()},
             )
-            | {f"fill rate {when}": percent(own.fill_rate) for when, own in totals.items()}
+            | {title_of("fill rate", when): percent(own.fill_rate) for when, own in totals.items()}
         )
 
     def _stage_row(self, name: str) -> Row:
@@ -177,7 +203,7 @@ class ReportFigures:
                 self._cost, {when: year * own.holding_cost for when, own in stages.items()}
             )
         else:
-            row |= self._compared(
+            row |= self._today([name]) | self._compared(
                 "stock value", {when: self._values[when][name] for when in stages}
             )
         # Of several streams at one stage, the one that is furthest from its target is shown.
@@ -188,7 +214,7 @@ class ReportFigures:
             default=0,
         )
         for when in stages:
-            row[f"fill rate {when}"] = (
+            row[title_of("fill rate", when)] = (
                 percent(self._demands[when, name][worst].fill_rate) if streams else None
             )
         demand = streams[worst] if streams else None

@@ -23,7 +23,7 @@ class Shown(NamedTuple):
 
 
 class Headline(NamedTuple):
-    """One measure, with a text for each of now, planned and the change."""
+    """One measure, with a text for each of today, now, planned and the change."""
 
     label: str
     lines: Mapping[str, str]

@@ -6,7 +6,7 @@ from html import escape
 from scsim.model import Network
 from scsim.model.findings import MOST_ROWS
 from scsim.report.frames import html_block, html_table
-from scsim.report.page import Picture, as_image
+from scsim.report.images import Picture, as_image
 from scsim.report.plots.networks import plot_network
 
 

@@ -1,44 +1,40 @@
 """One self-contained HTML page: the finding, the curve, tables, assumptions and pictures."""
 
 import base64
-import io
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+import gzip
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib
 from attrs import frozen
-from matplotlib import pyplot
-from matplotlib.axes import Axes
+from jinja2.utils import htmlsafe_json_dumps
 
-from scsim.errors import UnsupportedError
-from scsim.files.disk import replacing, write_text
-from scsim.model.findings import columns
-from scsim.report.frames import Headline, Shown, TitledTable, cell_text
+from scsim.files.disk import write_text
+from scsim.report.figures import LINES
+from scsim.report.frames import Headline, cell_text
+from scsim.report.images import Picture, as_image
+from scsim.report.page_tables import PageTable
 
-
-@frozen
-class Picture:
-    draw: Callable[[], Axes]
-    caption: str
-    wide: bool = False
-    simulates: bool = False
+LONGEST_PLAIN_DATA = 3_000_000  # characters; more is compressed, so that the page can be mailed
 
 
 @frozen
 class Page:
     """Its parts, from the top. `lists` are each a title and some sentences.
 
-    `data` is for its script, which draws the curve and the table of all stages.
+    Attributes:
+        first_tables: Those that stand before the curve and the figures.
+        data: For its script, which draws the curve and each stage's pictures.
     """
 
     title: str
     finding: str
+    noun: str
+    first_tables: Sequence[PageTable]
     figures: Sequence[Headline]
     lists: Sequence[tuple[str, Sequence[str]]]
-    tables: Sequence[TitledTable]
+    tables: Sequence[PageTable]
     assumptions: Sequence[str]
     pictures: Sequence[Picture]
     data: Mapping[str, Any]
@@ -47,38 +43,17 @@ class Page:
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader("scsim.report", "."), autoescape=True
         )
-        templates.globals |= {"columns": columns, "text": cell_text, "sort_key": _sort_key}
-        templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+        templates.globals |= {"text": cell_text, "words": LINES}
+        tables = {table.key: table._asdict() for table in (*self.first_tables, *self.tables)}
+        data, packed = _as_script({**self.data, "tables": tables})
         images = [(picture, source) for picture in self.pictures if (source := as_image(picture))]
-        write_text(path, templates.get_template("page.html").render(page=self, images=images))
+        parts = {"page": self, "images": images, "data": data, "packed": packed}
+        write_text(path, templates.get_template("page.html").render(parts))
 
 
-def _sort_key(value: Any) -> float | None:
-    value = value.value if isinstance(value, Shown) else value
-    return float(value) if isinstance(value, int | float) and value == value else None
-
-
-def save_picture(ax: Axes, path: Path) -> None:
-    """As .png, .svg or .pdf, atomically."""
-    figure: Any = ax.figure
-    with replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix.lower().lstrip("."), dpi=130)
-    pyplot.close(figure)
-
-
-def as_image(picture: Picture) -> str | None:
-    """As an image, in which a browser runs nothing. Text stays text, in the browser's own fonts."""
-    with (
-        pyplot.ioff(),
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "scsim"}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph")
-        try:
-            figure: Any = picture.draw().figure
-        except UnsupportedError:
-            return None
-        svg = io.BytesIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
-        pyplot.close(figure)
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+def _as_script(data: Mapping[str, Any]) -> tuple[str, bool]:
+    """JSON that cannot end its script element, and whether it had to be compressed."""
+    text = htmlsafe_json_dumps(data, separators=(",", ":"), allow_nan=False)
+    if len(text) <= LONGEST_PLAIN_DATA:
+        return text, False
+    return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode(), True

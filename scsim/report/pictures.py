@@ -11,7 +11,7 @@ from scsim.forecasting.forecast import Forecast
 from scsim.model import DemandStream, Network, Result
 from scsim.model.scope import is_base_stock
 from scsim.report import plots
-from scsim.report.page import Picture
+from scsim.report.images import Picture
 from scsim.report.plots.forecasts import plot_forecast
 from scsim.simulation.length import SPEEDS
 from scsim_analytic.evaluation import evaluate, exact_measures
@@ -32,7 +32,7 @@ def pictures_of(
     under = " under the plan" if isinstance(result, Plan) else ""
     if len(network.graph.subnetworks) > 1:
         network = max(network.subnetworks, key=lambda subnetwork: _cost(subnetwork, result))
-        under += ", in the subnetwork that costs most"
+        under += ", in the part of the network that costs most"
         result = _with_delays(result, network, common)
     # A stage that seldom gets an order makes a slow and empty picture.
     usual = median(demand.order_rate for demand in network.demands)
@@ -47,18 +47,18 @@ def pictures_of(
     pictures = [
         Picture(
             partial(plots.plot_network, network, result),
-            f"Each stage with its stock level{under}. Darker stages hold more money, in finished "
+            f"Each stock point with its level{under}. Darker ones hold more money, in finished "
             "stock or in waiting components.",
             True,
         ),
         Picture(
             partial(plots.plot_stock, network, stage, seed=seed),
-            f"One simulated stretch{under}, at a costly stage with outside demand.",
+            f"One simulated stretch{under}, at a costly stock point that sells.",
             simulates=True,
         ),
         Picture(
             partial(plots.plot_delays, delays, stage),
-            f"The share of that stage's units that are served within a delay{under}.",
+            f"The share of its units that are served within a delay{under}.",
         ),
         Picture(
             partial(plots.plot_unit, network, stage, seed=seed),

@@ -6,18 +6,27 @@ from collections.abc import Iterator
 from statistics import fmean
 from typing import Any
 
-from scsim.errors import counted, listing
+from scsim.errors import listing
 from scsim.estimates.overview import Overviews
 from scsim.experiments.lower_bound import bound_in_words
-from scsim.model import DemandResult, Estimate, Network, Result
-from scsim.model.data_checks import as_rows, doubt_in_words
+from scsim.model import Estimate, Network, Result
+from scsim.model.data_checks import as_rows
 from scsim.model.findings import MOST_ROWS, Excerpt
 from scsim.report.frames import in_round_figures
-from scsim_analytic.optimization.overall import OverallAim, SafetyFloor
+from scsim.report.verdicts import (
+    AT_CURRENT_LEVELS,
+    NO_CURRENT_LEVELS,
+    conclusion,
+    has_levels,
+    missed_targets,
+    target_count,
+    unconfirmed,
+    unstocked_in_words,
+)
+from scsim_analytic.optimization.overall import SafetyFloor
 from scsim_analytic.optimization.plan import Plan
-from scsim_analytic.optimization.verdicts import TOLERANCE, is_confirmed
+from scsim_analytic.optimization.verdicts import is_confirmed
 
-NO_CURRENT_LEVELS = "The input gives no current levels to compare the plan with."
 MOST_LIFTS = 6
 LEAN_DEPOTS = (
     "A depot or plant with a negative safety stock runs lean on purpose, as its customers' stock "
@@ -25,40 +34,9 @@ LEAN_DEPOTS = (
 )
 
 
-def has_levels(result: Result) -> bool:
-    """Whether any stage is set to hold stock. If none is, the input most likely gave no levels."""
-    return any(stage.level for stage in result.stages.values() if (stage.reorder_point or 0) > -1)
-
-
 def currency_suffix(network: Network) -> str:
     """To stand after an amount."""
     return f" {network.currency}" if network.currency else ""
-
-
-def target_count(result: Result) -> int:
-    return sum(bool(demand.target) for demand in result.demands)
-
-
-def missed_targets(result: Result) -> int:
-    return sum(demand.verdict == "missed" for demand in result.demands)
-
-
-def current_levels_in_words(plan: Plan) -> list[str]:
-    """A sentence, if there are no current levels or they miss targets."""
-    if not has_levels(plan.current):
-        return [NO_CURRENT_LEVELS]
-    if missed := missed_targets(plan.current):
-        return [f"The current levels miss {missed:,} of {target_count(plan):,} targets."]
-    return []
-
-
-def unconfirmed(result: Result) -> list[DemandResult]:
-    """The furthest under its target first. Of a result that is no plan, those that miss it."""
-    if isinstance(result, Plan):
-        short = [demand for demand in result.demands if not is_confirmed(demand)]
-    else:
-        short = [demand for demand in result.demands if demand.verdict == "missed"]
-    return sorted(short, key=lambda demand: demand.fill_rate - (demand.target or 0))
 
 
 def summary(plan: Plan) -> list[str]:
@@ -67,8 +45,10 @@ def summary(plan: Plan) -> list[str]:
         lines = [line.replace("per time unit", f"per {network.time_unit}") for line in lines]
     planned, now = (Overviews(network, result).of() for result in (plan, plan.current))
     if planned.stock_value is not None:
-        against = f", against {now.stock_value} now" if has_levels(plan.current) else ""
+        against = f", against {now.stock_value} {AT_CURRENT_LEVELS}" * has_levels(plan.current)
         lines.append(f"Stock value: {planned.stock_value}{currency_suffix(network)}{against}")
+    if plan.stock_value_today is not None:
+        lines.append(f"In stock today: {plan.stock_value_today:,.2f}{currency_suffix(network)}")
     if plan.predicted:
         lines.append(_prediction(plan, plan.predicted))
     lines += _against_baselines(plan)
@@ -153,17 +133,8 @@ def remarks(plan: Plan) -> list[str]:
 
 
 def _unstocked(plan: Plan) -> Iterator[str]:
-    if not (unstocked := plan.unstocked) or all(demand.target for demand in plan.demands):
-        return
-    if not unstocked.items:
-        yield "It leaves no item that sells without stock."
-        return
-    selling = len({demand.stage for demand in plan.demands})
-    measure = "sales value" if any(s.unit_cost for s in plan.network.stages) else "units sold"
-    yield (
-        f"It leaves {unstocked.items:,} of {selling:,} items without stock, which are "
-        f"{unstocked.share_of_sales:.1%} of the {measure}."
-    )
+    if plan.unstocked and not all(demand.target for demand in plan.demands):
+        yield unstocked_in_words(plan.network, plan.unstocked)
 
 
 def _cost_of_floor(plan: Plan, floor: SafetyFloor) -> str:
@@ -189,41 +160,6 @@ def _has_lean_depots(plan: Plan) -> bool:
     return any((plan.stages[name].safety_stock or 0) < -0.5 for name in suppliers)
 
 
-def conclusion(plan: Plan, brief: bool = False) -> str:
-    aim = plan.overall.aim if plan.overall and plan.overall.aim.is_set else None
-    is_exact = not (plan.cost.ci or any(demand.fill_rate.ci for demand in plan.demands))
-    source = "on fresh random numbers" if plan.settings.get("samples", 1) else "by approximation"
-    if not aim and all(demand.target is None for demand in plan.demands):
-        words = "There are no fill-rate targets. The costs are "
-        words += "exact" if is_exact else f"found {source}"
-    elif brief:
-        words = _verdict(plan, aim)
-    elif is_exact:
-        words = f"{_verdict(plan, aim)} by exact figures"
-    elif aim and aim.budget is not None and not any(demand.target for demand in plan.demands):
-        words = f"{_verdict(plan, aim)} {source}"
-    else:
-        words = f"{_verdict(plan, aim)} to within {TOLERANCE:g} {source}"
-    if running_out := sum(action.kind == "runs_out" for action in plan.actions):
-        items = f"{counted(running_out, 'item')} {'is' if running_out == 1 else 'are'}"
-        words += f" once new orders can come; before that, {items} expected to run out"
-    if plan.data_checks:
-        words += f", but {doubt_in_words(plan.data_checks, brief)}"
-    return f"{words}."
-
-
-def _verdict(plan: Plan, aim: OverallAim | None) -> str:
-    """Nothing is called confirmed while any data is in doubt."""
-    is_kept = "is met" if plan.data_checks else "is confirmed"
-    if aim and not plan.meets_aim:
-        return f"The {'overall target' if aim.budget is None else 'budget'} could NOT be confirmed"
-    if doubtful := len(unconfirmed(plan)):
-        return f"{doubtful} of the targets could NOT be confirmed"
-    if aim and not any(demand.target for demand in plan.demands):
-        return f"The overall target {is_kept}" if aim.budget is None else "The budget is kept"
-    return f"Every other target {is_kept}" if plan.failures else f"Every target {is_kept}"
-
-
 def tables(plan: Plan) -> list[list[dict[str, Any]]]:
     stages, demands, *periods = Result.tables(plan)
     level = plan.level_columns[0]
@@ -245,7 +181,7 @@ def tables(plan: Plan) -> list[list[dict[str, Any]]]:
 
 
 def _by_date(plan: Plan) -> list[list[dict[str, Any]]]:
-    """The levels of each review, the projection and the actions."""
+    """The levels of each review, the projection, the orders and the actions."""
     levels = [
         {"stage": name, "from": rule.offset + n * (rule.step or 0)}
         | {"reorder_point": point, "order_up_to": point + gap}
@@ -257,7 +193,8 @@ def _by_date(plan: Plan) -> list[list[dict[str, Any]]]:
         {"stage": name} | row._asdict() for name, rows in plan.projection.items() for row in rows
     ]
     keys = ("stage", "kind", "date", "quantity", "value")
-    return [levels, projection, [{key: getattr(a, key) for key in keys} for a in plan.actions]]
+    actions = [{key: getattr(action, key) for key in keys} for action in plan.actions]
+    return [levels, projection, [order._asdict() for order in plan.orders], actions]
 
 
 def _parameters(plan: Plan) -> list[dict[str, Any]]:

@@ -131,7 +131,7 @@ def save_or_draw(
     if not (output and output.suffix.lower() in PICTURE_SUFFIXES):
         save_and_show(result, as_json, output)
         return
-    from scsim.report.page import save_picture
+    from scsim.report.images import save_picture
 
     with saving_first(output, partial(save_picture, draw())):
         show(result, as_json)

@@ -18,6 +18,11 @@ from scsim.files.schema import dump
 from scsim.model import Network, Result
 from scsim.planning.overall import FIRST_TIME, OverallPlanner
 from scsim.planning.portfolio import optimize
+from scsim.report.assumptions import assumptions
+from scsim.report.figures import ReportFigures
+from scsim.report.page_data import curve_data, stage_data
+from scsim.report.page_tables import PageTables
+from scsim.report.verdicts import against_current, current_levels_in_words
 from scsim.simulation import simulate
 from scsim.tables import Tables
 from scsim_analytic.optimization.overall import CurvePoint
@@ -90,49 +95,46 @@ def write_page(
 ) -> None:
     """The page on a plan, or on a simulation if an `obstacle` allowed no plan."""
     # matplotlib is slow to load.
-    from scsim.report.figures import ReportFigures
     from scsim.report.page import Page
-    from scsim.report.page_data import curve_data, stage_data
     from scsim.report.pictures import forecast_pictures, pictures_of
-    from scsim.report.prose import assumptions, exceptions, finding_of
 
     tables, network = (source, source.network) if isinstance(source, Tables) else (None, source)
-    if isinstance(result, Plan):
-        shown, data_checks = result.network, result.data_checks
-        figures = ReportFigures(network, result.current, result, tables)
-        finding = finding_of(result, figures)
-        remarks = evolve(result, failures={}).remarks()
-        points = _curve(result, tables, time_limit, effort, options)
-        curve = (
-            curve_data(figures, result, points, partial(_command, command, bool(tables), result))
-            if points
-            else None
-        )
-    else:
-        shown = network
-        data_checks = tables.data_checks if tables else ()
-        curve = None
-        remarks = []
-        figures = ReportFigures(network, result, None, tables)
-        finding = f"No plan was made, because {obstacle}. This is the network as it stands."
+    plan, curve = result if isinstance(result, Plan) else None, None
+    figures = ReportFigures(network, plan.current if plan else result, plan, tables)
+    finding = f"No plan was made, because {obstacle}. This is the network as it stands."
+    if plan:
+        finding = _finding(plan, figures)
+        if points := _curve(plan, tables, time_limit, effort, options):
+            curve = curve_data(
+                figures, plan, points, partial(_command, command, bool(tables), plan)
+            )
+    shown = plan.network if plan else network
+    data_checks = plan.data_checks if plan else tables.data_checks if tables else ()
     forecast, warnings = (tables.forecast, tables.warnings) if tables else (None, ())
-    forecasts = forecast_pictures(result, forecast) if forecast and isinstance(result, Plan) else []
+    forecasts = forecast_pictures(plan, forecast) if forecast and plan else []
+    page_tables = PageTables(figures, result, data_checks)
     Page(
         title=f"Stock plan for {network.name}" if network.name else "Stock plan",
         finding=finding,
+        noun=figures.noun,
+        first_tables=list(page_tables.what_to_do()),
         figures=figures.headlines(),
         lists=[
-            ("About the plan", remarks),
-            ("Exceptions", exceptions(result, data_checks)),
+            ("About the plan", plan.remarks() if plan else []),
             ("About the input", [w for w in warnings if w not in result.notes]),
         ],
-        tables=[
-            table for table in (figures.largest_changes(), figures.by_location()) if table.rows[1:]
-        ],
-        assumptions=assumptions(network, result, options["seed"]),
+        tables=list(page_tables.levels()),
+        assumptions=assumptions(network, result, options["seed"], figures.noun),
         pictures=[*forecasts, *pictures_of(shown, result, options, time_limit)],
-        data={"curve": curve, "stages": stage_data(figures, shown, result, tables)},
+        data={"curve": curve, "stages": stage_data(figures, shown, result, tables, data_checks)},
     ).write(check_output(path, PAGE_SUFFIXES))
+
+
+def _finding(plan: Plan, figures: ReportFigures) -> str:
+    sentences = [plan.conclusion(brief=True)]
+    if figures.has_current:
+        sentences.append(against_current(plan, (figures.now.fill_rate, figures.planned.fill_rate)))
+    return " ".join([*sentences, *current_levels_in_words(plan)])
 
 
 def _curve(

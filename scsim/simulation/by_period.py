@@ -17,11 +17,11 @@ from scsim.estimates.intervals import add_into
 from scsim.estimates.periods import PeriodSums, period_results
 from scsim.estimates.totals import Totals
 from scsim.model import Network, Result, checks
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import Floats
 from scsim.model.events import Listener
 from scsim.model.laws import ByPeriod
 from scsim.model.scope import last_date
-from scsim.simulation.batches import WORTH_PROCESSES, pool
+from scsim.simulation.batches import WORTH_PROCESSES, choose_engine, pool
 from scsim.simulation.draws.motion import Motion, motion_notes
 from scsim.simulation.draws.runs import BatchDraws, DrawsInBatch
 from scsim.simulation.engine.replication import Replication
@@ -35,7 +35,7 @@ TRACED_FIGURES = 4_000_000  # closing stocks that are kept for the bands
 
 
 class _Job(NamedTuple):
-    """The runs of `numbers` are drawn together, and the first `traced` keep their stocks."""
+    """The runs of `numbers` are drawn together, and the first `traced` keep their traces."""
 
     numbers: range
     traced: int
@@ -72,13 +72,13 @@ def simulate_by_period(
     closing = []
     with Progress("Simulating", progress) as bar:
         outcomes = map_tasks(work, jobs, cores, threads=engine == "fast")
-        for job, batch, (whole, parts, stocks) in zip(jobs, batch_of_job, outcomes, strict=True):
+        for job, batch, (whole, parts, traces) in zip(jobs, batch_of_job, outcomes, strict=True):
             if batch in totals:
                 add_into(totals[batch], whole)
                 add_into(sums[batch], parts)
             else:
                 totals[batch], sums[batch] = whole, parts
-            closing.append(stocks)
+            closing.append(traces[..., 0].astype(np.int64))
             bar.step(job.numbers.stop, runs)
     counts = np.bincount(batch_of_job, [len(job.numbers) for job in jobs]).astype(int)
     periods = period_results(network, edges, list(sums.values()), counts, np.concatenate(closing))
@@ -87,6 +87,16 @@ def simulate_by_period(
     measures = pool(network, length, list(totals.values()), runs)
     notes = motion_notes(network, frozen_times)
     return evolve(measures.to_result(network, engine, settings, notes), periods=periods)
+
+
+def traces_by_period(network: Network, edges: Floats, runs: int, seed: int) -> Floats:
+    """[run, period, stage, 2]: the closing stock and the units ordered, under frozen times."""
+    engine = choose_engine([network], "auto", frozen_times=True, by_period=True)
+    given = {"warmup": 0, "horizon": edges[-1], "replications": runs}
+    length = choose_length(network, engine, seed=seed, frozen_times=True, **given)
+    work = partial(_run_fast if engine == "fast" else _run_simpy, network, length, edges, None)
+    jobs = (job._replace(traced=len(job.numbers)) for job in _jobs(network, runs, edges)[0])
+    return np.concatenate([work(job)[2] for job in jobs])
 
 
 def _edges(network: Network, period: float, horizon: float | None) -> Floats:
@@ -132,24 +142,24 @@ def _draws(
 
 def _run_simpy(
     network: Network, length: RunLength, edges: Floats, listener: Listener | None, job: _Job
-) -> tuple[Totals, PeriodSums, Ints]:
+) -> tuple[Totals, PeriodSums, Floats]:
     stop, outcomes = stopping_time(network, edges[-1]), []
     for number, draws in zip(
         job.numbers, _draws(network, length, job.numbers, stop)[1], strict=True
     ):
         run = Replication(network, length, number, simpy.Environment(), listener, draws=draws)
         outcomes.append(run.run_by_period(edges, stop))
-    closing = np.array([sums.closing_stock for _, sums in outcomes], dtype=np.int64)
+    traces = np.array([np.stack([s.closing_stock, s.ordered], axis=-1) for _, s in outcomes])
     (totals, sums), *others = outcomes
     for more_totals, more_sums in others:
         add_into(totals, more_totals)
         add_into(sums, more_sums)
-    return totals, sums, closing[: job.traced]
+    return totals, sums, traces[: job.traced]
 
 
 def _run_fast(
     network: Network, length: RunLength, edges: Floats, _: Listener | None, job: _Job
-) -> tuple[Totals, PeriodSums, Ints]:
+) -> tuple[Totals, PeriodSums, Floats]:
     from scsim.simulation.next_event import runs  # numba is slow to load
     from scsim.simulation.next_event.engine import NextEventEngine
 
@@ -161,4 +171,4 @@ def _run_fast(
     engine = NextEventEngine(network, len(edges) - 1, length.delay_steps, job.traced)
     runs.run_batch(engine, network.fixed_rules, edges, stop, batch, moving)
     totals = engine.totals(count * edges[-1], count * runs.cost_readings(network, edges))
-    return totals, engine.period_sums(), engine.sums.closing_stocks[:, 1:-1]
+    return totals, engine.period_sums(), engine.traces

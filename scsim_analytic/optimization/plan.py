@@ -15,6 +15,7 @@ from scsim.files.schema import dump
 from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
 from scsim.model.estimate import plain, plain_entries
 from scsim.model.findings import Excerpt
+from scsim.model.orders import Action, Order, ProjectedMonth, ProjectedPeriod, VendorOrder
 from scsim_analytic.optimization.overall import Overall, SafetyFloor, Unstocked
 from scsim_analytic.optimization.verdicts import TOLERANCE, is_confirmed
 
@@ -31,39 +32,6 @@ class LaterPlan(NamedTuple):
     begins: str
     levels: Mapping[str, float]
     reorder_points: Mapping[str, float]
-
-
-class Action(NamedTuple):
-    """What no new order can mend: "runs_out", or an open order to "expedite".
-
-    The quantity is in the user's unit, and the value is at unit cost, if there is one.
-    """
-
-    stage: str
-    kind: str
-    date: str
-    quantity: float
-    value: float | None
-    message: str
-
-
-class ProjectedPeriod(NamedTuple):
-    """A stage's expected course in the period that begins on a date, in the user's unit.
-
-    Attributes:
-        demand: What it is asked for.
-        level: Its order-up-to level as the period begins.
-        receipts: What comes into its stock.
-        on_hand: Its stock as the period ends.
-        stockout_risk: The chance that it then has backorders, or has lost a sale.
-    """
-
-    date: str
-    demand: Estimate
-    level: float
-    receipts: Estimate
-    on_hand: Estimate
-    stockout_risk: Estimate
 
 
 @frozen
@@ -85,8 +53,13 @@ class Plan(Result):
         lifts: By driver, event and holiday, the factor that it brings to the median item's sales.
         order_now: By stage whose stock on hand is known, what to order today, in the user's unit.
         ship_now: By the same stages, the part of that which the source can send today.
+        orders: Today's, each with its source; with a projection, also later ones at mean demand.
+        ordered_on: The `date` of today's orders.
+        vendor_orders: Today's purchases by vendor, with what became of any under a minimum.
+        stock_value_today: Of the usable stock on hand in the tables, at unit cost.
         actions: What today's stock calls for besides orders, the most value first.
         projection: By stage, its coming periods, if they were asked for.
+        months: With those, the stock value and the purchases of each coming month.
         changed_for: By stage whose current level in the tables was changed, what for: "forecast",
             "spread" or "lead time" if they say what it was planned for, else "target" or "cost".
         locked: The stages that were held at one level, whatever their targets.
@@ -106,6 +79,11 @@ class Plan(Result):
     lifts: Mapping[str, float] = field(factory=dict, kw_only=True)
     order_now: Mapping[str, float] = field(factory=dict, kw_only=True)
     ship_now: Mapping[str, float] = field(factory=dict, kw_only=True)
+    orders: tuple[Order, ...] = field(default=(), kw_only=True, repr=False)
+    ordered_on: str | None = field(default=None, kw_only=True)
+    vendor_orders: tuple[VendorOrder, ...] = field(default=(), kw_only=True)
+    stock_value_today: float | None = field(default=None, kw_only=True)
+    months: tuple[ProjectedMonth, ...] = field(default=(), kw_only=True, repr=False)
     actions: tuple[Action, ...] = field(default=(), kw_only=True)
     projection: Mapping[str, tuple[ProjectedPeriod, ...]] = field(
         factory=dict, kw_only=True, repr=False
@@ -241,7 +219,7 @@ class Plan(Result):
         optional = {
             "stands_until": self.stands_until,
             "ahead": [later._asdict() for later in self.ahead],
-            "actions": [action._asdict() for action in self.actions],
+            "months": [month.to_dict() for month in self.months],
             "failures": dict(self.failures),
             "parameters": self.parameters,
         }
@@ -255,7 +233,10 @@ class Plan(Result):
         for name, reason in self.changed_for.items():
             data["stages"][name]["changed_for"] = reason
         if self.order_now:
-            data.setdefault("actions", [])
+            for key in ("orders", "vendor_orders", "actions"):
+                data[key] = [row._asdict() for row in getattr(self, key)]
+        if self.stock_value_today is not None:
+            data["stock_value_today"] = self.stock_value_today
         for stage in self.network.stages:
             if stage.policy is not None and stage.name in self.stages:
                 with suppress(UnsupportedError):  # a user's rule that has no name for files
@@ -312,9 +293,9 @@ class Plan(Result):
 
     def conclusion(self, brief: bool = False) -> str:
         """What is confirmed and what is in doubt; unless `brief`, also how that is known."""
-        from scsim.report import plan_text
+        from scsim.report import verdicts
 
-        return plan_text.conclusion(self, brief)
+        return verdicts.conclusion(self, brief)
 
     def excerpts(self) -> list[Excerpt | None]:
         from scsim.report import plan_text

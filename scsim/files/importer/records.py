@@ -22,6 +22,7 @@ from scsim.files.importer.titles import (
     NAMING,
     NUMBERS,
     POSITION,
+    VENDORS,
     Kind,
     title_has,
 )
@@ -133,7 +134,7 @@ class Records:
         """Whether it holds terms of purchase, which go before those of the item master."""
         if self.reading.kind:
             return self.reading.kind == SUPPLIERS
-        return title_has(Path(self.name).stem, "vendor")
+        return self.kind is not VENDORS and title_has(Path(self.name).stem, "vendor")
 
     # Columns
 

@@ -17,8 +17,8 @@ from scsim.files.importer.questions import Answer, OpenQuestionsError, Question,
 from scsim.files.importer.read.steps import read, read_history_alone
 from scsim.files.importer.reading import Reading
 from scsim.files.importer.records import Records, of_kind
-from scsim.files.importer.titles import FORECASTS, IGNORED
-from scsim.files.sheets.cells import Sheet
+from scsim.files.importer.titles import FORECASTS, IGNORED, PLAN_SHEETS
+from scsim.files.sheets.cells import Sheet, cell_name
 from scsim.files.sheets.tables import Table
 from scsim.model import DataCheck
 from scsim.model.data_checks import worst_first
@@ -33,7 +33,9 @@ def import_tables(
     sheets: Sequence[Sheet], history_sheets: Sequence[Sheet], reading: Reading
 ) -> tuple[Dataset, Provenance]:
     """Of `history_sheets`, only the history is read, and it takes the place of any other."""
-    all_sheets, file = [*sheets, *history_sheets], sheets[0].file
+    file, sheets = sheets[0].file, _without_plan_sheets(sheets)
+    history_sheets = history_sheets and _without_plan_sheets(history_sheets)
+    all_sheets = [*sheets, *history_sheets]
 
     def importer(
         tables: list[Records], reading: Reading, diagnostics: Diagnostics
@@ -54,6 +56,21 @@ def import_tables(
         )
 
     return _import(importer, all_sheets, reading)
+
+
+def _without_plan_sheets(sheets: Sequence[Sheet]) -> list[Sheet]:
+    """An earlier plan's orders would pass for sales, and its projection for stock."""
+    kept = []
+    for sheet in sheets:
+        head = tuple(map(cell_name, next(iter(sheet.rows.values()), ())))
+        names = [name for name, titles in PLAN_SHEETS.items() if head[: len(titles)] == titles]
+        if not names:
+            kept.append(sheet)
+        elif not sheet.name.startswith(names[0]):
+            warn(f"{sheet.place}it holds an earlier plan's {names[0].lower()}, and is left out")
+    if not kept:
+        raise InputError(f"{sheets[0].file}: it holds only a plan's results; give the items too")
+    return kept
 
 
 def _doubt(export: Export, history: History | None) -> Question:

@@ -22,7 +22,8 @@ DURATIONS = (
 DEMAND_RATES = ("demand_mean", "demand_sd")
 COST_RATES = ("holding_cost", "backorder_cost", "planned_holding_cost")
 COSTS_PER_UNIT = ("unit_cost", "waste_cost", "lost_sale_cost", *COST_RATES)
-MONEY = ("ordering_cost", *COSTS_PER_UNIT)
+PER_ORDER = ("ordering_cost", "min_order_value")
+MONEY = (*PER_ORDER, *COSTS_PER_UNIT)
 LOTS = ("min_order", "order_multiple")
 LEVELS = ("base_stock", "reorder_point", "order_up_to", "safety_stock", "min_stock", "max_stock")
 POSITION = ("on_hand", "available", "committed", "unusable", "on_order", "in_transit")
@@ -51,8 +52,22 @@ PLANNED = {
 EXPECTED = (
     "Planned safety stock", "Expected stock", "Expected stock value", "Days of cover",
     "Time units of cover", "Expected fill rate", "Expected fill rate interval", "Verdict", "Check",
-    "Order now", "Ship now", "Action", "Changed for", "Later level",
+    "Order now", "Ship now", "Action", "Changed for", "Later level", "Expected days of cover",
+    "Expected time units of cover",
 )  # fmt: skip
+# By its name, the titles of each sheet that `save_plan` adds. Such a sheet is never read.
+PLAN_SHEETS = {
+    "Orders": ("Item", "Location", "Kind", "Source", "Order date", "Arrives", "Quantity", "Value"),
+    "Actions": ("Item", "Location", "Kind", "Date", "Quantity", "Value", "Message"),
+    "Projection": (
+        "Item", "Location", "Date", "Demand", "Level", "Receipts", "On hand", "On hand interval",
+        "Stockout risk",
+    ),
+    "Months": (
+        "Start", "End", "Vendor", "Stock value", "Stock value low", "Stock value high",
+        "Purchases", "Purchases low", "Purchases high",
+    ),
+}  # fmt: skip
 NAMING = ("stage", "item", "name")
 
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
@@ -227,4 +242,6 @@ CUSTOMER_ORDERS = KINDS["customer_orders"]
 FORECASTS = KINDS["forecasts"]
 DRIVERS = KINDS["drivers"]
 EVENTS = KINDS["events"]
+VENDORS = KINDS["vendors"]
+CLOSURES = KINDS["closures"]
 ROLES = sorted({role for kind in KINDS.values() for role in kind.titles})

@@ -97,7 +97,7 @@ def plot_stock(
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda units, _: abbreviated(abs(units))))
     legend = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "ncols": 2}
-    return finish(ax, f"Stock at stage {short(stage)}", "time", "units", **legend)
+    return finish(ax, f"Stock at {short(stage)}", "time", "units", **legend)
 
 
 @frozen
@@ -138,13 +138,13 @@ def plot_unit(network: Network, stage: str, ax: Axes | None = None, *, seed: int
     ax.invert_yaxis()
     ax.use_sticky_edges = False
     delay = times[-1, 3]
-    title = f"One unit's way to stage {short(stage)}: " + (
+    title = f"One unit's way to {short(stage)}: " + (
         f"it waits {delay:.3g}" if delay > 1e-9 else "it is in stock"
     )
     return finish(
         ax,
         title,
-        "time from the demand; each bar starts with the stage's order",
+        "time from the demand; each bar starts with an order",
         "",
         loc="upper left",
         bbox_to_anchor=(1, 1),

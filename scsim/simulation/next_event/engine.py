@@ -58,7 +58,7 @@ class NextEventEngine:
         delay_steps: Floats | None = None,
         traced_runs: int = 0,
     ) -> None:
-        """The closing stocks of the first `traced_runs` are kept."""
+        """The first `traced_runs` keep their `traces`."""
         self.network, self._model = network, _model_of(network, delay_steps)
         stages, arcs, streams = map(len, (network.stages, network.arcs, network.demands))
         self.sums = Sums(
@@ -68,7 +68,7 @@ class NextEventEngine:
             np.zeros((stages, DELAY_BINS + 2)),
             np.zeros((stages, UNIT_INDICES + 1)),
             np.zeros((stages, UNIT_INDICES + 1)),
-            np.zeros((traced_runs, periods + 2, stages), np.int64),
+            np.zeros((traced_runs, periods + 2, stages, 2)),
         )
         due = [
             (k, order) for k, stage in enumerate(network.stages) for order in stage.initial_orders
@@ -82,6 +82,18 @@ class NextEventEngine:
     def stages(self) -> Records:
         """Their state. An `initial_stock` may be set here before a run starts."""
         return self._model.stages
+
+    @property
+    def positions(self) -> Ints:
+        stages = self.stages
+        return np.asarray(stages["on_hand"] - stages["backorders"] + stages["on_order"])
+
+    @property
+    def traces(self) -> Floats:
+        """[run, period, stage, 2]: the closing stock, and the units ordered."""
+        traces = self.sums.traces[:, 1:-1].copy()
+        traces[..., 1] = np.diff(traces[..., 1], axis=0, prepend=0)
+        return traces
 
     @property
     def has_measured_work(self) -> bool:

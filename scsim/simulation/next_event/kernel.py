@@ -217,8 +217,9 @@ def _end_period(model: Model, sums: Sums) -> None:
         closing.closing_backorders += stage.backorders
         closing.stockouts += stage.backorders > 0 or stage.has_lost > 0
         stage.has_lost = 0
-        if clock.run < len(sums.closing_stocks):
-            sums.closing_stocks[clock.run, clock.period, k] = stage.on_hand
+        if clock.run < len(sums.traces):
+            sums.traces[clock.run, clock.period, k, 0] = stage.on_hand
+            sums.traces[clock.run, clock.period, k, 1] = closing.placed
     for a in range(len(model.arcs)):
         stock.update_arc_areas(model, sums, a)
     clock.period += 1

@@ -76,7 +76,9 @@ class Sums(NamedTuple):
     delayed: Floats  # these three are of all measured periods, as in `Totals`
     order_sizes: Floats
     index_delay: Floats
-    closing_stocks: Ints  # [run, period, stage], for as many runs as it has room for
+    # [run, period, stage, 2], for as many runs as it has room for: the closing stock, and what
+    # this run and the earlier ones have ordered.
+    traces: Floats
 
 
 class Inputs(NamedTuple):

@@ -23,6 +23,7 @@ from scsim.files.importer.titles import (
     IGNORED,
     ITEMS,
     LANES,
+    VENDORS,
     letters,
     title_has,
     words,
@@ -54,7 +55,7 @@ def detect_roles_by_values(records: Records) -> Iterator[Guess]:
 
 
 def ask_about_unknown_columns(records: Records) -> None:
-    if records.kind in (ITEMS, BILL, LANES, ARCS):
+    if records.kind in (ITEMS, BILL, LANES, ARCS, VENDORS):
         for column in records.unused:
             _ask_if_it_bears(records, column)
 

@@ -8,10 +8,12 @@ from scsim.files.importer.detect.drivers import holds_events, holds_only_drivers
 from scsim.files.importer.detect.headers import claim
 from scsim.files.importer.detect.open_orders import holds_open_orders, way_of_orders
 from scsim.files.importer.detect.roles import as_kind, proposed_roles
+from scsim.files.importer.detect.vendors import kind_about_vendors
 from scsim.files.importer.guesses import Guess, Roles
 from scsim.files.importer.reading import STOCK, SUPPLIERS, entry_for
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
+    CLOSURES,
     DRIVERS,
     EVENTS,
     FORECASTS,
@@ -23,6 +25,7 @@ from scsim.files.importer.titles import (
     NAMING,
     OPEN_ORDERS,
     PURCHASES,
+    VENDORS,
     Kind,
     title_has,
     words,
@@ -42,6 +45,8 @@ def detect_kind(records: Records) -> Iterator[Guess]:
         yield from as_kind(records, ITEMS)
         if not records.get("on_hand", "available"):
             yield Roles(dict.fromkeys(_plain_quantities(records)[:1], "on_hand"))
+    elif not given and (about_vendors := kind_about_vendors(records)):
+        yield from as_kind(records, about_vendors)
     elif not given and holds_events(records):
         yield from as_kind(records, EVENTS)
     elif not given and holds_only_drivers(records):
@@ -81,7 +86,7 @@ def _kind_of(records: Records) -> Kind | None:
     met = [k for k in KINDS.values() if k.is_met_by(roles[k]) and len(roles[k]) > 1]
     if FORECASTS in met and "quantity" not in roles[HISTORY]:
         return FORECASTS
-    met = [k for k in met if k not in (OPEN_ORDERS, FORECASTS, EVENTS)]
+    met = [k for k in met if k not in (OPEN_ORDERS, FORECASTS, EVENTS, VENDORS, CLOSURES)]
     if roles[HISTORY] & set(NAMING) and HEADERS in met:
         met.remove(HEADERS)
     best = max((k for k in met if k is not PURCHASES), key=lambda k: len(roles[k]), default=None)

@@ -31,10 +31,11 @@ def _holds_quantities(column: Column) -> bool:
     )
 
 
+_IN_WORDS = ("unit", "order_unit", "lead_time_unit", "order_days")
 # A title alone is not enough for these columns: the values must be of the right sort.
 _TESTS: dict[str, Callable[[Column], bool]] = {
     **dict.fromkeys(("preferred", "phantom", "in_stock", "locked"), is_flag),
-    **dict.fromkeys(("unit", "order_unit", "lead_time_unit"), lambda c: not holds_numbers(c)),
+    **dict.fromkeys(_IN_WORDS, lambda column: not holds_numbers(column)),
     **dict.fromkeys(("price", "revenue", "units_per_case", "priority"), holds_numbers),
     **dict.fromkeys(("safety_factor", "factor", "production_time"), holds_numbers),
     **dict.fromkeys(("available", "committed", "unusable", "in_transit"), _holds_quantities),

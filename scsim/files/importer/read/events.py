@@ -49,15 +49,22 @@ def _require_dates(history: History, who_needs: str) -> date:
     return history.first_day
 
 
-def _events(records: Records, items: Items, successors: Mapping[str, str]) -> Iterator[SalesEvent]:
-    """An event without an end lasts one day."""
-    start, end, lift = map(records.get, ("start", "end", "lift"))
+def spans_of_days(records: Records) -> list[tuple[date, date]]:
+    """Each row's first and last day. A row without an end lasts one day."""
+    start, end = map(records.get, ("start", "end"))
     if start is None:
         raise InputError(f"{records.name}: it has no column 'start'; add one")
     records.refuse_empty(~start.filled, start)
     firsts = records.days(start)
     lasts = np.where(end.filled, records.days(end), firsts) if end else firsts
     records.refuse(lasts < np.floor(firsts), end, lambda _: "it lies before the start")
+    records.diagnostics.raise_problems()
+    days = np.minimum([firsts, lasts], LAST_DAY).astype(int).T.tolist()
+    return [(date.fromordinal(first), date.fromordinal(last)) for first, last in days]
+
+
+def _events(records: Records, items: Items, successors: Mapping[str, str]) -> Iterator[SalesEvent]:
+    spans, lift = spans_of_days(records), records.get("lift")
     lifts = records.read(lift) if lift else np.full(len(records), math.nan)
     if lift and any("%" in text for text in (lift.title, lift.remark, *lift.texts)):
         records.faults.append(
@@ -75,9 +82,8 @@ def _events(records: Records, items: Items, successors: Mapping[str, str]) -> It
         for pair, names in zip(pairs, meant, strict=True)
     ]
     for row, name in enumerate(records.texts("event")):
-        first, last = (date.fromordinal(min(int(days[row]), LAST_DAY)) for days in (firsts, lasts))
         factor = None if math.isnan(lifts[row]) else float(lifts[row])
-        yield SalesEvent(name or "event", first, last, stages[groups[row]], factor)
+        yield SalesEvent(name or "event", *spans[row], stages[groups[row]], factor)
 
 
 def holiday_events(code: str, history: History, today: date) -> tuple[SalesEvent, ...]:

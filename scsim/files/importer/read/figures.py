@@ -17,6 +17,7 @@ from scsim.files.importer.titles import (
     DEMAND_RATES,
     DURATIONS,
     MONEY,
+    PER_ORDER,
     PLANNED_FOR,
     spaced,
 )
@@ -101,9 +102,7 @@ class ItemFigures:
             values /= np.where(count > 0, count, 1)
         if role in (*DEMAND_RATES, *COST_RATES):
             values *= self._times.factor(column)
-        return values[cells.rows] * (
-            1 if role == "ordering_cost" else self._measures.of_cells(cells)
-        )
+        return values[cells.rows] * (1 if role in PER_ORDER else self._measures.of_cells(cells))
 
 
 def _targets(cells: Cells) -> Floats:

@@ -15,7 +15,7 @@ from scsim.files.importer.guesses import apply
 from scsim.files.importer.reading import TableReading, names_title
 from scsim.files.importer.records import Records, stage_name
 from scsim.files.importer.selecting import matching
-from scsim.files.importer.titles import IGNORED, ITEMS, LOTS, NAMING, NUMBERS
+from scsim.files.importer.titles import IGNORED, ITEMS, LOTS, NAMING, NUMBERS, title_has
 from scsim.files.sheets.cells import Sheet, normalized
 from scsim.files.sheets.tables import Column, table_at
 from scsim.model.arrays import Flags, Floats, Ints
@@ -79,6 +79,7 @@ class Items:
         self.sources = [
             Source(t, self._rows(*pair)) for t, pair in zip(ordered, found, strict=True)
         ]
+        self._listing_sources = len(self.sources)
         self.names_itself = np.zeros(len(self), dtype=bool)
         for records, items, _ in self.first_rows:
             self.names_itself[items] = records.names_stages
@@ -134,6 +135,10 @@ class Items:
         by_item = np.full(len(self), -1)
         by_item[numbers] = rows
         return by_item
+
+    def add_source(self, source: Source) -> None:
+        """Its cells hold where the items' own are empty, and go before any defaults."""
+        self.sources.insert(self._listing_sources, source)
 
     def add_defaults(self, defaults: Sequence[Mapping[str, Any]]) -> None:
         """Each is a table of one row, which holds for the items that meet its conditions."""
@@ -336,6 +341,17 @@ class Items:
             texts[cells.items] = cells.column.row_texts(cells.rows)
         return list(texts.tolist())
 
+    def descriptions(self) -> dict[str, str]:
+        """By stage, the text of the first column that describes it."""
+        found: dict[str, str] = {}
+        for records, rows in self.sources:
+            for column in records.all("name", ""):
+                if column is not records.naming and _describes_items(column):
+                    known = np.flatnonzero(rows >= 0)
+                    texts = zip(known.tolist(), column.row_texts(rows[known]), strict=True)
+                    found = {self.names[k]: text for k, text in texts if text} | found
+        return found
+
     def flags(self, role: str) -> Flags:
         found = [
             records.flags(role)[rows] & (rows >= 0)
@@ -365,6 +381,10 @@ class Items:
     def at_cell(self, k: int, role: str) -> AbstractContextManager[None]:
         """Collects a fault of this cell."""
         return self._first_row(k)[0].faults.at(lambda: self.place(k, role))
+
+
+def _describes_items(column: Column) -> bool:
+    return title_has(column.title, "description") and not title_has(column.title, "vendor")
 
 
 def _not_compared(*pair: Records) -> set[str]:

@@ -48,6 +48,7 @@ class Links:
 
     Attributes:
         made: The stages that have a bill of materials.
+        outside_sources: By stage, the vendor that its source or a lane names.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class Links:
         self._outside: dict[str, None] = {}
         self._own_sources = items.texts("source")
         self.made: set[str] = set()
+        self.outside_sources: dict[str, str] = {}
         self._read_own_columns()
         for records in of_kind(tables, ARCS):
             self._read_arcs(records)
@@ -133,6 +135,7 @@ class Links:
                 if normalized(known) == normalized(place):
                     raise InputError(f"no location is named {place!r}; did you mean {known!r}?")
             self._outside[place] = None
+        self.outside_sources[items.names[k]] = place
         return None
 
     def _check_sources(self) -> None:
@@ -202,7 +205,9 @@ class Links:
         for k in carried:
             name, supplier = items.names[k], self._supplier_at(k, origin)
             if supplier or (terms.share is not None and origin != items.locations[k]):
-                supplier = supplier or f"{items.items[k]}@{origin}"
+                if not supplier:
+                    supplier = f"{items.items[k]}@{origin}"
+                    self.outside_sources[supplier] = origin
                 self._sources.setdefault(name, set()).add(supplier)
                 self._list(supplier, name, terms)
             elif terms.transit_time.mean or terms.unit_cost or terms.ordering_cost:

@@ -24,6 +24,7 @@ from scsim.model.dataset import Dataset, PlanBasis, RowInTime, in_counted_units
 from scsim.model.history import History
 from scsim.model.moments import fit_demand
 from scsim.model.time_units import DAYS
+from scsim.model.vendors import Purchasing
 
 FINEST = 10_000  # a quantity is taken as a fraction with no larger denominator
 # The columns whose fractions say in what steps an item is counted. Levels are rounded to those.
@@ -90,6 +91,7 @@ def dataset_of(
     settings: ReadingSettings,
     labels: Mapping[str, Any],
     replaced: Collection[str],
+    purchasing: Mapping[str, Purchasing],
 ) -> Dataset:
     vendors = {
         link.supplier: items.items[items.index[link.customer]]
@@ -107,6 +109,9 @@ def dataset_of(
         settings.fill_rate,
         figures["planned_target"],
     )
+    for name, buying in purchasing.items():
+        if (days := buying.days_between_orders) != buying.review_days:
+            columns["review_period"][items.index[name]] = days / DAYS[labels["time_unit"] or "day"]
     is_ended = items.flags("discontinued") | [name in replaced for name in items.names]
     for bound in ("min_stock", "max_stock"):
         columns[bound] = np.where(is_ended, 0, columns[bound])
@@ -139,6 +144,8 @@ def dataset_of(
         safety_times=by_name(safety, by_safety & is_time),
         rows_in_time=rows.rows_in_time,
         locked=frozenset(items.named(is_locked)),
+        purchasing=purchasing,
+        descriptions=items.descriptions(),
         planned_for=dict(
             zip(
                 items.named(has_basis), map(PlanBasis._make, bases[has_basis].tolist()), strict=True
@@ -217,7 +224,8 @@ def _columns(
         "lead_time_sd": lead_times.sd,
         "unit_size": np.where(size == 1, math.nan, size),
     }
-    columns |= {role: figures[role] for role in ("ordering_cost", "review_period", "service_time")}
+    columns |= {role: figures[role] for role in ("ordering_cost", "service_time")}
+    columns["review_period"] = figures["review_period"].copy()
     columns |= {role: figures[role] * size for role in _PER_UNIT} | {"holding_cost": holding * size}
     columns |= {role: (figures[role] / size).round() for role in (*_COUNTED, "demand_grain")}
     # Demand with no deviation is Poisson in the user's own unit.

@@ -32,6 +32,7 @@ from scsim.files.importer.read.successors import (
 )
 from scsim.files.importer.read.times import Times
 from scsim.files.importer.read.units_of_measure import UnitsOfMeasure, currency_of
+from scsim.files.importer.read.vendors import Vendors
 from scsim.files.importer.reading import ReadingSettings
 from scsim.files.importer.records import Records, of_kind, stage_name
 from scsim.files.importer.titles import (
@@ -44,6 +45,7 @@ from scsim.files.importer.titles import (
     LANES,
     MONEY,
     PURCHASES,
+    VENDORS,
 )
 from scsim.files.sheets.tables import Column
 from scsim.model import DataCheck
@@ -78,7 +80,7 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     if listed and not items.names:
         raise InputError(f"{listed[0].name}: no row names an item")
     items.add_defaults(settings.defaults)
-    timed = [*(source.records for source in items.sources), *of_kind(others, ARCS, LANES)]
+    timed = [*(source.records for source in items.sources), *of_kind(others, ARCS, LANES, VENDORS)]
     times = Times(timed, settings, diagnostics)
     measures = UnitsOfMeasure(items, of_kind(others, CONVERSIONS), settings)
     figures = ItemFigures(items, times, measures, settings)
@@ -91,6 +93,8 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     figures["demand_mean"]  # its unit is the first that an item may take for its own
 
     links = Links(items, others, _bill(others, items, measures, history), times)
+    vendors = Vendors(items, links, others)
+    purchasing = vendors.purchasing(figures, times)
     doubts.ask_for_what_lacks(items, links.all, bool(purchases), bool(export.sales), settings)
     made = np.array([name in links.made for name in items.names], dtype=bool)
     lead_times = _lead_times(items, figures, made, purchases, times, settings)
@@ -101,7 +105,9 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     }
     sales = history and history.in_unit(times.unit)
     arcs = with_links_handed_on(links.all, successors)
-    dataset = dataset_of(items, figures, lead_times, arcs, sales, settings, labels, successors)
+    dataset = dataset_of(
+        items, figures, lead_times, arcs, sales, settings, labels, successors, purchasing
+    )
     today = settings.as_of or (history and (history.today or history.day_of(history.span))) or today
     dataset = with_stock_handed_on(with_stock(dataset, items, measures, others, today), successors)
     dataset = with_forecasts(dataset, items, measures, of_kind(others, FORECASTS), successors)
@@ -114,9 +120,20 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
     with located(file):
         in_demand = dataset.stages_in_demand()
     found = [c for c in found if c.kind not in _OF_ITEMS_IN_DEMAND or c.stage in in_demand]
+    return ReadExport(dataset, _without_ended(found, dataset), history, items, times)
+
+
+def _without_ended(found: list[DataCheck], dataset: Dataset) -> list[DataCheck]:
+    """There is no doubt about an item that may hold no stock, and whose sales have stopped."""
+    items = {stage.name: item for stage, item in zip(dataset.stages, dataset.items, strict=True)}
     ended = {stage.name for stage in dataset.stages if stage.max_stock == 0}
-    found = [c for c in found if not (c.kind == "stopped_selling" and c.stage in ended)]
-    return ReadExport(dataset, found, history, items, times)
+    stopped = {items[c.stage] for c in found if c.kind == "stopped_selling" and c.stage in ended}
+    return [
+        check
+        for check in found
+        if check.kind not in ("stopped_selling", "discontinued")
+        or not (check.stage in ended and items[check.stage] in stopped)
+    ]
 
 
 def _with_known_in_advance(

@@ -1,6 +1,7 @@
 """Each stage's stock position today: usable stock, plus what is coming, less what is owed."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
@@ -32,7 +33,7 @@ def with_stock(
     dataset: Dataset, items: Items, measures: UnitsOfMeasure, tables: Sequence[Records], today: date
 ) -> Dataset:
     """An item's lines in a table of orders take the place of its `on_order`, or its `committed`."""
-    usable, coming, owed = _of_items(items, measures, of_kind(tables, ITEMS), today)
+    (usable, coming, owed), batches = _of_items(items, measures, of_kind(tables, ITEMS), today)
     in_lists = [
         open_lines(of_kind(tables, kind), items, measures, today, ~np.isnan(column))
         for kind, column in ((OPEN_ORDERS, coming), (CUSTOMER_ORDERS, owed))
@@ -48,6 +49,7 @@ def with_stock(
             round(usable[k] / dataset.stages[k].unit_size),
             orders(in_lists[0], k, coming[k]),
             orders(in_lists[1], k, owed[k]),
+            orders(batches, k, 0),
         )
     has_orders = (
         (coming > 0) | (owed > 0) | np.isin(np.arange(len(items)), [*in_lists[0], *in_lists[1]])
@@ -57,21 +59,26 @@ def with_stock(
         items.named(np.isnan(usable) & has_orders),
     )
     items.diagnostics.raise_problems()
-    return evolve(dataset, stock=stock, today=today)
+    values = {
+        stage.name: max(units, 0) / stage.unit_size * stage.unit_cost
+        for stage, units in zip(dataset.stages, usable.tolist(), strict=False)
+        if stage.name in stock and stage.unit_cost is not None
+    }
+    return evolve(dataset, stock=stock, stock_values=values, today=today)
 
 
 def _of_items(
     items: Items, measures: UnitsOfMeasure, stock_lists: Sequence[Records], today: date
-) -> _Position:
-    """Each figure is that of the first table that gives it for the item."""
-    found = np.full((len(_Position._fields), len(items)), math.nan)
+) -> tuple[_Position, OpenLines]:
+    """Each figure is that of the first table that gives it for the item, like its batches."""
+    found, batches = np.full((len(_Position._fields), len(items)), math.nan), OpenLines()
     for source in items.sources:
         every = next((t for t in stock_lists if t.table is source.records.table), None)
         if len(source.records) and source.records.get(*POSITION):
             _ask_where_it_is(source, items)
-            found = np.where(
-                np.isnan(found), _of_table(source, every, items, measures, today), found
-            )
+            figures, listed = _of_table(source, every, measures, today)
+            batches |= {k: lines for k, lines in listed.items() if np.isnan(found[0, k])}
+            found = np.where(np.isnan(found), figures, found)
     if stock_lists:
         # Systems leave out the rows of what is sold out.
         places = {place for table in stock_lists for place in table.texts("location")}
@@ -81,7 +88,7 @@ def _of_items(
             "{} has no row of stock, and is taken to have none", items.named(sold_out)
         )
         found[0, sold_out] = 0
-    return _Position(*found)
+    return _Position(*found), batches
 
 
 def _ask_where_it_is(source: Source, items: Items) -> None:
@@ -105,9 +112,9 @@ def _ask_where_it_is(source: Source, items: Items) -> None:
 
 
 def _of_table(
-    source: Source, every: Records | None, items: Items, measures: UnitsOfMeasure, today: date
-) -> Floats:
-    """[figure, item]. A list of stock has `every` row of each item, and they are added up."""
+    source: Source, every: Records | None, measures: UnitsOfMeasure, today: date
+) -> tuple[Floats, OpenLines]:
+    """[figure, item], and the batches. A list of stock has `every` row of each item."""
     records, rows = every or source.records, source.rows
     groups = records.stages()[0] if every else np.arange(len(records))
     if every:
@@ -119,7 +126,18 @@ def _of_table(
     by_row = np.array(_of_rows(records, owners[groups], measures, today))
     sums = np.array([np.bincount(groups, np.nan_to_num(figure)) for figure in by_row])
     is_given = np.array([np.bincount(groups, ~np.isnan(figure)) > 0 for figure in by_row])
-    return np.where(is_given[:, rows] & (rows >= 0), sums[:, rows], math.nan)
+    figures = np.where(is_given[:, rows] & (rows >= 0), sums[:, rows], math.nan)
+    return figures, _batches(records, owners[groups], by_row[0], today)
+
+
+def _batches(records: Records, owners: Ints, usable: Floats, today: date) -> OpenLines:
+    """A batch can be sold until the end of its expiry date."""
+    batches: OpenLines = defaultdict(list)
+    if expiry := records.get("expiry_date"):
+        days = np.floor(records.days(expiry)) + 1 - today.toordinal()
+        for row in np.flatnonzero((owners >= 0) & (usable > 0) & (days > 0)).tolist():
+            batches[int(owners[row])].append((float(days[row]), float(usable[row])))
+    return batches
 
 
 def _of_rows(records: Records, owners: Ints, measures: UnitsOfMeasure, today: date) -> _Position:

@@ -118,11 +118,14 @@ def with_stock_handed_on(dataset: Dataset, successors: Mapping[str, str]) -> Dat
         scale = sizes.get(old, 1) / sizes[new]
         if old in stock:
             theirs, ours = stock[old], stock.get(new, StockPosition(0))
-            coming, owed = ([(due, round(scale * n)) for due, n in orders] for orders in theirs[1:])
+            coming, owed, batches = (
+                [(due, round(scale * units)) for due, units in lines] for lines in theirs[1:]
+            )
             stock[new] = StockPosition(
                 ours.on_hand + round(scale * theirs.on_hand),
                 [*ours.open_orders, *coming],
                 [*ours.customer_orders, *owed],
+                [*ours.batches, *batches],
             )
             stock[old] = StockPosition(0)
         if handed := demands.pop(old, None):
