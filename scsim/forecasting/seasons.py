@@ -48,17 +48,22 @@ class _Pattern(NamedTuple):
 def seasonal_indices(totals: Floats, groups: Ints, year: float | None, ahead: int) -> Floats:
     """[item, period], for the history and some periods `ahead`."""
     periods = totals.shape[1]
-    season = np.zeros((len(totals), periods + ahead))
     if year is None or not FEWEST_PERIODS <= round(year) <= periods:
-        return 1 + season
+        return np.ones((len(totals), periods + ahead))
+    season = np.zeros((len(totals), periods + max(ahead, _judged_ahead(year))))
     deviations = (totals / _yearly_level(totals, round(year)) - 1).clip(max=LARGEST_DEVIATION)
     noise = _noise(deviations)
     weights = ~np.isnan(deviations) / (NOISE_FLOOR + noise)[:, None]
     items = _Pool(np.nan_to_num(deviations), weights, np.arange(len(totals)), noise)
-    for pattern in _patterns(_pools(items, groups), year, ahead):
+    for pattern in _patterns(_pools(items, groups), year, season.shape[1] - periods):
         left = items.deviations - season[:, :periods]
         season += _shares(pattern, left, weights * pattern.repeated)[:, None] * pattern.added
-    return np.asarray(np.maximum(1 + season, LEAST_INDEX))
+    return np.asarray(np.maximum(1 + season[:, : periods + ahead], LEAST_INDEX))
+
+
+def _judged_ahead(year: float) -> int:
+    """The coming periods that count in a pattern's strength, however far the forecast looks."""
+    return round(year / 2)
 
 
 def _noise(deviations: Floats) -> Floats:
@@ -123,10 +128,12 @@ def _kernels(periods: int, ahead: int, year: float, width: float) -> tuple[Float
 def _patterns(pools: list[_Pool], year: float, ahead: int) -> Iterator[_Pattern]:
     """The broad ones and then the sharp ones, each as what it adds to those before it."""
     periods = pools[0].deviations.shape[1]
+    judged = slice(periods + _judged_ahead(year))
     broader: list[Floats | float] = [0.0] * len(pools)
     for width in dict.fromkeys([max(BROAD * year, 1), 1]):
         others, anywhere = _kernels(periods, ahead, year, width)
-        noise_share = (anywhere[:, -1] ** 2).sum() / (anywhere[:, -1].sum() ** 2 + TINY)
+        last = anywhere[:, judged][:, -1]
+        noise_share = (last**2).sum() / (last.sum() ** 2 + TINY)
         wider: Floats | float = 0.0
         for n, pool in enumerate(pools):
             # A period that no other year has stands for itself in the widest pool, so that its
@@ -138,8 +145,8 @@ def _patterns(pools: list[_Pool], year: float, ahead: int) -> Iterator[_Pattern]
             added = np.where(seen, (whole - broader[n])[pool.rows] - wider, 0)
             broader[n], wider = whole, wider + added
             chance = 1 + SIGNIFICANT * np.sqrt(2 * width / year / len(whole))
-            noise = pool.noise.mean() * noise_share * chance * seen.sum()
-            prior = TRUST[n] * max(1 - noise / ((added**2).sum() + TINY), 0)
+            noise = pool.noise.mean() * noise_share * chance * seen[:, judged].sum()
+            prior = TRUST[n] * max(1 - noise / ((added[:, judged] ** 2).sum() + TINY), 0)
             yield _Pattern(added, prior, width, others[:, :periods].sum(axis=0) > 0)
 
 

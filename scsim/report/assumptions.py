@@ -50,6 +50,8 @@ def assumptions(network: Network, result: Result, seed: int, noun: str) -> list[
     maker = f"Made by scsim {__version__}."
     if result.cost.ci or any(demand.fill_rate.ci for demand in result.demands):
         maker += (
-            f" Its random numbers come from seed {seed}" + f" ({settings})" * bool(settings) + "."
+            f" Its random numbers come from seed {seed}"
+            + f" ({settings})" * bool(settings and noun == "stage")
+            + "."
         )
     return [*lines, *result.notes, maker]

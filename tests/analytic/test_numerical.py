@@ -100,7 +100,7 @@ def test_an_ordinary_portfolio_loads_no_compiler(tmp_path):
     )
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
     assert json.loads(printed)["confirmed"]
-    assert "meets every fill-rate target" in (tmp_path / "page.html").read_text()
+    assert "Every target is confirmed" in (tmp_path / "page.html").read_text()
 
 
 def test_long_json_reads_back(capsys):

@@ -185,9 +185,9 @@ def test_the_terminal_speaks_to_a_planner_and_the_file_has_whole_units(export, t
     lines = text.splitlines()
     assert max(map(len, lines)) <= 100 and "_" not in text and "±" not in text
     order = (
+        "Purchases today",
         "Stock value, EUR",
         "Fill rate",
-        "Order today",
         "largest changes",
         "Data checks",
         "runs lean",

@@ -53,10 +53,10 @@ def plot_network(network: Network, result: Result | None = None, ax: Axes | None
         _draw_box(ax, box, shade=(box.cost / dearest) ** 0.5)
     ax.set(xlim=(-0.45, len(columns) - 0.55), ylim=(rows - 0.4, -0.6))
     ax.set_axis_off()
-    title = "Stage · stock level, from suppliers to customers"
+    title = "Stock levels, from suppliers to customers"
     if summarized:
         title = (
-            f"{len(network.stages):,} stages: the costliest of each echelon, and the rest together"
+            f"{len(network.stages):,} in all: the costliest of each echelon, and the rest together"
         )
     ax.set_title(title, loc="left", fontsize=11, color=INK)
     if result is not None and any(box.cost for box in boxes):
@@ -130,7 +130,7 @@ def _boxes(
             box_of[k] = _Box(short(graph.names[k], 26) + stock, costs[k], column)
         rest = stages[named:]
         box_of |= dict.fromkeys(
-            rest, _Box(f"{len(rest):,} other stages", sum(costs[k] for k in rest), column)
+            rest, _Box(f"{len(rest):,} others", sum(costs[k] for k in rest), column)
         )
     pairs = ((box_of[i], box_of[k]) for i, k in zip(graph.supplier, graph.customer, strict=True))
     arcs = list(

@@ -62,7 +62,7 @@ def plot_delays(results: Iterable[Result], stage: str, ax: Axes | None = None) -
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     return finish(
         ax,
-        f"How long units wait at stage {short(stage)}",
+        f"How long units wait at {short(stage)}",
         "delay",
         "units served by then",
         loc="lower right",

@@ -68,9 +68,7 @@ function showUnstocked() {
       search();
     });
   }
-  for (const [stage, marks] of marksOf) marksOf.set(stage, marks.filter(mark => mark !== WITHOUT_STOCK));
-  for (const stage of unstocked) marksOf.set(stage, [...marksOf.get(stage) ?? [], WITHOUT_STOCK]);
-  searchTexts.length = 0;
+  marked.set(WITHOUT_STOCK, new Set(unstocked));
 }
 
 function choosePlan(chosen) {

@@ -61,12 +61,12 @@ function drawBalance(svg, row) {
   for (const receipt of [...open, ordered].filter(([day, units]) => units && day <= days)) {
     const [day, units] = receipt, kind = receipt === ordered ? "plan" : "now";
     const height = y(Math.max(...points.filter(point => point[0] === day).map(point => point[1])));
-    const anchor = day < right / 6 ? "start" : "end", name = receipt === ordered ? "today's order" : "open order";
     add(svg, "circle", {class: kind, cx: x(day), cy: height, r: 4});
-    if (open.length < 4 || receipt === ordered) {
-      add(svg, "text", {class: kind, x: x(day), y: height - 8, "text-anchor": anchor}, `${name} ${whole(units)}`);
-    }
+    if (open.length < 6) add(svg, "text", {class: kind, x: x(day), y: height - 8, "text-anchor": "middle"}, whole(units));
   }
+  const legend = add(svg, "text", {x: x(0), y: y(bottom) + 33});
+  if (open.length) add(legend, "tspan", {class: "now"}, "● open order ");
+  if (ordered[1]) add(legend, "tspan", {class: "plan"}, "● today's order");
   for (const [share, anchor] of [[0, "start"], [0.5, "middle"], [1, "end"]]) {
     add(svg, "text", {x: x(share * right), y: y(bottom) + 16, "text-anchor": anchor}, dateAfter(share * right));
   }

@@ -1,17 +1,17 @@
 // The tables, and the one search that filters them all.
 const MORE_ROWS = 200, MOST_PRINTED = 2000, FOUND_ROWS = 50;
-const PLAIN_MARK = "under target at the current levels"; // the search finds it, but no row shows it
+const SHOWN_MARKS = ["data in doubt", "target missed"]; // only the filter knows the others
 const byName = new Intl.Collator(undefined, {numeric: true});
 const isLevel = title => /^(reorder point|order-up-to level) planned/.test(title);
-let marksOf; // by stage
+const marked = new Map(); // by mark, the set of its stages
 let query = {words: [], mark: "", isSet: false};
 const searchTexts = [];
 
 function searchText(stage) {
-  const marks = (marksOf.get(stage) ?? []).filter(mark => mark !== PLAIN_MARK);
-  return searchTexts[stage] ??=
-    [stages.names[stage], labelsOf(stage), ...marks].join(" ").toLowerCase();
+  return searchTexts[stage] ??= [stages.names[stage], labelsOf(stage), ...shownMarks(stage)].join(" ").toLowerCase();
 }
+
+const shownMarks = stage => SHOWN_MARKS.filter(mark => marked.get(mark).has(stage));
 
 function labelsOf(stage, withVendor = true) {
   return [stages.descriptions?.[stage], withVendor && stages.vendors?.[stage]].filter(Boolean).join(", ");
@@ -19,9 +19,7 @@ function labelsOf(stage, withVendor = true) {
 
 function addStage(cell, stage, withVendor) {
   addButton(cell, stages.names[stage], () => showStage(stage));
-  for (const mark of marksOf.get(stage) ?? []) {
-    if (mark !== PLAIN_MARK) add(cell, "mark", {}, mark);
-  }
+  for (const mark of shownMarks(stage)) add(cell, "mark", {}, mark);
   add(cell, "small", {}, labelsOf(stage, withVendor));
 }
 
@@ -74,6 +72,8 @@ class Table {
     add(this.sorter, "option", {value: "", disabled: "", selected: ""}, "Sort by");
     for (const column of this.visible) {
       column.heading = add(head, "th", {scope: "col", class: column.isNumber ? "number" : ""});
+      // Chromium leaves buttons out of the headings that it repeats on paper.
+      add(column.heading, "span", {class: "on-paper"}, column.title);
       addButton(column.heading, column.title, () => this.sortBy(column, this.sorted === column ? -this.sign : 1));
       for (const [sign, way] of [[1, "rising"], [-1, "falling"]]) {
         add(this.sorter, "option", {value: `${this.columns.indexOf(column)} ${sign}`}, `${column.title}, ${way}`);
@@ -100,7 +100,7 @@ class Table {
     const columns = this.columns.filter(column => !column.isNumber && !column.isStage);
     return this.order.filter(row => {
       const stage = this.rowStages?.[row] ?? -1;
-      if (query.mark && !marksOf.get(stage)?.includes(query.mark)) return false;
+      if (query.mark && !marked.get(query.mark).has(stage)) return false;
       const text = [stage < 0 ? "" : searchText(stage), ...columns.map(c => c.text(row).toLowerCase())].join(" ");
       return query.words.every(word => text.includes(word));
     });
@@ -138,11 +138,10 @@ function search() {
 
 function startTables(data) {
   const [input, select] = find("#search").children;
-  marksOf = new Map();
   add(select, "option", {value: ""}, `all ${stages.noun}s`);
-  for (const [mark, marked] of Object.entries(stages.marks)) {
-    for (const stage of marked) marksOf.set(stage, [...marksOf.get(stage) ?? [], mark]);
-    add(select, "option", {value: mark}, `${mark} (${whole(marked.length)})`);
+  for (const [mark, numbers] of Object.entries(stages.marks)) {
+    marked.set(mark, new Set(numbers));
+    add(select, "option", {value: mark}, `${mark} (${whole(numbers.length)})`);
   }
   for (const table of Object.values(data)) tables.set(table.key, new Table(table));
   input.oninput = select.onchange = search;
