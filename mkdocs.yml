@@ -28,6 +28,7 @@ nav:
       - guides/validate.md
       - guides/optimize.md
       - guides/forecasts.md
+      - guides/buying.md
       - guides/policies.md
       - guides/experiments.md
   - Reference:

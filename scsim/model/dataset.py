@@ -19,6 +19,8 @@ from scsim.model.network import Network
 from scsim.model.time_units import DAYS
 from scsim.model.vendors import Purchasing
 
+LONG_UNSOLD = 182  # days
+
 
 class StockPosition(NamedTuple):
     """A stage's state today. Each order is a time from now, NaN if that is unknown, and units.
@@ -210,6 +212,15 @@ class Dataset:
         borrowers = [stage for stage, like in self.likes.items() if like in sales]
         sales |= {stage: sales.get(stage, nothing) for stage in (*self.forecasts, *borrowers)}
         return evolve(self.history, sales=sales) if sales else None
+
+    @cached_property
+    def long_unsold(self) -> frozenset[str]:
+        """The stages whose history has no sale in its last half year, and that expect none."""
+        if self.history is None or (since := self.history.span - LONG_UNSOLD * self.day) <= 0:
+            return frozenset()
+        sales = self.history.sales.items()
+        unsold = {name for name, sold in sales if sold.count_before(since) == len(sold.times)}
+        return frozenset(unsold - {*self.forecasts, *self.likes})
 
     @cached_property
     def stated_demands(self) -> list[DemandStream]:

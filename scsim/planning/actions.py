@@ -18,10 +18,7 @@ from scsim.planning.requirements import AN_INSTANT
 # All in days. Stock that is back at its level sooner than this is worth nobody's time.
 EXCESS_LASTS = 60
 WORTH_POSTPONING = 14
-UNSOLD_FOR, YEAR = (
-    182,
-    365,
-)  # stock is dead if it has not sold for the first, and outlasts the second
+YEAR = 365  # which the stock of an item that is long unsold must outlast, to be dead
 MOST_TAKERS = 3
 
 
@@ -143,14 +140,7 @@ class Actions:
     @cached_property
     def _is_unsold(self) -> Flags:
         """Per stage, whether all that it serves has a history with no recent sale."""
-        history, dataset = self._dataset.history, self._dataset
-        since = history.span - UNSOLD_FOR * self._outlook.day if history else 0
-        unsold = {
-            name
-            for name, sales in (history.sales if history and since > 0 else {}).items()
-            if sales.count_before(since) == len(sales.times)
-            if name not in dataset.forecasts and name not in dataset.likes
-        }
+        unsold = self._dataset.long_unsold
         sells = np.array([demand.stage not in unsold for demand in self._network.demands], float)
         return np.asarray(self._graph.summed(sells) == 0)
 

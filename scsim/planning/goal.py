@@ -13,6 +13,7 @@ from scsim.model import Network
 from scsim.model.arrays import Ints
 from scsim.model.dataset import Dataset
 from scsim.model.scope import lacking_cost
+from scsim.planning.locking import has_ended
 from scsim.planning.overall import OverallPlanner
 from scsim.planning.subnetworks import plan_subnetworks
 from scsim_analytic.optimization.direct import choose_levels
@@ -103,7 +104,7 @@ def _with_floor(given: Network, floor: float, plan_of: Callable[[Network], Plan]
     network = given
     free = plan = plan_of(network)
     for number in range(FREE_PLANS + max(network.graph.depth) + 1):
-        if not (least := _levels_needed(plan, floor)):
+        if not (least := _levels_needed(plan, floor, given)):
             break
         if number >= FREE_PLANS:
             least = plan.levels | least
@@ -128,12 +129,12 @@ def with_bounds_of(given: Network, plan: Plan) -> Plan:
     return evolve(plan, network=evolve(plan.network, stages=stages))
 
 
-def _levels_needed(plan: Plan, floor: float) -> dict[str, int]:
-    """By stage that is under the floor."""
+def _levels_needed(plan: Plan, floor: float, given: Network) -> dict[str, int]:
+    """By stage that is under the floor, unless it has ended."""
     lacking = {
         name: floor / (own.unit_size or 1) - own.safety_stock
         for name, own in plan.stages.items()
-        if own.safety_stock is not None
+        if own.safety_stock is not None and not has_ended(given.stage(name))
     }
     return {
         name: plan.stages[name].level + math.ceil(units - 1e-9)

@@ -96,12 +96,16 @@ def page(items=6250, weeks=104):
     rng, places = np.random.default_rng(0), ("North", "South", "East")
     days = [str(np.datetime64("2024-01-01") + 7 * week) for week in range(weeks)]
     rows = [["item", "location", "source", "unit cost", "lead time (days)", "review period (days)"]]
+    rows[0] += ["on hand", "vendor", "description"]
     sales = [["item", "location", *days]]
     for item in (f"Article {100_000 + number}" for number in range(items)):
         price, mean = round(rng.lognormal(2, 1), 2), rng.lognormal(1, 1)
+        stock = rng.poisson(mean * rng.lognormal(0, 1.5, 4) * [9, 1, 1, 1])
+        labels = [f"Vendor {rng.integers(200)}", f"Part of the kind {rng.integers(10**6)}"]
+        rows.append([item, "Depot", "", price, 21, 7, stock[0], *labels])
         rows += [
-            [item, "Depot", "", price, 21, 7],
-            *([item, p, "Depot", price, 2, 7] for p in places),
+            [item, p, "Depot", price, 2, 7, n, *labels]
+            for p, n in zip(places, stock[1:], strict=True)
         ]
         sales += [[item, place, *rng.poisson(mean, weeks)] for place in places]
     with tempfile.TemporaryDirectory() as folder:

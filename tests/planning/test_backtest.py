@@ -17,7 +17,7 @@ from scsim.cli import app
 from scsim.forecasting import drift
 from scsim.forecasting.hurdle import Streams
 from scsim.model.history import Sales
-from scsim.planning.replaying import Replay, replay
+from scsim.planning.replaying import Replay, VendorRules, replay
 from scsim_analytic import backtest
 
 pytestmark = pytest.mark.filterwarnings("ignore::scsim.ScsimWarning")
@@ -92,7 +92,19 @@ def test_a_raised_level_is_ordered_at_once_under_continuous_review():
     )
     history = scsim.History({"shop": Sales(np.array([7.0]), np.array([5.0]))}, 10)
     levels, edges = np.array([[[0, 1], [0, 4]]]), np.array([1.0, 4, 10])
-    found = replay(Replay(network, history, levels, (), edges[:-1], edges, np.ones(2), 0))
+    found = replay(
+        Replay(
+            network,
+            history,
+            levels,
+            (),
+            [VendorRules({}, [])] * len(edges[1:]),
+            edges[:-1],
+            edges,
+            np.ones(2),
+            0,
+        )
+    )
     # Three more units are ordered at 4, and come at 6. The sale at 7 leaves none until 9.
     assert found.served.ravel().tolist() == [0, 4]
     assert found.stock[0, :, 1] == pytest.approx([3, 2 * 1 + 1 * 4 + 1 * 4])

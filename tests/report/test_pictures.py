@@ -27,7 +27,7 @@ def test_every_stage_is_labelled_and_no_labels_overlap(network):
 @pytest.mark.parametrize("network", [serial_chain(400), random_network(1, "assembly", 400)])
 def test_larger_networks_are_summarized(network):
     labels = [text.get_text() for text in scsim.plot_network(network).texts]
-    counted = sum(int(label.split()[0]) if "other stages" in label else 1 for label in labels)
+    counted = sum(int(label.split()[0]) if "others" in label else 1 for label in labels)
     assert len(labels) <= 150 and counted == 400
 
 

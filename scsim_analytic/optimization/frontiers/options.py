@@ -50,7 +50,7 @@ def frontier(variants: Sequence[Variant], most: int) -> Options:
     """The options that no other beats in both cost and service, cheapest first."""
     parts = [
         _in_every_way(each, most)
-        if most > MOST_AMONG_MANY and len(each.ladders) <= MOST_LADDERS_COMBINED
+        if len(each.ladders) <= (MOST_LADDERS_COMBINED if most > MOST_AMONG_MANY else 0)
         else _by_marginal_analysis(each, most)
         for each in variants
     ]

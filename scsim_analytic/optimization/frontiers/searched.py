@@ -82,8 +82,12 @@ def searched_frontier(
 
 
 def _aimed(network: Network, targets: Floats, floors: Floats) -> Network:
-    """Every stream gets a target, however low, so that a search follows its fill rate."""
-    aims = np.maximum(targets.clip(*FrontierParams.aim_range), floors).tolist()
+    """Every stream gets a target, however low, so that a search follows its fill rate.
+
+    A stream at a stage that may hold no stock gets none, as it could only miss it.
+    """
+    may_rise = [network.stage(demand.stage).max_stock != 0 for demand in network.demands]
+    aims = np.maximum(targets.clip(*FrontierParams.aim_range) * may_rise, floors).tolist()
     demands = [evolve(d, fill_rate=aim) for d, aim in zip(network.demands, aims, strict=True)]
     return evolve(network, demands=demands)
 
@@ -96,13 +100,17 @@ def _on_samples(
     if settings.choose_batches:
         verifier = Verifier(choose_lots(verifier.effort)[0], settings, budget)
     problem = verifier.problem
+    if not len(problem.targeted):
+        return problem.network, [
+            Variant(one_option(0, 0, 0, np.append(problem.bounds.low, 0 * floors)), [])
+        ]
     with thread_map(settings.workers) as each:
         search = Search(verifier.effort, each)
         plans = _around(problem, search.inner_levels(), wide)
         samples = search.sampled(phases.FRONTIER, plans)
     floors = np.minimum(
         floors + FrontierParams.floor_margin * (floors > 0), np.maximum(floors, HIGHEST_QUANTILE)
-    )
+    )[problem.targeted]
     within_bounds = [own for own in samples if not own.settle(floors).excess.any()]
     return problem.network, [_variant(own, weights, floors) for own in within_bounds or samples[:1]]
 
@@ -137,7 +145,8 @@ def _variant(sample: Sample, weights: Floats, floors: Floats) -> Variant:
     levels = np.column_stack(
         [lowest, first[:, None] + np.outer((highest - first).clip(0), shares)]
     ).round()
-    rates = sample.rates_over(levels[graph.stream_stage])
+    rates = np.zeros((len(weights), levels.shape[1]))
+    rates[problem.targeted] = sample.rates_over(levels[problem.target_stage])
     ladders = []
     for k, on_order in zip(problem.root_stage.tolist(), sample.on_order, strict=True):
         own, rungs = np.unique(levels[k], return_index=True)

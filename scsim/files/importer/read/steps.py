@@ -124,15 +124,15 @@ def read(export: Export, settings: ReadingSettings, file: str) -> ReadExport:
 
 
 def _without_ended(found: list[DataCheck], dataset: Dataset) -> list[DataCheck]:
-    """There is no doubt about an item that may hold no stock, and whose sales have stopped."""
+    """An item that may hold no stock has rightly stopped. Once it is long unsold, all agrees."""
     items = {stage.name: item for stage, item in zip(dataset.stages, dataset.items, strict=True)}
     ended = {stage.name for stage in dataset.stages if stage.max_stock == 0}
-    stopped = {items[c.stage] for c in found if c.kind == "stopped_selling" and c.stage in ended}
+    unsold = {items[name] for name in dataset.long_unsold}
     return [
         check
         for check in found
-        if check.kind not in ("stopped_selling", "discontinued")
-        or not (check.stage in ended and items[check.stage] in stopped)
+        if not (check.kind == "stopped_selling" and check.stage in ended)
+        if not (check.kind == "discontinued" and items[check.stage] in unsold)
     ]
 
 

@@ -123,7 +123,6 @@ class Vendors:
                     found[vendor] = found[vendor]._replace(**{role: values[k]})
         for vendor, days in self._closures():
             found[vendor] = found[vendor]._replace(closures=(*found[vendor].closures, days))
-        items.diagnostics.raise_problems()
         return dict(found)
 
     def _tell_of_unused_terms(self, figures: ItemFigures, terms: Container[str]) -> None:
