@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from scsim.files.importer.titles import title_has, value_is
-from scsim.files.sheets.dates import is_date
+from scsim.files.sheets.dates import is_date, serial_day
 from scsim.files.sheets.numerals import is_number
 from scsim.files.sheets.periods import is_period_label
 from scsim.files.sheets.tables import Column, has_value
@@ -28,6 +28,11 @@ def holds_dates(column: Column) -> bool:
         return is_date(cell) or (is_period_label(cell) and not is_number(cell))
 
     return column.share(is_time) >= MOST
+
+
+def may_hold_dates(column: Column) -> bool:
+    """Under a title that speaks of dates, a spreadsheet's serial numbers count too."""
+    return holds_dates(column) or column.share(serial_day) > 0.5
 
 
 def is_true(column: Column) -> Flags:

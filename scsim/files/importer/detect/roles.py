@@ -6,13 +6,17 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from scsim.files.importer.columns import holds_dates, holds_numbers, in_words, is_flag
+from scsim.files.importer.columns import (
+    holds_numbers,
+    in_words,
+    is_flag,
+    may_hold_dates,
+)
 from scsim.files.importer.detect.headers import claim, roles_of
 from scsim.files.importer.guesses import Guess, Roles, TableKind
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import BILL, IGNORED, NUMBERS, Kind, title_has
 from scsim.files.sheets.cells import cell_name
-from scsim.files.sheets.dates import serial_day
 from scsim.files.sheets.tables import Column
 
 _LEVEL = re.compile(r"[.\s*_>+-]*\d{1,2}(\.\d{1,3})*\.?")
@@ -40,7 +44,7 @@ _TESTS: dict[str, Callable[[Column], bool]] = {
     **dict.fromkeys(("safety_factor", "factor", "production_time"), holds_numbers),
     **dict.fromkeys(("available", "committed", "unusable", "in_transit"), _holds_quantities),
     **dict.fromkeys(("received_quantity", "cancelled_quantity"), _holds_quantities),
-    "expiry_date": lambda column: holds_dates(column) or column.share(serial_day) > 0.5,
+    "expiry_date": may_hold_dates,
     "level": _holds_levels,
     "driver": lambda _: False,  # only the user can say that a column is known in advance
     "price_unit": lambda column: (

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from scsim.files.importer.columns import holds_dates
+from scsim.files.importer.columns import may_hold_dates
 from scsim.files.importer.detect.roles import proposed_roles
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import (
@@ -31,7 +31,9 @@ def _holds_closures(records: Records) -> bool:
     if not CLOSURES.is_met_by(proposed_roles(records, CLOSURES)):
         return False
     starts = [c for c in records.columns if CLOSURES.role_of(c.title) == "start"]
-    if "lift" in proposed_roles(records, EVENTS) or (starts and not any(map(holds_dates, starts))):
+    if "lift" in proposed_roles(records, EVENTS) or (
+        starts and not any(map(may_hold_dates, starts))
+    ):
         return False
     titles = [Path(records.name).stem, *(column.title for column in records.columns)]
     is_native = {"start", "end"} <= set(map(str.casefold, titles))
