@@ -1,4 +1,4 @@
-"""Subnetworks that need no sampling: a single stage, a serial chain, a warehouse with its shops.
+"""Subnetworks whose figures are quick: a single stage, a serial chain, a warehouse with its shops.
 
 Most are worked out in about a millisecond or ten. Building a `Network` and a `Result` for each
 would take longer, so the figures of all are made into one result.
@@ -6,6 +6,7 @@ would take longer, so the figures of all are made into one result.
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -21,7 +22,11 @@ from scsim_analytic.exact.serial import SerialChain
 from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures, single_stage
 from scsim_analytic.exact.warehouse import Warehouse
 from scsim_analytic.lost_sales import LostSalesStockPoint
+from scsim_analytic.sampled_warehouse import SampledWarehouse, WarehouseModel
 
+Model = Warehouse | SampledWarehouse | SerialChain
+
+MOST_EXACT_SHOPS = 24  # the exact work grows with their square, and beyond this a sample is quicker
 # A simulation for the laws of the delays takes about this long, and is left out if it cannot be
 # done within the second figure.
 DELAY_SECONDS, MOST_DELAY_SECONDS, DELAY_RUNS = 0.03, 0.3, 4
@@ -76,6 +81,40 @@ def _is_serial(network: Network, subnetwork: Subnetwork) -> bool:
 
 def warehouse_of(network: Network, subnetwork: Subnetwork) -> Warehouse:
     """The first of its `busy_stages` is the warehouse, and the rest are the shops."""
+    graph, (top, *shops) = network.graph, warehouse_and_shops(network, subnetwork)
+    return Warehouse(
+        network.stages[top],
+        [network.stages[k] for k in shops],
+        [network.arcs[graph.inbound[k][0]] for k in shops],
+        [streams_at(network, k) for k in shops],
+    )
+
+
+def quick_model_of(network: Network, subnetwork: Subnetwork, seed: int) -> Model:
+    """The exact one if there is any, and else a warehouse on its first sample."""
+    has_prices = any(network.stages[k].backorder_cost for k in subnetwork.stages)
+    if has_prices:  # the cost is then all, and takes a far larger sample than a target does
+        return exact_model_of(network, subnetwork)
+    if len(subnetwork.stages) <= 1 + MOST_EXACT_SHOPS or _is_serial(network, subnetwork):
+        with suppress(UnsupportedError):
+            return exact_model_of(network, subnetwork)
+    names = [network.graph.names[k] for k in warehouse_and_shops(network, subnetwork)]
+    part = network.restricted([subnetwork])
+    top, *shops = map(part.graph.index.__getitem__, names)
+    return SampledWarehouse(WarehouseModel(part, top, shops, seed))
+
+
+def warehouse_figures(
+    warehouse: Warehouse | SampledWarehouse, levels: list[int]
+) -> list[StageFigures]:
+    """At the levels of the warehouse and then of its shops."""
+    points = [warehouse.stock_point, *warehouse.shops_at(levels[0])]
+    figures = list(map(ExactStockPoint.at, points, levels))
+    return warehouse.with_errors(figures) if isinstance(warehouse, SampledWarehouse) else figures
+
+
+def warehouse_and_shops(network: Network, subnetwork: Subnetwork) -> list[int]:
+    """Its `busy_stages`, if they are those, and all keep backorders."""
     graph, (top, *shops) = network.graph, busy_stages(network, subnetwork)
     if graph.streams[top] or any(graph.suppliers(k) != [top] for k in shops):
         raise out_of_scope(
@@ -90,12 +129,7 @@ def warehouse_of(network: Network, subnetwork: Subnetwork) -> Warehouse:
             "with a cost_period, method 'exact' covers a single stage or a serial chain; use "
             "method 'sample'"
         )
-    return Warehouse(
-        network.stages[top],
-        [network.stages[k] for k in shops],
-        [network.arcs[graph.inbound[k][0]] for k in shops],
-        [streams_at(network, k) for k in shops],
-    )
+    return [top, *shops]
 
 
 def stock_point_of(network: Network, k: int) -> ExactStockPoint | LostSalesStockPoint:
@@ -114,23 +148,25 @@ def figures_of(network: Network) -> dict[str, StageFigures]:
 
 
 def evaluator_of(
-    network: Network, subnetwork: Subnetwork
+    network: Network, subnetwork: Subnetwork, model: Model | None = None
 ) -> Callable[[Mapping[int, int]], dict[str, StageFigures]]:
-    """A function from the levels of its stages, by number, to their figures, by name."""
+    """A function from the levels of its stages, by number, to their figures, by name.
+
+    They are exact, unless another `model` is given.
+    """
     names, (top, *shops) = network.graph.names, busy_stages(network, subnetwork)
     if not subnetwork.arcs:
         point = stock_point_of(network, top)
         return lambda levels: {names[top]: point.at(levels[top])}
-    model = exact_model_of(network, subnetwork)
+    model = model or exact_model_of(network, subnetwork)
 
     def figures_at(levels: Mapping[int, int]) -> dict[str, StageFigures]:
-        if isinstance(model, Warehouse):
-            points = [model.stock_point, *model.shops_at(levels[top])]
+        downward = [levels[k] for k in (top, *shops)]
+        if isinstance(model, SerialChain):
+            figures = list(map(ExactStockPoint.at, model.points_at(downward[::-1])[::-1], downward))
         else:
-            points = model.points_at([levels[k] for k in reversed([top, *shops])])[::-1]
-        busy = {
-            names[k]: point.at(levels[k]) for k, point in zip([top, *shops], points, strict=True)
-        }
+            figures = warehouse_figures(model, downward)
+        busy = {names[k]: each for k, each in zip([top, *shops], figures, strict=True)}
         return {names[k]: idle(level) for k, level in levels.items()} | busy
 
     return figures_at
@@ -144,18 +180,18 @@ def measures_of(network: Network, figures: Mapping[str, StageFigures]) -> Measur
     rates, both = np.empty(len(network.demands)), np.ones((2, 1))
     rates[[j for js in network.graph.streams for j in js]] = [r for f in own for r in f.fill_rates]
     rates = rates + errors[:, network.graph.stream_stage]
-    demand = network.demand_means
+    demand, loses = network.demand_means, [stage.unmet == "lost" for stage in network.stages]
     measures = Measures.from_means(
         network,
         on_hand=on_hand + np.outer((1, -1), [each.stock_error for each in own]),
         backorders=both * backorders,
         mean_delay=both * [each.mean_backlog for each in own] / np.where(demand > 0, demand, 1),
         lead_time=both * lead_time,
-        order_rate=order_rate * (1 + errors),
+        order_rate=order_rate * (1 + errors * loses),
         waiting=np.zeros((2, len(network.arcs))),
         fill_rate=rates,
     )
-    if not any(loses := [stage.unmet == "lost" for stage in network.stages]):
+    if not any(loses):
         return measures
     means = np.array([stream.mean for stream in network.demands])
     lost = np.array([network.graph.summed((1 - each) * means) for each in rates]) * loses

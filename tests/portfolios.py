@@ -1,6 +1,7 @@
 """Invented items, each with a warehouse that buys in lots and shops that review weekly."""
 
 import numpy as np
+from attrs import evolve
 
 import scsim
 from scsim.model.moments import fit_demand
@@ -30,7 +31,34 @@ def portfolio(numbers, shops=3):
 
 
 def in_packs(network):
-    """With shops that order in pairs, which takes a search on samples."""
-    shops = {demand.stage for demand in network.demands}
+    """With shops that order in pairs and grant a day's wait, which takes a search on samples."""
     rule = scsim.PeriodicReview(7, 0, multiple=2)
-    return network.with_stages({shop: {"policy": rule} for shop in shops})
+    demands = [evolve(demand, service_time=1) for demand in network.demands]
+    return evolve(network, demands=demands).with_stages(
+        {d.stage: {"policy": rule} for d in demands}
+    )
+
+
+def _in_packs(rng, mean):
+    pack = int(rng.choice([2, 4, 6, 12] if mean > 0.5 else [2, 3, 4]))
+    return {"policy": scsim.PeriodicReview(7, 0, multiple=pack)}
+
+
+# By name, what changes at a shop with some mean demand.
+KINDS = {
+    "packs": _in_packs,
+    "continuous": lambda *_: {"policy": None},
+    "continuous with packs": lambda rng, _: {"policy": scsim.ReorderBatch(0, rng.integers(2, 7))},
+    "own reviews": lambda rng, _: {"policy": scsim.PeriodicReview(int(rng.choice([2, 3, 14])), 0)},
+    "min-max": lambda _, mean: {"policy": scsim.MinMax(0, 2 + round(5 * mean), review_period=7)},
+    "lost sales": lambda rng, mean: _in_packs(rng, mean) | {"unmet": "lost"},
+}
+
+
+def real_shops(kind, numbers, shops=3):
+    """The portfolio with shops of one of the `KINDS`, or else with packs."""
+    network, changes = portfolio(numbers, shops), {}
+    for demand in network.demands:
+        rng = np.random.default_rng(list(demand.stage.encode()))
+        changes[demand.stage] = KINDS.get(kind, _in_packs)(rng, demand.mean)
+    return network.with_stages(changes)

@@ -85,7 +85,7 @@ def planned_levels(
     if aim.is_set and floor is None:
         return OverallPlanner(network, aim, settings, SILENT, None).promise()
     is_direct = settings.may_be_direct and floor is None
-    chosen = choose_levels(network, alone=False) if is_direct else {}
+    chosen = choose_levels(network, alone=False, settings=settings) if is_direct else {}
     levels = {name: choice.planned.level for name, choice in chosen.items()}
     rates = {name: list(choice.planned.fill_rates) for name, choice in chosen.items()}
     graph, failures = network.graph, dict[str, str]()

@@ -80,7 +80,7 @@ class OverallPlanner:
         self._subnetworks = {graph.names[each.stages[0]]: each for each in wanted}
         self._frontiers: dict[str, Options] = {}
         if settings.may_be_direct and not has_users_rules(network):
-            work = partial(_computed, aim, self._most)
+            work = partial(_computed, aim, self._most, settings.seed)
             self._frontiers = self._tasks.by_blocks(self._priced, wanted, work)
         self._computed = [self._subnetworks[name] for name in self._frontiers]
         self._known_figures: dict[str, Choice] = {}
@@ -227,7 +227,9 @@ class OverallPlanner:
         ]
         if changed:
             given = {names[k]: int(levels[k]) for each in changed for k in each.stages}
-            known |= self._tasks.by_blocks(self._network, changed, partial(_at_levels, given))
+            known |= self._tasks.by_blocks(
+                self._network, changed, partial(_at_levels, given, self._settings)
+            )
         self._known_levels = levels
         return known
 
@@ -325,12 +327,16 @@ def _by_first_stage(
     return {own.stages[0].name: values[name] for name, own in networks.items()}
 
 
-def _computed(aim: OverallAim, most: int, block: Network, *_: object) -> dict[str, Options]:
-    return computed_frontiers(block, aim.weights(block), most)
+def _computed(
+    aim: OverallAim, most: int, seed: int, block: Network, *_: object
+) -> dict[str, Options]:
+    return computed_frontiers(block, aim.weights(block), most, seed)
 
 
-def _at_levels(levels: Mapping[str, int], block: Network, *_: object) -> dict[str, Choice]:
-    return choose_levels(block, alone=False, given=levels)
+def _at_levels(
+    levels: Mapping[str, int], settings: Settings, block: Network, *_: object
+) -> dict[str, Choice]:
+    return choose_levels(block, alone=False, given=levels, settings=settings)
 
 
 def _searched(

@@ -50,7 +50,7 @@ def plan_subnetworks(
     tasks, names = Tasks(settings, bar, scheduler, journal), network.graph.names
     chosen = {}
     if settings.may_be_direct:
-        chosen = tasks.by_blocks(network, wanted, _choose_levels, _read_choices)
+        chosen = tasks.by_blocks(network, wanted, partial(_choose_levels, settings), _read_choices)
     direct = [each for each in wanted if names[each.stages[0]] in chosen]
     others = [network.restricted([each]) for each in wanted if names[each.stages[0]] not in chosen]
     plans = _searched(tasks, others, settings, bar)
@@ -85,8 +85,8 @@ def _searched(
     return [outcome for outcome in found if isinstance(outcome, Plan)]
 
 
-def _choose_levels(block: Network, _workers: int, _limit: float | None) -> dict[str, Choice]:
-    return choose_levels(block)
+def _choose_levels(settings: Settings, block: Network, *_: object) -> dict[str, Choice]:
+    return choose_levels(block, settings=settings)
 
 
 def _plan(settings: Settings, network: Network, workers: int, limit: float | None) -> Plan:
@@ -101,9 +101,7 @@ def _plan_whole(
         plan = _read_plan(saved, network)
         return evolve(plan, notes=(f"It was already planned in {journal.folder}.", *plan.notes))
     try:
-        if has_fixed_orders(network) or has_users_rules(network) or not choose_levels(network):
-            _announce([network], settings, bar)
-        plan = plan_network(network, settings, bar)
+        plan = plan_network(network, settings, bar, partial(_announce, [network], settings, bar))
     except BaseException:
         if journal:
             journal.discard(())

@@ -47,7 +47,7 @@ class StageFigures(NamedTuple):
     """A stage at one level. Its fill rates are by stream, and `error` bounds theirs.
 
     With a cost period, `on_hand` and `backorders` are those at its end, and the backorders'
-    average over time is `backorders_over_time`.
+    average over time is `backorders_over_time`. Figures that rest on a sample count its `samples`.
     """
 
     level: int
@@ -59,6 +59,7 @@ class StageFigures(NamedTuple):
     error: float = 0
     stock_error: float = 0
     backorders_over_time: float | None = None
+    samples: int = 0
 
     @property
     def mean_backlog(self) -> float:

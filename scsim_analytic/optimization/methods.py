@@ -34,7 +34,7 @@ def plan_on_samples(network: Network, settings: Settings, budget: TimeBudget) ->
         budget.restart()
         verifier = Verifier(in_lots, settings, budget)
     lots = verifier.problem.network
-    if settings.choose_batches and (chosen := choose_levels(lots)):
+    if settings.choose_batches and (chosen := choose_levels(lots, settings=settings)):
         plan = direct_plan(lots, chosen, settings)
         outcome = Outcome(plan.network, plan.as_result(), {"sized_alone": plan.sized_alone or plan})
     elif settings.method == "auto":

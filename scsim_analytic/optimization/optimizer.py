@@ -1,6 +1,6 @@
 """The plan for one connected network."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -20,10 +20,17 @@ from scsim_analytic.optimization.verdicts import TOLERANCE, is_confirmed
 CUT_SHORT = "The time limit cut the work short; more time may give a cheaper or surer plan."
 
 
-def plan_network(network: Network, settings: Settings, bar: Progress = SILENT) -> Plan:
+def plan_network(
+    network: Network,
+    settings: Settings,
+    bar: Progress = SILENT,
+    announce: Callable[[], None] = lambda: None,
+) -> Plan:
+    """`announce` is called before a search."""
     _refuse_perfect_service(network)
-    if settings.may_be_direct and (chosen := choose_levels(network)):
+    if settings.may_be_direct and (chosen := choose_levels(network, settings=settings)):
         return finished(direct_plan(network, chosen, settings), settings)
+    announce()
     plan = _searched(network, settings, TimeBudget(settings.time_limit, bar))
     return finished(plan.with_brief_baselines() if settings.brief else plan, settings)
 

@@ -162,14 +162,33 @@ class ExactParams:
 
 
 class WarehouseParams:
-    """The search for a warehouse's level on exact figures."""
+    """The search for a warehouse's level."""
 
     first_chances = (0.15, 0.5, 0.85)  # of being in stock: these lie in the valleys, however narrow
     flat = 0.003  # of the cost: a gain that a straight line promises is some four times too large
     most_roundings = 12  # levels that are tried for how their shops round
+    most_sampled_roundings = 4  # the same on a sample, where each takes far longer
+    # A sample that must serve any plan is sized for this chance of stock, and this fill rate.
+    lean_chance, usual_rate = 0.25, 0.9
+    repair = 0.01  # of its stock, by which a shop is raised whose target a sample leaves in doubt
     most_candidates = 2000  # among which those are chosen
     benefit = 0.1  # of a unit, by which an interpolated need may be too high
     bound_penalty = 100  # for a unit beyond a shop's upper bound, in holding costs
+
+
+class LosingShopsParams:
+    """The simulations of a warehouse whose shops lose sales. Their lengths are in its cycles."""
+
+    first_share = 0.75  # of its twin's misses, that a shop is taken to have before any is run
+    spread_of_shares = 0.1  # between the shops of one warehouse, as a logarithm
+    first_cycles, warm_up, replications = 400, 4, 12
+    # The half-width of a fill rate that a run is sized for, at this quantile of the shops; and the
+    # most that it may end with.
+    aimed_error, sized_for, most_error = 0.004, 0.8, 0.007
+    # The error of a change of fill rate along the twin's curve, as a share of it; and the longest
+    # change, which keeps that error under 0.002.
+    curve_error, longest_move = 0.15, 0.012
+    most_runs, most_orders = 5, 1e8
 
 
 class LotParams:
@@ -275,6 +294,7 @@ class FrontierParams:
     close_warehouse_levels = 30  # that are added where the subnetworks are few
     aim_range = (0.01, 0.999)  # of the targets for which a search sets the inner stages
     floor_margin = 0.001  # above a stream's own target, for the error of a sample
+    sampled_margin = 0.02  # the same for a sampled warehouse, as a share of the misses allowed
     # In spreads: how far all inner stages are moved together, at first and in the end.
     wide_shifts, near_shifts = (0, -2, -1, -0.5, 0.5, 1), (0, -0.5, 0.3)
     # Up to `few_levels` inner stages are also moved alone: all by `single_moves` steps each way,

@@ -11,9 +11,9 @@ from scsim.model.arrays import Floats, Ints
 from scsim.model.graph import Subnetwork
 from scsim_analytic import numerical
 from scsim_analytic.bounds import HIGHEST_QUANTILE, highest_level
+from scsim_analytic.exact.serial import SerialChain
 from scsim_analytic.exact.single_stage import ExactStockPoint
 from scsim_analytic.lost_sales import LostSalesStockPoint
-from scsim_analytic.optimization.direct import best_figures, cost_of
 from scsim_analytic.optimization.frontiers.options import (
     MOST_AMONG_MANY,
     Ladder,
@@ -25,9 +25,14 @@ from scsim_analytic.optimization.frontiers.options import (
 )
 from scsim_analytic.optimization.grains import grain_of, in_grains
 from scsim_analytic.optimization.parameters import FrontierParams
+from scsim_analytic.optimization.stock_points import best_figures, cost_of, targets_at
+from scsim_analytic.optimization.warehouses import sized_for_any_plan
+from scsim_analytic.sampled_warehouse import SampledWarehouse
 
 
-def computed_frontiers(network: Network, weights: Floats, most: int) -> dict[str, Options]:
+def computed_frontiers(
+    network: Network, weights: Floats, most: int, seed: int
+) -> dict[str, Options]:
     """By the name of its first stage, for each subnetwork that can be planned directly.
 
     The columns of the choices are its stages, in the network's order.
@@ -38,12 +43,14 @@ def computed_frontiers(network: Network, weights: Floats, most: int) -> dict[str
         with suppress(UnsupportedError):
             if (grain := grain_of(network, each)) > 1:
                 coarse = in_grains(network.restricted([each]), grain)
-                for own in computed_frontiers(coarse, weights[sorted(each.streams)], most).values():
+                for own in computed_frontiers(
+                    coarse, weights[sorted(each.streams)], most, seed
+                ).values():
                     scaled = (grain * column for column in (own.cost, own.value, own.choices))
                     cost, value, levels = scaled
                     found[name] = Options(cost, value, own.served, levels)
             elif each.arcs:
-                found[name] = frontier(_variants(network, each, weights, most), most)
+                found[name] = frontier(_variants(network, each, weights, most, seed), most)
             else:
                 (k,) = each.stages
                 found[name] = efficient(
@@ -53,11 +60,18 @@ def computed_frontiers(network: Network, weights: Floats, most: int) -> dict[str
 
 
 def _rungs(
-    network: Network, k: int, point: ExactStockPoint | LostSalesStockPoint, weights: Floats
+    network: Network,
+    k: int,
+    point: ExactStockPoint | LostSalesStockPoint,
+    weights: Floats,
+    margin: float = 0,
 ) -> Options:
-    """From the least level that the stage's own targets and bounds allow."""
+    """From the least level that the stage's own targets and bounds allow.
+
+    The targets are raised by the `margin`, as a share of the misses that they allow.
+    """
     stage, streams = point.stage, network.graph.streams[k]
-    floors = [network.demands[j].fill_rate or 0 for j in streams]
+    floors = [floor and floor + margin * (1 - floor) for floor in targets_at(network, k)]
     lowest = best_figures(point, floors).level
     worst = point.fill_rates.min(axis=0)
     useful, ample = worst.searchsorted([FrontierParams.least_rate, HIGHEST_QUANTILE])
@@ -73,9 +87,12 @@ def _rungs(
 
 
 def _variants(
-    network: Network, subnetwork: Subnetwork, weights: Floats, most: int
+    network: Network, subnetwork: Subnetwork, weights: Floats, most: int, seed: int
 ) -> list[Variant]:
-    warehouse = numerical.warehouse_of(network, subnetwork)
+    warehouse = sized_for_any_plan(network, subnetwork, seed)
+    if isinstance(warehouse, SerialChain):
+        raise UnsupportedError("the frontier of a serial chain is searched")
+    margin = FrontierParams.sampled_margin * isinstance(warehouse, SampledWarehouse)
     top, *shops = numerical.busy_stages(network, subnetwork)
     stages, stage, variants = sorted(subnetwork.stages), network.stages[top], []
     is_bounded = any(network.stages[k].max_stock is not None for k in shops)
@@ -88,7 +105,7 @@ def _variants(
         )
         with suppress(UnsupportedError):  # a shop's floor is then beyond its upper bound
             ladders = [
-                Ladder(_rungs(network, k, point, weights), [stages.index(k)])
+                Ladder(_rungs(network, k, point, weights, margin), [stages.index(k)])
                 for k, point in zip(shops, warehouse.shops_at(level), strict=True)
             ]
             variants.append(Variant(inner, ladders))

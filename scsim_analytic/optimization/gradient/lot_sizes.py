@@ -18,12 +18,12 @@ from scsim.policies import ReorderBatch
 from scsim.policies.ordering import with_batch
 from scsim_analytic.exact.single_stage import single_stage
 from scsim_analytic.optimization import phases
-from scsim_analytic.optimization.direct import cost_of, needed_level
 from scsim_analytic.optimization.effort import Effort
 from scsim_analytic.optimization.gradient.search import Search
 from scsim_analytic.optimization.parameters import EffortParams, LotParams
 from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.settings import Settings, TimeBudget
+from scsim_analytic.optimization.stock_points import cost_of, needed_level
 from scsim_analytic.sampling.batches import Sampler
 
 

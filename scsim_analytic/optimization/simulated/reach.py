@@ -9,7 +9,7 @@ from scsim.model.scope import needs_events
 from scsim.simulation.stability import loads
 from scsim_analytic.lost_sales import LostSalesStockPoint
 from scsim_analytic.numerical import streams_at
-from scsim_analytic.optimization.direct import needed_level
+from scsim_analytic.optimization.stock_points import needed_level
 
 
 def check_reach(network: Network) -> None:

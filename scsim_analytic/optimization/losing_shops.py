@@ -1,0 +1,185 @@
+"""A warehouse whose shops lose sales: its twin with backorders leads, and simulations correct it.
+
+Lost sales change the orders, so no one sample holds all levels. But a shop's misses are a share of
+its twin's that changes little with the levels. A short simulation finds that share, the twin is
+planned with it, and a long simulation of that plan gives the figures.
+"""
+
+import math
+import warnings
+
+import numpy as np
+from attrs import evolve
+
+from scsim.errors import UnsupportedError
+from scsim.model import Estimate, Network, StageResult
+from scsim.model.arrays import Floats
+from scsim.simulation.batches import needs_simpy
+from scsim.simulation.draws.seeds import generator
+from scsim.simulation.length import choose_length
+from scsim.simulation.replications import replicate
+from scsim_analytic import numerical
+from scsim_analytic.bounds import highest_level
+from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures
+from scsim_analytic.optimization.parameters import LosingShopsParams
+from scsim_analytic.optimization.settings import Settings
+from scsim_analytic.optimization.stock_points import needed_level
+from scsim_analytic.optimization.verdicts import TOLERANCE
+from scsim_analytic.optimization.warehouses import WarehouseSearch
+from scsim_analytic.sampled_warehouse import SampledWarehouse, WarehouseModel
+
+TINY = 1e-6  # added to every share of misses, so that it can divide
+
+
+class LosingShops:
+    """For a connected network. Its lists have the warehouse first, and then the shops."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        stages = [evolve(stage, unmet="backorder") for stage in network.stages]
+        self._network, self._twin_network = network, evolve(network, stages=stages)
+        self._settings, (self._subnetwork,) = settings, network.graph.subnetworks
+        self._numbers = top, *shops = numerical.warehouse_and_shops(
+            self._twin_network, self._subnetwork
+        )
+        streams = [numerical.streams_at(network, k) for k in shops]
+        if (
+            any(stage.backorder_cost or stage.lost_sale_cost for stage in network.stages)
+            or any(len(each) > 1 or not 0 < (each[0].fill_rate or 0) < 1 for each in streams)
+            or any(needs_simpy(network, settings.frozen_times))
+        ):
+            raise UnsupportedError("these lost sales take the search by simulation")
+        self._allowed = np.array([1 - (stream.fill_rate or 0) for (stream,) in streams])
+        self._twin = SampledWarehouse(WarehouseModel(self._twin_network, top, shops, settings.seed))
+        self._runs = 0
+
+    def figures(self) -> tuple[list[StageFigures], list[StageFigures]]:
+        """Of the plan, and of the network's own levels."""
+        params = LosingShopsParams
+        shares = np.full(len(self._allowed), params.first_share)
+        cycles = params.first_cycles
+        first = self._simulated(self._planned(shares), cycles)
+        levels, rough = self._planned(self._pooled_shares(first)), first
+        for run in range(params.most_runs):
+            error = np.quantile([each.error for each in rough[1:]], params.sized_for)
+            cycles = max(math.ceil(cycles * (error / params.aimed_error) ** 2), params.first_cycles)
+            rough = self._simulated(levels, cycles)
+            adjusted = self._adjusted(rough, may_fall_far=not run)
+            if all(map(_is_near, adjusted, rough)):
+                current = self._network.level_array[self._numbers].tolist()
+                return adjusted, self._simulated(current, params.first_cycles)
+            levels = [each.level for each in adjusted]
+        raise UnsupportedError("the twin with backorders is too far from these lost sales")
+
+    def _planned(self, shares: Floats) -> list[int]:
+        """The twin's best levels, if each shop's misses are this share of the twin's."""
+        targets = [[target] for target in (1 - self._allowed / shares).clip(0).tolist()]
+        search = WarehouseSearch(self._twin, self._twin_network, self._subnetwork, targets)
+        return [each.level for each in search.best()]
+
+    def _simulated(self, levels: list[int], cycles: int) -> list[StageFigures]:
+        """On fresh random numbers."""
+        params, sampler, settings = LosingShopsParams, self._twin.model.sampler, self._settings
+        names = [self._network.graph.names[k] for k in self._numbers]
+        network = self._network.with_levels(dict(zip(names, levels, strict=True)))
+        if cycles * sampler.cycle * network.outside_order_rate > params.most_orders:
+            raise UnsupportedError("these lost sales take too long a simulation")
+        self._runs += 1
+        length = choose_length(
+            network,
+            "fast",
+            horizon=sampler.cycle * cycles / params.replications,
+            warmup=sampler.cycle * params.warm_up,
+            replications=params.replications,
+            seed=int(generator(settings.seed, names[0], self._runs).integers(2**48)),
+            frozen_times=settings.frozen_times,
+        )
+        with warnings.catch_warnings(action="ignore"):
+            result = replicate(network, "fast", length, workers=1).result
+        rates = {demand.stage: demand.fill_rate for demand in result.demands}
+        return [
+            _figures(level, result.stages[name], rates.get(name), cycles)
+            for name, level in zip(names, levels, strict=True)
+        ]
+
+    def _shares(self, figures: list[StageFigures], shops: list[ExactStockPoint]) -> Floats:
+        pairs = zip(figures[1:], shops, strict=True)
+        rates = [(each.fill_rates[0], shop.at(each.level).fill_rates[0]) for each, shop in pairs]
+        misses, twins = 1 + TINY - np.transpose(rates)
+        return np.asarray(misses / twins)
+
+    def _pooled_shares(self, figures: list[StageFigures]) -> Floats:
+        """A short run says little of one shop, so each is drawn to the mean of all."""
+        logs = np.log(self._shares(figures, self._twin.shops_at(figures[0].level)))
+        errors = np.array([f.error / 2 / (1 + TINY - f.fill_rates[0]) for f in figures[1:]])
+        trust = 1 / (1 + (errors / LosingShopsParams.spread_of_shares) ** 2)
+        mean = np.average(logs, weights=trust + TINY)
+        return np.asarray(np.exp(mean + trust * (logs - mean)))
+
+    def _adjusted(self, figures: list[StageFigures], may_fall_far: bool) -> list[StageFigures]:
+        """With each shop moved along its twin's curve, to the least level that meets its target.
+
+        Where one unit moves a fill rate far, a shop that the run confirms stays as it is.
+        """
+        shops, adjusted = self._twin.shops_at(figures[0].level), figures[:1]
+        shares = self._shares(figures, shops).tolist()
+        for run, shop, share, allowed in zip(
+            figures[1:], shops, shares, self._allowed, strict=True
+        ):
+            level = math.ceil(needed_level(shop, [1 - allowed / share]))
+            moved = _moved(run, shop, share, level)
+            highest = len(shop.covered) + shop.first_level
+            while (
+                not _is_enough(moved, 1 - allowed)
+                and _is_near(moved, run)
+                and moved.level < highest
+            ):
+                moved = _moved(run, shop, share, moved.level + 1)
+            may_stay = _is_enough(run, 1 - allowed) and not (may_fall_far and level < run.level)
+            adjusted.append(run if may_stay and not _is_near(moved, run) else moved)
+            if adjusted[-1].level > highest_level(shop.stage):
+                raise UnsupportedError("a shop's upper bound takes the search by simulation")
+        return adjusted
+
+
+def _figures(level: int, stage: StageResult, rate: Estimate | None, cycles: int) -> StageFigures:
+    return StageFigures(
+        level,
+        float(stage.on_hand),
+        float(stage.backorders),
+        float(stage.lead_time),
+        float(stage.order_rate),
+        [] if rate is None else [float(rate)],
+        error=0 if rate is None else min(rate.ci or 0, 1),
+        stock_error=stage.on_hand.ci or 0,
+        samples=cycles,
+    )
+
+
+def _moved(run: StageFigures, twin: ExactStockPoint, share: float, level: int) -> StageFigures:
+    """A shop's simulated figures, with the change that its twin has from their level to this."""
+    before, after = twin.at(run.level), twin.at(level)
+    gain, added = (
+        share * (after.fill_rates[0] - before.fill_rates[0]),
+        after.on_hand - before.on_hand,
+    )
+    return run._replace(
+        level=level,
+        on_hand=max(run.on_hand + added, 0),
+        backorders=run.backorders * after.backorders / (before.backorders or 1),
+        fill_rates=[run.fill_rates[0] + gain],
+        error=math.hypot(run.error, LosingShopsParams.curve_error * gain),
+        stock_error=math.hypot(run.stock_error, LosingShopsParams.curve_error * added),
+    )
+
+
+def _is_enough(figures: StageFigures, target: float) -> bool:
+    """Whether the target is confirmed, and the fill rate is not shown to be under it."""
+    (rate,), error = figures.fill_rates, figures.error
+    return rate - error >= target - TOLERANCE and rate + error >= target
+
+
+def _is_near(moved: StageFigures, run: StageFigures) -> bool:
+    """Whether the run was long enough, and the twin's curve was followed only a short way."""
+    pairs = zip(moved.fill_rates, run.fill_rates, strict=True)
+    is_short = all(abs(after - before) <= LosingShopsParams.longest_move for after, before in pairs)
+    return is_short and run.error <= LosingShopsParams.most_error

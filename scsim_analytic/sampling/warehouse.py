@@ -1,0 +1,224 @@
+"""A history of one warehouse and its shops, as it stands at random moments.
+
+No order depends on a level. So at any level of the warehouse, what it owes at a moment is just
+the last units that it was asked for, as many as its shortfall exceeds its reorder point by.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scsim.compute.compile import inlined, kernel
+from scsim.model import Network
+from scsim.model.arrays import Floats, Ints
+from scsim.model.transforms import StageDemand
+from scsim.simulation.draws.reviews import ReviewSchedule
+from scsim.simulation.draws.seeds import NamedDraws
+from scsim.simulation.draws.starts import starting_headroom
+from scsim_analytic.sampling.sources import OrderList, OrderSources
+
+MOMENTS_IN_A_CYCLE = 8  # more would see much the same, and fewer waste the history
+EVENTS_AT_ONCE = 150_000  # of one stretch of history, which then stays in the cache
+JUST_BEFORE = 1 - 1e-12  # a review, when the demand since the last one is put
+NO_SHOP = -1
+
+
+class Moments(NamedTuple):
+    """A sample.
+
+    Attributes:
+        headrooms: [moment, shop]: the position less the reorder point after its last look.
+        panels: [moment, shop]: in which part of the shop's review period the moment lies.
+        shortfalls: Per moment, the warehouse's reorder point less its net stock.
+        asked: Per moment, the number of the requests so far.
+        shops, sizes: Of each request that the warehouse gets.
+        order_rate: The warehouse's own orders per time unit.
+    """
+
+    headrooms: Ints
+    panels: Ints
+    shortfalls: Ints
+    asked: Ints
+    shops: Ints
+    sizes: Ints
+    order_rate: float
+
+    def changes(self, point: int, panels: int, first: int, width: int) -> Floats:
+        """[shop, panel, units]: what the backorders change in the law of a shop's shortfall.
+
+        It is for a reorder `point` of the warehouse, and for `width` numbers of units from the
+        `first` on, before any demand.
+        """
+        while True:
+            counts = np.zeros((self.headrooms.shape[1], panels, width), np.int32)
+            if _count(self, point, first, np.zeros(len(counts), np.int64), counts):
+                return np.asarray(counts / len(self.asked))
+            width *= 2
+
+    def losses(self, point: int, points: Ints, tables: Floats, batches: int) -> Floats:
+        """[batch, shop, figure]: what the backorders take from some figures of the shops.
+
+        The shops have these reorder `points`. `tables` [shop, panel, figure, units] give the
+        figures by a shop's position less what it is owed.
+        """
+        sums = np.zeros((batches, len(points), tables.shape[2]))
+        _add_up(self, point, points, tables, np.zeros(len(points), np.int64), sums)
+        return np.asarray(sums * batches / len(self.asked))
+
+
+class WarehouseSampler:
+    """For a network of a warehouse, which is `top`, and `shops` with Poisson streams.
+
+    Attributes:
+        cycle: The time in which the warehouse forgets its state.
+        events: In such a time.
+    """
+
+    def __init__(self, network: Network, top: int, shops: list[int], panels: int) -> None:
+        self._network, self._top, self._shops, self._panels = network, top, shops, panels
+        self._sources = sources = OrderSources(network)
+        # By source: the shop that it asks, the shop that places it, and whether the warehouse does.
+        self._asks, self._places = (
+            np.where(usage.any(axis=1), usage.argmax(axis=1), NO_SHOP)
+            for usage in (sources.usage[:, shops], sources.usage[:, sources.placed[shops]])
+        )
+        self._is_bought = sources.usage[:, sources.placed[top]] > 0
+        self._lead_time, periods = network.stages[top].processing_time, network.review_periods
+        lot_time = network.fixed_rules[top].lot / network.demand_means[top]
+        self.cycle = float(self._lead_time.mean + periods.max() + lot_time / 2)
+        self._warm_up = float(self._lead_time.quantile(1 - 1e-9)) + 2 * self.cycle
+        # Where a review sees several orders, their sum is drawn at once.
+        self._laws: dict[int, Floats] = {}
+        rate = float((1 / periods[periods > 0]).sum())
+        for j, (demand, k) in enumerate(
+            zip(network.demands, network.graph.stream_stage, strict=True)
+        ):
+            if demand.order_rate * periods[k] > 1:
+                self._laws[j] = StageDemand([demand]).law_in(periods[k]).clip(0).cumsum()
+            rate += 1 / periods[k] if j in self._laws else demand.order_rate
+        self.events = rate * self.cycle
+
+    def draw(self, cycles: float, *key: object) -> Moments:
+        count = math.ceil(
+            cycles / max(EVENTS_AT_ONCE / self.events, 20 * self._warm_up / self.cycle)
+        )
+        parts = [self._stretch(cycles / count, NamedDraws(*key, n)) for n in range(count)]
+        earlier = np.cumsum([0, *(len(part.sizes) for part in parts)])
+        parts = [
+            part._replace(asked=part.asked + n) for part, n in zip(parts, earlier, strict=False)
+        ]
+        *arrays, rates = zip(*parts, strict=True)
+        return Moments._make([*map(np.concatenate, arrays), float(np.mean(rates))])
+
+    def _stretch(self, cycles: float, draws: NamedDraws) -> Moments:
+        network, end = self._network, self._warm_up + cycles * self.cycle
+        headroom = np.array([rule.first_headroom for rule in network.fixed_rules])
+        for k, drawn in starting_headroom(network, draws.of).items():
+            headroom[k] = drawn
+        times, quantities = zip(
+            *(self._demand(j, end, draws) for j in range(len(network.demands))), strict=True
+        )
+        reviews = ReviewSchedule(network, draws.of).between(0, end)
+        orders = self._sources.orders(end, list(times), list(quantities), reviews, headroom)[0]
+
+        count, rng = math.ceil(MOMENTS_IN_A_CYCLE * cycles), draws.of("moments")
+        moments = np.linspace(self._warm_up, end, count, endpoint=False)
+        moments += rng.random(count) * (end - self._warm_up) / count
+        headrooms = np.empty((count, len(self._shops)), np.int32)
+        _follow_shops(orders, self._asks, self._places, moments, headroom[self._shops], headrooms)
+        requests = np.flatnonzero((self._places != NO_SHOP)[orders.sources])
+        bought, sizes = np.flatnonzero(self._is_bought[orders.sources]), orders.sizes[requests]
+        asked = orders.times[requests].searchsorted(moments)
+        come = orders.times[bought].searchsorted(moments - self._lead_time.sample(rng, count))
+        units = (
+            np.append(0, sizes.cumsum())[asked] - np.append(0, orders.sizes[bought].cumsum())[come]
+        )
+        shops = self._places[orders.sources[requests]].astype(np.int32)
+        shortfalls, panels = units - headroom[self._top], self._panels_at(moments)
+        return Moments(headrooms, panels, shortfalls, asked, shops, sizes, len(bought) / end)
+
+    def _panels_at(self, moments: Floats) -> Ints:
+        rules = (self._network.fixed_rules[k] for k in self._shops)
+        cycles = [(rule.review_period or 1, rule.offset) for rule in rules]
+        distinct, which = np.unique(cycles, axis=0, return_inverse=True)
+        ages = (moments[:, None] - distinct[:, 1]) / distinct[:, 0] % 1
+        return np.ascontiguousarray((ages * self._panels).astype(np.int8)[:, which.ravel()])
+
+    def _demand(self, j: int, end: float, draws: NamedDraws) -> tuple[Floats, Ints]:
+        """A shop sees its demand at its next review, so that is when it is taken to come."""
+        network = self._network
+        demand, rule = network.demands[j], network.fixed_rules[network.graph.stream_stage[j]]
+        period, rng = rule.review_period, draws.of("demand", demand.stage, j)
+        if period and j in self._laws:
+            reviews = rule.offset + period * np.arange(1, (end - rule.offset) // period)
+            law = self._laws[j]
+            return reviews * JUST_BEFORE, law.searchsorted(law[-1] * rng.random(len(reviews)))
+        gaps = rng.standard_exponential(rng.poisson(demand.order_rate * end) + 1).cumsum()
+        times = gaps[:-1] * (end / gaps[-1])
+        if period:
+            times = (rule.offset + period * np.ceil((times - rule.offset) / period)) * JUST_BEFORE
+        return times, demand.size.sample(rng, len(times)).astype(np.int64)
+
+
+@kernel
+def _follow_shops(
+    orders: OrderList, asks: Ints, places: Ints, moments: Floats, headroom: Ints, found: Ints
+) -> None:
+    """Fill in each shop's headroom at each moment, from that at the start."""
+    n = 0
+    for m in range(len(moments)):
+        while n < len(orders.times) and orders.times[n] < moments[m]:
+            source = orders.sources[n]
+            if asks[source] != NO_SHOP:
+                headroom[asks[source]] -= orders.sizes[n]
+            if places[source] != NO_SHOP:
+                headroom[places[source]] += orders.sizes[n]
+            n += 1
+        for shop in range(len(headroom)):
+            found[m, shop] = headroom[shop]
+
+
+@inlined
+def _share_out(moments: Moments, m: int, point: int, owed: Ints) -> int:
+    """Add what each shop is owed at a moment. Returns the first request that is not filled."""
+    left, n = moments.shortfalls[m] - point, moments.asked[m]
+    while left > 0 and n > 0:
+        n -= 1
+        owed[moments.shops[n]] += min(moments.sizes[n], left)
+        left -= moments.sizes[n]
+    return int(n)
+
+
+@kernel
+def _count(moments: Moments, point: int, first: int, owed: Ints, counts: Ints) -> bool:
+    """False if the counts have too little room."""
+    for m in range(len(moments.asked)):
+        for n in range(_share_out(moments, m, point, owed), moments.asked[m]):
+            shop = moments.shops[n]
+            if owed[shop]:
+                panel, free = moments.panels[m, shop], -moments.headrooms[m, shop] - first
+                if free + owed[shop] >= counts.shape[2]:
+                    return False
+                counts[shop, panel, free] -= 1
+                counts[shop, panel, free + owed[shop]] += 1
+                owed[shop] = 0
+    return True
+
+
+@kernel
+def _add_up(
+    moments: Moments, point: int, points: Ints, tables: Floats, owed: Ints, sums: Floats
+) -> None:
+    last = tables.shape[3] - 1
+    for m in range(len(moments.asked)):
+        batch = m * len(sums) // len(moments.asked)
+        for n in range(_share_out(moments, m, point, owed), moments.asked[m]):
+            shop = moments.shops[n]
+            if owed[shop]:
+                panel, free = moments.panels[m, shop], points[shop] + moments.headrooms[m, shop]
+                high, low = min(max(free, 0), last), min(max(free - owed[shop], 0), last)
+                for figure in range(tables.shape[2]):
+                    loss = tables[shop, panel, figure, high] - tables[shop, panel, figure, low]
+                    sums[batch, shop, figure] += loss
+                owed[shop] = 0
