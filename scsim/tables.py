@@ -51,7 +51,7 @@ class Tables:
     settings: ForecastSettings = field(factory=ForecastSettings, kw_only=True)
     targets: Targets = field(default="kept", kw_only=True)
     # By the time that a plan stands. Copies share them, as no forecast depends on a target.
-    _forecasts: dict[float | None, Forecast] = field(factory=dict, kw_only=True)
+    _forecasts: dict[float | None, Forecast] = field(factory=dict, kw_only=True, eq=False)
 
     @classmethod
     def of(

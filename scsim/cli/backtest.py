@@ -35,7 +35,10 @@ def backtest(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Plan again and again on the sales so far, and replay what came next."""
+    """Plan again and again on the sales so far, and replay what came next.
+
+    An interrupted run goes on where it stopped, unless it writes no file.
+    """
     import scsim_analytic
 
     tables = source.tables(target)
@@ -52,5 +55,6 @@ def backtest(
             **vars(method),
             **vars(overall),
             progress=True,
+            resume=output and output.with_name(f"{output.name}.parts"),
         )
     save_or_draw(found, found.plot, as_json, output)

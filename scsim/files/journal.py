@@ -1,20 +1,27 @@
 """The finished tasks of a long run, a file each, so that a kill can lose only work in hand."""
 
+import hashlib
 import json
+import pickle
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from types import FunctionType, MethodType
 from typing import Any
 
+import numpy as np
 from attrs import fields, has
 
-from scsim.compute.sources import source_fingerprint
+from scsim.compute.sources import PACKAGES, source_fingerprint
 from scsim.errors import InputError
-from scsim.files.disk import write_text
-from scsim.model import DelayDistribution, DemandResult, Estimate, Result, StageResult
+from scsim.files.disk import replacing, write_text
 
 FORMAT = 1
-_RECORDS = {kind.__name__: kind for kind in (Result, StageResult, DemandResult, DelayDistribution)}
+SUFFIXES = (".json", ".pickle")
+# Besides scsim's own classes, all that an outcome is made of.
+_PLAIN_NAMES = {"date", "dtype", "ndarray", "_reconstruct", "_frombuffer", "scalar", "defaultdict"}
+_PLAIN_MODULES = {"datetime", "numpy", "collections"}
 
 
 class Journal:
@@ -28,7 +35,7 @@ class Journal:
             raise InputError(f"{self.folder}: it cannot be created: {error.strerror}") from None
 
     def keys(self) -> set[str]:
-        return {path.stem for path in self.folder.glob("*.json")}
+        return {path.stem for path in self.folder.glob("*") if path.suffix in SUFFIXES}
 
     def read(self, key: str) -> dict[str, Any] | None:
         """A saved task's measures; None if it is damaged or from another version of scsim."""
@@ -43,34 +50,67 @@ class Journal:
         saved = {"format": FORMAT, "source": source_fingerprint(), "measures": measures}
         write_text(self.folder / f"{key}.json", json.dumps(saved))
 
+    def load(self, key: str) -> Any:
+        """The outcome under a key of `task_key`; None if there is none, or it is damaged."""
+        with suppress(Exception), (self.folder / f"{key}.pickle").open("rb") as file:
+            return _ValueReader(file).load()
+        return None
+
+    def save(self, key: str, outcome: object) -> None:
+        with replacing(self.folder / f"{key}.pickle") as scratch:
+            scratch.write_bytes(pickle.dumps(outcome))
+
     def discard(self, keys: Iterable[str]) -> None:
         """Remove these tasks, and the folder too if nothing else is in it."""
         with suppress(OSError):
             for key in keys:
-                (self.folder / f"{key}.json").unlink(missing_ok=True)
+                for suffix in SUFFIXES:
+                    (self.folder / f"{key}{suffix}").unlink(missing_ok=True)
             self.folder.rmdir()
 
 
-def pack(value: Any) -> Any:
-    """Whatever is not a plain value becomes a list that begins with its kind."""
-    if isinstance(value, Estimate):
-        return ["Estimate", float(value), value.ci]
-    if has(type(value)):
-        return [type(value).__name__, *(pack(getattr(value, f.name)) for f in fields(type(value)))]
-    if isinstance(value, tuple | list):
-        return [type(value).__name__, *map(pack, value)]
-    return {key: pack(item) for key, item in value.items()} if isinstance(value, dict) else value
+class _ValueReader(pickle.Unpickler):
+    """It makes values and arrays, and calls no function that a file may name."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        package = module.partition(".")[0]
+        if package in _PLAIN_MODULES and name in _PLAIN_NAMES:
+            return super().find_class(module, name)
+        if package in PACKAGES and "." not in name and "__main__" not in module:
+            found = super().find_class(module, name)
+            if isinstance(found, type) and found.__module__ == module:
+                return found
+        raise pickle.UnpicklingError(f"{module}.{name} is no value")
 
 
-def unpack(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {key: unpack(item) for key, item in data.items()}
-    if not isinstance(data, list):
-        return data
-    kind, *items = data
-    if kind == "Estimate":
-        return Estimate(*items)
-    items = list(map(unpack, items))
-    if kind in _RECORDS:
-        return _RECORDS[kind](*items)
-    return {"list": list, "tuple": tuple}[kind](items)
+def task_key(*values: object) -> str:
+    """It is the same in any run of this version, for equal values and the same functions."""
+    text = source_fingerprint() + _as_text(values)
+    return hashlib.blake2b(text.encode(errors="replace"), digest_size=16).hexdigest()
+
+
+def _as_text(value: Any) -> str:
+    match value:
+        case None | str() | int() | float():
+            return repr(value)
+        case np.ndarray():
+            return f"{value.shape}{hashlib.blake2b(value.tobytes()).hexdigest()}"
+        case tuple() | list():
+            parts = list(map(_as_text, value))
+        case Mapping():
+            parts = list(map(_as_text, value.items()))
+        case set() | frozenset():
+            parts = sorted(map(_as_text, value))
+        case partial():
+            parts = list(map(_as_text, (value.func, value.args, value.keywords)))
+        case MethodType():
+            parts = [value.__qualname__, _as_text(value.__self__)]
+        case FunctionType():
+            parts = [value.__qualname__]
+        case _ if has(type(value)):
+            parts = [_as_text(getattr(value, each.name)) for each in fields(type(value)) if each.eq]
+        case _ if type(value).__module__.startswith(PACKAGES) and hasattr(value, "__dict__"):
+            parts = [_as_text(vars(value))]
+        case _:
+            parts = [repr(value)]
+    return f"{type(value).__name__}({','.join(parts)})"

@@ -4,17 +4,19 @@ import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import chain, pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 from attrs import evolve
 
-from scsim.compute.cluster import Failure, run_on_dask
-from scsim.compute.parallel import map_tasks, worker_count
+from scsim.compute.parallel import worker_count
 from scsim.compute.progress import Progress
 from scsim.errors import InputError, UnsupportedError, listing
+from scsim.files.disk import FilePath
 from scsim.files.importer.provenance import Provenance
+from scsim.files.journal import Journal
 from scsim.forecasting.series import FEWEST_SALES, known_mean
 from scsim.model import DemandStream, Network, checks
 from scsim.model.arrays import Floats, Ints
@@ -32,6 +34,7 @@ from scsim.planning.minimum_orders import minimum_orders
 from scsim.planning.outlook import Outlook
 from scsim.planning.replaying import DatedOrders, Replay, VendorRules, replay
 from scsim.planning.scoring import Promises, Scores, Stretches
+from scsim.planning.tasks import Workplace
 from scsim.policies import LeastShortage
 from scsim.simulation import simulate
 from scsim.simulation.batches import needs_simpy
@@ -68,6 +71,7 @@ def backtest(
     frozen_times: bool = False,
     scheduler: str | None = None,
     fixed_levels: bool = False,
+    resume: FilePath | None = None,
 ) -> Backtest:
     """How plans would have done on the last part of the history, each made on the sales before it.
 
@@ -84,6 +88,8 @@ def backtest(
         choose_batches: Choose the lots once, as the scored part begins.
         time_limit: For the steady plans of all days together.
         fixed_levels: Replay the one reorder point of each plan, as an ERP system would.
+        resume: A folder in which each plan and replay is saved as soon as it is done. After an
+            interruption, the same call goes on from there. It is removed at the end.
     """
     tables = checks.instance(Tables)(tables, "tables").for_horizon(replan_every)
     if (history := tables.dataset.history) is None:
@@ -122,22 +128,27 @@ def backtest(
     cores = cores if count * len(network.stages) > WORTH_PROCESSES else 1
     limit = checks.optional(checks.positive)(time_limit, "time_limit")
     settings = evolve(settings, time_limit=limit and limit * cores / count)
+    # A forecaster of the user's may have changed since, and nothing would show it.
+    journal = Journal(Path(resume)) if resume and not tables.settings.forecaster else None
+    place = Workplace(scheduler, journal)
     with Progress("Planning", progress) as bar:
         bar.phase("Planning", 0, 0.8)
         plans = []
         planner = _Planner(
             tables, network, factors, settings, aim, floor, start, first_times, fixed_levels
         )
-        for plan in _plans(planner, stretches.plan_times.tolist(), cores, scheduler):
+        for plan in place.outcomes(planner.plan_at, stretches.plan_times.tolist(), cores):
             plans.append(plan)
             bar.step(len(plans), count)
         bar.phase("Replaying", 0.8, 1)
         promises = _promises(network, plans, stretches)
         scores = Scores(network, weights, promises, stretches, len(plans[0].levels))
         jobs = list(_jobs(network, history, plans, stretches, first_times, seed))
-        for n, outcome in enumerate(map_tasks(replay, (job for job, *_ in jobs), cores)):
+        for n, outcome in enumerate(place.outcomes(replay, [job for job, *_ in jobs], cores)):
             scores.add(*jobs[n][1:], outcome)
             bar.step(n + 1, len(jobs))
+    if journal:
+        journal.discard(journal.keys())
     recorded = {"fitted": stretches.edges[0], "replayed": float(np.ptp(stretches.edges))}
     recorded |= {"items": int((weights[0] > 0).sum()), "target": target, "seed": seed}
     recorded |= {"replan_every": replan_periods * history.step, "plans": count - early}
@@ -325,19 +336,6 @@ class _Planner(NamedTuple):
         promised[list(found.fill_rates)] = list(found.fill_rates.values())
         levels, rules = found.levels_and_rules({}, outlook.life)
         return DatedOrders({network.graph.names[k]: r for k in levels if (r := rules[k])}, by_stock)
-
-
-def _plans(
-    planner: _Planner, times: list[float], cores: int, scheduler: str | None
-) -> Iterator[_Planned]:
-    if not scheduler:
-        yield from map_tasks(planner.plan_at, times, cores)
-        return
-    outcomes = dict(run_on_dask(planner.plan_at, enumerate(times), scheduler))
-    for outcome in map(outcomes.__getitem__, range(len(times))):
-        if isinstance(outcome, Failure):
-            raise outcome.error
-        yield outcome
 
 
 def _fill_rates(network: Network, seed: int) -> list[float]:

@@ -25,6 +25,7 @@ from scsim.planning.outlook import Outlook
 from scsim.planning.projection import Projection
 from scsim.planning.schedules import DatedLevels
 from scsim.planning.shipments import shipments_now
+from scsim.planning.tasks import Workplace
 from scsim.tables import Tables
 from scsim_analytic.optimization.optimizer import prices_shortage
 from scsim_analytic.optimization.plan import LaterPlan, Plan
@@ -67,7 +68,9 @@ def aims_of(network: Network, tables: Tables, rates: Floats, is_overall: bool) -
     return aims
 
 
-def with_dates(plan: Plan, tables: Tables, settings: Settings, floor: float | None) -> Plan:
+def with_dates(
+    plan: Plan, tables: Tables, settings: Settings, floor: float | None, place: Workplace
+) -> Plan:
     """The plan of these tables, with all that follows from their stock and their forecast."""
     network, wanted, names = plan.network, tables.settings, plan.network.graph.names
     planned = [each for each in network.graph.subnetworks if names[each.stages[0]] in plan.stages]
@@ -76,7 +79,7 @@ def with_dates(plan: Plan, tables: Tables, settings: Settings, floor: float | No
     outlook = _outlook(plan, tables, streams, floor)
     stock, expiring = usable_stock(outlook, tables.dataset, plan.stages)
     horizon = outlook.horizon if wanted.ahead or wanted.projection else 0
-    by_date = levels_by_date(outlook, subnetworks, stock, horizon, settings)
+    by_date = levels_by_date(outlook, subnetworks, stock, horizon, settings, place=place)
     levels, rules = by_date.levels_and_rules(stock, horizon)
     minimums = minimum_orders(network, tables.dataset)
     netting = Netting(outlook, rules, stock, minimums, wanted.projection)

@@ -8,7 +8,6 @@ from attrs import evolve
 
 from scsim.compute.progress import SILENT, Progress
 from scsim.errors import InfeasibleError, InputError, UnsupportedError
-from scsim.files.journal import Journal
 from scsim.model import Network
 from scsim.model.arrays import Ints
 from scsim.model.dataset import Dataset
@@ -16,6 +15,7 @@ from scsim.model.scope import lacking_cost
 from scsim.planning.locking import has_ended
 from scsim.planning.overall import OverallPlanner
 from scsim.planning.subnetworks import plan_subnetworks
+from scsim.planning.tasks import HERE, Workplace
 from scsim_analytic.optimization.direct import choose_levels
 from scsim_analytic.optimization.optimizer import prices_shortage
 from scsim_analytic.optimization.overall import Overall, OverallAim, SafetyFloor
@@ -61,8 +61,7 @@ def plan_portfolio(
     floor: float | None,
     settings: Settings,
     bar: Progress = SILENT,
-    scheduler: str | None = None,
-    journal: Journal | None = None,
+    place: Workplace = HERE,
 ) -> Plan:
     """`floor` is the least safety stock, in each stage's own unit."""
     if floor is not None and settings.time_limit:
@@ -70,8 +69,8 @@ def plan_portfolio(
 
     def plan_of(own: Network) -> Plan:
         if aim.is_set:
-            return OverallPlanner(own, aim, settings, bar, scheduler).plan()
-        plan = plan_subnetworks(own, settings, bar, scheduler, journal)
+            return OverallPlanner(own, aim, settings, bar, place).plan()
+        plan = plan_subnetworks(own, settings, bar, place)
         rate, now = (aim.fill_rate(own, result) for result in (plan, plan.current))
         return evolve(plan, overall=Overall(aim, rate, now, plan.network))
 
@@ -83,7 +82,7 @@ def planned_levels(
 ) -> tuple[Ints, list[float], dict[str, str]]:
     """The levels of `plan_portfolio`, each stream's fill rate and the failures, and no more."""
     if aim.is_set and floor is None:
-        return OverallPlanner(network, aim, settings, SILENT, None).promise()
+        return OverallPlanner(network, aim, settings, SILENT).promise()
     is_direct = settings.may_be_direct and floor is None
     chosen = choose_levels(network, alone=False, settings=settings) if is_direct else {}
     levels = {name: choice.planned.level for name, choice in chosen.items()}

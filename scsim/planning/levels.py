@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from scsim.compute.parallel import map_tasks
 from scsim.model import Estimate
 from scsim.model.arrays import Floats
 from scsim.model.graph import Subnetwork
@@ -18,6 +17,7 @@ from scsim.planning.outlook import Outlook
 from scsim.planning.scaling import Scaling
 from scsim.planning.schedules import DatedLevels, rule_from, steady_rule
 from scsim.planning.single_stages import solve_single_stages
+from scsim.planning.tasks import HERE, Workplace
 from scsim_analytic.optimization.settings import Settings
 
 WORTH_PROCESSES = 40  # subnetworks to simulate; fewer go to threads, which start at once
@@ -77,6 +77,7 @@ def levels_by_date(
     horizon: float,
     settings: Settings,
     in_replay: bool = False,
+    place: Workplace = HERE,
 ) -> LevelsByDate:
     """For these subnetworks until the horizon, or at a horizon of zero for today's orders alone.
 
@@ -95,7 +96,7 @@ def levels_by_date(
         graph.streams[k][0]: Estimate(each.fill_rate) for k, each in solved.items() if in_replay
     }
     scaled, unchecked = [], []
-    outcomes = _scaled(outlook, others, None if in_replay else stock, settings)
+    outcomes = _scaled(outlook, others, None if in_replay else stock, settings, place)
     for (each, is_dated), (scaling, safety, found) in zip(others, outcomes, strict=True):
         scaled.append(ScaledSubnetwork(sorted(each.stages), scaling, safety, is_dated))
         rates |= zip(sorted(each.streams), found, strict=False)
@@ -150,17 +151,22 @@ class _Task(NamedTuple):
 
 
 def _scaled(
-    outlook: Outlook, wanted: list[tuple[Subnetwork, bool]], stock: Stock | None, settings: Settings
+    outlook: Outlook,
+    wanted: list[tuple[Subnetwork, bool]],
+    stock: Stock | None,
+    settings: Settings,
+    place: Workplace,
 ) -> Iterable[tuple[Scaling, Floats, list[Estimate]]]:
     def task(subnetwork: Subnetwork, is_dated: bool) -> _Task:
         part = outlook.restricted([subnetwork])
         names = part.network.graph.names
         return _Task(part, is_dated, stock and {n: stock[n] for n in names if n in stock})
 
-    simulated = sum(is_dated for _, is_dated in wanted)
-    work, tasks = partial(_scale, settings), (task(*each) for each in wanted)
-    workers = settings.workers if simulated > 1 else 1
-    return map_tasks(work, tasks, workers, threads=simulated <= WORTH_PROCESSES)
+    simulated = [task(each, True) for each, is_dated in wanted if is_dated]
+    work, workers = partial(_scale, settings), settings.workers if simulated[1:] else 1
+    outcomes = place.outcomes(work, simulated, workers, threads=len(simulated) <= WORTH_PROCESSES)
+    # The others take less time than it would to send or to save them.
+    return [next(outcomes) if is_dated else work(task(each, False)) for each, is_dated in wanted]
 
 
 def _scale(settings: Settings, task: _Task) -> tuple[Scaling, Floats, list[Estimate]]:

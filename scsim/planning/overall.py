@@ -22,7 +22,7 @@ from scsim.model.graph import Subnetwork
 from scsim.model.scope import has_users_rules
 from scsim.planning.marginal import MarginalAnalysis
 from scsim.planning.overall_checks import Checks
-from scsim.planning.tasks import Tasks
+from scsim.planning.tasks import HERE, Tasks, Workplace
 from scsim_analytic.optimization.direct import Choice, choose_levels
 from scsim_analytic.optimization.frontiers.computed import computed_frontiers
 from scsim_analytic.optimization.frontiers.options import (
@@ -65,17 +65,17 @@ class OverallPlanner:
         aim: OverallAim,
         settings: Settings,
         bar: Progress,
-        scheduler: str | None,
+        place: Workplace = HERE,
     ) -> None:
         graph = network.graph
         wanted = [each for each in graph.subnetworks if each.streams]
         if has_users_rules(network):  # which may look at any stage
             everything = (graph.order, range(len(network.arcs)), range(len(network.demands)))
-            wanted, scheduler = [Subnetwork(*map(list, everything))], None
+            wanted, place = [Subnetwork(*map(list, everything))], HERE
         self._network, self._aim, self._priced = network, aim, aim.priced(network)
         self._settings = evolve(settings, brief=len(wanted) > MANY_SUBNETWORKS)
         self._most = MOST_AMONG_MANY if len(wanted) > FEW_SUBNETWORKS else MOST_OPTIONS
-        self._tasks = Tasks(self._settings, bar, scheduler, None)
+        self._tasks = Tasks(self._settings, bar, place)
         self._weights = aim.weights(network)
         self._subnetworks = {graph.names[each.stages[0]]: each for each in wanted}
         self._frontiers: dict[str, Options] = {}

@@ -19,6 +19,7 @@ from scsim.planning.goal import check_aim, overall_aim, plan_portfolio, with_bou
 from scsim.planning.keeping import reasons_for_changes, with_current_levels_kept
 from scsim.planning.locking import Bound, attainable, with_bounds, with_given_targets
 from scsim.planning.plausibility import data_checks
+from scsim.planning.tasks import Workplace
 from scsim.tables import Tables
 from scsim_analytic.optimization.finite_horizon import plan_finite_horizon
 from scsim_analytic.optimization.plan import Plan
@@ -84,7 +85,7 @@ def optimize(
         workers: How many cores to use; all by default. The plan does not depend on it.
         progress: Show progress on standard error.
         scheduler: The address of a Dask scheduler, to plan the subnetworks there.
-        resume: A folder in which each subnetwork's plan is saved as soon as it is found. After an
+        resume: A folder in which each piece of work is saved as soon as it is done. After an
             interruption or a failure, the same call goes on from there. It is removed at the end.
         keep_resume: Leave that folder, for a caller who has yet to save the plan.
         replan_every: For tables with a history: how long the plan stands, such as "4 weeks". By
@@ -136,16 +137,19 @@ def optimize(
     check_aim(bounded, aim)
     if scheduler and not has_users_rules(bounded):
         settings = evolve(settings, workers=cluster_threads(scheduler, settings.time_limit))
-    can_resume = not (resume is None or has_users_rules(bounded) or aim.is_set)
+    can_resume = not (resume is None or has_users_rules(bounded))
     journal = Journal(Path(resume)) if resume and can_resume else None
+    place = Workplace(None if has_users_rules(bounded) else scheduler, journal)
     with Progress("Optimizing", progress) as bar:
-        plan = plan_portfolio(attainable(bounded), aim, floor, settings, bar, scheduler, journal)
+        plan = plan_portfolio(attainable(bounded), aim, floor, settings, bar, place)
     plan = with_given_targets(plan, bounded, waives_ended=bool(tables and tables.items))
     if tables:
         if tables.items and settings.may_be_direct and not aim.is_set and floor is None:
             plan = with_current_levels_kept(plan, bounded, tables)
         plan = evolve(plan, data_checks=data_checks(plan, tables))
-        plan = with_dates(plan, tables, evolve(settings, workers=worker_count(workers)), floor)
+        plan = with_dates(
+            plan, tables, evolve(settings, workers=worker_count(workers)), floor, place
+        )
         plan = evolve(plan, changed_for=reasons_for_changes(plan, tables) if tables.items else {})
     if journal and not (plan.failures or keep_resume):
         journal.discard(journal.keys())

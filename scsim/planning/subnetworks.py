@@ -4,7 +4,6 @@ import math
 from contextlib import suppress
 from functools import partial
 from statistics import fmean
-from typing import Any
 
 from attrs import evolve
 
@@ -14,13 +13,11 @@ from scsim.compute.subnetworks import MANY_SUBNETWORKS
 from scsim.errors import ScsimError
 from scsim.estimates.joining import joined
 from scsim.experiments.identity import fingerprint
-from scsim.files.journal import Journal, pack, unpack
-from scsim.files.schema import dump, read_value
+from scsim.files.journal import Journal, task_key
 from scsim.model import Network
 from scsim.model.lots import at_level, lot_rule
 from scsim.model.scope import extensions, has_fixed_orders, has_users_rules
-from scsim.planning.tasks import Tasks
-from scsim_analytic.exact.single_stage import StageFigures
+from scsim.planning.tasks import Tasks, Workplace
 from scsim_analytic.optimization.direct import Choice, choose_levels, direct_plan
 from scsim_analytic.optimization.optimizer import (
     finished,
@@ -32,25 +29,24 @@ from scsim_analytic.optimization.settings import Settings
 
 SUBNETWORKS_TIMED = 8  # to tell how long a search by simulation of many subnetworks will take
 LEAST_SECONDS = 0.05  # to search and check a subnetwork of several stages
-_RULES = ("policy", "allocation")  # of a stage, whose parameters a search may choose
 
 
 def plan_subnetworks(
     network: Network,
     settings: Settings,
     bar: Progress,
-    scheduler: str | None,
-    journal: Journal | None,
+    place: Workplace,
 ) -> Plan:
+    scheduler, journal = place
     # A user's rule may look at any stage, or ship to it.
     if (len(network.graph.subnetworks) == 1 and not scheduler) or has_users_rules(network):
         return _plan_whole(network, settings, bar, journal)
     wanted = [each for each in network.graph.subnetworks if each.streams]
     settings = evolve(settings, brief=len(wanted) > MANY_SUBNETWORKS)
-    tasks, names = Tasks(settings, bar, scheduler, journal), network.graph.names
+    tasks, names = Tasks(settings, bar, place), network.graph.names
     chosen = {}
     if settings.may_be_direct:
-        chosen = tasks.by_blocks(network, wanted, partial(_choose_levels, settings), _read_choices)
+        chosen = tasks.by_blocks(network, wanted, partial(_choose_levels, settings))
     direct = [each for each in wanted if names[each.stages[0]] in chosen]
     others = [network.restricted([each]) for each in wanted if names[each.stages[0]] not in chosen]
     plans = _searched(tasks, others, settings, bar)
@@ -78,7 +74,7 @@ def _searched(
     tasks.require(LEAST_SECONDS * several, f"even the smallest check of {several:,} subnetworks")
     _announce(subnetworks, settings, bar)
     work = partial(_plan, settings)
-    found = tasks.solved(work, subnetworks, tasks.time_left(), _saved, _read_plan)
+    found = tasks.solved(work, subnetworks, tasks.time_left())
     for subnetwork, outcome in zip(subnetworks, found, strict=True):
         if isinstance(outcome, Failure):
             tasks.failures[subnetwork.stages[0].name] = outcome
@@ -96,9 +92,8 @@ def _plan(settings: Settings, network: Network, workers: int, limit: float | Non
 def _plan_whole(
     network: Network, settings: Settings, bar: Progress, journal: Journal | None
 ) -> Plan:
-    key = fingerprint(network, settings.bearing_on_the_plan()) if journal else ""
-    if journal and (saved := journal.read(key)):
-        plan = _read_plan(saved, network)
+    key = fingerprint(network, {"work": task_key(settings)}) if journal else ""
+    if journal and isinstance(plan := journal.load(key), Plan):
         return evolve(plan, notes=(f"It was already planned in {journal.folder}.", *plan.notes))
     try:
         plan = plan_network(network, settings, bar, partial(_announce, [network], settings, bar))
@@ -107,7 +102,7 @@ def _plan_whole(
             journal.discard(())
         raise
     if journal:
-        journal.write(key, _saved(plan))
+        journal.save(key, plan)
     return plan
 
 
@@ -151,30 +146,3 @@ def joined_plans(network: Network, plans: list[Plan]) -> Plan:
         }
         settings["input_targets"] = [inputs[id(demand)] for demand in result.demands]
     return Plan.of(evolve(result, settings=settings), planned, **baselines)
-
-
-def _saved(plan: Plan) -> dict[str, Any]:
-    baselines = {name: result for name in BASELINES if (result := getattr(plan, name))}
-    rules = [
-        {key: (rule := getattr(stage, key)) and dump(rule) for key in _RULES}
-        | {"level": int(level)}
-        for stage, level in zip(plan.network.stages, plan.network.level_array, strict=True)
-    ]
-    return {"result": pack(plan.as_result()), "baselines": pack(baselines), "rules": rules}
-
-
-def _read_choices(saved: dict[str, Any], _block: Network) -> dict[str, Choice]:
-    return {name: Choice(*map(StageFigures._make, own)) for name, own in saved.items()}
-
-
-def _read_plan(saved: dict[str, Any], subnetwork: Network) -> Plan:
-    stages = [
-        at_level(
-            evolve(stage, **{key: read_value(key, rule[key]) for key in _RULES}, base_stock=0),
-            rule["level"],
-        )
-        for stage, rule in zip(subnetwork.stages, saved["rules"], strict=True)
-    ]
-    return Plan.of(
-        unpack(saved["result"]), evolve(subnetwork, stages=stages), **unpack(saved["baselines"])
-    )

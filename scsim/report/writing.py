@@ -157,7 +157,7 @@ def _curve(
     )
     network = plan.overall.within.with_targets(0)
     with Progress("Tracing the curve", options["progress"]) as bar, suppress(ScsimError):
-        return OverallPlanner(network, aim, settings, bar, None).curve()
+        return OverallPlanner(network, aim, settings, bar).curve()
     return ()
 
 

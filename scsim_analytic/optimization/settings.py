@@ -1,9 +1,9 @@
 """What the caller has asked of an optimization, and the time that it may take."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from attrs import asdict, field, frozen
+from attrs import field, frozen
 
 from scsim.compute import deadlines
 from scsim.compute.deadlines import Deadline
@@ -33,7 +33,7 @@ class Settings:
     time_limit: float | None = field(
         default=None, converter=clean, metadata=by(checks.optional(checks.positive))
     )
-    workers: int = 1
+    workers: int = field(default=1, eq=False)  # as no plan depends on it
     brief: bool = False
 
     def __attrs_post_init__(self) -> None:
@@ -46,9 +46,6 @@ class Settings:
     @property
     def may_be_direct(self) -> bool:
         return self.method == "auto" and not self.choose_batches
-
-    def bearing_on_the_plan(self) -> dict[str, Any]:
-        return asdict(self, filter=lambda attribute, _: attribute.name != "workers")
 
 
 class Phase(NamedTuple):

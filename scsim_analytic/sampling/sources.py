@@ -50,11 +50,9 @@ class OrderSources:
         self.rates = np.array(
             [*(d.order_rate for d in network.demands), *network.traffic.placed[self.lot_stages]]
         )
-        self.usage = graph.usage
-        if self.lot_stages:
-            self.usage = self._usage(network)
-            self._asks = sparse_rows(self.usage[:, self.lot_stages])
-            self._rules = Rules(*(field[self.lot_stages] for field in Rules.of(network)))
+        self.usage = self._usage(network) if self.lot_stages else graph.usage
+        self._asks = sparse_rows(self.usage[:, self.lot_stages])
+        self._rules = Rules(*(field[self.lot_stages] for field in Rules.of(network)))
 
     def _usage(self, network: Network) -> Ints:
         graph, stages = network.graph, len(network.stages)

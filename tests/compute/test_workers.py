@@ -1,18 +1,23 @@
 """Work in the user's own processes, and on a Dask cluster."""
 
+import contextlib
+import functools
 import multiprocessing
 import os
 import subprocess
 import sys
 import threading
 
+import numpy as np
+import pandas
 import pytest
 
 import scsim
 from scsim.compute import cluster as clusters
 from scsim.compute import sources
+from scsim.files.journal import Journal
 from scsim.planning import tasks
-from scsim_analytic import integer_programs, optimize
+from scsim_analytic import backtest, integer_programs, optimize
 from tests.portfolios import in_packs, portfolio
 
 distributed = pytest.importorskip("distributed")
@@ -64,30 +69,91 @@ def test_workers_with_other_source_are_refused_by_name(cluster, monkeypatch):
         clusters._with_source("that of the client", abs, 1)
 
 
-def test_dask_gives_the_same_numbers_though_a_worker_is_killed(cluster):
-    network = in_packs(portfolio(range(3)))
-    here = optimize(network, workers=1, effort=0.3)
+def sales_tables():
+    rng = np.random.default_rng(0)
+    weeks = pandas.date_range("2024-01-01", periods=60, freq="7D")
+    items, sales = [], []
+    for item in "AB":
+        terms = {"item": item, "unit cost": 2, "review period (days)": 7, "on hand": 30}
+        items.append(terms | {"location": "Depot", "lead time (days)": 14})
+        for shop in ("North", "South"):
+            items.append(terms | {"location": shop, "source": "Depot", "lead time (days)": 7})
+            sold = {"item": item, "location": shop, "date": weeks, "quantity": rng.poisson(9, 60)}
+            sales.append(pandas.DataFrame(sold))
+    coming = [{"item": item, "location": "Depot", "due_date": "2025-03-03"} for item in "AB"]
+    frames = {"items": pandas.DataFrame(items), "sales": pandas.concat(sales)}
+    frames["open orders"] = pandas.DataFrame(coming).assign(open_quantity=20)
+    return scsim.load_tables(frames, fill_rate=0.9, holding_rate=0.25)
+
+
+LONG_RUNS = {
+    "each target": lambda **options: optimize(in_packs(portfolio(range(3))), effort=0.3, **options),
+    "overall target": lambda **options: optimize(
+        in_packs(portfolio(range(3))).with_targets(0.7),
+        overall_fill_rate=0.96,
+        effort=0.2,
+        **options,
+    ),
+    "dates": lambda **options: optimize(sales_tables(), **options),
+    "backtest": lambda **options: backtest(sales_tables(), holdout=0.15, effort=0.2, **options),
+}
+
+
+@functools.cache
+def figures_here(kind):
+    return LONG_RUNS[kind](workers=1).to_dict()
+
+
+@pytest.mark.parametrize("kind", ["overall target", "backtest"])
+def test_dask_gives_the_same_numbers_though_a_worker_is_killed(cluster, kind):
     with distributed.Client(cluster, set_as_default=False) as client:
-        victim, done, killed = next(iter(client.run(os.getpid).items())), threading.Event(), []
+        client.wait_for_workers(2)
+        pids, done, killed = client.run(os.getpid), threading.Event(), []
 
-        def kill_once_it_is_busy():
-            while not done.wait(0.02):
-                if client.processing().get(victim[0]):
-                    killed.append(os.kill(victim[1], 9))
-                    return
+        def kill_one_that_is_busy():
+            while not (killed or done.wait(0.005)):
+                busy = [worker for worker, work in client.processing().items() if work]
+                killed.extend(os.kill(pids[worker], 9) for worker in busy[:1])
 
-        killer = threading.Thread(target=kill_once_it_is_busy)
+        killer = threading.Thread(target=kill_one_that_is_busy)
         killer.start()
-        there = optimize(network, scheduler=cluster.scheduler_address, effort=0.3)
+        there = LONG_RUNS[kind](scheduler=cluster.scheduler_address)
         done.set()
         killer.join()
-    assert killed and there.to_dict() == here.to_dict()
+    assert killed
+    assert there.to_dict() == figures_here(kind)
 
 
-def test_dask_gives_the_same_plan_for_an_overall_target(cluster):
-    network = portfolio(range(6)).with_targets(0.7)
-    there = optimize(network, overall_fill_rate=0.96, scheduler=cluster.scheduler_address)
-    assert there.to_dict() == optimize(network, overall_fill_rate=0.96, workers=1).to_dict()
+@pytest.mark.parametrize("kind", LONG_RUNS)
+def test_an_interrupted_run_does_nothing_twice(kind, tmp_path, monkeypatch):
+    honest, keys, folder = Journal.save, [], tmp_path / "parts"
+    limit = 1 if kind == "dates" else 2
+
+    def save_until_interrupted(journal, key, outcome):
+        honest(journal, key, outcome)
+        keys.append(key)
+        if len(keys) in (limit, 2 * limit + 3):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Journal, "save", save_until_interrupted)
+    found = None
+    while found is None:
+        with contextlib.suppress(KeyboardInterrupt):
+            found = LONG_RUNS[kind](workers=1, resume=folder)
+    assert len(set(keys)) == len(keys) > limit
+    assert found.to_dict() | {"notes": 0} == figures_here(kind) | {"notes": 0}
+    assert not folder.exists()
+
+
+def test_a_saved_outcome_can_call_no_function(tmp_path):
+    class Remover:
+        def __reduce__(self):
+            return os.remove, (str(tmp_path / "kept"),)
+
+    (tmp_path / "kept").touch()
+    Journal(tmp_path).save("key", Remover())
+    assert Journal(tmp_path).load("key") is None
+    assert (tmp_path / "kept").exists()
 
 
 def test_a_cluster_without_workers_says_so():
