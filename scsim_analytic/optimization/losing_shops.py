@@ -23,7 +23,7 @@ from scsim_analytic.bounds import highest_level
 from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures
 from scsim_analytic.optimization.parameters import LosingShopsParams
 from scsim_analytic.optimization.settings import Settings
-from scsim_analytic.optimization.stock_points import needed_level
+from scsim_analytic.optimization.stock_points import cost_of, needed_level
 from scsim_analytic.optimization.verdicts import TOLERANCE
 from scsim_analytic.optimization.warehouses import WarehouseSearch
 from scsim_analytic.sampled_warehouse import SampledWarehouse, WarehouseModel
@@ -56,18 +56,24 @@ class LosingShops:
         """Of the plan, and of the network's own levels."""
         params = LosingShopsParams
         shares = np.full(len(self._allowed), params.first_share)
-        cycles = params.first_cycles
-        first = self._simulated(self._planned(shares), cycles)
+        cycles, guess = params.first_cycles, self._planned(shares)
+        self._twin = self._twin.enlarged(numerical.warehouse_figures(self._twin, guess))
+        first = self._simulated(guess, cycles)
         levels, rough = self._planned(self._pooled_shares(first)), first
         for run in range(params.most_runs):
             error = np.quantile([each.error for each in rough[1:]], params.sized_for)
             cycles = max(math.ceil(cycles * (error / params.aimed_error) ** 2), params.first_cycles)
             rough = self._simulated(levels, cycles)
             adjusted = self._adjusted(rough, may_fall_far=not run)
+            levels = [each.level for each in adjusted]
+            if not run:  # a long run knows the shares better, which may favour another warehouse
+                other = self._planned(self._shares(rough, self._twin.shops_at(levels[0])))
+                if self._twins_cost(other) < (1 - params.worthwhile) * self._twins_cost(levels):
+                    levels = other
+                    continue
             if all(map(_is_near, adjusted, rough)):
                 current = self._network.level_array[self._numbers].tolist()
                 return adjusted, self._simulated(current, params.first_cycles)
-            levels = [each.level for each in adjusted]
         raise UnsupportedError("the twin with backorders is too far from these lost sales")
 
     def _planned(self, shares: Floats) -> list[int]:
@@ -75,6 +81,11 @@ class LosingShops:
         targets = [[target] for target in (1 - self._allowed / shares).clip(0).tolist()]
         search = WarehouseSearch(self._twin, self._twin_network, self._subnetwork, targets)
         return [each.level for each in search.best()]
+
+    def _twins_cost(self, levels: list[int]) -> float:
+        points = [self._twin.stock_point, *self._twin.shops_at(levels[0])]
+        pairs = zip(points, levels, strict=True)
+        return sum(cost_of(point.stage, point.at(level)) for point, level in pairs)
 
     def _simulated(self, levels: list[int], cycles: int) -> list[StageFigures]:
         """On fresh random numbers."""

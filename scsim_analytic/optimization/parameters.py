@@ -189,6 +189,7 @@ class LosingShopsParams:
     # change, which keeps that error under 0.002.
     curve_error, longest_move = 0.15, 0.012
     most_runs, most_orders = 5, 1e8
+    worthwhile = 0.015  # the share of the cost that another plan must promise, to get a run
 
 
 class LotParams:
