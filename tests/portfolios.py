@@ -1,5 +1,7 @@
 """Invented items, each with a warehouse that buys in lots and shops that review weekly."""
 
+from pathlib import Path
+
 import numpy as np
 from attrs import evolve
 
@@ -62,3 +64,33 @@ def real_shops(kind, numbers, shops=3):
         rng = np.random.default_rng(list(demand.stage.encode()))
         changes[demand.stage] = KINDS.get(kind, _in_packs)(rng, demand.mean)
     return network.with_stages(changes)
+
+
+def write_retailer(folder, numbers, shops=50, weeks=104, **terms):
+    """The files of a retailer's items and weekly sales. Shops order packs and lose their sales.
+
+    A third of the items have a season. Other `terms` of the shops go in their place.
+    """
+    terms = {"review period (days)": 7, "unmet": "lost"} | terms
+    days = [str(np.datetime64("2024-01-01") + 7 * week) for week in range(weeks)]
+    rows = [["item", "location", "source", "unit cost", "lead time (days)", "order multiple"]]
+    rows[0] += ["on hand", *terms]
+    sales = [["item", "location", *days]]
+    for number in numbers:
+        rng, name = np.random.default_rng(number), f"Article {100_000 + number}"
+        means = np.exp(rng.uniform(np.log(0.3), np.log(20))) * rng.lognormal(0, 0.5, shops)
+        swing = rng.choice([0, 0, 0.3]) * np.sin(2 * np.pi * (np.arange(weeks) / 52 + rng.random()))
+        price, pack = round(rng.lognormal(1.5, 1), 2), rng.choice([2, 4, 6, 12])
+        lead_time = rng.choice([7, 14, 21])
+        stock = round(means.sum() * lead_time / 7 * rng.uniform(1, 2.5))
+        depot = [7 if term == "review period (days)" else "" for term in terms]
+        rows.append([name, "Depot", "", price, lead_time, 4 * pack, stock, *depot])
+        for shop, mean in enumerate(means, 1):
+            stock = rng.poisson(mean * rng.uniform(0.5, 3) + pack / 2)
+            place = [name, f"Shop {shop}"]
+            rows.append([*place, "Depot", price, 2 + shop % 2, pack, stock, *terms.values()])
+            sales.append([*place, *rng.poisson(mean * (1 + swing) * rng.gamma(10, 0.1, weeks))])
+    files = Path(folder, "items.csv"), Path(folder, "sales.csv")
+    for file, lines in zip(files, (rows, sales), strict=True):
+        file.write_text("\n".join(",".join(map(str, line)) for line in lines))
+    return files

@@ -54,26 +54,29 @@ class LosingShops:
 
     def figures(self) -> tuple[list[StageFigures], list[StageFigures]]:
         """Of the plan, and of the network's own levels."""
-        params = LosingShopsParams
-        shares = np.full(len(self._allowed), params.first_share)
-        cycles, guess = params.first_cycles, self._planned(shares)
+        params, current = LosingShopsParams, self._network.level_array[self._numbers].tolist()
+        guess = self._planned(np.full(len(self._allowed), params.first_share))
         self._twin = self._twin.enlarged(numerical.warehouse_figures(self._twin, guess))
-        first = self._simulated(guess, cycles)
-        levels, rough = self._planned(self._pooled_shares(first)), first
-        for run in range(params.most_runs):
-            error = np.quantile([each.error for each in rough[1:]], params.sized_for)
-            cycles = max(math.ceil(cycles * (error / params.aimed_error) ** 2), params.first_cycles)
-            rough = self._simulated(levels, cycles)
-            adjusted = self._adjusted(rough, may_fall_far=not run)
-            levels = [each.level for each in adjusted]
-            if not run:  # a long run knows the shares better, which may favour another warehouse
-                other = self._planned(self._shares(rough, self._twin.shops_at(levels[0])))
-                if self._twins_cost(other) < (1 - params.worthwhile) * self._twins_cost(levels):
-                    levels = other
-                    continue
-            if all(map(_is_near, adjusted, rough)):
-                current = self._network.level_array[self._numbers].tolist()
-                return adjusted, self._simulated(current, params.first_cycles)
+        first = self._simulated(guess, params.first_cycles)
+        run = self._simulated(self._planned(self._pooled_shares(first)), _cycles_for(first[1:]))
+        # A long run knows the shares better, which may favour another level of the warehouse.
+        levels = [each.level for each in self._adjusted(run, may_fall_far=True)]
+        other = self._planned(self._shares(run, self._twin.shops_at(levels[0])))
+        if self._twins_cost(other) < (1 - params.worthwhile) * self._twins_cost(levels):
+            run = self._simulated(other, _cycles_for(run[1:]))
+        cycles = params.first_cycles if any(current) else params.cycles_without_stock
+        return self._settled(run), self._simulated(current, cycles)
+
+    def _settled(self, run: list[StageFigures]) -> list[StageFigures]:
+        """A shop is settled by the first run near its level, as one hardly bears on another."""
+        settled: dict[int, StageFigures] = {}
+        for number in range(LosingShopsParams.most_runs):
+            adjusted = self._adjusted(run, may_fall_far=not number)
+            settled = {n: f for n, f in enumerate(adjusted) if _is_near(f, run[n])} | settled
+            figures = [run[0], *(settled.get(n, adjusted[n]) for n in range(1, len(run)))]
+            if not (unsettled := [each for n, each in enumerate(run) if n not in settled]):
+                return figures
+            run = self._simulated([each.level for each in figures], _cycles_for(unsettled))
         raise UnsupportedError("the twin with backorders is too far from these lost sales")
 
     def _planned(self, shares: Floats) -> list[int]:
@@ -92,7 +95,8 @@ class LosingShops:
         params, sampler, settings = LosingShopsParams, self._twin.model.sampler, self._settings
         names = [self._network.graph.names[k] for k in self._numbers]
         network = self._network.with_levels(dict(zip(names, levels, strict=True)))
-        if cycles * sampler.cycle * network.outside_order_rate > params.most_orders:
+        most = min(params.most_orders, (settings.time_limit or math.inf) * params.orders_a_second)
+        if cycles * sampler.cycle * network.outside_order_rate > most:
             raise UnsupportedError("these lost sales take too long a simulation")
         self._runs += 1
         length = choose_length(
@@ -150,6 +154,13 @@ class LosingShops:
             if adjusted[-1].level > highest_level(shop.stage):
                 raise UnsupportedError("a shop's upper bound takes the search by simulation")
         return adjusted
+
+
+def _cycles_for(shops: list[StageFigures]) -> int:
+    """Of a run that is close enough, given these figures of another."""
+    params = LosingShopsParams
+    error = np.quantile([each.error for each in shops], params.sized_for)
+    return max(math.ceil(shops[0].samples * (error / params.aimed_error) ** 2), params.first_cycles)
 
 
 def _figures(level: int, stage: StageResult, rate: Estimate | None, cycles: int) -> StageFigures:

@@ -182,13 +182,15 @@ class LosingShopsParams:
     first_share = 0.75  # of its twin's misses, that a shop is taken to have before any is run
     spread_of_shares = 0.1  # between the shops of one warehouse, as a logarithm
     first_cycles, warm_up, replications = 400, 4, 12
+    cycles_without_stock = 48  # for the figures of a network that has no levels yet
     # The half-width of a fill rate that a run is sized for, at this quantile of the shops; and the
     # most that it may end with.
     aimed_error, sized_for, most_error = 0.004, 0.8, 0.007
     # The error of a change of fill rate along the twin's curve, as a share of it; and the longest
     # change, which keeps that error under 0.002.
     curve_error, longest_move = 0.15, 0.012
-    most_runs, most_orders = 5, 1e8
+    most_runs, most_orders = 12, 1e8
+    orders_a_second = 1e6  # of a time limit, that one run may have; it takes a third of that time
     worthwhile = 0.015  # the share of the cost that another plan must promise, to get a run
 
 

@@ -110,7 +110,7 @@ def test_bounds_hold_and_the_workers_change_nothing():
 
 def test_with_too_many_parameters_only_the_sellers_move(monkeypatch):
     monkeypatch.setattr(SimulationParams, "rough_seconds", 0)
-    plan = optimize(serial(unmet="lost"), **QUICK)
+    plan = optimize(serial(unmet="lost", lost_sale_cost=0.1), **QUICK)
     assert plan.confirmed and any("too many parameters" in note for note in plan.notes)
     leaner = plan.network.with_levels({"shop": plan.levels["shop"] - 1})
     assert scsim.simulate(leaner).demands[0].fill_rate < 0.9
@@ -119,7 +119,7 @@ def test_with_too_many_parameters_only_the_sellers_move(monkeypatch):
 def test_a_time_limit_stops_the_rounds(monkeypatch):
     ticks = itertools.count(0, 4.0)
     monkeypatch.setattr(deadlines, "now", lambda: next(ticks))
-    plan = optimize(serial(unmet="lost"), time_limit=30, **QUICK)
+    plan = optimize(serial(unmet="lost", lost_sale_cost=0.1), time_limit=30, **QUICK)
     assert any("time limit" in note for note in plan.notes) and next(ticks) < 200
 
 

@@ -9,7 +9,7 @@ from scsim import Arc, DemandStream, Network, PeriodicReview, Stage
 from scsim.model.calendar import Schedule
 from scsim.model.sizing import cover_time
 from scsim_analytic import numerical, optimize
-from scsim_analytic.optimization.direct import best_figures, cost_of
+from scsim_analytic.optimization.stock_points import best_figures, cost_of
 from tests.helpers import STANDARD_ERRORS, first, one_stage, seeds
 from tests.random_chains import random_chain
 
