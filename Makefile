@@ -54,6 +54,8 @@ benchmarks: peers
 	$(BIN)/python -m tests.benchmarks.methods
 	$(BIN)/python -m tests.benchmarks.lots
 	$(BIN)/python -m tests.benchmarks.portfolio
+	$(BIN)/python -m tests.benchmarks.shops
+	$(BIN)/python -m tests.benchmarks.shops error
 	$(BIN)/python -m tests.benchmarks.lost_sales
 	$(BIN)/python -m tests.benchmarks.dates
 	$(BIN)/python -m tests.benchmarks.reading

@@ -1,7 +1,8 @@
-"""Depots with real shops: python -m tests.benchmarks.shops [KIND ...] [error] [retailer ITEMS]
+"""Depots with real shops: python -m tests.benchmarks.shops [KIND ...]
 
-Each kind is planned as a whole command on one core. If SCSIM_PEER names another checkout of scsim,
-that plans the same file, and one long simulation judges both plans.
+A kind is one of shops, or error, backtest, first or retailer, which may be followed by a number of
+items. All but `error` time a whole command. If SCSIM_PEER names another checkout of scsim, that
+runs on the same file, and one long simulation judges both plans.
 """
 
 import json
@@ -15,9 +16,10 @@ import numpy as np
 from scipy import stats
 
 import scsim
+from scsim_analytic import optimize
 from tests.benchmarks.measuring import header, row
 from tests.benchmarks.portfolio import command
-from tests.portfolios import KINDS, real_shops
+from tests.portfolios import KINDS, real_shops, write_retailer
 
 TUNED_ON = 1000  # items with lower numbers were looked at in tuning
 # By kind: the items, the shops of each, and how many of the items a slow peer plans.
@@ -25,12 +27,21 @@ SIZES = dict.fromkeys(KINDS, (300, 3, 40)) | {"lost sales": (60, 3, 4)}
 SIZES |= {"30 shops": (1, 30, 1), "300 shops": (1, 300, 1)}
 
 
-def planned(network, folder, source=None):
+PEER = os.environ.get("SCSIM_PEER")
+TERMS = ("--fill-rate", 0.95, "--holding-rate", 0.25)
+
+
+def run(source, *words, **variables):
+    """As `command` does, with the JSON read."""
+    variables["PYTHONPATH"] = str(source or Path.cwd())
+    text, *measures = command(*words, "--json", folder=source, **variables)
+    return json.loads(text), *measures
+
+
+def planned(network, folder, source=None, **variables):
     """Its levels, how many targets are not confirmed, and the seconds."""
     scsim.save(network, file := Path(folder, "network.json"))
-    words = ("optimize", file, "--json", "--workers", 1)
-    text, seconds, _ = command(*words, folder=source, PYTHONPATH=str(source or Path.cwd()))
-    plan = json.loads(text)
+    plan, seconds, _ = run(source, "optimize", file, "--workers", 1, **variables)
     levels = {name: stage["order_up_to"] for name, stage in plan["stages"].items()}
     return levels, sum(not demand["confirmed"] for demand in plan["demands"]), seconds
 
@@ -56,8 +67,8 @@ def speeds(kinds):
         with tempfile.TemporaryDirectory() as folder:
             levels, unconfirmed, seconds = planned(whole, folder)
             cells = [f"{seconds / items:.3f}", unconfirmed]
-            if peer := os.environ.get("SCSIM_PEER"):
-                theirs, _, slower = planned(part, folder, peer)
+            if PEER:
+                theirs, _, slower = planned(part, folder, PEER)
                 (costs, gaps), (their_costs, _) = (judged(part, each) for each in (levels, theirs))
                 excess = costs / their_costs - 1
                 width = stats.t.ppf(0.975, few - 1) * stats.sem(excess) if few > 1 else np.nan
@@ -66,6 +77,62 @@ def speeds(kinds):
         row(kind, *cells)
 
 
+def error(items=12):
+    """The plans' own fill rates against those of the long simulation."""
+    header(
+        "kind", "fill rates", "mean error", "root mean square", "largest", "intervals that cover"
+    )
+    for kind in KINDS:
+        network = real_shops(kind, range(TUNED_ON, TUNED_ON + items))
+        plan = optimize(network)
+        truths = judged(network, plan.levels)[1] + [demand.target for demand in plan.demands]
+        errors = [demand.fill_rate for demand in plan.demands] - truths
+        covered = abs(errors) <= [demand.fill_rate.ci or 0 for demand in plan.demands]
+        figures = (errors.mean(), np.sqrt(np.mean(errors**2)), abs(errors).max())
+        row(kind, len(errors), *(f"{each:.4f}" for each in figures), f"{covered.mean():.0%}")
+
+
+def backtest(items=40):
+    """Three shops under continuous review, with two years of weekly sales."""
+    header("source", "seconds an item", "delivered", "stock value")
+    terms = {"review period (days)": "", "unmet": ""}
+    with tempfile.TemporaryDirectory() as folder:
+        files = write_retailer(folder, range(TUNED_ON, TUNED_ON + items), shops=3, **terms)
+        for source in dict.fromkeys([None, PEER]):
+            words = ("backtest", *files, *TERMS, "--workers", 1, "--output", Path(folder, "b.png"))
+            found, seconds, _ = run(source, *words)
+            figures = f"{found['plan']['delivered']:.1%}", f"{found['plan']['stock_value']:,.0f}"
+            row(source or "this", f"{seconds / items:.2f}", *figures)
+
+
+def first(items=1):
+    """With an empty cache. The last network takes the general search."""
+    header("network", "seconds", "times as fast")
+    numbers = range(TUNED_ON, TUNED_ON + items)
+    networks = {kind: real_shops(kind, numbers) for kind in ("packs", "lost sales")}
+    for name, network in (networks | {"six-stage": scsim.example("six-stage")}).items():
+        seconds = []
+        for source in dict.fromkeys([None, PEER]):
+            with tempfile.TemporaryDirectory() as folder:
+                seconds.append(planned(network, folder, source, NUMBA_CACHE_DIR=folder)[2])
+        row(name, f"{seconds[0]:.0f}", f"{seconds[-1] / seconds[0]:.1f}" if PEER else "")
+
+
+def retailer(items=200):
+    """On all cores, from the files to the workbook and the report."""
+    header("items", "seconds", "MB", "targets confirmed")
+    with tempfile.TemporaryDirectory() as folder:
+        files = write_retailer(folder, range(TUNED_ON, TUNED_ON + items))
+        outputs = ("--output", Path(folder, "plan.xlsx"), "--report", Path(folder, "plan.html"))
+        plan, seconds, megabytes = run(None, "optimize", *files, *TERMS, *outputs)
+    confirmed = sum(demand["confirmed"] for demand in plan["demands"])
+    row(items, f"{seconds:.0f}", f"{megabytes:,.0f}", f"{confirmed:,} of {len(plan['demands']):,}")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", scsim.ScsimWarning)
-    speeds([word for word in sys.argv[1:] if word in SIZES] or SIZES)
+    words, others = sys.argv[1:], {f.__name__: f for f in (error, backtest, first, retailer)}
+    if words and words[0] in others:
+        others[words[0]](*map(int, words[1:]))
+    else:
+        speeds(words or SIZES)
