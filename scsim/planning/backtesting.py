@@ -41,6 +41,7 @@ from scsim.simulation.batches import needs_simpy
 from scsim.tables import Tables
 from scsim_analytic.baselines.formula import formula_levels
 from scsim_analytic.evaluation import evaluate
+from scsim_analytic.optimization.direct import choose_levels
 from scsim_analytic.optimization.overall import OverallAim
 from scsim_analytic.optimization.settings import Settings
 
@@ -306,7 +307,7 @@ class _Planner(NamedTuple):
         """For the streams of the replayed network, of which this day's may lack some."""
         has_levels = any(rule.reorder_point > -1 for rule in network.fixed_rules)
         is_first = time == self.start and has_levels
-        current = _fill_rates(network, self.settings.seed) if is_first else np.nan
+        current = _fill_rates(network, self.settings) if is_first else np.nan
         means = outlook.until(np.arange(len(promised)), outlook.life)[0] / outlook.life
         places = {stream: j for j, stream in enumerate(_stream_keys(self.replayed))}
         figures = np.full((3, len(places)), np.nan)
@@ -338,9 +339,18 @@ class _Planner(NamedTuple):
         return DatedOrders({network.graph.names[k]: r for k in levels if (r := rules[k])}, by_stock)
 
 
-def _fill_rates(network: Network, seed: int) -> list[float]:
-    measure = evaluate if has_fixed_orders(network) else simulate
-    return [demand.fill_rate for demand in measure(network, seed=seed, workers=1).demands]
+def _fill_rates(network: Network, settings: Settings) -> list[float]:
+    """At the network's own levels."""
+    graph, levels = network.graph, network.level_array.tolist()
+    chosen = choose_levels(network, False, dict(zip(graph.names, levels, strict=True)), settings)
+    rates = {name: list(choice.current.fill_rates) for name, choice in chosen.items()}
+    selling = (each for each in graph.subnetworks if each.streams)
+    if rest := [each for each in selling if graph.names[each.stages[0]] not in chosen]:
+        part = network.restricted(rest)
+        measure = evaluate if has_fixed_orders(part) else simulate
+        for demand in measure(part, seed=settings.seed, workers=1).demands:
+            rates.setdefault(demand.stage, []).append(demand.fill_rate)
+    return [rates[name][n] for name, n in _stream_keys(network)]
 
 
 def _stream_keys(network: Network) -> Iterator[tuple[str, int]]:
