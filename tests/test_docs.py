@@ -13,7 +13,9 @@ from typer.testing import CliRunner
 import scsim
 import scsim_analytic
 from scsim.cli import app
+from scsim.planning import checking
 from scsim.simulation import length
+from scsim_analytic import numerical
 from scsim_analytic.optimization.parameters import EffortParams
 from tests.helpers import ROOT
 
@@ -30,6 +32,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for name in ("least_seconds", "most_seconds"):
         monkeypatch.setattr(EffortParams, name, {1: 0.2})
     monkeypatch.setattr(EffortParams, "least_seconds_in_lots", 0.2)
+    for name in ("SEARCH_RUNS", "CHECK_RUNS"):
+        monkeypatch.setattr(checking, name, getattr(checking, name) // 2)
+    monkeypatch.setattr(numerical, "DELAY_SECONDS", 0.01)
     for engine, speed in list(length.SPEEDS.items()):
         monkeypatch.setitem(length.SPEEDS, engine, evolve(speed, budget=0.1))
     names = {"__name__": "example"}

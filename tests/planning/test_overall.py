@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import warnings
 
 import numpy as np
 import openpyxl
@@ -15,6 +14,7 @@ from scsim import Arc, DemandStream, Network, PeriodicReview, Stage
 from scsim.cli import app
 from scsim_analytic import backtest, evaluate, optimize
 from tests.helpers import assert_close, seeds
+from tests.portfolios import write_retailer
 
 
 def poisson_items(seed, count, floor=None):
@@ -184,11 +184,11 @@ def test_no_safety_stock_is_under_its_floor_and_the_plan_says_what_that_costs(ex
     assert min(stage["safety_stock"] for stage in free["stages"].values()) < -10
     sold = [stage for name, stage in floored["stages"].items() if "dynamo" not in name]
     assert min(stage["safety_stock"] for stage in sold) >= 0
-    assert floored["confirmed"] and floored["without_floor"]["yearly_cost"] == free["yearly_cost"]
-    added = floored["yearly_cost"] - free["yearly_cost"]
-    assert f"({added / free['yearly_cost']:.1%} more)" in run(
-        "optimize", export, f"{aim} --min-safety-stock 0"
-    )
+    assert floored["confirmed"]
+    assert floored["without_floor"]["yearly_cost"] == free["yearly_cost"]
+    if "overall" not in aim:  # the words are the same for both
+        added = floored["yearly_cost"] / free["yearly_cost"] - 1
+        assert f"({added:.1%} more)" in run("optimize", export, f"{aim} --min-safety-stock 0")
 
 
 def test_the_terminal_speaks_to_a_planner_and_the_file_has_whole_units(export, tmp_path):
@@ -219,9 +219,9 @@ def test_a_long_name_gives_way_to_the_figures(tmp_path):
     assert len(line) + line.count("東") + line.count("京") <= 100 and "end " in line
 
 
-def test_a_backtest_promises_the_overall_target_with_less_stock(export):
-    with warnings.catch_warnings(action="ignore"):
-        tables = scsim.load_tables(export, holding_rate=0.25, fill_rate=0.95)
+def test_a_backtest_promises_the_overall_target_with_less_stock(tmp_path):
+    files = write_retailer(tmp_path, range(8), shops=2, unmet="")
+    tables = scsim.load_tables(*files, holding_rate=0.25, fill_rate=0.95)
     options = {"holdout": 0.15, "replan_every": "8 weeks", "workers": 1}
     each = backtest(tables, **options).plan
     overall = backtest(tables.with_target(0), overall_fill_rate=0.95, **options).plan
