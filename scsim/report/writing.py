@@ -30,6 +30,13 @@ from scsim_analytic.optimization.plan import Plan
 from scsim_analytic.optimization.settings import Settings
 
 PLAN_SHARE, CURVE_SHARE = 0.6, 0.3  # of a time limit
+# Shops that lose sales are planned without a search, but their curve takes one, of about a second
+# for each.
+MOST_LOSING_SHOPS = 200
+NO_CURVE = (
+    "The curve of stock against service is left out, since it takes long where so many shops lose "
+    "sales. A plan for an overall fill rate has one."
+)
 
 
 def write_report(
@@ -102,9 +109,13 @@ def write_page(
     plan, curve = result if isinstance(result, Plan) else None, None
     figures = ReportFigures(network, plan.current if plan else result, plan, tables)
     finding = f"No plan was made, because {obstacle}. This is the network as it stands."
+    remarks: list[str] = []
     if plan:
         finding = _finding(plan, figures)
-        if points := _curve(plan, tables, time_limit, effort, options):
+        remarks = plan.remarks()
+        if _is_curve_slow(plan):
+            remarks.append(NO_CURVE)
+        elif points := _curve(plan, tables, time_limit, effort, options):
             curve = curve_data(
                 figures, plan, points, partial(_command, command, bool(tables), plan)
             )
@@ -120,7 +131,7 @@ def write_page(
         first_tables=list(page_tables.what_to_do()),
         figures=figures.headlines(),
         lists=[
-            ("About the plan", plan.remarks() if plan else []),
+            ("About the plan", remarks),
             ("About the input", [w for w in warnings if w not in result.notes]),
         ],
         tables=list(page_tables.levels()),
@@ -135,6 +146,13 @@ def _finding(plan: Plan, figures: ReportFigures) -> str:
     if figures.has_current:
         sentences.append(against_current(plan, (figures.now.fill_rate, figures.planned.fill_rate)))
     return " ".join([*sentences, *current_levels_in_words(plan)])
+
+
+def _is_curve_slow(plan: Plan) -> bool:
+    if plan.overall is None or plan.overall.aim.is_set:
+        return False
+    shops = zip(plan.network.stages, plan.network.graph.inbound, strict=True)
+    return sum(stage.unmet == "lost" and bool(arcs) for stage, arcs in shops) > MOST_LOSING_SHOPS
 
 
 def _curve(

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import scsim
-from scsim_analytic import evaluate, numerical, optimize
+from scsim.report import writing
+from scsim_analytic import evaluate, numerical, optimize, write_report
 from scsim_analytic.optimization.direct import choose_levels
+from scsim_analytic.optimization.simulated.search import SimulatedSearch
 from scsim_analytic.sampled_warehouse import SampledWarehouse, WarehouseModel
 from tests.helpers import STANDARD_ERRORS
-from tests.portfolios import KINDS, portfolio, real_shops
+from tests.portfolios import KINDS, portfolio, real_shops, write_retailer
 
 
 def assert_agree(first, second):
@@ -72,3 +74,19 @@ def test_an_overall_target_for_shops_with_packs_is_what_the_engine_delivers():
     run = scsim.simulate(plan.network, horizon=1e4, warmup=300, replications=12, workers=1)
     assert plan.confirmed
     assert_agree(plan.overall_fill_rate, plan.overall.aim.fill_rate(network, run))
+
+
+def test_fifty_shops_that_lose_sales_need_no_search_for_the_plan_or_its_page(tmp_path, monkeypatch):
+    """Of so many, some shop is in doubt after every run."""
+    monkeypatch.setattr(SimulatedSearch, "run", lambda *_: pytest.fail("it was searched"))
+    monkeypatch.setattr(writing, "MOST_LOSING_SHOPS", 49)
+    files = write_retailer(tmp_path, [7])
+    network = scsim.load_tables(*files, holding_rate=0.25, fill_rate=0.95).network
+    assert write_report(network, tmp_path / "plan.html", workers=1).confirmed
+    assert writing.NO_CURVE in (tmp_path / "plan.html").read_text("utf-8")
+
+
+def test_a_small_first_sample_does_not_decide_the_level_of_a_depot_with_lost_sales():
+    """The search by simulation finds these levels; a depot of 41 costs 7% more."""
+    plan = optimize(real_shops("lost sales", [2]), workers=1)
+    assert list(plan.levels.values()) == pytest.approx([49, 7, 13, 7], abs=2)

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import warnings
 
 import numpy as np
 import openpyxl
@@ -14,7 +15,6 @@ from scsim import Arc, DemandStream, Network, PeriodicReview, Stage
 from scsim.cli import app
 from scsim_analytic import backtest, evaluate, optimize
 from tests.helpers import assert_close, seeds
-from tests.portfolios import write_retailer
 
 
 def poisson_items(seed, count, floor=None):
@@ -219,9 +219,9 @@ def test_a_long_name_gives_way_to_the_figures(tmp_path):
     assert len(line) + line.count("東") + line.count("京") <= 100 and "end " in line
 
 
-def test_a_backtest_promises_the_overall_target_with_less_stock(tmp_path):
-    files = write_retailer(tmp_path, range(8), shops=2, unmet="")
-    tables = scsim.load_tables(*files, holding_rate=0.25, fill_rate=0.95)
+def test_a_backtest_promises_the_overall_target_with_less_stock(export):
+    with warnings.catch_warnings(action="ignore"):
+        tables = scsim.load_tables(export, holding_rate=0.25, fill_rate=0.95)
     options = {"holdout": 0.15, "replan_every": "8 weeks", "workers": 1}
     each = backtest(tables, **options).plan
     overall = backtest(tables.with_target(0), overall_fill_rate=0.95, **options).plan
