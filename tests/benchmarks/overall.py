@@ -36,7 +36,7 @@ def times():
     networks = {
         "air force, 5,000 parts": air_force().network,
         "1,000 items with a depot": portfolio(range(1000)),
-        "20 items with packs": in_packs(portfolio(range(20))),
+        "20 items with packs and a service time": in_packs(portfolio(range(20))),
         "a depot whose shops lose sales": shops.with_stages(losing),
     } | {f"chain {number:02}": chain(number) for number in (4, 10, 14, 22, 30)}
     header("network", "seconds", "times as long", "cost, of that with a target each", "confirmed")

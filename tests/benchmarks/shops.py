@@ -46,20 +46,21 @@ def planned(network, folder, source=None, **variables):
     return levels, sum(not demand["confirmed"] for demand in plan["demands"]), seconds
 
 
-def judged(network, levels):
-    """Each item's cost, and each fill rate less its target, on common random numbers."""
-    costs, gaps = [], []
+def judged(network, levels, replications=4):
+    """Each item's cost, and each stream's result, on common random numbers."""
+    costs, demands = [], []
     for part in network.subnetworks:
         plan = part.with_levels({name: levels[name] for name in part.graph.names})
         horizon = min(4e6 / part.outside_order_rate, 4e6 / len(part.stages), 2e5)
-        result = scsim.simulate(plan, horizon=horizon, warmup=500, replications=4, seed=7)
+        terms = {"horizon": horizon, "warmup": 500, "replications": replications, "seed": 7}
+        result = scsim.simulate(plan, **terms)
         costs.append(float(result.cost))
-        gaps += [demand.fill_rate - demand.target for demand in result.demands]
-    return np.array(costs), np.array(gaps)
+        demands += result.demands
+    return np.array(costs), demands
 
 
 def speeds(kinds):
-    header("kind", "seconds an item", "unconfirmed", "times as fast", "cost over the peer's", "gap")
+    header("kind", "seconds an item", "unconfirmed", "times as fast", "cost over the peer's")
     for kind in kinds:
         items, shops, few = SIZES[kind]
         numbers = range(TUNED_ON, TUNED_ON + items)
@@ -69,27 +70,35 @@ def speeds(kinds):
             cells = [f"{seconds / items:.3f}", unconfirmed]
             if PEER:
                 theirs, _, slower = planned(part, folder, PEER)
-                (costs, gaps), (their_costs, _) = (judged(part, each) for each in (levels, theirs))
+                costs, their_costs = (judged(part, each)[0] for each in (levels, theirs))
                 excess = costs / their_costs - 1
                 width = stats.t.ppf(0.975, few - 1) * stats.sem(excess) if few > 1 else np.nan
                 cells += [f"{slower / few / (seconds / items):.1f}"]
-                cells += [f"{excess.mean():+.2%} ± {width:.2%}", f"{gaps.min():+.4f}"]
+                cells += [f"{excess.mean():+.2%} ± {width:.2%}"]
         row(kind, *cells)
 
 
 def error(items=12):
-    """The plans' own fill rates against those of the long simulation."""
+    """The plans' own fill rates against those of a much longer simulation."""
     header(
-        "kind", "fill rates", "mean error", "root mean square", "largest", "intervals that cover"
+        "kind", "fill rates", "mean error", "root mean square", "that agree", "worst less target"
     )
-    for kind in KINDS:
-        network = real_shops(kind, range(TUNED_ON, TUNED_ON + items))
+    for kind, (_, shops, _) in SIZES.items():
+        network = real_shops(kind, range(TUNED_ON, TUNED_ON + (items if shops == 3 else 1)), shops)
         plan = optimize(network)
-        truths = judged(network, plan.levels)[1] + [demand.target for demand in plan.demands]
-        errors = [demand.fill_rate for demand in plan.demands] - truths
-        covered = abs(errors) <= [demand.fill_rate.ci or 0 for demand in plan.demands]
-        figures = (errors.mean(), np.sqrt(np.mean(errors**2)), abs(errors).max())
-        row(kind, len(errors), *(f"{each:.4f}" for each in figures), f"{covered.mean():.0%}")
+        claims, truths = plan.demands, judged(network, plan.levels, replications=48)[1]
+        pairs = [(a.fill_rate, b.fill_rate) for a, b in zip(claims, truths, strict=True)]
+        errors = np.array([claim - truth for claim, truth in pairs])
+        agreeing = abs(errors) <= [np.hypot(claim.ci or 0, truth.ci) for claim, truth in pairs]
+        worst = min(truths, key=lambda demand: demand.fill_rate - demand.target)
+        row(
+            kind,
+            len(errors),
+            f"{errors.mean():+.4f}",
+            f"{np.sqrt(np.mean(errors**2)):.4f}",
+            f"{agreeing.mean():.0%}",
+            f"{worst.fill_rate - worst.target:+.4f} ± {worst.fill_rate.ci:.4f}",
+        )
 
 
 def backtest(items=40):

@@ -92,7 +92,9 @@ function reasonsFor(row) {
   lines.push(`Its stock must cover ${covered}. The demand in that time is about `
     + `${amount(facts.demand * (facts.leadTime + facts.review))}, give or take ${amount(facts.spread)}.`);
   if (safety) {
-    lines.push(`With a safety stock of ${safety}, that makes a reorder point of `
+    // A supplier's level is for the demand of the later time in which its goods are sold.
+    const opening = facts.customers ? `It has a safety stock of ${safety},` : `With a safety stock of ${safety}, that makes`;
+    lines.push(`${opening} a reorder point of `
       + `${last("reorder point")} and an order-up-to level of ${last("order-up-to level")}.`);
   }
   if (facts.lot > facts.unitSize) lines.push(`It orders at least ${whole(facts.lot)} at a time, which gives some cover too.`);
