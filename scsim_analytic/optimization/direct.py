@@ -77,8 +77,10 @@ def _given_choices(
     names = network.graph.names
     model = sized_for_any_plan(network, subnetwork, seed) if subnetwork.arcs else None
     figures_at = numerical.evaluator_of(network, subnetwork, model)
-    planned = figures_at({k: given[names[k]] for k in subnetwork.stages})
-    current = figures_at({k: levels[k] for k in subnetwork.stages})
+    planned_levels = {k: given[names[k]] for k in subnetwork.stages}
+    current_levels = {k: levels[k] for k in subnetwork.stages}
+    planned = figures_at(planned_levels)
+    current = planned if current_levels == planned_levels else figures_at(current_levels)
     return {name: Choice(own, current[name], own) for name, own in planned.items()}
 
 
