@@ -12,9 +12,9 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from scsim.errors import UnsupportedError
+from scsim.estimates.intervals import student_quantile
 from scsim.model import Constant, Discrete, Network
 from scsim.model.arrays import Floats
 from scsim.model.calendar import Schedule
@@ -230,5 +230,5 @@ class SampledWarehouse:
 
 
 def _half_widths(batches: Floats) -> Floats:
-    scale = scipy.special.stdtrit(BATCHES - 1, 0.975) / math.sqrt(BATCHES)
+    scale = student_quantile(BATCHES - 1) / math.sqrt(BATCHES)
     return np.asarray(scale * batches.std(axis=0, ddof=1))

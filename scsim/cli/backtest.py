@@ -40,6 +40,7 @@ def backtest(
     An interrupted run goes on where it stopped, unless it writes no file.
     """
     import scsim_analytic
+    from scsim.files.journal import folder_beside
 
     tables = source.tables(target)
     output = output or (None if as_json else Path(f"{source.file.stem}-backtest.png"))
@@ -55,6 +56,6 @@ def backtest(
             **vars(method),
             **vars(overall),
             progress=True,
-            resume=output and output.with_name(f"{output.name}.parts"),
+            resume=output and folder_beside(output),
         )
     save_or_draw(found, found.plot, as_json, output)

@@ -60,12 +60,12 @@ def half_width(batches: Floats, cluster: Floats | float = 0.0) -> Floats:
     skew = np.abs((deviations**2 * deviations).sum(axis=0)) / np.where(
         squares > 0, squares * count, math.inf
     )
-    student = _student_quantile(count - 1) ** 2 * squares / (count * (count - 1))
+    student = student_quantile(count - 1) ** 2 * squares / (count * (count - 1))
     shift = NormalDist().inv_cdf(0.975) ** 2 / 2 * np.maximum(skew, cluster)
     return np.asarray(shift + np.sqrt(student + shift**2))
 
 
-def _student_quantile(degrees: int) -> float:
+def student_quantile(degrees: int) -> float:
     """At 97.5%. The shortest runs are spared scipy.special, which is slower to load."""
     few = {1: 12.706204736174694, 2: 4.302652729749462, 3: 3.1824463052837078}
     return few.get(degrees) or float(scipy.special.stdtrit(degrees, 0.975))

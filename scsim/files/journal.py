@@ -69,6 +69,11 @@ class Journal:
             self.folder.rmdir()
 
 
+def folder_beside(output: Path) -> Path:
+    """Where the work toward this file is kept."""
+    return output.with_name(f"{output.name}.parts")
+
+
 class _ValueReader(pickle.Unpickler):
     """It makes values and arrays, and calls no function that a file may name."""
 

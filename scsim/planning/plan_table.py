@@ -15,7 +15,7 @@ from scsim.estimates.overview import stock_values
 from scsim.files.disk import FilePath, check_output
 from scsim.files.importer.provenance import ItemRows, PlacedTable
 from scsim.files.importer.titles import ADDED, PLANNED, PLANNED_FOR, letters
-from scsim.files.journal import Journal
+from scsim.files.journal import Journal, folder_beside
 from scsim.files.scenario import SAVED_SUFFIXES, save, saved_form
 from scsim.files.sheets.cells import LAST_COLUMN, Padded, Percent, Sheet, cell_name
 from scsim.files.sheets.numerals import is_percentage, parse_number
@@ -291,7 +291,7 @@ def resume_folder(tables: Tables, output: Path) -> Path:
     """Where to keep the work for a plan file. One that cannot hold the network is refused now."""
     if tables.items is None:
         saved_form(tables.network, output)
-    return output.with_name(f"{output.name}.parts")
+    return folder_beside(output)
 
 
 def save_and_forget(plan: Plan, tables: Tables, output: Path) -> None:
