@@ -174,6 +174,7 @@ class SampledWarehouse:
             stage, self._rule, first, law, stage.processing_time.mean, moments.order_rate
         )
         self._width = fast_length(model.most // 2 - model.first)  # of what is owed, so far
+        self._shops: dict[int, list[ExactStockPoint]] = {}
 
     def enlarged(self, figures: Sequence[StageFigures]) -> "SampledWarehouse":
         """A fresh sample, on which figures that have these errors here are close enough."""
@@ -191,7 +192,12 @@ class SampledWarehouse:
         return errors or [each.error for each in figures[1:]]
 
     def shops_at(self, level: int) -> list[ExactStockPoint]:
-        """When the warehouse has this level."""
+        """The shops, when the warehouse has this level."""
+        if level not in self._shops:
+            self._shops[level] = self._worked_out(level)
+        return self._shops[level]
+
+    def _worked_out(self, level: int) -> list[ExactStockPoint]:
         if level < 0:
             raise UnsupportedError("a sample needs a warehouse level of zero or more")
         model, point = self.model, level - self._rule.first_headroom

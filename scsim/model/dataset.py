@@ -65,6 +65,9 @@ class StockPosition(NamedTuple):
         return any(due > 0 for due, _ in (*self.open_orders, *self.customer_orders))
 
 
+Stock = Mapping[str, StockPosition]  # by stage
+
+
 class GivenForecast(NamedTuple):
     """A forecast of the user's: `units[i]` are expected between `edges[i]` and `edges[i + 1]`.
 

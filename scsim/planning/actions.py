@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from scsim.model.arrays import Flags
-from scsim.model.dataset import Dataset
+from scsim.model.dataset import Dataset, Stock
 from scsim.model.graph import Subnetwork
 from scsim.model.orders import Action
-from scsim.planning.balances import Balance, Stock, WriteOff, balances
+from scsim.planning.balances import Balance, WriteOff, balances
 from scsim.planning.locking import has_ended
 from scsim.planning.outlook import Outlook
 from scsim.planning.requirements import AN_INSTANT

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scsim.model.arrays import Floats
-from scsim.model.dataset import Dataset, StockPosition
+from scsim.model.dataset import Dataset, Stock, StockPosition
 from scsim.model.graph import Subnetwork
 from scsim.planning.outlook import Outlook
 from scsim.planning.requirements import AN_INSTANT, ExpectedOrders, Requirements, arrivals
@@ -15,8 +15,6 @@ from scsim.planning.requirements import AN_INSTANT, ExpectedOrders, Requirements
 TIMES_LOOKED_AT = 64  # in a horizon, besides those at which goods come
 LONGEST_LOOK = 364  # days
 LONGEST_SHELF_LIFE = 5 * 365  # days; a batch that expires later is taken to keep
-
-Stock = Mapping[str, StockPosition]
 
 
 class Balance(NamedTuple):

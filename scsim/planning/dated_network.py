@@ -1,7 +1,7 @@
 """The network that a plan by date is run on: today's stock, the coming demand, and the rules."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -19,7 +19,7 @@ from scsim.model import (
 )
 from scsim.model.arrays import Floats
 from scsim.model.calendar import Schedule
-from scsim.model.dataset import StockPosition
+from scsim.model.dataset import Stock, StockPosition
 from scsim.model.laws import Constant, SizeLaw
 from scsim.model.lots import LotRule
 from scsim.model.moments import is_from_moments
@@ -135,7 +135,7 @@ def dated_network(
     outlook: Outlook,
     demands: Sequence[DemandStream],
     rules: Sequence[LotRule | None],
-    stock: Mapping[str, StockPosition],
+    stock: Stock,
 ) -> Network:
     """A stage whose stock is not known begins at its level."""
     network, stages, owed = outlook.network, [], []
@@ -147,12 +147,21 @@ def dated_network(
     return evolve(network, stages=stages, demands=[*demands, *owed])
 
 
+def rations(network: Network, k: int) -> bool:
+    """Whether a stage shares its stock by least shortage, as one with several customers does
+    unless it has another rule.
+    """
+    allocation = network.stages[k].allocation
+    if allocation is None:
+        return len(network.graph.outbound[k]) > 1
+    return isinstance(allocation, LeastShortage)
+
+
 def rationed(network: Network, k: int) -> Stage:
-    """A stage that supplies several shares its stock by least shortage, unless it has a rule."""
+    """A stage with the allocation that it has in a plan by date."""
     stage = network.stages[k]
-    if stage.allocation is None and len(network.graph.outbound[k]) > 1:
-        return evolve(stage, allocation=LeastShortage())
-    return stage
+    is_unstated = stage.allocation is None and rations(network, k)
+    return evolve(stage, allocation=LeastShortage()) if is_unstated else stage
 
 
 def _dated_stage(

@@ -12,11 +12,12 @@ from attrs import evolve
 from scsim.errors import listing
 from scsim.model import Network
 from scsim.model.arrays import Floats
+from scsim.model.dataset import Stock
 from scsim.model.graph import Subnetwork
 from scsim.model.lots import level_of
 from scsim.model.scope import prices_shortage
 from scsim.planning.actions import Actions
-from scsim.planning.balances import Stock, usable_stock
+from scsim.planning.balances import usable_stock
 from scsim.planning.current_levels import with_added_costs
 from scsim.planning.dated_network import dated_demands, dated_network
 from scsim.planning.levels import LevelsByDate, levels_by_date

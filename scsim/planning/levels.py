@@ -9,9 +9,9 @@ from attrs import frozen
 
 from scsim.model import Estimate
 from scsim.model.arrays import Floats
+from scsim.model.dataset import Stock
 from scsim.model.graph import Subnetwork
 from scsim.model.lots import LotRule
-from scsim.planning.balances import Stock
 from scsim.planning.dated_check import Checker, can_check
 from scsim.planning.outlook import Outlook
 from scsim.planning.scaling import Scaling

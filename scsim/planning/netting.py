@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scsim.model.arrays import Floats
+from scsim.model.dataset import Stock
 from scsim.model.lots import NO_ORDER, LotRule
-from scsim.planning.balances import Stock, balance_of
+from scsim.planning.balances import balance_of
 from scsim.planning.minimum_orders import MinimumOrder
 from scsim.planning.outlook import Outlook
 from scsim.planning.requirements import AN_INSTANT, PlacedOrders, Requirements

@@ -1,13 +1,12 @@
 """Gross requirements: what each stage expects to be asked for, from today until any time."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from scsim.model.arrays import Floats
-from scsim.model.dataset import StockPosition
+from scsim.model.dataset import Stock, StockPosition
 from scsim.planning.outlook import Outlook
 
 AN_INSTANT = 1e-9  # of a step, by which a time lies just before or after another
@@ -51,7 +50,7 @@ class PlacedOrders(NamedTuple):
 class Requirements:
     """Requirements by stage. A stage's `orders` must be set before its supplier is asked."""
 
-    def __init__(self, outlook: Outlook, stock: Mapping[str, StockPosition]) -> None:
+    def __init__(self, outlook: Outlook, stock: Stock) -> None:
         self._outlook, self._stock, self._graph = outlook, stock, outlook.network.graph
         self.orders: dict[int, ExpectedOrders | PlacedOrders] = {}
 

@@ -4,7 +4,7 @@ A stage's *echelon* safety stock is its own and that of all that it supplies. It
 deviation of the errors that it must cover (Clark and Scarf 1960; Eppen and Schrage 1981).
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import scipy
 
 from scsim.forecasting.steady import NO_DEMAND
 from scsim.model.arrays import Floats
-from scsim.model.dataset import StockPosition
+from scsim.model.dataset import Stock, StockPosition
 from scsim.model.lots import LotRule
 from scsim.model.sizing import cover_times, lot_allowance, own_lead_time
 from scsim.planning.outlook import Outlook
@@ -30,6 +30,12 @@ class Scaled(NamedTuple):
 
     levels: list[DatedLevels]
     rules: list[LotRule]
+
+
+class _ScaledStage(NamedTuple):
+    levels: DatedLevels
+    rule: LotRule
+    orders: ExpectedOrders
 
 
 class Scaling:
@@ -117,23 +123,33 @@ class Scaling:
         return np.asarray(local)
 
     def scaled(
-        self,
-        safety: Floats,
-        stock: Mapping[str, StockPosition],
-        horizon: float,
-        with_shared: bool = True,
+        self, safety: Floats, stock: Stock, horizon: float, with_shared: bool = True
     ) -> Scaled:
-        """A stage whose stock is not known begins at its level."""
-        graph, requirements = self.outlook.network.graph, Requirements(self.outlook, stock)
-        safety_stocks, found = self._safety_stocks(safety, with_shared), {}
-        for k in reversed(graph.order):
-            position = stock.get(graph.names[k])
-            levels, rule, requirements.orders[k] = self._scaled_stage(
-                k, requirements, safety_stocks[k], position, horizon
-            )
-            found[k] = levels, rule
-        levels_by_stage, rules = zip(*(found[k] for k in range(len(found))), strict=True)
-        return Scaled(list(levels_by_stage), list(rules))
+        """The levels and rules. A stage whose stock is not known begins at its level."""
+        return self.for_any_safety(stock, horizon, with_shared)(safety)
+
+    def for_any_safety(
+        self, stock: Stock, horizon: float, with_shared: bool = True
+    ) -> Callable[[Floats], Scaled]:
+        """`scaled` as a function of the safety stocks.
+
+        It works out a stage without customers only once for each of its own safety stocks.
+        """
+        graph, known = self.outlook.network.graph, dict[tuple[int, float], _ScaledStage]()
+
+        def scaled(safety: Floats) -> Scaled:
+            requirements = Requirements(self.outlook, stock)
+            safety_stocks, keys = self._safety_stocks(safety, with_shared), list(enumerate(safety))
+            for k in reversed(graph.order):
+                if graph.outbound[k] or keys[k] not in known:
+                    position = stock.get(graph.names[k])
+                    known[keys[k]] = self._scaled_stage(
+                        k, requirements, safety_stocks[k], position, horizon
+                    )
+                requirements.orders[k] = known[keys[k]].orders
+            return Scaled([known[key].levels for key in keys], [known[key].rule for key in keys])
+
+        return scaled
 
     def _scaled_stage(
         self,
@@ -142,7 +158,7 @@ class Scaling:
         safety_on_grid: Floats,
         position: StockPosition | None,
         horizon: float,
-    ) -> tuple[DatedLevels, LotRule, ExpectedOrders]:
+    ) -> _ScaledStage:
         """One stage's scaled levels and rule.
 
         Its customers' orders must be among the `requirements`.
@@ -174,7 +190,7 @@ class Scaling:
             first_order = rule.order(round(start - asked[0]) - rule.reorder_point)
         bounded = DatedLevels.of(outlook, k, step, times, needed, means, is_idle).levels
         needs = np.maximum.accumulate(bounded - lot + asked - start)
-        return levels, rule, ExpectedOrders(times, needs, first_order, is_periodic)
+        return _ScaledStage(levels, rule, ExpectedOrders(times, needs, first_order, is_periodic))
 
     def _next(self, k: int, times: Floats, needed: Floats) -> Floats:
         """What each step needs as it ends. That is not yet the level for a closure that follows."""

@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 from attrs import evolve, frozen
 
 from scsim.model import Network, Stage, StageView
-from scsim.model.dataset import StockPosition
+from scsim.model.dataset import Stock
 from scsim.model.lots import is_built_in
 from scsim.planning.dated_network import rationed
 from scsim.planning.outlook import Outlook
@@ -40,9 +40,7 @@ class _Today:
         return evolve(self, stage=self.network.stage(name))
 
 
-def shipments_now(
-    outlook: Outlook, orders: Mapping[int, int], stock: Mapping[str, StockPosition]
-) -> dict[int, int]:
+def shipments_now(outlook: Outlook, orders: Mapping[int, int], stock: Stock) -> dict[int, int]:
     """By stage, the part of its order that all its suppliers have in stock for it today.
 
     An outside vendor, and a supplier whose stock is not known, is taken to have all.

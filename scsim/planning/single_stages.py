@@ -9,7 +9,7 @@ from attrs import evolve
 from scsim.forecasting.steady import NO_DEMAND
 from scsim.model import Constant, DemandStream, Stage, fit_time
 from scsim.model.arrays import Floats
-from scsim.model.dataset import StockPosition
+from scsim.model.dataset import Stock
 from scsim.planning.outlook import Outlook
 from scsim.planning.requirements import Requirements
 from scsim.planning.schedules import DatedLevels
@@ -41,7 +41,7 @@ class _Window(NamedTuple):
 
 
 def solve_single_stages(
-    outlook: Outlook, horizons: Mapping[int, float], stock: Mapping[str, StockPosition]
+    outlook: Outlook, horizons: Mapping[int, float], stock: Stock
 ) -> dict[int, Solved]:
     """For stages with one stream, each until its horizon; but not those without an exact law."""
     network, steps, times, windows = outlook.network, {}, {}, {}

@@ -6,23 +6,19 @@ planned with it, and a long simulation of that plan gives the figures.
 """
 
 import math
-import warnings
 
 import numpy as np
 from attrs import evolve
 
 from scsim.errors import UnsupportedError
-from scsim.model import Estimate, Network, StageResult
+from scsim.model import Network
 from scsim.model.arrays import Floats
-from scsim.simulation.batches import needs_simpy
-from scsim.simulation.draws.seeds import generator
-from scsim.simulation.length import choose_length
-from scsim.simulation.replications import replicate
 from scsim_analytic import numerical
 from scsim_analytic.bounds import highest_level
 from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures
 from scsim_analytic.optimization.parameters import LosingShopsParams
 from scsim_analytic.optimization.settings import Settings
+from scsim_analytic.optimization.shop_simulations import ShopSimulations
 from scsim_analytic.optimization.stock_points import cost_of, needed_level
 from scsim_analytic.optimization.verdicts import TOLERANCE
 from scsim_analytic.optimization.warehouses import WarehouseSearch
@@ -40,20 +36,19 @@ class LosingShops:
     def __init__(self, network: Network, settings: Settings) -> None:
         stages = [evolve(stage, unmet="backorder") for stage in network.stages]
         self._network, self._twin_network = network, evolve(network, stages=stages)
-        self._settings, (self._subnetwork,) = settings, network.graph.subnetworks
+        (self._subnetwork,) = network.graph.subnetworks
         self._numbers = top, *shops = numerical.warehouse_and_shops(
             self._twin_network, self._subnetwork
         )
         streams = [numerical.streams_at(network, k) for k in shops]
-        if (
-            any(stage.backorder_cost or stage.lost_sale_cost for stage in network.stages)
-            or any(len(each) > 1 or not 0 < (each[0].fill_rate or 0) < 1 for each in streams)
-            or any(needs_simpy(network, settings.frozen_times))
+        if any(stage.backorder_cost or stage.lost_sale_cost for stage in network.stages) or any(
+            len(each) > 1 or not 0 < (each[0].fill_rate or 0) < 1 for each in streams
         ):
             raise UnsupportedError("these lost sales take the search by simulation")
         self._allowed = np.array([1 - (stream.fill_rate or 0) for (stream,) in streams])
         self._twin = SampledWarehouse(WarehouseModel(self._twin_network, top, shops, settings.seed))
-        self._runs = 0
+        cycle = self._twin.model.sampler.cycle
+        self._simulated = ShopSimulations(network, self._numbers, cycle, settings).figures
 
     def figures(self) -> tuple[list[StageFigures], list[StageFigures]]:
         """The figures of the plan, and of the network's own levels."""
@@ -92,32 +87,6 @@ class LosingShops:
         points = [self._twin.stock_point, *self._twin.shops_at(levels[0])]
         pairs = zip(points, levels, strict=True)
         return sum(cost_of(point.stage, point.at(level)) for point, level in pairs)
-
-    def _simulated(self, levels: list[int], cycles: int) -> list[StageFigures]:
-        """The figures on fresh random numbers."""
-        params, sampler, settings = LosingShopsParams, self._twin.model.sampler, self._settings
-        names = [self._network.graph.names[k] for k in self._numbers]
-        network = self._network.with_levels(dict(zip(names, levels, strict=True)))
-        most = min(params.most_orders, (settings.time_limit or math.inf) * params.orders_a_second)
-        if cycles * sampler.cycle * network.outside_order_rate > most:
-            raise UnsupportedError("these lost sales take too long a simulation")
-        self._runs += 1
-        length = choose_length(
-            network,
-            "fast",
-            horizon=sampler.cycle * cycles / params.replications,
-            warmup=sampler.cycle * params.warm_up,
-            replications=params.replications,
-            seed=int(generator(settings.seed, names[0], self._runs).integers(2**48)),
-            frozen_times=settings.frozen_times,
-        )
-        with warnings.catch_warnings(action="ignore"):
-            result = replicate(network, "fast", length, workers=1).result
-        rates = {demand.stage: demand.fill_rate for demand in result.demands}
-        return [
-            _figures(level, result.stages[name], rates.get(name), cycles)
-            for name, level in zip(names, levels, strict=True)
-        ]
 
     def _shares(self, figures: list[StageFigures], shops: list[ExactStockPoint]) -> Floats:
         pairs = zip(figures[1:], shops, strict=True)
@@ -165,20 +134,6 @@ def _cycles_for(shops: list[StageFigures]) -> int:
     params = LosingShopsParams
     error = np.quantile([each.error for each in shops], params.sized_for)
     return max(math.ceil(shops[0].samples * (error / params.aimed_error) ** 2), params.first_cycles)
-
-
-def _figures(level: int, stage: StageResult, rate: Estimate | None, cycles: int) -> StageFigures:
-    return StageFigures(
-        level,
-        float(stage.on_hand),
-        float(stage.backorders),
-        float(stage.lead_time),
-        float(stage.order_rate),
-        [] if rate is None else [float(rate)],
-        error=0 if rate is None else min(rate.ci or 0, 1),
-        stock_error=stage.on_hand.ci or 0,
-        samples=cycles,
-    )
 
 
 def _moved(run: StageFigures, twin: ExactStockPoint, share: float, level: int) -> StageFigures:

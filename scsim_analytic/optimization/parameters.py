@@ -182,6 +182,7 @@ class LosingShopsParams:
     first_share = 0.75  # of its twin's misses, that a shop is taken to have before any is run
     spread_of_shares = 0.1  # between the shops of one warehouse, as a logarithm
     first_cycles, warm_up, replications = 400, 4, 12
+    cycles_in_a_run = 32  # under conditional Monte Carlo, whose runs share their set-up
     cycles_without_stock = 48  # for the figures of a network that has no levels yet
     # The half-width of a fill rate that a run is sized for, at this quantile of the shops; and the
     # most that it may end with.
