@@ -56,6 +56,11 @@ class Journal:
             return _ValueReader(file).load()
         return None
 
+    def saved(self, keys: Iterable[str]) -> dict[int, Any]:
+        """The outcomes that it holds, by the places of their keys."""
+        outcomes = enumerate(map(self.load, keys))
+        return {place: outcome for place, outcome in outcomes if outcome is not None}
+
     def save(self, key: str, outcome: object) -> None:
         with replacing(self.folder / f"{key}.pickle") as scratch:
             scratch.write_bytes(pickle.dumps(outcome))

@@ -27,7 +27,8 @@ def arguments_of(value: Any) -> dict[str, Any]:
                 f"{type(value).__name__} cannot be saved; keep its argument {key!r} as an attribute"
             )
         item = getattr(value, key)
-        if key in _ALWAYS_WRITTEN or not np.array_equal(item, parameter.default):
+        is_default = item is parameter.default or np.array_equal(item, parameter.default)
+        if key in _ALWAYS_WRITTEN or not is_default:
             arguments[key] = item
     return arguments
 

@@ -26,7 +26,7 @@ from scsim.model.history import History
 from scsim.model.scope import has_fixed_orders, needs_events
 from scsim.model.sizing import DEFAULT_SERVICE
 from scsim.planning.backtest_results import Backtest
-from scsim.planning.dated_plan import NO_SEASONS, aims_of, suppliers_levels
+from scsim.planning.dated_plan import NO_SEASONS, aims_of
 from scsim.planning.goal import check_aim, overall_aim, plan_portfolio, planned_levels
 from scsim.planning.levels import levels_by_date
 from scsim.planning.locking import Bound, attainable, with_bounds
@@ -277,7 +277,7 @@ class _Planner(NamedTuple):
         orders = None
         if self.fixed_levels:
             by_date = levels_by_date(outlook, subnetworks, {}, 0, self.settings)
-            for k, supplier in suppliers_levels(by_date).items():
+            for k, supplier in by_date.suppliers.items():
                 levels[k] = supplier.level
         else:
             orders = self._orders(outlook, subnetworks, promised)

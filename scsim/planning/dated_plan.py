@@ -14,7 +14,6 @@ from scsim.model import Network
 from scsim.model.arrays import Floats
 from scsim.model.dataset import Stock
 from scsim.model.graph import Subnetwork
-from scsim.model.lots import level_of
 from scsim.model.scope import prices_shortage
 from scsim.planning.actions import Actions
 from scsim.planning.balances import usable_stock
@@ -82,7 +81,7 @@ def with_dates(
     stock, expiring = usable_stock(outlook, tables.dataset, plan.stages)
     horizon = outlook.horizon if wanted.ahead or wanted.projection else 0
     by_date = levels_by_date(outlook, subnetworks, stock, horizon, settings, place=place)
-    levels, rules = by_date.levels_and_rules(stock, horizon)
+    levels, rules = by_date.from_today(stock)
     minimums = minimum_orders(network, tables.dataset)
     netting = Netting(outlook, rules, stock, minimums, wanted.projection)
     orders = listed_orders(outlook, tables.dataset, netting)
@@ -143,34 +142,9 @@ def _notes(by_date: LevelsByDate, tables: Tables) -> Iterator[str]:
         yield from forecast.notes
 
 
-class SupplierLevel(NamedTuple):
-    """A supplier's one level, and the units of it that are for its customers' shared errors."""
-
-    level: int
-    shared: int
-
-
-def suppliers_levels(by_date: LevelsByDate) -> dict[int, SupplierLevel]:
-    """For a system that takes one number: the highest that each needs while the plan stands.
-
-    The steady streams are those of the plan's own time, but what a supplier orders is sold later.
-    """
-    outlook, found = by_date.outlook, {}
-    for stages, scaling, _, _ in by_date.scaled:
-        apart, shared = (
-            scaling.scaled(scaling.steady_safety, {}, outlook.life, with_shared).levels
-            for with_shared in (False, True)
-        )
-        for k, *levels in zip(stages, apart, shared, strict=True):
-            least, level = (int(each.highest(0, outlook.life)) for each in levels)
-            if outlook.network.graph.outbound[k] and level != level_of(outlook.network.stages[k]):
-                found[k] = SupplierLevel(level, max(level - least, 0))
-    return found
-
-
 def _with_suppliers_levels(plan: Plan, by_date: LevelsByDate) -> Plan:
-    """What is for the coming demand will be sold. What is for shared errors adds to the stock."""
-    found = {plan.network.graph.names[k]: each for k, each in suppliers_levels(by_date).items()}
+    """The plan with its suppliers' levels. Only the part for shared errors adds to the stock."""
+    found = {plan.network.graph.names[k]: each for k, each in by_date.suppliers.items()}
     if not found:
         return plan
     network = plan.network.with_levels({name: each.level for name, each in found.items()})

@@ -1,6 +1,6 @@
 """Levels by date for a whole portfolio: which method each subnetwork gets, and the rules."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -11,16 +11,40 @@ from scsim.model import Estimate
 from scsim.model.arrays import Floats
 from scsim.model.dataset import Stock
 from scsim.model.graph import Subnetwork
-from scsim.model.lots import LotRule
+from scsim.model.lots import LotRule, level_of
 from scsim.planning.dated_check import Checker, can_check
 from scsim.planning.outlook import Outlook
-from scsim.planning.scaling import Scaling
+from scsim.planning.scaling import Scaled, Scaling
 from scsim.planning.schedules import DatedLevels, rule_from, steady_rule
 from scsim.planning.single_stages import solve_single_stages
 from scsim.planning.tasks import HERE, Workplace
 from scsim_analytic.optimization.settings import Settings
 
-WORTH_PROCESSES = 40  # subnetworks to simulate; fewer go to threads, which start at once
+WORTH_PROCESSES = 160  # stages to simulate; fewer go to threads, which start at once
+
+
+class SupplierLevel(NamedTuple):
+    """A supplier's one level, and the units of it that are for its customers' shared errors."""
+
+    level: int
+    shared: int
+
+
+class _Outcome(NamedTuple):
+    """What was found for one subnetwork, by its own numbers. A replay needs only the first two.
+
+    Attributes:
+        safety: As `Scaling` takes it.
+        fill_rates: Per stream, if it was simulated.
+        from_today: The levels from today's stock.
+        suppliers: For a system that takes one number, the highest level that each needs while
+            the plan stands, where that is not its steady one.
+    """
+
+    safety: Floats
+    fill_rates: list[Estimate]
+    from_today: Scaled | None
+    suppliers: Mapping[int, SupplierLevel]
 
 
 class ScaledSubnetwork(NamedTuple):
@@ -32,9 +56,16 @@ class ScaledSubnetwork(NamedTuple):
     """
 
     stages: list[int]
-    scaling: Scaling
-    safety: Floats
+    outlook: Outlook
     follows_stock: bool
+    outcome: _Outcome
+
+    def scaled(self, stock: Stock, horizon: float) -> Scaled:
+        stock = stock if self.follows_stock else {}
+        return Scaling(self.outlook).scaled(self.outcome.safety, stock, horizon)
+
+
+LevelsAndRules = tuple[dict[int, DatedLevels], list[LotRule | None]]
 
 
 @frozen(eq=False)
@@ -53,20 +84,33 @@ class LevelsByDate:
     fill_rates: Mapping[int, Estimate]
     unchecked: list[str]
 
-    def levels_and_rules(
-        self, stock: Stock, horizon: float
-    ) -> tuple[dict[int, DatedLevels], list[LotRule | None]]:
+    @property
+    def suppliers(self) -> dict[int, SupplierLevel]:
+        """By stage, as in `_Outcome`."""
+        return {
+            each.stages[k]: level
+            for each in self.scaled
+            for k, level in each.outcome.suppliers.items()
+        }
+
+    def from_today(self, stock: Stock) -> LevelsAndRules:
+        """`levels_and_rules` for the stock and the horizon that they were found for."""
+        return self._with_rules(stock, filter(None, (s.outcome.from_today for s in self.scaled)))
+
+    def levels_and_rules(self, stock: Stock, horizon: float) -> LevelsAndRules:
         """The levels and rules from this stock.
 
         A stage under a rule of another kind keeps that, and has None.
         """
+        return self._with_rules(stock, (each.scaled(stock, horizon) for each in self.scaled))
+
+    def _with_rules(self, stock: Stock, scaled: Iterable[Scaled]) -> LevelsAndRules:
         outlook, names = self.outlook, self.outlook.network.graph.names
         levels = dict(self.single)
         rules = {k: rule_from(outlook, k, each, stock.get(names[k])) for k, each in levels.items()}
-        for stages, scaling, safety, follows_stock in self.scaled:
-            found = scaling.scaled(safety, stock if follows_stock else {}, horizon)
-            levels |= zip(stages, found.levels, strict=True)
-            rules |= zip(stages, found.rules, strict=True)
+        for subnetwork, found in zip(self.scaled, scaled, strict=True):
+            levels |= zip(subnetwork.stages, found.levels, strict=True)
+            rules |= zip(subnetwork.stages, found.rules, strict=True)
         return levels, [
             rules.get(k) or (rule and steady_rule(outlook, k))
             for k, rule in enumerate(outlook.network.lot_rules)
@@ -99,12 +143,14 @@ def levels_by_date(
     rates = {
         graph.streams[k][0]: Estimate(each.fill_rate) for k, each in solved.items() if in_replay
     }
+    tasks = [_task(outlook, *each, None if in_replay else stock, horizon) for each in others]
     scaled, unchecked = [], []
-    outcomes = _scaled(outlook, others, None if in_replay else stock, settings, place)
-    for (each, is_dated), (scaling, safety, found) in zip(others, outcomes, strict=True):
-        scaled.append(ScaledSubnetwork(sorted(each.stages), scaling, safety, is_dated))
-        rates |= zip(sorted(each.streams), found, strict=False)
-        if is_dated and not can_check(scaling.outlook.network):
+    for (each, _), task, outcome in zip(
+        others, tasks, _outcomes(tasks, settings, place), strict=True
+    ):
+        scaled.append(ScaledSubnetwork(sorted(each.stages), task.outlook, task.is_dated, outcome))
+        rates |= zip(sorted(each.streams), outcome.fill_rates, strict=False)
+        if task.is_dated and not can_check(task.outlook.network):
             unchecked.append(graph.names[each.stages[0]])
     levels = {k: each.levels for k, each in solved.items()}
     rates = {j: rate for j, rate in rates.items() if not np.isnan(rate)}
@@ -147,39 +193,54 @@ def _by_method(
 
 
 class _Task(NamedTuple):
-    """A subnetwork, whether it is to be simulated, and the stock from which it is checked."""
+    """A subnetwork, whether it is to be simulated, and its stock, which a replay has not yet."""
 
     outlook: Outlook
     is_dated: bool
     stock: Stock | None
+    horizon: float
 
 
-def _scaled(
-    outlook: Outlook,
-    wanted: list[tuple[Subnetwork, bool]],
-    stock: Stock | None,
-    settings: Settings,
-    place: Workplace,
-) -> Iterable[tuple[Scaling, Floats, list[Estimate]]]:
-    def task(subnetwork: Subnetwork, is_dated: bool) -> _Task:
-        part = outlook.restricted([subnetwork])
-        names = part.network.graph.names
-        return _Task(part, is_dated, stock and {n: stock[n] for n in names if n in stock})
+def _task(
+    outlook: Outlook, subnetwork: Subnetwork, is_dated: bool, stock: Stock | None, horizon: float
+) -> _Task:
+    part = outlook.restricted([subnetwork])
+    names = part.network.graph.names
+    return _Task(part, is_dated, stock and {n: stock[n] for n in names if n in stock}, horizon)
 
-    simulated = [task(each, True) for each, is_dated in wanted if is_dated]
+
+def _outcomes(tasks: list[_Task], settings: Settings, place: Workplace) -> list[_Outcome]:
+    simulated = [task for task in tasks if task.is_dated]
     work, workers = partial(_scale, settings), settings.workers if simulated[1:] else 1
-    outcomes = place.outcomes(work, simulated, workers, threads=len(simulated) <= WORTH_PROCESSES)
+    stages = sum(len(task.outlook.network.stages) for task in simulated)
+    outcomes = place.outcomes(work, simulated, workers, threads=stages <= WORTH_PROCESSES)
     # The others take less time than it would to send or to save them.
-    return [next(outcomes) if is_dated else work(task(each, False)) for each, is_dated in wanted]
+    return [next(outcomes) if task.is_dated else work(task) for task in tasks]
 
 
-def _scale(settings: Settings, task: _Task) -> tuple[Scaling, Floats, list[Estimate]]:
-    scaling = Scaling(task.outlook)
-    has_aims = not np.isnan(task.outlook.aims).all()
-    if not (task.is_dated and has_aims and can_check(task.outlook.network)):
-        return scaling, scaling.steady_safety, []
-    checker = Checker(scaling, settings)
-    found = checker.calibrated()
-    if task.stock:
-        found = checker.checked(found.safety, task.stock)
-    return scaling, found.safety, list(found.fill_rates)
+def _scale(settings: Settings, task: _Task) -> _Outcome:
+    outlook, is_dated, stock, horizon = task
+    scaling = Scaling(outlook)
+    safety, rates = scaling.steady_safety, list[Estimate]()
+    if is_dated and not np.isnan(outlook.aims).all() and can_check(outlook.network):
+        checker = Checker(scaling, settings)
+        trial = checker.calibrated()
+        trial = checker.checked(trial.safety, stock) if stock else trial
+        safety, rates = trial.safety, list(trial.fill_rates)
+    if stock is None:
+        return _Outcome(safety, rates, None, {})
+    from_today = scaling.scaled(safety, stock if is_dated else {}, horizon)
+    return _Outcome(safety, rates, from_today, dict(_suppliers_levels(scaling)))
+
+
+def _suppliers_levels(scaling: Scaling) -> Iterator[tuple[int, SupplierLevel]]:
+    """The levels for what suppliers order, which is sold later than the steady streams are."""
+    network, life = scaling.outlook.network, scaling.outlook.life
+    apart, shared = (
+        scaling.scaled(scaling.steady_safety, {}, life, with_shared).levels
+        for with_shared in (False, True)
+    )
+    for k, stage in enumerate(network.stages):
+        least, level = (int(levels[k].highest(0, life)) for levels in (apart, shared))
+        if network.graph.outbound[k] and level != level_of(stage):
+            yield k, SupplierLevel(level, max(level - least, 0))

@@ -39,11 +39,9 @@ class Workplace(NamedTuple):
 
         Each is kept as soon as it is ready, and a failure is raised.
         """
-        journal, found = self.journal, dict[int, R]()
+        journal = self.journal
         keys = list(map(partial(task_key, task_key(work)), tasks)) if journal else []
-        for number, key in enumerate(keys):
-            if journal and (saved := journal.load(key)) is not None:
-                found[number] = saved
+        found: dict[int, R] = journal.saved(keys) if journal else {}
         todo = {number: task for number, task in enumerate(tasks) if number not in found}
         ready: Iterator[tuple[int, R | Failure]]
         if self.scheduler and todo:
@@ -132,13 +130,11 @@ class Tasks:
         limit: float | None,
     ) -> list[R | Failure]:
         """The outcomes, in the networks' order. The journal keeps each outcome."""
-        journal, found = self._journal, dict[int, R | Failure]()
+        journal = self._journal
         options = {"work": task_key(work)} if journal else {}
         keys = [fingerprint(network, options) for network in networks] if journal else []
-        for number, key in enumerate(keys):
-            if journal and (saved := journal.load(key)) is not None:
-                found[number] = saved
-                self.reused += len(networks[number].graph.subnetworks)
+        found: dict[int, R | Failure] = journal.saved(keys) if journal else {}
+        self.reused += sum(len(networks[number].graph.subnetworks) for number in found)
         todo = {n: network for n, network in enumerate(networks) if n not in found}
         workers, scheduler = self._settings.workers, self._scheduler
         for number, outcome in solve_each(work, todo, workers, self._bar, scheduler, limit):
