@@ -171,6 +171,7 @@ class WarehouseParams:
     # A sample that must serve any plan is sized for this chance of stock, and this fill rate.
     lean_chance, usual_rate = 0.25, 0.9
     repair = 0.01  # of its stock, by which a shop is raised whose target a sample leaves in doubt
+    clear_miss = 3  # half-widths under a target
     most_candidates = 2000  # among which those are chosen
     benefit = 0.1  # of a unit, by which an interpolated need may be too high
     bound_penalty = 100  # for a unit beyond a shop's upper bound, in holding costs

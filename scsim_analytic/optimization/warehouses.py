@@ -91,14 +91,19 @@ class WarehouseSearch:
         sized_alone = self._try(min(max(alone, self._low), highest))
         if self._low <= levels[0] <= highest:
             self._try(levels[0])
+        current = numerical.warehouse_figures(self._warehouse, levels)
+        alone_figures = sized_alone.figures
         if isinstance(self._warehouse, SampledWarehouse):
             self._close_in()
-            alone_figures = self._warehouse.with_errors(sized_alone.figures)
-            sized_alone, best = sized_alone._replace(figures=alone_figures), self._on_fresh_sample()
+            alone_figures, best = (
+                self._warehouse.with_errors(alone_figures),
+                self._on_fresh_sample(),
+            )
+            if not any(map(_clearly_misses, current[1:], self._targets)):
+                current = numerical.warehouse_figures(self._warehouse, levels)
         else:
             best = self.best()
-        current = numerical.warehouse_figures(self._warehouse, levels)
-        return [best, current, best if math.isinf(sized_alone.cost) else sized_alone.figures]
+        return [best, current, best if math.isinf(sized_alone.cost) else alone_figures]
 
     def _on_fresh_sample(self) -> list[StageFigures]:
         """The first sample has shown the valley. One that is close enough sets the levels in it."""
@@ -201,6 +206,12 @@ class WarehouseSearch:
     def _known(self, figure: str) -> tuple[Floats, Floats]:
         levels = sorted(self._tried)
         return np.array(levels), np.array([getattr(self._tried[n], figure) for n in levels])
+
+
+def _clearly_misses(figures: StageFigures, targets: list[float]) -> bool:
+    """Whether a shop is so far under a target that no closer look could keep its level."""
+    pairs = zip(figures.fill_rates, targets, strict=True)
+    return any(rate + WarehouseParams.clear_miss * figures.error < target for rate, target in pairs)
 
 
 def _repaired(figures: StageFigures, stage: Stage, targets: list[float]) -> int:
