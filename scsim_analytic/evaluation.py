@@ -114,7 +114,7 @@ def _is_poisson(network: Network) -> bool:
 
 
 def _suits_section_2(network: Network) -> bool:
-    """Else it may be one of the networks in `numerical`."""
+    """Whether the paper's exact method applies. If not, one of `numerical` may."""
     if not is_base_stock(network) or any(demand.period for demand in network.demands):
         return False
     return bool(network.arcs) or _is_poisson(network)

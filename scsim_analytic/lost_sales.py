@@ -65,7 +65,7 @@ class LostSalesStockPoint:
         return StageFigures(level, on_hand, 0.0, lead_time, orders, rates, *errors)
 
     def over(self, levels: Ints) -> tuple[Floats, Floats, Floats]:
-        """As `at`: the stock on hand, all costs, and the fill rates [stream, level]."""
+        """The stock on hand, all costs, and the fill rates [stream, level], by level."""
         laws, stage, within = self.laws, self.stage, levels.clip(max=len(self.laws.served) - 1)
         on_hand = laws.on_hand[within] + levels - within
         cost = (
@@ -76,7 +76,7 @@ class LostSalesStockPoint:
 
 
 def _by_level(point: ExactStockPoint) -> tuple[Floats, Floats]:
-    """From a level of zero on: the chance of any stock, and the fill rates [stream, level]."""
+    """The chance of any stock, and the fill rates [stream, level], from a level of zero on."""
     below = point.first + 2
     covered = np.append(np.zeros(below), point.covered)[:-1]
     return covered, np.pad(point.fill_rates, ((0, 0), (below, 0)))[:, 1:]

@@ -17,7 +17,7 @@ from scsim.estimates.measures import Measures
 from scsim.model import DemandStream, Network, Result
 from scsim.model.graph import Subnetwork
 from scsim.model.scope import needs_events
-from scsim.model.sizing import own_times
+from scsim.model.sizing import stage_times
 from scsim_analytic.exact.serial import SerialChain
 from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures, single_stage
 from scsim_analytic.exact.warehouse import Warehouse
@@ -62,7 +62,7 @@ def exact_model_of(network: Network, subnetwork: Subnetwork) -> Warehouse | Seri
             raise
     graph, numbers = network.graph, busy_stages(network, subnetwork)[::-1]
     stages = [network.stages[k] for k in numbers]
-    times = own_times(stages, (network.arcs[a] for a in subnetwork.arcs))
+    times = stage_times(stages, (network.arcs[a] for a in subnetwork.arcs))
     streams = [network.demands[j] for j in graph.streams[numbers[0]]]
     return SerialChain(stages, times, streams, network.cost_period)
 

@@ -18,7 +18,7 @@ from scsim.estimates.intervals import student_quantile
 from scsim.model import Constant, Discrete, Network
 from scsim.model.arrays import Floats
 from scsim.model.calendar import Schedule
-from scsim.model.sizing import own_times
+from scsim.model.sizing import stage_times
 from scsim.model.transforms import (
     StageDemand,
     Window,
@@ -72,7 +72,7 @@ class WarehouseModel:
         self.stages = [network.stages[k] for k in shops]
         self.means = np.array([demand.mean for demand in self.demands])
         self.rules = [network.fixed_rules[k] for k in shops]
-        self.legs = own_times(self.stages, network.arcs)
+        self.legs = stage_times(self.stages, network.arcs)
         self.lead_times = np.array([sum(law.mean for law in legs) for legs in self.legs])
         self.headrooms, self.order_rates = zip(
             *map(headroom_law, self.stages, self.rules, self.demands),

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import scsim
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 from tests.helpers import ROOT
 from tests.released import script, script_84e6a3c, script_404030a
 
@@ -144,6 +144,6 @@ def test_a_network_that_is_loaded_saved_or_planned_has_the_times_of_the_file(tmp
     assert plan["stages"]["Brake pads@Depot"]["lead_time"] == pytest.approx(21)
     loaded = scsim.load("export.xlsx", reading="reading.yaml")
     for network in (loaded, scsim.load("converted.yaml"), scsim.load("planned.yaml")):
-        means, variances = own_lead_time(network)
+        means, variances = stage_lead_times(network)
         assert dict(zip(network.graph.names, means, strict=True)) == given
         assert not variances.any()

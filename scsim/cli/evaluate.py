@@ -1,15 +1,12 @@
 """The command `scsim evaluate`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from scsim.cli import options as o
 from scsim.cli.inputs import Input
 from scsim.report.terminal import save_and_show
-
-if TYPE_CHECKING:
-    pass
 
 
 def evaluate(

@@ -13,7 +13,7 @@ def write_network(network: "scsim.Network", output: Path) -> None:
 
 
 def command_words(target: float | None, *groups: object, **options: object) -> list[str]:
-    """For the page, which adds the options of each plan that it shows."""
+    """The words of the command that makes a plan. The page adds each plan's own options."""
     words = ["scsim", "optimize", *o.words_of(*groups)]
     for name, value in options.items():
         words += [f"--{name}", str(value)] if value else []

@@ -1,6 +1,6 @@
 """The command `scsim validate`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Option
@@ -8,9 +8,6 @@ from typer import Option
 from scsim.cli import options as o
 from scsim.cli.inputs import Input
 from scsim.report.terminal import show
-
-if TYPE_CHECKING:
-    pass
 
 
 def validate(

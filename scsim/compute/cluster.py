@@ -54,7 +54,7 @@ def run_locally(
 def _until_a_crash(
     work: Callable[[T], R], tasks: Iterator[tuple[K, T]], workers: int
 ) -> Generator[tuple[K, R], None, list[tuple[K, T]]]:
-    """Returns the tasks that were lost, or none once all are done."""
+    """Run the tasks until a worker crashes, and return those that were lost."""
     running: dict[Future[R], tuple[K, T]] = {}
     lost: list[tuple[K, T]] = []
     with process_pool(workers) as pool:

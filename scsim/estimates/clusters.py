@@ -13,7 +13,7 @@ from attrs import frozen
 
 from scsim.model import Discrete, Law, Network
 from scsim.model.arrays import Flags, Floats
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 
 # A burst of demand keeps a stage short for about SPELL_SHARE of its lead time, and by SPELL_DEPTH
 # deviations of the lead-time demand. Both were set on single stages with fill rates of 0.89 and up.
@@ -171,7 +171,7 @@ def cluster_weights(network: Network, lead_times: Floats, evidence: Evidence) ->
         waiting_components=waiting,
         holding_cost=np.maximum(on_hand * holding, waiting_cost),
         order_rate=order,
-        pipeline=order * lots * own_lead_time(network)[0],
+        pipeline=order * lots * stage_lead_times(network)[0],
         waste=lots / evidence.time * [stage.shelf_life is not None for stage in stages],
         transshipped=order,
     )

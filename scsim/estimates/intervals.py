@@ -14,6 +14,7 @@ from scsim.model.arrays import Floats
 MAX_GROWTH = 8
 MAX_BATCHES_KEPT = 64
 NO_MISS_MARGIN = 10
+Z_95 = NormalDist().inv_cdf(0.975)  # the half-width of a 95% interval, in standard errors
 
 S = TypeVar("S", bound=tuple[Floats, ...])
 
@@ -44,7 +45,7 @@ def denoised(difference: Floats, scale: Floats) -> Floats:
 
 
 def half_width(batches: Floats, cluster: Floats | float = 0.0) -> Floats:
-    """Of a 95% interval for the mean, which is Student's where the batches are many or normal.
+    """The half-width of a 95% interval for the mean; Student's, if the batches are many or normal.
 
     Misses and delays come in clusters. A run that happens to see few of them gets both a low mean
     and a low variance, so Student's interval falls short. This one is a score interval: it reaches
@@ -63,7 +64,7 @@ def half_width(batches: Floats, cluster: Floats | float = 0.0) -> Floats:
         squares > 0, squares * count, math.inf
     )
     student = student_quantile(count - 1) ** 2 * squares / (count * (count - 1))
-    shift = NormalDist().inv_cdf(0.975) ** 2 / 2 * np.maximum(skew, cluster)
+    shift = Z_95**2 / 2 * np.maximum(skew, cluster)
     return np.asarray(shift + np.sqrt(student + shift**2))
 
 

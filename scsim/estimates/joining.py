@@ -75,7 +75,7 @@ def distinct_notes(notes: Iterable[str]) -> tuple[str, ...]:
 
 
 def _settings(results: Sequence[Result]) -> dict[str, Any]:
-    """Where the subnetworks differ in a number, such as samples, it is the least above zero."""
+    """The joint settings. A number that differs between subnetworks is the least above zero."""
     values = defaultdict(list)
     for result in results:
         for key, value in result.settings.items():

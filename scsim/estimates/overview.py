@@ -88,7 +88,7 @@ class Overviews:
 def weighted_fill_rate(
     network: Network, demands: Iterable[tuple[float, DemandResult]]
 ) -> Estimate | None:
-    """Of some streams, each with its weight; None if none has a weight and a fill rate."""
+    """The weighted fill rate of some streams; None if none has a weight and a fill rate."""
     known = [(weight, demand) for weight, demand in demands if not math.isnan(demand.fill_rate)]
     if not (total := sum(weight for weight, _ in known)):
         return None

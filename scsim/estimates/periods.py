@@ -88,7 +88,7 @@ def period_results(
 def discounted_cost(
     network: Network, edges: Floats, batches: Sequence[PeriodSums], runs: Ints
 ) -> Estimate:
-    """Of all the periods, each of which counts as of its start."""
+    """The present value of all the periods, each of which counts as of its start."""
     costs = np.array([costs_of(network, sums)[:, 1] for sums in batches])
     totals = pooled_ratio(costs @ (network.discount_factor or 1) ** edges[:-1], runs)
     return Estimate(totals.mean(), float(half_width(totals)))
@@ -107,7 +107,7 @@ def costs_of(network: Network, sums: PeriodSums) -> Floats:
 
     rates = prices("holding_cost")
     holding = sums.on_hand @ rates + sums.waiting @ rates[graph.supplier]
-    is_source = np.array([arc in graph.sources[k] for arc, k in enumerate(graph.customer)], bool)
+    is_source = graph.is_source
     bought = np.where(is_source, sums.bought, sums.ordered[..., graph.customer] * graph.quantity)
     purchases = np.where(is_source, sums.purchases, sums.orders[..., graph.customer])
     total = (

@@ -79,7 +79,7 @@ def to_measures(
     sums = Totals(*map(np.stack, zip(*batches, strict=True)))
     with_index = np.cumsum(sums.order_sizes[..., :0:-1], axis=-1)[..., ::-1]
     graph, has_periods = network.graph, sums.periods.any()
-    is_source = np.array([arc in graph.sources[k] for arc, k in enumerate(graph.customer)], bool)
+    is_source = graph.is_source
     bought = np.where(is_source, sums.bought, sums.ordered[:, graph.customer] * graph.quantity)
     purchases = np.where(is_source, sums.purchases, sums.orders[:, graph.customer])
     return Measures(

@@ -1,4 +1,4 @@
-"""Describing and comparing scenarios, sweeping parameters, and fitting demand to a log."""
+"""Describing and comparing scenarios, and sweeping their parameters."""
 
 from scsim.experiments.comparison import Comparison, compare
 from scsim.experiments.description import Description, describe

@@ -58,7 +58,10 @@ class Comparison(Finding):
         )
 
     def difference(self, scenario: str, measure: str = "total_cost") -> Estimate:
-        """`measure` is "total_cost", "holding_cost", "discounted_cost" or "fill_rate at STAGE"."""
+        """A scenario's paired difference from the first one.
+
+        `measure` is "total_cost", "holding_cost", "discounted_cost" or "fill_rate at STAGE".
+        """
         for found in self.differences:
             if (found.scenario, found.measure) == (scenario, measure):
                 return found.difference

@@ -93,7 +93,7 @@ class Description(Finding):
         return [*self._reading(), self.rows(), self._rules(every), as_rows(self.data_checks)]
 
     def brief_tables(self) -> Iterator[tuple[str, Rows]]:
-        """Only the rows that are shown are made, as there may be very many."""
+        """The tables for a terminal. Only the rows that are shown are made."""
         yield from (("", rows) for rows in self._reading())
         count, found = len(self.network.stages), self.data_checks
         shown, heading = list(range(count)), ""

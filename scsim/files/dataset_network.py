@@ -10,7 +10,7 @@ from scsim.model.dataset import Dataset
 from scsim.model.grain import coarsened
 from scsim.model.lots import at_level, level_of, names_reorder_point
 from scsim.model.moments import is_from_moments
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 
 
 def build_network(
@@ -49,7 +49,7 @@ def _at_demand(dataset: Dataset, stage: Stage, mean_demand: float) -> Stage:
 def _with_safety_stocks(dataset: Dataset, network: Network) -> Network:
     """A reorder point or level is the safety stock and the demand of a lead time and review."""
     stages = list(network.stages)
-    lead_times = own_lead_time(network)[0]
+    lead_times = stage_lead_times(network)[0]
     for name in (*dataset.safety_stocks, *dataset.safety_times):
         k = network.graph.index[name]
         safety_stock = dataset.safety_stocks.get(name, 0)

@@ -128,7 +128,10 @@ class _YamlReader:
 
 
 def parse_yaml(text: str, merging: bool = False) -> Any:
-    """With `merging`, a key may stand several times, and a file of comments is an empty mapping."""
+    """The data of a YAML text.
+
+    With `merging`, a key may stand several times, and a file of comments is an empty mapping.
+    """
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     reader = _YamlReader(yaml.parse(text, Loader=loader), merging)
     try:

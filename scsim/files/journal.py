@@ -75,7 +75,7 @@ class Journal:
 
 
 def folder_beside(output: Path) -> Path:
-    """Where the work toward this file is kept."""
+    """The folder in which the work toward this file is kept."""
     return output.with_name(f"{output.name}.parts")
 
 

@@ -25,9 +25,9 @@ def load_history(
     Dated times become days since the start; plain numbers are times as they stand. Returns are
     taken off the sales before them. `columns` and `reading` are as for `load_tables`.
     """
-    said = Reading(Reading.load(reading).data, is_partial=True).with_options(columns=columns)
+    given = Reading(Reading.load(reading).data, is_partial=True).with_options(columns=columns)
     name = "history" if is_frame(path) else str(path)
-    history, found = import_history(sheets_of(path, name, said, encoding), said)
+    history, found = import_history(sheets_of(path, name, given, encoding), given)
     for check in found:
         warn(check.message)
     return history

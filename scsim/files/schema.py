@@ -194,7 +194,7 @@ def to_data(network: Network, name_rule: Callable[[object], str] = rule_name) ->
 
 
 def dump(value: Any, name_rule: Callable[[object], str] = rule_name) -> Any:
-    """Any part of a network as plain data."""
+    """The plain data of any part of a network."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, model.Constant):

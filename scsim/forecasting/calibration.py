@@ -103,13 +103,14 @@ class _PastPlans:
         sales = np.nan_to_num(series.totals)
         sold = sums_within(sales, origins[None, :, None], series.starts[:, None, :])
         between = sums_within(sales, (origins - series.gap).clip(0)[None], series.gap)
-        self._mean, self._between, self._sold, self._before, self._asked, self._counts = (
+        mean, self._between, sold, before, asked, self._counts = (
             np.ascontiguousarray(np.moveaxis(array, 0, -1), dtype=np.float32)
             for array in (mean, between, sold, np.nan_to_num(before), asked, counts)
         )
         between_shares = (LEAD_SHARES[1:] + LEAD_SHARES[:-1]) / 2
-        self._shares = np.moveaxis(between_shares.searchsorted(lead_shares), 0, -1)
-        self.asked = (self._counts * self._asked).sum(axis=1)
+        shares = np.moveaxis(between_shares.searchsorted(lead_shares), 0, -1)
+        self._by_window = mean, sold, before, asked, self._counts, shares
+        self.asked = (self._counts * asked).sum(axis=1)
 
     def late(self, variation: Floats, tails: Sequence[float], weights: Floats) -> Floats:
         """[tail, target, factor, weighing]: the late units, for `weights` [origin, item, weighing].
@@ -124,22 +125,8 @@ class _PastPlans:
         for n in np.flatnonzero(self._counts.any(axis=(1, 2))):
             low = np.minimum(places[n] // 1, len(VARIATIONS) - 2)
             position = position - self._between[n]
-            for window, (mean, sold, before, asked, counts, shares) in enumerate(
-                zip(
-                    *(
-                        x[n]
-                        for x in (
-                            self._mean,
-                            self._sold,
-                            self._before,
-                            self._asked,
-                            self._counts,
-                            self._shares,
-                        )
-                    ),
-                    strict=True,
-                )
-            ):
+            windows = zip(*(array[n] for array in self._by_window), strict=True)
+            for window, (mean, sold, before, asked, counts, shares) in enumerate(windows):
                 below, above = (table[:, :, shares, low.astype(int) + up] for up in (0, 1))
                 level = mean * (below + (places[n] - low) * (above - below))
                 position = position if window else np.maximum(position, level)

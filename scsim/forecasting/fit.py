@@ -9,7 +9,7 @@ import scipy
 from attrs import evolve, field, frozen
 
 from scsim.errors import InputError, listing, warn
-from scsim.estimates.intervals import half_width
+from scsim.estimates.intervals import Z_95, half_width
 from scsim.forecasting.forecast import ForecastSettings, forecast
 from scsim.forecasting.steady import steady_network
 from scsim.forecasting.streams import recorded_stream
@@ -142,7 +142,7 @@ def _fit(history: History, stage: str, unit_size: float) -> tuple[StreamFit, str
     stream, span = recorded_stream(history, stage), history.span - start
     dispersion, fault = (1.0, "") if history.period else _test_arrivals(times - start, span)
     rate, size = stream.order_rate, Estimate(sizes.mean(), float(half_width(sizes)))
-    error = 1.96 * math.sqrt((dispersion if fault else 1) / len(times))
+    error = Z_95 * math.sqrt((dispersion if fault else 1) / len(times))
     if history.is_steady(stage):
         error, size = (size.ci or 0) / size, Estimate(stream.size.mean)
     judged = len(times) >= FEWEST_ORDERS and span >= 5 and not history.period

@@ -19,7 +19,7 @@ from scsim.forecasting.terms import KnownInAdvance, known_in_advance
 from scsim.model.arrays import Flags, Floats
 from scsim.model.dataset import Dataset
 from scsim.model.history import History
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 from scsim.model.time_units import DAYS
 
 DAYS_IN_A_YEAR = 365.25
@@ -120,7 +120,7 @@ def forecast(dataset: Dataset, settings: ForecastSettings) -> Forecast | None:
     network, step = dataset.structure, history.step
     graph, no_transit = network.graph, np.zeros(len(network.arcs))
     places = [graph.index[stage] for stage in history.sales]
-    cover_times = (own_lead_time(network)[0] + network.review_periods) / step
+    cover_times = (stage_lead_times(network)[0] + network.review_periods) / step
     replan_periods = settings.replan_periods(history)
     # Errors grow faster than the time that they are for, and a shop also waits when its depot
     # runs out. So its spread is found for the whole time from the first supplier.
@@ -198,7 +198,7 @@ def _with_drivers(forecaster: Forecaster, terms: Mapping[str, Term]) -> Forecast
 
 
 def _notes(history: History, lacking: Mapping[str, Flags], soon: int) -> Iterator[str]:
-    """`soon` are the coming periods that the first plan bears on."""
+    """The notes on a forecast. The first plan bears on the first `soon` coming periods."""
     if names := [name for name, periods in lacking.items() if periods[:soon].any()]:
         first = min(int(lacking[name].argmax()) for name in names)
         yield (

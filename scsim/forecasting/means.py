@@ -70,9 +70,9 @@ class Means:
         np.maximum(levels, LEAST_MEAN * np.maximum.accumulate(levels, 1), out=levels)
         later = np.arange(ahead) / series.week
         self.path = self._lines.at(np.array([-1]), later)[:, 0] * self.index[:, end:]
-        self._own_windows = None
+        self._users_windows = None
         if forecaster:
-            self._own_windows = self._call(forecaster, series, ahead)
+            self._users_windows = self._call(forecaster, series, ahead)
         if given is not None:
             self._take(given[:, end:])
 
@@ -80,7 +80,7 @@ class Means:
         self.path = np.where(np.isnan(path), self.path, path)
 
     def _call(self, forecaster: Forecaster, series: Series, ahead: int) -> Floats:
-        windows, self._own_fitted = [], np.full(self.index.shape, np.nan)
+        windows, self._users_fit = [], np.full(self.index.shape, np.nan)
         for origin in series.origins:
             path = np.asarray(forecaster(series.totals[:, :origin].copy(), ahead), dtype=float)
             if path.shape != self.path.shape or np.isinf(path).any():
@@ -88,7 +88,7 @@ class Means:
                     f"the forecaster must give finite numbers in the shape {self.path.shape}, a "
                     f"row for each item and a column for each period; it gave {path.shape}"
                 )
-            self._own_fitted[:, origin : origin + ahead] = path.clip(0)
+            self._users_fit[:, origin : origin + ahead] = path.clip(0)
             windows.append(sums_within(path.clip(0), series.starts, series.cover[:, None]))
         self._take(path.clip(0))
         return np.stack(windows, axis=1)
@@ -107,8 +107,8 @@ class Means:
         lines = Lines(*(values[rows] for values in self._lines))
         level = lines.at(series.week_of(series.origins), series.middles[:, None])
         found = level * sums_within(index, begin, cover)
-        if self._own_windows is not None:
-            found = np.where(np.isnan(self._own_windows[rows]), found, self._own_windows[rows])
+        if self._users_windows is not None:
+            found = np.where(np.isnan(self._users_windows[rows]), found, self._users_windows[rows])
         if self._given is not None:
             given = self._given[rows]
             left = sums_within(index * np.isnan(given), begin, cover)
@@ -128,8 +128,8 @@ class Means:
     def fitted(self, rows: Ints) -> Floats:
         """[item, week]: each as it was forecast just before, or NaN if it was not."""
         found = self._lines.levels[rows, :-1] * self.series.at_weeks(self._foreseen(rows))
-        if self._own_windows is not None:
-            items_fit = self.series.at_weeks(self._own_fitted[rows])
+        if self._users_windows is not None:
+            items_fit = self.series.at_weeks(self._users_fit[rows])
             found = np.where(np.isnan(items_fit).all(axis=1, keepdims=True), found, items_fit)
         if self._given is None:
             return np.asarray(found)

@@ -89,7 +89,7 @@ class Series(NamedTuple):
 
     @property
     def gap(self) -> int:
-        """Between two origins."""
+        """The periods between two origins."""
         return self.week * math.ceil(
             min(self.replan_periods, self.periods / FEWEST_ORIGINS) / self.week
         )
@@ -107,7 +107,7 @@ class Series(NamedTuple):
         return np.outer(np.minimum(self.gap / self.cover, 1), recency)
 
     def judged(self, outcomes: Floats) -> Floats:
-        """`origin_weights`, where an item had sold a few times and any window has an outcome."""
+        """The `origin_weights` where an item had sold a few times and a window has an outcome."""
         sales = (self.totals > 0).cumsum(axis=1)[:, self.origins - 1]
         counts = (sales >= FEWEST_SALES) & ~np.isnan(outcomes).all(axis=2)
         return np.asarray(counts * self.origin_weights)
@@ -142,7 +142,7 @@ class Series(NamedTuple):
 
 
 def _among(rows: Ints, others: Ints) -> Ints:
-    """For each of some ascending rows, the place of its other one among them, or else its own."""
+    """The place of each ascending row's other one among the rows, or else its own place."""
     places = rows.searchsorted(others).clip(max=len(rows) - 1)
     return np.where(rows[places] == others, places, np.arange(len(rows)))
 

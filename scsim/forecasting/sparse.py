@@ -30,7 +30,10 @@ def suits_hurdle_model(series: Series) -> Flags:
 
 
 def _gain_of_smoothing(series: Series) -> float:
-    """Over the mean so far, in Poisson deviance, which does not reward a forecast of nothing."""
+    """What smoothing gains over the mean so far.
+
+    It is in Poisson deviance, which does not reward a forecast of nothing.
+    """
     cover = series.cover[:, None, None]
     means = Means(series, series.replan_periods + series.cover.max())
     sales, known = np.nan_to_num(series.totals), ~np.isnan(series.totals)

@@ -53,7 +53,9 @@ def _mean_lifts(series: Series) -> tuple[Floats, Floats]:
 
 
 def covariates_of(series: Series, fitted: Floats, expected: Floats) -> Covariates:
-    """`fitted` is each week's forecast from just before. `expected` is [item, origin, window].
+    """What may foretell the size of an error.
+
+    `fitted` is each week's forecast from just before. `expected` is [item, origin, window].
 
     Past sales and errors count net of their lift. That is taken to bring more orders, and so to
     multiply the variance; the correction finds how much more uncertain it makes the sales.
@@ -115,7 +117,7 @@ def _missed_sales(known: Floats, sold: Floats) -> Floats:
 
 
 def _past_errors(series: Series, errors: Floats) -> tuple[Floats, Floats, Floats]:
-    """At each origin, for the windows that had ended: their count, mean square and mean size."""
+    """The count, mean square and mean size of the errors that had ended by each origin."""
     lags = -(-(series.starts[:, -1] + series.cover) // series.gap)
     ended = np.arange(errors.shape[1]) - lags[:, None]
     late = errors[np.arange(len(errors))[:, None], ended.clip(0)]

@@ -137,7 +137,7 @@ def _whole_sizes(dispersions: Floats, tails: Floats, grains: Floats) -> Iterator
 
 
 def _splits_orders(history: History, rows: Ints, sizes: Floats, exposure: Floats) -> Flags:
-    """Where a few large orders add up to totals so steady that the law has many small ones.
+    """Whether a few large orders add up to totals so steady that the law has many small ones.
 
     Daily totals are never so steady, but they hide just as well that the orders are regular.
     """

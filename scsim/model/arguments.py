@@ -34,7 +34,7 @@ def arguments_of(value: Any) -> dict[str, Any]:
 
 
 def remade(rule: Any, values: dict[str, Any]) -> Any:
-    """Through its constructor where that can be done, since it may work out more from them."""
+    """A rule with these values, made by its constructor, which may work out more from them."""
     try:
         return type(rule)(**arguments_of(rule) | values)
     except (TypeError, UnsupportedError):

@@ -76,7 +76,7 @@ class Calendar:
 
     @classmethod
     def of(cls, *networks: Network, period: float | None = None) -> "Calendar":
-        """`period` is one more, by which orders are measured."""
+        """The calendar of these networks. `period` is one more, by which orders are measured."""
         periods = {period} if period else set()
         for network in networks:
             periods |= {d.rate_profile.period for d in network.demands if d.rate_profile}
@@ -100,7 +100,7 @@ class Calendar:
         return None
 
     def round_up(self, time: float) -> float:
-        """To whole periods of every cycle; or of the longest alone, if that would double it."""
+        """A time in whole periods of every cycle; or of the longest, if that would double it."""
         if not self.periods:
             return time
         unit = self.common_period if self.common_period <= time else self.periods[0]

@@ -133,7 +133,7 @@ def instance(kind: type[Any]) -> Check[Any]:
 
 
 def by(check: Check[Any]) -> dict[str, Any]:
-    """For `field(converter=clean, metadata=by(check))`, which checks under the field's name."""
+    """The metadata for `field(converter=clean, ...)`, which checks under the field's name."""
     return {"check": check}
 
 

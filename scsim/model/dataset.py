@@ -198,7 +198,7 @@ class Dataset:
 
     @property
     def current_day(self) -> date:
-        """`today`, or the end of the history. One without dates begins with the calendar."""
+        """The day `today`, or the history's end. One without dates begins with the calendar."""
         if self.today or not self.history:
             return self.today or date.min
         days = round(self.history.span / self.day)

@@ -227,8 +227,7 @@ class DemandStream:
     @property
     def order_size(self) -> SizeLaw:
         """The size law, which for a history or a process is that of a sample of its orders."""
-        sample = self._sample if self.process else self.history
-        return self.size if sample is None else sample.size_law
+        return self.size if self._sample is None else self._sample.size_law
 
     @property
     def mean(self) -> float:

@@ -65,7 +65,7 @@ class Finding(ABC):
         return []
 
     def brief_tables(self) -> Iterator[tuple[str, Rows]]:
-        """For a terminal: each table, or a line that says what of a long one follows."""
+        """The tables for a terminal, each with a line that says what of a long one is shown."""
         for rows, excerpt in zip(self.tables(), chain(self.excerpts(), repeat(None)), strict=False):
             if excerpt and len(rows) > LONG_TABLE:
                 yield excerpt.heading(len(rows)), [rows[n] for n in excerpt.rows[:MOST_ROWS]]

@@ -240,6 +240,11 @@ class Graph:
         return total
 
     @cached_property
+    def is_source(self) -> Flags:
+        """Per arc, whether it is one of several alternative sources."""
+        return np.array([arc in self.sources[k] for arc, k in enumerate(self.customer)], bool)
+
+    @cached_property
     def subnetwork_numbers(self) -> Ints:
         """Per stage, the place of its own among the `subnetworks`."""
         numbers = np.empty(len(self.names), dtype=int)

@@ -135,7 +135,10 @@ class Discrete(SizeLaw):
         return self._expected([(value - mean) ** 2 for value in self.values])
 
     def _expected(self, values: Sequence[float]) -> float:
-        """Without numpy, which is slow on short lists. A certain value is given exactly."""
+        """The mean of these values, without numpy, which is slow on short lists.
+
+        A certain value is given exactly.
+        """
         possible = compress(values, self.probabilities)
         first = next(possible)
         if all(map(first.__eq__, possible)):

@@ -18,7 +18,7 @@ NO_ORDER = -(10**12)  # a reorder point that no position reaches
 
 @frozen
 class LotRule:
-    """At each review, or continuously: at or below the reorder point, order up to the level.
+    """A rule that orders up to its level when a review finds it at or below the reorder point.
 
     What it orders depends on the position only through its *headroom*, the position less the
     reorder point. So moving the point and the level together changes no order.
@@ -183,6 +183,11 @@ def vector_rule(stage: Stage) -> VectorPolicy | None:
     if isinstance(stage.policy, VectorPolicy):
         return stage.policy
     return getattr(stage.policy, "vector_twin", None) if is_built_in(stage.policy) else None
+
+
+def rule_over_arrays(stage: Stage) -> VectorPolicy | JointPolicy | None:
+    """A stage's joint rule or `vector_rule`, if it has one."""
+    return stage.policy if isinstance(stage.policy, JointPolicy) else vector_rule(stage)
 
 
 def level_of(stage: Stage) -> int:

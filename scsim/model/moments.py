@@ -49,11 +49,11 @@ def dispersion(mean: float, variance: float) -> float:
 def moments_of(demand: DemandStream) -> tuple[float, float, int]:
     """The mean, deviation and grain from which `fit_demand` gives the stream, if any do."""
     steady = demand.interarrival_shape == MAX_SHAPE
-    gathered = demand.interarrival_shape != 1 and isinstance(demand.size, Constant)
+    has_grain = demand.interarrival_shape != 1 and isinstance(demand.size, Constant)
     return (
         demand.mean,
         0 if steady else demand.variance**0.5,
-        int(demand.size.mean) if gathered else 1,
+        int(demand.size.mean) if has_grain else 1,
     )
 
 

@@ -22,7 +22,7 @@ from scsim.model.findings import MOST_ROWS
 from scsim.model.graph import Graph, Subnetwork
 from scsim.model.joint import joint_policies_of, with_joint_policies
 from scsim.model.laws import Law
-from scsim.model.lots import LotRule, at_level, level_of, lot_rule, vector_rule
+from scsim.model.lots import LotRule, at_level, level_of, lot_rule, rule_over_arrays
 from scsim.model.rules import JointPolicy, TransitModel
 from scsim.model.time_units import time_unit
 
@@ -343,7 +343,7 @@ class Network:
 
     @cached_property
     def fixed_rules(self) -> tuple[LotRule, ...]:
-        """`lot_rules`, for a method that has already refused any other policy."""
+        """The `lot_rules`, for a method that has already refused any other policy."""
         rules = tuple(rule for rule in self.lot_rules if rule)
         assert len(rules) == len(self.stages)
         return rules
@@ -357,8 +357,7 @@ class Network:
         for k in reversed(graph.order):
             orders = sum(streams[j] for j in graph.streams[k]) + placed[graph.customers(k)].sum()
             asked[k] = placed[k] = min(orders, self.order_rates[k])
-            policy = self.stages[k].policy
-            decided = policy if isinstance(policy, JointPolicy) else vector_rule(self.stages[k])
+            decided = rule_over_arrays(self.stages[k])
             if decided and decided.review_period:
                 reviews[k] = 1 / decided.review_period
                 placed[k] = min(asked[k], reviews[k])
@@ -369,7 +368,7 @@ class Network:
 
     @property
     def level_array(self) -> Ints:
-        """`levels`, in the order of the stages."""
+        """The `levels`, in the order of the stages."""
         return np.array([level_of(stage) for stage in self.stages], dtype=np.int64)
 
     def __repr__(self) -> str:

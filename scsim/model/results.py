@@ -119,7 +119,7 @@ class StageResult:
 
     @property
     def whole_safety_stock(self) -> float | None:
-        """Rounded to what the stage counts as one, in the user's unit."""
+        """The safety stock in the user's unit, rounded to what the stage counts as one."""
         if self.safety_stock is None or math.isnan(self.safety_stock):
             return None
         whole = round(self.safety_stock)
@@ -127,7 +127,7 @@ class StageResult:
 
     @property
     def level(self) -> int:
-        """`order_up_to`, or the base stock under a rule that has none."""
+        """The order-up-to level, or the base stock under a rule that has none."""
         return self.base_stock if self.order_up_to is None else self.order_up_to
 
     def to_dict(self) -> dict[str, Any]:

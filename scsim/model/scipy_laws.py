@@ -65,7 +65,7 @@ def _built_in(family: str, low: float, high: float, mean: float, variance: float
 
 @frozen
 class ScipyTime(ContinuousLaw):
-    """Any other continuous distribution. Its shape is read off a fine grid of quantiles."""
+    """A continuous scipy law of another family. Its shape is read off a fine grid of quantiles."""
 
     distribution: Any
 

@@ -8,9 +8,8 @@ from scsim.model.costs import cost_name
 from scsim.model.demand import PRICES, DemandStream
 from scsim.model.elements import Stage
 from scsim.model.laws import ByPeriod
-from scsim.model.lots import is_built_in, vector_rule
+from scsim.model.lots import is_built_in, rule_over_arrays
 from scsim.model.network import Network
-from scsim.model.rules import JointPolicy
 
 
 def extensions(network: Network, with_lots: bool = True) -> Iterator[str]:
@@ -53,7 +52,7 @@ def needs_events(network: Network) -> Iterator[str]:
 def beyond_lot_rules(network: Network) -> Iterator[str]:
     """The features that plans with dates do not cover, each as a clause."""
     for stage, lots in zip(network.stages, network.lot_rules, strict=True):
-        if lots is None and _decides_over_arrays(stage):
+        if lots is None and rule_over_arrays(stage):
             yield f"stage {stage.name!r} has the policy {type(stage.policy).__name__}"
         if stage.shelf_life:
             yield f"stage {stage.name!r} has a shelf_life"
@@ -78,7 +77,7 @@ def beyond_kernels(network: Network) -> Iterator[str]:
     """The features that the fast engine lacks, each as a clause."""
     for stage, lots in zip(network.stages, network.lot_rules, strict=True):
         place = f"stage {stage.name!r}"
-        if lots is None and not _decides_over_arrays(stage):
+        if lots is None and rule_over_arrays(stage) is None:
             yield f"{place} has the policy {type(stage.policy).__name__}"
         if not (is_default(stage.allocation) or _is_compiled(stage.allocation)):
             yield f"{place} has the allocation {type(stage.allocation).__name__}"
@@ -89,10 +88,6 @@ def beyond_kernels(network: Network) -> Iterator[str]:
     for arc in network.arcs:
         if arc.transit_model is not None:
             yield f"{arc} has the transit_model {type(arc.transit_model).__name__}"
-
-
-def _decides_over_arrays(stage: Stage) -> bool:
-    return isinstance(stage.policy, JointPolicy) or vector_rule(stage) is not None
 
 
 def _is_compiled(allocation: object) -> bool:
@@ -171,7 +166,7 @@ def has_users_rules(network: Network) -> bool:
 
 def has_vector_rules(network: Network) -> bool:
     """Whether any rule or cost works over arrays, so that the fast engine takes runs in step."""
-    return bool(network.costs) or any(map(_decides_over_arrays, network.stages))
+    return bool(network.costs) or any(map(rule_over_arrays, network.stages))
 
 
 def prices_shortage(stage: Stage) -> bool:

@@ -20,7 +20,7 @@ DEFAULT_SERVICE = 0.95
 _normal_quantile = NormalDist().inv_cdf
 
 
-def own_times(stages: Sequence[Stage], arcs: Iterable[Arc]) -> list[list[Law]]:
+def stage_times(stages: Sequence[Stage], arcs: Iterable[Arc]) -> list[list[Law]]:
     """Per stage, its processing time, and the times on its slowest inbound arc if it has any."""
     by_speed = sorted(arcs, key=lambda arc: arc.transit_time.mean + arc.order_delay)
     slowest = {arc.customer: _times_of(arc) for arc in by_speed}
@@ -31,11 +31,11 @@ def _times_of(arc: Arc) -> list[Law]:
     return [arc.transit_time, Constant(arc.order_delay)] if arc.order_delay else [arc.transit_time]
 
 
-def own_lead_time(network: Network) -> tuple[Floats, Floats]:
+def stage_lead_times(network: Network) -> tuple[Floats, Floats]:
     """Per stage, the mean and variance of its processing plus its slowest inbound transit."""
     moments = [
         (sum(law.mean for law in laws), sum(law.variance for law in laws))
-        for laws in own_times(network.stages, network.arcs)
+        for laws in stage_times(network.stages, network.arcs)
     ]
     mean, variance = np.array(moments).T
     return mean, variance
@@ -140,9 +140,9 @@ def _over_a_cycle(cover: CoverTimes, lead_variance: Floats) -> tuple[Floats, Flo
     return cover.longest - cover.cycle / 2, lead_variance + cover.cycle**2 / 12
 
 
-def own_spread(network: Network) -> Floats:
+def stage_spreads(network: Network) -> Floats:
     """Per stage, the deviation of what its stock must cover if its suppliers never run out."""
-    lead_time, lead_variance = own_lead_time(network)
+    lead_time, lead_variance = stage_lead_times(network)
     times = _over_a_cycle(cover_times(network, lead_time), lead_variance)
     deviation = lead_time_demand(network, *times)[1]
     return np.asarray(np.sqrt(deviation**2 + lot_allowance(network)[1]))
@@ -156,7 +156,7 @@ def size_alone(network: Network) -> Network:
     random order, at its target's quantile, over the time less the service time. The stage's own
     lots and its customers' lots are allowed for.
     """
-    lead_time, lead_variance = own_lead_time(network)
+    lead_time, lead_variance = stage_lead_times(network)
     cover = cover_times(network, lead_time)
     mean, sd = lead_time_demand(network, cover.longest, lead_variance)
     lot_mean, lot_variance = lot_allowance(network)

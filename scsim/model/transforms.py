@@ -226,7 +226,7 @@ def _geometric_sum(length: int) -> Floats:
 
 
 def law_from(transform: Floats, first: int) -> Floats:
-    """Along the last axis, the chances of `first` units and of each number after it."""
+    """The chances of `first` units and of each number after it, along the last axis."""
     law = np.fft.irfft(transform)
     start = first % law.shape[-1]
     return np.concatenate([law[..., start:], law[..., :start]], axis=-1)
@@ -241,7 +241,7 @@ def fast_length(least: int) -> int:
 
 
 def time_range(law: Law) -> tuple[float, float]:
-    """Within which a time nearly always lies."""
+    """The range within which a time nearly always lies."""
     if isinstance(law, Constant):
         return law.value, law.value
     shortest, longest = law.quantile([TAIL, 1 - TAIL]).tolist()

@@ -156,7 +156,7 @@ class VectorView(Protocol):
         """
 
     def demand_state(self, name: str | None = None) -> NDArray[Any]:
-        """For each run, the latest state of its `DemandProcess`. With several, name the stream."""
+        """Each run's latest state of the `DemandProcess`. With several, name the stream."""
 
     def on_order_by_age(self, ages: int, source: str | None = None) -> Ints:
         """[run, age]: what is still to come of the last review's order, the one before, and so on.
@@ -176,7 +176,7 @@ class JointView(Protocol):
 
     @property
     def time(self) -> Floats:
-        """For each run, the time since the simulation started."""
+        """Each run's time since the simulation started."""
 
     @property
     def stages(self) -> Sequence["Stage"]:

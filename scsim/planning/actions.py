@@ -23,7 +23,7 @@ MOST_TAKERS = 3
 
 
 class Actions:
-    """`orders` are today's, by stage and in its counted unit."""
+    """What today's stock calls for. `orders` are today's, by stage and in its counted unit."""
 
     def __init__(
         self, outlook: Outlook, dataset: Dataset, stock: Stock, orders: Mapping[int, int]

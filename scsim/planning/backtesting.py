@@ -95,12 +95,7 @@ def backtest(
     tables = checks.instance(Tables)(tables, "tables").for_horizon(replan_every)
     if (history := tables.dataset.history) is None:
         raise InputError("there is no history to test on; add one to the tables, or give --history")
-    periods = len(history.edges) - 1
-    replayed = round(checks.share(holdout, "holdout") * periods)
-    if not 1 <= replayed <= periods - 2:
-        raise InputError(
-            f"a holdout of {holdout:g} of {periods} periods leaves too few to plan on or to replay"
-        )
+    periods, replayed = len(history.edges) - 1, _replayed_periods(history, holdout)
     replan_periods, data_checks = tables.settings.replan_periods(history), tables.data_checks
     aim = OverallAim(overall_fill_rate, budget, weigh_by)
     tables = tables.with_floors() if aim.is_set else tables
@@ -131,23 +126,13 @@ def backtest(
     settings = evolve(settings, time_limit=limit and limit * cores / count)
     # A forecaster of the user's may have changed since, and nothing would show it.
     journal = Journal(Path(resume)) if resume and not tables.settings.forecaster else None
-    place = Workplace(scheduler, journal)
+    planner = _Planner(
+        tables, network, factors, settings, aim, floor, start, first_times, fixed_levels
+    )
     with Progress("Planning", progress) as bar:
-        bar.phase("Planning", 0, 0.8)
-        plans = []
-        planner = _Planner(
-            tables, network, factors, settings, aim, floor, start, first_times, fixed_levels
+        plans, scores = _plan_and_replay(
+            planner, history, stretches, weights, Workplace(scheduler, journal), cores, bar
         )
-        for plan in place.outcomes(planner.plan_at, stretches.plan_times.tolist(), cores):
-            plans.append(plan)
-            bar.step(len(plans), count)
-        bar.phase("Replaying", 0.8, 1)
-        promises = _promises(network, plans, stretches)
-        scores = Scores(network, weights, promises, stretches, len(plans[0].levels))
-        jobs = list(_jobs(network, history, plans, stretches, first_times, seed))
-        for n, outcome in enumerate(place.outcomes(replay, [job for job, *_ in jobs], cores)):
-            scores.add(*jobs[n][1:], outcome)
-            bar.step(n + 1, len(jobs))
     if journal:
         journal.discard(journal.keys())
     recorded = {"fitted": stretches.edges[0], "replayed": float(np.ptp(stretches.edges))}
@@ -157,6 +142,43 @@ def backtest(
     found = scores.backtest(factors, recorded, sees_seasons=plans[early].sees_seasons)
     notes = (*_notes(network, weights, plans[early:], tables.dataset), *found.notes)
     return evolve(found, notes=notes, data_checks=data_checks)
+
+
+def _replayed_periods(history: History, holdout: float) -> int:
+    periods = len(history.edges) - 1
+    replayed = round(checks.share(holdout, "holdout") * periods)
+    if not 1 <= replayed <= periods - 2:
+        raise InputError(
+            f"a holdout of {holdout:g} of {periods} periods leaves too few to plan on or to replay"
+        )
+    return replayed
+
+
+def _plan_and_replay(
+    planner: "_Planner",
+    history: History,
+    stretches: Stretches,
+    weights: Floats,
+    place: Workplace,
+    cores: int,
+    bar: Progress,
+) -> "tuple[list[_Planned], Scores]":
+    """Each day's plan, and the scores of the real sales under those plans."""
+    network, times, plans = planner.replayed, stretches.plan_times.tolist(), []
+    bar.phase("Planning", 0, 0.8)
+    for plan in place.outcomes(planner.plan_at, times, cores):
+        plans.append(plan)
+        bar.step(len(plans), len(times))
+    bar.phase("Replaying", 0.8, 1)
+    promises = _promises(network, plans, stretches)
+    scores = Scores(network, weights, promises, stretches, len(plans[0].levels))
+    jobs = list(
+        _jobs(network, history, plans, stretches, planner.first_times, planner.settings.seed)
+    )
+    for n, outcome in enumerate(place.outcomes(replay, [job for job, *_ in jobs], cores)):
+        scores.add(*jobs[n][1:], outcome)
+        bar.step(n + 1, len(jobs))
+    return plans, scores
 
 
 def _replayed_network(tables: Tables, history: History, start: float) -> Network:
@@ -396,7 +418,7 @@ def _jobs(
     first_times: Floats,
     seed: int,
 ) -> Iterator[tuple[Replay, list[int], list[int]]]:
-    """Each with the numbers of its stages and of its streams."""
+    """The replays to be made, each with the numbers of its stages and of its streams."""
     is_valued = any(stage.unit_cost for stage in network.stages)
     prices = np.array([(s.unit_cost or 0) if is_valued else s.holding_cost for s in network.stages])
     # Until a stage's first plan, it has that plan's levels.

@@ -27,7 +27,7 @@ class Balance(NamedTuple):
     asked: Callable[[Floats], Floats]
 
     def at(self, times: Floats) -> Floats:
-        """Before the goods of those instants come."""
+        """The net stock at these times, before the goods of those instants come."""
         received = np.append(0, self.receipts.cumsum())[self.dues.searchsorted(times)]
         return np.asarray(self.opening + received - self.asked(times))
 
@@ -115,7 +115,7 @@ def usable_stock(
 def coming_balances(
     outlook: Outlook, dataset: Dataset, stages: Container[str], orders: Mapping[str, float]
 ) -> Iterator[tuple[Balance, float]]:
-    """Each with a horizon of some weeks, by which its orders have long come."""
+    """The stages' balances, each with a horizon by which its orders have long come."""
     stock, week = usable_stock(outlook, dataset, stages)[0], 7 * outlook.day
     covered, longest = outlook.first_reviews + outlook.cover_times, LONGEST_LOOK * outlook.day
     for subnetwork in outlook.network.graph.subnetworks:

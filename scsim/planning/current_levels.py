@@ -10,7 +10,7 @@ from attrs import evolve
 from scsim.model import Network, Stage, StageResult
 from scsim.model.dataset import PlanBasis
 from scsim.model.scope import needs_events
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 from scsim.model.time_units import DAYS
 from scsim.planning.outlook import Outlook
 from scsim.tables import Tables
@@ -102,7 +102,7 @@ def bases_of(network: Network) -> dict[str, PlanBasis]:
     columns = (
         sizes * network.demand_means / days,
         sizes * np.sqrt(network.demand_variances / days),
-        own_lead_time(network)[0] * days,
+        stage_lead_times(network)[0] * days,
     )
     bases = map(PlanBasis._make, np.transpose(columns).tolist())
     return dict(zip(network.graph.names, bases, strict=True))

@@ -75,7 +75,7 @@ class Checker:
         return trial
 
     def _promised_cost(self, trial: Trial) -> float:
-        """Once each stage's stock has moved as far as its aim asks."""
+        """A trial's cost, once each stage's stock has moved as far as its aim asks."""
         outlook, steady = self._scaling.outlook, self._scaling.steady_deviations
         scores = self._change(
             trial.safety, self._gaps(trial.fill_rates, outlook.aims), 0

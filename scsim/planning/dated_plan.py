@@ -115,7 +115,7 @@ def with_dates(
 
 
 def _outlook(plan: Plan, tables: Tables, streams: list[int], floor: float | None) -> Outlook:
-    """`streams` are the numbers of the plan's."""
+    """The outlook of a plan. `streams` are the numbers of those that it has figures for."""
     rates = np.full(len(plan.network.demands), np.nan)
     rates[streams] = [demand.fill_rate for demand in plan.demands]
     aims = aims_of(plan.network, tables, rates, bool(plan.overall and plan.overall.aim.is_set))

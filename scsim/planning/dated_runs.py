@@ -24,7 +24,7 @@ SHARE_FOR_SPELLS = 0.4  # of the runs that are asked for, which still gives far 
 
 @frozen(eq=False, slots=False)
 class Trial:
-    """Some runs under the safety stocks that `Scaling` takes.
+    """The outcome of some runs under the safety stocks that `Scaling` takes.
 
     Attributes:
         asked, on_time: [batch, stream]: the units in the time that is checked.

@@ -29,7 +29,7 @@ FREE_PLANS = 2
 def overall_aim(
     dataset: Dataset | None, fill_rate: float | None, budget: float | None, weigh_by: str
 ) -> OverallAim:
-    """Where there is a history, its own orders are those that count."""
+    """The aim for all items together. A weighing by orders counts those of the history."""
     history, rates = dataset and dataset.history, {}
     if history and weigh_by == "orders":
         rates = {
@@ -63,7 +63,7 @@ def plan_portfolio(
     bar: Progress = SILENT,
     place: Workplace = HERE,
 ) -> Plan:
-    """`floor` is the least safety stock, in each stage's own unit."""
+    """The plan of all subnetworks. `floor` is the least safety stock, in each stage's unit."""
     if floor is not None and settings.time_limit:
         settings = evolve(settings, time_limit=settings.time_limit / (FREE_PLANS + 1))
 

@@ -10,7 +10,7 @@ from scsim.errors import InputError
 from scsim.model import DemandStream, Network, Result, Stage, checks, fit_time
 from scsim.model.lots import at_level
 from scsim.model.scope import has_fixed_orders
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 from scsim.simulation import simulate
 from scsim_analytic.evaluation import evaluate
 from scsim_analytic.optimization.plan import Plan
@@ -76,7 +76,7 @@ def attainable(network: Network) -> Network:
 
 def _best_fill_rate(network: Network, k: int, demand: DemandStream) -> float:
     """The fill rate if the stage's suppliers never ran out."""
-    stage, (mean, variance) = network.stages[k], (each[k] for each in own_lead_time(network))
+    stage, (mean, variance) = network.stages[k], (each[k] for each in stage_lead_times(network))
     if not (stage.min_stock or demand.service_time) and mean:
         return 0.0
     alone = evolve(at_level(stage, stage.min_stock), processing_time=fit_time(mean, variance**0.5))

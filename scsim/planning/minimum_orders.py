@@ -14,7 +14,7 @@ import scipy
 from scsim.model import Network, Stage
 from scsim.model.arrays import Floats, Ints
 from scsim.model.dataset import Dataset
-from scsim.model.sizing import lead_time_demand, own_lead_time
+from scsim.model.sizing import lead_time_demand, stage_lead_times
 from scsim_analytic.optimization.verdicts import TOLERANCE
 
 # An order may wait until it expects this share of the shortage that its cycle allows. The wait
@@ -53,7 +53,7 @@ class Lines(NamedTuple):
         return np.asarray(lots * self.multiple * (headrooms <= 0))
 
     def shortages(self, headrooms: Floats) -> Floats:
-        """Expected by the time that the next review's order comes."""
+        """The shortages that are expected by the time that the next review's order comes."""
         return _loss(self.mean, self.deviation, self.reorder_point + headrooms)
 
 
@@ -122,7 +122,7 @@ def minimum_orders(network: Network, dataset: Dataset) -> list[MinimumOrder]:
     for name, (vendor, terms, _) in dataset.purchasing.items():
         if terms.min_order_value and name in index:
             stages[vendor, terms.min_order_value].append(index[name])
-    lead_times = np.array(own_lead_time(network)) if stages else np.zeros(0)
+    lead_times = np.array(stage_lead_times(network)) if stages else np.zeros(0)
     return [
         MinimumOrder(
             vendor,
@@ -135,7 +135,7 @@ def minimum_orders(network: Network, dataset: Dataset) -> list[MinimumOrder]:
 
 
 def _lines(network: Network, numbers: list[int], lead_times: Floats, value: float) -> Lines:
-    """`lead_times` are the means and the variances of all stages."""
+    """The lines of a vendor's order. `lead_times` are the means and variances of all stages."""
     stages, rules = [network.stages[k] for k in numbers], [network.fixed_rules[k] for k in numbers]
     rates, periods = network.demand_means[numbers], network.review_periods[numbers]
     prices = np.array([stage.unit_cost or 0 for stage in stages], float)

@@ -55,7 +55,7 @@ def vendor_of_goods(network: Network, dataset: Dataset, k: int) -> str | None:
 def listed_orders(
     outlook: Outlook, dataset: Dataset, netting: Netting
 ) -> list[tuple[float, Order]]:
-    """Each with its time. They come by time, then by kind, and then the most value first."""
+    """The orders with their times: by time, then by kind, and then the most value first."""
     found = [
         (time, order)
         for k in netting.today

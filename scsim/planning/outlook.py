@@ -16,7 +16,7 @@ from scsim.model import DemandStream, History, Network
 from scsim.model.arrays import Flags, Floats, Ints
 from scsim.model.demand_curves import DemandCurves
 from scsim.model.graph import Subnetwork
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 from scsim.model.time_units import DAYS
 from scsim.planning.order_days import OrderDays, first_reviews, order_days
 from scsim.tables import Tables
@@ -129,7 +129,7 @@ class Outlook:
     @cached_property
     def lead_times(self) -> Floats:
         """Per stage, its own mean."""
-        return own_lead_time(self.network)[0]
+        return stage_lead_times(self.network)[0]
 
     @cached_property
     def cover_times(self) -> Floats:

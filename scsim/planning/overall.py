@@ -148,7 +148,7 @@ class OverallPlanner:
         )
 
     def _choice(self, correction: float = 0) -> Ints:
-        """For the aim, which a `correction` makes stricter by this share."""
+        """The choice that meets the aim, which a `correction` makes stricter by this share."""
         if self._aim.budget is not None:
             return self._analysis.best_within(self._aim.budget * (1 - correction))
         return self._analysis.cheapest_for(
@@ -214,7 +214,7 @@ class OverallPlanner:
         return tuple(points.values())
 
     def promise(self) -> tuple[Ints, list[float], dict[str, str]]:
-        """Without a check: the levels, each stream's fill rate, and the failures."""
+        """The levels, each stream's fill rate and the failures, before any check."""
         self._refine()
         choice, rates = self._choice(), np.full(len(self._weights), np.nan)
         levels, graph = self._levels(choice), self._network.graph

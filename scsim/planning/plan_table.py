@@ -131,7 +131,7 @@ def _optional_columns(plan: Plan, dataset: Dataset) -> dict[str, Mapping[str, An
 
 
 def _covers(dataset: Dataset, name: str, expected: float, rate: float) -> Cells:
-    """Where any stock is given, the cover is today's, and the plan's has a column of its own."""
+    """The cells of cover. Where any stock is given, today's and the plan's have a column each."""
     title = "Days of cover" if dataset.time_unit else "Time units of cover"
 
     def cover(units: float) -> float | None:
@@ -298,7 +298,7 @@ def _named(sheets: Sequence[Sheet]) -> list[Sheet]:
 
 
 def resume_folder(tables: Tables, output: Path) -> Path:
-    """Where to keep the work for a plan file. One that cannot hold the network is refused now."""
+    """The folder for the work toward a plan file. A file that cannot hold it is refused now."""
     if tables.items is None:
         saved_form(tables.network, output)
     return folder_beside(output)

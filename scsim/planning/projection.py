@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from dateutil.relativedelta import relativedelta
 
+from scsim.estimates.intervals import half_width
 from scsim.model import Estimate, Network, Result, Stage
 from scsim.model.arrays import Floats
 from scsim.model.dataset import Dataset
@@ -23,11 +24,10 @@ from scsim.simulation.by_period import traces_by_period
 from scsim_analytic.optimization.settings import Settings
 
 PROJECTION_RUNS = 1000  # which give a risk of 5% to about 1.5 points
-Z_95 = 1.96
 
 
 class Projection:
-    """Subnetworks are added one by one. Their demands are taken to be independent.
+    """The coming stock and money, added up over subnetworks whose demands are independent.
 
     Attributes:
         periods: By stage.
@@ -97,7 +97,7 @@ class Projection:
         return self._money[vendor_of_goods(self._outlook.network, self._dataset, k)]
 
     def months(self) -> Iterator[ProjectedMonth]:
-        """There are none without unit costs."""
+        """The projected months, of which there are none without unit costs."""
         when, day = self._outlook.when, self._outlook.day
         by_purchases = sorted(self._money.items(), key=lambda pair: -pair[1][1].sum())
         total = np.sum([money for _, money in by_purchases], axis=0)
@@ -118,6 +118,6 @@ def _month_edges(outlook: Outlook, horizon: float) -> Floats:
 def _money(runs: Floats) -> ProjectedMoney:
     figures: list[Any] = []
     for values in runs:
-        mean = Estimate(values.mean(), Z_95 * values.std(ddof=1) / np.sqrt(len(values)))
+        mean = Estimate(values.mean(), float(half_width(values)))
         figures += [mean, *np.quantile(values, BAND).round(2).tolist()]
     return ProjectedMoney(*figures)

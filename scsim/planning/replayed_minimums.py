@@ -28,7 +28,7 @@ def advance_with_minimums(
     stop: float,
     minimums: Sequence[MinimumOrder],
 ) -> None:
-    """`advance`, but the reviews of these vendors' stages order what their minimum decides."""
+    """Advance a replay in which these vendors' stages order what their minimum decides."""
     from scsim.simulation.next_event.marks import in_order
 
     graph = engine.network.graph

@@ -89,7 +89,7 @@ class Replay(NamedTuple):
 
 
 class Replayed(NamedTuple):
-    """`stock` is its value times the time, with the components that wait for assembly."""
+    """The sums of a replay. `stock` is its value times the time, with waiting components."""
 
     asked: Floats  # [stretch, stream]
     served: Floats  # [policy, stretch, stream]

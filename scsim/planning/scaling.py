@@ -14,7 +14,7 @@ from scsim.forecasting.steady import NO_DEMAND
 from scsim.model.arrays import Floats
 from scsim.model.dataset import Stock, StockPosition
 from scsim.model.lots import LotRule
-from scsim.model.sizing import cover_times, lot_allowance, own_lead_time
+from scsim.model.sizing import cover_times, lot_allowance, stage_lead_times
 from scsim.planning.outlook import Outlook
 from scsim.planning.requirements import ExpectedOrders, Requirements
 from scsim.planning.schedules import DatedLevels, rule_from
@@ -48,7 +48,7 @@ class Scaling:
 
     def __init__(self, outlook: Outlook) -> None:
         self.outlook, network = outlook, outlook.network
-        graph, lead_variances = network.graph, own_lead_time(network)[1]
+        graph, lead_variances = network.graph, stage_lead_times(network)[1]
         self._covers = cover_times(network, outlook.lead_times).longest
         self._lot_means, lot_variances = lot_allowance(network)
         longest = graph.longest_path(outlook.cover_times, np.zeros(len(network.arcs)))
@@ -96,7 +96,7 @@ class Scaling:
         return self._ahead(total, k)
 
     def _echelon_deviations(self, variances: Floats) -> Floats:
-        """Stock that has gone to one customer serves no other, so their deviations add up."""
+        """The echelons' deviations. Customers' add up, as the stock of one serves no other."""
         deviations = np.zeros(variances.shape)
         for k in reversed(self.outlook.network.graph.order):
             deviations[k] = np.sqrt(variances[k] + self._downstream(deviations, k) ** 2)

@@ -228,7 +228,7 @@ def _estimate(sums: Floats, counts: Floats) -> Estimate:
 
 
 def _stock_for(fill_rate: float, curve: list[Delivery]) -> Estimate | None:
-    """Between the factors that were tried, the stock is smooth in the log of the misses."""
+    """The stock that a fill rate takes, interpolated in the logarithm of the misses."""
     reached, places = np.unique([each.delivered for each in curve], return_index=True)
     stocks: list[Estimate] = [curve[place].stock_value for place in places]
     if not fill_rate <= reached[-1]:

@@ -24,7 +24,7 @@ class _Request(NamedTuple):
 
 @frozen
 class _Today:
-    """As much of a `StageView` as the built-in allocation rules look at."""
+    """Today's state of a stage: as much of a `StageView` as the built-in allocations look at."""
 
     network: Network
     stage: Stage

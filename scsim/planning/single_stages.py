@@ -43,7 +43,7 @@ class _Window(NamedTuple):
 def solve_single_stages(
     outlook: Outlook, horizons: Mapping[int, float], stock: Stock
 ) -> dict[int, Solved]:
-    """For stages with one stream, each until its horizon; but not those without an exact law."""
+    """The levels until its horizon of each stage that has one stream and an exact law."""
     network, steps, times, windows = outlook.network, {}, {}, {}
     for k, horizon in horizons.items():
         position = stock.get(network.graph.names[k])
@@ -86,7 +86,7 @@ def _windows(outlook: Outlook, k: int, times: Floats, step: float) -> list[_Wind
 
 
 def _solutions(outlook: Outlook, windows: list[_Window]) -> dict[_Window, tuple[int, float]]:
-    """Each one's level and fill rate."""
+    """Each window's level and fill rate."""
     network, graph = outlook.network, outlook.network.graph
     streams = np.array([window.stream for window in windows])
     _, means, variances, early, gaps = np.array(windows).T
@@ -120,7 +120,7 @@ def _solutions(outlook: Outlook, windows: list[_Window]) -> dict[_Window, tuple[
 
 
 def _on_clock(stage: Stage, lead_time: float, cover_time: float) -> Stage:
-    """On a clock that runs as fast as the demand, where that demand is steady."""
+    """The stage on a clock that runs as fast as the demand, which is steady on that clock."""
     law = stage.processing_time
     is_fixed = not (law.variance and lead_time)
     time = Constant(lead_time) if is_fixed else fit_time(lead_time, law.sd * lead_time / law.mean)

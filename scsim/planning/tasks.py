@@ -27,7 +27,7 @@ BLOCK_SECONDS = 0.5  # of the subnetworks that are planned directly as one task
 
 
 class Workplace(NamedTuple):
-    """Where tasks run, if on a cluster, and where their outcomes are kept, if anywhere."""
+    """The cluster on which tasks run, and the journal that keeps their outcomes, if any."""
 
     scheduler: str | None = None
     journal: Journal | None = None

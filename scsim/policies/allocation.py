@@ -83,7 +83,7 @@ class LeastShortage(Allocation):
     def by_curves(
         self, view: StageView, backlog: Sequence[Backorder], curves: DemandCurves
     ) -> Shipments:
-        """`allocate`, for the demand that these curves expect."""
+        """The shipments of `allocate`, for the demand that these curves expect."""
         network, graph = view.network, view.network.graph
         arcs = graph.outbound[graph.index[view.stage.name]]
         waiting: dict[str, list[Backorder]] = {network.arcs[a].customer: [] for a in arcs}

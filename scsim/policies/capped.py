@@ -13,7 +13,7 @@ from scsim.model.rules import Tunable
 
 @frozen
 class CappedBaseStock(VectorPolicy):
-    """At each review, order up to a level, but no more than a cap (Xin 2021).
+    """Order up to a level at each review, but no more than a cap (Xin 2021).
 
     Under lost sales and long lead times it evens out the deliveries, and is nearly optimal.
 

@@ -45,7 +45,7 @@ def _with_interval(value: Estimate) -> str:
 
 
 class ReportFigures:
-    """`plan` is None for a network that is shown as it stands."""
+    """The figures that a page shows. `plan` is None for a network that is shown as it stands."""
 
     def __init__(
         self, network: Network, now: Result, plan: Plan | None, tables: Tables | None
@@ -134,7 +134,7 @@ class ReportFigures:
         return "reorder point", money, "fill rate"
 
     def largest_changes(self) -> TitledTable:
-        """Or the largest stocks, where there is nothing to compare."""
+        """The largest changes of stock; or the largest stocks, if there is nothing to compare."""
         first, last = self.whens[0], self.whens[-1]
         before, after = self._results[first].stages, self._results[last].stages
 

@@ -73,7 +73,7 @@ def pictures_of(
 
 
 def forecast_pictures(plan: Plan, forecast: Forecast) -> list[Picture]:
-    """Of the items whose forecast demand is worth most, each product once."""
+    """The pictures of the items whose forecast demand is worth most, each product once."""
 
     def worth(demand: DemandStream) -> float:
         stage = plan.network.stage(demand.stage)

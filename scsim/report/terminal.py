@@ -95,7 +95,7 @@ def _print_tables(result: "Finding") -> None:
 
 
 def show(result: "Finding", as_json: bool, tables: bool = True, lines: Sequence[str] = ()) -> None:
-    """Any `lines` take the place of its own text."""
+    """Print a result. Any `lines` take the place of its own text."""
     if as_json:
         print_json(result.to_dict())
     elif lines:

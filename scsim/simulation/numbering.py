@@ -49,7 +49,7 @@ class Numbering:
 
 
 class _Run:
-    """Where the units of one replication are. Queues are by stage, or by (supplier, customer)."""
+    """The places of one replication's units. Queues are by stage, or by (supplier, customer)."""
 
     def __init__(self, network: Network) -> None:
         self._network, self._numbers = network, count(1)

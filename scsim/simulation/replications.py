@@ -165,7 +165,7 @@ def length_for(network: Network, engine: str, **given: Any) -> RunLength:
 
 
 def common_length(networks: list[Network], engine: str, **given: Any) -> list[RunLength]:
-    """For each network, the one warm-up, horizon and count that suit them all."""
+    """Each network's run length, with the one warm-up, horizon and count that suit them all."""
     calendar = given["calendar"] = Calendar.of(*networks)
     lengths = [length_for(network, engine, **given) for network in networks]
     given["warmup"] = max(length.warmup for length in lengths)

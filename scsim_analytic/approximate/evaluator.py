@@ -23,7 +23,10 @@ class StageMoments:
 
 
 class Approximation:
-    """With `moments=1`, a supplier's delay is replaced by its mean, as METRIC does."""
+    """The approximation of section 3.
+
+    With `moments=1`, a supplier's delay is replaced by its mean, as METRIC does.
+    """
 
     def __init__(self, network: Network, moments: int = 2) -> None:
         self.network, self._moments = network, moments
@@ -51,7 +54,7 @@ class Approximation:
         return plus_time(last, self.network.stages[k].processing_time), waiting
 
     def stages(self, levels: Floats) -> dict[int, StageMoments]:
-        """`levels` is [stage, ...]: further axes hold plans that are evaluated side by side."""
+        """Each stage's moments. Further axes of `levels` hold plans that are evaluated together."""
         stages = {}
         delays: dict[int, Moments] = {}
         for k in self.network.graph.order:
@@ -61,7 +64,7 @@ class Approximation:
         return stages
 
     def result(self, network: Network) -> Result:
-        """`network` is this one, at any levels."""
+        """The result for `network`, which is this one at any levels."""
         graph, levels = network.graph, network.level_array
         by_number = self.stages(levels)
         stages = [by_number[k] for k in range(len(levels))]

@@ -138,7 +138,7 @@ class Service:
 
     @classmethod
     def mixed(cls, stage: Renewal, parts: Sequence[tuple["Service", int]]) -> "Service":
-        """For a random unit of all that reaches a stage: each stream's service, and its usage."""
+        """The service of a random unit at a stage, from each stream's service and its usage."""
         indices = np.concatenate([part.indices * usage for part, usage in parts])
         shares = np.concatenate([part.shares * part.units * usage for part, usage in parts])
         order = np.argsort(indices)

@@ -5,7 +5,7 @@ import numpy as np
 from scsim.model import Network
 from scsim.model.arrays import Floats
 from scsim.model.lots import names_reorder_point
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 
 
 def formula_levels(network: Network, means: Floats, variances: Floats, factors: Floats) -> Floats:
@@ -14,7 +14,7 @@ def formula_levels(network: Network, means: Floats, variances: Floats, factors: 
     A reorder point or level is the mean demand in a lead time and a review period, and the safety
     factor times its deviation. Each stage is sized as if its suppliers never ran out.
     """
-    rules, (lead_time, lead_variance) = network.fixed_rules, own_lead_time(network)
+    rules, (lead_time, lead_variance) = network.fixed_rules, stage_lead_times(network)
     exposure = lead_time + network.review_periods
     mean = network.graph.summed(means)
     variance = network.graph.summed(variances, power=2)

@@ -16,7 +16,7 @@ from scsim.compute import deadlines
 from scsim.estimates.measures import Measures
 from scsim.model import Network, Result
 from scsim.model.arrays import Floats, Ints
-from scsim.model.sizing import lot_allowance, own_times
+from scsim.model.sizing import lot_allowance, stage_times
 from scsim_analytic.baselines.message_passing import IMPOSSIBLE, TimeGrid, best_promises
 from scsim_analytic.baselines.service_times import FORBIDDEN, ServiceTimes
 from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds, critical_ratio
@@ -166,7 +166,7 @@ def _deviations(network: Network) -> Floats:
     shares = (np.arange(QUANTILES) + 0.5) / QUANTILES
     unrelated = np.random.default_rng(0).permutation(shares)
     deviations = np.zeros((len(network.stages), QUANTILES))
-    for k, laws in enumerate(own_times(network.stages, network.arcs)):
+    for k, laws in enumerate(stage_times(network.stages, network.arcs)):
         for law, at in zip(laws, (shares, unrelated), strict=False):
             if law.variance and (values := law.quantile(at)).std():
                 deviations[k] += (values - values.mean()) * law.sd / values.std()

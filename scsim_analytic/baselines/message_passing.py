@@ -215,7 +215,7 @@ def _send(
     low: int,
     stop: int,
 ) -> float:
-    """For each step of the edge's other node, the least cost on this side. Returns their least."""
+    """Send this side's least cost for each step of the other node. Returns the least of all."""
     other = field.head[edge] if forward else field.tail[edge]
     first, last, message = branch.low[other], branch.high[other], branch.messages[edge]
     message[first : last + 1] = IMPOSSIBLE

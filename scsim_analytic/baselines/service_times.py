@@ -28,9 +28,9 @@ class ServiceTimes:
     The solver's tolerances are absolute, so they are counted in `unit`, the longest lead time.
 
     Attributes:
-        own: Per stage, its own mean time.
+        processing: Per stage, its mean processing time.
         longest: Per stage, its net time if nothing upstream holds stock.
-        net: The net times are `net @ variables + own`.
+        net: The net times are `net @ variables + processing`.
         waits: Per arc, `waits @ variables` is at least `transit`. What is over, components wait.
         highest: Per variable; none is negative.
     """

@@ -29,7 +29,7 @@ _QUADRATURE = legendre.leggauss(6)
 
 
 def distinct(points: ArrayLike) -> Floats:
-    """Sorted, without the near twins that rounding makes."""
+    """The points in order, without the near twins that rounding makes."""
     points = np.unique(points)
     return points[np.diff(points, prepend=-np.inf) > 1e-11 * np.abs(points)]
 

@@ -108,7 +108,7 @@ class Cycle:
     def _phases(
         self, middles: Floats, lengths: Floats, service_time: float | None = None
     ) -> Phases:
-        """Within a spell at most one window changes, and it grows as time does."""
+        """The phases of some spells. In each, at most one window changes, and grows with time."""
         early, late = (
             self._windows(middles + side * lengths / 4, service_time or 0) for side in (-1, 1)
         )

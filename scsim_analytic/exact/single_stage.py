@@ -118,7 +118,7 @@ class ExactStockPoint:
         return figures._replace(backorders_over_time=owed(self.over_time))
 
     def over(self, levels: Ints) -> tuple[Floats, Floats, Floats]:
-        """As `at`: the stock, the cost of stock and backorders, and the rates [stream, level]."""
+        """The stock, the cost of stock and backorders, and the rates [stream, level], by level."""
         size, places = len(self.covered), levels - self.first_level
         sums, within = np.append(0, self.covered.cumsum()), places.clip(0, size)
         on_hand = (sums[within].clip(0) + (places - size).clip(0)) * (levels > self._empty)

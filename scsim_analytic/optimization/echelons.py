@@ -194,7 +194,7 @@ class _EchelonSearch:
 
 
 def _expected(by_position: Floats, window: Floats) -> Floats:
-    """For each position, the mean of a figure at that position less the demand in a window."""
+    """The mean of a figure at each position less the demand in a window."""
     return np.fft.irfft(np.fft.rfft(by_position) * window)
 
 

@@ -17,7 +17,7 @@ from scsim_analytic.optimization.settings import Phase, Settings, TimeBudget
 
 
 def _by_size(table: Mapping[int, float], size: int) -> float:
-    """Between the table's entries, work grows as a power of the size."""
+    """The table's value at this size. Between its entries, work grows as a power of the size."""
     sizes, values = np.log(list(table)), np.log(list(table.values()))
     return float(np.exp(np.interp(math.log(max(size, 1)), sizes, values)))
 
@@ -39,13 +39,13 @@ class Effort:
         self.seconds = budget.granted(max(settings.effort * seconds, params.floor_seconds))
 
     def probe_seconds(self) -> float:
-        """To probe one row for one plan."""
+        """The time to probe one row for one plan."""
         problem, rows = self.problem, self.problem.sampler.most_rows
         costs = problem.cost_seconds(problem.roots, rows / problem.cost_every)
         return (problem.seconds(problem.targeted, rows) + costs) / rows
 
     def row_seconds(self, plans: float) -> float:
-        """To draw one row, and probe it for some `plans`."""
+        """The time to draw one row, and probe it for some `plans`."""
         sampler = self.problem.sampler
         return sampler.seconds(sampler.most_rows) / sampler.most_rows + plans * self.probe_seconds()
 

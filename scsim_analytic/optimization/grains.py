@@ -10,7 +10,7 @@ from attrs import evolve
 from scsim.model import Constant, Discrete, Network
 from scsim.model.graph import Subnetwork
 from scsim.model.lots import at_level, level_of
-from scsim.model.sizing import own_times
+from scsim.model.sizing import stage_times
 
 # A stream's deviation in its stage's own cover time has at least this many grains. A level that is
 # rounded up to a grain then costs under half a percent, and half a grain moves a fill rate by less
@@ -34,7 +34,7 @@ def grain_of(network: Network, subnetwork: Subnetwork) -> int:
         return 1
     if network.cost_period or not all(rule and rule.lot == 1 for rule in rules):
         return 1
-    laws = own_times(stages, (network.arcs[a] for a in subnetwork.arcs))
+    laws = stage_times(stages, (network.arcs[a] for a in subnetwork.arcs))
     for k, times in zip(subnetwork.stages, laws, strict=True):
         cover = sum(law.mean for law in times) + network.review_periods[k]
         for j in network.graph.streams[k]:

@@ -26,7 +26,7 @@ def plan_network(
     bar: Progress = SILENT,
     announce: Callable[[], None] = lambda: None,
 ) -> Plan:
-    """`announce` is called before a search."""
+    """The plan of one subnetwork. `announce` is called before a search."""
     _refuse_perfect_service(network)
     if settings.may_be_direct and (chosen := choose_levels(network, settings=settings)):
         return finished(direct_plan(network, chosen, settings), settings)
@@ -36,7 +36,7 @@ def plan_network(
 
 
 def finished(plan: Plan, settings: Settings) -> Plan:
-    """With its method, its seed and its cautions."""
+    """The plan with its method, its seed and its cautions."""
     notes, recorded = (*plan.notes, *_cautions(plan)), {**plan.settings, "seed": settings.seed}
     return evolve(plan, method=settings.method, settings=recorded, notes=notes)
 

@@ -127,7 +127,7 @@ class Unstocked(NamedTuple):
 
     @classmethod
     def at(cls, network: Network, levels: Ints) -> "Unstocked":
-        """Without unit costs, the share is of the units."""
+        """What these levels leave unstocked. Without unit costs, the share is of the units."""
         is_priced = any(network.stages[k].unit_cost for k in network.graph.stream_stage)
         sales = OverallAim(weigh_by="value" if is_priced else "units").weights(network)
         stages = np.array(network.graph.stream_stage)

@@ -109,7 +109,7 @@ class Plan(Result):
         return Result(**_figures(self))
 
     def with_brief_baselines(self) -> "Plan":
-        """Without the laws of the baselines' delays, which take most of their memory."""
+        """The plan without the laws of its baselines' delays, which take most of their memory."""
         brief: dict[str, Any] = {}
         for name, result in self._baselines().items():
             stages = {
@@ -294,7 +294,7 @@ class Plan(Result):
         return plan_text.summary(self)
 
     def remarks(self) -> list[str]:
-        """In whole sentences, what a planner should know besides its figures."""
+        """What a planner should know besides the plan's figures, in whole sentences."""
         return plan_text.remarks(self)
 
     def conclusion(self, brief: bool = False) -> str:

@@ -37,7 +37,7 @@ LEAN_DEPOTS = (
 
 
 def currency_suffix(network: Network) -> str:
-    """To stand after an amount."""
+    """The text that stands after an amount of money."""
     return f" {network.currency}" if network.currency else ""
 
 

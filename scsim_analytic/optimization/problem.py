@@ -9,7 +9,7 @@ import numpy as np
 
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim.model.sizing import cover_times, lead_time_demand, lot_allowance, own_lead_time
+from scsim.model.sizing import cover_times, lead_time_demand, lot_allowance, stage_lead_times
 from scsim_analytic.bounds import UNLIMITED, Bounds, critical_ratio
 from scsim_analytic.optimization.parameters import LEAST_MISS_RATE, ProbeParams
 from scsim_analytic.optimization.probes.forward import Prices, Probe
@@ -99,7 +99,7 @@ class Problem:
         )
 
     def keeping(self, rows: int) -> "Problem":
-        """For many probes of one batch, which keep all that does not depend on the levels."""
+        """A copy for many probes of one batch, which keeps what does not depend on the levels."""
         problem, streams = copy.copy(self), len(self.network.demands)
         problem._workspaces = Workspaces(
             Workspace.of(self._orders, streams, rows),
@@ -149,7 +149,7 @@ class Problem:
     def shortfalls_of_each(
         self, batch: Batch, plans: Floats, streams: Ints, rows: slice = ALL
     ) -> list[Shortfalls]:
-        """For levels [plan, stage], which share much of the work."""
+        """The shortfalls of several plans [plan, stage], which share much of the work."""
         sizes = np.ascontiguousarray(batch.rows.size[streams, rows])
         weights = np.ascontiguousarray(batch.rows.weight[streams, rows])
         return [
@@ -209,14 +209,14 @@ def miss_rates(fill_rates: Floats) -> Floats:
 
 
 def whole_levels(levels: Floats) -> Floats:
-    """Rounded up, but not for what is only rounding."""
+    """The levels rounded up, but not for what is only an error of rounding."""
     return np.asarray(np.ceil(levels - 1e-9))
 
 
 def _spread(network: Network) -> tuple[Floats, Floats]:
     """A likely lead time, and the deviation of the demand in it, of orders and of lots."""
     moments = np.array([(law.mean, law.variance) for law in network.time_laws])
-    alone, total = np.array(own_lead_time(network)), network.longest_path(moments).T
+    alone, total = np.array(stage_lead_times(network)), network.longest_path(moments).T
     lead_time, variance = alone + ProbeParams.upstream_share * (total - alone)
     cover = cover_times(network, lead_time)
     variance += (ProbeParams.cycle_share * cover.cycle) ** 2

@@ -112,7 +112,7 @@ class TimeBudget:
             )
 
     def granted(self, seconds: float) -> float:
-        """As much of the wanted time as the limit allows."""
+        """The part of the wanted time that the limit allows."""
         self._shrunk |= seconds > self.limit
         return min(seconds, self.limit)
 

@@ -12,7 +12,7 @@ from scsim.estimates.intervals import half_width, share_half_width
 from scsim.model import Estimate, Network, StageResult
 from scsim.model.arrays import Floats
 from scsim.model.calendar import Calendar
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 from scsim.model.transforms import StageDemand
 from scsim.simulation.batches import needs_simpy
 from scsim.simulation.by_period import MOST_ORDERS_AT_ONCE
@@ -94,7 +94,7 @@ class ShopSimulations:
         rates = 1 - sums.missed[:, network.graph.stream_stage] / spells.asked
         errors = share_half_width(rates, len(rates) * spells.spells)
         on_hand, backorders, waiting, _, orders, ordered = np.mean(sums, axis=1) / time
-        lead_times = own_lead_time(network)[0] + waiting / ordered.clip(1e-300)
+        lead_times = stage_lead_times(network)[0] + waiting / ordered.clip(1e-300)
         rates, stock_errors = rates.mean(axis=0), half_width(sums.on_hand / time)
         return [
             StageFigures(
@@ -132,7 +132,7 @@ class ShopSimulations:
 
     @cached_property
     def _steps(self) -> list[int]:
-        """For the warehouse and then each shop, what divides all that it is asked for."""
+        """What divides all that the warehouse is asked for, and then the same for each shop."""
         network, shops = self._network, self._numbers[1:]
         steps = [StageDemand(streams_at(network, k)).step for k in shops]
         return [math.gcd(*(network.fixed_rules[k].multiple for k in shops)), *steps]

@@ -57,7 +57,7 @@ def _cheapest_place(point: ExactStockPoint | LostSalesStockPoint) -> int | None:
 
 
 def cost_of(stage: Stage, figures: StageFigures) -> float:
-    """Of stock and backorders, which is all that depends on the levels."""
+    """The cost of stock and backorders, which is all that depends on the levels."""
     return stage.holding_cost * figures.on_hand + stage.backorder_cost * figures.backorders
 
 

@@ -183,7 +183,7 @@ class Verifier:
         return self._evaluate(network, phases.COMPARISON)
 
     def screen(self, network: Network) -> Result:
-        """For choosing among plans: always the same sample, which no check ever uses."""
+        """A result by which to choose among plans, always on one sample that no check ever uses."""
         return self._evaluate(network, phases.ADJUSTING)
 
     def _climb(self, levels: Floats, cost: float | None, weights: Floats) -> Checked:

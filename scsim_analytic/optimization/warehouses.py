@@ -165,7 +165,7 @@ class WarehouseSearch:
             levels = {level for level in hops if self._low <= level <= self._high}
 
     def _most_promising(self) -> int | None:
-        """Within a valley the cost is convex: it falls on no faster than it fell from behind."""
+        """The level to try next. In a valley, the cost falls on no faster than it has fallen."""
         levels, costs = self._known("relaxed")
         if costs.argmin() == len(costs) - 1 and levels[-1] < self._high:
             return self._high

@@ -15,7 +15,7 @@ from scsim.estimates.measures import longest_lead_times
 from scsim.model import DemandStream, Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.calendar import Calendar
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 from scsim.simulation.draws.motion import leg_key
 from scsim.simulation.draws.orders import stream_key
 from scsim.simulation.draws.reviews import ReviewSchedule
@@ -115,7 +115,7 @@ class Sampler:
         nodes = int(np.count_nonzero(network.graph.usage))
         # Tracing a stage mostly waits for memory, and longer the less of it fits the cache.
         self.node_seconds = SECONDS_PER_NODE * float(np.clip(np.log10(nodes), 1, 2.8))
-        lead_time = own_lead_time(network)[0][network.graph.stream_stage].mean()
+        lead_time = stage_lead_times(network)[0][network.graph.stream_stage].mean()
         self._memory = max(2 * lead_time + 0.05 * self.lead_time, 1 / order_rate)
         if self.in_lots:
             self._memory += self.margins.after

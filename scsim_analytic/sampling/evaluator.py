@@ -82,7 +82,7 @@ class SampleEvaluator:
         )
 
     def usual_samples(self, precision: float | None, share: float) -> int:
-        """To draw by default, for this share of the usual work."""
+        """The samples to draw by default, for this share of the usual work."""
         fewest, most = DEFAULT_SAMPLES
         samples = int(max(share * min(self.affordable(DEFAULT_SECONDS), most), fewest))
         if precision:  # enough that a stream does not stop on the luck of a few misses
@@ -101,7 +101,7 @@ class SampleEvaluator:
         streams: Ints | None = None,
         batches: tuple[int, int] = (BATCHES, BATCHES),
     ) -> Result:
-        """`network` is the sampler's, at any levels. `key` starts with the seed.
+        """Evaluate the sampler's network at any levels. `key` starts with the seed.
 
         Only `streams` get a fill rate, if any are given. Of `batches`, the first is how many it
         needs before the deadline can stop it, and the second the fewest that it plans for.
@@ -150,7 +150,7 @@ class SampleEvaluator:
         return evaluator
 
     def for_stages(self) -> "SampleEvaluator":
-        """For the stages' measures alone, which then get every row."""
+        """A copy for the stages' measures alone, which then get every row."""
         evaluator = copy.copy(self)
         evaluator._every, evaluator._stage_nodes = 1, self._stage_nodes * self._every
         seconds = TRACED_SHARE * self.sampler.node_seconds * evaluator._stage_nodes

@@ -220,7 +220,10 @@ def _trace(
 
 @inlined
 def _is_recorded(past: SamplePath, item: Item) -> bool:
-    """With lots, a unit is very rarely ordered after the history ends. It counts as then."""
+    """Whether an item was ordered within the history. With lots, a very few are not.
+
+    Those count as ordered at its end.
+    """
     return not past.in_lots or item.order < len(past.times) - 1
 
 
@@ -285,7 +288,7 @@ def sample_streams(
 def _tagged_unit(
     net: Layout, rows: Rows, stock: StageLevels, k: int, r: int, choice: float
 ) -> tuple[TracedDemand, int, float]:
-    """Under base stock, a random unit of stage k: its demand, its index in that, and its weight."""
+    """A random unit of stage k under base stock: its demand, its index in that, and its weight."""
     slot = stock.share_start[k]
     while stock.share[slot] < choice and slot + 1 < stock.share_start[k + 1]:
         slot += 1

@@ -85,7 +85,7 @@ def period_end(rows: Rows, time: float) -> float:
 
 @inlined
 def charged_time(rows: Rows, start: float, length: float) -> float:
-    """Of a wait: with a cost period, a whole one for each end of a period within it."""
+    """The time for which a wait is charged: with a cost period, one for each end within it."""
     if rows.cost_period == 0:
         return length
     first = math.floor(start / rows.cost_period + JUST_BEFORE)

@@ -15,7 +15,7 @@ from scsim.compute.compile import inlined, kernel, prefetch, signed
 from scsim.compute.layout import Layout, indices, sparse_rows
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 from scsim_analytic.sampling.sources import OrderList, OrderSources
 
 PAGE_BITS = 5
@@ -69,7 +69,7 @@ class Ledgers:
         stages = np.unique(of_stage, return_index=True)[1]
         rates, order_rate = (columns[stages] > 0) @ sources.rates, sources.rates.sum()
         busy = rates > order_rate / PAGE
-        lead_time = own_lead_time(network)[0].mean() or np.inf
+        lead_time = stage_lead_times(network)[0].mean() or np.inf
         readings = READINGS_PER_LEAD_TIME * np.count_nonzero(busy[of_stage]) / lead_time
         busy &= rates[busy].sum() > WORTH_SUMMARIES * max(order_rate, readings)
         self.of_stage = np.argsort(np.argsort(busy, kind="stable"))[of_stage]
@@ -332,7 +332,7 @@ def _ordered_in(past: SamplePath, k: int, first: int, after: int) -> tuple[int, 
 
 @inlined
 def place_in_queue(net: Layout, past: SamplePath, arc: int, order: int) -> tuple[int, int, int]:
-    """In a history with lots, an arc's request at the instant of an order.
+    """The place of an arc's request at the instant of an order, in a history with lots.
 
     Returns what its customer had ordered before, what it orders then, and the units of the
     supplier's demand that are ahead of it.

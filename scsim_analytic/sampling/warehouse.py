@@ -68,7 +68,7 @@ class Moments(NamedTuple):
 
 
 class WarehouseSampler:
-    """For a network of a warehouse, which is `top`, and `shops` with Poisson streams.
+    """The sampler of a warehouse, which is `top`, and of `shops` with Poisson streams.
 
     Attributes:
         cycle: The time in which the warehouse forgets its state.
@@ -192,7 +192,7 @@ def _share_out(moments: Moments, m: int, point: int, owed: Ints) -> int:
 
 @kernel
 def _count(moments: Moments, point: int, first: int, owed: Ints, counts: Ints) -> bool:
-    """False if the counts have too little room."""
+    """Count what each shop is owed. Returns False if the counts have too little room."""
     for m in range(len(moments.asked)):
         for n in range(_share_out(moments, m, point, owed), moments.asked[m]):
             shop = moments.shops[n]

@@ -12,9 +12,9 @@ from attrs import field, frozen
 from scsim.errors import InputError, PolicyError
 from scsim.model import Event, EventKind, Stage
 from scsim.model.calendar import Schedule
+from scsim.model.costs import SAME_ORDER
 from scsim.simulation.engine.trace import Lots
 
-SAME_TIME = 1e-11  # times that differ by a smaller share are one instant
 _LOWERS_POSITION = (EventKind.DEMAND, EventKind.WASTE, EventKind.SCRAP, EventKind.SEND)
 
 
@@ -117,8 +117,15 @@ DelayFormula = Callable[[DemandedUnit], float | None]
 OrderFormula = Callable[[Review], float | None]
 
 
-class Prediction(NamedTuple):
-    """One answer of a formula, and the event that bears it out or not."""
+@frozen
+class Prediction:
+    """One answer of a formula, and the event that bears it out or not.
+
+    Attributes:
+        subject: What the formula was given.
+        predicted, observed: A delay, which is infinite for a lost unit; or the units of an order.
+        event: The shipment, the loss or the order. If none was placed, the event before.
+    """
 
     subject: DemandedUnit | Review
     predicted: float
@@ -155,7 +162,7 @@ def predicted_orders(log: StageLog, formula: OrderFormula) -> Iterator[Predictio
 
 
 def _reviews(log: StageLog) -> Iterator[tuple[Review, int, Event]]:
-    """Each with the units that were ordered, and the order or else the stage's latest event.
+    """A stage's reviews, each with the units ordered, and the order or else the latest event.
 
     A stage is reviewed whenever it orders. Besides, it is at each of its periodic reviews; or if
     it has none, at the end of each instant in which its position fell.
@@ -172,13 +179,13 @@ def _reviews(log: StageLog) -> Iterator[tuple[Review, int, Event]]:
         nonlocal reviews, demand, lost, has_fallen
         state = (latest.on_hand, latest.backorders, latest.on_order)
         review = Review(log.stage, time, *state, demand, lost)
-        reviews += next_chance() <= time * (1 + SAME_TIME)
+        reviews += next_chance() <= time * (1 + SAME_ORDER)
         demand, lost, has_fallen = 0, 0, False
         return review
 
     # Orders in a row are one that was split among sources.
     for (time, kind), group in groupby(log.events, lambda event: (event.time, event.kind)):
-        while next_chance() * (1 + SAME_TIME) < time:
+        while next_chance() * (1 + SAME_ORDER) < time:
             yield reviewed(next_chance()), 0, latest
         events = list(group)
         units = sum(event.quantity for event in events)

@@ -5,10 +5,10 @@ from typing import Any
 
 from attrs import asdict, frozen
 
-from scsim.model import Estimate, Event, Result
+from scsim.model import Estimate, Result
 from scsim.model.estimate import plain_fields
 from scsim.model.findings import Finding
-from scsim_analytic.validation.formulas import DemandedUnit, Review
+from scsim_analytic.validation.formulas import Prediction, Review
 
 
 @frozen
@@ -75,19 +75,8 @@ class Mismatch:
 
 
 @frozen
-class FormulaMismatch:
-    """The first event at which a user's formula is wrong.
-
-    Attributes:
-        subject: What the formula was given.
-        predicted, observed: A delay, which is infinite for a lost unit; or the units of an order.
-        event: The shipment, the loss or the order. If none was placed, the event before.
-    """
-
-    subject: DemandedUnit | Review
-    predicted: float
-    observed: float
-    event: Event
+class FormulaMismatch(Prediction):
+    """The first prediction of a user's formula that is wrong."""
 
     @property
     def stage(self) -> str:

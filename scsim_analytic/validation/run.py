@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import simpy
-from attrs import evolve
+from attrs import astuple, evolve
 from scipy import special
 
 from scsim.compute.progress import Progress, announce_duration
@@ -128,7 +128,8 @@ def _check_formulas(
             predictions = list(_predictions(network, length, number, delay, order))
             wrong = [each for each in predictions if each.difference > tolerance]
             if wrong and first is None:
-                first = FormulaMismatch(*min(wrong, key=lambda each: each.subject.time))
+                earliest = min(wrong, key=lambda each: each.subject.time)
+                first = FormulaMismatch(*astuple(earliest, recurse=False))
             checked += len(predictions)
             largest = max([largest, *(each.difference for each in predictions)])
             bar.step(number + 1, runs)
@@ -154,7 +155,7 @@ def _predictions(
 
 
 def _undated(network: Network) -> Network:
-    """Without what ties it to certain times, all of which the equations can follow."""
+    """The network without its dates, all of which the equations can follow."""
     stages = [
         evolve(stage, initial_stock=None, initial_orders=(), policy=None if rule else stage.policy)
         for stage, rule in zip(network.stages, network.lot_rules, strict=True)

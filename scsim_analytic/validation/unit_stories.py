@@ -25,7 +25,7 @@ BACKLOG, START = range(2)  # the first events
 
 
 class Flows(NamedTuple):
-    """For each stage, the units of every event.
+    """Each stage's units at every event.
 
     An event is a customer order or a review. The first two are the backlog at time zero, and the
     start of the rules.
@@ -135,7 +135,7 @@ class Supply:
 def _stories(
     asked: Lots, unit: Ints, placed: Lots, rank: Ints, supply: Supply, shipped: Floats | None
 ) -> Stories:
-    """Of these demanded units, which get the units of these ranks."""
+    """The stories of these demanded units, which get the units of these ranks."""
     item, ready = supply.item(rank), supply.lots.time(rank)
     demand, order, ordered = asked.lot(unit), placed.lot(item), item > 0
     now = asked.times[demand]
@@ -207,7 +207,7 @@ class Derivation:
         return Lots(self._through(k, start), np.diff(ends, prepend=0))
 
     def _first_components(self, arc: int) -> Ints:
-        """For each of the customer's orders, the supplier's demanded units ahead of it."""
+        """The supplier's demanded units ahead of each of the customer's orders."""
         graph, flows = self._network.graph, self._flows
         i = graph.supplier[arc]
         ahead = np.cumsum(flows.asked[i]) - flows.asked[i]

@@ -15,7 +15,7 @@ from attrs import evolve
 import scsim
 from scsim.compute.parallel import map_tasks
 from scsim.compute.progress import SILENT
-from scsim.model.sizing import cover_times, lot_allowance, own_lead_time
+from scsim.model.sizing import cover_times, lot_allowance, stage_lead_times
 from scsim_analytic import evaluate, optimize
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.effort import Effort
@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
 def random_start(problem, rng):
     """From the top, each stage covers all, some or none of its time, and passes the rest on."""
     network, graph = problem.network, problem.network.graph
-    rates, lead_times = network.demand_means, own_lead_time(network)[0]
+    rates, lead_times = network.demand_means, stage_lead_times(network)[0]
     delays, levels = np.zeros((2, len(rates)))
     lot_mean, lot_variance = lot_allowance(network)
     chances = rng.dirichlet([2, 1, 1, 0.3])

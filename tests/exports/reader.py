@@ -26,7 +26,7 @@ def pasted(error, choice=0):
     """One answer to each question, cut out of the message."""
     questions = re.split(r"\n\d+\. ", str(error))[1:]
     answers = (re.findall(r"# If .*:\n((?:[^#\n].*\n)+)", question) for question in questions)
-    return "".join(own[min(choice, len(own) - 1)] for own in answers)
+    return "".join(each[min(choice, len(each) - 1)] for each in answers)
 
 
 def read(folder, files, reading=None, asks=None, choice=0, **options):
@@ -71,7 +71,7 @@ def rates(tables):
 
 
 def units(tables):
-    return {name: own.quantities.sum() for name, own in tables.history.sales.items()}
+    return {name: sold.quantities.sum() for name, sold in tables.history.sales.items()}
 
 
 def checks(tables):

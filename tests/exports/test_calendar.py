@@ -177,6 +177,13 @@ def test_thirteen_periods_make_a_year(header, label, tmp_path):
     assert daily_rate(read(tmp_path, sales(rows, header))) == pytest.approx(10)
 
 
+def test_twelve_fiscal_periods_are_months_with_a_warning(tmp_path):
+    rows = "".join(f"Gasket,FY25 P{period:02},30\n" for period in range(1, 13))
+    (tmp_path / "sales.csv").write_text(f"Item,Period,Quantity\n{rows}")
+    with pytest.warns(scsim.ScsimWarning, match="taken for the months from January"):
+        assert scsim.load_history(tmp_path / "sales.csv").span == pytest.approx(365)
+
+
 def test_periods_that_have_lost_their_date_format(tmp_path):
     tables = read(
         tmp_path, sales([(45_355 + 28 * n, 280) for n in range(9)], "Item,Period,Quantity")

@@ -172,3 +172,22 @@ def test_check_ends_with_today_the_period_and_the_position(tmp_path):
         "Today is 2026-12-21. A period is a week.",
         "The stock position is -150 units: 100 usable, 50 coming and 300 owed.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("title", "waiting", "others", "owed"),
+    [
+        ("Status", "Open", "Shipped", 12),
+        ("Order status", "Backordered", "Complete", 12),
+        ("Status", "Open", "Paid", 0),
+        ("Invoice status", "Open", "Closed", 0),
+    ],
+)
+def test_sales_that_wait_by_their_status_are_owed(title, waiting, others, owed, tmp_path):
+    lines = [("2025-03-04", 9, waiting)]  # never closed, and long forgotten
+    lines += [(f"2025-{month:02}-11", 3, others) for month in range(3, 13)]
+    lines += [("2026-01-20", 4, others), ("2026-02-24", 5, waiting), ("2026-02-27", 7, waiting)]
+    rows = [f"SO-{n},Valve,{day},{units},{state}" for n, (day, units, state) in enumerate(lines)]
+    sales = "\n".join([f"Order,Item,Date,Quantity,{title}", *rows])
+    files = {"items.csv": STOCKED, "sales.csv": sales}
+    assert position(read(tmp_path, files, TODAY)) == (20, 0, owed)

@@ -144,7 +144,7 @@ def as_reading(tables: Sequence[Records], questions: Sequence[Question], reading
 
 
 def item_rows(items: Items, tables: Sequence[Records]) -> ItemRows:
-    """Where each item stands in the user's files."""
+    """The place of each item in the user's files."""
     first_rows = {
         records: dict(zip(records.numbers[rows].tolist(), numbers.tolist(), strict=True))
         for records, numbers, rows in items.first_rows

@@ -31,7 +31,7 @@ def holds_dates(column: Column) -> bool:
 
 
 def may_hold_dates(column: Column) -> bool:
-    """Under a title that speaks of dates, a spreadsheet's serial numbers count too."""
+    """Whether a column holds dates, or a spreadsheet's serial numbers for them."""
     return holds_dates(column) or column.share(serial_day) > 0.5
 
 

@@ -66,7 +66,7 @@ class Diagnostics:
         )
 
     def caution(self, text: str, names: Sequence[str]) -> None:
-        """If there are any names, tell the text with them in place of its {}."""
+        """Tell the text with the names in place of its {}, if there are any."""
         if names:
             self.cautions.append(text.format(listing(names)))
 

@@ -33,7 +33,7 @@ def records_of(
 
 
 def _names(tables: Sequence[Table]) -> list[list[str]]:
-    """For each table, all that a reading file may call it. The first is no other table's name."""
+    """All that a reading file may call each table. The first is no other table's name."""
     names, seen = [], Counter[object]()
     for table in tables:
         file, sheet = table.sheet.file, table.sheet.name

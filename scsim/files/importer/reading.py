@@ -186,7 +186,9 @@ class ReadingSettings:
 
 
 class Reading:
-    """Any key that is no setting names a table: by its sheet, its file, or a pattern with *.
+    """The settings and the tables' entries of a reading file.
+
+    Any key that is no setting names a table: by its sheet, its file, or a pattern with *.
 
     If it `is_partial`, only some of the tables that it names are being read.
     """

@@ -91,7 +91,7 @@ class Records:
         return True
 
     def derived(self, kind: Kind, rows: Ints, roles: Mapping[Column, str]) -> "Records":
-        """Some of its rows, as a table of another kind in which only these columns have a role."""
+        """A table of another kind with these rows, in which only these columns have a role."""
         other = Records(self.names, self.table, self.reading, self.diagnostics)
         other.kind, other.given_roles, other.is_derived = kind, self.given_roles, True
         other.numbers, other.unreadable = self.numbers, np.zeros(len(self), dtype=bool)

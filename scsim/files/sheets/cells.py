@@ -192,7 +192,7 @@ def check_cell_count(count: int) -> None:
 
 
 def sheet_of(name: str, cells: Cells, layout: SheetLayout) -> Sheet:
-    """Empty rows and columns are left out, so that one far cell costs no more than a near one."""
+    """A sheet without empty rows and columns, so that a far cell costs no more than a near one."""
     rows = sorted(number for number, row in cells.items() if row)
     columns = sorted({column for row in cells.values() for column in row})
     place = {column: index for index, column in enumerate(columns)}

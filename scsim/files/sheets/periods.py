@@ -91,7 +91,12 @@ def kind_of(periods: Sequence[Period], title: str) -> str:
             return FOUR_WEEKS
         warn("periods from 1 to 13 of one year are taken for weeks; write four weeks as 2026-P03")
         return "week"
-    if not kind and "month" not in title and len(years) == 1:
+    if kind:
+        warn(
+            "fiscal periods such as P03 are taken for the months from January; if they last four "
+            "and five weeks, or the year begins in another month, give their dates"
+        )
+    elif "month" not in title and len(years) == 1:
         warn("periods such as 2026-03 are taken for months; write weeks as 2026-W03")
     return "month"
 

@@ -79,7 +79,7 @@ class Column:
 
     @cached_property
     def texts(self) -> list[str]:
-        """`values`, as text."""
+        """The text of each of the `values`."""
         return list(map(cell_name, self.values))
 
     @cached_property
@@ -102,12 +102,12 @@ class Column:
         return self.texts[int(self.codes[row])]
 
     def sample(self) -> list[Any]:
-        """Some of its distinct cells that hold a value."""
+        """A sample of the distinct cells that hold a value."""
         cells = self.values[:: len(self.values) // SAMPLE + 1]
         return [cell for cell in cells if has_value(cell_name(cell))]
 
     def share(self, test: Callable[[Any], object]) -> float:
-        """Of its distinct values, the share that pass; zero if it is empty."""
+        """The share of the distinct values that pass; zero if the column is empty."""
         cells = self.sample()
         return sum(bool(test(cell)) for cell in cells) / max(len(cells), 1)
 
@@ -131,6 +131,12 @@ def grouped(columns: Sequence[Column]) -> tuple[Ints, Ints]:
     return groups_of([column.keys for column in columns])
 
 
+def first_alike(columns: Sequence[Column]) -> Ints:
+    """Per row, the first row that reads the same in all these columns."""
+    groups, first = grouped(columns)
+    return first[groups]
+
+
 def groups_of(keys: Sequence[Ints]) -> tuple[Ints, Ints]:
     """The same, for arrays of whole numbers from zero."""
     combined = np.zeros(len(keys[0]), dtype=np.int64)
@@ -144,7 +150,7 @@ def groups_of(keys: Sequence[Ints]) -> tuple[Ints, Ints]:
 
 
 class Table(NamedTuple):
-    """`header` and `numbers` are those of its rows in the sheet.
+    """A table in a sheet. `header` and `numbers` are the numbers of its rows there.
 
     The `overlong` rows have more cells than the header.
     """

@@ -153,7 +153,7 @@ class _Writer:
                     self._write_cell(page, (row - 1, column - 1), value, formats.get(column))
 
     def _write_cell(self, page: Any, place: tuple[int, int], value: Any, given: str | None) -> None:
-        """`given` is the number format that the cell had."""
+        """Write one value. `given` is the number format that the cell had."""
         if isinstance(value, bool):
             page.write_boolean(*place, value, self._style(given or "General"))
         elif isinstance(value, float | numbers.Real) and math.isfinite(value):
@@ -175,7 +175,7 @@ class _Writer:
 
 
 def _write_text(page: Any, place: tuple[int, int], text: str, style: Any) -> None:
-    """Where two escapes would overlap, XlsxWriter misses one, so the text is parted there."""
+    """Write a text, parted where two escapes would overlap, since XlsxWriter then misses one."""
     text = text.encode(errors="replace").decode()
     if _OVERLAPPING_ESCAPES.search(text):
         runs = (part for run in _WITHIN_ESCAPE.split(text) for part in (style, run))

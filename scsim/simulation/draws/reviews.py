@@ -35,7 +35,7 @@ def turn_draw(seed: Any, review: Any) -> Any:
 
 
 class Reviews(NamedTuple):
-    """`turns` are the times, each a little later than the last of its instant, to order them."""
+    """Reviews in order. Each of the `turns` is a little later than the last of its instant."""
 
     turns: Floats
     times: Floats

@@ -53,7 +53,7 @@ class BatchDraws(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, seed: int, batch: int, runs: int, stop: float) -> "BatchDraws":
-        """`batch` is the number of its first run."""
+        """The draws of some runs, of which the first has the number `batch`."""
         named = partial(generator, seed, "batch", batch)
         drawn = list(_orders(network, named, Seeds(seed, batch), runs, stop))
         times, sizes = map(np.hstack, zip(*drawn, strict=True))

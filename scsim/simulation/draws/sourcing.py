@@ -22,6 +22,6 @@ def first_draw(network: Network, k: int, seeds: Seeds) -> int:
 
 
 def draw_limits(network: Network, k: int) -> list[int]:
-    """For each of the stage's sources: an order goes to the first whose limit is above its draw."""
+    """The limits of a stage's sources. An order goes to the first whose limit is above its draw."""
     shares = np.cumsum([network.graph.share[arc] for arc in network.graph.sources[k]])
     return [round(MODULUS * share / shares[-1]) for share in shares.tolist()]

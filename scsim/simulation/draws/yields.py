@@ -16,7 +16,7 @@ LONGEST_RUN = 1e18  # of good units, so that it fits an integer
 
 
 def first_draw(turn_seed: int) -> int:
-    """From the stage's seed for its turns, which uses that only through a hash."""
+    """A stage's first draw, from its seed for turns, which those use only through a hash."""
     return turn_seed % (MODULUS - 1) + 1
 
 

@@ -25,7 +25,7 @@ MAX_STEPS_IN_AN_INSTANT = 2_000_000
 
 
 class _Appointment(simpy.Event):
-    """Like `simpy.Timeout`, but with a priority.
+    """An event like `simpy.Timeout`, but with a priority.
 
     SimPy has no public way to make one, so its version is capped for the private fields here.
     """
@@ -94,7 +94,7 @@ class Clock:
 
     @property
     def time(self) -> float:
-        """`now`, or the environment's time if a call from outside the simulation finds it later."""
+        """The time `now`, or the environment's if a call from outside finds that later."""
         elapsed = self.env.now - self.origin
         return elapsed if elapsed > self.now * (1 + ONE_INSTANT) else self.now
 
@@ -106,7 +106,7 @@ class Clock:
         self.now = max(self.now, time)
 
     def settle_soon(self) -> None:
-        """For an act that may have come from outside, where no appointment would settle it."""
+        """Settle an act that may have come from outside, where no appointment would do so."""
         self.at(self.now, RECEIPT, lambda _: None)
 
     def settle(self) -> None:

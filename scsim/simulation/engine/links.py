@@ -10,7 +10,7 @@ from scsim.simulation.vector.calls import UNLIMITED
 
 
 class Link(Customer):
-    """To its supplier it is a customer, and goes by that stage's name.
+    """An arc at work. To its supplier it is a customer, and goes by that stage's name.
 
     Attributes:
         waiting: Components that have arrived, and wait for the rest of their set.

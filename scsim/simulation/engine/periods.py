@@ -94,7 +94,7 @@ class StockMeter(Meter):
             ]
 
     def areas(self) -> list[float]:
-        """Of the stock on hand, the backorders and the waiting components, end to end."""
+        """The areas of the stock on hand, the backorders and the waiting components, end to end."""
         return (self._period * self._sums).tolist()  # type: ignore[no-any-return]
 
     def add_to(self, totals: Totals) -> None:

@@ -113,7 +113,7 @@ class StockPoint:
         """Start from this position, or else from its own. Its customers already have theirs."""
         stock = self.stage.initial_stock if position is None else position
         if stock is None:
-            stock = self._own_initial_stock()
+            stock = self._initial_stock_of_policy()
         for order in self.stage.initial_orders:
             self._await(OUTSIDE, order.quantity, order.due)
         self.echelon_offset += stock
@@ -124,7 +124,7 @@ class StockPoint:
         if stock < 0:
             self._enqueue(Request(Customer(OUTSIDE), 0.0, -stock))
 
-    def _own_initial_stock(self) -> int:
+    def _initial_stock_of_policy(self) -> int:
         try:
             return whole_units(self.policy.initial_stock(self.view), "stocked")
         except Exception as error:

@@ -49,7 +49,7 @@ class Trace:
         return Lots(np.array(times)[chosen], np.array(units, dtype=np.int64)[chosen])
 
     def position(self, stage: str, customer: str, unit: int) -> int:
-        """Where the customer's own unit of this number stands in all of the stage's demand."""
+        """The place in all of the stage's demand of the customer's unit of this number."""
         asked = self.lots(stage, EventKind.DEMAND, customer)
         requests = [
             n

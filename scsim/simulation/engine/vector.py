@@ -7,6 +7,7 @@ import numpy as np
 
 from scsim.model import JointPolicy, Policy, StageView, VectorPolicy
 from scsim.model.arrays import Ints
+from scsim.model.calendar import ONE_TIME
 from scsim.model.rules import Order
 from scsim.simulation.engine.clock import DECISION_TURN, JOINT_TURN, LAST_TURN
 from scsim.simulation.engine.links import Link
@@ -41,7 +42,7 @@ class RunState:
     def _stock_by_age(self, k: int, time: float, period: float, ages: int) -> Ints:
         by_age = np.zeros((1, ages), np.int64)
         for lot in self.points[k].stock_lots():
-            by_age[0, min(int((time - lot.time) / period + 1e-9), ages - 1)] += lot.units
+            by_age[0, min(int((time - lot.time) / period + ONE_TIME), ages - 1)] += lot.units
         return by_age
 
 

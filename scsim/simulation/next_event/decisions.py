@@ -74,7 +74,7 @@ class Decisions:
             watched.check()
 
     def _halts(self, marks: Records) -> Iterator[tuple[int, int, float, list[int]]]:
-        """Each one's place, its mark's kind and time, and the numbers of all that are called then.
+        """Each halt's place, its mark's kind and time, and the numbers of all that are called then.
 
         Stages of one depth decide together, before the first of them has its turn.
         """
@@ -90,7 +90,7 @@ class Decisions:
                 yield first, stages[first], times[first], deciding
 
     def _run_to(self, run_to: Callable[[int], None], place: int) -> None:
-        """On the way, the joint rules under continuous review decide for the runs that wait."""
+        """Run to a mark, and let joint rules under continuous review decide for waiting runs."""
         run_to(place)
         clock, due = self._clock, self._engine.model.due
         times, repeats = np.full(self._runs, -1.0), np.zeros(self._runs, np.int64)

@@ -163,7 +163,7 @@ class NextEventEngine:
         self.model = model._replace(lots=lots, receipts=receipts)
 
     def goods_under_way(self) -> tuple[Ints, Floats, Ints]:
-        """For the first run: their stages, when they are expected in stock, and their units."""
+        """The first run's goods: their stages, when they are expected in stock, and their units."""
         network, model = self.network, self.model
         lots = model.lots[0, model.receipts[0, : model.clock["receipts"][0, 0]]]
         lots = lots[np.isin(lots["kind"], (GOODS, INITIAL_ORDER))]
@@ -171,7 +171,7 @@ class NextEventEngine:
         return stages, lots["time"] + is_on_arc * network.mean_times[stages], lots["units"]
 
     def period_sums(self) -> PeriodSums:
-        """Of all its runs, where they share their periods."""
+        """The sums of all the runs, which must share their periods."""
         stages, arcs, streams, charges = (sums[0, 1:-1] for sums in self.sums[:4])
         same = ("closing_stock", "closing_backorders", "stockouts", "demand", "receipts", "orders")
         period = self.network.cost_period

@@ -189,7 +189,7 @@ def _next_step(model: Model, inputs: Inputs, sums: Sums) -> tuple[int, int]:
 
 @inlined
 def _is_in_period(clock: Any) -> bool:
-    """False while a measured period that begins at time zero has yet to do so."""
+    """Whether the first period has begun, which a measured one at time zero has yet to do."""
     return bool(clock.next_edge > 0)
 
 

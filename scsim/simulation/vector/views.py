@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scsim.errors import listing
 from scsim.model import Network, Stage, VectorView
 from scsim.model.arrays import Floats, Ints
+from scsim.model.calendar import ONE_TIME
 from scsim.simulation.draws.processes import process_stream
 from scsim.simulation.draws.seeds import Seeds
 
@@ -25,7 +26,7 @@ class Columns(Protocol):
 
 
 class State(NamedTuple):
-    """Some runs at a decision.
+    """The state of some runs at a decision.
 
     Attributes:
         time: One for all runs, or one for each.
@@ -89,7 +90,7 @@ class Context:
 
 def age_count(shelf_life: float, period: float) -> int:
     """The ages, in whole periods, that a unit in stock can have."""
-    return int(np.ceil(shelf_life / period - 1e-9))
+    return int(np.ceil(shelf_life / period - ONE_TIME))
 
 
 def check_source(name: object, sources: Mapping[str, object]) -> None:
@@ -105,7 +106,7 @@ def _positions(state: State, columns: int | slice | list[int]) -> Ints:
 
 
 class _View:
-    """Some columns of the state. Every array is a copy, which a rule may keep or change."""
+    """A view of some columns of the state. Every array is a copy, which a rule may change."""
 
     __slots__ = ("_columns", "_context", "_state", "network")
 

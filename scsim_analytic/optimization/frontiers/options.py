@@ -14,7 +14,7 @@ MOST_LADDERS_COMBINED = 6  # in every way; of more, only the steps of marginal a
 
 
 class Options(NamedTuple):
-    """Some plans for one subnetwork.
+    """The plans from which one subnetwork's is chosen.
 
     Attributes:
         cost: That which is to be least.

@@ -16,7 +16,7 @@ from scsim.estimates.intervals import half_width
 from scsim.model import Estimate, Network, Result
 from scsim.model.arrays import Floats
 from scsim.model.scope import has_fixed_orders
-from scsim.model.sizing import own_spread
+from scsim.model.sizing import stage_spreads
 from scsim_analytic.bounds import HIGHEST_QUANTILE, Bounds
 from scsim_analytic.optimization import phases
 from scsim_analytic.optimization.frontiers.options import (
@@ -178,7 +178,7 @@ def _by_simulation(
     planned = search.found(partial(rough_plan, settings, len(network.stages)))
     graph, bounds, levels = network.graph, Bounds.of(network), planned.level_array
     selling = np.unique(graph.stream_stage)
-    spread = own_spread(network)
+    spread = stage_spreads(network)
     shifts = np.array(FrontierParams.simulated_shifts)
     ranks = np.arange(len(shifts)) - shifts.searchsorted(0)
     moves = np.sign(shifts) * np.maximum(abs(np.outer(spread, shifts)), abs(ranks))

@@ -44,7 +44,7 @@ class Calibrated:
     sample: "Sample"
 
     def moved(self, inner: Floats, needed: Floats, saving: float) -> "Calibrated":
-        """At nearby `inner` levels, where the streams' needs are known to be these."""
+        """The calibration at nearby `inner` levels, where the streams' needs are these."""
         problem = self.sample.problem
         whole = whole_levels(problem.by_stage(needed))
         levels = np.where(problem.bounds.is_end, whole, np.maximum(inner, whole))

@@ -202,7 +202,10 @@ class LocalSearch:
 
 
 class Rounding:
-    """`rows` is the size of its sample, and zero if none that is large enough is affordable."""
+    """The search for whole levels.
+
+    `rows` is the size of its sample, and zero if none that is large enough is affordable.
+    """
 
     def __init__(self, effort: Effort, each: Map) -> None:
         params = RoundingParams

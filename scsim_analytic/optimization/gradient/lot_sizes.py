@@ -127,7 +127,7 @@ def best_single_lot(network: Network, deadline: Deadline) -> Optimum | None:
 def search_lots(
     network: Network, judge: Judge, trials: int, deadline: Deadline, bar: Progress
 ) -> Network:
-    """From the economic lots, change one stage's at a time while that gains and trials are left."""
+    """Change one lot at a time, from the economic ones, while that gains and trials last."""
     stages, guess = sized_stages(network), network
     for k in stages:
         guess = with_lot(guess, k, economic_lot(network, k))

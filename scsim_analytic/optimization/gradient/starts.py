@@ -12,7 +12,7 @@ import numpy as np
 from scsim.model import Network, size_alone
 from scsim.model.arrays import Flags, Floats
 from scsim.model.calendar import ONE_TIME
-from scsim.model.sizing import cover_times, lead_time_demand, lot_allowance, own_lead_time
+from scsim.model.sizing import cover_times, lead_time_demand, lot_allowance, stage_lead_times
 from scsim_analytic.baselines.service_times import NO_TIME, ServiceTimes
 from scsim_analytic.optimization.parameters import StartParams
 from scsim_analytic.optimization.problem import Problem
@@ -57,7 +57,7 @@ def _covering(
         steps = np.where(rounds_up, np.ceil(steps - ONE_TIME), np.floor(steps + ONE_TIME))
         covered = np.where(step, np.minimum(step * steps, longest), net_times)
         delays = (times - covered).clip(0)
-    mean, deviation = lead_time_demand(network, covered, own_lead_time(network)[1])
+    mean, deviation = lead_time_demand(network, covered, stage_lead_times(network)[1])
     lot_mean, lot_variance = lot_allowance(network)
     levels = mean + lot_mean + safety_factor * np.sqrt(deviation**2 + lot_variance)
     # A stage that is to hold nothing still orders as soon as it owes a unit.
@@ -87,7 +87,7 @@ def _drawn_plans(network: Network, out_of_time: Callable[[], bool]) -> Iterator[
     Some stages hold nothing, and the others cover all but a part of their review cycle.
     """
     params, rng, count = StartParams, np.random.default_rng(0), len(network.stages)
-    cycles = cover_times(network, own_lead_time(network)[0]).cycle
+    cycles = cover_times(network, stage_lead_times(network)[0]).cycle
     for _ in range(params.draws):
         if out_of_time():
             return

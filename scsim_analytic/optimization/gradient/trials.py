@@ -96,7 +96,7 @@ class Trials:
         return np.asarray(np.maximum(found + self._offset * (found > 0), 0))
 
     def tried(self, levels: Floats, base: Trial | None, settle: bool = True) -> Trial:
-        """Only what lies downstream of a change from `base` is probed again."""
+        """A trial of these levels. Only what lies downstream of a change from `base` is probed."""
         problem, bounds = self.problem, self.problem.bounds
         count, changed = len(problem.roots), np.ones(self._reached.shape[1], dtype=bool)
         probed = Probed(np.zeros(len(self._offset)), [np.zeros(0)] * count, np.zeros(count))

@@ -49,7 +49,7 @@ class _Time(NamedTuple):
 
     Attributes:
         owner: The stream's number as an owner, while it may see the tagged order; else NOBODY.
-        own, shared: Its point as reckoned from that order, and from the row's moment.
+        private, shared: Its point as reckoned from that order, and from the row's moment.
         mark: Two times with the same mark are always equal.
         lag, spare: Its mean lag, and the most that can be left of the service time.
     """
@@ -142,11 +142,11 @@ class Unrolling:
         return self._shortest[leg]
 
     def for_costs(self, roots: Ints) -> Forest:
-        """To look at these streams' stages at random moments."""
+        """The forest that looks at these streams' stages at random moments."""
         return self._forest(roots.tolist(), [], tagged=False)
 
     def for_orders(self) -> Forest:
-        """To look at each stream's tagged orders. One of the history's own cannot be lined up."""
+        """The forest for each stream's tagged orders. One of the history's cannot be lined up."""
         added = self.sampler.can_line_up
         together = np.flatnonzero(added).tolist()
         apart = np.flatnonzero(~added).tolist()
@@ -217,7 +217,7 @@ class _TreeBuilder:
         return _Time(owner, private, shared, mark, lag + unrolling.means[leg], spare)
 
     def tree(self, merged: bool = False) -> Tree | None:
-        """None if it has too many nodes."""
+        """The tree, or None if it has too many nodes."""
         graph, nodes, stages = self._graph, self._nodes, len(self._graph.names)
         reached = np.count_nonzero(graph.usage[self._streams], axis=0)
         most = np.inf if merged else MOST_NODES_PER_STAGE * reached.sum()

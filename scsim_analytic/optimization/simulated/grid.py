@@ -14,7 +14,7 @@ from scsim.model.arguments import remade
 from scsim.model.arrays import Floats, Ints
 from scsim.model.lots import at_level, lot_rule
 from scsim.model.scope import has_users_rules
-from scsim.model.sizing import own_spread
+from scsim.model.sizing import stage_spreads
 from scsim.policies import BaseStock
 from scsim.policies.ordering import with_batch
 from scsim_analytic.optimization.parameters import GridParams
@@ -32,7 +32,7 @@ class ParameterGrid:
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self.network, self._choose_batches = network, settings.choose_batches
-        self._spread = own_spread(network)
+        self._spread = stage_spreads(network)
         # A user's rule may draw on stock that no demand seems to need.
         self._needs_stock = can_be_short(network) | has_users_rules(network)
         tunables: list[Tunable] = []
@@ -70,7 +70,7 @@ class ParameterGrid:
             yield Tunable(k, "level", low=stage.min_stock, high=most, is_level=True)
         for kind in ("policy", "allocation"):
             for number, tunable in enumerate(_arguments(k, stage, kind)):
-                if (kind, number) == ("policy", 0) and _is_stages_own(stage, tunable):
+                if (kind, number) == ("policy", 0) and _can_be_level(stage, tunable):
                     yield tunable.within(stage.min_stock or -math.inf, most)._replace(is_level=True)
                 else:
                     yield tunable
@@ -118,7 +118,7 @@ class ParameterGrid:
         return np.asarray(np.clip(point, self.low, self.high), dtype=np.int64)
 
     def network_at(self, point: Ints) -> Network | None:
-        """None if a rule refuses those values."""
+        """The network at a point of the grid; None if a rule refuses those values."""
         stages = list(self.network.stages)
         arguments = dict[tuple[int, str], dict[str, Any]]()
         for parameter, group, steps in zip(self.all, self._groups, point.tolist(), strict=True):
@@ -163,6 +163,6 @@ def _arguments(k: int, stage: Stage, kind: str) -> Iterator[Tunable]:
             yield from (Tunable(k, kind, name, place, *ends) for place in np.ndindex(shape))
 
 
-def _is_stages_own(stage: Stage, tunable: Tunable) -> bool:
+def _can_be_level(stage: Stage, tunable: Tunable) -> bool:
     """Whether a tunable is one number for this stage alone, and so can be its level."""
     return tunable.is_by_stage or not (tunable.place or isinstance(stage.policy, JointPolicy))

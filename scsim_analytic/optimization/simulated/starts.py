@@ -11,7 +11,7 @@ from scsim.model import Arc, DemandStream, Network, Stage, fit_time, size_alone
 from scsim.model.arrays import Ints
 from scsim.model.calendar import review_period
 from scsim.model.lots import lot_rule
-from scsim.model.sizing import own_lead_time
+from scsim.model.sizing import stage_lead_times
 from scsim.policies import PeriodicReview
 from scsim_analytic.optimization.parameters import SlopeParams
 from scsim_analytic.optimization.simulated.grid import ParameterGrid
@@ -51,7 +51,7 @@ def starting_points(grid: ParameterGrid, plan: Planner) -> list[Ints]:
 
 def _nearest_plan(network: Network, plan: Planner) -> Network:
     """Arcs from alternative sources are cut, and what lies above them is sized alone."""
-    graph, times = network.graph, np.transpose(own_lead_time(network))
+    graph, times = network.graph, np.transpose(stage_lead_times(network))
     stages = [_plain_stage(network, k) for k in range(len(network.stages))]
     demands = [_plain_demand(network, demand) for demand in network.demands]
     arcs = list(map(_plain_arc, network.arcs))

@@ -30,7 +30,7 @@ class Body(NamedTuple):
 
 
 def without_strays(days: Floats, counts: Floats) -> Body:
-    """`days` are distinct and rising, and `counts` are their lines."""
+    """The body of distinct, rising `days`, each of which has `counts` lines."""
     few = min(counts.sum() / LINES_PER_STRAY, LATE_LINES)
     most, gaps = max(MOST_STRAYS * counts.sum(), few, 1), np.diff(days)
     early = np.cumsum(counts)[:-1] <= most

@@ -16,6 +16,8 @@ from scsim.files.importer.titles import (
     ITEMS,
     NAMING,
     OPEN_ORDERS,
+    title_has,
+    value_is,
 )
 from scsim.files.sheets.tables import Column
 from scsim.model.arrays import Floats, Ints
@@ -79,13 +81,13 @@ def without_forecasts(sales: Records, forecasts: Column) -> Iterator[Guess]:
 
 
 def open_lines(records: Records) -> Records | None:
-    """The purchases that have not all been received, or the sales that have an open quantity."""
+    """The purchases that are not yet all received, or the sales that are not yet all shipped."""
     claims = {c: role for c in records.unused if (role := OPEN_ORDERS.role_of(c.title))}
     roles = {c: c.role for c in records.all(*NAMING, "location", "order", "order_date", "unit")}
     roles |= {column: role for column, role in claims.items() if role not in roles.values()}
     if records.kind is HISTORY:
         if "open_quantity" not in roles.values():
-            return None
+            return _unshipped_sales(records, roles)
         return records.derived(CUSTOMER_ORDERS, np.arange(len(records)), roles)
     roles |= {
         column: column.role
@@ -106,3 +108,21 @@ def open_lines(records: Records) -> Records | None:
     if not (tells_the_rest or receipt or "due_date" in given) or not len(rows):
         return None
     return records.derived(OPEN_ORDERS, rows, roles)
+
+
+def _unshipped_sales(sales: Records, roles: dict[Column, str]) -> Records | None:
+    """The lines whose status says that they wait, where that of others says that they have gone.
+
+    Beside no such status, "open" may speak of an invoice that is not yet paid.
+    """
+    for column in sales.all(""):
+        if not title_has(column.title, "state") or title_has(column.title, "payment"):
+            continue
+        waits = column.each(lambda text: value_is(text, "unshipped"))
+        if waits.any() and column.each(lambda text: value_is(text, "gone")).any():
+            roles = roles | dict.fromkeys(sales.all("quantity"), "quantity")
+            if "order_date" not in roles.values():
+                roles |= dict.fromkeys(sales.all("date"), "order_date")
+            rows = np.flatnonzero(waits & ~sales.flags("returned"))
+            return sales.derived(CUSTOMER_ORDERS, rows, roles) if sales.get("quantity") else None
+    return None

@@ -130,7 +130,7 @@ def detect_closed_lines(records: Records) -> Iterator[Guess]:
 
 
 def _is_closed(state: str, records: Records) -> bool | None:
-    """None for a state that is not known."""
+    """Whether a line in this state is closed; None for a state that is not known."""
     if value_has(state, "void"):
         return True
     if not has_value(state) or value_has(state, "partly"):

@@ -29,7 +29,7 @@ def _is_price(column: Column) -> bool:
 
 
 def detect_price_of_lines(sales: Records) -> Iterator[Guess]:
-    """Of a line's prices, that of its own unit is the one that gives the line's value."""
+    """Choose the price of a line's own unit, which is the one that gives the line's value."""
     quantity, revenue, price = (sales.get(role) for role in ("quantity", "revenue", "price"))
     if not (quantity and revenue) or (price and price.is_explained):
         return
@@ -67,7 +67,7 @@ def ask_about_selling_price(items: Records) -> None:
 
 
 def ask_about_prices(tables: Sequence[Records]) -> None:
-    """Where a mere price would be taken for the cost, ask about any likelier one; else tell."""
+    """Ask about any likelier price than the one that would be taken for the cost; or else tell."""
     prices = [(records, c) for records in tables for c in filter(_is_price, records.columns)]
     prices = [(records, c) for records, c in prices if c.role or not c.is_explained]
     chosen = [(records, column) for records, column in prices if column.role]

@@ -204,7 +204,7 @@ def ask_about_corrections(records: Records) -> None:
 
 
 def ask_about_charges(records: Records) -> None:
-    """Where no table lists the items, postage and fees would be planned like goods."""
+    """Ask about postage and fees, which are planned like goods where no table lists the items."""
     item = records.naming
     if not item or item.title in (*records.reading.keep, *records.reading.drop):
         return

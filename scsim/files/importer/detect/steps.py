@@ -184,7 +184,7 @@ def _item_tables(tables: list[Records], sales: list[Records], file: str) -> list
 
 
 def _items_of(histories: Sequence[Records]) -> list[Records]:
-    """For each history, a table with a row for each of its items."""
+    """A table for each history, with a row for each of its items."""
     tables = []
     for sales in histories:
         statuses.ask_about_charges(sales)

@@ -44,7 +44,7 @@ class RecentSales(NamedTuple):
 
 
 def _shares_of_usual(totals: Floats) -> Floats:
-    """For each period after the first few, its total over the usual one before it."""
+    """Each period's total over the usual one before it, after the first few."""
     usual = np.median(np.lib.stride_tricks.sliding_window_view(totals[:-1], COMPARED), axis=1)
     return np.asarray(np.divide(totals[COMPARED:], usual, out=np.ones(len(usual)), where=usual > 0))
 

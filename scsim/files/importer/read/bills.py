@@ -14,13 +14,13 @@ from scsim.files.importer.read.units_of_measure import UnitsOfMeasure
 from scsim.files.importer.records import Records
 from scsim.files.importer.selecting import choose_as_given, is_best, ranks
 from scsim.files.importer.titles import IGNORED
-from scsim.files.sheets.tables import Column, grouped, groups_of
+from scsim.files.sheets.tables import Column, first_alike, grouped, groups_of
 from scsim.model import DataCheck, checks
 from scsim.model.arrays import Floats
 
 
 class Line(NamedTuple):
-    """`row` is in `records`, for a message about it."""
+    """One line of a bill. Its `row` in `records` is kept for messages."""
 
     parent: str
     component: str
@@ -102,7 +102,7 @@ def _choose_substitutes(records: Records, group: Column, parents: list[Column]) 
 
 
 def _ask_about_signs(records: Records) -> None:
-    """Some systems write what is used up as negative, beside what is made."""
+    """Ask about negative quantities, by which some systems show what is used up."""
     column = records.get("quantity")
     if column and records.scale(column) > 0 and (records.lenient_numbers(column) < 0).mean() >= 0.5:
         records.ask(
@@ -188,10 +188,10 @@ def _ask_about_totals(records: Records, parent: str) -> None:
 
 
 def _check_repeats(records: Records, items: Items) -> None:
-    groups, first = grouped(records.columns)
-    for row in np.flatnonzero(first[groups] != np.arange(len(records))).tolist():
+    first = first_alike(records.columns)
+    for row in np.flatnonzero(first != np.arange(len(records))).tolist():
         message = (
-            f"{records.place(row)} repeats row {records.numbers[first[groups[row]]]} of the bill, "
+            f"{records.place(row)} repeats row {records.numbers[first[row]]} of the bill, "
             "and their quantities are added up. Remove one if it is the same need."
         )
         for k in items.at(records.text_of("component", row))[:1]:

@@ -36,7 +36,7 @@ class TimedSales(NamedTuple):
     quantities: Floats
 
     def by_time(self) -> tuple[Floats, Floats, Floats]:
-        """For each time that can be read: it, its lines that hold a number, and their units."""
+        """The times that can be read, the lines of each that hold a number, and their units."""
         cells, known = np.atleast_2d(self.quantities), ~np.isnan(self.timing.times)
         counts, units = (~np.isnan(cells)).sum(axis=0), np.nansum(np.abs(cells), axis=0)
         return self.timing.times[known], counts[known].astype(float), units[known]

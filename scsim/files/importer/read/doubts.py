@@ -213,7 +213,7 @@ def data_checks(
     dataset: Dataset,
     history: History | None,
 ) -> Iterator[DataCheck]:
-    """`history` is as it was read, in the user's own units."""
+    """The doubts about single items. `history` is as it was read, in the user's units."""
     days = lead_times * DAYS[dataset.time_unit or "day"] * bool(dataset.time_unit)
     supplied = {arc.customer for arc in dataset.arcs}
     is_bought = np.array([name not in supplied for name in items.names])

@@ -91,7 +91,7 @@ def _rows(
 
 
 def stages_meant(items: Items, item: str, location: str) -> list[str]:
-    """Without an item, all at the location; without either, all."""
+    """The stages that a row means. Without an item, all at the location; without either, all."""
     if item:
         found: Sequence[int] = items.like(item, location)
     elif location and items.has_locations:
@@ -141,7 +141,7 @@ def _driver(name: str, parts: list[_Part], edges: Floats, history: History) -> D
 
 
 def _usual(values: Floats) -> float:
-    """Empty cells count as zeros, since a column may be filled in only for promotions."""
+    """A driver's usual value. Empty cells count as zeros, as only promotions may be filled in."""
     is_given = ~np.isnan(values)
     if not (is_given.any() and np.ptp(values[is_given])):
         return 0.0

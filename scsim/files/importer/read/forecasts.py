@@ -94,7 +94,7 @@ def _read_forecasts(
 
 
 def _selling_share(history: History, stage: str, edges: Floats) -> float:
-    """Of periods as long as these, the share in which the stage has had a sale."""
+    """The share of periods as long as these in which the stage has had a sale."""
     sales, length = history.sales.get(stage), max(np.diff(edges).mean(), history.step)
     if sales is None or not len(sales.times):
         return 0.0

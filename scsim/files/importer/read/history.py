@@ -32,7 +32,7 @@ Namer = Callable[[Records], tuple[Ints, list[tuple[str, str]]]]
 def read_history(
     tables: Sequence[Records], name: Namer, convert: Converter, settings: ReadingSettings
 ) -> History:
-    """Returns are taken off the sales before them."""
+    """The history of all these tables. Returns are taken off the sales before them."""
     diagnostics = tables[0].diagnostics
     parts, calendar, body = read_sales(tables, convert, settings)
     named = [name(lines.records) for lines in parts]
@@ -194,7 +194,7 @@ def _by_stage(
 
 
 def _launches(sold: Sold, count: int, period: float) -> Floats:
-    """Empty cells at the start mean that an item was not yet on sale, if none are empty later."""
+    """Each item's launch, which empty cells at the start show if none are empty later."""
     given = ~np.isnan(sold.quantities)
     first, leading = np.full(count, math.inf), np.zeros(count, dtype=bool)
     np.minimum.at(first, sold.owners[given], sold.times[given])

@@ -284,6 +284,14 @@ class Items:
             raise InputError(f"{item!r} is at several locations; say which one is meant")
         return found[0]
 
+    def all_at(self, item: str, location: str) -> list[int]:
+        """The numbers that `at` gives, of which there must be some."""
+        return self.at(item, location) or [self.one(item, location)]
+
+    def nearest(self, item: str, location: str) -> int:
+        """The item at this location, or else at its only one."""
+        return (self.at(item, location) or [self.one(item)])[0]
+
     def of_rows(self, records: Records) -> Ints:
         """Per row of another table, its item, wherever it is first; -1 if it is unknown."""
         groups, stages = records.stages()
@@ -309,7 +317,7 @@ class Items:
     # Their cells
 
     def cells(self, role: str) -> Iterator[Cells]:
-        """For each item, the first cell that holds anything."""
+        """The cells of a role: for each item, the first that holds anything."""
         is_term = role in _TERMS_OF_PURCHASE
         lacking = np.ones(len(self), dtype=bool)
         for records, rows in sorted(

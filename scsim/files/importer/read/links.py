@@ -59,10 +59,10 @@ class Links:
         self._listed: dict[tuple[str, str], Link] = {}
         self._sources: dict[str, set[str]] = {}  # by stage, where the same item comes from
         self._outside: dict[str, None] = {}
-        self._own_sources = items.texts("source")
+        self._listed_sources = items.texts("source")
         self.made: set[str] = set()
         self.outside_sources: dict[str, str] = {}
-        self._read_own_columns()
+        self._read_item_columns()
         for records in of_kind(tables, ARCS):
             self._read_arcs(records)
         for records in of_kind(tables, LANES):
@@ -89,15 +89,15 @@ class Links:
             _with_fraction(link, totals[link.customer]) if link.share else link for link in links
         ]
 
-    def _read_own_columns(self) -> None:
+    def _read_item_columns(self) -> None:
         items, suppliers = self._items, self._items.texts("suppliers")
         for k in np.flatnonzero(items.has("suppliers", "source")).tolist():
             for name in filter(None, map(cell_name, suppliers[k].split("|"))):
                 with items.at_cell(k, "suppliers"):
                     self._add_supplier(k, name)
-            if self._own_sources[k]:
+            if self._listed_sources[k]:
                 with items.at_cell(k, "source"):
-                    self._add_source(k, self._own_sources[k])
+                    self._add_source(k, self._listed_sources[k])
 
     def _add_supplier(self, k: int, name: str) -> None:
         items = self._items
@@ -105,10 +105,7 @@ class Links:
         if not (items.names_itself[k] or name in items.index or name in items.by_item):
             self._add_source(k, name)
             return
-        ends = (
-            items.names[(items.at(name, items.locations[k]) or [items.one(name)])[0]],
-            items.names[k],
-        )
+        ends = items.names[items.nearest(name, items.locations[k])], items.names[k]
         if ends in self._implied:
             raise InputError(f"{ends[0]!r} is listed twice; give a quantity in an arcs table")
         self._implied[ends] = Link(*ends)
@@ -123,11 +120,8 @@ class Links:
         """The same item at another location, or a stage of that name; None for an outside one."""
         items = self._items
         if place in items.at_location:
-            return (
-                None
-                if place == items.locations[k]
-                else items.names[items.one(items.items[k], place)]
-            )
+            is_here = place == items.locations[k]
+            return None if is_here else items.names[items.one(items.items[k], place)]
         if place in items.index and not (place.isdigit() and not items.names_itself[k]):
             return place
         if place not in self._outside:
@@ -197,11 +191,7 @@ class Links:
             return
         if item in items.dropped:
             return
-        carried = (
-            items.at(item, end) or [items.one(item, end)]
-            if item
-            else self._on_lane(origin, end, terms)
-        )
+        carried = items.all_at(item, end) if item else self._on_lane(origin, end, terms)
         for k in carried:
             name, supplier = items.names[k], self._supplier_at(k, origin)
             if supplier or (terms.share is not None and origin != items.locations[k]):
@@ -223,22 +213,18 @@ class Links:
             k
             for k in items.at_location[end]
             if origin not in items.at_location or items.at(items.items[k], origin)
-            if self._own_sources[k] in ("", origin) or terms.share is not None
+            if self._listed_sources[k] in ("", origin) or terms.share is not None
         ]
 
     def _read_line(self, line: Line) -> None:
         items, parents = self._items, []
         with line.records.at(line.row, "parent"):
-            parents = items.at(line.parent, line.location) or [
-                items.one(line.parent, line.location)
-            ]
+            parents = items.all_at(line.parent, line.location)
         if not line.location and len(parents) > 1:
             parents = [k for k in parents if items.names[k] not in self._sources]
         for k in parents:
             with line.records.at(line.row, "component"):
-                part = (
-                    items.at(line.component, items.locations[k]) or [items.one(line.component)]
-                )[0]
+                part = items.nearest(line.component, items.locations[k])
                 ends = items.names[part], items.names[k]
                 # A bill may list one component at several positions.
                 link = self._listed.get(ends, Link(*ends, quantity=0))

@@ -12,7 +12,7 @@ from scsim.files.importer.read.items import Items
 from scsim.files.importer.read.units_of_measure import UnitsOfMeasure
 from scsim.files.importer.records import Records
 from scsim.files.importer.titles import OPEN_ORDERS
-from scsim.files.sheets.tables import grouped
+from scsim.files.sheets.tables import first_alike
 from scsim.files.sheets.units import measure
 from scsim.model import checks
 from scsim.model.arrays import Flags, Floats, Ints
@@ -48,11 +48,11 @@ def open_lines(
 
 
 def _drop_repeats(records: Records) -> None:
-    """Only a line with an order's number can be told from another that is just like it."""
+    """Drop repeated lines, which only an order's number tells from lines that are just alike."""
     if records.is_derived or not records.get("order"):
         return
-    groups, first = grouped(records.columns)
-    again = first[groups] != np.arange(len(records))
+    first = first_alike(records.columns)
+    again = first != np.arange(len(records))
     if not again.any():
         return
     repeats = records.reading.repeats

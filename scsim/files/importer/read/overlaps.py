@@ -67,7 +67,7 @@ def _ask_about_totals(sold: Sold, is_again: Flags, records: Records) -> None:
 
 
 def once_each(sold: Sold, tables: Sequence[Records], are_totals: bool, repeats: str | None) -> Sold:
-    """Where two exports overlap in time, the sales in both count once."""
+    """The sales, in which those of two exports that overlap in time count once."""
     if len(tables) == 1 or repeats == "add up":
         return sold
     keys = [sold.owners, np.unique(sold.times, return_inverse=True)[1]]

@@ -64,7 +64,7 @@ def with_learnt(
     day: float,
     settings: ReadingSettings,
 ) -> LeadTimes:
-    """`day` is the length of one in the network's unit."""
+    """The lead times, with those that receipts show. `day` is a day in the network's unit."""
     owners, days = map(
         np.concatenate, zip(*(_waits(records, items) for records in tables), strict=True)
     )

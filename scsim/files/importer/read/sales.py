@@ -12,7 +12,7 @@ from scsim.files.importer.read.calendar import TimedSales, calendar_of, period_i
 from scsim.files.importer.read.sales_times import Timing, timing_of_columns, timing_of_rows
 from scsim.files.importer.reading import ReadingSettings
 from scsim.files.importer.records import Records
-from scsim.files.sheets.tables import Column, grouped
+from scsim.files.sheets.tables import Column, first_alike
 from scsim.model import checks
 from scsim.model.arrays import Floats, Ints
 
@@ -127,16 +127,16 @@ def _time_without_stock(records: Records) -> Floats:
 
 
 def _drop_repeats(records: Records, repeats: str | None) -> None:
-    """Only a line with an order's number can be told from another that is just like it."""
+    """Drop repeated lines, which only an order's number tells from lines that are just alike."""
     if not records.get("order") or repeats == "add up":
         return
-    groups, first = grouped(records.columns)
-    again = first[groups] != np.arange(len(records))
+    first = first_alike(records.columns)
+    again = first != np.arange(len(records))
     if again.mean() >= MANY_REPEATS and not (repeats or records.get("line")):
         row = int(again.argmax())
         records.diagnostics.ask_about_repeats(
             f"{records.name}: {again.sum():,} rows are the same as an earlier one, as row "
-            f"{records.numbers[row]} is the same as row {records.numbers[first[groups[row]]]}."
+            f"{records.numbers[row]} is the same as row {records.numbers[first[row]]}."
         )
     elif repeats or records.get("line"):
         records.keep(~again, "it repeats an earlier row")

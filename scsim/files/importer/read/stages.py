@@ -237,7 +237,7 @@ def _columns(
 
 
 def _rows(items: Items, columns: Mapping[str, Floats]) -> Iterator[Row]:
-    """For each item, the cells that hold anything."""
+    """Each item's cells that hold anything."""
     given = {
         role: values.tolist() for role, values in columns.items() if not np.isnan(values).all()
     }
