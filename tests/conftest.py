@@ -12,5 +12,10 @@ def pytest_collection_finish():
 
 
 def pytest_collection_modifyitems(items):
-    # These need few kernels. One worker runs them while another compiles for both.
-    items.sort(key=lambda item: item.path.parent.name not in ("exports", "files", "model"))
+    # One worker begins with the tests that need no kernel, while another compiles for both.
+    def needs_kernels(item):
+        is_light = item.path.parent.name in ("exports", "files", "model")
+        is_light |= item.path.name in ("test_exact.py", "test_formulas.py")
+        return not is_light, is_light and hasattr(item.module, "optimize")
+
+    items.sort(key=needs_kernels)

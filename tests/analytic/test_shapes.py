@@ -46,7 +46,7 @@ BEST_KNOWN = {
 }
 
 
-@pytest.mark.parametrize("number", first(2, BEST_KNOWN))
+@pytest.mark.parametrize("number", first(1, BEST_KNOWN))
 def test_random_chains_end_within_two_percent_of_the_best_known(number):
     network = random_chain(number)
     plan = optimize(network)

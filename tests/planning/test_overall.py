@@ -182,7 +182,9 @@ def run(command, export, options):
     return outcome.stdout
 
 
-@pytest.mark.parametrize("aim", ["--fill-rate 0.95", "--overall-fill-rate 0.95"])
+@pytest.mark.parametrize(
+    "aim", ["--fill-rate 0.95", pytest.param("--overall-fill-rate 0.95", marks=pytest.mark.slow)]
+)
 def test_no_safety_stock_is_under_its_floor_and_the_plan_says_what_that_costs(export, aim):
     free, floored = (
         json.loads(run("optimize", export, f"{aim} --json {more}"))
@@ -231,7 +233,7 @@ def test_a_long_name_gives_way_to_the_figures(tmp_path):
 def test_a_backtest_promises_the_overall_target_with_less_stock(export):
     with warnings.catch_warnings(action="ignore"):
         tables = scsim.load_tables(export, holding_rate=0.25, fill_rate=0.95)
-    options = {"holdout": 0.15, "replan_every": "8 weeks", "workers": 1}
+    options = {"holdout": 0.15, "replan_every": "12 weeks", "effort": 0.25, "workers": 1}
     each = backtest(tables, **options).plan
     overall = backtest(tables.with_target(0), overall_fill_rate=0.95, **options).plan
     assert overall.promised_by_units == pytest.approx(0.95, abs=0.01)

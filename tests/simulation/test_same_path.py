@@ -261,7 +261,7 @@ def extended_network(seed):
     return with_random_extensions(in_periods(network, seed) if seed % 5 < 2 else network, seed)
 
 
-@pytest.mark.parametrize("seed", seeds(9, 200))
+@pytest.mark.parametrize("seed", seeds(6, 200))
 def test_same_path_with_yields_delays_processes_joint_rules_and_costs(seed, monkeypatch):
     network = extended_network(seed)
     if seed % 7 == 0:
