@@ -1,7 +1,20 @@
 """The published test beds, as networks. No rule starts from values that tell the search anything.
 
 `published.csv` has each instance's parameters, the least cost of any policy, and the least of the
-class of rules that is searched here. docs/background/published.md credits the papers.
+class of rules that is searched here. The printed figures are from these sources; those marked * come
+by way of the project NimaMan/invman, and those marked + by way of Stockpyl's tests.
+
+- lost sales: Zipkin (2008), Operations Research 56(5), Tables 3 and 4
+- capped: Xin (2021), Operations Research 69(1) *
+- lost sales in lots: Bijvank, Bhulai and Huh (2015), EJOR 241(2), Table 1 *
+- (s, S): Zheng and Federgruen (1991), Operations Research 39(4) +
+- (r, Q): Snyder and Shen (2019), Fundamentals of Supply Chain Theory, Example 5.8 +
+- dual sourcing: the logs of Böttcher, Asikis and Fragkos (2023), INFORMS Journal on Computing
+- perishable: De Moor, Gijsbrechts and Boute (2022), in Farrington and others (2025), Table 3 *
+- serial: Shang and Song (2003), Management Science 49(5) +
+- serial in periods: the project MatiasAlvo/Neural_inventory_control, solved as by Clark and Scarf
+- serial with normal demand: Pirhooshyaran and Snyder (2021), arXiv:2006.05608 *
+- one warehouse: Kaynov and others (2024), IJPE 267, Table A.3 *
 """
 
 import csv
