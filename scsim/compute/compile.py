@@ -1,12 +1,14 @@
 """How kernels are compiled: cached on disk, and free of the interpreter lock.
 
-`_nrt` and the cache's fields are numba's private names, which is why its version is capped.
+`_nrt`, the cache's fields and the library's steps are numba's private names, which is why its
+version is capped.
 """
 
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,9 +16,12 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from scsim.compute import sources
+from scsim.compute.garbage import without_collecting
 from scsim.compute.progress import announce_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -66,16 +71,44 @@ class _SourceCache(FunctionCache):  # type: ignore[misc]
                     path.unlink()
 
 
+class _StepLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """The code of a step, which is optimized and emitted only as a part of its kernels.
+
+    numba would do both for the step alone too, and again for each step that calls it.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # no machine code is there to be told
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _StepCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        with without_collecting():
+            return super().compile_extra(function)
+
+
 def kernel(function: F) -> F:
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=_KernelCompiler, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no folder that the cache could be written to
         compiled._cache = _SourceCache(function)  # noqa: SLF001
     return cast(F, compiled)
 
 
 def inlined(function: F) -> F:
-    """A step of a kernel."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a step of a kernel, which Python cannot call."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _StepCompiler}
+    return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
