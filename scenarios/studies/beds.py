@@ -1,8 +1,8 @@
 """The published test beds, as networks. No rule starts from values that tell the search anything.
 
 `published.csv` has each instance's parameters, the least cost of any policy, and the least of the
-class of rules that is searched here. The printed figures are from these sources; those marked * come
-by way of the project NimaMan/invman, and those marked + by way of Stockpyl's tests.
+class of rules that is searched here. The printed figures are from these sources; those marked *
+come by way of the project NimaMan/invman, and those marked + by way of Stockpyl's tests.
 
 - lost sales: Zipkin (2008), Operations Research 56(5), Tables 3 and 4
 - capped: Xin (2021), Operations Research 69(1) *
