@@ -102,7 +102,11 @@ class Description(Finding):
                 "stages with the most demand", self.network.demand_means.tolist()
             )
             shown, heading = list(busiest.rows[:MOST_ROWS]), busiest.heading(count)
-        yield heading, self._stages(shown)
+        stages = self._stages(shown)
+        for k, row in zip(shown, stages, strict=True):
+            if self.network.stages[k].policy:  # whose levels stand in the next table
+                row["base_stock"] = None
+        yield heading, stages
         yield heading, self._rules(shown)
         if len(found) > LONG_TABLE:
             yield (

@@ -45,7 +45,7 @@ def _totals(figures: ReportFigures) -> list[str]:
     headlines = figures.headlines()
     lines = list(headlines[0].lines)
     rows = [[each.label, *(each.lines.get(line) for line in lines)] for each in headlines]
-    return _table(["", *(LINES[line] for line in lines)], rows)
+    return text_table(["", *(LINES[line] for line in lines)], rows)  # no label is cut short
 
 
 def _orders(plan: Plan) -> Iterator[list[str]]:

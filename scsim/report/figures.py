@@ -20,7 +20,7 @@ LINES = {
     "today": "today",
     "now": AT_CURRENT_LEVELS,
     "planned": "planned",
-    "change": "change from those levels",
+    "change": "change from those",
 }
 
 

@@ -107,7 +107,7 @@ def _lifts(plan: "Plan") -> Iterator[str]:
         worth = f"{lift:.{1 if lift > 1 else 2}f} times the usual sales"
         yield f"{label}: {'no effect on the sales' if abs(lift - 1) < 0.05 else worth}."
     if len(ranked) > MOST_LIFTS:
-        yield f"{len(ranked) - MOST_LIFTS} more have a weaker effect; --json gives all."
+        yield f"{len(ranked) - MOST_LIFTS} more have no stronger effect; --json gives all."
 
 
 def remarks(plan: "Plan") -> list[str]:

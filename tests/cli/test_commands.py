@@ -49,6 +49,17 @@ def test_the_json_has_the_fixed_keys_and_intervals_only_on_estimates():
     assert "_ci" not in json.dumps(exact)
 
 
+def test_check_shows_no_base_stock_for_a_stage_with_another_rule():
+    stages = [scsim.Stage("lots", policy=scsim.ReorderBatch(3, 4)), scsim.Stage("units", 1, 7)]
+    demands = [scsim.DemandStream(stage.name, rate=1) for stage in stages]
+    _, rows = next(
+        each
+        for each in scsim.describe(scsim.Network(stages, [], demands)).brief_tables()
+        if each[1]
+    )
+    assert [row["base_stock"] for row in rows] == [None, 7]
+
+
 def test_from_a_template_to_a_verified_plan():
     run("example", "--output", "chain.xlsx")
     assert "is valid" in run("check", "chain.xlsx").stdout

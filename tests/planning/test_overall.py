@@ -220,6 +220,13 @@ def test_the_terminal_speaks_to_a_planner_and_the_file_has_whole_units(export, t
     assert all(row[head.index("Planned safety stock")] % 1 == 0 for row in rows)
 
 
+def test_the_totals_keep_their_labels_beside_large_figures(tmp_path):
+    head = "item,unit cost,lead time (days),demand per day,reorder point,on hand"
+    (tmp_path / "t.csv").write_text(f"{head}\na,1e9,5,2000,90000,90000\n")
+    lines = run("optimize", tmp_path / "t.csv", "--fill-rate 0.9").splitlines()
+    assert any(line.startswith("Stock value ") for line in lines)
+
+
 def test_a_long_name_gives_way_to_the_figures(tmp_path):
     name = "東京" * 30 + "end"
     head = "item,unit cost,lead time (days),demand per day,reorder point"
