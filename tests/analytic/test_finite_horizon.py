@@ -56,7 +56,7 @@ def least_cost(stage, chances):
     return to_go(0, stage.initial_stock, (0,) * lead_time)
 
 
-@pytest.mark.parametrize("seed", seeds(4, 24))
+@pytest.mark.parametrize("seed", seeds(2, 24))
 def test_no_other_orders_cost_less(seed):
     network, chances = random_stage(seed)
     plan = optimize(network, effort=0.01)

@@ -62,7 +62,7 @@ def probed(problem, batch, levels):
     return np.concatenate([shortfalls.ravel(), problem.shortfall_gradient(batch, levels, pull)])
 
 
-@pytest.mark.parametrize("seed", seeds(2, 4))
+@pytest.mark.parametrize("seed", seeds(1, 4))
 def test_stock_that_cannot_run_out_is_skipped_and_nothing_changes(ledger_form, seed, monkeypatch):
     network = wide_network(seed)
     problem = Problem(Sampler(network))

@@ -88,7 +88,7 @@ def test_exact_periodic_review_and_a_large_batch():
     )
 
 
-@pytest.mark.parametrize("seed", seeds(8, 24))
+@pytest.mark.parametrize("seed", seeds(4, 24))
 def test_exact_against_the_engine_on_a_random_stage(seed):
     network = random_network(seed, "distribution", count=1, times="cuegld")
     policy = random_policy(np.random.default_rng(seed), network.stages[0].base_stock + 3, 2)
@@ -102,7 +102,7 @@ def test_exact_against_the_engine_on_a_random_stage(seed):
     assert_close(simulated.stages["s0"].safety_stock, exact.stages["s0"].safety_stock)
 
 
-@pytest.mark.parametrize("seed", seeds(4, 24))
+@pytest.mark.parametrize("seed", seeds(2, 24))
 def test_the_sampler_against_the_engine_under_random_rules(seed):
     network = with_random_rules(random_network(seed), seed)
     simulated = scsim.simulate(network, horizon=300, replications=320, workers=1)

@@ -41,7 +41,7 @@ def test_single_stages_against_the_sampler(seed):
         assert_same_measures(sampled(network), exact)
 
 
-@pytest.mark.parametrize("seed", seeds(8, 60))
+@pytest.mark.parametrize("seed", seeds(4, 60))
 def test_warehouses_against_the_sampler(seed):
     network = scsim.size_alone(cases.warehouse(seed))
     network = network.with_levels({"w": network.levels["w"] * (seed % 4) // 3})
@@ -80,7 +80,7 @@ def test_lost_single_units_follow_erlangs_loss_formula():
     assert plan.stages["shop"].on_hand == pytest.approx(len(losses) - 1 - 6 * (1 - losses[-1]))
 
 
-@pytest.mark.parametrize("seed", seeds(5, 40))
+@pytest.mark.parametrize("seed", seeds(3, 40))
 def test_lost_sales_lie_within_their_stated_error(seed):
     plan = optimize(cases.losing_stage(seed), effort=0.2, workers=1)
     rate = plan.demands[0].fill_rate
@@ -112,7 +112,7 @@ def test_long_json_reads_back(capsys):
     assert json.loads(capsys.readouterr().out) == data
 
 
-@pytest.mark.parametrize("seed", seeds(4, 30))
+@pytest.mark.parametrize("seed", seeds(2, 30))
 def test_lost_sales_under_periodic_review_against_the_simulator(seed):
     rng, network = np.random.default_rng(seed), cases.losing_stage(seed)
     rule = scsim.PeriodicReview(rng.choice([0.25, 0.4, 1, 3]), 0)

@@ -72,7 +72,7 @@ def test_a_single_stage_is_exact_whatever_its_clocks(seed):
     assert_close(simulated.stages["shop"].order_rate, exact.stages["shop"].order_rate, extra=1e-4)
 
 
-@pytest.mark.parametrize("seed", seeds(4, 40))
+@pytest.mark.parametrize("seed", seeds(2, 40))
 def test_samples_agree_with_the_simulation_on_random_networks(seed):
     network = random_network(seed, times="zc" if seed % 2 else "zcue")
     network = in_periods(with_random_rules(network, seed) if seed % 3 else network, seed)

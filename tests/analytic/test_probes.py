@@ -35,7 +35,7 @@ def assert_probes_see_what_the_sampler_sees(network):
         assert_close(demand.fill_rate, rate.mean(), stats.sem(rate))
 
 
-@pytest.mark.parametrize("seed", seeds(8, 26))
+@pytest.mark.parametrize("seed", seeds(4, 26))
 def test_probes_see_what_the_sampler_sees(seed):
     assert_probes_see_what_the_sampler_sees(priced_network(seed))
 

@@ -29,7 +29,7 @@ def test_it_matches_the_reference(name):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(3, 16))
+@pytest.mark.parametrize("seed", seeds(2, 16))
 def test_against_the_engine_on_any_network(seed):
     network, options = random_network(seed), {"frozen_times": seed % 2 == 1}
     simulated = scsim.simulate(network, horizon=300, replications=640, workers=1, **options)

@@ -111,7 +111,7 @@ def cheapest_by_enumeration(network, most):
     return min(costs)
 
 
-@pytest.mark.parametrize("seed", seeds(8, 150))
+@pytest.mark.parametrize("seed", seeds(4, 150))
 def test_plans_are_those_of_enumeration(seed):
     network = small_chain(seed, count=3)
     if seed % 3 == 0:

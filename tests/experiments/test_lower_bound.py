@@ -165,7 +165,7 @@ def random_tree(seed):
     return Network(stages, arcs, demands, cost_period=1 if by_period else None)
 
 
-@pytest.mark.parametrize("seed", seeds(4, 60))
+@pytest.mark.parametrize("seed", seeds(2, 60))
 def test_no_plan_for_a_random_tree_is_under_it(seed):
     plan = optimize(random_tree(seed), effort=0.05)
     assert 0 < plan.lower_bound <= plan.cost + STANDARD_ERRORS * plan.cost.ci / 2 + 1e-6

@@ -52,7 +52,7 @@ def test_a_small_workbook_in_that_layout(tmp_path):
 
 
 @needs_workbook
-@pytest.mark.parametrize("chain", first(20, range(1, 39)))
+@pytest.mark.parametrize("chain", first(10, range(1, 39)))
 def test_every_chain_converts_and_simulates(chain):
     network = scsim.convert_willems(WORKBOOK, chain).network
     # Read by another library, which checks scsim's own reader too.

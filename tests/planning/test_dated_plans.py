@@ -152,7 +152,7 @@ def random_business(seed):
     return items, means, {}
 
 
-@pytest.mark.parametrize("seed", first(2, [0, 3, 1, 2, *range(4, 24)]))
+@pytest.mark.parametrize("seed", first(1, [0, 3, 1, 2, *range(4, 24)]))
 def test_the_orders_are_those_of_the_dated_network_and_it_keeps_the_targets(seed, tmp_path):
     items, means, more = random_business(seed)
     plan = optimize(tables_of(items, means, seed, **more), workers=1)

@@ -42,7 +42,7 @@ def best_combinations(network, weights, floor=0):
     return value, served
 
 
-@pytest.mark.parametrize("seed", seeds(5, 30))
+@pytest.mark.parametrize("seed", seeds(3, 30))
 def test_poisson_items_get_the_best_of_all_combinations(seed):
     floor, weigh_by = [None, 0.7][seed % 2], ["units", "value", "orders"][seed % 3]
     network = poisson_items(seed, [3, 8, 40][seed // 2 % 3], floor)

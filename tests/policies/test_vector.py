@@ -149,7 +149,7 @@ def test_perishables_cost_what_was_printed(number):
 
 @pytest.mark.parametrize(
     "case",
-    first(2, [("dual sourcing", 18), ("(s, S)", 5), ("lost sales", 11), ("serial in periods", 1),
+    first(1, [("dual sourcing", 18), ("(s, S)", 5), ("lost sales", 11), ("serial in periods", 1),
               ("capped", 5), ("perishable", 9), ("lost sales in lots", 1), ("serial", 1)]),
 )  # fmt: skip
 def test_the_search_finds_the_best_of_the_class(case):

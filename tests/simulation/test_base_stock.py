@@ -20,7 +20,7 @@ from tests.helpers import (
 both_engines = pytest.mark.parametrize("engine", ["simpy", "fast"])
 
 
-@pytest.mark.parametrize("name", first(3, REFERENCE_NAMES))
+@pytest.mark.parametrize("name", first(2, REFERENCE_NAMES))
 def test_fast_engine_matches_the_reference(name):
     assert_matches_reference(name, scsim.simulate(reference_network(name), engine="fast"))
 

@@ -4,6 +4,7 @@ from attrs import evolve
 
 import scsim
 from scsim import Arc, DemandStream, Network, Stage
+from scsim.simulation import stability
 from scsim.simulation.batches import needs_simpy
 from scsim.simulation.fast import engine
 from tests.helpers import (
@@ -24,6 +25,12 @@ def numbers(data):
             x for item in (data.values() if isinstance(data, dict) else data) for x in numbers(item)
         ]
     return [data] if isinstance(data, int | float) else [np.nan] * (data is None)
+
+
+@pytest.fixture(autouse=True)
+def short_watch_for_growth(monkeypatch):
+    """The longer run is the SimPy engine's whichever was asked for, so it compares nothing."""
+    monkeypatch.setattr(stability, "LONGER_RUN", 1)
 
 
 def assert_same_path(network, **options):
