@@ -5,6 +5,8 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from inspect import currentframe
+from traceback import walk_stack
 
 __all__ = [
     "InfeasibleError",
@@ -15,6 +17,7 @@ __all__ = [
     "UnsupportedError",
 ]
 
+_PACKAGES = ("scsim", "scsim_analytic")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -62,8 +65,11 @@ class ScsimWarning(UserWarning):
     """Something to know before a result is ready, such as a very long run."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, ScsimWarning, stacklevel=3)
+def warn(message: str | Warning) -> None:
+    """A warning that points at the user's own line, however deep in scsim it arises."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe())]
+    depths = [n for n, name in enumerate(modules) if name.partition(".")[0] in _PACKAGES]
+    warnings.warn(message, ScsimWarning, stacklevel=max(depths) + 2)
 
 
 @contextmanager

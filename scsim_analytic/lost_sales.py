@@ -12,7 +12,7 @@ from attrs import evolve
 
 from scsim.errors import UnsupportedError
 from scsim.model import Constant, DemandStream, Stage
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.transforms import StageDemand
 from scsim.simulation.draws.seeds import generator
 from scsim_analytic.approximate.lost_sales import LostSales, with_lost_sales
@@ -120,7 +120,7 @@ class _Deliveries:
     """Each review orders what was sold since the last, which comes a lead time later."""
 
     def __init__(self, stage: Stage, demand: StageDemand, period: float) -> None:
-        whole, part = divmod(stage.processing_time.mean / period + 1e-9, 1)
+        whole, part = divmod(stage.processing_time.mean / period + ROUND_OFF, 1)
         if whole > MOST_ON_ORDER:
             raise UnsupportedError(f"the lost sales at {stage.name!r} must be simulated")
         self._name, self._slots, self._mean = stage.name, int(whole) + 1, demand.mean * period

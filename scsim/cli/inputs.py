@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import scsim
 from scsim.errors import InputError, located
+from scsim.model.arrays import ROUND_OFF
 
 if TYPE_CHECKING:
     from scsim.tables import Tables
@@ -192,6 +193,7 @@ def values(text: str) -> list[object]:
         first, last, step = [*bounds, 1][:3]
         if not (step > 0 and 0 <= (last - first) / step < 1e6):
             raise InputError(f"{text!r} is no range; write FIRST:LAST:STEP, rising")
-        return [round(first + n * step, 12) for n in range(int((last - first) / step + 1e-9) + 1)]
+        count = int((last - first) / step + ROUND_OFF) + 1
+        return [round(first + n * step, 12) for n in range(count)]
     with located(repr(text)):
         return list(plain_value(parse_yaml(f"[{text}]")))

@@ -16,8 +16,8 @@ import numpy as np
 
 from scsim.errors import UnsupportedError
 from scsim.model import DemandStream, Estimate, Network, Result
-from scsim.model.arrays import Floats
-from scsim.model.calendar import JUST_BEFORE, ONE_TIME, Schedule
+from scsim.model.arrays import ROUND_OFF, Floats
+from scsim.model.calendar import JUST_BEFORE, Schedule
 from scsim.model.graph import Graph, Subnetwork
 from scsim.model.scope import dates
 from scsim.model.transforms import (
@@ -266,7 +266,7 @@ class _Recursion:
 
 
 def _is_whole(number: float) -> bool:
-    return math.isclose(number, round(number), abs_tol=ONE_TIME)
+    return math.isclose(number, round(number), abs_tol=ROUND_OFF)
 
 
 def _scaled(cost: ConvexCost, units: int) -> ConvexCost:

@@ -10,7 +10,7 @@ from typing import Any
 from attrs import evolve
 
 from scsim.compute.garbage import without_collecting
-from scsim.errors import InputError, UnknownUnitError, located
+from scsim.errors import InputError, UnknownUnitError, located, warn
 from scsim.files.importer.provenance import Provenance
 from scsim.files.importer.read.history_checks import history_checks
 from scsim.files.importer.reading import Reading, ReadingSettings
@@ -112,4 +112,4 @@ def _kept_warnings() -> Iterator[list[warnings.WarningMessage]]:
             yield told
     finally:
         for warning in told:
-            warnings.warn(warning.message, stacklevel=4)
+            warn(warning.message)

@@ -16,7 +16,7 @@ from scsim.forecasting.means import Forecaster
 from scsim.forecasting.portfolio import SeriesForecast, forecast_series
 from scsim.forecasting.series import FEWEST_SALES, Series
 from scsim.forecasting.terms import KnownInAdvance, known_in_advance
-from scsim.model.arrays import Flags, Floats
+from scsim.model.arrays import ROUND_OFF, Flags, Floats
 from scsim.model.dataset import Dataset
 from scsim.model.history import History
 from scsim.model.sizing import stage_lead_times
@@ -88,7 +88,7 @@ class Forecast:
     @property
     def delay(self) -> int:
         """The whole periods of those."""
-        return int(self.elapsed + 1e-9)
+        return int(self.elapsed + ROUND_OFF)
 
     @cached_property
     def rows(self) -> dict[str, int]:

@@ -10,7 +10,7 @@ import scipy
 
 from scsim.forecasting.lifts import Term
 from scsim.forecasting.series import Series
-from scsim.model.arrays import Flags, Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Flags, Floats, Ints
 from scsim.model.dataset import Dataset
 from scsim.model.drivers import Driver, SalesEvent
 from scsim.model.history import History
@@ -68,7 +68,7 @@ def known_in_advance(
         if lift is None or lift > 1:
             marks.append(term.by_item() > 0)
     terms += [term for term, _ in _of_events(dataset.holidays, history, edges)]
-    if abs(days - 1) < 1e-9 and history.time_unit and series.periods >= FEWEST_DAYS:
+    if abs(days - 1) < ROUND_OFF and history.time_unit and series.periods >= FEWEST_DAYS:
         first_day = history.day_of(edges[0])
         terms += _weekdays(first_day, len(edges) - 1, len(stages))
         places = [dataset.locations[dataset.structure.graph.index[stage]] for stage in stages]

@@ -6,13 +6,12 @@ from typing import NamedTuple, TypeVar
 
 from attrs import frozen
 
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 from scsim.model.elements import Stage
 from scsim.model.network import Network
 
 # A stagger of this many short periods leaves any part of one with under 2% too much weight.
 PERIODS_IN_STAGGER = 50
-ONE_TIME = 1e-9  # of a period: times that are nearer than this differ only by rounding
 JUST_BEFORE = 1e-7  # of a period: how early it ends, so that it does so before all else
 FINEST_SHARE = 1e-4  # of a period: instants that lie closer together count as continuous
 
@@ -47,7 +46,7 @@ class Schedule(NamedTuple):
         """The latest instant at or before each time."""
         if not self.period:
             return times
-        return self.offset + self.period * (((times - self.offset) / self.period + ONE_TIME) // 1)
+        return self.offset + self.period * (((times - self.offset) / self.period + ROUND_OFF) // 1)
 
     def first(self, times: Times) -> Times:
         """The earliest instant at or after each time."""
@@ -63,7 +62,7 @@ class Schedule(NamedTuple):
         period = self.period
         for span in (other.period, abs(other.offset - self.offset)):
             period /= Fraction(span / period).limit_denominator(round(1 / FINEST_SHARE)).denominator
-            if abs(math.remainder(span, period)) > ONE_TIME * self.period:
+            if abs(math.remainder(span, period)) > ROUND_OFF * self.period:
                 return Schedule()
         return Schedule(period, self.offset)
 
@@ -95,7 +94,7 @@ class Calendar:
     def broken_by(self, time: float) -> float | None:
         """The longest period of which the time is no whole number."""
         for period in self.periods:
-            if not math.isclose(time / period, round(time / period), rel_tol=1e-9):
+            if not math.isclose(time / period, round(time / period), rel_tol=ROUND_OFF):
                 return period
         return None
 
@@ -104,7 +103,7 @@ class Calendar:
         if not self.periods:
             return time
         unit = self.common_period if self.common_period <= time else self.periods[0]
-        return unit * math.ceil(time / unit - 1e-9)
+        return unit * math.ceil(time / unit - ROUND_OFF)
 
     @property
     def stagger(self) -> float:

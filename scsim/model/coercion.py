@@ -6,6 +6,7 @@ import numpy as np
 
 from scsim.errors import InputError
 from scsim.model import checks
+from scsim.model.arrays import ROUND_OFF
 from scsim.model.laws import ByPeriod, Constant, Discrete, Law, SizeLaw
 from scsim.model.scipy_laws import from_scipy, is_scipy
 from scsim.model.time_laws import ContinuousLaw, Gamma, Lognormal
@@ -34,7 +35,7 @@ def as_yield(value: Any, _name: str) -> float | Law:
     is_law = isinstance(value, Law) or is_scipy(value)
     given = _as_law(value, "yield") if is_law else checks.share(value, "yield")
     mean, most = (given.mean, given.quantile(1.0)) if isinstance(given, Law) else (given, given)
-    if not (mean > 0 and most <= 1 + 1e-9):
+    if not (mean > 0 and most <= 1 + ROUND_OFF):
         raise InputError(f"yield must lie between 0 and 1, and be above 0 on average, not {value}")
     return given
 

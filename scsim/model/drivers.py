@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 
 
 class Driver(NamedTuple):
@@ -39,14 +39,15 @@ class Driver(NamedTuple):
         first = is_missing.argmin(axis=1)[:, None]
         latest = np.maximum.accumulate(np.where(is_missing, first, periods), axis=1)
         prices = np.nan_to_num(np.take_along_axis(self.values, latest, axis=1), nan=1)
-        past = max(int(self.edges[:-1].searchsorted(today * (1 - 1e-9))), 1)
+        past = max(int(self.edges[:-1].searchsorted(today * (1 - ROUND_OFF))), 1)
         usual = np.median(prices[:, max(past - recent, 0) : past], axis=1, keepdims=True)
         return np.asarray(np.where(is_missing & (periods >= past), usual, prices))
 
     def between(self, edges: Floats, values: Floats) -> Floats:
         """The means between other edges of some values for its periods. The last one goes on."""
         lengths = np.diff(self.edges)
-        periods = (self.edges.searchsorted(edges + 1e-9 * lengths[0]) - 1).clip(0, len(lengths) - 1)
+        periods = self.edges.searchsorted(edges + ROUND_OFF * lengths[0]) - 1
+        periods = periods.clip(0, len(lengths) - 1)
         later = edges - self.edges[periods]
         is_aligned = (abs(later) < 1e-6 * lengths[0]) | (periods == len(lengths) - 1)
         if is_aligned.all() and np.diff(periods).max() <= 1:

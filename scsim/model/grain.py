@@ -15,6 +15,7 @@ import numpy as np
 from attrs import evolve
 
 from scsim.errors import listing
+from scsim.model.arrays import ROUND_OFF
 from scsim.model.demand import DemandStream, terms_of
 from scsim.model.laws import Discrete, Law
 from scsim.model.moments import dispersion, fit_demand, moments_of
@@ -69,7 +70,7 @@ def coarsened(network: Network, streams: Collection[int]) -> tuple[Network, list
         if ratio != 1:  # Poisson demand stays Poisson, unless that is too much work
             shortest = min((window.time for window in windows.of(j)), default=lead_time)
             needed = max(needed, safe, mean * shortest / MOST_ORDERS_IN_WINDOW)
-        grain = math.floor(needed * (1 + 1e-9))
+        grain = math.floor(needed * (1 + ROUND_OFF))
         if grain >= 2 * max(ratio, 1):
             demands[j] = fit_demand(demand.stage, mean, sd, grain=grain, **terms_of(demand))
             if grain > TOO_COARSE * safe:
@@ -132,7 +133,7 @@ class _Windows:
         seen: set[tuple[BlurredWindow, int]] = set()
 
         def exposed(window: BlurredWindow) -> bool:
-            return window.time + REACH * math.sqrt(window.blur) > 1e-9 * allowed
+            return window.time + REACH * math.sqrt(window.blur) > ROUND_OFF * allowed
 
         while pending:
             start, k = state = pending.pop()

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 from numpy.random import Generator
 
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.demand import OrderHistory
 from scsim.model.time_units import DAYS, day_of_month_number, month_number
 
@@ -230,7 +230,7 @@ class History:
         """The times at which its periods begin, and its end. Some orders may lie before them."""
         if self.uneven_edges is not None:
             return self.uneven_edges
-        count = max(int(self.span / self.step + 1e-9), 1)
+        count = max(int(self.span / self.step + ROUND_OFF), 1)
         return self.span - self.step * np.arange(count, -1, -1)
 
     def edges_ahead(self, periods: int) -> Floats:
@@ -239,7 +239,7 @@ class History:
 
     def period_at(self, times: Floats) -> Ints:
         """The numbers of the periods in which these times lie; -1 before the first."""
-        return self.edges.searchsorted(times + 1e-9 * self.step, "right") - 1
+        return self.edges.searchsorted(times + ROUND_OFF * self.step, "right") - 1
 
     @cached_property
     def launches(self) -> dict[str, float]:

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 from scsim.errors import require_choice
+from scsim.model.arrays import ROUND_OFF
 
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 
@@ -23,6 +24,6 @@ def month_number(day: date) -> float:
 
 def day_of_month_number(months: float) -> float:
     """The inverse of `month_number`, as days since the year 1. It stays within the calendar."""
-    whole = min(max(math.floor(months + 1e-9), 12), 12 * date.max.year + 11)
+    whole = min(max(math.floor(months + ROUND_OFF), 12), 12 * date.max.year + 11)
     first = date(whole // 12, whole % 12 + 1, 1)
     return first.toordinal() + (months - whole) * monthrange(first.year, first.month)[1]

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from scsim.errors import UnsupportedError, out_of_scope
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.demand import DemandStream
 from scsim.model.laws import Constant, Discrete, Law, SizeLaw
 from scsim.model.time_laws import Gamma
@@ -131,7 +131,7 @@ class StageDemand:
         """The chances of 0, 1, 2, ... units in a time above zero."""
         sizes = self.size_transform(fast_length(self.most_in(time) + self.largest + 1))
         if self.period:
-            orders, part = divmod(time / self.period + 1e-9, 1)
+            orders, part = divmod(time / self.period + ROUND_OFF, 1)
             return law_from(sizes ** int(orders) * (1 + (part > 1e-6) * part * (sizes - 1)), 0)
         return law_from(self.in_window(Window(Constant(time)), sizes), 0)
 

@@ -6,14 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from scsim.model.arrays import Flags
+from scsim.model.arrays import ROUND_OFF, Flags
 from scsim.model.dataset import Dataset, Stock
 from scsim.model.graph import Subnetwork
 from scsim.model.orders import Action
 from scsim.planning.balances import Balance, WriteOff, balances
 from scsim.planning.locking import has_ended
 from scsim.planning.outlook import Outlook
-from scsim.planning.requirements import AN_INSTANT
 
 # All in days. Stock that is back at its level sooner than this is worth nobody's time.
 EXCESS_LASTS = 60
@@ -30,7 +29,7 @@ class Actions:
     ) -> None:
         self._outlook, self._dataset, self._stock, self._orders = outlook, dataset, stock, orders
         self._network, self._graph = outlook.network, outlook.network.graph
-        self._instant = AN_INSTANT * outlook.step
+        self._instant = ROUND_OFF * outlook.step
         pairs = zip(self._network.lot_rules, self._network.level_array.tolist(), strict=True)
         positions = [
             (r.reorder_point + 1, r.highest) if r else (level, level) for r, level in pairs

@@ -19,7 +19,7 @@ from scsim.files.importer.provenance import Provenance
 from scsim.files.journal import Journal
 from scsim.forecasting.series import FEWEST_SALES, known_mean
 from scsim.model import DemandStream, Network, checks
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.dataset import Dataset
 from scsim.model.graph import Subnetwork
 from scsim.model.history import History
@@ -221,7 +221,7 @@ def _early_plans(network: Network, history: History, fitted: int, replan_periods
     """
     numbers, lead_times = network.graph.subnetwork_numbers, np.zeros(len(network.stages))
     np.maximum.at(lead_times, numbers, network.longest_path(network.mean_times))
-    wanted = np.ceil(lead_times[numbers] / history.step / replan_periods - 1e-9).astype(int)
+    wanted = np.ceil(lead_times[numbers] / history.step / replan_periods - ROUND_OFF).astype(int)
     sold = np.sort(history.all_sales.times[history.all_sales.times < history.edges[fitted]])
     known = max(fitted // 2, int(history.period_at(sold[len(sold) // 2])) + 1, 2)
     return wanted.clip(0, max((fitted - known) // replan_periods, 0))
@@ -406,7 +406,8 @@ def _promises(network: Network, plans: list[_Planned], time: Stretches) -> Promi
     first = np.isnan(planned).argmin(axis=0)
     lead_times = network.longest_path(network.mean_times)
     stocked = time.plan_times[first] + (first > 0) * lead_times[network.graph.stream_stage]
-    planned = np.where(time.edges[:-1, None] < stocked * (1 - 1e-9), np.nan, planned[time.plans])
+    is_early = time.edges[:-1, None] < stocked * (1 - ROUND_OFF)
+    planned = np.where(is_early, np.nan, planned[time.plans])
     return Promises(expected[time.plans], planned, current[time.plans[0]])
 
 

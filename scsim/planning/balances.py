@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 from scsim.model.dataset import Dataset, Stock, StockPosition
 from scsim.model.graph import Subnetwork
 from scsim.planning.outlook import Outlook
-from scsim.planning.requirements import AN_INSTANT, ExpectedOrders, Requirements, arrivals
+from scsim.planning.requirements import ExpectedOrders, Requirements, arrivals
 
 TIMES_LOOKED_AT = 64  # in a horizon, besides those at which goods come
 LONGEST_LOOK = 364  # days
@@ -88,7 +88,7 @@ def _write_offs(outlook: Outlook, stock: Stock) -> Iterator[WriteOff]:
         for balance in balances(outlook, graph.subnetworks[number], stock, latest):
             position = stock[graph.names[balance.stage]]
             batches = sorted(batch for batch in position.batches if batch[0] <= latest)
-            times = np.array([time for time, _ in batches]) - AN_INSTANT * outlook.step
+            times = np.array([time for time, _ in batches]) - ROUND_OFF * outlook.step
             asked, sold = balance.asked(times) + position.on_hand - balance.opening, 0.0
             for (time, units), so_far in zip(batches, asked.tolist(), strict=True):
                 if left := round(max(units - (so_far - sold), 0)):

@@ -9,7 +9,7 @@ from attrs import evolve
 from scsim.compute.progress import SILENT, Progress
 from scsim.errors import InfeasibleError, InputError, UnsupportedError
 from scsim.model import Network
-from scsim.model.arrays import Ints
+from scsim.model.arrays import ROUND_OFF, Ints
 from scsim.model.dataset import Dataset
 from scsim.model.scope import is_priced, lacking_cost, prices_shortage
 from scsim.planning.locking import has_ended
@@ -136,7 +136,7 @@ def _levels_needed(plan: Plan, floor: float, given: Network) -> dict[str, int]:
         if figures.safety_stock is not None and not has_ended(given.stage(name))
     }
     return {
-        name: plan.stages[name].level + math.ceil(units - 1e-9)
+        name: plan.stages[name].level + math.ceil(units - ROUND_OFF)
         for name, units in lacking.items()
-        if units > 1e-9
+        if units > ROUND_OFF
     }

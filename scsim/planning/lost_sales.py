@@ -9,7 +9,7 @@ import numpy as np
 
 from scsim.errors import UnsupportedError
 from scsim.forecasting.steady import NO_DEMAND
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 from scsim.model.dataset import StockPosition
 from scsim.model.transforms import StageDemand, fast_length
 from scsim.planning.outlook import Outlook
@@ -30,7 +30,7 @@ def order_for_lost_sales(outlook: Outlook, k: int, stock: StockPosition, point: 
     lead_time, aim = outlook.lead_times[k], np.nan_to_num(outlook.aims[j])
     period = float(outlook.gaps_after(k, np.zeros(1))[0])
     coming = arrivals(stock, lead_time, rule.review_period)
-    coming = [(min(due, lead_time), n) for due, n in coming if due < lead_time + period - 1e-9]
+    coming = [(min(due, lead_time), n) for due, n in coming if due < lead_time + period - ROUND_OFF]
     edges = np.array([0, *(due for due, _ in coming), lead_time, lead_time + period])
     try:
         *before, after = _demand_laws(outlook, j, edges)
@@ -45,7 +45,7 @@ def order_for_lost_sales(outlook: Outlook, k: int, stock: StockPosition, point: 
     runs_out = np.append(_difference(chances, after)[0][::-1].cumsum()[::-1], 0)
     missed = runs_out[::-1].cumsum()[::-1]
     allowed = (1 - min(aim, HIGHEST_QUANTILE)) * after @ np.arange(len(after))
-    units = int((missed > allowed + 1e-9).sum()) if aim else 0
+    units = int((missed > allowed + ROUND_OFF).sum()) if aim else 0
     if stage.lost_sale_cost:  # the myopic rule of Morton (1971)
         holding = stage.holding_cost * period
         chance = max(holding / (holding + stage.lost_sale_cost), 1 - HIGHEST_QUANTILE)

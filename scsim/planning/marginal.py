@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim_analytic.optimization.frontiers.options import Options, convex_hull, efficient_rows
 
 # Where the last step overshoots by more than this share of the cost, other combinations are tried.
@@ -87,7 +87,7 @@ class MarginalAnalysis:
             options = np.append(base[self._firsts[owner]], others[self._owners[others] == owner])
             cost = np.add.outer(cost, costs[options]).ravel()
             served = np.add.outer(served, gains[options]).ravel()
-            rows = np.flatnonzero(cost - price * served <= gap * (1 + 1e-9))
+            rows = np.flatnonzero(cost - price * served <= gap * (1 + ROUND_OFF))
             most = COMBINATIONS_KEPT // max(len(recombined), 10)
             rows = rows[efficient_rows(self.cost[steps] + cost[rows], served[rows], most)]
             cost, served = cost[rows], served[rows]

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 from scsim.model.dataset import Stock
 from scsim.model.lots import NO_ORDER, LotRule
 from scsim.planning.balances import balance_of
 from scsim.planning.minimum_orders import MinimumOrder
 from scsim.planning.outlook import Outlook
-from scsim.planning.requirements import AN_INSTANT, PlacedOrders, Requirements
+from scsim.planning.requirements import PlacedOrders, Requirements
 
 ONE_FOR_ONE = LotRule(-1)  # stands in for a rule of another kind
 
@@ -115,7 +115,7 @@ class Netting:
         Continuous review looks once a day. An unknown stock is taken for the level.
         """
         outlook, rule = self._outlook, self._rules[k] or ONE_FOR_ONE
-        instant, step = AN_INSTANT * outlook.step, rule.review_period or outlook.day
+        instant, step = ROUND_OFF * outlook.step, rule.review_period or outlook.day
         count = math.ceil((max(self._horizon, 2 * instant) - rule.offset - instant) / step)
         times = rule.offset + step * np.arange(count)
         stock = self._stock.get(self._graph.names[k])
@@ -137,6 +137,6 @@ class Netting:
             return 0.0
         balance = balance_of(outlook, k, stock, self._requirements)
         arrival = outlook.first_reviews[k] + outlook.lead_times[k]
-        looks = balance.times_until(arrival, AN_INSTANT * outlook.step)
+        looks = balance.times_until(arrival, ROUND_OFF * outlook.step)
         lacking = np.maximum.accumulate((-balance.at(looks)).clip(0))
         return np.asarray(np.interp(times, looks, lacking - lacking[0]))

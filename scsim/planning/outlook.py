@@ -13,7 +13,7 @@ from scsim.forecasting.forecast import Forecast
 from scsim.forecasting.steady import NO_DEMAND, calibration_targets
 from scsim.forecasting.streams import predictive_streams
 from scsim.model import DemandStream, History, Network
-from scsim.model.arrays import Flags, Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Flags, Floats, Ints
 from scsim.model.demand_curves import DemandCurves
 from scsim.model.graph import Subnetwork
 from scsim.model.sizing import stage_lead_times
@@ -151,7 +151,7 @@ class Outlook:
         begins, reviews = longest[:, numbers]
         has_arcs = np.bincount(numbers)[numbers] > 1
         length = np.maximum(self.life, begins * has_arcs)
-        cycles = np.ceil(length / np.where(reviews, reviews, 1) - 1e-9)
+        cycles = np.ceil(length / np.where(reviews, reviews, 1) - ROUND_OFF)
         ends = begins + np.where(reviews, cycles * reviews, length)
         # An order that is to last through a closure is checked for all that time.
         for k in map(graph.index.__getitem__, self.order_days.keys() & graph.index.keys()):
@@ -204,7 +204,7 @@ class Outlook:
         """A stage's, before the horizon; at least one."""
         if by_vendor := self.order_days_of(k):
             return by_vendor.before(horizon)
-        count = max(math.ceil((horizon - self.first_reviews[k]) / step - 1e-9), 1)
+        count = max(math.ceil((horizon - self.first_reviews[k]) / step - ROUND_OFF), 1)
         return np.asarray(self.first_reviews[k] + step * np.arange(count))
 
     def gaps_after(self, k: int, reviews: Floats) -> Floats:
@@ -257,7 +257,7 @@ def _with_forecast(outlook: Outlook, tables: Tables, forecast: Forecast) -> Outl
         for values in (by_row.path, by_row.variances(targets))
     )
     step, stages = period / parts, np.take(network.graph.stream_stage, streams).astype(int)
-    is_near = step * np.arange(means.shape[1]) < outlook.checked_times[1, stages, None] - 1e-9
+    is_near = step * np.arange(means.shape[1]) < outlook.checked_times[1, stages, None] - ROUND_OFF
     mean, variance = outlook.means[streams], outlook.variances[streams]
     cover = outlook.cover_times[stages, None].clip(period)
     is_usual = abs(means - mean) * cover <= LEVEL_WITHIN * np.sqrt(variances * cover)

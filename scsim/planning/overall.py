@@ -17,7 +17,7 @@ from scsim.compute.subnetworks import FEW_SUBNETWORKS, MANY_SUBNETWORKS
 from scsim.errors import InfeasibleError
 from scsim.estimates.overview import Overviews
 from scsim.model import Estimate, Network
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.graph import Subnetwork
 from scsim.model.scope import has_users_rules
 from scsim.planning.marginal import MarginalAnalysis
@@ -188,7 +188,7 @@ class OverallPlanner:
 
     def _refuse_what_is_out_of_reach(self) -> None:
         aim, analysis = self._aim, self._analysis
-        if aim.budget is not None and aim.budget < analysis.cost[0] * (1 - 1e-9):
+        if aim.budget is not None and aim.budget < analysis.cost[0] * (1 - ROUND_OFF):
             raise InfeasibleError(
                 f"a budget of {aim.budget:,.0f} is too small: the items' own targets, lots and "
                 f"bounds need a stock value of {math.ceil(analysis.cost[0]):,}. Raise it, or lower "
@@ -279,7 +279,8 @@ class OverallPlanner:
         if aim.budget is not None:
             value = Overviews(plan.network, plan).of().stock_value or Estimate(0)
             excess = value / (aim.budget or 1) - 1
-            return excess + BUDGET_SLACK if excess > (BUDGET_SLACK if value.ci else 1e-9) else 0
+            tolerance = BUDGET_SLACK if value.ci else ROUND_OFF
+            return excess + BUDGET_SLACK if excess > tolerance else 0
         target = aim.overall_fill_rate or 0
         if rate.low >= target - TOLERANCE and rate.high >= target - 1e-8:
             return 0

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 from scsim.model.dataset import Stock, StockPosition
 from scsim.planning.outlook import Outlook
-
-AN_INSTANT = 1e-9  # of a step, by which a time lies just before or after another
 
 
 class ExpectedOrders(NamedTuple):
@@ -32,7 +30,7 @@ class ExpectedOrders(NamedTuple):
 
     def placed_by(self, times: Floats) -> Floats:
         second = self.times[1] if self.is_periodic and len(self.times) > 1 else self.times[0]
-        is_first = times < second + 2 * AN_INSTANT * self.times[-1] * (not self.is_periodic)
+        is_first = times < second + 2 * ROUND_OFF * self.times[-1] * (not self.is_periodic)
         later = np.maximum(self.needed_by(times), self.first)
         return np.asarray(np.where(is_first, self.first, later) * (times > self.times[0]))
 
@@ -83,7 +81,7 @@ class Requirements:
 
     def window(self, k: int, reviews: Floats) -> tuple[Floats, Floats]:
         """Each review's cover time. It begins after that instant's orders, and ends before any."""
-        instant = AN_INSTANT * self._outlook.step
+        instant = ROUND_OFF * self._outlook.step
         starts = reviews + instant
         covers = self._outlook.lead_times[k] + self._outlook.gaps_after(k, reviews)
         return starts, np.maximum(reviews + covers - instant, starts)
@@ -94,7 +92,7 @@ def arrivals(
 ) -> list[tuple[float, int]]:
     """Open orders by time. Those without a date come evenly, as if from each earlier review."""
     period = review_period or lead_time / 2
-    earlier = max(math.ceil(lead_time / period - 1e-9) - 1, 0) if lead_time else 0
+    earlier = max(math.ceil(lead_time / period - ROUND_OFF) - 1, 0) if lead_time else 0
     times = [lead_time - n * period for n in range(1, earlier + 1)] or [0.0]
     found: list[tuple[float, float]] = []
     for due, units in stock.open_orders:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
-from scsim.model.arrays import Flags, Floats
+from scsim.model.arrays import ROUND_OFF, Flags, Floats
 from scsim.model.dataset import StockPosition
 from scsim.model.lots import LotRule, names_reorder_point
 from scsim.planning.lost_sales import order_for_lost_sales
@@ -57,7 +57,8 @@ class DatedLevels(NamedTuple):
 
     def highest(self, start: float, end: float) -> float:
         """The highest level of the reviews between two times, or else the nearest before them."""
-        first, last = self.times.searchsorted(np.subtract([start, end], 1e-9 * self.step)).tolist()
+        limits = np.subtract([start, end], ROUND_OFF * self.step)
+        first, last = self.times.searchsorted(limits).tolist()
         return float(self.levels[max(min(first, last - 1), 0) : max(last, 1)].max())
 
     def at(self, time: float) -> float:
@@ -99,7 +100,7 @@ def late_orders(outlook: Outlook, k: int, stock: StockPosition) -> list[tuple[fl
     """The open orders that are due after an order of today would be."""
     network = outlook.network
     legs = [k, *(len(network.stages) + arc for arc in network.graph.inbound[k])]
-    on_time = (1 + LATE_SHARE) * outlook.lead_times[k] + 1e-9
+    on_time = (1 + LATE_SHARE) * outlook.lead_times[k] + ROUND_OFF
     if not any(due > on_time for due, _ in stock.open_orders):
         return []
     on_time += LATE_DEVIATIONS * max(network.time_laws[leg].sd for leg in legs)
@@ -114,6 +115,6 @@ def _for_late_orders(outlook: Outlook, k: int, dated: DatedLevels, stock: StockP
     for n, (due, _) in enumerate(late):
         # Until this one is due, the stock must last without it and without all later ones.
         unneeded = rates * (arrives + period - due).clip(0)
-        gain = (sum(units for _, units in late[n:]) - unneeded) * (due > arrives + 1e-9)
+        gain = (sum(units for _, units in late[n:]) - unneeded) * (due > arrives + ROUND_OFF)
         gains = np.maximum(gains, gain)
     return np.asarray(gains.round())

@@ -9,7 +9,7 @@ from scsim.compute.subnetworks import MANY_SUBNETWORKS
 from scsim.errors import listing
 from scsim.estimates.intervals import half_width, pooled_ratio
 from scsim.model import Estimate, Network
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.estimate import Share
 from scsim.model.history import History
 from scsim.model.scope import prices_shortage
@@ -46,7 +46,8 @@ class Stretches(NamedTuple):
         else:
             length = periods * history.step / UNDATED_MONTHS
             length = DAYS["month"] / DAYS[history.time_unit] if history.time_unit else length
-            firsts = np.unique((times - times[0]) / length // (1 - 1e-9), return_inverse=True)[1]
+            elapsed_months = (times - times[0]) / length // (1 - ROUND_OFF)
+            firsts = np.unique(elapsed_months, return_inverse=True)[1]
             names = [f"from {history.when(times[firsts == n][0])}" for n in firsts]
         month_names = list(dict.fromkeys(names))
         months = np.array([month_names.index(name) for name in names])

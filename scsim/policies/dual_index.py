@@ -9,10 +9,9 @@ from attrs import field, frozen
 
 from scsim.errors import InputError, require_choice
 from scsim.model import Policy, Stage, StageView, VectorPolicy, VectorView, checks
+from scsim.model.arrays import ROUND_OFF
 from scsim.model.checks import by, clean, optional
 from scsim.model.rules import Order, Orders, Tunable
-
-ROUNDING = 1e-9  # of the difference in lead times, so that an order that is just due counts
 
 
 @frozen
@@ -112,7 +111,7 @@ def _head_start(rule: DualIndex, view: StageView | VectorView) -> float:
     time = rule.head_start
     if time is None:
         time = _lead_time(view, rule.regular) - _lead_time(view, rule.expedited)
-    return time * (1 - ROUNDING)
+    return time * (1 - ROUND_OFF)  # so that an order that is just due counts
 
 
 def _lead_time(view: StageView | VectorView, source: str) -> float:

@@ -9,8 +9,8 @@ import scipy
 from attrs import field, frozen
 
 from scsim.model import DemandStream, Stage, VectorPolicy, VectorView, checks
-from scsim.model.arrays import Floats, Ints
-from scsim.model.calendar import ONE_TIME, Schedule
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
+from scsim.model.calendar import Schedule
 from scsim.model.checks import by, clean
 from scsim.model.rules import Tunable
 from scsim.model.transforms import StageDemand
@@ -48,7 +48,7 @@ class ProjectedStock(VectorPolicy):
         lead_time = view.stage.processing_time.mean + transit
         streams = tuple(network.demands[j] for j in graph.streams[k])
         # The open orders come a review period apart, and the last of them before this one.
-        count = math.ceil(lead_time / period - ONE_TIME)
+        count = math.ceil(lead_time / period - ROUND_OFF)
         arrivals = view.time + lead_time - period * np.arange(count)[::-1]
         spans = _spans(streams, view.time, arrivals)
         if view.stage.unmet == "lost" and count:

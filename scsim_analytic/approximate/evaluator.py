@@ -9,7 +9,7 @@ from attrs import frozen
 from scsim.errors import listing
 from scsim.estimates.measures import DELAY_BINS, Measures, delay_steps, longest_lead_times
 from scsim.model import Law, Network, Result
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 from scsim.model.scope import beyond_single_path
 from scsim_analytic.approximate.stages import Moments, Renewal, Service, clark_maximum
 
@@ -144,7 +144,7 @@ class Approximation:
         steady = [
             n
             for n, (mean, var) in zip(graph.names, moments, strict=True)
-            if var < mean * (1 - 1e-9)
+            if var < mean * (1 - ROUND_OFF)
         ]
         if steady:
             notes.append(

@@ -9,7 +9,7 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 
 from scsim.model import DemandStream, Network
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 
 Moments = tuple[Floats, Floats]  # mean and variance
 
@@ -45,7 +45,8 @@ def backorder_moments(mean: ArrayLike, variance: ArrayLike, level: ArrayLike) ->
     )
     first, second = np.zeros(mean.shape), np.zeros(mean.shape)
     ratio = variance / np.where(mean > 0, mean, 1)
-    counted = (mean > 0) & (ratio > 1 - 1e-9) & ((mean < NORMAL_MEAN) | (variance > 1e-6 * mean**2))
+    counted = (mean > 0) & (ratio > 1 - ROUND_OFF)
+    counted &= (mean < NORMAL_MEAN) | (variance > 1e-6 * mean**2)
     m, v, s = mean[counted], variance[counted], level[counted]
     # Poisson is the limit of the negative binomial, and close enough to it at this ratio.
     extra = np.maximum(ratio[counted] - 1, 1e-8)

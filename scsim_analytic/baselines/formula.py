@@ -3,7 +3,7 @@
 import numpy as np
 
 from scsim.model import Network
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 from scsim.model.lots import names_reorder_point
 from scsim.model.sizing import stage_lead_times
 
@@ -22,5 +22,5 @@ def formula_levels(network: Network, means: Floats, variances: Floats, factors: 
     by_point = [names_reorder_point(stage) for stage in network.stages]
     above = np.array([rule.first_headroom for rule in rules]) * by_point
     return np.asarray(
-        np.ceil(mean * exposure + np.outer(factors, deviation) - 1e-9).clip(0) + above
+        np.ceil(mean * exposure + np.outer(factors, deviation) - ROUND_OFF).clip(0) + above
     )

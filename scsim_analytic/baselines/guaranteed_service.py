@@ -15,7 +15,7 @@ from scipy import special
 from scsim.compute import deadlines
 from scsim.estimates.measures import Measures
 from scsim.model import Network, Result
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.sizing import lot_allowance, stage_times
 from scsim_analytic.baselines.message_passing import IMPOSSIBLE, TimeGrid, best_promises
 from scsim_analytic.baselines.service_times import FORBIDDEN, ServiceTimes
@@ -102,7 +102,8 @@ def _grid_step(times: ServiceTimes, is_random: bool) -> float:
     usual = np.sort(lengths[lengths > 0])[np.count_nonzero(lengths) // 2] if lengths.any() else 1
     promised = times.highest[: len(times.processing)]
     given = np.concatenate([lengths, promised[promised < times.longest]])
-    counts = np.arange(math.ceil(FEWEST_STEPS * usual * is_random) or 1, MOST_STEPS * usual + 1e-9)
+    fewest = math.ceil(FEWEST_STEPS * usual * is_random) or 1
+    counts = np.arange(fewest, MOST_STEPS * usual + ROUND_OFF)
     steps = usual / counts if len(counts) else np.array([1 / MOST_STEPS])
     errors = [abs(given - step * (given / step).round()).sum().round(9) for step in steps]
     return float(steps[np.argmin(errors)])
@@ -118,7 +119,7 @@ def _on_grid(
     slack = np.ceil(times.slack / step).astype(np.int64)
     slowest = network.graph.longest_path(processing + slack, transit).astype(np.int64)
     allowed = times.highest[: len(processing)]
-    is_free = allowed >= times.longest + times.slack - 1e-9
+    is_free = allowed >= times.longest + times.slack - ROUND_OFF
     promise = np.where(is_free, slowest, np.minimum((allowed / step).round(), slowest))
     latest = np.column_stack([slowest - processing - slack, promise]).astype(np.int64)
     nets = processing + np.arange(-latest.max(), latest.max() + 1)[:, None]

@@ -14,7 +14,7 @@ from scipy.interpolate import PPoly
 
 from scsim.errors import UnsupportedError
 from scsim.model import Constant, Discrete, Law, Uniform
-from scsim.model.arrays import Floats
+from scsim.model.arrays import ROUND_OFF, Floats
 from scsim.model.time_laws import ContinuousLaw
 
 TOLERANCE = 1e-7
@@ -187,5 +187,5 @@ def trimmed(curve: Curve) -> Curve:
     edges = curve.edges
     values = curve.polynomials(panel_nodes(edges))
     keep = np.flatnonzero((values < 1 - 100 * TAIL).any(axis=(1, 2))).max(initial=-1) + 1
-    corners = curve.corners[curve.corners <= edges[keep] * (1 + 1e-9)]
+    corners = curve.corners[curve.corners <= edges[keep] * (1 + ROUND_OFF)]
     return Curve.through(edges[: keep + 1], values[:keep], corners)

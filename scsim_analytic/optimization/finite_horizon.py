@@ -11,7 +11,7 @@ from attrs import evolve
 
 from scsim.errors import UnsupportedError
 from scsim.model import Estimate, Network
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.laws import ByPeriod
 from scsim.model.scope import beyond_lot_rules, dates, is_default, last_date
 from scsim.model.transforms import MAX_UNITS, TAIL, too_large
@@ -67,7 +67,7 @@ def _obstacles(network: Network) -> Iterator[str]:
     yield from beyond_lot_rules(evolve(network, discount_factor=None))
     assert rule is not None
     lead_time = stage.processing_time
-    if lead_time.variance or abs(math.remainder(lead_time.mean, period)) > 1e-9 * period:
+    if lead_time.variance or abs(math.remainder(lead_time.mean, period)) > ROUND_OFF * period:
         yield "that needs a constant processing_time of whole periods"
     if (
         rule.offset

@@ -14,6 +14,7 @@ from scsim.estimates.overview import Overviews
 from scsim.experiments.lower_bound import bound_for
 from scsim.files.schema import dump
 from scsim.model import DataCheck, DemandResult, Estimate, Network, Result
+from scsim.model.arrays import ROUND_OFF
 from scsim.model.estimate import plain, plain_entries
 from scsim.model.findings import Excerpt
 from scsim.model.orders import Action, Order, ProjectedMonth, ProjectedPeriod, VendorOrder
@@ -181,7 +182,7 @@ class Plan(Result):
         aim = self.overall.aim
         if aim.budget is not None:
             value = Overviews(self.network, self).of().stock_value or Estimate(0)
-            return value.low <= aim.budget * (1 + 1e-9)
+            return value.low <= aim.budget * (1 + ROUND_OFF)
         return self.overall.fill_rate.low >= (aim.overall_fill_rate or 0) - TOLERANCE
 
     @property

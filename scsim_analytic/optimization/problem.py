@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scsim.model import Network
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.sizing import cover_times, lead_time_demand, lot_allowance, stage_lead_times
 from scsim_analytic.bounds import UNLIMITED, Bounds, critical_ratio
 from scsim_analytic.optimization.parameters import LEAST_MISS_RATE, ProbeParams
@@ -210,7 +210,7 @@ def miss_rates(fill_rates: Floats) -> Floats:
 
 def whole_levels(levels: Floats) -> Floats:
     """The levels rounded up, but not for what is only an error of rounding."""
-    return np.asarray(np.ceil(levels - 1e-9))
+    return np.asarray(np.ceil(levels - ROUND_OFF))
 
 
 def _spread(network: Network) -> tuple[Floats, Floats]:

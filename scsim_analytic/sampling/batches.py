@@ -13,7 +13,7 @@ from scsim.compute.layout import Layout, indices, longest_way, ragged
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
 from scsim.model import DemandStream, Network
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.calendar import Calendar
 from scsim.model.sizing import stage_lead_times
 from scsim.simulation.draws.motion import leg_key
@@ -203,7 +203,7 @@ class Sampler:
                 times[:, self._column[leg]] = network.time_laws[leg].sample(rng, count)
         longest = self._delays(times, np.zeros(len(network.stages)))
         # Nothing older than the longest lead time matters, so no warm-up is needed before it.
-        start, margins = float(longest.max()) * (1 + 1e-9), self.margins
+        start, margins = float(longest.max()) * (1 + ROUND_OFF), self.margins
         start += margins.before + margins.stagger * draws.of("stagger").random()
         delays, overhang = self._arrival_delays(times)
         start = max(start, -delays.min())

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from scipy import special
 
 from scsim.model import DemandStream, Network
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.simulation.draws.orders import PeriodDraws, arrival_times, stream_key
 from scsim.simulation.draws.seeds import Named
 from scsim_analytic.sampling.rows import Rows
@@ -103,7 +103,7 @@ def by_period(
     """
     demand = network.demands[j]
     rows.pick[j] = named("pick", *stream_key(network, j)).random(len(spots))
-    count = math.floor(rows.end * demand.order_rate + 0.5 - 1e-9)
+    count = math.floor(rows.end * demand.order_rate + 0.5 - ROUND_OFF)
     times, sizes = PeriodDraws(network, named, np.arange(count)).orders(j)
     return tag_real_units(demand, times, sizes, rows, j, spots)
 

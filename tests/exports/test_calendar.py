@@ -184,6 +184,15 @@ def test_twelve_fiscal_periods_are_months_with_a_warning(tmp_path):
         assert scsim.load_history(tmp_path / "sales.csv").span == pytest.approx(365)
 
 
+def test_a_warning_points_at_the_users_line(tmp_path):
+    (tmp_path / "items.csv").write_text(
+        "item,cost,lead time (days),demand per day,hue\nA,2,3,4,red"
+    )
+    with pytest.warns(scsim.ScsimWarning, match="hue") as told:
+        scsim.load_tables(tmp_path / "items.csv", holding_rate=0.25, fill_rate=0.9)
+    assert {warning.filename for warning in told} == {__file__}
+
+
 def test_periods_that_have_lost_their_date_format(tmp_path):
     tables = read(
         tmp_path, sales([(45_355 + 28 * n, 280) for n in range(9)], "Item,Period,Quantity")

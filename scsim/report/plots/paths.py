@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scsim.errors import UnsupportedError
 from scsim.estimates.measures import longest_lead_times
 from scsim.model import Arc, Event, EventKind, Network, Stage, checks
+from scsim.model.arrays import ROUND_OFF
 from scsim.model.scope import is_base_stock, require_base_stock
 from scsim.report.plots.style import (
     BLUE,
@@ -131,7 +132,7 @@ def plot_unit(network: Network, stage: str, ax: Axes | None = None, *, seed: int
     ax = axes(ax, height=1.7 + 0.3 * len(steps))
     times = np.array([step.times for step in steps]) - zero
     for phase, (label, colour) in enumerate(_PHASES.items()):
-        if (lengths := times[:, phase + 1] - times[:, phase]).max() > 1e-9:
+        if (lengths := times[:, phase + 1] - times[:, phase]).max() > ROUND_OFF:
             ax.barh(range(len(steps)), lengths, 0.6, times[:, phase], color=colour, label=label)
     ax.axvline(0, color=INK, linewidth=1, linestyle="--")
     ax.set_yticks(range(len(steps)), [short(step.stage) for step in steps], fontsize=9)
@@ -139,7 +140,7 @@ def plot_unit(network: Network, stage: str, ax: Axes | None = None, *, seed: int
     ax.use_sticky_edges = False
     delay = times[-1, 3]
     title = f"One unit's way to {short(stage)}: " + (
-        f"it waits {delay:.3g}" if delay > 1e-9 else "it is in stock"
+        f"it waits {delay:.3g}" if delay > ROUND_OFF else "it is in stock"
     )
     return finish(
         ax,

@@ -15,6 +15,7 @@ import scipy
 
 from scsim.errors import listing
 from scsim.model import Constant, Discrete, Network
+from scsim.model.arrays import ROUND_OFF
 from scsim.model.lots import LotRule, is_built_in
 from scsim.simulation.draws.orders import stream_key
 from scsim.simulation.draws.seeds import Named, Seeds
@@ -185,7 +186,7 @@ def _share_of_larger_orders(
 
 def _loss(mean: float, dispersion: float, level: float) -> float:
     """E[(D - level)+]: negative binomial, or normal where D is steadier than Poisson."""
-    if dispersion < 1 - 1e-9:
+    if dispersion < 1 - ROUND_OFF:
         sd = math.sqrt(mean * dispersion)
         z = (level - mean) / sd
         return sd * (

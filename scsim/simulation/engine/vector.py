@@ -6,8 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from scsim.model import JointPolicy, Policy, StageView, VectorPolicy
-from scsim.model.arrays import Ints
-from scsim.model.calendar import ONE_TIME
+from scsim.model.arrays import ROUND_OFF, Ints
 from scsim.model.rules import Order
 from scsim.simulation.engine.clock import DECISION_TURN, JOINT_TURN, LAST_TURN
 from scsim.simulation.engine.links import Link
@@ -42,7 +41,7 @@ class RunState:
     def _stock_by_age(self, k: int, time: float, period: float, ages: int) -> Ints:
         by_age = np.zeros((1, ages), np.int64)
         for lot in self.points[k].stock_lots():
-            by_age[0, min(int((time - lot.time) / period + ONE_TIME), ages - 1)] += lot.units
+            by_age[0, min(int((time - lot.time) / period + ROUND_OFF), ages - 1)] += lot.units
         return by_age
 
 

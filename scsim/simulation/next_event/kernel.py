@@ -7,7 +7,7 @@ import numpy as np
 
 from scsim.compute.compile import inlined, kernel
 from scsim.estimates.measures import UNIT_INDICES
-from scsim.model.arrays import Ints
+from scsim.model.arrays import ROUND_OFF, Ints
 from scsim.simulation.draws import reviews
 from scsim.simulation.next_event import serving, stock, supply
 from scsim.simulation.next_event.lists import (
@@ -334,6 +334,6 @@ def stock_by_age(
     for run in range(len(by_age)):
         n = stages[run, k].shelf
         while n != NONE:
-            age = int((now - lots[run, n].time) / period + 1e-9)
+            age = int((now - lots[run, n].time) / period + ROUND_OFF)
             by_age[run, min(age, by_age.shape[1] - 1)] += lots[run, n].units
             n = lots[run, n].next

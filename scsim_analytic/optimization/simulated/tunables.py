@@ -9,6 +9,7 @@ import numpy as np
 from scsim.errors import InputError
 from scsim.model import JointPolicy, Network, checks
 from scsim.model.arguments import parameters_of
+from scsim.model.arrays import ROUND_OFF
 from scsim.model.lots import lot_rule
 from scsim.policies import ReorderBatch
 from scsim_analytic.optimization.parameters import GridParams
@@ -122,7 +123,7 @@ def on_grid(network: Network, tied: Sequence[Tunable], reach: float) -> Paramete
         return Parameter(first, abs(low) or 1, np.sign(low), np.sign(low), 1)
     span = high - low if math.isfinite(high - low) else 2 * size
     fraction = span / params.steps_in_a_range or params.step_from_zero
-    low, high = np.ceil(low / fraction - 1e-9), np.floor(high / fraction + 1e-9)
+    low, high = np.ceil(low / fraction - ROUND_OFF), np.floor(high / fraction + ROUND_OFF)
     return Parameter(first, fraction, low, high, params.share_of_size * params.steps_in_a_range)
 
 

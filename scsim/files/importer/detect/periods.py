@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.model.arrays import Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints
 from scsim.model.time_units import DAYS, day_of_month_number, month_number
 
 # So many dates tell that rows are totals: if their gaps are equal, and if they are only aligned.
@@ -71,13 +71,13 @@ class Calendar(NamedTuple):
     def of_length(cls, days: Floats, period: float) -> "Calendar":
         """Periods whose length is known, and that begin on these days."""
         months = period / DAYS["month"]
-        if abs(months - round(months)) < 1e-9:
+        if abs(months - round(months)) < ROUND_OFF:
             return cls.of_months(_months(days), round(months))
         return cls.even(days, period)
 
     def numbers(self, times: Floats) -> Ints:
         """The numbers of the periods in which these times lie."""
-        return self.edges.searchsorted(times + 1e-9, "right") - 1
+        return self.edges.searchsorted(times + ROUND_OFF, "right") - 1
 
     @property
     def times(self) -> Floats:
