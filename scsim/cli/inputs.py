@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 import scsim
 from scsim.errors import InputError, located
-from scsim.model.arrays import ROUND_OFF
 
 if TYPE_CHECKING:
     from scsim.tables import Tables
@@ -187,6 +186,7 @@ def values(text: str) -> list[object]:
     """ "1,2,5", or "10:30:5" for 10 to 30 in steps of 5. Rules and laws are written as in YAML."""
     from scsim.files.documents import parse_yaml
     from scsim.files.schema import plain_value
+    from scsim.model.arrays import ROUND_OFF
 
     bounds = [plain_value(word) for word in text.split(":")]
     if len(bounds) in (2, 3) and all(isinstance(bound, int | float) for bound in bounds):
