@@ -18,6 +18,10 @@ R = TypeVar("R")
 Map = Callable[..., Iterator[Any]]
 
 WATCH_SECONDS = 0.5  # between a worker's looks at whether its parent still lives
+WORKER_VARIABLES = {
+    "OPENBLAS_NUM_THREADS": "1",  # the workers already fill the cores
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e9",  # bytes; compiling alone would pass for a leak by default
+}
 
 
 def worker_count(workers: int | None) -> int:
@@ -50,13 +54,12 @@ def process_pool(workers: int) -> Iterator[Executor]:
     """Worker processes that take classes from a script or notebook, and die on Ctrl-C."""
     import loky
 
-    # One BLAS thread each: the workers already fill the cores.
     pool = loky.get_reusable_executor(
         workers,
         timeout=30,
         initializer=_serve,
         initargs=(os.getpid(),),
-        env={"OPENBLAS_NUM_THREADS": "1"},
+        env=WORKER_VARIABLES,
     )
     try:
         yield pool
