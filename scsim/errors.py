@@ -5,8 +5,6 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from inspect import currentframe
-from traceback import walk_stack
 
 __all__ = [
     "InfeasibleError",
@@ -67,6 +65,9 @@ class ScsimWarning(UserWarning):
 
 def warn(message: str | Warning) -> None:
     """A warning that points at the user's own line, however deep in scsim it arises."""
+    from inspect import currentframe  # here, since few runs warn and it is slow to load
+    from traceback import walk_stack
+
     modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe())]
     depths = [n for n, name in enumerate(modules) if name.partition(".")[0] in _PACKAGES]
     warnings.warn(message, ScsimWarning, stacklevel=max(depths) + 2)
