@@ -29,9 +29,9 @@ from scsim.model.transforms import (
 )
 from scsim_analytic.exact.single_stage import ExactStockPoint, StageFigures, headroom_law
 
-FIRST_CYCLES = 300  # of the sample on which the warehouse's level is searched
+FIRST_MOMENTS = 2400  # of the sample on which the warehouse's level is searched
 # The half-width of a fill rate that a sample is sized for, and the most that it may end with.
-AIMED_ERROR, MOST_ERROR = 0.004, 0.007
+AIMED_ERROR, MOST_ERROR = 0.0037, 0.007
 SIZED_FOR = 0.8  # the quantile of the shops' errors; the largest of many is mostly chance
 LEAST_GROWTH = 2  # of a sample over the one before it
 MOST_CYCLES, MOST_EVENTS = 60_000, 2e7  # of a history
@@ -158,8 +158,9 @@ class SampledWarehouse:
         stock_point: The warehouse's own.
     """
 
-    def __init__(self, model: WarehouseModel, cycles: int = FIRST_CYCLES) -> None:
-        """Each number of `cycles` has other random numbers."""
+    def __init__(self, model: WarehouseModel, cycles: int | None = None) -> None:
+        """Each number of `cycles` has other random numbers. Without one, it is a first sample."""
+        cycles = cycles or FIRST_MOMENTS // model.sampler.moments_in_a_cycle
         if cycles * model.sampler.events > MOST_EVENTS or cycles > MOST_CYCLES:
             raise too_large()
         self.model, self._cycles, network = model, cycles, model.network

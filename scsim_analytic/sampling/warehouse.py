@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from scsim.compute.compile import inlined, kernel
 from scsim.model import Network
@@ -18,8 +19,11 @@ from scsim.simulation.draws.seeds import NamedDraws
 from scsim.simulation.draws.starts import starting_headroom
 from scsim_analytic.sampling.sources import OrderList, OrderSources
 
-MOMENTS_IN_A_CYCLE = 8  # more would see much the same, and fewer waste the history
-EVENTS_AT_ONCE = 150_000  # of one stretch of history, which then stays in the cache
+# More moments would see much the same, and fewer waste the history. Under a random lead time, each
+# also sees another draw of that.
+MOMENTS_IN_A_CYCLE, MOMENTS_UNDER_RANDOM_TIMES = 8, 24
+BLOCK, LATTICE_STEP = 89, 55  # Fibonacci numbers, which give the most even lattice
+EVENTS_AT_ONCE = 60_000  # of one stretch of history, which then stays in the cache
 JUST_BEFORE = 1 - 1e-12  # a review, when the demand since the last one is put
 NO_SHOP = -1
 
@@ -72,7 +76,7 @@ class WarehouseSampler:
 
     Attributes:
         cycle: The time in which the warehouse forgets its state.
-        events: In such a time.
+        events, moments_in_a_cycle: In such a time.
     """
 
     def __init__(self, network: Network, top: int, shops: list[int], panels: int) -> None:
@@ -88,6 +92,14 @@ class WarehouseSampler:
         lot_time = network.fixed_rules[top].lot / network.demand_means[top]
         self.cycle = float(self._lead_time.mean + periods.max() + lot_time / 2)
         self._warm_up = float(self._lead_time.quantile(1 - 1e-9)) + 2 * self.cycle
+        self.moments_in_a_cycle = (
+            MOMENTS_UNDER_RANDOM_TIMES if self._lead_time.variance else MOMENTS_IN_A_CYCLE
+        )
+        self._shops_by_reviews: dict[tuple[float, float], list[int]] = {}
+        for n, k in enumerate(shops):
+            if period := periods[k]:
+                reviews = period, network.fixed_rules[k].offset
+                self._shops_by_reviews.setdefault(reviews, []).append(n)
         # Where a review sees several orders, their sum is drawn at once.
         self._laws: dict[int, Floats] = {}
         rate = float((1 / periods[periods > 0]).sum())
@@ -122,28 +134,50 @@ class WarehouseSampler:
         reviews = ReviewSchedule(network, draws.of).between(0, end)
         orders = self._sources.orders(end, list(times), list(quantities), reviews, headroom)[0]
 
-        count, rng = math.ceil(MOMENTS_IN_A_CYCLE * cycles), draws.of("moments")
-        moments = np.linspace(self._warm_up, end, count, endpoint=False)
-        moments += rng.random(count) * (end - self._warm_up) / count
-        headrooms = np.empty((count, len(self._shops)), np.int32)
-        _follow_shops(orders, self._asks, self._places, moments, headroom[self._shops], headrooms)
-        requests = np.flatnonzero((self._places != NO_SHOP)[orders.sources])
-        bought, sizes = np.flatnonzero(self._is_bought[orders.sources]), orders.sizes[requests]
-        asked = orders.times[requests].searchsorted(moments)
-        come = orders.times[bought].searchsorted(moments - self._lead_time.sample(rng, count))
-        units = (
-            np.append(0, sizes.cumsum())[asked] - np.append(0, orders.sizes[bought].cumsum())[come]
+        count = BLOCK * math.ceil(self.moments_in_a_cycle * cycles / BLOCK)
+        rng, spacing = draws.of("moments"), (end - self._warm_up) / count
+        moments = self._warm_up + spacing * (np.arange(count) + rng.random(count))
+        return self._seen_at(moments, self._lead_times(rng, count), orders, headroom, end)
+
+    def _lead_times(self, rng: Generator, count: int) -> Floats:
+        """The warehouse's lead time at each moment.
+
+        Within a block their ranks form a lattice, so that each stretch of the history meets short
+        ones and long ones alike.
+        """
+        blocks = np.sort(self._lead_time.sample(rng, count).reshape(-1, BLOCK))
+        ranks = (
+            rng.integers(BLOCK, size=(len(blocks), 1)) + LATTICE_STEP * np.arange(BLOCK)
+        ) % BLOCK
+        return np.take_along_axis(blocks, ranks, axis=1).ravel()
+
+    def _seen_at(
+        self, moments: Floats, lead_times: Floats, orders: OrderList, headroom: Ints, end: float
+    ) -> Moments:
+        """The sample of a history that began with this `headroom` at each stage."""
+        bought = np.flatnonzero(self._is_bought.take(orders.sources))
+        come = orders.times[bought].searchsorted(moments - lead_times)
+        supply = headroom[self._top] + np.append(0, orders.sizes[bought].cumsum())[come]
+        sample = Moments(
+            headrooms=np.empty((len(moments), len(self._shops)), np.int32),
+            panels=self._panels_at(moments),
+            shortfalls=-supply,
+            asked=np.empty(len(moments), np.int64),
+            shops=np.empty(len(orders.times), np.int32),
+            sizes=np.empty(len(orders.times), np.int64),
+            order_rate=len(bought) / end,
         )
-        shops = self._places[orders.sources[requests]].astype(np.int32)
-        shortfalls, panels = units - headroom[self._top], self._panels_at(moments)
-        return Moments(headrooms, panels, shortfalls, asked, shops, sizes, len(bought) / end)
+        shop_headroom = np.append(headroom[self._shops], 0)  # the last is for NO_SHOP
+        _follow_shops(orders, self._asks, self._places, moments, shop_headroom, sample)
+        requests = sample.asked[-1]
+        return sample._replace(shops=sample.shops[:requests], sizes=sample.sizes[:requests])
 
     def _panels_at(self, moments: Floats) -> Ints:
-        rules = (self._network.fixed_rules[k] for k in self._shops)
-        cycles = [(rule.review_period or 1, rule.offset) for rule in rules]
-        distinct, which = np.unique(cycles, axis=0, return_inverse=True)
-        ages = (moments[:, None] - distinct[:, 1]) / distinct[:, 0] % 1
-        return np.ascontiguousarray((ages * self._panels).astype(np.int8)[:, which.ravel()])
+        panels = np.zeros((len(moments), len(self._shops)), np.int8)
+        for (period, offset), shops in self._shops_by_reviews.items():
+            ages = (moments - offset) / period
+            panels[:, shops] = ((ages - np.floor(ages)) * self._panels)[:, None]
+        return panels
 
     def _demand(self, j: int, end: float, draws: NamedDraws) -> tuple[Floats, Ints]:
         """A shop sees its demand at its next review, so that is when it is taken to come."""
@@ -163,39 +197,44 @@ class WarehouseSampler:
 
 @kernel
 def _follow_shops(
-    orders: OrderList, asks: Ints, places: Ints, moments: Floats, headroom: Ints, found: Ints
+    orders: OrderList, asks: Ints, places: Ints, moments: Floats, headroom: Ints, sample: Moments
 ) -> None:
-    """Fill in each shop's headroom at each moment, from that at the start."""
-    n = 0
+    """Fill in the shops' headrooms and requests, and add the units asked to the shortfalls."""
+    n, requests, units = 0, 0, 0
     for m in range(len(moments)):
         while n < len(orders.times) and orders.times[n] < moments[m]:
-            source = orders.sources[n]
-            if asks[source] != NO_SHOP:
-                headroom[asks[source]] -= orders.sizes[n]
-            if places[source] != NO_SHOP:
-                headroom[places[source]] += orders.sizes[n]
-            n += 1
-        for shop in range(len(headroom)):
-            found[m, shop] = headroom[shop]
+            source, size = orders.sources[n], orders.sizes[n]
+            # There is no branch on the order's source, which could not be foreseen.
+            headroom[asks[source]] -= size
+            headroom[places[source]] += size
+            sample.shops[requests], sample.sizes[requests] = places[source], size
+            is_request = places[source] != NO_SHOP
+            n, requests, units = n + 1, requests + is_request, units + size * is_request
+        sample.asked[m] = requests
+        sample.shortfalls[m] += units
+        for shop in range(len(headroom) - 1):
+            sample.headrooms[m, shop] = headroom[shop]
 
 
 @inlined
-def _share_out(moments: Moments, m: int, point: int, owed: Ints) -> int:
-    """Add what each shop is owed at a moment. Returns the first request that is not filled."""
+def _share_out(moments: Moments, m: int, point: int, owed: Ints) -> bool:
+    """Add what each shop is `owed` at a moment. Returns whether that is anything."""
     left, n = moments.shortfalls[m] - point, moments.asked[m]
     while left > 0 and n > 0:
         n -= 1
-        owed[moments.shops[n]] += min(moments.sizes[n], left)
-        left -= moments.sizes[n]
-    return int(n)
+        request = np.uint64(n)  # which spares the tests for a negative index
+        owed[np.uint64(moments.shops[request])] += min(moments.sizes[request], left)
+        left -= moments.sizes[request]
+    return bool(n < moments.asked[m])
 
 
 @kernel
 def _count(moments: Moments, point: int, first: int, owed: Ints, counts: Ints) -> bool:
     """Count what each shop is owed. Returns False if the counts have too little room."""
     for m in range(len(moments.asked)):
-        for n in range(_share_out(moments, m, point, owed), moments.asked[m]):
-            shop = moments.shops[n]
+        if not _share_out(moments, m, point, owed):
+            continue
+        for shop in range(len(owed)):
             if owed[shop]:
                 panel, free = moments.panels[m, shop], -moments.headrooms[m, shop] - first
                 if free + owed[shop] >= counts.shape[2]:
@@ -213,8 +252,9 @@ def _add_up(
     last = tables.shape[3] - 1
     for m in range(len(moments.asked)):
         batch = m * len(sums) // len(moments.asked)
-        for n in range(_share_out(moments, m, point, owed), moments.asked[m]):
-            shop = moments.shops[n]
+        if not _share_out(moments, m, point, owed):
+            continue
+        for shop in range(len(owed)):
             if owed[shop]:
                 panel, free = moments.panels[m, shop], points[shop] + moments.headrooms[m, shop]
                 high, low = min(max(free, 0), last), min(max(free - owed[shop], 0), last)
