@@ -31,6 +31,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 _CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 # Indices are stored unsigned, and numba would turn a mix of both kinds into floats.
 signed = cast(Callable[[int], int], np.int64)
+# An unsigned index spares the test for a negative one.
+unsigned = cast(Callable[[int], int], np.uint64)
 
 
 class _SourceCache(FunctionCache):  # type: ignore[misc]

@@ -27,10 +27,17 @@ def arguments_of(value: Any) -> dict[str, Any]:
                 f"{type(value).__name__} cannot be saved; keep its argument {key!r} as an attribute"
             )
         item = getattr(value, key)
-        is_default = item is parameter.default or np.array_equal(item, parameter.default)
-        if key in _ALWAYS_WRITTEN or not is_default:
+        if key in _ALWAYS_WRITTEN or not _is_same(item, parameter.default):
             arguments[key] = item
     return arguments
+
+
+def _is_same(item: Any, default: Any) -> bool:
+    if item is default or default is None or default is inspect.Parameter.empty:
+        return item is default
+    if isinstance(item, int | float | str) and isinstance(default, int | float | str):
+        return item == default  # which numpy would take twenty times as long to tell
+    return np.array_equal(item, default)
 
 
 def remade(rule: Any, values: dict[str, Any]) -> Any:

@@ -31,16 +31,17 @@ def order_for_lost_sales(outlook: Outlook, k: int, stock: StockPosition, point: 
     period = float(outlook.gaps_after(k, np.zeros(1))[0])
     coming = arrivals(stock, lead_time, rule.review_period)
     coming = [(min(due, lead_time), n) for due, n in coming if due < lead_time + period - ROUND_OFF]
-    edges = np.array([0, *(due for due, _ in coming), lead_time, lead_time + period])
+    edges, receipts = np.array([0, *(due for due, _ in coming), lead_time]), [n for _, n in coming]
     try:
-        *before, after = _demand_laws(outlook, j, edges)
-        chances, lost, owed = _on_arrival(round(stock.net_stock), before, [n for _, n in coming])
+        before = _demand_laws(outlook, j, edges)
+        chances, lost, owed = _on_arrival(round(stock.net_stock), before, receipts)
+        if rule.lot > 1:
+            # The level allows for the usual losses, so only further ones count.
+            usual = (1 - (aim or 1)) * float(outlook.until(j, lead_time)[0])
+            return point - round(max(lost - usual, 0))
+        (after,) = _demand_laws(outlook, j, np.array([lead_time, lead_time + period]))
     except UnsupportedError:
         return None
-    if rule.lot > 1:
-        # The level allows for the usual losses, so only further ones count.
-        usual = (1 - (aim or 1)) * float(outlook.until(j, lead_time)[0])
-        return point - round(max(lost - usual, 0))
     # Entry q of these is for an order of q units, in the review period after it has come.
     runs_out = np.append(_difference(chances, after)[0][::-1].cumsum()[::-1], 0)
     missed = runs_out[::-1].cumsum()[::-1]
@@ -58,7 +59,7 @@ def order_for_lost_sales(outlook: Outlook, k: int, stock: StockPosition, point: 
 
 def _demand_laws(outlook: Outlook, j: int, edges: Floats) -> list[Floats]:
     """The chances of 0, 1, 2, ... units between each two edges."""
-    means, variances = outlook.between(j, edges[:-1], edges[1:])
+    means, variances = np.diff(outlook.until(j, edges)).clip(0)
     lengths, laws = np.diff(edges), [np.ones(1)] * len(means)
     places = np.flatnonzero(means > NO_DEMAND)
     moments = (values[places] / lengths[places] for values in (means, variances))

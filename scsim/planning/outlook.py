@@ -23,6 +23,7 @@ from scsim.tables import Tables
 
 # Demand is level if no period would move the mean of a cover time by this many deviations.
 LEVEL_WITHIN = 0.1
+SAME_WITHIN = 1e-6  # the share by which moments that are the steady stream's may differ from them
 PARTS = 7  # that a period is cut into, at most: for today's place in it, or for changing levels
 _BY_STREAM = ("means", "variances", "tails", "correlations", "is_level", "aims")
 
@@ -217,7 +218,8 @@ class Outlook:
         """Steady streams with these moments per time unit, each in the place of one of its own."""
         network, found = self.network, [self.network.demands[j] for j in streams.tolist()]
         steady = np.array([(demand.mean, demand.variance) for demand in found]).reshape(-1, 2)
-        is_other = ~np.isclose(steady, np.transpose([means, variances]), 1e-6, 0).all(axis=1)
+        moments = np.array([means, variances]).T
+        is_other = (abs(moments - steady) > SAME_WITHIN * moments).any(axis=1)
         if not (self.history and is_other.any()):
             return found
         rows = {stage: row for row, stage in enumerate(self.history.sales)}

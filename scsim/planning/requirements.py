@@ -26,7 +26,7 @@ class ExpectedOrders(NamedTuple):
     def needed_by(self, times: Floats) -> Floats:
         if not self.is_periodic:
             return np.interp(times, self.times, self.needs)
-        return np.asarray(self.needs[(self.times.searchsorted(times) - 1).clip(0)])
+        return np.asarray(self.needs.take(self.times.searchsorted(times) - 1, mode="clip"))
 
     def placed_by(self, times: Floats) -> Floats:
         second = self.times[1] if self.is_periodic and len(self.times) > 1 else self.times[0]

@@ -32,6 +32,23 @@ class Scaled(NamedTuple):
     rules: list[LotRule]
 
 
+class _Windows(NamedTuple):
+    """The cover times of a stage's reviews, and its gross requirements.
+
+    Attributes:
+        times: Those of the reviews.
+        edges: [2, review]: when each window starts and ends.
+        asked, means: The units before each window, and within it.
+        in_horizon: How many reviews lie before the horizon. The later ones are for its suppliers.
+    """
+
+    times: Floats
+    edges: Floats
+    asked: Floats
+    means: Floats
+    in_horizon: int
+
+
 class _ScaledStage(NamedTuple):
     levels: DatedLevels
     rule: LotRule
@@ -110,16 +127,20 @@ class Scaling:
 
     def _safety_stocks(self, safety: Floats, with_shared: bool) -> Floats:
         """[stage, grid], given each stage's under the steady streams."""
-        steady, echelon, local = np.zeros((3, *self._deviations.shape))
-        for k in reversed(self.outlook.network.graph.order):
-            steady[k] = safety[k] + self._downstream(steady, k)
-            score, deviation = steady[k] / (self.steady_deviations[k] + TINY), self._deviations[k]
-            echelon[k] = score * deviation if self.steady_deviations[k] else steady[k]
-            if with_shared:
-                # The same expected shortage takes this much stock for each unit of deviation.
-                hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(score.clip(0, 3) / np.sqrt(2))
-                echelon[k] += hazard * (self._with_shared[k] - deviation)
-            local[k] = echelon[k] - self._downstream(echelon, k)
+        graph, deviations = self.outlook.network.graph, self._deviations
+        suppliers = [k for k in reversed(graph.order) if graph.outbound[k]]
+        steady, usual = np.outer(safety, np.ones(len(self._grid))), self.steady_deviations[:, None]
+        for k in suppliers:
+            steady[k] += self._downstream(steady, k)
+        scores = steady / (usual + TINY)
+        echelon = np.where(usual, scores * deviations, steady)
+        if with_shared:
+            # The same expected shortage takes this much stock for each unit of deviation.
+            hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(scores.clip(0, 3) / np.sqrt(2))
+            echelon += hazard * (self._with_shared - deviations)
+        local = echelon.copy()
+        for k in suppliers:
+            local[k] -= self._downstream(echelon, k)
         return np.asarray(local)
 
     def scaled(
@@ -133,55 +154,60 @@ class Scaling:
     ) -> Callable[[Floats], Scaled]:
         """`scaled` as a function of the safety stocks.
 
-        It works out a stage without customers only once for each of its own safety stocks.
+        A stage without customers has the same windows under all, and is worked out only once for
+        each of its own safety stocks.
         """
         graph, known = self.outlook.network.graph, dict[tuple[int, float], _ScaledStage]()
+        windows: dict[int, _Windows] = {}
 
         def scaled(safety: Floats) -> Scaled:
             requirements = Requirements(self.outlook, stock)
             safety_stocks, keys = self._safety_stocks(safety, with_shared), list(enumerate(safety))
             for k in reversed(graph.order):
+                if graph.outbound[k] or k not in windows:
+                    windows[k] = self._windows(k, requirements, horizon)
                 if graph.outbound[k] or keys[k] not in known:
                     position = stock.get(graph.names[k])
                     known[keys[k]] = self._scaled_stage(
-                        k, requirements, safety_stocks[k], position, horizon
+                        k, requirements, windows[k], safety_stocks[k], position
                     )
                 requirements.orders[k] = known[keys[k]].orders
             return Scaled([known[key].levels for key in keys], [known[key].rule for key in keys])
 
         return scaled
 
+    def _windows(self, k: int, requirements: Requirements, horizon: float) -> _Windows:
+        """A stage's windows. Its customers' orders must be among the `requirements`."""
+        outlook, step = self.outlook, self._steps[k]
+        times = outlook.review_times(k, step, horizon + self._beyond[k] + 2 * step)
+        edges = np.array(requirements.window(k, times))
+        asked, by_ends = requirements.gross(k, edges)
+        in_horizon = len(outlook.review_times(k, step, horizon))
+        return _Windows(times, edges, asked, by_ends - asked, in_horizon)
+
     def _scaled_stage(
         self,
         k: int,
         requirements: Requirements,
+        windows: _Windows,
         safety_on_grid: Floats,
         position: StockPosition | None,
-        horizon: float,
     ) -> _ScaledStage:
-        """One stage's scaled levels and rule.
-
-        Its customers' orders must be among the `requirements`.
-        """
         outlook, step, lot = self.outlook, self._steps[k], self._lot_means[k]
         is_periodic = bool(outlook.network.review_periods[k])
-        times = outlook.review_times(k, step, horizon + self._beyond[k] + 2 * step)
-        starts, ends = requirements.window(k, times)
-        asked = requirements.gross(k, starts)
-        means = requirements.gross(k, ends) - asked
+        times, edges, asked, means, in_horizon = windows
         safety_stock = np.interp(times, self._grid, safety_on_grid)
         if outlook.order_days_of(k):
-            safety_stock += self._for_order_days(k, times, ends)
-        safety_stock += self._without_excess(requirements, k, starts, ends, safety_stock)
+            safety_stock += self._for_order_days(k, times, edges[1])
+        if outlook.network.graph.outbound[k]:
+            safety_stock += self._without_excess(requirements, k, edges, safety_stock)
         is_idle = (means + abs(safety_stock) <= NO_DEMAND) & (self._covers[k] > 0)
         needed = means + safety_stock + lot
 
         # Under continuous review one level serves a whole step, so it is that of its higher end.
         highest = needed if is_periodic else np.maximum(needed, self._next(k, times, needed))
-        count = len(outlook.review_times(k, step, horizon))
-        levels = DatedLevels.of(outlook, k, step, times, highest.round(), means, is_idle).first(
-            count
-        )
+        levels = DatedLevels.of(outlook, k, step, times, highest.round(), means, is_idle)
+        levels = levels.first(in_horizon)
         rule = rule_from(outlook, k, levels, position)
 
         first_order, start = asked[0], levels.levels[0] - lot
@@ -211,15 +237,16 @@ class Scaling:
         return np.asarray(ORDER_DAYS_FACTOR * (deviations - usual))
 
     def _without_excess(
-        self, requirements: Requirements, k: int, starts: Floats, ends: Floats, safety: Floats
+        self, requirements: Requirements, k: int, edges: Floats, safety: Floats
     ) -> Floats:
         """The change in a safety stock, as none is held for a customer that has ample stock."""
         customers, change = requirements.customers(k), np.zeros(len(safety))
         weights = np.array([units * self.steady_deviations[c] + TINY for c, units in customers])
-        for (customer, units), weight in zip(customers, weights, strict=True):
-            orders, part = requirements.orders[customer], safety * weight / weights.sum()
+        for (customer, units), share in zip(customers, weights / weights.sum(), strict=True):
+            orders = requirements.orders[customer]
             assert isinstance(orders, ExpectedOrders)
-            excess = units * (orders.first - orders.needed_by(ends)).clip(0)
-            ordered = units * (orders.placed_by(ends) - orders.placed_by(starts))
-            change += np.where(excess > 0, (part - excess).clip(0) - ordered - part, 0)
+            excess = units * (orders.first - orders.needed_by(edges[1]))
+            if excess.max() > 0:
+                before, after = units * orders.placed_by(edges)
+                change -= (excess > 0) * (np.minimum(share * safety, excess) + after - before)
         return change

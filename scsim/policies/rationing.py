@@ -32,18 +32,19 @@ def share_out(claims: Floats, count: int, stock: int) -> None:
             high = max(high, (claims[n, SURPLUS] + claims[n, OWED]) / claims[n, DEVIATION])
     if owed <= stock:
         return
-    # All units under some score go at once. Bisection finds one that leaves only a few over.
+    # All units under some score go at once. Bisection finds one that leaves only a few over: no
+    # more than its own steps, each of which takes as long as one unit does after it.
     score, left = low, float(stock)
-    for halvings in range(MOST_HALVINGS, -1, -1):
+    for halvings in range(MOST_HALVINGS + 1):
         left = stock
         for n in range(count):
             units = math.ceil(score * claims[n, DEVIATION] - claims[n, SURPLUS] - 1e-6)
             claims[n, GIVEN] = min(max(units, 0), claims[n, OWED])
             left -= claims[n, GIVEN]
-        if 0 <= left <= count:
+        if 0 <= left <= min(halvings, count):
             break
         low, high = (score, high) if left > 0 else (low, score)
-        score = (low + high) / 2 if halvings > 1 else low
+        score = (low + high) / 2 if halvings < MOST_HALVINGS - 1 else low
     for _ in range(int(left)):
         neediest, lowest = 0, math.inf
         for n in range(count):

@@ -46,6 +46,7 @@ class LosingShops:
         ):
             raise UnsupportedError("these lost sales take the search by simulation")
         self._allowed = np.array([1 - (stream.fill_rate or 0) for (stream,) in streams])
+        # Its first sample is enough: a larger one makes no plan cheaper.
         self._twin = SampledWarehouse(WarehouseModel(self._twin_network, top, shops, settings.seed))
         cycle = self._twin.model.sampler.cycle
         self._simulated = ShopSimulations(network, self._numbers, cycle, settings).figures
@@ -54,7 +55,6 @@ class LosingShops:
         """The figures of the plan, and of the network's own levels."""
         params, current = LosingShopsParams, self._network.level_array[self._numbers].tolist()
         guess = self._planned(np.full(len(self._allowed), params.first_share))
-        self._twin = self._twin.enlarged(numerical.warehouse_figures(self._twin, guess))
         first = self._simulated(guess, params.first_cycles)
         run = self._simulated(self._planned(self._pooled_shares(first)), _cycles_for(first[1:]))
         # A long run knows the shares better, which may favour another level of the warehouse.

@@ -50,7 +50,9 @@ def plan_on_samples(network: Network, settings: Settings, budget: TimeBudget) ->
         return outcome
 
     def check() -> Result | None:
-        return given.check(network)[1] if given.has_time() else None
+        if not given.has_time() or given.misses_at_a_glance(network):
+            return None
+        return given.check(network)[1]
 
     best = against_current(outcome, network, check, half_widths=2)
     if "predicted" in best.baselines and best.network != outcome.network:

@@ -219,6 +219,9 @@ class CheckParams:
     rungs = np.concatenate([[0], np.geomspace(0.005, 3, 23)])  # in spreads, a unit apart at least
     first_share = 1 / 4  # of the affordable rows, which are drawn first
     batches = 16  # that those are cut into
+    # Current levels first get this share of the rows, and no more if a target is then missed by
+    # `clear_miss` half-widths.
+    glance, glanced_batches, clear_miss = 1 / 10, 6, 1.5
     growth = 1.4  # of the sample, each time that a stream is still in doubt
     negligible_cost = 0.002  # of the plan's: for less, stock is added in place of more rows
     measured_rows = (100, 1_000_000)  # the fewest and the most

@@ -113,6 +113,19 @@ class Verifier:
         """The verified result. Given the plan's rough `cost`, it may raise end stages to pass."""
         return self._checked(network, cost, np.zeros(len(self._stage)))[:2]
 
+    def misses_at_a_glance(self, network: Network) -> bool:
+        """Whether the first few batches of a check already show that these levels miss a target."""
+        if self.problem.merges_paths:
+            return False
+        levels, streams = network.level_array.astype(float), np.arange(len(self._stage))
+        rows = math.ceil(CheckParams.glance * self.effort.sample_rows(phases.CHECK, 1))
+        batches = max(CheckParams.glanced_batches, math.ceil(rows / self.problem.sampler.most_rows))
+        ladder = self._ladder(levels, may_climb=False)
+        work = partial(self._count, "glance", levels, ladder, streams, math.ceil(rows / batches))
+        counts = map_tasks(work, range(batches), self._settings.workers, threads=True)
+        rates, widths = self._estimates(list(counts))
+        return bool((rates + CheckParams.clear_miss * widths < self._targets[:, None]).any())
+
     def check_overall(self, network: Network, weights: Floats) -> tuple[Network, Result, Estimate]:
         """The checked plan, and the sum of the fill rates by these weights.
 
@@ -199,7 +212,7 @@ class Verifier:
         kept: list[Counts] = []
         done, started = 0, deadlines.now()
         while True:
-            work = partial(self._count, levels, ladder, streams, rows)
+            work = partial(self._count, "check", levels, ladder, streams, rows)
             for counts in map_tasks(work, range(done, goal), settings.workers, threads=True):
                 keep_batch(kept, done, counts)
                 seconds -= problem.sampler.seconds(rows) + problem.seconds(streams, rows)
@@ -247,9 +260,9 @@ class Verifier:
         return np.asarray(np.minimum(levels[:, None] + rises, np.maximum(highest, levels)[:, None]))
 
     def _count(
-        self, levels: Floats, ladder: Floats, streams: Ints, rows: int, number: int
+        self, name: str, levels: Floats, ladder: Floats, streams: Ints, rows: int, number: int
     ) -> Counts:
-        batch = self.problem.sampler.draw(rows, self._settings.seed, "check", self._draws, number)
+        batch = self.problem.sampler.draw(rows, self._settings.seed, name, self._draws, number)
         orders = self.problem.shortfalls(batch, levels, streams)
         counts = Counts(
             np.zeros((len(self._stage), len(CheckParams.rungs))), *np.zeros((3, len(self._stage)))
@@ -329,7 +342,7 @@ def against_current(
 ) -> Outcome:
     """Keep the network's own levels if they do as well as the outcome's for less.
 
-    They get a full `check`, if there is time for one, unless their rough estimate rules them out
+    They get a full `check`, which may decline, unless their rough estimate rules them out
     by more than `half_widths` of its intervals.
     """
     current = outcome.baselines["current"]

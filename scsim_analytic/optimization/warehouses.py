@@ -81,7 +81,7 @@ class WarehouseSearch:
     def best(self) -> list[StageFigures]:
         """The best levels on the figures that it has, be they exact or of a first sample."""
         self._close_in()
-        return self._round(WarehouseParams.most_roundings).figures
+        return self._round().figures
 
     def figures(self, levels: list[int], alone: int) -> list[list[StageFigures]]:
         """The figures of the plan, of the network's own `levels`, and with the warehouse sized
@@ -89,8 +89,6 @@ class WarehouseSearch:
         """
         highest = int(highest_level(self._stages[0]))
         sized_alone = self._try(min(max(alone, self._low), highest))
-        if self._low <= levels[0] <= highest:
-            self._try(levels[0])
         current = numerical.warehouse_figures(self._warehouse, levels)
         alone_figures = sized_alone.figures
         if isinstance(self._warehouse, SampledWarehouse):
@@ -102,6 +100,9 @@ class WarehouseSearch:
             if not any(map(_clearly_misses, current[1:], self._targets)):
                 current = numerical.warehouse_figures(self._warehouse, levels)
         else:
+            # On a sample, this would let a plan that is planned again come out otherwise.
+            if self._low <= levels[0] <= highest:
+                self._try(levels[0])
             best = self.best()
         return [best, current, best if math.isinf(sized_alone.cost) else alone_figures]
 
@@ -118,7 +119,7 @@ class WarehouseSearch:
                 needs = np.subtract(option.needs, before.needs) + found.needs
                 relaxed = option.relaxed - before.relaxed + found.relaxed
                 self._tried.setdefault(other, _Option([], needs.tolist(), math.inf, relaxed))
-            best = self._round(WarehouseParams.most_sampled_roundings)
+            best = self._round()
             figures = self._warehouse.with_errors(best.figures)
             if self._warehouse.is_close_enough(figures):
                 return self._confirmed(figures)
@@ -182,11 +183,15 @@ class WarehouseSearch:
                     least, chosen = costs[n] - fall, int(levels[side] + levels[n]) // 2
         return chosen
 
-    def _round(self, most: int) -> _Option:
+    def _round(self) -> _Option:
         """The best, after some that promise most when the shops' needs are interpolated."""
         prices = np.array([stage.holding_cost for stage in self._stages[1:]])
         step = math.ceil((self._high - self._low + 1) / WarehouseParams.most_candidates)
         candidates = np.arange(self._low, self._high + 1, step)
+        is_sampled = isinstance(self._warehouse, SampledWarehouse)
+        most = (
+            WarehouseParams.most_sampled_roundings if is_sampled else WarehouseParams.most_roundings
+        )
         for _ in range(most):
             levels, relaxed = self._known("relaxed")
             needs = np.array(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from scsim.compute.compile import inlined, kernel
+from scsim.compute.compile import inlined, kernel, unsigned
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.transforms import StageDemand
@@ -222,8 +222,8 @@ def _share_out(moments: Moments, m: int, point: int, owed: Ints) -> bool:
     left, n = moments.shortfalls[m] - point, moments.asked[m]
     while left > 0 and n > 0:
         n -= 1
-        request = np.uint64(n)  # which spares the tests for a negative index
-        owed[np.uint64(moments.shops[request])] += min(moments.sizes[request], left)
+        request = unsigned(n)
+        owed[unsigned(moments.shops[request])] += min(moments.sizes[request], left)
         left -= moments.sizes[request]
     return bool(n < moments.asked[m])
 

@@ -1,10 +1,11 @@
 """The draws and the runs of a warehouse with its shops, compiled. The warehouse is stage 0."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from scsim.compute.compile import inlined, kernel
+from scsim.compute.compile import inlined, kernel, unsigned
 from scsim.model import demand_curves
 from scsim.model.arrays import Floats, Ints
 from scsim.policies import rationing
@@ -25,7 +26,6 @@ class State(NamedTuple):
         owed: What the warehouse owes it; for the warehouse, the sum of that.
         coming: The units that arrive in each slot.
         queue: [request, (shop, units)], of which the `ends` tell the first and the next.
-        turns: The shops, in the order in which they review.
     """
 
     net_stock: Ints
@@ -34,7 +34,6 @@ class State(NamedTuple):
     coming: Ints
     queue: Ints
     ends: Ints
-    turns: Ints
     claims: Floats
 
 
@@ -95,12 +94,13 @@ def follow(
         for n in range(len(timeline.times)):
             for k in range(1, len(state.net_stock)):
                 _sell(timeline, rules, sizes[run], state, sums, run, n, k)
-            _receive(state, WAREHOUSE, n)
+            state.net_stock[WAREHOUSE] += state.coming[n]
+            state.on_order[WAREHOUSE] -= state.coming[n]
             _serve(timeline, rules, state, n)
             if rules.is_continuous and not n:
-                _order(timeline, rules, state, sums, run, n, WAREHOUSE)
+                _buy(timeline, rules, state, sums, run, n)
             _take_turns(timeline, rules, state, sums, run, n, seeds[run])
-            _order(timeline, rules, state, sums, run, n, WAREHOUSE)
+            _buy(timeline, rules, state, sums, run, n)
             _serve(timeline, rules, state, n)
             stock, time = state.net_stock[WAREHOUSE], timeline.measured[n]
             sums.on_hand[run, WAREHOUSE] += max(stock, 0) * time
@@ -119,47 +119,66 @@ def _start(timeline: Timeline, stocks: Ints, state: State) -> None:
 
 
 @inlined
-def _receive(state: State, k: int, slot: int) -> None:
-    state.net_stock[k] += state.coming[slot]
-    state.on_order[k] -= state.coming[slot]
-
-
-@inlined
 def _sell(
     timeline: Timeline, rules: Rules, sizes: Ints, state: State, sums: Sums, run: int, n: int,
     k: int,
 ) -> None:  # fmt: skip
     """Take a shop from the instant before to this one."""
+    stock, come, loses = state.net_stock[k], 0, rules.loses[k]
     for slot in range(timeline.slots[max(n - 1, 0), k], timeline.slots[n, k]):
-        _receive(state, k, slot)
-        stock, first = state.net_stock[k], timeline.spell_firsts[slot]
+        stock, come = stock + state.coming[slot], come + state.coming[slot]
+        first, on_hand = timeline.spell_firsts[slot], max(stock, 0)
         if first != NO_SPELL:
-            row, time = first + min(max(stock, 0), timeline.spell_tops[slot]), timeline.spells[slot]
-            lacking = timeline.losses[row, 1]
+            row = unsigned(first + min(on_hand, timeline.spell_tops[slot]))
+            lacking, time = timeline.losses[row, 1], timeline.spells[slot]
             sums.missed[run, k] += timeline.losses[row, 0]
-            sums.on_hand[run, k] += (max(stock, 0) - timeline.losses[first, 1] + lacking) * time
-            sums.backorders[run, k] += (max(-stock, 0) + lacking * (not rules.loses[k])) * time
-        state.net_stock[k] -= min(sizes[slot], max(stock, 0)) if rules.loses[k] else sizes[slot]
+            sums.on_hand[run, k] += (on_hand - timeline.losses[first, 1] + lacking) * time
+            sums.backorders[run, k] += (on_hand - stock + lacking * (not loses)) * time
+        stock -= min(sizes[slot], on_hand) if loses else sizes[slot]
+    state.net_stock[k] = stock
+    state.on_order[k] -= come
 
 
 @inlined
 def _take_turns(
     timeline: Timeline, rules: Rules, state: State, sums: Sums, run: int, n: int, seed: int
 ) -> None:
-    """The shops review in a random order, which is shuffled as they go."""
-    turns = state.turns
-    for place in range(len(turns)):
-        other = place + _draw(seed, n * len(turns) + place, len(turns) - place)
-        turns[place], turns[other] = turns[other], turns[place]
-        units = _order(timeline, rules, state, sums, run, n, turns[place])
-        if units:
-            state.queue[state.ends[1], 0], state.queue[state.ends[1], 1] = turns[place], units
-            state.ends[1] += 1
-            state.owed[turns[place]] += units
-            state.owed[WAREHOUSE] += units
-            state.net_stock[WAREHOUSE] -= units
-            if rules.is_continuous:
-                _order(timeline, rules, state, sums, run, n, WAREHOUSE)
+    """The shops review, and the warehouse gets their orders in a random order."""
+    first = last = state.ends[1]
+    total = 0
+    for k in range(1, len(state.owed)):
+        units = _order(timeline, rules, state, sums, run, n, k)
+        state.owed[k] += units
+        state.queue[last, 0], state.queue[last, 1] = k, units
+        last, total = last + (units > 0), total + units  # no branch, which could not be foreseen
+    state.ends[1] = last
+    state.owed[WAREHOUSE] += total
+    requests = state.queue[first:last]
+    if rules.is_continuous or (total > state.net_stock[WAREHOUSE] and not rules.rations):
+        _shuffle(requests, seed, n * len(state.owed))
+    if not rules.is_continuous:
+        state.net_stock[WAREHOUSE] -= total
+        return
+    for request in range(len(requests)):
+        state.net_stock[WAREHOUSE] -= requests[request, 1]
+        _buy(timeline, rules, state, sums, run, n)
+
+
+@inlined
+def _shuffle(requests: Ints, seed: int, first_draw: int) -> None:
+    for place in range(len(requests)):
+        other = unsigned(place + _draw(seed, first_draw + place, len(requests) - place))
+        for field in range(2):
+            requests[place, field], requests[other, field] = (
+                requests[other, field],
+                requests[place, field],
+            )
+
+
+@inlined
+def _buy(timeline: Timeline, rules: Rules, state: State, sums: Sums, run: int, n: int) -> None:
+    units = _order(timeline, rules, state, sums, run, n, WAREHOUSE)
+    state.coming[timeline.arrivals[n, WAREHOUSE]] += units
 
 
 @inlined
@@ -168,15 +187,11 @@ def _order(
 ) -> int:
     """Order what the stage's `LotRule` asks for."""
     headroom = state.net_stock[k] + state.on_order[k] - rules.points[n, k]
-    if headroom > 0:
-        return 0
-    lots = -(-max(rules.gaps[n, k] - headroom, rules.min_orders[k]) // rules.multiples[k])
-    units: int = lots * rules.multiples[k]
+    lots = math.ceil(max(rules.gaps[n, k] - headroom, rules.min_orders[k]) / rules.multiples[k])
+    units: int = lots * rules.multiples[k] * (headroom <= 0)
     state.on_order[k] += units
-    if k == WAREHOUSE:
-        state.coming[timeline.arrivals[n, k]] += units
     if timeline.measured[n]:
-        sums.orders[run, k] += 1
+        sums.orders[run, k] += units > 0
         sums.ordered[run, k] += units
     return units
 
@@ -196,10 +211,22 @@ def _on_hand(state: State) -> int:
 
 @inlined
 def _serve(timeline: Timeline, rules: Rules, state: State, n: int) -> None:
-    if not rules.rations:
-        _serve_by_age(timeline, state, n)
-    elif state.owed[WAREHOUSE] and _on_hand(state) > 0:
+    if not state.owed[WAREHOUSE] or _on_hand(state) <= 0:
+        return
+    if state.net_stock[WAREHOUSE] >= 0:
+        _serve_all(timeline, state, n)
+    elif rules.rations:
         _ration(timeline, rules, state, n)
+    else:
+        _serve_by_age(timeline, state, n)
+
+
+@inlined
+def _serve_all(timeline: Timeline, state: State, n: int) -> None:
+    for k in range(1, len(state.owed)):
+        state.coming[timeline.arrivals[n, k]] += state.owed[k]
+        state.owed[k] = 0
+    state.owed[WAREHOUSE] = state.ends[0] = state.ends[1] = 0
 
 
 @inlined
@@ -218,15 +245,13 @@ def _ration(timeline: Timeline, rules: Rules, state: State, n: int) -> None:
     curves, claims = rules.curves, state.claims
     stock, start = _on_hand(state), timeline.times[n] / curves.step
     for k in range(1, len(claims)):
-        claims[k, OWED] = claims[k, GIVEN] = state.owed[k]
-        if stock < state.owed[WAREHOUSE]:
-            end = start + curves.cover_times[k] / curves.step
-            mean = _read_off(curves.means, k, end, curves.cycle)
-            mean -= _read_off(curves.means, k, start, curves.cycle)
-            variance = _read_off(curves.variances, k, end, curves.cycle)
-            variance -= _read_off(curves.variances, k, start, curves.cycle)
-            _set_claim(claims[k], state.net_stock[k] + state.on_order[k], 1, mean, variance)
-    if stock < state.owed[WAREHOUSE]:
-        _share_out(claims[1:], len(claims) - 1, stock)
+        claims[k, OWED] = state.owed[k]
+        end = start + curves.cover_times[k] / curves.step
+        mean = _read_off(curves.means, k, end, curves.cycle)
+        mean -= _read_off(curves.means, k, start, curves.cycle)
+        variance = _read_off(curves.variances, k, end, curves.cycle)
+        variance -= _read_off(curves.variances, k, start, curves.cycle)
+        _set_claim(claims[k], state.net_stock[k] + state.on_order[k], 1, mean, variance)
+    _share_out(claims[1:], len(claims) - 1, stock)
     for k in range(1, len(claims)):
         _ship(timeline, state, n, k, int(claims[k, GIVEN]))

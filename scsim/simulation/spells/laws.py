@@ -8,7 +8,7 @@ import scipy
 
 from scsim.model import DemandStream
 from scsim.model.arrays import Floats, Ints
-from scsim.model.laws import ByPeriod
+from scsim.model.laws import ByPeriod, Discrete, SizeLaw
 from scsim.model.transforms import TAIL, StageDemand, fast_length, law_from
 
 DIGITS = 9  # to which two times agree if they differ only by rounding
@@ -61,7 +61,7 @@ def _by_period(stream: DemandStream, cuts: Floats, edges: Floats) -> ShopLaws:
     firsts, ends = ((times / stream.period).round().astype(int) for times in (cuts, edges))
     listed = stream.size.laws if isinstance(stream.size, ByPeriod) else (stream.size,)
     distinct = {id(law): law for law in listed}
-    chances = [law.pmf(int(law.quantile(1 - TAIL))) for law in distinct.values()]
+    chances = list(map(_chances, distinct.values()))
     numbers = list(map(list(distinct).index, map(id, listed)))
     term_laws = np.take(numbers, np.arange(firsts[-1]), mode="clip")
     by_spell = [tuple(term_laws[first:last].tolist()) for first, last in pairwise(ends)]
@@ -75,14 +75,21 @@ def _by_period(stream: DemandStream, cuts: Floats, edges: Floats) -> ShopLaws:
     )
 
 
+def _chances(law: SizeLaw) -> Floats:
+    if isinstance(law, Discrete):  # which most are, and which needs no search
+        chances = np.bincount(np.array(law.values, int), law.probabilities)
+        return np.asarray(chances / chances.sum())
+    return law.pmf(int(law.quantile(1 - TAIL)))
+
+
 def _losses_of_periods(periods: list[Floats]) -> Floats:
     """The losses of a spell of these periods. Each one's demand comes in its middle."""
-    sums = list(accumulate(periods, np.convolve, initial=np.ones(1)))
-    laws = np.zeros((len(sums[-1]), 2))
-    laws[:, 0] = sums[-1]
-    for number, law in enumerate(sums):
-        laws[: len(law), 1] += law / len(periods) / (1 + (number in (0, len(periods))))
-    return _losses(laws)
+    sums = [np.ones(1), *accumulate(periods, np.convolve)]
+    laws = np.zeros((len(sums), len(sums[-1])))
+    for row, law in zip(laws, sums, strict=True):
+        row[: len(law)] = law
+    at_random = (laws.sum(axis=0) - (laws[0] + laws[-1]) / 2) / len(periods)
+    return _losses(np.array([laws[-1], at_random]).T)
 
 
 def _losses(laws: Floats) -> Floats:

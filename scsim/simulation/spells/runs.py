@@ -145,7 +145,6 @@ class SpellRuns:
             coming=np.zeros(self.slots, np.int64),
             queue=np.zeros((len(self._times) * count, 2), np.int64),
             ends=np.zeros(2, np.int64),
-            turns=np.arange(1, count),
             claims=np.zeros((count, CLAIM_FIELDS)),
         )
         stocks = np.ascontiguousarray(np.broadcast_to(stocks, (runs, count))[:, self._stages])
@@ -209,8 +208,8 @@ def _timeline(
     return Timeline(
         times,
         np.append(np.diff(times.clip(*edges.round(DIGITS))), 0),
-        np.column_stack(slots) + firsts[:-1],
-        np.column_stack(arrivals) + firsts[:-1],
+        (np.column_stack(slots) + firsts[:-1]).astype(np.uint64),
+        (np.column_stack(arrivals) + firsts[:-1]).astype(np.uint64),
         np.array([part.coming.sum() for part in parts]),
         coming,
         spells,

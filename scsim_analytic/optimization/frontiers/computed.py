@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from scsim.errors import UnsupportedError
-from scsim.model import Network
+from scsim.model import Network, size_alone
 from scsim.model.arrays import Floats, Ints
 from scsim.model.graph import Subnetwork
 from scsim_analytic import numerical
@@ -95,7 +95,12 @@ def _variants(
     warehouse = sized_for_any_plan(network, subnetwork, seed)
     if isinstance(warehouse, SerialChain):
         raise UnsupportedError("the frontier of a serial chain is searched")
-    margin = FrontierParams.sampled_margin * isinstance(warehouse, SampledWarehouse)
+    is_sampled = isinstance(warehouse, SampledWarehouse)
+    if is_sampled and most > MOST_AMONG_MANY and _is_computable(network.restricted([subnetwork])):
+        raise UnsupportedError(
+            "among few subnetworks, the search's exact checks are worth its time"
+        )
+    margin = FrontierParams.sampled_margin * is_sampled
     top, *shops = numerical.busy_stages(network, subnetwork)
     stages, stage, variants = sorted(subnetwork.stages), network.stages[top], []
     is_bounded = any(network.stages[k].max_stock is not None for k in shops)
@@ -115,6 +120,13 @@ def _variants(
     if not variants:
         raise UnsupportedError("the shops' upper bounds allow no plan")
     return variants
+
+
+def _is_computable(network: Network) -> bool:
+    # Imported here, so that numba loads only when there is work for it.
+    from scsim_analytic.optimization.gradient.calibration import affordable_evaluations
+
+    return affordable_evaluations(size_alone(network), FrontierParams.exact_seconds) > 0
 
 
 def _warehouse_levels(point: ExactStockPoint, most: int, has_bounded_shops: bool) -> Ints:
