@@ -233,16 +233,16 @@ class Sampler:
             cost_period,
         )  # fmt: skip
         rows.arrival[:] = rows.moment + delays
-        orders = [
+        orders = (
             by_period(network, draws.of, rows, j, spots)
             if demand.period
             else tag(demand, draws.of("demand", *self._stream_names[j]), rows, j, spots)
             for j, (demand, tag) in enumerate(zip(network.demands, self._tagging, strict=True))
-        ]
-        arrivals, sizes = map(list, zip(*orders, strict=True))
+        )
         if self.in_lots:
+            arrivals, sizes = map(list, zip(*orders, strict=True))
             return Batch(self._history_in_lots(rows, arrivals, sizes, draws), rows)
-        past = self._ledgers.record(end, arrivals, sizes)
+        past = self._ledgers.record(end, orders)
         _fill_cuts(past, rows)
         return Batch(past, rows)
 

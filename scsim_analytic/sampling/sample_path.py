@@ -7,6 +7,7 @@ reads on. Both give the same answers.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -81,12 +82,17 @@ class Ledgers:
         self.entry_rate = float(rates[~busy].sum() + busy.sum() * order_rate / PAGE)
         self.tally_rate = float(rates[busy].sum())
 
-    def record(self, span: float, times: list[Floats], sizes: list[Ints]) -> SamplePath:
-        """The history of each stream's order `times`, all within `span`, and `sizes`."""
+    def record(self, span: float, streams: Iterable[tuple[Floats, Ints]]) -> SamplePath:
+        """The history of each stream's order times, all within `span`, and sizes."""
+        return self._written_up(self._merged(span, streams))
+
+    def _merged(self, span: float, streams: Iterable[tuple[Floats, Ints]]) -> SamplePath:
+        """A history without ledgers. The streams' own arrays are freed before those are written."""
+        times, sizes = zip(*streams, strict=True)
         counts = np.array([len(stream) for stream in times])
         history, ends = self._blank(span, counts), np.cumsum(counts)
         _merge(history, np.concatenate(times), np.concatenate(sizes), ends - counts, ends)
-        return self._written_up(history)
+        return history
 
     def record_merged(self, span: float, orders: OrderList) -> SamplePath:
         """The history for orders that are already in one list."""

@@ -38,7 +38,7 @@ def test_ledgers_agree_with_running_sums(ledger_form, seed):
     # Bunched and tied times, and a few huge orders, defeat every guess that a lookup makes.
     times = [np.sort(rng.beta(0.5, 2, count).round(4) * 99) for count in counts]
     sizes = [rng.choice([0, 1, 3, 5000], count, p=[0.2, 0.5, 0.299, 0.001]) for count in counts]
-    past = Ledgers(network).record(100, times, sizes)
+    past = Ledgers(network).record(100, zip(times, sizes, strict=True))
     assert (len(past.kind_usage) > 0) == (ledger_form == "summaries")
     merged = np.argsort(np.concatenate(times), kind="stable")
     streams = np.repeat(np.arange(len(counts)), counts)[merged]

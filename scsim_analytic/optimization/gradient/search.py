@@ -205,9 +205,9 @@ class Search:
         checkpoints = {
             int(share * steps): excess for share, excess in StartParams.checkpoints.items()
         }
-        rates, feed = np.geomspace(*phase.steps, steps), self._feed(phase, steps, rows)
-        for step, (rate, (batch, chosen)) in enumerate(zip(rates, feed, strict=False)):
-            list(self._each(partial(Descent.step, batch=batch, rows=chosen, rate=rate), descents))
+        feed = self._feed(phase, steps, rows)
+        for step, rate in enumerate(np.geomspace(*phase.steps, steps)):
+            self._step(descents, *next(feed), rate)
             if step in checkpoints and not problem.has_upper_bounds:
                 dearest = (1 + checkpoints[step]) * min(d.cost for d in descents)
                 descents = [d for d in descents if d.cost <= dearest] or descents
@@ -215,6 +215,9 @@ class Search:
             if self._budget.is_over(phase):
                 break
         return [d.average.round().clip(problem.bounds.low, problem.bounds.high) for d in descents]
+
+    def _step(self, descents: list[Descent], batch: Batch, rows: slice, rate: float) -> None:
+        list(self._each(partial(Descent.step, batch=batch, rows=rows, rate=rate), descents))
 
     def _feed(self, phase: Phase, steps: int, rows: int) -> Iterator[tuple[Batch, slice]]:
         """The rows of each step. A batch is costly to begin, so each serves several steps."""
@@ -226,6 +229,7 @@ class Search:
         workers = 1 if sampler.has_large_batches else min(settings.workers, 2)
         for batch in map_tasks(draw, numbers, workers, threads=True):
             yield from ((batch, slice(n, None, per_batch)) for n in range(per_batch))
+            del batch  # before the next is drawn
 
     def _round(self, start: Calibrated) -> list[Floats]:
         return self._rounding.finalists(start, self._exact_evaluations(start.levels))
