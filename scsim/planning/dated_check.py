@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from attrs import evolve
 
 from scsim.model import DemandResult, Network
 from scsim.model.arrays import Floats
@@ -57,21 +58,25 @@ class Checker:
         # Only demand by period can share its errors. Else the stock for them comes on top.
         with_shared = any(demand.correlation for demand in self._demands)
         scaled = scaling.for_any_safety({}, self._edges[1], with_shared)
-        rules = scaled(steady).rules
-        runs = self._runs(rules, {})
-        draws = runs.draw(SEARCH_RUNS, 0)
-        trial = runs.trial(steady, rules, draws)
+        runs = self._runs(scaled(steady).rules, {})
+        draws, trials = runs.draw(SEARCH_RUNS, 0), dict[tuple[LotRule, ...], Trial]()
+
+        def trial_of(safety: Floats) -> Trial:
+            rules = tuple(scaled(safety).rules)
+            if rules not in trials:  # a small step often leaves the whole levels as they were
+                trials[rules] = runs.trial(safety, rules, draws)
+            return evolve(trials[rules], safety=safety)
+
+        trial = trial_of(steady)
         if ((leaner := self._leaner(steady)) != steady).any():
-            other = runs.trial(leaner, scaled(leaner).rules, draws)
-            trial = min(trial, other, key=self._promised_cost)
+            trial = min(trial, trial_of(leaner), key=self._promised_cost)
         for step in range(MOST_STEPS):
             gaps = self._gaps(trial.fill_rates, outlook.aims)
             gaps = gaps if step < FREE_STEPS else gaps.clip(0)
             if (abs(gaps) <= NEAR).all():
                 break
             change = self._change(trial.safety, gaps, at_least=0.3 * (step >= FREE_STEPS))
-            safety = trial.safety + change
-            trial = runs.trial(safety, scaled(safety).rules, draws)
+            trial = trial_of(trial.safety + change)
         return trial
 
     def _promised_cost(self, trial: Trial) -> float:

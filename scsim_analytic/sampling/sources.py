@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.compute.compile import inlined, kernel
+from scsim.compute.compile import inlined, kernel, unsigned
 from scsim.compute.layout import Rules, review, sparse_rows
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
@@ -109,7 +109,7 @@ def _pass_on(
     source: int, size: int,
 ) -> int:  # fmt: skip
     """Take an order from the headroom of the lot stages that it asks, and list those now due."""
-    for slot in range(starts[source], starts[source + 1]):
+    for slot in range(starts[unsigned(source)], starts[unsigned(source + 1)]):
         stage = asked[slot]
         was_above = headroom[stage] > 0
         headroom[stage] -= size * usage[slot]
@@ -129,7 +129,8 @@ def _follow(
 ) -> int:  # fmt: skip
     """Fill in `orders` and `places`. Returns how many orders there are, or -1 for lack of room."""
     count, streams = 0, len(starts) - 1 - len(headroom)
-    for event in turn:
+    for place in turn:
+        event = unsigned(place)
         if count + len(headroom) >= len(orders.times):
             return -1
         places[event], source, size, waiting = count, events.sources[event], events.sizes[event], 0
@@ -137,8 +138,9 @@ def _follow(
             if source >= streams:
                 size = review(rules, headroom, source - streams)
             if size:
-                orders.times[count], orders.sources[count] = events.times[event], source
-                orders.sizes[count], count = size, count + 1
+                order, count = unsigned(count), count + 1
+                orders.times[order], orders.sources[order] = events.times[event], source
+                orders.sizes[order] = size
                 waiting = _pass_on(
                     rules, starts, asked, usage, headroom, due, waiting, source, size
                 )

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from scsim.compute.compile import inlined, kernel, unsigned
+from scsim.compute.layout import indices
 from scsim.model import Network
 from scsim.model.arrays import Floats, Ints
 from scsim.model.transforms import StageDemand
@@ -25,7 +26,6 @@ MOMENTS_IN_A_CYCLE, MOMENTS_UNDER_RANDOM_TIMES = 8, 24
 BLOCK, LATTICE_STEP = 89, 55  # Fibonacci numbers, which give the most even lattice
 EVENTS_AT_ONCE = 60_000  # of one stretch of history, which then stays in the cache
 JUST_BEFORE = 1 - 1e-12  # a review, when the demand since the last one is put
-NO_SHOP = -1
 
 
 class Moments(NamedTuple):
@@ -83,8 +83,9 @@ class WarehouseSampler:
         self._network, self._top, self._shops, self._panels = network, top, shops, panels
         self._sources = sources = OrderSources(network)
         # By source: the shop that it asks, the shop that places it, and whether the warehouse does.
+        # The number after the last shop's stands for none.
         self._asks, self._places = (
-            np.where(usage.any(axis=1), usage.argmax(axis=1), NO_SHOP)
+            indices(np.where(usage.any(axis=1), usage.argmax(axis=1), len(shops)))
             for usage in (sources.usage[:, shops], sources.usage[:, sources.placed[shops]])
         )
         self._is_bought = sources.usage[:, sources.placed[top]] > 0
@@ -163,11 +164,11 @@ class WarehouseSampler:
             panels=self._panels_at(moments),
             shortfalls=-supply,
             asked=np.empty(len(moments), np.int64),
-            shops=np.empty(len(orders.times), np.int32),
+            shops=np.empty(len(orders.times), np.uint32),
             sizes=np.empty(len(orders.times), np.int64),
             order_rate=len(bought) / end,
         )
-        shop_headroom = np.append(headroom[self._shops], 0)  # the last is for NO_SHOP
+        shop_headroom = np.append(headroom[self._shops], 0)
         _follow_shops(orders, self._asks, self._places, moments, shop_headroom, sample)
         requests = sample.asked[-1]
         return sample._replace(shops=sample.shops[:requests], sizes=sample.sizes[:requests])
@@ -200,19 +201,19 @@ def _follow_shops(
     orders: OrderList, asks: Ints, places: Ints, moments: Floats, headroom: Ints, sample: Moments
 ) -> None:
     """Fill in the shops' headrooms and requests, and add the units asked to the shortfalls."""
-    n, requests, units = 0, 0, 0
+    n, requests, units, shops = 0, 0, 0, len(headroom) - 1
     for m in range(len(moments)):
-        while n < len(orders.times) and orders.times[n] < moments[m]:
-            source, size = orders.sources[n], orders.sizes[n]
+        while n < len(orders.times) and orders.times[unsigned(n)] < moments[m]:
+            source, size = unsigned(orders.sources[unsigned(n)]), orders.sizes[unsigned(n)]
             # There is no branch on the order's source, which could not be foreseen.
             headroom[asks[source]] -= size
             headroom[places[source]] += size
-            sample.shops[requests], sample.sizes[requests] = places[source], size
-            is_request = places[source] != NO_SHOP
+            request, is_request = unsigned(requests), places[source] < shops
+            sample.shops[request], sample.sizes[request] = places[source], size
             n, requests, units = n + 1, requests + is_request, units + size * is_request
         sample.asked[m] = requests
         sample.shortfalls[m] += units
-        for shop in range(len(headroom) - 1):
+        for shop in range(shops):
             sample.headrooms[m, shop] = headroom[shop]
 
 
@@ -223,7 +224,7 @@ def _share_out(moments: Moments, m: int, point: int, owed: Ints) -> bool:
     while left > 0 and n > 0:
         n -= 1
         request = unsigned(n)
-        owed[unsigned(moments.shops[request])] += min(moments.sizes[request], left)
+        owed[moments.shops[request]] += min(moments.sizes[request], left)
         left -= moments.sizes[request]
     return bool(n < moments.asked[m])
 
