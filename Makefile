@@ -11,6 +11,9 @@ demo: $(VENV)/installed
 	$(BIN)/scsim optimize build/demo/export.xlsx $(DEMO) --output build/demo/plan.xlsx \
 		--report build/demo/report.html
 
+# With these, glibc keeps freed arrays for the next, in place of asking the system each time.
+test: export MALLOC_MMAP_THRESHOLD_ = 33554432
+test: export MALLOC_TRIM_THRESHOLD_ = 268435456
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 

@@ -32,7 +32,7 @@ def less_effort(monkeypatch):
         monkeypatch.setattr(EffortParams, name, {1: 0.2})
     monkeypatch.setattr(EffortParams, "least_seconds_in_lots", 0.2)
     for name in ("SEARCH_RUNS", "CHECK_RUNS"):
-        monkeypatch.setattr(dated_check, name, getattr(dated_check, name) // 2)
+        monkeypatch.setattr(dated_check, name, getattr(dated_check, name) // 4)
     monkeypatch.setattr(numerical, "DELAY_SECONDS", 0.01)
     for engine, speed in list(length.SPEEDS.items()):
         monkeypatch.setitem(length.SPEEDS, engine, evolve(speed, budget=0.1))

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from attrs import frozen
 
-from scsim.model.arrays import ROUND_OFF, Floats
+from scsim.model.arrays import ROUND_OFF, Floats, ceiling
 from scsim.model.elements import Stage
 from scsim.model.network import Network
 
@@ -103,7 +103,7 @@ class Calendar:
         if not self.periods:
             return time
         unit = self.common_period if self.common_period <= time else self.periods[0]
-        return unit * math.ceil(time / unit - ROUND_OFF)
+        return unit * ceiling(time / unit)
 
     @property
     def stagger(self) -> float:

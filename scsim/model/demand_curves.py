@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from scsim.model.arrays import ROUND_OFF, Floats
+from scsim.model.arrays import Floats, ceiling
 from scsim.model.demand import DemandStream
 from scsim.model.laws import ByPeriod
 
@@ -38,7 +38,7 @@ class DemandCurves(NamedTuple):
         spans = [_span(demand) for demand in network.demands]
         steps = [d.step or math.inf for d, span in zip(network.demands, spans, strict=True) if span]
         step = max(min(steps, default=1.0), max(spans) / MOST_STEPS)
-        count = math.ceil(max(spans) / step - ROUND_OFF)
+        count = ceiling(max(spans) / step)
         is_listed = any(isinstance(demand.size, ByPeriod) for demand in network.demands)
         middles = step * (np.arange(count + 1) + 0.5)
         rates = np.array([_rates(demand, middles) for demand in network.demands])

@@ -1,6 +1,5 @@
 """The one rule behind base stock, (r, nQ), (s, S) and (R, S)."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
@@ -9,7 +8,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from scsim.model.arguments import remade
-from scsim.model.arrays import ROUND_OFF
+from scsim.model.arrays import ceiling
 from scsim.model.elements import Stage
 from scsim.model.rules import JointPolicy, Policy, VectorPolicy
 from scsim.model.views import StageView
@@ -140,7 +139,7 @@ class LotPolicy(Policy, ABC):
             return 0
         if rule.level_period:
             # Goods and demand that come as the level changes still meet the old one.
-            rule = rule.after(max(math.ceil(view.time / rule.level_period - ROUND_OFF) - 1, 0))
+            rule = rule.after(max(ceiling(view.time / rule.level_period) - 1, 0))
         return rule.order(view.position - rule.reorder_point)
 
     def on_start(self, view: StageView) -> int:

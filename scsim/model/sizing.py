@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
-from scsim.model.arrays import ROUND_OFF, Floats
+from scsim.model.arrays import Floats, ceilings
 from scsim.model.calendar import Schedule
 from scsim.model.elements import Arc, Stage
 from scsim.model.laws import Constant, Law
@@ -178,7 +178,7 @@ def size_alone(network: Network) -> Network:
         needed = needed if exposed or time_variance[k] or lot_variance[k] else 0
         alone = not network.graph.outbound[k] and len(network.graph.streams[k]) == 1
         levels[k] = needed if alone else max(levels[k], needed)
-    whole = np.ceil(np.maximum(levels, 0) - ROUND_OFF).tolist()
+    whole = ceilings(np.maximum(levels, 0)).tolist()
     stages = [
         at_level(stage, level) if rule else evolve(stage, base_stock=level)
         for stage, rule, level in zip(network.stages, network.lot_rules, whole, strict=True)

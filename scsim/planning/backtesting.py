@@ -19,7 +19,7 @@ from scsim.files.importer.provenance import Provenance
 from scsim.files.journal import Journal
 from scsim.forecasting.series import FEWEST_SALES, known_mean
 from scsim.model import DemandStream, Network, checks
-from scsim.model.arrays import ROUND_OFF, Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Floats, Ints, ceilings
 from scsim.model.dataset import Dataset
 from scsim.model.graph import Subnetwork
 from scsim.model.history import History
@@ -221,7 +221,7 @@ def _early_plans(network: Network, history: History, fitted: int, replan_periods
     """
     numbers, lead_times = network.graph.subnetwork_numbers, np.zeros(len(network.stages))
     np.maximum.at(lead_times, numbers, network.longest_path(network.mean_times))
-    wanted = np.ceil(lead_times[numbers] / history.step / replan_periods - ROUND_OFF).astype(int)
+    wanted = ceilings(lead_times[numbers] / history.step / replan_periods).astype(int)
     sold = np.sort(history.all_sales.times[history.all_sales.times < history.edges[fitted]])
     known = max(fitted // 2, int(history.period_at(sold[len(sold) // 2])) + 1, 2)
     return wanted.clip(0, max((fitted - known) // replan_periods, 0))

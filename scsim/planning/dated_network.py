@@ -17,7 +17,7 @@ from scsim.model import (
     Stage,
     fit_demand,
 )
-from scsim.model.arrays import ROUND_OFF, Floats
+from scsim.model.arrays import Floats, ceiling
 from scsim.model.calendar import Schedule
 from scsim.model.dataset import Stock, StockPosition
 from scsim.model.laws import Constant, SizeLaw
@@ -70,7 +70,7 @@ def dated_demands(outlook: Outlook, horizon: float) -> list[DemandStream]:
     """A subnetwork's streams, with the demand of each period until the horizon."""
     network, period = outlook.network, common_period(outlook)
     step = period or outlook.step
-    edges = step * np.arange(math.ceil(horizon / step - ROUND_OFF) + 1)
+    edges = step * np.arange(ceiling(horizon / step) + 1)
     found = []
     for j, demand in enumerate(network.demands):
         moments = (outlook.between(j, edges[:-1], edges[1:]) / step).T

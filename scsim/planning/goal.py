@@ -1,6 +1,5 @@
 """A plan for each stream's own target or for an overall aim, perhaps with a least safety stock."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +8,7 @@ from attrs import evolve
 from scsim.compute.progress import SILENT, Progress
 from scsim.errors import InfeasibleError, InputError, UnsupportedError
 from scsim.model import Network
-from scsim.model.arrays import ROUND_OFF, Ints
+from scsim.model.arrays import ROUND_OFF, Ints, ceiling
 from scsim.model.dataset import Dataset
 from scsim.model.scope import is_priced, lacking_cost, prices_shortage
 from scsim.planning.locking import has_ended
@@ -136,7 +135,7 @@ def _levels_needed(plan: Plan, floor: float, given: Network) -> dict[str, int]:
         if figures.safety_stock is not None and not has_ended(given.stage(name))
     }
     return {
-        name: plan.stages[name].level + math.ceil(units - ROUND_OFF)
+        name: plan.stages[name].level + ceiling(units)
         for name, units in lacking.items()
         if units > ROUND_OFF
     }

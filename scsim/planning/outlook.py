@@ -13,7 +13,7 @@ from scsim.forecasting.forecast import Forecast
 from scsim.forecasting.steady import NO_DEMAND, calibration_targets
 from scsim.forecasting.streams import predictive_streams
 from scsim.model import DemandStream, History, Network
-from scsim.model.arrays import ROUND_OFF, Flags, Floats, Ints
+from scsim.model.arrays import ROUND_OFF, Flags, Floats, Ints, ceiling, ceilings
 from scsim.model.demand_curves import DemandCurves
 from scsim.model.graph import Subnetwork
 from scsim.model.sizing import stage_lead_times
@@ -152,7 +152,7 @@ class Outlook:
         begins, reviews = longest[:, numbers]
         has_arcs = np.bincount(numbers)[numbers] > 1
         length = np.maximum(self.life, begins * has_arcs)
-        cycles = np.ceil(length / np.where(reviews, reviews, 1) - ROUND_OFF)
+        cycles = ceilings(length / np.where(reviews, reviews, 1))
         ends = begins + np.where(reviews, cycles * reviews, length)
         # An order that is to last through a closure is checked for all that time.
         for k in map(graph.index.__getitem__, self.order_days.keys() & graph.index.keys()):
@@ -205,7 +205,7 @@ class Outlook:
         """A stage's, before the horizon; at least one."""
         if by_vendor := self.order_days_of(k):
             return by_vendor.before(horizon)
-        count = max(math.ceil((horizon - self.first_reviews[k]) / step - ROUND_OFF), 1)
+        count = max(ceiling((horizon - self.first_reviews[k]) / step), 1)
         return np.asarray(self.first_reviews[k] + step * np.arange(count))
 
     def gaps_after(self, k: int, reviews: Floats) -> Floats:

@@ -10,7 +10,7 @@ from dateutil.relativedelta import relativedelta
 
 from scsim.estimates.intervals import half_width
 from scsim.model import Estimate, Network, Result, Stage
-from scsim.model.arrays import ROUND_OFF, Floats
+from scsim.model.arrays import Floats, ceiling
 from scsim.model.dataset import Dataset
 from scsim.model.lots import level_of
 from scsim.model.orders import ProjectedMoney, ProjectedMonth, ProjectedPeriod
@@ -38,7 +38,7 @@ class Projection:
     ) -> None:
         self._outlook, self._dataset, self._seed = outlook, dataset, settings.seed
         self._period = reporting_period(outlook)
-        self.horizon = self._period * np.ceil(horizon / self._period - ROUND_OFF)
+        self.horizon = self._period * ceiling(horizon / self._period)
         self._runs = max(round(PROJECTION_RUNS * settings.effort), 2)
         self._edges = _month_edges(outlook, self.horizon)
         shape = (2, self._runs, len(self._edges) - 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scsim.model.arrays import ROUND_OFF, Floats
+from scsim.model.arrays import ROUND_OFF, Floats, ceiling
 from scsim.model.dataset import Stock, StockPosition
 from scsim.planning.outlook import Outlook
 
@@ -92,7 +92,7 @@ def arrivals(
 ) -> list[tuple[float, int]]:
     """Open orders by time. Those without a date come evenly, as if from each earlier review."""
     period = review_period or lead_time / 2
-    earlier = max(math.ceil(lead_time / period - ROUND_OFF) - 1, 0) if lead_time else 0
+    earlier = max(ceiling(lead_time / period) - 1, 0) if lead_time else 0
     times = [lead_time - n * period for n in range(1, earlier + 1)] or [0.0]
     found: list[tuple[float, float]] = []
     for due, units in stock.open_orders:

@@ -1,6 +1,5 @@
 """Ordering by the stock that is projected for the moment of arrival."""
 
-import math
 from functools import lru_cache
 from typing import ClassVar
 
@@ -9,7 +8,7 @@ import scipy
 from attrs import field, frozen
 
 from scsim.model import DemandStream, Stage, VectorPolicy, VectorView, checks
-from scsim.model.arrays import ROUND_OFF, Floats, Ints
+from scsim.model.arrays import Floats, Ints, ceiling
 from scsim.model.calendar import Schedule
 from scsim.model.checks import by, clean
 from scsim.model.rules import Tunable
@@ -48,7 +47,7 @@ class ProjectedStock(VectorPolicy):
         lead_time = view.stage.processing_time.mean + transit
         streams = tuple(network.demands[j] for j in graph.streams[k])
         # The open orders come a review period apart, and the last of them before this one.
-        count = math.ceil(lead_time / period - ROUND_OFF)
+        count = ceiling(lead_time / period)
         arrivals = view.time + lead_time - period * np.arange(count)[::-1]
         spans = _spans(streams, view.time, arrivals)
         if view.stage.unmet == "lost" and count:

@@ -1,6 +1,5 @@
 """Many short runs from the state at time zero, measured period by period."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
@@ -17,7 +16,7 @@ from scsim.estimates.intervals import add_into
 from scsim.estimates.periods import PeriodSums, discounted_cost, period_results
 from scsim.estimates.totals import Totals
 from scsim.model import Network, Result, checks
-from scsim.model.arrays import ROUND_OFF, Floats
+from scsim.model.arrays import Floats, ceiling
 from scsim.model.events import Listener
 from scsim.model.laws import ByPeriod
 from scsim.model.scope import has_vector_rules, last_date
@@ -110,8 +109,8 @@ def _edges(network: Network, period: float, horizon: float | None) -> Floats:
         is_listed = any(isinstance(demand.size, ByPeriod) for demand in network.demands)
         least = 1 if is_listed else LEAST_PERIODS
         end = max([last_date(network), *(d.history.span for d in network.demands if d.history)])
-        horizon = period * max(math.ceil(end / period - ROUND_OFF), least)
-    count = math.ceil(checks.positive(horizon, "horizon") / period - ROUND_OFF)
+        horizon = period * max(ceiling(end / period), least)
+    count = ceiling(checks.positive(horizon, "horizon") / period)
     if count * len(network.stages) > MOST_FIGURES:
         raise InputError(f"{count:,} periods are too many; shorten the horizon, or lengthen them")
     return np.append(period * np.arange(count), horizon)

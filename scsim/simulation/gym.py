@@ -1,6 +1,5 @@
 """A `Control` as a Gymnasium environment. `gym_environment` documents it."""
 
-import math
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from scsim.errors import InputError, UnsupportedError
 from scsim.model import checks
-from scsim.model.arrays import ROUND_OFF
+from scsim.model.arrays import ceiling
 from scsim.simulation.control import Control
 
 Observation = NDArray[np.float32]
@@ -91,7 +90,7 @@ class Environment(gymnasium.Env[Observation, NDArray[np.int64]]):
         for row, view, sources in zip(rows, self._views, self._sources, strict=True):
             if self._ages:
                 for order in view.open_orders:
-                    age = math.ceil((view.time - order.time) / self._period - ROUND_OFF)
+                    age = ceiling((view.time - order.time) / self._period)
                     first = 3 + self._ages * (sources.index(order.source) if order.source else 0)
                     row[first + min(max(age, 1), self._ages) - 1] += order.units
         return rows

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scsim.model import Network
-from scsim.model.arrays import ROUND_OFF, Floats
+from scsim.model.arrays import Floats, ceilings
 from scsim.model.lots import names_reorder_point
 from scsim.model.sizing import stage_lead_times
 
@@ -21,6 +21,4 @@ def formula_levels(network: Network, means: Floats, variances: Floats, factors: 
     deviation = np.sqrt(variance * exposure + mean**2 * lead_variance)
     by_point = [names_reorder_point(stage) for stage in network.stages]
     above = np.array([rule.first_headroom for rule in rules]) * by_point
-    return np.asarray(
-        np.ceil(mean * exposure + np.outer(factors, deviation) - ROUND_OFF).clip(0) + above
-    )
+    return np.asarray(ceilings(mean * exposure + np.outer(factors, deviation)).clip(0) + above)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scsim.model import Network
-from scsim.model.arrays import ROUND_OFF, Floats, Ints
+from scsim.model.arrays import Floats, Ints
 from scsim.model.sizing import cover_times, lead_time_demand, lot_allowance, stage_lead_times
 from scsim_analytic.bounds import UNLIMITED, Bounds, critical_ratio
 from scsim_analytic.optimization.parameters import LEAST_MISS_RATE, ProbeParams
@@ -206,11 +206,6 @@ class Problem:
 
 def miss_rates(fill_rates: Floats) -> Floats:
     return np.asarray(1 + LEAST_MISS_RATE - fill_rates)
-
-
-def whole_levels(levels: Floats) -> Floats:
-    """The levels rounded up, but not for what is only an error of rounding."""
-    return np.asarray(np.ceil(levels - ROUND_OFF))
 
 
 def _spread(network: Network) -> tuple[Floats, Floats]:

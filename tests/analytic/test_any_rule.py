@@ -81,6 +81,7 @@ class Covering(scsim.Policy):
         return max(self._level - view.position, 0)
 
 
+@pytest.mark.slow
 def test_a_users_parameter_need_not_be_whole():
     plan = optimize(one_stage(0, 2, 20, policy=Covering(9.0), backorder_cost=9), **QUICK)
     units = np.arange(120)

@@ -15,6 +15,7 @@ from scsim_analytic.optimization.gradient.descent import Descent
 from scsim_analytic.optimization.parameters import RepairParams
 from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.settings import Settings, TimeBudget
+from scsim_analytic.optimization.verification import Verifier
 from scsim_analytic.sampling.batches import Sampler
 from tests.exhaustive import best_exact_cost
 from tests.helpers import assert_close, first, ladder, one_stage, random_network, seeds
@@ -186,3 +187,10 @@ def test_polished_plans_reach_the_aims_of_each_repair():
             error = plan.sample.errors()[0]
             assert believed >= aim - 1e-3
             assert_close(demand.fill_rate, believed, error)
+
+
+@pytest.mark.parametrize(("target", "is_missed"), [(0.5, False), (0.99, True)])
+def test_a_glance_rules_out_only_levels_that_miss_clearly(target, is_missed):
+    network = scsim.example("six-stage").with_targets(target)  # its levels give about 0.9
+    verifier = Verifier(network, Settings(), TimeBudget(None))
+    assert verifier.misses_at_a_glance(network) == is_missed

@@ -90,3 +90,11 @@ def test_a_small_first_sample_does_not_decide_the_level_of_a_depot_with_lost_sal
     """The search by simulation finds these levels; a depot of 41 costs 7% more."""
     plan = optimize(real_shops("lost sales", [2]), workers=1)
     assert list(plan.levels.values()) == pytest.approx([49, 7, 13, 7], abs=2)
+
+
+@pytest.mark.parametrize("number", range(4))
+def test_a_sampled_plan_that_is_planned_again_stays_as_it_is(number):
+    network = real_shops("packs", [number])
+    plan = optimize(network, workers=1)
+    for levels in (plan.network.level_array, plan.network.level_array // 2):
+        assert optimize(network.with_level_array(levels), workers=1).levels == plan.levels

@@ -40,8 +40,8 @@ def test_busy_and_steady_demand_is_stocked_at_every_level():
 
 # The best of 32 starts. Each lies in a valley that no start near sizing alone leads to.
 BEST_KNOWN = {
-    139: [2, 113, 44, 10, 53, 62, 32, 126, 36],
     103: [3240, 3, 1344, 1339, 760, 1008, 1274],
+    139: [2, 113, 44, 10, 53, 62, 32, 126, 36],
     159: [0, 0, 1, 0, 0, 13, 15, 14, 13],
 }
 

@@ -237,6 +237,7 @@ def test_a_long_name_gives_way_to_the_figures(tmp_path):
     assert "end " in line
 
 
+@pytest.mark.slow
 def test_a_backtest_promises_the_overall_target_with_less_stock(export):
     with warnings.catch_warnings(action="ignore"):
         tables = scsim.load_tables(export, holding_rate=0.25, fill_rate=0.95)

@@ -117,6 +117,7 @@ def test_shares_are_those_of_giving_out_one_unit_after_another(seed):
     claims[:, OWED] = rng.integers(0, scale + 2, len(claims))
     claims[:, SURPLUS] = rng.normal(0, scale, len(claims))
     claims[:, DEVIATION] = rng.lognormal(0, 2, len(claims))
+    claims = np.tile(claims, (9 if seed % 8 == 7 else 1, 1))  # equal customers tie at every unit
     stock, given = int(rng.uniform(0, 1.1) * claims[:, OWED].sum()), np.zeros(len(claims))
     for _ in range(min(stock, int(claims[:, OWED].sum()))):
         risks = stats.norm.logsf((claims[:, SURPLUS] + given) / claims[:, DEVIATION])

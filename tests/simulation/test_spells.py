@@ -85,7 +85,7 @@ def test_known_demand_takes_the_engines_path(seed):
     assert by_spells(network, 1)[0] == pytest.approx(list(map(float, by_orders(network, 2))))
 
 
-@pytest.mark.parametrize("seed", seeds(4, 12))
+@pytest.mark.parametrize("seed", seeds(2, 12))
 def test_random_demand_gives_the_engines_means(seed):
     network = random_warehouse(seed, random_demand, [None, scsim.LeastShortage()])
     figures = by_spells(network, 20_000)

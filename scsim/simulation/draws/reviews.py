@@ -90,4 +90,5 @@ def _by_group(groups: Ints, draws: Ints) -> Ints:
     The group takes the place of a draw's last bits, which decide about one turn in a billion.
     """
     bits = np.uint64(int(groups.max(initial=1)).bit_length() or 1)
-    return np.argsort(groups.astype(np.uint64) << (np.uint64(64) - bits) | draws >> bits)
+    keys = groups.astype(np.uint64) << (np.uint64(64) - bits) | draws >> bits
+    return np.argsort(keys, kind="stable")  # which is far quicker where keys are nearly in order

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from scsim.model import DemandStream, Network
-from scsim.model.arrays import ROUND_OFF, Floats, Ints
+from scsim.model.arrays import Floats, Ints, ceilings
 from scsim.model.demand_curves import DemandCurves
 from scsim.model.lots import NO_ORDER, LotRule
 from scsim.model.scope import beyond_lot_rules
@@ -194,7 +194,7 @@ def _levels_at(rule: LotRule, times: Floats) -> Ints:
 
 def _snapped(times: Floats, period: float) -> Floats:
     """The times, moved to between the periods of any demand by period."""
-    return (period * np.ceil(times / period - 0.5 - ROUND_OFF) if period else times).round(DIGITS)
+    return (period * ceilings(times / period - 0.5) if period else times).round(DIGITS)
 
 
 def _timeline(

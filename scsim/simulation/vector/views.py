@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from scsim.errors import listing
 from scsim.model import Network, Stage, VectorView
-from scsim.model.arrays import ROUND_OFF, Floats, Ints
+from scsim.model.arrays import Floats, Ints, ceiling
 from scsim.simulation.draws.processes import process_stream
 from scsim.simulation.draws.seeds import Seeds
 
@@ -89,7 +89,7 @@ class Context:
 
 def age_count(shelf_life: float, period: float) -> int:
     """The ages, in whole periods, that a unit in stock can have."""
-    return int(np.ceil(shelf_life / period - ROUND_OFF))
+    return ceiling(shelf_life / period)
 
 
 def check_source(name: object, sources: Mapping[str, object]) -> None:

@@ -11,11 +11,11 @@ from scsim.compute.progress import Progress
 from scsim.errors import UnsupportedError
 from scsim.estimates.intervals import half_width, pooled_ratio
 from scsim.model import Network
-from scsim.model.arrays import Floats
+from scsim.model.arrays import Floats, ceilings
 from scsim_analytic.exact.analysis import ExactAnalysis
 from scsim_analytic.exact.scope import check_exact, estimate_seconds
 from scsim_analytic.optimization.parameters import FEWEST_BATCHES, CalibrationParams, ExactParams
-from scsim_analytic.optimization.problem import Problem, whole_levels
+from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.quantiles import Shortfalls
 
 
@@ -46,7 +46,7 @@ class Calibrated:
     def moved(self, inner: Floats, needed: Floats, saving: float) -> "Calibrated":
         """The calibration at nearby `inner` levels, where the streams' needs are these."""
         problem = self.sample.problem
-        whole = whole_levels(problem.by_stage(needed))
+        whole = ceilings(problem.by_stage(needed))
         levels = np.where(problem.bounds.is_end, whole, np.maximum(inner, whole))
         rates = self.sample.fill_rates_at(levels[problem.target_stage] - needed + self.needed)
         return evolve(self, levels=levels, cost=self.cost - saving, needed=needed, fill_rates=rates)
@@ -110,7 +110,7 @@ class Sample:
         needed = self.orders.least_levels(aims)
         cheapest = np.minimum(problem.cheapest_levels(self.on_order), bounds.high)
         fraction = np.maximum(problem.by_stage(needed), cheapest)
-        floor = whole_levels(fraction)
+        floor = ceilings(fraction)
         # Raising an inner stage only helps the stages below it, so their levels stay enough.
         wanted = np.where(bounds.is_end, floor, np.maximum(self.plan, floor))
         levels = np.minimum(wanted, bounds.high)

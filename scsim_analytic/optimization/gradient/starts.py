@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from scsim.model import Network, size_alone
-from scsim.model.arrays import ROUND_OFF, Flags, Floats
+from scsim.model.arrays import ROUND_OFF, Flags, Floats, ceilings
 from scsim.model.sizing import cover_times, lead_time_demand, lot_allowance, stage_lead_times
 from scsim_analytic.baselines.service_times import NO_TIME, ServiceTimes
 from scsim_analytic.optimization.parameters import StartParams
@@ -53,7 +53,7 @@ def _covering(
         times = waits + processing_times + cycle
         net_times = (times - promises).clip(0)
         steps = net_times / np.where(step, step, 1)
-        steps = np.where(rounds_up, np.ceil(steps - ROUND_OFF), np.floor(steps + ROUND_OFF))
+        steps = np.where(rounds_up, ceilings(steps), np.floor(steps + ROUND_OFF))
         covered = np.where(step, np.minimum(step * steps, longest), net_times)
         delays = (times - covered).clip(0)
     mean, deviation = lead_time_demand(network, covered, stage_lead_times(network)[1])

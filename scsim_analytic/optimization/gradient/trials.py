@@ -8,10 +8,10 @@ import numpy as np
 from attrs import frozen
 
 from scsim.compute.parallel import Map
-from scsim.model.arrays import Flags, Floats, Ints
+from scsim.model.arrays import Flags, Floats, Ints, ceilings
 from scsim_analytic.optimization.gradient.calibration import Calibrated
 from scsim_analytic.optimization.parameters import LocalSearchParams
-from scsim_analytic.optimization.problem import Problem, whole_levels
+from scsim_analytic.optimization.problem import Problem
 from scsim_analytic.optimization.quantiles import Shortfalls
 from scsim_analytic.sampling.batches import Batch
 
@@ -105,7 +105,7 @@ class Trials:
             probed = Probed._make(map(copy, base.probed))
         mine, roots = (np.flatnonzero(changed[js]) for js in (problem.targeted, problem.roots))
         probed.needed[mine] = self._needed(levels, mine)
-        whole = whole_levels(problem.by_stage(self._corrected(probed.needed)))
+        whole = ceilings(problem.by_stage(self._corrected(probed.needed)))
         raised = np.where(bounds.is_end, levels, np.maximum(levels, np.minimum(whole, bounds.high)))
         if settle and (raised != levels).any():
             return self.tried(raised, base, settle=False)
@@ -119,7 +119,7 @@ class Trials:
         """Roughly its cost, if each rounded level truly needs this many standard errors more."""
         problem, stage = self.problem, self.problem.target_stage
         needed = trial.needed + errors * self.error * problem.spread[stage] * (trial.needed > 0)
-        levels, sampled = (whole_levels(problem.by_stage(each)) for each in (needed, trial.needed))
+        levels, sampled = (ceilings(problem.by_stage(each)) for each in (needed, trial.needed))
         return trial.cost + float(problem.holding @ ((levels - sampled) * self.rounded))
 
     def priced_again(self, trial: Trial) -> Trial:
@@ -150,7 +150,7 @@ class Trials:
         bounds = problem.bounds
         needed = self._corrected(probed.needed)
         fraction, rounded = problem.by_stage(needed), self.rounded
-        whole = whole_levels(fraction)
+        whole = ceilings(fraction)
         if len(roots):
             on_order = np.array([probed.on_order[root] for root in roots])
             ends = np.maximum(
