@@ -342,8 +342,8 @@ def against_current(
 ) -> Outcome:
     """Keep the network's own levels if they do as well as the outcome's for less.
 
-    They get a full `check`, which may decline, unless their rough estimate rules them out
-    by more than `half_widths` of its intervals.
+    They get a full `check`, which may decline, unless their rough estimate rules them out by more
+    than `half_widths` of its intervals.
     """
     current = outcome.baselines["current"]
     misses = any(

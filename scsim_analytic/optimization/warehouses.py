@@ -100,7 +100,7 @@ class WarehouseSearch:
             if not any(map(_clearly_misses, current[1:], self._targets)):
                 current = numerical.warehouse_figures(self._warehouse, levels)
         else:
-            # On a sample, this would let a plan that is planned again come out otherwise.
+            # A sample leaves the current level out, so that planning again gives the same plan.
             if self._low <= levels[0] <= highest:
                 self._try(levels[0])
             best = self.best()

@@ -147,9 +147,8 @@ class WarehouseSampler:
         ones and long ones alike.
         """
         blocks = np.sort(self._lead_time.sample(rng, count).reshape(-1, BLOCK))
-        ranks = (
-            rng.integers(BLOCK, size=(len(blocks), 1)) + LATTICE_STEP * np.arange(BLOCK)
-        ) % BLOCK
+        shifts = rng.integers(BLOCK, size=(len(blocks), 1))
+        ranks = (shifts + LATTICE_STEP * np.arange(BLOCK)) % BLOCK
         return np.take_along_axis(blocks, ranks, axis=1).ravel()
 
     def _seen_at(

@@ -107,11 +107,11 @@ def backtest(items=40):
     terms = {"review period (days)": "", "unmet": ""}
     with tempfile.TemporaryDirectory() as folder:
         files = write_retailer(folder, range(TUNED_ON, TUNED_ON + items), shops=3, **terms)
-        for source in dict.fromkeys([None, PEER]):
-            words = ("backtest", *files, *TERMS, "--workers", 1, "--output", Path(folder, "b.png"))
-            found, seconds, _ = run(source, *words)
+        words = ("backtest", *files, *TERMS, "--workers", 1, "--output", Path(folder, "b.png"))
+        for source, *options in [(None,), (None, "--fixed-levels"), *[(PEER,)] * bool(PEER)]:
+            found, seconds, _ = run(source, *words, *options)
             figures = f"{found['plan']['delivered']:.1%}", f"{found['plan']['stock_value']:,.0f}"
-            row(source or "this", f"{seconds / items:.2f}", *figures)
+            row(" ".join([source or "this", *options]), f"{seconds / items:.2f}", *figures)
 
 
 def first(items=1):

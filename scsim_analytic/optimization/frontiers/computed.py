@@ -97,9 +97,7 @@ def _variants(
         raise UnsupportedError("the frontier of a serial chain is searched")
     is_sampled = isinstance(warehouse, SampledWarehouse)
     if is_sampled and most > MOST_AMONG_MANY and _is_computable(network.restricted([subnetwork])):
-        raise UnsupportedError(
-            "among few subnetworks, the search's exact checks are worth its time"
-        )
+        raise UnsupportedError("among few subnetworks, exact checks are worth a search")
     margin = FrontierParams.sampled_margin * is_sampled
     top, *shops = numerical.busy_stages(network, subnetwork)
     stages, stage, variants = sorted(subnetwork.stages), network.stages[top], []
