@@ -165,6 +165,7 @@ class History:
             self,
             sales={s: self.sales[s] for s in stages if s in self.sales},
             unobserved={s: self.unobserved[s] for s in stages if s in self.unobserved},
+            items={s: self.items[s] for s in stages if s in self.items},
         )
 
     @property

@@ -81,13 +81,14 @@ def forecast_pictures(plan: Plan, forecast: Forecast) -> list[Picture]:
 
     with_paths = (d for d in plan.network.demands if forecast.path(d.stage) is not None)
     ranked = [d.stage for d in sorted(with_paths, key=worth) if d.stage in plan.stages]
-    largest = {forecast.history.items.get(name, name): name for name in ranked}
+    places = {forecast.history.items.get(name, name): n for n, name in enumerate(ranked)}
+    largest = [ranked[n] for n in sorted(places.values(), reverse=True)[:ITEMS_DRAWN]]
     return [
         Picture(
             partial(plot_forecast, plan, forecast, name),
             f"{name}: its sales, their forecast, and the level that is planned for it.",
         )
-        for name in sorted(largest.values(), key=ranked.index, reverse=True)[:ITEMS_DRAWN]
+        for name in largest
     ]
 
 

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -84,6 +85,18 @@ def sales_tables():
     frames = {"items": pandas.DataFrame(items), "sales": pandas.concat(sales)}
     frames["open orders"] = pandas.DataFrame(coming).assign(open_quantity=20)
     return scsim.load_tables(frames, fill_rate=0.9, holding_rate=0.25)
+
+
+def test_a_task_holds_nothing_of_the_other_items(monkeypatch):
+    honest, sent = tasks.Workplace.outcomes, []
+
+    def watched(place, work, listed, *more, **options):
+        sent.extend(map(pickle.dumps, listed))
+        return honest(place, work, listed, *more, **options)
+
+    monkeypatch.setattr(tasks.Workplace, "outcomes", watched)
+    optimize(sales_tables(), workers=1)
+    assert [(b"A@North" in task, b"B@North" in task) for task in sent] == [(1, 0), (0, 1)]
 
 
 LONG_RUNS = {
