@@ -238,8 +238,7 @@ def _without_unknown_demand(history: History, diagnostics: Diagnostics) -> Histo
         "It is planned for the demand_mean of its row, or else for none."
     )
     diagnostics.data_checks += [DataCheck(stage, "never_in_stock", message) for stage in unknown]
-    return (
-        history.of([stage for stage in history.sales if stage not in unknown])
-        if unknown
-        else history
-    )
+    if not unknown:
+        return history
+    known = history.of([stage for stage in history.sales if stage not in unknown])
+    return evolve(known, items=history.items)
