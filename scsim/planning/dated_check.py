@@ -58,8 +58,11 @@ class Checker:
         # Only demand by period can share its errors. Else the stock for them comes on top.
         with_shared = any(demand.correlation for demand in self._demands)
         scaled = scaling.for_any_safety({}, self._edges[1], with_shared)
-        runs = self._runs(scaled(steady).rules, {})
-        draws, trials = runs.draw(SEARCH_RUNS, 0), dict[tuple[LotRule, ...], Trial]()
+        first_rules = tuple(scaled(steady).rules)
+        runs = self._runs(first_rules, {})
+        draws = runs.draw(SEARCH_RUNS, 0)
+        trial = runs.trial(steady, first_rules, draws)
+        trials = {first_rules: trial}
 
         def trial_of(safety: Floats) -> Trial:
             rules = tuple(scaled(safety).rules)
@@ -67,7 +70,6 @@ class Checker:
                 trials[rules] = runs.trial(safety, rules, draws)
             return evolve(trials[rules], safety=safety)
 
-        trial = trial_of(steady)
         if ((leaner := self._leaner(steady)) != steady).any():
             trial = min(trial, trial_of(leaner), key=self._promised_cost)
         for step in range(MOST_STEPS):

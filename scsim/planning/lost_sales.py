@@ -59,7 +59,7 @@ def order_for_lost_sales(outlook: Outlook, k: int, stock: StockPosition, point: 
 
 def _demand_laws(outlook: Outlook, j: int, edges: Floats) -> list[Floats]:
     """The chances of 0, 1, 2, ... units between each two edges."""
-    means, variances = np.diff(outlook.until(j, edges)).clip(0)
+    means, variances = outlook.between(j, edges[:-1], edges[1:])
     lengths, laws = np.diff(edges), [np.ones(1)] * len(means)
     places = np.flatnonzero(means > NO_DEMAND)
     moments = (values[places] / lengths[places] for values in (means, variances))

@@ -57,9 +57,9 @@ def test_no_unit_differs_on_random_networks_with_dates(seed):
 def test_a_fault_in_the_dates_is_caught(fault):
     policy = scsim.MinMax([3, 8, 3], [4, 9, 4], review_period=1)
     network = one_stage(rate=3, policy=policy, initial_stock=1, initial_orders=[(3, 4)])
-    options = {"units": 200, "measures": False}
-    assert validate(network, **options).ok
-    assert not validate(network, actual=network.with_stage("shop", **fault), **options).ok
+    assert validate(network, units=200).ok
+    faulty = network.with_stage("shop", **fault)
+    assert not validate(network, actual=faulty, units=200, measures=False).ok
 
 
 class LastInFirstOut(scsim.Allocation):
