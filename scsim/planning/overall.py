@@ -244,7 +244,7 @@ class OverallPlanner:
         return known
 
     def plan(self) -> Plan:
-        """Checked on fresh random numbers. If it falls short, the aim is made stricter."""
+        """The checked plan. If it falls short, the aim is made stricter."""
         self._refine()
         correction, checks = 0.0, Checks(self._network, self._aim, self._settings, self._tasks)
         repairs = 0

@@ -54,7 +54,7 @@ def optimize(
     """The whole levels of least total cost that meet every fill-rate target.
 
     Each stage keeps its lots and reviews, and its rule is moved up or down as a whole. The total
-    cost is that of holding, backorders and ordering. The plan is verified on fresh random numbers,
+    cost is that of holding, backorders and ordering. The plan is verified, exactly or by sampling,
     and repaired where it falls short. It is never dearer than current levels that meet the targets.
 
     Subnetworks that no arc joins are planned apart, each as if it were alone. One that cannot be

@@ -79,7 +79,7 @@ def against_current(plan: "Plan", fill_rates: tuple[float | None, float | None])
 def conclusion(plan: "Plan", brief: bool = False) -> str:
     aim = plan.overall.aim if plan.overall and plan.overall.aim.is_set else None
     is_exact = not (plan.cost.ci or any(demand.fill_rate.ci for demand in plan.demands))
-    source = "on fresh random numbers" if plan.settings.get("samples", 1) else "by approximation"
+    source = "by sampling" if plan.settings.get("samples", 1) else "by approximation"
     if not aim and all(demand.target is None for demand in plan.demands):
         words = "There are no fill-rate targets. The costs are "
         words += "exact" if is_exact else f"found {source}"
