@@ -34,14 +34,14 @@ def whole_days(seed, shape, count):
 
 
 def by_enumeration(network):
-    graph, own = network.graph, np.array([s.processing_time.mean for s in network.stages])
-    highest = graph.longest_path(own, np.zeros(len(network.arcs)))
+    graph, times = network.graph, np.array([s.processing_time.mean for s in network.stages])
+    highest = graph.longest_path(times, np.zeros(len(network.arcs)))
     for demand, k in zip(network.demands, graph.stream_stage, strict=True):
         highest[k] = min(highest[k], demand.service_time)
     promises = np.array(list(itertools.product(*(range(int(top) + 1) for top in highest))))
     cost = 0
     for k, stage in enumerate(network.stages):
-        net = promises[:, graph.suppliers(k)].max(axis=1, initial=0) + own[k] - promises[:, k]
+        net = promises[:, graph.suppliers(k)].max(axis=1, initial=0) + times[k] - promises[:, k]
         cost += stage.holding_cost * Z * np.sqrt(network.demand_variances[k] * net.clip(0))
     return cost.min()
 

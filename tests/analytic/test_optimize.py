@@ -145,8 +145,8 @@ def wide_assembly():
     parts = [Stage(n, 0.01, 0, 20 + n % 40) for n in range(120)]
     stages = [*parts, Stage("product", 1.3, 0, 1)]
     arcs = [Arc(part.name, "product") for part in parts]
-    own = [DemandStream(part.name, 0.5, 10) for part in parts[::6]]
-    return Network(stages, arcs, [DemandStream("product", 2, 10, fill_rate=0.95), *own])
+    spares = [DemandStream(part.name, 0.5, 10) for part in parts[::6]]
+    return Network(stages, arcs, [DemandStream("product", 2, 10, fill_rate=0.95), *spares])
 
 
 def test_the_parts_of_a_wide_assembly_do_not_sink_in_a_descent():

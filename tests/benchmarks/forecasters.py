@@ -41,10 +41,12 @@ def boosted_trees(totals, groups, cover, year):
 
     def features(t):
         scale = mean(t - year, t) + 0.1
-        own = [mean(t - n, t) / scale for n in WINDOWS]
-        own.append(mean(t - year, max(t - year + cover, 0)) / scale)
-        shared = [(np.bincount(groups, x) / np.bincount(groups).clip(1))[groups] for x in own[:3]]
-        return np.column_stack([*own, *shared, scale, np.full(len(scale), t % year)]), scale
+        levels = [mean(t - n, t) / scale for n in WINDOWS]
+        levels.append(mean(t - year, max(t - year + cover, 0)) / scale)
+        shared = [
+            (np.bincount(groups, x) / np.bincount(groups).clip(1))[groups] for x in levels[:3]
+        ]
+        return np.column_stack([*levels, *shared, scale, np.full(len(scale), t % year)]), scale
 
     past = range(max(totals.shape[1] - 3 * year, 4), totals.shape[1] - cover + 1)
     x, scales = map(np.concatenate, zip(*map(features, past), strict=True))
@@ -86,11 +88,11 @@ def errors(sales):
         means = {"scsim": built_in(*given)[judged], "LightGBM": boosted_trees(*given)[judged]}
         for name, model in single_models(year).items():
             sold = (np.trim_zeros(totals[n, :t], "f") for n in judged)
-            means[name] = [model.forecast(own, cover)["mean"].clip(0).sum() for own in sold]
+            means[name] = [model.forecast(series, cover)["mean"].clip(0).sum() for series in sold]
         actual, scale = totals[judged, t : t + cover].sum(axis=1), cover * totals[judged].mean(1)
-        for name, own in means.items():
-            found.setdefault(name, []).append((own - actual) / scale)
-    return {name: np.sqrt(np.mean(np.square(own))) for name, own in found.items()}
+        for name, predicted in means.items():
+            found.setdefault(name, []).append((predicted - actual) / scale)
+    return {name: np.sqrt(np.mean(np.square(errors))) for name, errors in found.items()}
 
 
 def size(items=100_000, weeks=156):

@@ -63,8 +63,8 @@ def read(sales):
         totals = table["quantity"].astype(float).fillna(0)
         return list(totals.index), list(totals.columns), totals.to_numpy()
     first = next(n for n, title in enumerate(head) if title[0].isdigit())
-    names = [(own[0], own[1] if head[1] == "location" else "") for own in rows]
-    return names, head[first:], np.array([[float(c or 0) for c in own[first:]] for own in rows])
+    names = [(cells[0], cells[1] if head[1] == "location" else "") for cells in rows]
+    return names, head[first:], np.array([[float(c or 0) for c in cells[first:]] for cells in rows])
 
 
 def weights(totals, start):
@@ -89,12 +89,12 @@ def tables_of(sales, target, depot_lead_time=None, review=1, costs=None, stock=N
     ]
     if depot_lead_time:
         means = {item: np.mean([r[3] for r in rows if r[0] == item]) for item, _ in names}
-        rows = [[*own[:3], means[own[0]], *own[4:]] for own in rows]
+        rows = [[*cells[:3], means[cells[0]], *cells[4:]] for cells in rows]
         rows += [[item, "depot", "", 0.8 * c, depot_lead_time, review] for item, c in means.items()]
     if stock:
         titles.append("on hand")
         rows = [[*cells, stock[tuple(cells[:2])]] for cells in rows]
-    sold = [[*own[:2], *line] for own, line in zip(rows, totals.tolist(), strict=False)]
+    sold = [[*cells[:2], *line] for cells, line in zip(rows, totals.tolist(), strict=False)]
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "items.csv"), Path(folder, "sales.csv")
         for path, lines in zip(

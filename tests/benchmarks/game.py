@@ -50,7 +50,7 @@ def tables_of(sales, in_stock, on_hand, coming):
             "open_quantity": coming.ravel(),
         },
     }
-    return scsim.load_tables({name: pandas.DataFrame(own) for name, own in frames.items()})
+    return scsim.load_tables({name: pandas.DataFrame(columns) for name, columns in frames.items()})
 
 
 def plan_of(*state):
@@ -101,10 +101,10 @@ def main(years_before, players=(seasonal_mean, by_position, by_projected_stock))
     ends = weekly.shape[1] - 52 * years_before - (ROUNDS + LEAD_TIME) * np.arange(GAMES)
     costs = np.array([[play(p, weekly[:, end - length : end]) for end in ends] for p in players])
     header("orders", "cost of all games", "against the seasonal mean", "in the best game", "worst")
-    for player, own in zip(players, costs, strict=True):
-        changes = (own.sum() / costs[0].sum(), min(own / costs[0]), max(own / costs[0]))
+    for player, by_game in zip(players, costs, strict=True):
+        changes = (by_game.sum() / costs[0].sum(), min(by_game / costs[0]), max(by_game / costs[0]))
         name = player.__name__.replace("_", " ")
-        row(name, f"{own.sum():,.0f}", *(f"{ratio - 1:+.1%}" for ratio in changes))
+        row(name, f"{by_game.sum():,.0f}", *(f"{ratio - 1:+.1%}" for ratio in changes))
     backtests(weekly[:, : ends[0]])
 
 

@@ -19,9 +19,9 @@ def table(*rows, without=""):
 def figures(tables):
     (stage,), (rule,) = tables.network.stages, tables.network.fixed_rules
     size, target = stage.unit_size, tables.network.demands[0].fill_rate
-    own = (stage.processing_time.mean, stage.unit_cost / size, stage.holding_cost / size)
+    terms = (stage.processing_time.mean, stage.unit_cost / size, stage.holding_cost / size)
     return pytest.approx(
-        (*own, rates(tables)["Hinge"], rule.level * size, rule.lot * size, target), rel=1e-3
+        (*terms, rates(tables)["Hinge"], rule.level * size, rule.lot * size, target), rel=1e-3
     )
 
 

@@ -138,7 +138,7 @@ pos.csv:
 
 def test_overlapping_exports_count_once_and_two_channels_add_up(clean, tmp_path):
     header, *rows = CLEAN.splitlines()
-    first, second = ("\n".join([header, *own]) for own in (rows[:6], rows[3:]))
+    first, second = ("\n".join([header, *part]) for part in (rows[:6], rows[3:]))
     assert (
         demand_of(read(tmp_path, {"items.csv": GASKET, "a.csv": first, "b.csv": second})) == clean
     )

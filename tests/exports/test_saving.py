@@ -64,11 +64,13 @@ def test_every_cell_comes_back_in_its_place_with_its_value_and_type(suffix, data
     places = st.tuples(st.integers(0, 9), st.integers(0, 9))
     notes = data.draw(st.dictionaries(places, values, min_size=1, max_size=6))
     sheets = {"items": items, "notes": notes, "old": notes}
-    sheets = {name: {k: v for k, v in own.items() if v is not None} for name, own in sheets.items()}
+    sheets = {
+        name: {k: v for k, v in cells.items() if v is not None} for name, cells in sheets.items()
+    }
     if suffix == "xlsx":  # which would take such a text for a formula
         sheets = {
-            n: {k: "b" if str(v)[0] == "=" else v for k, v in own.items()}
-            for n, own in sheets.items()
+            n: {k: "b" if str(v)[0] == "=" else v for k, v in cells.items()}
+            for n, cells in sheets.items()
         }
     source = folder / f"in.{suffix}"
     {"xlsx": write_xlsx, "xls": write_xls, "ods": write_ods}[suffix](source, sheets, [])
@@ -78,8 +80,8 @@ def test_every_cell_comes_back_in_its_place_with_its_value_and_type(suffix, data
         if suffix == "xlsx"
         else {
             (name, *place): (float if type(cell) is int else type(cell), cell)
-            for name, own in sheets.items()
-            for place, cell in own.items()
+            for name, cells in sheets.items()
+            for place, cell in cells.items()
         }
     )
     assert expected.items() <= cells_of(folder / "plan.xlsx").items()
@@ -112,10 +114,10 @@ def test_formats_widths_merges_and_hidden_sheets_stay(tmp_path):
     back = openpyxl.load_workbook(tmp_path / "plan.xlsx", data_only=True)
     for sheet in book:
         for cell in (cell for row in sheet.iter_rows() for cell in row if cell.value is not None):
-            own = back[sheet.title][cell.coordinate]
-            assert (own.value, own.data_type) == (cell.value, cell.data_type)
+            copied = back[sheet.title][cell.coordinate]
+            assert (copied.value, copied.data_type) == (cell.value, cell.data_type)
             if cell.data_type != "s":
-                assert own.number_format == cell.number_format
+                assert copied.number_format == cell.number_format
     assert back.active.column_dimensions["B"].width == 33
     assert back["notes"].sheet_state == "hidden"
     assert str(back["notes"].merged_cells) == "A1:C1"

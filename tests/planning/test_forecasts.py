@@ -40,7 +40,7 @@ def by_week(totals):
 
 def load(tmp_path, totals, *more, columns=None, **options):
     rows = [
-        {"item": f"i{n}"} | COLUMNS | (columns or {}) | by_week(own) for n, own in enumerate(totals)
+        {"item": f"i{n}"} | COLUMNS | (columns or {}) | by_week(row) for n, row in enumerate(totals)
     ]
     options = {"fill_rate": 0.95, "holding_rate": 0.25} | options
     return scsim.load_tables(write(tmp_path / "items.csv", rows), *more, **options)
@@ -104,7 +104,7 @@ def test_weeks_without_stock_are_unknown(tmp_path):
 def test_a_short_history_says_that_it_cannot_see_seasons(tmp_path):
     totals = np.random.default_rng(4).poisson(9, (1, 60))
     notes = [optimize(load(tmp_path, totals[:, :weeks])).notes for weeks in (50, 60)]
-    assert ["cannot see seasons" in " ".join(own) for own in notes] == [True, False]
+    assert ["cannot see seasons" in " ".join(lines) for lines in notes] == [True, False]
 
 
 def test_the_users_own_forecast_is_the_mean_also_of_an_item_that_never_sold(tmp_path):
@@ -158,9 +158,9 @@ def test_a_forecaster_of_ones_own_gives_the_mean_and_is_judged_by_its_errors(tmp
         return promotions[:, sales.shape[1] : sales.shape[1] + periods]
 
     options = {"replan_every": "1 week"}
-    own, plain = (load(tmp_path, totals, forecaster=f, **options) for f in (informed, None))
-    assert weekly_means(own) == pytest.approx(promotions[:, 80:83].mean(axis=1))
-    variances = [np.median([d.variance for d in t.network.demands]) for t in (own, plain)]
+    told, plain = (load(tmp_path, totals, forecaster=f, **options) for f in (informed, None))
+    assert weekly_means(told) == pytest.approx(promotions[:, 80:83].mean(axis=1))
+    variances = [np.median([d.variance for d in t.network.demands]) for t in (told, plain)]
     assert variances[0] < variances[1] / 10
     with pytest.raises(scsim.InputError, match="the forecaster must give"):
         _ = load(tmp_path, totals, forecaster=lambda sales, periods: sales).network
@@ -171,12 +171,12 @@ def depot_and_shops(tmp_path, totals):
     items, sales = [], []
     for product, shops in enumerate(totals):
         items.append(COLUMNS | {"item": product, "location": "depot", "lead time (weeks)": 4})
-        for shop, own in enumerate(shops):
+        for shop, weeks in enumerate(shops):
             place = {"item": product, "location": f"shop {shop}"}
             items.append(
                 COLUMNS | place | {"source": "depot", "lead time (weeks)": 1, "unit cost": 9}
             )
-            sales.append(place | by_week(own))
+            sales.append(place | by_week(weeks))
     files = write(tmp_path / "items.csv", items), write(tmp_path / "sales.csv", sales)
     return scsim.load_tables(*files, fill_rate=0.95, holding_rate=0.25)
 
@@ -205,7 +205,7 @@ def test_a_depot_builds_up_before_its_shops(tmp_path):
     plan = optimize(depot_and_shops(tmp_path, totals), replan_every="1 week", ahead=5)
     levels = [plan.levels, *(later.levels for later in plan.ahead)]
     assert plan.stands_until == plan.ahead[0].begins == str(day(157))
-    shops = [sum(own[f"0@shop {n}"] for n in range(3)) for own in levels]
+    shops = [sum(plan[f"0@shop {n}"] for n in range(3)) for plan in levels]
     assert plan.levels["0@depot"] > 1.5 * 4 * 60
     assert shops[0] < shops[-1] / 2
     assert evaluate(plan.network).demands[0].fill_rate >= 0.95 - 1e-6

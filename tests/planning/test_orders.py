@@ -59,9 +59,9 @@ def test_lost_sales_are_ordered_for_by_the_projected_stock(tmp_path, on_hand, fi
         stock = (stock + arrival - week).clip(0)
     left = [stock + units - demand[3] for units in range(30)]
     if aim == "fill rate":
-        best = next(n for n, own in enumerate(left) if -own.clip(max=0).mean() <= 0.1 * 10)
+        best = next(n for n, net in enumerate(left) if -net.clip(max=0).mean() <= 0.1 * 10)
     else:
-        best = np.argmin([0.2 * own.clip(0).mean() - own.clip(max=0).mean() for own in left])
+        best = np.argmin([0.2 * net.clip(0).mean() - net.clip(max=0).mean() for net in left])
     assert order == best
 
 

@@ -92,8 +92,8 @@ def enumerated(network, ranges):
     rows = []
     for depot in ranges[0]:
         runs = [
-            evaluate(network.with_level_array(np.array([depot, own, own])), method="exact")
-            for own in ranges[1]
+            evaluate(network.with_level_array(np.array([depot, shop, shop])), method="exact")
+            for shop in ranges[1]
         ]
         for one, two in itertools.product(runs, repeat=2):
             cost = sum(

@@ -22,9 +22,11 @@ class Answering(scsim.VectorPolicy):
 
 def test_a_rule_over_arrays_has_the_path_of_the_built_in_rule_that_it_copies():
     built_in = beds.lost_sales("poisson", 9, 2, PeriodicReview(1, 17))
-    own = built_in.with_stage("shop", policy=Answering(lambda v: 17 - v.position), base_stock=17)
+    plug_in = built_in.with_stage(
+        "shop", policy=Answering(lambda v: 17 - v.position), base_stock=17
+    )
     options = {"horizon": 200, "warmup": 10, "replications": 4}
-    ours, theirs = (scsim.simulate(network, **options) for network in (own, built_in))
+    ours, theirs = (scsim.simulate(network, **options) for network in (plug_in, built_in))
     assert ours.method == "fast"
     assert ours.cost == pytest.approx(theirs.cost)
 

@@ -63,5 +63,5 @@ def test_a_stages_supply_alone_sees_the_same_demand(seed):
     part = _supply_of(network, 4)
     for stage in part.stages:
         if stage.name in network.levels:
-            whole, own = (astuple(n.derived_demand(stage.name)) for n in (network, part))
-            assert own == pytest.approx(whole)
+            whole, in_part = (astuple(n.derived_demand(stage.name)) for n in (network, part))
+            assert in_part == pytest.approx(whole)

@@ -156,11 +156,13 @@ def test_a_vector_policy_has_the_same_path_on_any_network(seed, monkeypatch):
     network = in_periods(network, seed) if seed % 5 < 3 else network
     changes = {}
     for number, stage in enumerate(network.stages):
-        own = changes[stage.name] = {"unmet": rng.choice(["lost", "backorder"])}
+        fields = changes[stage.name] = {"unmet": rng.choice(["lost", "backorder"])}
         if number == 0 or rng.random() < 0.6:
-            own["policy"] = Nosy(int(rng.integers(3, 25)), rng.choice([1, 1, 2, 0.7]), seed % 8 < 6)
-            own["shelf_life"] = [None, 3, 2.5][rng.integers(3)]
-            own["issuing"] = rng.choice(["fifo", "lifo"])
+            fields["policy"] = Nosy(
+                int(rng.integers(3, 25)), rng.choice([1, 1, 2, 0.7]), seed % 8 < 6
+            )
+            fields["shelf_life"] = [None, 3, 2.5][rng.integers(3)]
+            fields["issuing"] = rng.choice(["fifo", "lifo"])
     network = network.with_stages(changes)
     if seed % 7 == 0:
         in_small_steps(monkeypatch)
