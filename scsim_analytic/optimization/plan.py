@@ -39,7 +39,7 @@ class LaterPlan(NamedTuple):
 
 @frozen
 class Plan(Result):
-    """A `Result` that is computed, or from random numbers that the search never saw, and more.
+    """A `Result` for the levels that were chosen, with their verdicts and what follows from them.
 
     Attributes:
         network: The network with the new levels, each stage under its own rule.
