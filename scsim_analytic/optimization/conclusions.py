@@ -95,7 +95,8 @@ def conclusion(plan: "Plan", brief: bool = False) -> str:
         items = f"{counted(running_out, 'item')} {'is' if running_out == 1 else 'are'}"
         words += f" once new orders can come; before that, {items} expected to run out"
     if plan.data_checks:
-        words += f", but {doubt_in_words(plan.data_checks, brief)}"
+        doubt = doubt_in_words(plan.data_checks, brief)
+        words += f". Besides, {doubt}" if running_out else f", but {doubt}"
     return f"{words}."
 
 

@@ -75,6 +75,12 @@ def test_an_order_that_is_due_in_months_does_not_fill_the_shelf(name, on_hand, l
     assert actions == {"runs_out": lacking, "expedite": lacking}
 
 
+def test_the_verdict_speaks_only_for_the_time_after_a_shortage_that_no_order_can_mend():
+    words = run(*sorted((CASES / "plans" / "empty-shelf").glob("*.csv"))).split()
+    ending = "once new orders can come; before that, 1 item is expected to run out."
+    assert ending in " ".join(words)
+
+
 def test_sales_that_will_be_lost_are_not_ordered_for_and_the_rest_are():
     files = sorted((CASES / "plans" / "lost-sales-warnings").glob("*.csv"))
     with warnings.catch_warnings():
