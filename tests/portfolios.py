@@ -72,7 +72,7 @@ def write_retailer(folder, numbers, shops=50, weeks=104, **terms):
     A third of the items have a season. Other `terms` of the shops go in their place.
     """
     terms = {"review period (days)": 7, "unmet": "lost"} | terms
-    days = [str(np.datetime64("2024-01-01") + 7 * week) for week in range(weeks)]
+    days = [str(np.datetime64("2024-01-01") + np.timedelta64(week, "W")) for week in range(weeks)]
     rows = [["item", "location", "source", "unit cost", "lead time (days)", "order multiple"]]
     rows[0] += ["on hand", *terms]
     sales = [["item", "location", *days]]

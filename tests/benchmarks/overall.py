@@ -94,7 +94,7 @@ def show(name, label, plan, share):
 def page(items=6250, weeks=104):
     """Each item is in a depot and three shops, which have two years of sales."""
     rng, places = np.random.default_rng(0), ("North", "South", "East")
-    days = [str(np.datetime64("2024-01-01") + 7 * week) for week in range(weeks)]
+    days = [str(np.datetime64("2024-01-01") + np.timedelta64(week, "W")) for week in range(weeks)]
     rows = [["item", "location", "source", "unit cost", "lead time (days)", "review period (days)"]]
     rows[0] += ["on hand", "vendor", "description"]
     sales = [["item", "location", *days]]

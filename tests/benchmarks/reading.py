@@ -41,7 +41,7 @@ def export(folder, rows):
     ]
     weights = rng.lognormal(0, 1, count)
     sold = rng.choice(count, rows, p=weights / weights.sum())
-    days = np.datetime64("2024-01-01") + np.sort(rng.integers(0, 730, rows))
+    days = np.datetime64("2024-01-01") + np.sort(rng.integers(0, 730, rows)).astype("m8[D]")
     statuses = rng.choice(["Shipped", "Cancelled"], rows, p=[0.97, 0.03])
     lines = [
         f"SO{n // 3},SKU-{item:06},{day},{units},{1.5 * costs[item]:.2f},{status}"
