@@ -66,16 +66,19 @@ def real_shops(kind, numbers, shops=3):
     return network.with_stages(changes)
 
 
+def mondays(weeks):
+    return [str(np.datetime64("2024-01-01") + np.timedelta64(week, "W")) for week in range(weeks)]
+
+
 def write_retailer(folder, numbers, shops=50, weeks=104, **terms):
     """The files of a retailer's items and weekly sales. Shops order packs and lose their sales.
 
     A third of the items have a season. Other `terms` of the shops go in their place.
     """
     terms = {"review period (days)": 7, "unmet": "lost"} | terms
-    days = [str(np.datetime64("2024-01-01") + np.timedelta64(week, "W")) for week in range(weeks)]
     rows = [["item", "location", "source", "unit cost", "lead time (days)", "order multiple"]]
     rows[0] += ["on hand", *terms]
-    sales = [["item", "location", *days]]
+    sales = [["item", "location", *mondays(weeks)]]
     for number in numbers:
         rng, name = np.random.default_rng(number), f"Article {100_000 + number}"
         means = np.exp(rng.uniform(np.log(0.3), np.log(20))) * rng.lognormal(0, 0.5, shops)

@@ -92,7 +92,7 @@ def errors(sales):
         actual, scale = totals[judged, t : t + cover].sum(axis=1), cover * totals[judged].mean(1)
         for name, predicted in means.items():
             found.setdefault(name, []).append((predicted - actual) / scale)
-    return {name: np.sqrt(np.mean(np.square(errors))) for name, errors in found.items()}
+    return {name: np.sqrt(np.mean(np.square(misses))) for name, misses in found.items()}
 
 
 def size(items=100_000, weeks=156):

@@ -19,7 +19,7 @@ from tests.benchmarks.forecasts import SALES, read, tables_of
 from tests.benchmarks.measuring import chain, header, row, timed
 from tests.benchmarks.portfolio import command
 from tests.browser import Browser
-from tests.portfolios import in_packs, portfolio
+from tests.portfolios import in_packs, mondays, portfolio
 
 TARGET, FLOORS = 0.95, (0.8, 0)
 OTHER_TARGETS = (0.92, 0.98)  # between which the stock for an equal delivery is interpolated
@@ -94,10 +94,9 @@ def show(name, label, plan, share):
 def page(items=6250, weeks=104):
     """Each item is in a depot and three shops, which have two years of sales."""
     rng, places = np.random.default_rng(0), ("North", "South", "East")
-    days = [str(np.datetime64("2024-01-01") + np.timedelta64(week, "W")) for week in range(weeks)]
     rows = [["item", "location", "source", "unit cost", "lead time (days)", "review period (days)"]]
     rows[0] += ["on hand", "vendor", "description"]
-    sales = [["item", "location", *days]]
+    sales = [["item", "location", *mondays(weeks)]]
     for item in (f"Article {100_000 + number}" for number in range(items)):
         price, mean = round(rng.lognormal(2, 1), 2), rng.lognormal(1, 1)
         stock = rng.poisson(mean * rng.lognormal(0, 1.5, 4) * [9, 1, 1, 1])

@@ -79,7 +79,7 @@ def test_levels_that_move_against_a_replay_by_hand(tmp_path):
         level = np.ceil(3 * early.mean(axis=1) + z * (3 * early.var(axis=1, ddof=1)) ** 0.5)
         positions[week] = np.maximum(level, positions.get(week - 1, 0) - totals[:, week - 1])
     stock = np.transpose(
-        [level - totals[:, t : t + 2].sum(axis=1) for t, level in positions.items()]
+        [position - totals[:, t : t + 2].sum(axis=1) for t, position in positions.items()]
     )
     served = stock.clip(0, totals[:, 28:]).sum() / totals[:, 28:].sum()
     assert served < 0.99

@@ -205,7 +205,7 @@ def test_a_depot_builds_up_before_its_shops(tmp_path):
     plan = optimize(depot_and_shops(tmp_path, totals), replan_every="1 week", ahead=5)
     levels = [plan.levels, *(later.levels for later in plan.ahead)]
     assert plan.stands_until == plan.ahead[0].begins == str(day(157))
-    shops = [sum(plan[f"0@shop {n}"] for n in range(3)) for plan in levels]
+    shops = [sum(by_stage[f"0@shop {n}"] for n in range(3)) for by_stage in levels]
     assert plan.levels["0@depot"] > 1.5 * 4 * 60
     assert shops[0] < shops[-1] / 2
     assert evaluate(plan.network).demands[0].fill_rate >= 0.95 - 1e-6

@@ -141,6 +141,11 @@ def example(tmp_path_factory):
     return folder, json.loads(outcome.stdout)
 
 
+def test_a_doubt_that_follows_a_shortage_has_a_sentence_to_itself(example):
+    page = (example[0] / "page.html").read_text("utf-8")
+    assert "is expected to run out. Besides, the data of 2 items is in doubt" in page
+
+
 def texts(browser, selector):
     return browser.run(f"[...document.querySelectorAll({selector!r})].map(each => each.innerText)")
 
